@@ -1,0 +1,24 @@
+//! Resource allocation: the problem, the constraint check, and the allocators.
+
+mod allocation;
+pub(crate) mod check;
+mod problem;
+mod settings;
+mod topology;
+
+pub use allocation::{Allocation, Status};
+pub use check::{Violations, check};
+pub use problem::{Problem, Surplus};
+
+pub use crate::grid::Grant;
+pub use crate::random::Stream;
+
+use crate::Result;
+
+/// A network-assisted (mode 3) allocator. Each run gets an instance of its own.
+pub trait Allocator: Send {
+    /// Decides every vehicle's grant until the next allocation.
+    ///
+    /// For runs to repeat, all randomness must come from `rng`.
+    fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation>;
+}

@@ -1,0 +1,116 @@
+//! An allocator's answer.
+
+use serde::{Deserialize, Serialize};
+
+use super::Problem;
+use crate::grid::Grant;
+
+/// What is known about an allocation.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Status {
+    /// Proved best, to a relative gap of 1e-4.
+    Optimal,
+    /// Types I to IV hold, and the bound caps the optimum.
+    Feasible,
+    /// Proved to have no solution.
+    Infeasible,
+    /// The search budget ran out with nothing found.
+    Unknown,
+    /// Nothing is claimed.
+    #[default]
+    Heuristic,
+}
+
+/// How an allocation came about. Only `exact` has something to say.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub(crate) struct Verdict {
+    /// At the ε that was used in the end.
+    pub status: Status,
+    pub bound_mbps: Option<f64>,
+    /// The problem as posed was proved to have no solution.
+    pub infeasible_as_posed: bool,
+    /// The wider ε at which the grants were found.
+    pub relaxed_epsilon_mbps: Option<f64>,
+    /// Some grants come from `mikp`, as the exact search gave none.
+    pub fell_back: bool,
+    /// The draw is dropped, and holds no grants.
+    pub skipped: bool,
+}
+
+/// A grant for each vehicle that is served.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Allocation {
+    pub(crate) grants: Vec<Option<Grant>>,
+    /// Grants in further subframes, which break Type III.
+    pub(crate) dispersed: Vec<(usize, Grant)>,
+    pub(crate) verdict: Verdict,
+}
+
+impl Allocation {
+    /// An allocation that serves nobody yet.
+    pub fn empty(problem: &Problem) -> Self {
+        Self::from_grants(vec![None; problem.vehicles()])
+    }
+
+    /// Serves the vehicle with this grant, in place of any that it had.
+    pub fn grant(&mut self, vehicle: usize, grant: Grant) {
+        self.dispersed.retain(|&(holder, _)| holder != vehicle);
+        self.grants[vehicle] = Some(grant);
+    }
+
+    /// Adds to what the vehicle has. A second subframe breaks Type III: [`check`](super::check())
+    /// counts it, and a simulation sends the message in the first subframe given.
+    pub fn extend(&mut self, vehicle: usize, grant: Grant) {
+        let first = self.grants[vehicle].get_or_insert(grant);
+        let further = self.dispersed.iter_mut().filter(|(holder, _)| *holder == vehicle);
+        let mut held = std::iter::once(first).chain(further.map(|(_, grant)| grant));
+        match held.find(|held| held.subframe() == grant.subframe()) {
+            Some(held) => *held = Grant::from_mask(grant.subframe(), held.mask() | grant.mask()),
+            None => self.dispersed.push((vehicle, grant)),
+        }
+    }
+
+    /// Each vehicle's grant; `None` if it is unserved.
+    pub fn grants(&self) -> &[Option<Grant>] {
+        &self.grants
+    }
+
+    /// What the allocator proved.
+    pub fn status(&self) -> Status {
+        self.verdict.status
+    }
+
+    /// A proved cap on the best sum rate, if the allocator has one.
+    pub fn bound_mbps(&self) -> Option<f64> {
+        self.verdict.bound_mbps
+    }
+
+    /// Each vehicle's rate; 0 if it is unserved.
+    pub fn rates_mbps(&self, problem: &Problem) -> Vec<f64> {
+        let mut rates_mbps = vec![0.0; self.grants.len()];
+        for (vehicle, grant) in self.all_grants() {
+            let total_mbps = rates_mbps[vehicle] + problem.granted_capacity_mbps(vehicle, grant);
+            rates_mbps[vehicle] = problem.usable_mbps(vehicle, total_mbps);
+        }
+        rates_mbps
+    }
+
+    /// The paper's objective.
+    pub fn sum_rate_mbps(&self, problem: &Problem) -> f64 {
+        self.rates_mbps(problem).iter().fold(0.0, |sum, rate| sum + rate)
+    }
+
+    pub(crate) fn from_grants(grants: Vec<Option<Grant>>) -> Self {
+        Self { grants, dispersed: Vec::new(), verdict: Verdict::default() }
+    }
+
+    /// Every (vehicle, grant), dispersed ones included.
+    pub(crate) fn all_grants(&self) -> impl Iterator<Item = (usize, Grant)> + '_ {
+        let first = self.grants.iter().enumerate();
+        first
+            .filter_map(|(vehicle, grant)| Some((vehicle, (*grant)?)))
+            .chain(self.dispersed.iter().copied())
+    }
+}

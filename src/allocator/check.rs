@@ -1,0 +1,119 @@
+//! The one checker of the paper's four constraint types. No allocator uses it to decide.
+
+use std::ops::AddAssign;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Allocation, Problem};
+use crate::grid::Grant;
+
+/// How often an allocation breaks each type of constraint.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Violations {
+    /// Vehicles that are unserved, or whose rate is outside their window.
+    pub type1: u64,
+    /// Pairs of one cluster that send in the same subframe.
+    pub type2: u64,
+    /// Vehicles with subchannels in more than one subframe.
+    pub type3: u64,
+    /// Pairs of hidden partners that share a subchannel of a subframe.
+    pub type4: u64,
+}
+
+impl Violations {
+    /// Whether all four types hold.
+    pub fn is_none(&self) -> bool {
+        *self == Self::default()
+    }
+}
+
+impl AddAssign for Violations {
+    fn add_assign(&mut self, other: Self) {
+        self.type1 += other.type1;
+        self.type2 += other.type2;
+        self.type3 += other.type3;
+        self.type4 += other.type4;
+    }
+}
+
+/// Counts the violations of Types I to IV.
+///
+/// # Panics
+/// If a grant lies outside the problem's grid.
+pub fn check(problem: &Problem, allocation: &Allocation) -> Violations {
+    check_with_rates(problem, allocation, &allocation.rates_mbps(problem))
+}
+
+/// [`check`], for a caller that has the allocation's rates already.
+pub(crate) fn check_with_rates(
+    problem: &Problem,
+    allocation: &Allocation,
+    rates_mbps: &[f64],
+) -> Violations {
+    let satisfied = |vehicle: usize| {
+        allocation.grants[vehicle].is_some() && problem.admits(vehicle, rates_mbps[vehicle])
+    };
+    let mut dispersed: Vec<usize> =
+        allocation.dispersed.iter().map(|&(holder, _)| holder).collect();
+    dispersed.sort_unstable();
+    dispersed.dedup();
+    let mut violations = Violations {
+        type1: (0..problem.vehicles()).filter(|&vehicle| !satisfied(vehicle)).count() as u64,
+        type3: dispersed.len() as u64,
+        ..Violations::default()
+    };
+    for_each_conflict(problem, allocation, |conflict, _, _| match conflict {
+        Conflict::SameSubframe => violations.type2 += 1,
+        Conflict::HiddenOverlap => violations.type4 += 1,
+    });
+    violations
+}
+
+/// The two ways in which a pair of vehicles can conflict.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Conflict {
+    /// Type II.
+    SameSubframe,
+    /// Type IV.
+    HiddenOverlap,
+}
+
+/// Visits each conflicting pair, once for each subframe in which it conflicts.
+pub(crate) fn for_each_conflict(
+    problem: &Problem,
+    allocation: &Allocation,
+    mut visit: impl FnMut(Conflict, usize, usize),
+) {
+    let topology = &problem.topology;
+    let mut by_subframe: Vec<Vec<(usize, Grant)>> = vec![Vec::new(); problem.subframes];
+    for (vehicle, grant) in allocation.all_grants() {
+        by_subframe[grant.subframe()].push((vehicle, grant));
+    }
+    // Of the subframe's senders so far, those in each cluster, by their place in the subframe.
+    let mut senders_in: Vec<Vec<usize>> = vec![Vec::new(); topology.clusters().len()];
+    for senders in by_subframe {
+        let mut judged_against = vec![usize::MAX; senders.len()];
+        for (place, &(vehicle, grant)) in senders.iter().enumerate() {
+            let own = topology.clusters_of(vehicle);
+            let mut is_new =
+                |earlier: usize| std::mem::replace(&mut judged_against[earlier], place) != place;
+            for &earlier in own.iter().flat_map(|&cluster| &senders_in[cluster]) {
+                if is_new(earlier) {
+                    visit(Conflict::SameSubframe, senders[earlier].0, vehicle);
+                }
+            }
+            for &met in own.iter().flat_map(|&cluster| topology.meeting(cluster)) {
+                for &earlier in &senders_in[met] {
+                    if is_new(earlier) && senders[earlier].1.overlaps(grant) {
+                        visit(Conflict::HiddenOverlap, senders[earlier].0, vehicle);
+                    }
+                }
+            }
+            own.iter().for_each(|&cluster| senders_in[cluster].push(place));
+        }
+        for &cluster in senders.iter().flat_map(|&(vehicle, _)| topology.clusters_of(vehicle)) {
+            senders_in[cluster].clear();
+        }
+    }
+}

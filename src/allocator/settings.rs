@@ -1,0 +1,26 @@
+//! The `[allocation]` table of a config.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// What happens to vehicles for which no conflict-free resource is left.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Overflow {
+    /// Serve them where they do least harm, and count the conflicts.
+    Share,
+    /// Leave them unserved.
+    Silent,
+}
+
+/// What `exact` does with a problem that has no solution.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum OnInfeasible {
+    /// Widen ε step by step, then fall back on `mikp`.
+    Relax,
+    /// Drop the draw; in a moving scenario, vehicles keep the grants that they have.
+    Skip,
+    /// Stop with an error.
+    Fail,
+}

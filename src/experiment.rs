@@ -1,0 +1,3 @@
+//! Scenarios × allocators × runs, in parallel, and the result store.
+
+pub(crate) mod plan;

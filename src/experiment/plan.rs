@@ -1,0 +1,76 @@
+//! What an experiment consists of: with the stored runs, all that a report is drawn from.
+//! These types are part of the result store's format.
+
+use serde::{Deserialize, Serialize};
+
+/// Every string in here may be the user's text.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Plan {
+    pub name: String,
+    pub seed: u64,
+    pub scenarios: Vec<PlannedScenario>,
+    /// The swept keys, in the config's order.
+    pub sweep_keys: Vec<String>,
+    /// The user's own curves for the PRR chart.
+    pub overlays: Vec<Overlay>,
+    /// Figures from elsewhere, to be drawn beside the rates.
+    pub published: Vec<PublishedRates>,
+    /// What the user should know about the config and its input files.
+    pub notes: Vec<String>,
+    /// The resolved config, as TOML.
+    pub config: String,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct PlannedScenario {
+    /// The `scenario` column, unique: `default`, `city`, or `city mobility.density_per_km=100`.
+    pub name: String,
+    /// The name without its swept values.
+    pub group: String,
+    /// One for each of [`Plan::sweep_keys`], as written: `100`, `rayleigh`.
+    pub swept: Vec<String>,
+    pub allocators: Vec<PlannedAllocator>,
+    pub runs: u64,
+    /// A snapshot experiment sends nothing, so it has rates but no PRR.
+    pub snapshot: bool,
+    pub subframes: usize,
+    pub subchannels: usize,
+    pub epsilon_mbps: f64,
+    pub classes: Vec<PlannedClass>,
+    pub range_m: f64,
+    pub bin_m: f64,
+    pub max_distance_m: f64,
+    pub warmup_s: f64,
+    pub duration_s: f64,
+    pub time_bin_s: f64,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct PlannedAllocator {
+    pub name: String,
+    /// A hash of all that decides this allocator's results in this scenario. It names the runs.
+    pub fingerprint: String,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct PlannedClass {
+    pub name: String,
+    pub target_mbps: f64,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Overlay {
+    pub label: String,
+    /// (distance in m, PRR), by ascending distance.
+    pub points: Vec<(f64, f64)>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct PublishedRates {
+    pub allocator: String,
+    pub class: String,
+    pub mean_mbps: f64,
+    pub max_mbps: f64,
+    pub min_mbps: f64,
+    pub std_mbps: f64,
+}

@@ -1,0 +1,15 @@
+//! A discrete-event simulator that compares V2X sidelink resource allocators.
+#![allow(dead_code)]
+
+pub mod allocator;
+mod error;
+mod experiment;
+mod grid;
+mod limits;
+mod metrics;
+mod mobility;
+mod random;
+mod space;
+mod units;
+
+pub use error::{Error, Result};

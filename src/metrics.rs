@@ -1,0 +1,4 @@
+//! What is measured, and what a finished run leaves behind.
+
+pub(crate) mod record;
+pub(crate) mod sample;

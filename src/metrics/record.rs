@@ -1,0 +1,154 @@
+//! The measurements of one run, after its warm-up. These types are the result store's format:
+//! a change needs a default for old files, or a new format version and a migration.
+
+use std::ops::AddAssign;
+
+use serde::{Deserialize, Serialize};
+
+use super::sample::Sample;
+use crate::allocator::Violations;
+
+/// The most classes of rate in [`Reception::sender_prr`]: shares of 0.1 %, and PRR 1.
+pub(crate) const SENDER_PRR_BINS: usize = 1001;
+/// Shares of 1 % in [`Reception::busy_ratio`], and a channel that is always busy.
+pub(crate) const BUSY_RATIO_BINS: usize = 101;
+
+/// How a message ends at one other vehicle, in the order of the CSV columns.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[repr(u8)]
+pub(crate) enum Outcome {
+    Received,
+    Unserved,
+    HalfDuplex,
+    WeakSignal,
+    Collision,
+    HiddenNode,
+}
+
+impl Outcome {
+    pub const ALL: [Self; 6] = [
+        Self::Received,
+        Self::Unserved,
+        Self::HalfDuplex,
+        Self::WeakSignal,
+        Self::Collision,
+        Self::HiddenNode,
+    ];
+
+    pub fn name(self) -> &'static str {
+        ["received", "unserved", "half_duplex", "weak_signal", "collision", "hidden_node"]
+            [self as usize]
+    }
+}
+
+/// Pairs of a message and another vehicle, counted by [`Outcome`].
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Outcomes(pub [u64; 6]);
+
+impl Outcomes {
+    pub fn of(&self, outcome: Outcome) -> u64 {
+        self.0[outcome as usize]
+    }
+
+    pub fn due(&self) -> u64 {
+        self.0.iter().sum()
+    }
+
+    /// The packet reception ratio; none if nothing was due.
+    pub fn prr(&self) -> Option<f64> {
+        let due = self.due();
+        (due > 0).then(|| self.of(Outcome::Received) as f64 / due as f64)
+    }
+}
+
+impl AddAssign for Outcomes {
+    fn add_assign(&mut self, other: Self) {
+        self.0.iter_mut().zip(other.0).for_each(|(count, more)| *count += more);
+    }
+}
+
+/// Everything that one run measured.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct RunRecord {
+    /// Distinct vehicles in the run, the warm-up included.
+    pub vehicles: u64,
+    /// Measured time, summed over the vehicles.
+    pub vehicle_s: f64,
+    /// None in a snapshot experiment, which sends nothing.
+    pub reception: Option<Reception>,
+    /// One for each class, in the config's order.
+    pub rates: Vec<ClassRates>,
+    pub allocations: AllocationCounts,
+    /// Only the first run of each scenario and allocator has one.
+    pub sample: Option<Sample>,
+    /// Wall-clock time in the allocator, for the allocations counted. Differs between repeats.
+    pub solve_s: f64,
+    /// Wall-clock time of the run. Differs between repeats.
+    pub wall_s: f64,
+}
+
+/// What became of the messages. "In range" is closer than `metrics.range_m`.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Reception {
+    pub in_range: Outcomes,
+    /// Bin i is from i·`bin_m`, up to but without the next, or `max_distance_m` if that is less.
+    pub by_distance: Vec<Outcomes>,
+    /// In range. Bin i is from `warmup_s` + i·`time_bin_s`.
+    pub by_time: Vec<Outcomes>,
+    /// Times between two receptions from one sender, in range: (ms, count), ascending.
+    pub inter_reception_ms: Vec<(u64, u64)>,
+    /// Age of the newest message held from a sender in range, at each window's end:
+    /// (ms, count), ascending.
+    pub information_age_ms: Vec<(u64, u64)>,
+    /// Pairs of a vehicle and a window, by the whole per cent (rounded down) of the grid that
+    /// the vehicle found busy.
+    pub busy_ratio: Vec<u64>,
+    /// The sum of those busy ratios, unrounded.
+    pub busy_ratio_sum: f64,
+    /// Senders by their own PRR in range, in whole tenths of a per cent (rounded down).
+    pub sender_prr: Vec<u64>,
+    /// The sum of those PRRs and of their squares, unrounded, for Jain's index.
+    pub sender_prr_sum: f64,
+    pub sender_prr_square_sum: f64,
+}
+
+/// The rates granted to one class. Each statistic is taken over the class's vehicles within one
+/// allocation, an unserved vehicle counting as 0, and summed here over the allocations.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct ClassRates {
+    /// Allocations that had a vehicle of the class: the divisor of the four sums.
+    pub allocations: u64,
+    pub mean_sum_mbps: f64,
+    pub max_sum_mbps: f64,
+    pub min_sum_mbps: f64,
+    pub std_sum_mbps: f64,
+    /// Pairs of a vehicle and an allocation: the divisor of the two counts.
+    pub requests: u64,
+    pub served: u64,
+    pub in_window: u64,
+}
+
+/// Counts over the periodic allocations.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct AllocationCounts {
+    /// All, skipped ones too.
+    pub total: u64,
+    /// Proved to have no solution at the configured ε.
+    pub infeasible: u64,
+    /// Solved at a wider ε.
+    pub relaxed: u64,
+    /// The budget ran out before a proof.
+    pub unproved: u64,
+    /// Handed to `mikp`.
+    pub fell_back: u64,
+    /// Dropped. They add nothing to rates or violations.
+    pub skipped: u64,
+    /// A cluster had more vehicles than the window has subframes.
+    pub overflowed: u64,
+    pub violations: Violations,
+    /// The sum rate, summed over the allocations that were not skipped.
+    pub sum_rate_sum_mbps: f64,
+    /// Times that a vehicle's grant was replaced by a different one.
+    pub reassignments: u64,
+}

@@ -1,0 +1,33 @@
+//! The plane that vehicles move in, and the index that finds their neighbours.
+
+/// A position in metres, or a velocity in metres a second: x to the east, y to the north.
+pub(crate) type Point = [f64; 2];
+
+/// A plane, whose x axis may close into a ring.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Plane {
+    /// The circumference; infinite for an open plane.
+    pub ring_m: f64,
+}
+
+impl Plane {
+    pub const OPEN: Self = Self { ring_m: f64::INFINITY };
+
+    /// The shortest way from one point to another. They must be within 1.5 turns.
+    #[inline]
+    pub fn offset_m(self, from: Point, to: Point) -> Point {
+        let dx = to[0] - from[0];
+        let wraps = dx.abs() > 0.5 * self.ring_m;
+        [if wraps { dx - self.ring_m.copysign(dx) } else { dx }, to[1] - from[1]]
+    }
+
+    #[inline]
+    pub fn distance_m(self, a: Point, b: Point) -> f64 {
+        length(self.offset_m(a, b))
+    }
+}
+
+#[inline]
+pub(crate) fn length([x, y]: Point) -> f64 {
+    (x * x + y * y).sqrt()
+}

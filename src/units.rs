@@ -1,0 +1,22 @@
+//! Conversions between the units that users write and those that the model computes in.
+
+pub(crate) const LIGHT_SPEED_MPS: f64 = 299_792_458.0;
+
+/// Also turns dBm into mW.
+pub(crate) fn db_to_ratio(db: f64) -> f64 {
+    10f64.powf(db / 10.0)
+}
+
+pub(crate) fn kmh_to_mps(speed_kmh: f64) -> f64 {
+    speed_kmh / 3.6
+}
+
+/// Rounds to the clock's tick.
+pub(crate) fn seconds_to_ms(seconds: f64) -> u64 {
+    (seconds * 1000.0).round() as u64
+}
+
+/// Shannon's capacity, c = B·log2(1 + SINR).
+pub(crate) fn capacity_mbps(bandwidth_mhz: f64, sinr: f64) -> f64 {
+    bandwidth_mhz * (1.0 + sinr).log2()
+}
