@@ -2,6 +2,7 @@
 #![allow(dead_code)]
 
 pub mod allocator;
+mod atomic;
 mod error;
 mod experiment;
 mod grid;
