@@ -2,6 +2,8 @@
 
 mod allocation;
 pub(crate) mod check;
+pub(crate) mod mikp;
+mod occupancy;
 mod problem;
 mod settings;
 mod topology;
@@ -21,4 +23,17 @@ pub trait Allocator: Send {
     ///
     /// For runs to repeat, all randomness must come from `rng`.
     fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation>;
+
+    /// Serves vehicles that arrived since the last allocation. Only the grants of `arrivals` are
+    /// taken from the answer: all others keep their [`Problem::current_grant`].
+    ///
+    /// By default they are placed as `mikp` would place them.
+    fn admit(
+        &mut self,
+        problem: &Problem,
+        arrivals: &[usize],
+        rng: &mut Stream,
+    ) -> Result<Allocation> {
+        Ok(mikp::admit(problem, arrivals, rng))
+    }
 }

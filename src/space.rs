@@ -1,5 +1,9 @@
 //! The plane that vehicles move in, and the index that finds their neighbours.
 
+mod index;
+
+pub(crate) use index::{Bounds, Index, TILE};
+
 /// A position in metres, or a velocity in metres a second: x to the east, y to the north.
 pub(crate) type Point = [f64; 2];
 

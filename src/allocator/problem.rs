@@ -7,6 +7,7 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::settings::Overflow;
 use super::topology::Topology;
 use crate::grid::Grant;
 use crate::space::{Plane, Point};
@@ -68,6 +69,7 @@ pub(crate) struct Context {
     pub velocities_mps: Vec<Point>,
     pub current_grants: Vec<Option<Grant>>,
     pub ring_m: Option<f64>,
+    pub overflow: Overflow,
     /// With blind retransmission, entries 2i and 2i + 1 are the two copies of one message.
     pub twins: bool,
 }

@@ -1,0 +1,86 @@
+//! The paper's three-stage heuristic, with multiple independent knapsack problems.
+//!
+//! Abanto-Leon, Koppelaar and Heemstra de Groot, arXiv 1807.04829, Algorithm 1. `docs/paper.md`
+//! says where this reading departs from the printed one, and why.
+
+mod knapsack;
+mod literal;
+mod pairing;
+
+pub(crate) use literal::MikpLiteral;
+pub(crate) use pairing::Pairing;
+
+use super::occupancy::Occupancy;
+use super::settings::Overflow;
+use super::{Allocation, Allocator, Grant, Problem, Stream};
+use crate::Result;
+
+/// Serves every vehicle that the grid has room for, but may miss its rate window.
+pub(crate) struct Mikp {
+    pub pairing: Pairing,
+}
+
+impl Allocator for Mikp {
+    fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
+        let mut occupancy = Occupancy::new(problem);
+        for cluster in clusters_by_size(problem) {
+            let waiting =
+                cluster.iter().copied().filter(|&vehicle| occupancy.grant_of(vehicle).is_none());
+            self.pairing.serve(waiting.collect(), &mut occupancy, rng);
+        }
+        serve_overflow(0..problem.vehicles(), &mut occupancy, rng);
+        Ok(occupancy.into_allocation())
+    }
+}
+
+/// Serves `arrivals` by the same rules, around the grants that stand.
+pub(crate) fn admit(problem: &Problem, arrivals: &[usize], rng: &mut Stream) -> Allocation {
+    let standing = (0..problem.vehicles()).map(|vehicle| problem.current_grant(vehicle));
+    let mut occupancy = Occupancy::with_grants(problem, standing);
+    Pairing::Random.serve(arrivals.to_vec(), &mut occupancy, rng);
+    serve_overflow(arrivals.iter().copied(), &mut occupancy, rng);
+    occupancy.into_allocation()
+}
+
+/// Stage 1: the largest cluster first.
+fn clusters_by_size(problem: &Problem) -> Vec<&[usize]> {
+    let mut clusters: Vec<&[usize]> = problem.clusters().iter().map(Vec::as_slice).collect();
+    clusters.sort_by_key(|members| std::cmp::Reverse(members.len()));
+    clusters
+}
+
+/// Stage 3 in an open subframe, leaving a subchannel for each hidden partner that will need one.
+fn best_grant(occupancy: &Occupancy, vehicle: usize, subframe: usize) -> Grant {
+    let free = occupancy.free_subchannels(vehicle, subframe);
+    let wanted = knapsack::choose(occupancy.problem(), vehicle, subframe, free, usize::MAX);
+    if wanted.width() == 1 {
+        return wanted;
+    }
+    let most =
+        (free.count_ones() as usize).saturating_sub(occupancy.partners_in_need(vehicle, subframe));
+    if wanted.width() <= most {
+        return wanted;
+    }
+    knapsack::choose(occupancy.problem(), vehicle, subframe, free, most.max(1))
+}
+
+/// Those still unserved come last, so that they take no conflict-free place from anyone.
+fn serve_overflow(
+    vehicles: impl Iterator<Item = usize>,
+    occupancy: &mut Occupancy,
+    rng: &mut Stream,
+) {
+    let problem = occupancy.problem();
+    if problem.context.overflow == Overflow::Silent {
+        return;
+    }
+    for vehicle in vehicles {
+        if occupancy.grant_of(vehicle).is_none() {
+            let (subframe, free) = occupancy.least_harm(vehicle, rng);
+            occupancy.grant(
+                vehicle,
+                knapsack::choose(problem, vehicle, subframe, free, problem.width(vehicle)),
+            );
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! Algorithm 1 exactly as printed, kept so that users can see why it needs another reading.
+
+use super::{clusters_by_size, knapsack};
+use crate::Result;
+use crate::allocator::{Allocation, Allocator, Grant, Problem, Stream};
+use crate::grid::low_bits;
+
+/// Each cluster draws subframes for all its members, so a later cluster overrules an earlier one.
+/// The cap is q, and a vehicle for which nothing fits gets nothing.
+pub(crate) struct MikpLiteral;
+
+impl Allocator for MikpLiteral {
+    fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
+        let mut grants = vec![None; problem.vehicles()];
+        let mut subframes: Vec<usize> = (0..problem.subframes()).collect();
+        for cluster in clusters_by_size(problem) {
+            rng.shuffle(&mut subframes);
+            for (place, &vehicle) in cluster.iter().enumerate() {
+                grants[vehicle] = subframes.get(place).and_then(|&subframe| {
+                    let free = free_of_hidden_partners(problem, &grants, vehicle, subframe);
+                    let capacity_mbps = problem.capacity_row(vehicle, subframe);
+                    let mask = knapsack::subset_sum(
+                        &capacity_mbps,
+                        free,
+                        usize::MAX,
+                        problem.demand_mbps(vehicle),
+                    )?;
+                    Some(Grant::from_mask(subframe, mask))
+                });
+            }
+        }
+        Ok(Allocation::from_grants(grants))
+    }
+}
+
+fn free_of_hidden_partners(
+    problem: &Problem,
+    grants: &[Option<Grant>],
+    vehicle: usize,
+    subframe: usize,
+) -> u32 {
+    let topology = &problem.topology;
+    let met = topology.clusters_of(vehicle).iter().flat_map(|&cluster| topology.meeting(cluster));
+    let taken = met.flat_map(|&cluster| &topology.clusters()[cluster]).filter_map(|&other| {
+        grants[other].filter(|grant| {
+            grant.subframe() == subframe && topology.are_hidden_partners(vehicle, other)
+        })
+    });
+    taken.fold(low_bits(problem.subchannels()), |free, grant| free & !grant.mask())
+}
