@@ -5,6 +5,7 @@ pub(crate) mod check;
 pub(crate) mod mikp;
 mod occupancy;
 mod problem;
+pub(crate) mod problem_file;
 mod settings;
 mod topology;
 

@@ -6,6 +6,7 @@ mod atomic;
 mod error;
 mod experiment;
 mod grid;
+mod input;
 mod limits;
 mod metrics;
 mod mobility;

@@ -1,0 +1,120 @@
+//! Problems as files: one JSON object a line, for `sidelink allocate` and external allocators.
+
+mod framing;
+mod posed;
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use serde::Serialize;
+use serde_json::Value;
+
+use super::{Problem, Surplus};
+use crate::Result;
+use crate::input::Text;
+use framing::Objects;
+
+/// A problem from a file.
+#[derive(Debug, Clone)]
+pub(crate) struct PosedProblem {
+    /// As the file gives it, to be repeated in the answer; null if it gives none.
+    pub id: Value,
+    /// The line on which the problem begins.
+    pub line: u64,
+    pub problem: Problem,
+}
+
+/// The problems of a file, read one at a time. It ends after the first error.
+pub(crate) struct Reader {
+    objects: Objects,
+    has_failed: bool,
+}
+
+/// Opens a file of problems; `-` is standard input.
+pub(crate) fn read(path: &Path) -> Result<Reader> {
+    if path == Path::new("-") {
+        return Text::new(Path::new("standard input"), io::stdin()).map(Reader::new);
+    }
+    Text::open(path).map(Reader::new)
+}
+
+impl Reader {
+    pub fn new(text: Text) -> Self {
+        Self { objects: Objects::new(text), has_failed: false }
+    }
+
+    /// The file, as messages name it.
+    pub fn path(&self) -> &Path {
+        self.objects.path()
+    }
+
+    fn next_problem(&mut self) -> Result<Option<PosedProblem>> {
+        let Some((line, json)) = self.objects.next_object()? else { return Ok(None) };
+        posed::parse(&json, self.path(), line).map(Some)
+    }
+}
+
+impl Iterator for Reader {
+    type Item = Result<PosedProblem>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.has_failed {
+            return None;
+        }
+        let next = self.next_problem();
+        self.has_failed = next.is_err();
+        next.transpose()
+    }
+}
+
+/// Writes the problem as one line, which [`read`] turns back into the same problem.
+pub(crate) fn write(id: &str, problem: &Problem, out: &mut dyn Write) -> io::Result<()> {
+    let mut out = io::BufWriter::new(out);
+    out.write_all(b"{\"id\":")?;
+    serde_json::to_writer(&mut out, id)?;
+    field(&mut out, "subframes", &problem.subframes)?;
+    field(&mut out, "subchannels", &problem.subchannels)?;
+    field(&mut out, "epsilon_mbps", &problem.epsilon_mbps)?;
+    field(&mut out, "demand_mbps", &problem.demand_mbps)?;
+    field(&mut out, "clusters", problem.clusters())?;
+    field(&mut out, "capacity_mbps", &CapacityRows(problem))?;
+    if problem.surplus != Surplus::Forbid {
+        field(&mut out, "surplus", &problem.surplus)?;
+    }
+    let context = &problem.context;
+    list_if_any(&mut out, "vehicle_ids", &context.ids)?;
+    list_if_any(&mut out, "widths", &context.widths)?;
+    list_if_any(&mut out, "positions_m", &context.positions_m)?;
+    list_if_any(&mut out, "velocities_mps", &context.velocities_mps)?;
+    list_if_any(&mut out, "current_grants", &context.current_grants)?;
+    if let Some(ring_m) = context.ring_m.filter(|ring_m| ring_m.is_finite()) {
+        field(&mut out, "ring_m", &ring_m)?;
+    }
+    if context.twins {
+        field(&mut out, "twins", &true)?;
+    }
+    out.write_all(b"}\n")?;
+    out.flush()
+}
+
+fn field(out: &mut impl Write, name: &str, value: &(impl Serialize + ?Sized)) -> io::Result<()> {
+    write!(out, ",\"{name}\":")?;
+    Ok(serde_json::to_writer(out, value)?)
+}
+
+fn list_if_any(out: &mut impl Write, name: &str, list: &[impl Serialize]) -> io::Result<()> {
+    if list.is_empty() { Ok(()) } else { field(out, name, list) }
+}
+
+/// The capacities, worked out one vehicle at a time as they are written.
+struct CapacityRows<'a>(&'a Problem);
+
+impl Serialize for CapacityRows<'_> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self(problem) = self;
+        serializer.collect_seq((0..problem.vehicles()).map(|vehicle| {
+            let row = |subframe| problem.capacity_mbps(vehicle, subframe);
+            (0..problem.subframes).flat_map(row).collect::<Vec<_>>()
+        }))
+    }
+}

@@ -1,0 +1,211 @@
+//! Turns one JSON object into a checked problem.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::path::Path;
+
+use serde::Deserialize;
+use serde::de::{self, IgnoredAny, Unexpected};
+use serde_json::Value;
+
+use super::PosedProblem;
+use crate::allocator::problem::Context;
+use crate::allocator::{Grant, Problem, Surplus};
+use crate::input::quoted;
+use crate::space::Point;
+use crate::{Error, Result, limits};
+
+pub(super) const FORM: &str = "write one JSON object a line, with the numbers subframes, \
+    subchannels and epsilon_mbps and the lists demand_mbps, clusters and capacity_mbps";
+const OPTIONAL_FIELDS: [&str; 8] = [
+    "surplus",
+    "vehicle_ids",
+    "widths",
+    "positions_m",
+    "velocities_mps",
+    "current_grants",
+    "ring_m",
+    "twins",
+];
+
+#[derive(Deserialize)]
+struct Written {
+    #[serde(default)]
+    id: Value,
+    subframes: Count,
+    subchannels: Count,
+    epsilon_mbps: f64,
+    demand_mbps: Vec<f64>,
+    clusters: Vec<Vec<Count>>,
+    capacity_mbps: Vec<Vec<f64>>,
+    surplus: Option<Surplus>,
+    vehicle_ids: Option<Vec<Count>>,
+    widths: Option<Vec<Count>>,
+    positions_m: Option<Vec<Point>>,
+    velocities_mps: Option<Vec<Point>>,
+    current_grants: Option<Vec<Option<Grant>>>,
+    ring_m: Option<f64>,
+    twins: Option<bool>,
+    /// Users' own notes, which are passed over.
+    #[serde(flatten)]
+    others: BTreeMap<String, IgnoredAny>,
+}
+
+/// Parses the object that begins on `line`.
+pub(super) fn parse(json: &str, path: &Path, line: u64) -> Result<PosedProblem> {
+    let mut parser = serde_json::Deserializer::from_str(json);
+    let mut written: Written = serde_path_to_error::deserialize(&mut parser).map_err(|error| {
+        let (lines_down, error) = explain(&error, json);
+        error.at_line(path, line + lines_down)
+    })?;
+    let id = written.id.take();
+    let problem = written.check().map_err(|error| error.at_line(path, line))?;
+    Ok(PosedProblem { id, line, problem })
+}
+
+/// Words the parser's error, and says how many lines into the object it is.
+fn explain(error: &serde_path_to_error::Error<serde_json::Error>, json: &str) -> (u64, Error) {
+    let (field, inner) = (error.path().to_string(), error.inner());
+    let field = field.trim_end_matches(['.', '?']).escape_debug().to_string();
+    let lines_down = inner.line().saturating_sub(1);
+    let line = json.lines().nth(lines_down).unwrap_or_default();
+    let from_fault = line.get(inner.column().saturating_sub(1)..).unwrap_or_default();
+    // The next problem's opening brace, where this one should have gone on.
+    let runs_into_next = lines_down > 0 && (line.starts_with("{\"") || line.is_empty());
+    if inner.is_eof() || runs_into_next && !json.starts_with("{\n") {
+        let place = if field.is_empty() { field } else { format!(", in {field}") };
+        let error = Error::input(format!("this problem is cut short{place}"));
+        return (0, error.help("complete it, or delete it"));
+    }
+    let message = inner.to_string();
+    let mut cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
+    if inner.is_syntax() && from_fault.starts_with(['N', 'I']) {
+        cause = "NaN and infinity are not allowed";
+    }
+    let cause = cause.replace("f64", "a number").replace("a sequence", "a list");
+    let place = if field.is_empty() { field } else { format!("{field}: ") };
+    (lines_down as u64, Error::input(format!("{place}{cause}")).help(FORM))
+}
+
+impl Written {
+    fn check(self) -> Result<Problem> {
+        self.others.keys().try_for_each(|name| refuse_misspelling(name))?;
+        let counts = |list: Vec<Count>| list.into_iter().map(|count| count.0 as usize).collect();
+        let mut problem = Problem::new(
+            self.subframes.0 as usize,
+            self.subchannels.0 as usize,
+            self.epsilon_mbps,
+            self.demand_mbps,
+            self.clusters.into_iter().map(counts).collect(),
+            self.capacity_mbps,
+        )?;
+        problem.context = Context {
+            ids: self.vehicle_ids.into_iter().flatten().map(|id| id.0).collect(),
+            widths: counts(self.widths.unwrap_or_default()),
+            positions_m: self.positions_m.unwrap_or_default(),
+            velocities_mps: self.velocities_mps.unwrap_or_default(),
+            current_grants: self.current_grants.unwrap_or_default(),
+            ring_m: self.ring_m,
+            twins: self.twins.unwrap_or(false),
+            ..Context::default()
+        };
+        check_context(&problem)?;
+        Ok(problem.with_surplus(self.surplus.unwrap_or(Surplus::Forbid)))
+    }
+}
+
+/// A misspelt optional field would otherwise be passed over in silence.
+fn refuse_misspelling(name: &str) -> Result<()> {
+    let lower = name.to_lowercase();
+    let is_close = |field: &&str| {
+        strsim::damerau_levenshtein(&lower, field) <= 1
+            || field.rsplit_once('_').is_some_and(|(stem, _)| stem == lower)
+    };
+    match OPTIONAL_FIELDS.into_iter().find(is_close) {
+        Some(field) => Err(Error::input(format!("{} is not a field", quoted(name)))
+            .help(format!("did you mean {field}?"))),
+        None => Ok(()),
+    }
+}
+
+fn check_context(problem: &Problem) -> Result<()> {
+    let Problem { context, subframes, subchannels, .. } = problem;
+    let vehicles = problem.vehicles();
+    let is_near = |point: &Point| point.iter().all(|part| part.abs() <= limits::COORDINATE_M);
+    let near = format!("two numbers within ±{}", limits::COORDINATE_M);
+    check_list("vehicle_ids", &context.ids, vehicles, "a number", |_| true)?;
+    check_list(
+        "widths",
+        &context.widths,
+        vehicles,
+        &format!("from 1 to {subchannels}"),
+        |width| (1..=*subchannels).contains(width),
+    )?;
+    check_list("positions_m", &context.positions_m, vehicles, &near, is_near)?;
+    check_list("velocities_mps", &context.velocities_mps, vehicles, &near, is_near)?;
+    check_list("current_grants", &context.current_grants, vehicles, "inside the grid", |grant| {
+        grant.is_none_or(|grant| grant.fits(*subframes, *subchannels))
+    })?;
+    if let Some(ring_m) = context.ring_m.filter(|m| !(1.0..=limits::COORDINATE_M).contains(m)) {
+        return Err(Error::input(format!("ring_m = {ring_m} is out of range"))
+            .help(format!("give the ring's length, from 1 to {} m", limits::COORDINATE_M)));
+    }
+    if context.twins && !vehicles.is_multiple_of(2) {
+        return Err(Error::input(format!("twins is true, but there are {vehicles} entries"))
+            .help("give two entries for each vehicle, one after the other"));
+    }
+    Ok(())
+}
+
+/// An optional list must have a valid entry for each vehicle.
+fn check_list<T>(
+    field: &str,
+    list: &[T],
+    vehicles: usize,
+    rule: &str,
+    is_valid: impl Fn(&T) -> bool,
+) -> Result<()> {
+    if !list.is_empty() && list.len() != vehicles {
+        let cause = format!("{field} has {} entries for {vehicles} vehicles", list.len());
+        return Err(Error::input(cause).help("give one for each entry of demand_mbps"));
+    }
+    match list.iter().position(|entry| !is_valid(entry)) {
+        Some(index) => Err(Error::input(format!("{field}[{index}] is out of range"))
+            .help(format!("it must be {rule}"))),
+        None => Ok(()),
+    }
+}
+
+/// A whole number, which NumPy and MATLAB may write as `2.0`.
+struct Count(u32);
+
+impl<'de> Deserialize<'de> for Count {
+    fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_f64(CountVisitor)
+    }
+}
+
+struct CountVisitor;
+
+impl de::Visitor<'_> for CountVisitor {
+    type Value = Count;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "a whole number from 0 to {}", u32::MAX)
+    }
+
+    fn visit_u64<E: de::Error>(self, value: u64) -> Result<Count, E> {
+        value
+            .try_into()
+            .map(Count)
+            .map_err(|_| E::invalid_value(Unexpected::Unsigned(value), &self))
+    }
+
+    fn visit_f64<E: de::Error>(self, value: f64) -> Result<Count, E> {
+        let whole = value as u32;
+        let is_exact = f64::from(whole) == value;
+        is_exact
+            .then_some(Count(whole))
+            .ok_or_else(|| E::invalid_value(Unexpected::Float(value), &self))
+    }
+}

@@ -1,0 +1,145 @@
+//! Reads a table row by row, however it was saved.
+
+use super::fields::Fields;
+use super::header::{Header, Layout, Place, is_comment};
+use super::number::{self, DecimalMark};
+use super::{Text, limits};
+use crate::{Error, Result};
+
+/// A table that stands at one row. Columns are asked for by their index in the [`Layout`].
+pub(crate) struct Table {
+    text: Text,
+    header: Header,
+    mark: DecimalMark,
+    starts_with_text: bool,
+    line: String,
+    fields: Fields,
+}
+
+impl Table {
+    /// Reads up to the first row.
+    pub fn new(mut text: Text, layout: Layout<'_>) -> Result<Self> {
+        let path = text.path().to_owned();
+        let preview = text.preview()?;
+        let header = Header::find(&path, preview, layout)?;
+        let mark = decimal_mark(preview, &header, layout);
+        let mut line = String::new();
+        for _ in 0..header.lines {
+            text.next_line(&mut line)?;
+        }
+        let mut textual =
+            layout.textual.iter().filter_map(|&column| header.places[column].as_ref());
+        let starts_with_text = textual.any(|place| place.field == 0);
+        Ok(Self { text, header, mark, starts_with_text, line, fields: Fields::default() })
+    }
+
+    pub fn has_header(&self) -> bool {
+        self.header.is_named
+    }
+
+    /// The one of its names that the column goes by, if the table has it.
+    pub fn name(&self, column: usize) -> Option<&str> {
+        self.place(column).map(|place| place.name.as_str())
+    }
+
+    pub fn decimal_mark(&self) -> DecimalMark {
+        self.mark
+    }
+
+    /// The file, which stands at the current row.
+    pub fn source(&self) -> &Text {
+        &self.text
+    }
+
+    /// Moves on, past empty rows and comments. False at the end of the file.
+    pub fn next_row(&mut self) -> Result<bool> {
+        while self.text.next_line(&mut self.line)? {
+            if is_comment(&self.line) && !self.is_row_that_starts_like_a_comment() {
+                continue;
+            }
+            self.split_row()?;
+            if self.fields.filled() > 0 {
+                return self.check_width().map(|()| true).map_err(|error| self.text.fault(error));
+            }
+        }
+        Ok(false)
+    }
+
+    /// The row's text in this column; empty if the table lacks the column.
+    pub fn text(&self, column: usize) -> &str {
+        self.place(column).map_or("", |place| self.fields.get(place.field))
+    }
+
+    /// The row's finite number in a column that the table has.
+    pub fn number(&self, column: usize) -> Result<f64> {
+        let text = self.text(column);
+        let value = number::parse(self.name(column).unwrap_or_default(), text, self.mark)?;
+        let is_percent = self.place(column).is_some_and(|place| place.is_percent);
+        Ok(if is_percent && !text.ends_with('%') { value / 100.0 } else { value })
+    }
+
+    /// As [`Table::number`], but the column or the cell may be missing.
+    pub fn optional_number(&self, column: usize) -> Result<Option<f64>> {
+        if self.text(column).is_empty() { Ok(None) } else { self.number(column).map(Some) }
+    }
+
+    fn place(&self, column: usize) -> Option<&Place> {
+        self.header.places[column].as_ref()
+    }
+
+    /// Such as one that begins with the name `#12`, or with a spreadsheet's `#N/A`.
+    fn is_row_that_starts_like_a_comment(&self) -> bool {
+        let fields = Fields::of(&self.line, self.header.separator);
+        let first = fields.get(0).trim_start_matches(['#', '%', '/']);
+        let is_one_value = !first.is_empty() && !first.contains(' ');
+        // A number behind the mark is a row that was commented out, unless names come first.
+        is_one_value
+            && (self.starts_with_text || !number::is_number(first))
+            && fields.len() >= self.header.width
+            && fields.iter().skip(1).any(number::is_number)
+    }
+
+    fn split_row(&mut self) -> Result<()> {
+        let mut lines = 1;
+        while !self.fields.split(&self.line, self.header.separator) {
+            self.line.push('\n');
+            lines += 1;
+            if lines > limits::ROW_LINES || !self.text.append_line(&mut self.line)? {
+                let cause =
+                    format!("a quote in this row is not closed within {} lines", limits::ROW_LINES);
+                return Err(self.text.fault(Error::input(cause).help("close it, or delete it")));
+            }
+        }
+        Ok(())
+    }
+
+    fn check_width(&self) -> Result<()> {
+        let (found, width) = (self.fields.len(), self.header.width);
+        let (cause, remedy) = if found > limits::COLUMNS {
+            let cause = format!("this row passes the limit of {} columns", limits::COLUMNS);
+            (cause, "check that this is the right file")
+        } else if found < width {
+            let cause = format!("this row has only {found} of the table's {width} fields");
+            (cause, "complete or delete the row; if it is the last, the file may be cut short")
+        } else if self.fields.filled() > width {
+            let cause = format!("this row has {found} fields, but the table has {width}");
+            (cause, "put quotes round a value that holds the separator, such as a decimal comma")
+        } else {
+            return Ok(());
+        };
+        Err(Error::input(cause).help(remedy))
+    }
+}
+
+/// The mark of the first number that can be read in one way only.
+fn decimal_mark(preview: &str, header: &Header, layout: Layout<'_>) -> DecimalMark {
+    let numeric = |(index, _): &(usize, _)| !layout.textual.contains(index);
+    let mut rows = preview.lines().skip(header.lines).filter(|line| !is_comment(line));
+    let shown = rows.find_map(|line| {
+        let fields = Fields::of(line, header.separator);
+        let mut places =
+            header.places.iter().enumerate().filter(numeric).flat_map(|(_, place)| place);
+        places.find_map(|place| DecimalMark::shown_by(fields.get(place.field)))
+    });
+    shown.unwrap_or(DecimalMark::Unknown)
+}
