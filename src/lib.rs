@@ -11,7 +11,9 @@ mod limits;
 mod metrics;
 mod mobility;
 mod random;
+mod report;
 mod space;
 mod units;
 
 pub use error::{Error, Result};
+pub use report::{Report, SummaryRow};

@@ -1,0 +1,112 @@
+//! Tables, charts and the page, from stored results alone. `docs/results.md` defines every figure.
+//!
+//! The runs are folded into `Results`, from which each output is made in memory and then written.
+
+mod comparison;
+mod files;
+mod results;
+mod tables;
+mod terminal;
+mod text;
+mod totals;
+mod warnings;
+
+use std::fmt;
+use std::path::Path;
+
+pub(crate) use files::is_output;
+use results::{Load, Results};
+use totals::Totals;
+
+use crate::Result;
+use crate::allocator::Violations;
+use crate::experiment::plan::Plan;
+
+/// What an experiment found. It displays as a short table that compares the allocators and says
+/// where the files are.
+#[derive(Debug, Clone)]
+pub struct Report {
+    rows: Vec<SummaryRow>,
+    warnings: Vec<String>,
+    table: String,
+}
+
+impl Report {
+    /// One row for each scenario and allocator, in the order of `summary.csv`.
+    pub fn rows(&self) -> &[SummaryRow] {
+        &self.rows
+    }
+
+    /// What to know before trusting the figures, a line each.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.table)
+    }
+}
+
+/// The main figures of one allocator in one scenario. Counts are summed over the runs.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct SummaryRow {
+    /// The scenario's name, with its swept values.
+    pub scenario: String,
+    /// The allocator's name.
+    pub allocator: String,
+    /// The runs that the figures come from.
+    pub runs: u64,
+    /// Pairs of a message and another vehicle in range.
+    pub due: u64,
+    /// Those pairs in which the message arrived.
+    pub received: u64,
+    /// `received / due`; none if nothing was due.
+    pub prr: Option<f64>,
+    /// The half-width of the PRR's 95 % interval; none for a single run.
+    pub prr_ci95: Option<f64>,
+    /// The sum of all vehicles' rates, as a mean over the allocations.
+    pub sum_rate_mbps: Option<f64>,
+    /// The allocations made, skipped ones too.
+    pub allocations: u64,
+    /// The allocations proved to have no solution at the configured ε.
+    pub infeasible: u64,
+    /// Violations of Types I to IV.
+    pub violations: Violations,
+}
+
+impl SummaryRow {
+    fn new(totals: &Totals) -> Self {
+        let in_range = &totals.in_range;
+        Self {
+            scenario: totals.scenario.name.clone(),
+            allocator: totals.allocator.to_owned(),
+            runs: totals.run_count(),
+            due: in_range.outcomes.due(),
+            received: in_range.received(),
+            prr: in_range.outcomes.prr(),
+            prr_ci95: in_range.prr().and_then(|prr| prr.ci95),
+            sum_rate_mbps: totals.sum_rate_mbps().map(|rate| rate.value),
+            allocations: totals.allocations.total,
+            infeasible: totals.allocations.infeasible,
+            violations: totals.allocations.violations,
+        }
+    }
+}
+
+/// Writes every table, chart and the page into `folder`, and removes those of an earlier report
+/// that no longer apply. `load` gives the record of a (scenario, allocator, run), or none if that
+/// run is missing.
+pub(crate) fn write(folder: &Path, plan: &Plan, load: &Load) -> Result<Report> {
+    let results = Results::fold(plan, load)?;
+    let warnings = warnings::all(&results);
+    let files = tables::all(&results);
+    files::replace(folder, &files)?;
+    Ok(Report {
+        rows: results.totals().map(SummaryRow::new).collect(),
+        warnings,
+        table: terminal::table(&results, folder),
+    })
+}

@@ -1,0 +1,104 @@
+//! The ranking of one scenario's allocators as rows of text, for the terminal and the page.
+
+use super::results::Scenario;
+use super::text;
+use super::totals::{Totals, rate_statistics_mbps};
+use crate::metrics::statistics::share;
+
+/// A column of a ranking.
+pub(super) struct Column {
+    pub heading: String,
+    /// Figures are set flush right, words flush left.
+    pub is_figure: bool,
+    /// One for each allocator, best first.
+    pub cells: Vec<String>,
+}
+
+impl Column {
+    pub fn figures(heading: &str, ranking: &[&Totals], cell: impl Fn(&Totals) -> String) -> Self {
+        let cells = ranking.iter().map(|totals| text::visible(&cell(totals))).collect();
+        Self { heading: text::visible(heading), is_figure: true, cells }
+    }
+
+    fn words(heading: &str, ranking: &[&Totals], cell: impl Fn(&Totals) -> String) -> Self {
+        Self { is_figure: false, ..Self::figures(heading, ranking, cell) }
+    }
+}
+
+/// What the figures rest on: `5 runs, 200 vehicles, PRR within 300 m`.
+pub(super) fn basis(scenario: &Scenario) -> String {
+    let runs = scenario.allocators.iter().map(Totals::run_count);
+    let (fewest, most) = (runs.clone().min().unwrap_or(0), runs.max().unwrap_or(0));
+    let from = if fewest < most { format!("{fewest} to ") } else { String::new() };
+    let mut parts = vec![from + &text::counted(most, "run")];
+    let vehicles = scenario.allocators.iter().find_map(Totals::mean_vehicles);
+    parts.extend(vehicles.map(|mean| text::counted(mean.round() as u64, "vehicle")));
+    parts.push(if scenario.plan.snapshot {
+        "mean rates in Mbps".to_owned()
+    } else {
+        format!("PRR within {} m", text::number(scenario.plan.range_m))
+    });
+    parts.join(", ") + if most > 1 { ", ± 95 % interval" } else { "" }
+}
+
+/// The main columns: reception, or for a snapshot the rate of each class.
+pub(super) fn columns(scenario: &Scenario) -> Vec<Column> {
+    let ranking = &scenario.ranking();
+    let names = Column::words("allocator", ranking, |totals| totals.allocator.to_owned());
+    let sum_rate = |heading| {
+        Column::figures(heading, ranking, |totals| text::estimate(totals.sum_rate_mbps(), 1))
+    };
+    if !scenario.plan.snapshot {
+        let prr = Column::figures("PRR", ranking, |it| text::estimate(it.in_range.prr(), 4));
+        let losses = Column::words("main losses", ranking, main_losses);
+        return vec![names, prr, sum_rate("sum rate (Mbps)"), losses];
+    }
+    let classes = scenario.plan.classes.iter().enumerate().map(|(index, class)| {
+        Column::figures(&class.name, ranking, |totals| {
+            let rates = totals.classes().nth(index).and_then(|(_, it)| rate_statistics_mbps(it));
+            text::figure(rates.map(|[mean, ..]| mean), 2)
+        })
+    });
+    let in_window = Column::figures("in window", ranking, in_window);
+    [names, sum_rate("sum rate")].into_iter().chain(classes).chain([in_window]).collect()
+}
+
+/// For each allocator that proves its answers, how often it could not give the one asked for.
+pub(super) fn proof_notes(scenario: &Scenario) -> Vec<String> {
+    let note = |totals: &Totals| {
+        let counts = &totals.allocations;
+        let kinds = [
+            (counts.infeasible, "infeasible"),
+            (counts.relaxed, "relaxed"),
+            (counts.unproved, "unproved"),
+            (counts.fell_back, "fell back"),
+        ];
+        if totals.allocator != "exact" && kinds.iter().all(|&(count, _)| count == 0) {
+            return None;
+        }
+        let part = |&(count, kind): &(u64, &str)| {
+            Some(format!("{} {kind}", text::percent(share(count, counts.total)?)))
+        };
+        let parts = kinds.iter().map(part).collect::<Option<Vec<_>>>()?.join(", ");
+        let allocations = text::counted(counts.total, "allocation");
+        Some(format!("{}, of {allocations}: {parts}", text::visible(totals.allocator)))
+    };
+    scenario.allocators.iter().filter_map(note).collect()
+}
+
+/// The two commonest causes of loss, as shares of all that was due.
+fn main_losses(totals: &Totals) -> String {
+    let shares = text::causes().filter_map(|cause| Some((cause, totals.in_range.share(cause)?)));
+    let mut shares: Vec<_> = shares.filter(|&(_, share)| share > 0.0).collect();
+    shares.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let worded = |&(cause, share)| format!("{} {}", text::outcome(cause), text::percent(share));
+    let main: Vec<String> = shares.iter().take(2).map(worded).collect();
+    if main.is_empty() { "-".to_owned() } else { main.join(", ") }
+}
+
+fn in_window(totals: &Totals) -> String {
+    let (inside, requests) = totals.classes().fold((0, 0), |(inside, requests), (_, rates)| {
+        (inside + rates.in_window, requests + rates.requests)
+    });
+    share(inside, requests).map_or_else(|| "-".to_owned(), text::percent)
+}

@@ -1,0 +1,120 @@
+//! All runs of an experiment, folded by scenario and allocator.
+
+use rayon::prelude::*;
+
+use super::totals::{RunFigures, Totals};
+use crate::Result;
+use crate::experiment::plan::{Plan, PlannedScenario};
+use crate::metrics::record::RunRecord;
+use crate::metrics::statistics::{Estimate, Spread};
+
+/// Gives the record of a (scenario, allocator, run), or none if that run is missing.
+pub(crate) type Load<'a> = dyn Fn(usize, usize, u64) -> Result<Option<RunRecord>> + Sync + 'a;
+
+pub(super) struct Results<'a> {
+    pub plan: &'a Plan,
+    pub scenarios: Vec<Scenario<'a>>,
+}
+
+pub(super) struct Scenario<'a> {
+    pub plan: &'a PlannedScenario,
+    /// In the config's order.
+    pub allocators: Vec<Totals<'a>>,
+}
+
+impl<'a> Results<'a> {
+    /// Each allocator's runs are added in order, so no sum depends on the threads.
+    pub fn fold(plan: &'a Plan, load: &Load) -> Result<Self> {
+        let fold_scenario = |(index, scenario): (usize, &'a PlannedScenario)| {
+            let allocators = in_parallel(&scenario.allocators, |(place, allocator)| {
+                let mut totals = Totals::new(scenario, &allocator.name);
+                for run in 0..scenario.runs {
+                    if let Some(record) = load(index, place, run)? {
+                        totals.add(run, record);
+                    }
+                }
+                Ok(totals)
+            })?;
+            Ok(Scenario { plan: scenario, allocators })
+        };
+        Ok(Self { plan, scenarios: in_parallel(&plan.scenarios, fold_scenario)? })
+    }
+
+    /// Every scenario's allocators, in the config's order.
+    pub fn totals(&self) -> impl Iterator<Item = &Totals<'a>> + Clone {
+        self.scenarios.iter().flat_map(|scenario| &scenario.allocators)
+    }
+
+    /// What to call a scenario. A lone one that the user has not named goes by the experiment.
+    pub fn title_of(&self, scenario: &'a PlannedScenario) -> &'a str {
+        let is_unnamed = self.scenarios.len() == 1 && scenario.name == "default";
+        if is_unnamed { &self.plan.name } else { &scenario.name }
+    }
+
+    /// Whether any scenario sends messages.
+    pub fn sends(&self) -> bool {
+        self.scenarios.iter().any(|scenario| !scenario.plan.snapshot)
+    }
+}
+
+/// Of several errors, this gives the first in the items' order.
+fn in_parallel<'a, T: Sync, U: Send>(
+    items: &'a [T],
+    work: impl Fn((usize, &'a T)) -> Result<U> + Sync + Send,
+) -> Result<Vec<U>> {
+    items.par_iter().enumerate().map(work).collect::<Vec<_>>().into_iter().collect()
+}
+
+impl<'a> Scenario<'a> {
+    /// What the allocators are ranked by.
+    pub fn criterion(&self) -> Measure {
+        if self.plan.snapshot { Measure::SumRate } else { Measure::Prr }
+    }
+
+    /// The allocators, best first. Those without a figure come last.
+    pub fn ranking(&self) -> Vec<&Totals<'a>> {
+        let score = |totals| self.criterion().of(totals).map_or(f64::MIN, |score| score.value);
+        let mut ranking: Vec<&Totals> = self.allocators.iter().collect();
+        ranking.sort_by(|a, b| score(b).total_cmp(&score(a)));
+        ranking
+    }
+}
+
+/// A figure by which allocators are compared.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Measure {
+    Prr,
+    SumRate,
+}
+
+impl Measure {
+    pub fn column(self) -> &'static str {
+        match self {
+            Self::Prr => "prr",
+            Self::SumRate => "sum_rate_mbps",
+        }
+    }
+
+    pub fn of(self, totals: &Totals) -> Option<Estimate> {
+        match self {
+            Self::Prr => totals.in_range.prr(),
+            Self::SumRate => totals.sum_rate_mbps(),
+        }
+    }
+
+    /// `first` minus `second`, in each run for which both have the figure.
+    pub fn difference(self, first: &Totals, second: &Totals) -> Spread {
+        let difference = |run: &RunFigures| {
+            let twin = second.runs.binary_search_by_key(&run.run, |twin| twin.run).ok()?;
+            Some(self.in_run(run)? - self.in_run(&second.runs[twin])?)
+        };
+        first.runs.iter().filter_map(difference).collect()
+    }
+
+    fn in_run(self, run: &RunFigures) -> Option<f64> {
+        match self {
+            Self::Prr => run.in_range.prr(),
+            Self::SumRate => run.sum_rate_mbps,
+        }
+    }
+}

@@ -1,0 +1,206 @@
+//! The CSV files. Only `timing.csv` holds wall-clock times, so all others repeat byte for byte.
+
+mod sheet;
+
+use sheet::{Row, Sheet};
+
+use super::files::File;
+use super::results::{Measure, Results};
+use super::text::causes;
+use super::totals::{Bin, Tally, Totals, rate_statistics_mbps};
+use crate::metrics::statistics::{Histogram, ratio, share};
+
+const LOSSES: &str = "unserved,half_duplex,weak_signal,collision,hidden_node";
+
+/// Every table that applies to these results.
+pub(super) fn all(results: &Results) -> Vec<File> {
+    let mut sheets =
+        vec![summary(results), prr(results), rates(results), per_run(results), timing(results)];
+    if results.scenarios.iter().any(|scenario| scenario.allocators.len() > 1) {
+        sheets.push(differences(results));
+    }
+    if results.sends() {
+        sheets.extend([
+            losses(results),
+            prr_time(results),
+            metrics(results),
+            tail(results, "inter_reception", |totals| &totals.inter_reception_ms),
+            tail(results, "information_age", |totals| &totals.information_age_ms),
+            cumulative(results, "busy_ratio", "busy_ratio", 100, |totals| &totals.busy_percent),
+            cumulative(results, "fairness", "prr", 1000, |totals| &totals.sender_prr_permille),
+        ]);
+    }
+    sheets.into_iter().map(Sheet::finish).collect()
+}
+
+fn summary(results: &Results) -> Sheet {
+    let columns = format!(
+        "runs,vehicles,due,received,prr,prr_ci95,{LOSSES},sum_rate_mbps,allocations,infeasible,\
+         type1,type2,type3,type4,sum_rate_ci95,relaxed,unproved,fell_back,skipped,overflowed,group"
+    );
+    let swept: Vec<_> = results.plan.sweep_keys.iter().map(|key| format!("sweep.{key}")).collect();
+    let mut sheet = Sheet::with_more("summary", &columns, &swept);
+    for totals in results.totals() {
+        let (counts, sum_rate) = (&totals.allocations, totals.sum_rate_mbps());
+        let broken = counts.violations;
+        let value = |key| totals.scenario.swept.get(key).map_or("", String::as_str);
+        let row = Row::of(totals).counts([totals.run_count()]).figures([totals.mean_vehicles()]);
+        sheet.push(
+            with_outcomes(row, &totals.in_range)
+                .figures([sum_rate.map(|rate| rate.value)])
+                .counts([counts.total, counts.infeasible])
+                .counts([broken.type1, broken.type2, broken.type3, broken.type4])
+                .figures([sum_rate.and_then(|rate| rate.ci95)])
+                .counts([counts.relaxed, counts.unproved, counts.fell_back, counts.skipped])
+                .counts([counts.overflowed])
+                .texts([totals.scenario.group.as_str()])
+                .texts((0..swept.len()).map(value)),
+        );
+    }
+    sheet
+}
+
+fn with_outcomes(row: Row, tally: &Tally) -> Row {
+    row.counts([tally.outcomes.due(), tally.received()])
+        .estimate(tally.prr())
+        .counts(causes().map(|cause| tally.outcomes.of(cause)))
+}
+
+fn bin_row(totals: &Totals, bin: &Bin) -> Row {
+    Row::of(totals).figures([bin.from, bin.to])
+}
+
+/// A sheet with the rows that `rows` gives for each scenario and allocator.
+fn sheet_of<'a, Rows: IntoIterator<Item = Row>>(
+    results: &'a Results,
+    stem: &'static str,
+    columns: &str,
+    rows: impl Fn(&'a Totals) -> Rows,
+) -> Sheet {
+    let mut sheet = Sheet::new(stem, columns);
+    results.totals().flat_map(rows).for_each(|row| sheet.push(row));
+    sheet
+}
+
+fn prr(results: &Results) -> Sheet {
+    let columns = format!("from_m,to_m,due,received,prr,prr_ci95,{LOSSES}");
+    sheet_of(results, "prr", &columns, |totals| {
+        totals.distance_bins().map(|bin| with_outcomes(bin_row(totals, &bin), bin.tally))
+    })
+}
+
+fn prr_time(results: &Results) -> Sheet {
+    let columns = format!("from_s,to_s,due,received,prr,prr_ci95,{LOSSES}");
+    sheet_of(results, "prr_time", &columns, |totals| {
+        totals.time_bins().map(|bin| with_outcomes(bin_row(totals, &bin), bin.tally))
+    })
+}
+
+fn losses(results: &Results) -> Sheet {
+    sheet_of(results, "losses", &format!("from_m,to_m,{LOSSES}"), |totals| {
+        let row = |bin: Bin| bin_row(totals, &bin).figures(causes().map(|it| bin.tally.share(it)));
+        totals.distance_bins().map(row)
+    })
+}
+
+fn rates(results: &Results) -> Sheet {
+    let columns = "class,target_mbps,mean_mbps,max_mbps,min_mbps,std_mbps,in_window,served";
+    sheet_of(results, "rates", columns, |totals| {
+        totals.classes().map(|(class, rates)| {
+            Row::of(totals)
+                .texts([class.name.as_str()])
+                .figures([class.target_mbps])
+                .figures(rate_statistics_mbps(rates).map_or([None; 4], |all| all.map(Some)))
+                .figures([rates.in_window, rates.served].map(|count| share(count, rates.requests)))
+        })
+    })
+}
+
+fn metrics(results: &Results) -> Sheet {
+    let columns = "range90_m,range90_ci95,range90_is_lower_bound,busy_ratio,busy_ratio_ci95,\
+         jain_index,sender_prr_p5,inter_reception_mean_ms,inter_reception_p99_ms,\
+         information_age_mean_ms,information_age_p99_ms,reassignments,reassignments_per_s,\
+         reassignments_per_s_ci95,reassignments_per_vehicle_s,reassignments_per_vehicle_s_ci95";
+    let mean_and_p99 = |times: &Histogram| [times.mean(), times.quantile(0.99).map(|ms| ms as f64)];
+    sheet_of(results, "metrics", columns, |totals| {
+        let reach = totals.range90();
+        let worst_senders = totals.sender_prr_permille.quantile(0.05);
+        [Row::of(totals)
+            .estimate(reach.as_ref().map(|reach| reach.distance_m))
+            .figures([reach.map(|reach| f64::from(reach.is_lower_bound))])
+            .estimate(totals.busy_ratio())
+            .figures([totals.jain_index(), worst_senders.and_then(|prr| share(prr, 1000))])
+            .figures(mean_and_p99(&totals.inter_reception_ms))
+            .figures(mean_and_p99(&totals.information_age_ms))
+            .counts([totals.allocations.reassignments])
+            .estimate(totals.reassignments_per_s())
+            .estimate(totals.reassignments_per_vehicle_s())]
+    })
+}
+
+type HistogramOf = for<'a> fn(&'a Totals) -> &'a Histogram;
+
+fn tail(results: &Results, stem: &'static str, times_ms: HistogramOf) -> Sheet {
+    sheet_of(results, stem, "time_ms,count,share_above", |totals| {
+        let steps = times_ms(totals).steps();
+        steps.map(|it| Row::of(totals).counts([it.value, it.count]).figures([it.share_above]))
+    })
+}
+
+/// The distribution of a share that was counted in `parts` of a whole.
+fn cumulative(
+    results: &Results,
+    stem: &'static str,
+    column: &str,
+    parts: u64,
+    shares: HistogramOf,
+) -> Sheet {
+    sheet_of(results, stem, &format!("{column},count,share_at_most"), |totals| {
+        shares(totals).steps().map(move |step| {
+            let row = Row::of(totals).figures([share(step.value, parts)]);
+            row.counts([step.count]).figures([step.share_at_most])
+        })
+    })
+}
+
+fn differences(results: &Results) -> Sheet {
+    let mut sheet = Sheet::new("differences", "baseline,measure,runs,difference,difference_ci95");
+    for scenario in &results.scenarios {
+        let all = &scenario.allocators;
+        let measures = [Measure::Prr, Measure::SumRate].into_iter();
+        for measure in measures.filter(|&it| it != Measure::Prr || !scenario.plan.snapshot) {
+            let pairs = all.iter().flat_map(|first| all.iter().map(move |second| (first, second)));
+            for (totals, baseline) in pairs.filter(|&(a, b)| !std::ptr::eq(a, b)) {
+                let difference = measure.difference(totals, baseline);
+                let row = Row::of(totals).texts([baseline.allocator, measure.column()]);
+                sheet.push(row.counts([difference.count()]).estimate(difference.mean()));
+            }
+        }
+    }
+    sheet
+}
+
+fn per_run(results: &Results) -> Sheet {
+    let columns = format!("run,vehicles,due,received,{LOSSES},prr,sum_rate_mbps,reassignments");
+    sheet_of(results, "per_run", &columns, |totals| {
+        totals.runs.iter().map(|run| {
+            Row::of(totals)
+                .counts([run.run, run.vehicles, run.in_range.due()])
+                .counts(run.in_range.0)
+                .figures([run.in_range.prr(), run.sum_rate_mbps])
+                .counts([run.reassignments])
+        })
+    })
+}
+
+fn timing(results: &Results) -> Sheet {
+    let columns = "runs,allocations,solve_s,solve_ms_per_allocation,wall_s,vehicle_s_per_wall_s";
+    sheet_of(results, "timing", columns, |totals| {
+        let wall_s = totals.sum(|run| run.wall_s);
+        let speed = ratio(totals.sum(|run| run.vehicle_s), wall_s);
+        [Row::of(totals)
+            .counts([totals.run_count(), totals.allocations.total])
+            .figures([Some(totals.sum(|run| run.solve_s)), totals.solve_ms_per_allocation()])
+            .figures([Some(wall_s), speed.filter(|_| !totals.scenario.snapshot)])]
+    })
+}

@@ -1,0 +1,85 @@
+//! A CSV file in which users' names stay text and a ratio of nothing is an empty cell.
+
+use crate::metrics::statistics::Estimate;
+use crate::report::files::File;
+use crate::report::text;
+use crate::report::totals::Totals;
+
+/// A table whose rows each begin with a scenario and an allocator.
+pub(super) struct Sheet {
+    stem: &'static str,
+    writer: csv::Writer<Vec<u8>>,
+}
+
+/// The cells of one row, in order.
+pub(super) struct Row(Vec<String>);
+
+impl Sheet {
+    /// `columns` are those after `scenario,allocator`, with commas between them.
+    pub fn new(stem: &'static str, columns: &str) -> Self {
+        Self::with_more(stem, columns, &[])
+    }
+
+    /// Ends the header with columns that the user has named.
+    pub fn with_more(stem: &'static str, columns: &str, more: &[String]) -> Self {
+        let mut sheet = Self { stem, writer: csv::Writer::from_writer(Vec::new()) };
+        let names = ["scenario", "allocator"].into_iter().chain(columns.split(','));
+        sheet.push(Row(Vec::new()).texts(names.chain(more.iter().map(String::as_str))));
+        sheet
+    }
+
+    pub fn push(&mut self, row: Row) {
+        self.writer.write_record(row.0).expect("every row has the header's length");
+    }
+
+    pub fn finish(self) -> File {
+        let bytes = self.writer.into_inner().expect("writing to memory cannot fail");
+        File { name: format!("{}.csv", self.stem), bytes }
+    }
+}
+
+impl Row {
+    pub fn of(totals: &Totals) -> Self {
+        Self(Vec::new()).texts([totals.scenario.name.as_str(), totals.allocator])
+    }
+
+    pub fn texts<'a>(mut self, texts: impl IntoIterator<Item = &'a str>) -> Self {
+        self.0.extend(texts.into_iter().map(inert));
+        self
+    }
+
+    pub fn counts(mut self, counts: impl IntoIterator<Item = u64>) -> Self {
+        self.0.extend(counts.into_iter().map(|count| count.to_string()));
+        self
+    }
+
+    pub fn figures(mut self, figures: impl IntoIterator<Item = impl Into<Option<f64>>>) -> Self {
+        let cell = |figure: Option<f64>| figure.map(text::number).unwrap_or_default();
+        self.0.extend(figures.into_iter().map(Into::into).map(cell));
+        self
+    }
+
+    /// Two cells: the figure, and the half-width of its interval.
+    pub fn estimate(self, estimate: Option<Estimate>) -> Self {
+        self.figures([estimate.map(|it| it.value), estimate.and_then(|it| it.ci95)])
+    }
+}
+
+/// Puts an apostrophe before what a spreadsheet would take for a formula.
+fn inert(cell: &str) -> String {
+    let cell = text::visible(cell);
+    let is_number = cell.parse().is_ok_and(f64::is_finite);
+    let is_formula = cell.trim_start().starts_with(['=', '+', '-', '@']) && !is_number;
+    if is_formula { format!("'{cell}") } else { cell }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn formulas_become_text_and_negative_numbers_stay_numbers() {
+        let cells = ["=1+1", " @a", "-2+3", "\t=1", "-90.5", "a=b"].map(inert);
+        assert_eq!(cells, ["'=1+1", "' @a", "'-2+3", "\\t=1", "-90.5", "a=b"]);
+    }
+}

@@ -1,0 +1,53 @@
+//! The short table that ends a run.
+
+use std::path::Path;
+
+use unicode_width::UnicodeWidthStr;
+
+use super::comparison::{self, Column};
+use super::results::{Results, Scenario};
+use super::{files, text};
+
+/// Further scenarios are left to `summary.csv` once the table is this long.
+const MOST_LINES: usize = 80;
+
+/// Each scenario's ranking, then where the files are. It ends without a line break.
+pub(super) fn table(results: &Results, folder: &Path) -> String {
+    let mut lines = Vec::new();
+    for (index, scenario) in results.scenarios.iter().enumerate() {
+        if lines.len() >= MOST_LINES {
+            let rest = text::counted((results.scenarios.len() - index) as u64, "more scenario");
+            lines.push(format!("summary.csv and the page have {rest}."));
+            break;
+        }
+        lines.extend(ranking(results, scenario));
+        lines.push(String::new());
+    }
+    let shown = |path: &Path| text::visible(&path.display().to_string());
+    lines.push(format!("Tables and charts: {}", shown(folder)));
+    lines.push(format!("All on one page:   {}", shown(&folder.join(files::PAGE))));
+    lines.join("\n")
+}
+
+fn ranking(results: &Results, scenario: &Scenario) -> Vec<String> {
+    let name = text::visible(results.title_of(scenario.plan));
+    let mut rows = vec![String::new(); 1 + scenario.allocators.len()];
+    for column in comparison::columns(scenario) {
+        append(&mut rows, &column);
+    }
+    let notes = comparison::proof_notes(scenario).into_iter().map(|note| format!("  {note}"));
+    std::iter::once(format!("{name}: {}", comparison::basis(scenario)))
+        .chain(rows.iter().map(|row| row.trim_end().to_owned()))
+        .chain(notes)
+        .collect()
+}
+
+fn append(rows: &mut [String], column: &Column) {
+    let cells = || std::iter::once(&column.heading).chain(&column.cells);
+    let width = cells().map(|cell| cell.width()).max().unwrap_or(0);
+    for (row, cell) in rows.iter_mut().zip(cells()) {
+        let padding = &" ".repeat(width - cell.width());
+        let (left, right) = if column.is_figure { (padding, cell) } else { (cell, padding) };
+        row.extend(["  ", left, right]);
+    }
+}

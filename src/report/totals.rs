@@ -1,0 +1,294 @@
+//! The runs of one allocator in one scenario, added up, and the figures that follow from them.
+
+use crate::experiment::plan::{PlannedClass, PlannedScenario};
+use crate::metrics::record::{
+    AllocationCounts, ClassRates, Outcome, Outcomes, Reception, RunRecord,
+};
+use crate::metrics::sample::Sample;
+use crate::metrics::statistics::{Estimate, Histogram, Spread, ratio};
+
+/// The PRR down to which a distance counts as within reach.
+const RELIABLE_PRR: f64 = 0.9;
+
+pub(super) struct Totals<'a> {
+    pub scenario: &'a PlannedScenario,
+    pub allocator: &'a str,
+    /// The runs that were found, ascending.
+    pub runs: Vec<RunFigures>,
+    pub in_range: Tally,
+    by_distance: Vec<Tally>,
+    by_time: Vec<Tally>,
+    pub inter_reception_ms: Histogram,
+    pub information_age_ms: Histogram,
+    pub busy_percent: Histogram,
+    busy_ratio_sum: f64,
+    pub sender_prr_permille: Histogram,
+    sender_prr_sum: f64,
+    sender_prr_square_sum: f64,
+    rates: Vec<ClassRates>,
+    pub allocations: AllocationCounts,
+    pub sample: Option<Sample>,
+}
+
+/// The few figures that are kept of every run.
+pub(super) struct RunFigures {
+    pub run: u64,
+    pub vehicles: u64,
+    pub vehicle_s: f64,
+    pub in_range: Outcomes,
+    pub sum_rate_mbps: Option<f64>,
+    pub range90_m: Option<f64>,
+    pub busy_ratio: Option<f64>,
+    pub reassignments: u64,
+    pub solve_s: f64,
+    pub wall_s: f64,
+}
+
+/// Outcomes summed over the runs, and how the PRR varied between them.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Tally {
+    pub outcomes: Outcomes,
+    run_prr: Spread,
+}
+
+/// A span of distance in m, or of time in s.
+pub(super) struct Bin<'a> {
+    pub from: f64,
+    pub to: f64,
+    pub tally: &'a Tally,
+}
+
+/// How far the PRR stays at 90 % or more.
+pub(super) struct Reach {
+    pub distance_m: Estimate,
+    /// The data end, or break off, before the PRR has fallen.
+    pub is_lower_bound: bool,
+}
+
+impl Tally {
+    fn add(&mut self, outcomes: Outcomes) {
+        self.outcomes += outcomes;
+        if let Some(prr) = outcomes.prr() {
+            self.run_prr.add(prr);
+        }
+    }
+
+    pub fn received(&self) -> u64 {
+        self.outcomes.of(Outcome::Received)
+    }
+
+    pub fn prr(&self) -> Option<Estimate> {
+        self.run_prr.around(self.outcomes.prr())
+    }
+
+    pub fn share(&self, outcome: Outcome) -> Option<f64> {
+        ratio(self.outcomes.of(outcome) as f64, self.outcomes.due() as f64)
+    }
+}
+
+impl Bin<'_> {
+    pub fn middle(&self) -> f64 {
+        0.5 * (self.from + self.to)
+    }
+}
+
+impl<'a> Totals<'a> {
+    pub fn new(scenario: &'a PlannedScenario, allocator: &'a str) -> Self {
+        Self {
+            scenario,
+            allocator,
+            runs: Vec::new(),
+            in_range: Tally::default(),
+            by_distance: Vec::new(),
+            by_time: Vec::new(),
+            inter_reception_ms: Histogram::default(),
+            information_age_ms: Histogram::default(),
+            busy_percent: Histogram::default(),
+            busy_ratio_sum: 0.0,
+            sender_prr_permille: Histogram::default(),
+            sender_prr_sum: 0.0,
+            sender_prr_square_sum: 0.0,
+            rates: vec![ClassRates::default(); scenario.classes.len()],
+            allocations: AllocationCounts::default(),
+            sample: None,
+        }
+    }
+
+    pub fn add(&mut self, run: u64, record: RunRecord) {
+        let reception = record.reception.unwrap_or_default();
+        let reach = reach_m(self.scenario, reception.by_distance.iter().map(Outcomes::prr));
+        let busy_windows: u64 = reception.busy_ratio.iter().sum();
+        self.runs.push(RunFigures {
+            run,
+            vehicles: record.vehicles,
+            vehicle_s: record.vehicle_s,
+            in_range: reception.in_range,
+            sum_rate_mbps: mean_sum_rate_mbps(&record.allocations),
+            range90_m: reach.map(|(distance_m, _)| distance_m),
+            busy_ratio: ratio(reception.busy_ratio_sum, busy_windows as f64),
+            reassignments: record.allocations.reassignments,
+            solve_s: record.solve_s,
+            wall_s: record.wall_s,
+        });
+        self.add_reception(reception);
+        self.rates.iter_mut().zip(&record.rates).for_each(|(sum, more)| add_rates(sum, more));
+        add_allocations(&mut self.allocations, &record.allocations);
+        self.sample = self.sample.take().or(record.sample);
+    }
+
+    fn add_reception(&mut self, reception: Reception) {
+        self.in_range.add(reception.in_range);
+        add_bins(&mut self.by_distance, &reception.by_distance);
+        add_bins(&mut self.by_time, &reception.by_time);
+        self.inter_reception_ms.add(reception.inter_reception_ms);
+        self.information_age_ms.add(reception.information_age_ms);
+        self.busy_percent.add((0..).zip(reception.busy_ratio));
+        self.busy_ratio_sum += reception.busy_ratio_sum;
+        self.sender_prr_permille.add((0..).zip(reception.sender_prr));
+        self.sender_prr_sum += reception.sender_prr_sum;
+        self.sender_prr_square_sum += reception.sender_prr_square_sum;
+    }
+
+    pub fn run_count(&self) -> u64 {
+        self.runs.len() as u64
+    }
+
+    /// The sum of a figure over the runs.
+    pub fn sum(&self, figure: impl Fn(&RunFigures) -> f64) -> f64 {
+        self.runs.iter().map(figure).sum()
+    }
+
+    fn spread(&self, figure: impl Fn(&RunFigures) -> Option<f64>) -> Spread {
+        self.runs.iter().filter_map(figure).collect()
+    }
+
+    pub fn mean_vehicles(&self) -> Option<f64> {
+        ratio(self.sum(|run| run.vehicles as f64), self.runs.len() as f64)
+    }
+
+    pub fn distance_bins(&self) -> impl Iterator<Item = Bin<'_>> + Clone {
+        bins(&self.by_distance, 0.0, self.scenario.bin_m, self.scenario.max_distance_m)
+    }
+
+    pub fn time_bins(&self) -> impl Iterator<Item = Bin<'_>> + Clone {
+        let PlannedScenario { warmup_s, time_bin_s, duration_s, .. } = *self.scenario;
+        bins(&self.by_time, warmup_s, time_bin_s, duration_s)
+    }
+
+    pub fn classes(&self) -> impl Iterator<Item = (&PlannedClass, &ClassRates)> {
+        self.scenario.classes.iter().zip(&self.rates)
+    }
+
+    pub fn sum_rate_mbps(&self) -> Option<Estimate> {
+        self.spread(|run| run.sum_rate_mbps).around(mean_sum_rate_mbps(&self.allocations))
+    }
+
+    pub fn range90(&self) -> Option<Reach> {
+        let prr = self.by_distance.iter().map(|tally| tally.outcomes.prr());
+        let (distance_m, is_lower_bound) = reach_m(self.scenario, prr)?;
+        let spread = self.spread(|run| run.range90_m.filter(|_| !is_lower_bound));
+        Some(Reach { distance_m: spread.around(Some(distance_m))?, is_lower_bound })
+    }
+
+    pub fn busy_ratio(&self) -> Option<Estimate> {
+        let pooled = ratio(self.busy_ratio_sum, self.busy_percent.total() as f64);
+        self.spread(|run| run.busy_ratio).around(pooled)
+    }
+
+    /// Jain's index of the senders' PRRs: 1 if all fare alike, 1/n if one gets everything.
+    pub fn jain_index(&self) -> Option<f64> {
+        let senders = self.sender_prr_permille.total() as f64;
+        ratio(self.sender_prr_sum.powi(2), senders * self.sender_prr_square_sum)
+    }
+
+    pub fn reassignments_per_s(&self) -> Option<Estimate> {
+        self.reassignments_per(|_| self.scenario.duration_s - self.scenario.warmup_s)
+    }
+
+    pub fn reassignments_per_vehicle_s(&self) -> Option<Estimate> {
+        self.reassignments_per(|run| run.vehicle_s)
+    }
+
+    fn reassignments_per(&self, time_s: impl Fn(&RunFigures) -> f64) -> Option<Estimate> {
+        let pooled = ratio(self.allocations.reassignments as f64, self.sum(&time_s));
+        let spread = self.spread(|run| ratio(run.reassignments as f64, time_s(run)));
+        spread.around(pooled.filter(|_| !self.scenario.snapshot))
+    }
+
+    pub fn solve_ms_per_allocation(&self) -> Option<f64> {
+        ratio(1e3 * self.sum(|run| run.solve_s), self.allocations.total as f64)
+    }
+}
+
+/// A class's mean, greatest and least rate and standard deviation, as means over the allocations.
+pub(super) fn rate_statistics_mbps(rates: &ClassRates) -> Option<[f64; 4]> {
+    let sums = [rates.mean_sum_mbps, rates.max_sum_mbps, rates.min_sum_mbps, rates.std_sum_mbps];
+    (rates.allocations > 0).then(|| sums.map(|sum| sum / rates.allocations as f64))
+}
+
+fn mean_sum_rate_mbps(counts: &AllocationCounts) -> Option<f64> {
+    ratio(counts.sum_rate_sum_mbps, counts.total.saturating_sub(counts.skipped) as f64)
+}
+
+fn bins(
+    tallies: &[Tally],
+    start: f64,
+    width: f64,
+    end: f64,
+) -> impl Iterator<Item = Bin<'_>> + Clone {
+    let edge = move |index: usize| (start + index as f64 * width).min(end);
+    let bin = move |(index, tally)| Bin { from: edge(index), to: edge(index + 1), tally };
+    tallies.iter().enumerate().map(bin)
+}
+
+/// Where the PRR first falls below 90 %, and whether that is only a lower bound. The curve is
+/// interpolated between the middles of neighbouring bins, but never across an empty bin.
+fn reach_m(
+    scenario: &PlannedScenario,
+    prr_by_bin: impl Iterator<Item = Option<f64>>,
+) -> Option<(f64, bool)> {
+    let edge_m = |bin: usize| (bin as f64 * scenario.bin_m).min(scenario.max_distance_m);
+    let middle_m = |bin: usize| 0.5 * (edge_m(bin) + edge_m(bin + 1));
+    let mut last_good = None;
+    for (bin, prr) in prr_by_bin.enumerate().filter_map(|(bin, prr)| Some((bin, prr?))) {
+        match last_good {
+            _ if prr >= RELIABLE_PRR => last_good = Some((bin, prr)),
+            Some((good, good_prr)) if good + 1 == bin => {
+                let part = (good_prr - RELIABLE_PRR) / (good_prr - prr);
+                return Some((middle_m(good) + part * (middle_m(bin) - middle_m(good)), false));
+            }
+            None if bin == 0 => return Some((0.0, false)),
+            _ => break,
+        }
+    }
+    last_good.map(|(bin, _)| (edge_m(bin + 1), true))
+}
+
+fn add_bins(tallies: &mut Vec<Tally>, bins: &[Outcomes]) {
+    tallies.resize(tallies.len().max(bins.len()), Tally::default());
+    tallies.iter_mut().zip(bins).for_each(|(tally, &outcomes)| tally.add(outcomes));
+}
+
+fn add_rates(sum: &mut ClassRates, more: &ClassRates) {
+    sum.allocations += more.allocations;
+    sum.mean_sum_mbps += more.mean_sum_mbps;
+    sum.max_sum_mbps += more.max_sum_mbps;
+    sum.min_sum_mbps += more.min_sum_mbps;
+    sum.std_sum_mbps += more.std_sum_mbps;
+    sum.requests += more.requests;
+    sum.served += more.served;
+    sum.in_window += more.in_window;
+}
+
+fn add_allocations(sum: &mut AllocationCounts, more: &AllocationCounts) {
+    sum.total += more.total;
+    sum.infeasible += more.infeasible;
+    sum.relaxed += more.relaxed;
+    sum.unproved += more.unproved;
+    sum.fell_back += more.fell_back;
+    sum.skipped += more.skipped;
+    sum.overflowed += more.overflowed;
+    sum.violations += more.violations;
+    sum.sum_rate_sum_mbps += more.sum_rate_sum_mbps;
+    sum.reassignments += more.reassignments;
+}

@@ -1,0 +1,112 @@
+//! What a reader should know before trusting the figures. Each kind is said once, however many
+//! scenarios it touches.
+
+use super::results::Results;
+use super::text;
+use super::totals::Totals;
+use crate::metrics::record::AllocationCounts;
+
+/// With fewer runs, Student's t makes an interval too wide to be of use.
+const ENOUGH_RUNS: u64 = 3;
+
+/// Something that can happen to an allocation, and what follows from it.
+struct Mishap {
+    count: fn(&AllocationCounts) -> u64,
+    what: &'static str,
+    advice: &'static str,
+}
+
+const MISHAPS: [Mishap; 5] = [
+    Mishap {
+        count: |counts| counts.overflowed,
+        what: "a cluster had more vehicles than the window has subframes",
+        advice: "allocation.overflow decides whether the rest share a subframe or stay silent",
+    },
+    Mishap {
+        count: |counts| counts.relaxed,
+        what: "ε was widened",
+        advice: "rates there may lie outside the window of allocation.epsilon_mbps",
+    },
+    Mishap {
+        count: |counts| counts.fell_back,
+        what: "the exact search fell back on mikp",
+        advice: "those grants are a heuristic's",
+    },
+    Mishap {
+        count: |counts| counts.unproved,
+        what: "the search budget ran out before a proof",
+        advice: "those grants may not be the best",
+    },
+    Mishap {
+        count: |counts| counts.skipped,
+        what: "the problem was skipped",
+        advice: "rates and violations leave those out, but other allocators' figures include them",
+    },
+];
+
+/// The plan's notes, then what the runs showed.
+pub(super) fn all(results: &Results) -> Vec<String> {
+    let notes = results.plan.notes.iter().cloned();
+    notes
+        .chain(missing_runs(results))
+        .chain(nothing_in_range(results))
+        .chain(MISHAPS.iter().filter_map(|mishap| mishap_warning(results, mishap)))
+        .chain(too_few_runs(results))
+        .map(|warning| text::visible(&warning))
+        .collect()
+}
+
+fn missing_runs(results: &Results) -> Option<String> {
+    let planned: u64 = results.totals().map(|totals| totals.scenario.runs).sum();
+    let found: u64 = results.totals().map(Totals::run_count).sum();
+    let place = place(results, |totals| totals.run_count() < totals.scenario.runs)?;
+    Some(format!(
+        "this report is partial: it lacks {} of {planned}{place}; the runs column says how many \
+         were used, and differences use the runs that both allocators have",
+        text::counted(planned - found, "run"),
+    ))
+}
+
+fn nothing_in_range(results: &Results) -> Option<String> {
+    let place = place(results, |totals| {
+        !totals.scenario.snapshot && totals.run_count() > 0 && totals.in_range.outcomes.due() == 0
+    })?;
+    Some(format!(
+        "no message was due within metrics.range_m after the warm-up{place}, so the PRR is empty"
+    ))
+}
+
+fn mishap_warning(results: &Results, mishap: &Mishap) -> Option<String> {
+    let count = |totals: &Totals| (mishap.count)(&totals.allocations);
+    let place = place(results, |totals| count(totals) > 0)?;
+    let touched = results.totals().filter(|totals| count(totals) > 0);
+    let all = text::counted(touched.clone().map(|it| it.allocations.total).sum(), "allocation");
+    let times: u64 = touched.map(count).sum();
+    Some(format!("{} in {times} of {all}{place}; {}", mishap.what, mishap.advice))
+}
+
+fn too_few_runs(results: &Results) -> Option<String> {
+    let is_few = |totals: &Totals| (1..ENOUGH_RUNS).contains(&totals.run_count());
+    let place = place(results, is_few)?;
+    let cause = if results.totals().any(|totals| totals.run_count() == 1) {
+        "one run gives no confidence interval"
+    } else {
+        "two runs give very wide confidence intervals"
+    };
+    Some(format!("{cause}{place}; use runs = 5 or more to compare allocators"))
+}
+
+/// Names the allocators and scenarios concerned, as ` (exact; in city)`, leaving out either list
+/// if it would be complete. None if nothing is concerned.
+fn place(results: &Results, is_concerned: impl Fn(&Totals) -> bool) -> Option<String> {
+    let concerned: Vec<&Totals> = results.totals().filter(|totals| is_concerned(totals)).collect();
+    let list = |name: for<'a> fn(&'a Totals) -> &'a str| {
+        let names = text::distinct(concerned.iter().map(|totals| name(totals)));
+        let is_all = names.len() == text::distinct(results.totals().map(name)).len();
+        (!is_all).then(|| text::some_of(&names))
+    };
+    let scenarios = list(|totals| &totals.scenario.name).map(|names| format!("in {names}"));
+    let lists: Vec<String> = list(|totals| totals.allocator).into_iter().chain(scenarios).collect();
+    let place = if lists.is_empty() { String::new() } else { format!(" ({})", lists.join("; ")) };
+    (!concerned.is_empty()).then_some(place)
+}
