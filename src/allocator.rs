@@ -2,6 +2,8 @@
 
 mod allocation;
 pub(crate) mod check;
+pub(crate) mod exact;
+pub mod export;
 pub(crate) mod mikp;
 mod occupancy;
 mod problem;

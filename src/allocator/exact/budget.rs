@@ -1,0 +1,84 @@
+//! Counts work, and says how wide a gap is good enough by now.
+
+use super::ExactSettings;
+
+/// The relative gap that the status `optimal` promises.
+const OPTIMAL_GAP: f64 = 1e-4;
+/// Small problems are solved outright: this gap only absorbs rounding.
+const OUTRIGHT_GAP: f64 = 1e-7;
+/// Lets a bound meet a sum rate of 0.
+const ROUNDING_MBPS: f64 = 1e-9;
+
+/// Whether the bound proves the sum rate optimal.
+pub(super) fn is_optimal(sum_rate_mbps: f64, bound_mbps: f64) -> bool {
+    bound_mbps <= sum_rate_mbps * (1.0 + OPTIMAL_GAP) + ROUNDING_MBPS
+}
+
+/// Work in steps, which are weighted so that each takes about a nanosecond.
+#[derive(Debug, Clone)]
+pub(super) struct Budget {
+    spent: u64,
+    limit: u64,
+    proof_limit: u64,
+    gap: f64,
+}
+
+impl Budget {
+    pub fn new(settings: &ExactSettings) -> Self {
+        Self {
+            spent: 0,
+            limit: (settings.budget_msteps * 1e6) as u64,
+            proof_limit: (settings.proof_msteps * 1e6) as u64,
+            gap: settings.gap,
+        }
+    }
+
+    #[inline]
+    pub fn spend(&mut self, steps: usize) {
+        self.spent += steps as u64;
+    }
+
+    pub fn spent(&self) -> u64 {
+        self.spent
+    }
+
+    pub fn left(&self) -> u64 {
+        self.limit.saturating_sub(self.spent)
+    }
+
+    #[inline]
+    pub fn is_spent(&self) -> bool {
+        self.spent >= self.limit
+    }
+
+    /// Runs a task on half of what is left.
+    pub fn with_half<T>(&mut self, task: impl FnOnce(&mut Self) -> T) -> T {
+        let mut half = Self { spent: 0, limit: self.left() / 2, ..*self };
+        let result = task(&mut half);
+        self.spent += half.spent;
+        result
+    }
+
+    /// The gap to aim for, which widens as work is spent.
+    fn gap(&self) -> f64 {
+        if self.spent < self.proof_limit / 32 {
+            self.gap.min(OUTRIGHT_GAP)
+        } else if self.spent < self.proof_limit {
+            // A little less, so that rounding cannot cost the status.
+            self.gap.min(OPTIMAL_GAP - OUTRIGHT_GAP)
+        } else {
+            self.gap
+        }
+    }
+
+    /// For a solver that takes one gap: a proof of optimality, unless no work is set aside for it.
+    #[cfg(feature = "highs")]
+    pub fn final_gap(&self) -> f64 {
+        Self { spent: self.proof_limit.saturating_sub(1), ..*self }.gap()
+    }
+
+    /// With this sum rate in hand, a bound up to the result is not worth searching under.
+    pub fn cutoff_mbps(&self, sum_rate_mbps: f64) -> f64 {
+        sum_rate_mbps * (1.0 + self.gap()) + ROUNDING_MBPS
+    }
+}

@@ -1,0 +1,188 @@
+//! The Lagrangian bound, with prices found by column generation.
+//!
+//! Give each vehicle a price, and drop the rule that it sends once. The subframes are then
+//! independent, and the prices plus each subframe's best profit cap the sum rate, whatever the
+//! prices are. The best prices are the duals of a linear programme that mixes patterns (ways to
+//! use one subframe), with a row for each vehicle and each subframe.
+
+use super::budget::Budget;
+use super::choices::{Choice, Choices};
+use super::group::Group;
+use super::local::Seats;
+use super::pricing::Pricing;
+use super::simplex::{Column, Simplex, Snapshot, TOLERANCE};
+use crate::random::Stream;
+
+/// A share of a pattern below this is an effect of the perturbation.
+pub(super) const TRACE: f64 = 1e-4;
+
+/// Who sends in one subframe, and on what.
+pub(super) type Pattern = Vec<(usize, Choice)>;
+
+/// Prices, and the bound that they prove.
+#[derive(Debug, Clone)]
+pub(super) struct Bound {
+    pub prices_mbps: Vec<f64>,
+    pub mbps: f64,
+}
+
+pub(super) struct Relaxation<'a> {
+    group: &'a Group,
+    pricing: Pricing<'a>,
+    simplex: Simplex<Pattern>,
+    /// Subframe by subframe, whether each vehicle may send in it.
+    allowed: Vec<bool>,
+    /// What it costs to leave a vehicle unserved. It starts low, which steadies the prices.
+    penalty_mbps: f64,
+    highest_penalty_mbps: f64,
+}
+
+impl<'a> Relaxation<'a> {
+    pub fn new(group: &'a Group, choices: &'a Choices) -> Self {
+        // Perturbed against degeneracy, each row in the direction that keeps it feasible.
+        let mut rng = Stream::new(0);
+        let signs = (0..group.len()).map(|_| -1.0).chain((0..group.subframes).map(|_| 1.0));
+        let rhs = signs.map(|sign| 1.0 + sign * 1e-7 * (1.0 + rng.uniform())).collect();
+        let penalty_mbps = 1.0;
+        let unit_costs = (0..group.len()).map(|_| -penalty_mbps);
+        Self {
+            group,
+            pricing: Pricing::new(group, choices),
+            simplex: Simplex::new(rhs, unit_costs.chain((0..group.subframes).map(|_| 0.0))),
+            allowed: vec![true; group.len() * group.subframes],
+            penalty_mbps,
+            highest_penalty_mbps: 100.0 * (1.0 + choices.ceiling_mbps()),
+        }
+    }
+
+    /// Adds the patterns of an allocation.
+    pub fn learn(&mut self, seats: &Seats) {
+        let mut patterns = vec![Pattern::new(); self.group.subframes];
+        for (vehicle, seat) in seats.iter().enumerate() {
+            seat.iter()
+                .for_each(|&seat| patterns[usize::from(seat.subframe)].push((vehicle, seat)));
+        }
+        for pattern in patterns.into_iter().filter(|pattern| !pattern.is_empty()) {
+            self.simplex.add(column(self.group, pattern));
+        }
+    }
+
+    pub fn snapshot(&self) -> Snapshot<Pattern> {
+        self.simplex.snapshot()
+    }
+
+    pub fn restore(&mut self, snapshot: &Snapshot<Pattern>, budget: &mut Budget) {
+        self.simplex.restore(snapshot, budget);
+    }
+
+    /// From now on, vehicles send only where `allowed[subframe * vehicles + vehicle]`.
+    pub fn restrict(&mut self, allowed: Vec<bool>, budget: &mut Budget) {
+        self.allowed = allowed;
+        self.forget_patterns(budget);
+    }
+
+    fn forget_patterns(&mut self, budget: &mut Budget) {
+        let vehicles = self.group.len();
+        let is_barred = |&(vehicle, choice): &(usize, Choice)| {
+            !self.allowed[usize::from(choice.subframe) * vehicles + vehicle]
+        };
+        let most = 4 * (vehicles + self.group.subframes);
+        self.simplex.restrict(|pattern| pattern.iter().any(is_barred), most, budget);
+    }
+
+    /// The patterns in the mix, and their shares.
+    pub fn mix(&self) -> impl Iterator<Item = (&Pattern, f64)> {
+        let solution = self.simplex.solution().map(|(column, share)| (&column.meaning, share));
+        solution.filter(|(pattern, share)| *share > TRACE && !pattern.is_empty())
+    }
+
+    /// Lowers the bound until it reaches the cutoff, comes within `slack` of its distance from the
+    /// cutoff of the lowest there is, or the budget ends.
+    pub fn tighten(
+        &mut self,
+        bound: &mut Bound,
+        cutoff_mbps: f64,
+        slack: f64,
+        budget: &mut Budget,
+    ) {
+        let mut inertia = 0.7;
+        for round in 1.. {
+            self.simplex.optimise(budget);
+            let mixed_mbps: f64 = self.simplex.solution().map(|(c, share)| c.cost * share).sum();
+            let is_close = bound.mbps - mixed_mbps <= slack * (bound.mbps - cutoff_mbps);
+            if is_close && self.serves_everyone() {
+                return;
+            }
+            let found = loop {
+                let Some(found) = self.price(bound, inertia, budget) else { return };
+                if bound.mbps <= cutoff_mbps {
+                    return;
+                }
+                if found > 0 || inertia == 0.0 {
+                    break found;
+                }
+                inertia = 0.0;
+            };
+            if found == 0 && (self.serves_everyone() || !self.raise_penalty()) {
+                return;
+            }
+            if round % 16 == 0 {
+                self.forget_patterns(budget);
+            }
+        }
+    }
+
+    /// Prices every subframe at a point between the duals and the best prices so far, which damps
+    /// the duals' swings (Wentges smoothing). Returns how many patterns would improve the mix.
+    fn price(&mut self, bound: &mut Bound, inertia: f64, budget: &mut Budget) -> Option<usize> {
+        let pairs = bound.prices_mbps.iter().zip(self.simplex.duals());
+        let prices_mbps: Vec<f64> =
+            pairs.map(|(best, dual)| inertia * best + (1.0 - inertia) * dual).collect();
+        let mut mbps: f64 = prices_mbps.iter().sum();
+        let mut magnitude_mbps: f64 = prices_mbps.iter().map(|price| price.abs()).sum();
+        let mut found = 0;
+        for (subframe, allowed) in self.allowed.chunks_exact(self.group.len()).enumerate() {
+            let (profit_mbps, pattern) =
+                self.pricing.best_pattern(subframe, &prices_mbps, allowed, budget)?;
+            mbps += profit_mbps;
+            magnitude_mbps += profit_mbps;
+            let duals = self.simplex.duals();
+            let gains = pattern.iter().map(|&(vehicle, choice)| choice.rate_mbps - duals[vehicle]);
+            let gain_mbps = gains.sum::<f64>() - duals[self.group.len() + subframe];
+            if gain_mbps > 10.0 * TOLERANCE * (1.0 + profit_mbps) && !pattern.is_empty() {
+                self.simplex.add(column(self.group, pattern.to_vec()));
+                budget.spend(100);
+                found += 1;
+            }
+        }
+        // Covers the rounding in the sums above.
+        mbps += magnitude_mbps * 1e-13;
+        if mbps < bound.mbps {
+            *bound = Bound { prices_mbps, mbps };
+        }
+        Some(found)
+    }
+
+    fn serves_everyone(&self) -> bool {
+        let is_penalty = |column: &Column<Pattern>| column.cost < 0.0;
+        self.simplex.solution().all(|(column, share)| share <= TRACE || !is_penalty(column))
+    }
+
+    fn raise_penalty(&mut self) -> bool {
+        if self.penalty_mbps >= self.highest_penalty_mbps {
+            return false;
+        }
+        self.penalty_mbps *= 8.0;
+        self.simplex.set_unit_costs((0..self.group.len()).map(|_| -self.penalty_mbps));
+        true
+    }
+}
+
+fn column(group: &Group, pattern: Pattern) -> Column<Pattern> {
+    let subframe_row = group.len() as u16 + pattern[0].1.subframe;
+    Column {
+        cost: pattern.iter().map(|(_, choice)| choice.rate_mbps).sum(),
+        rows: pattern.iter().map(|&(vehicle, _)| vehicle as u16).chain([subframe_row]).collect(),
+        meaning: pattern,
+    }
+}
