@@ -10,10 +10,12 @@ mod input;
 mod limits;
 mod metrics;
 mod mobility;
+mod radio;
 mod random;
 mod report;
 mod space;
 mod units;
+mod vector;
 
 pub use error::{Error, Result};
 pub use report::{Report, SummaryRow};

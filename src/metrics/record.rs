@@ -7,40 +7,12 @@ use serde::{Deserialize, Serialize};
 
 use super::sample::Sample;
 use crate::allocator::Violations;
+pub(crate) use crate::radio::Outcome;
 
 /// The most classes of rate in [`Reception::sender_prr`]: shares of 0.1 %, and PRR 1.
 pub(crate) const SENDER_PRR_BINS: usize = 1001;
 /// Shares of 1 % in [`Reception::busy_ratio`], and a channel that is always busy.
 pub(crate) const BUSY_RATIO_BINS: usize = 101;
-
-/// How a message ends at one other vehicle, in the order of the CSV columns.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[repr(u8)]
-pub(crate) enum Outcome {
-    Received,
-    Unserved,
-    HalfDuplex,
-    WeakSignal,
-    Collision,
-    HiddenNode,
-}
-
-impl Outcome {
-    pub const ALL: [Self; 6] = [
-        Self::Received,
-        Self::Unserved,
-        Self::HalfDuplex,
-        Self::WeakSignal,
-        Self::Collision,
-        Self::HiddenNode,
-    ];
-
-    pub fn name(self) -> &'static str {
-        ["received", "unserved", "half_duplex", "weak_signal", "collision", "hidden_node"]
-            [self as usize]
-    }
-}
 
 /// Pairs of a message and another vehicle, counted by [`Outcome`].
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]

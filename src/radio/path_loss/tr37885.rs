@@ -1,0 +1,161 @@
+//! The vehicle-to-vehicle models of 3GPP TR 37.885, Tables 6.2-1 and 6.2.1-1.
+//!
+//! In one street, other vehicles may block the line of sight (NLOSv). Each pair keeps one uniform
+//! draw against the probability of that, so its state changes only as its distance does.
+
+use super::{Propagation, Slope, in_different_streets, log2_square};
+use crate::radio::RadioSettings;
+use crate::radio::channel::Draw;
+use crate::vector::{OCTAVES_PER_DB, exp2, log2, max, min, normal, uniform};
+
+/// The report's case 3: antennas as high as the blocking vehicle.
+const BLOCKAGE_MEAN_DB: f32 = 5.0;
+const BLOCKAGE_SIGMA_DB: f32 = 4.0;
+
+/// A link along one street.
+#[derive(Clone, Copy)]
+struct Street {
+    clear_db: f32,
+    clear_probability: f32,
+    blockage_db: f32,
+}
+
+impl Street {
+    #[inline(always)]
+    fn new(line_of_sight: Slope, log2_square: f32, clear_probability: f32) -> Self {
+        let growth_db = 7.5 * std::f32::consts::LOG10_2 * log2_square - 41.0;
+        let blockage_db = BLOCKAGE_MEAN_DB + max(growth_db, 0.0);
+        Self { clear_db: line_of_sight.at(log2_square), clear_probability, blockage_db }
+    }
+
+    #[inline(always)]
+    fn loss_db(self, pair_key: u32) -> f32 {
+        let drawn_db =
+            self.blockage_db + BLOCKAGE_SIGMA_DB * normal(Draw::BlockageDepth.bits(pair_key));
+        let is_clear = uniform(Draw::Blockage.bits(pair_key)) < self.clear_probability;
+        self.clear_db + if is_clear { 0.0 } else { max(drawn_db, 0.0) }
+    }
+
+    /// The two states averaged as powers, with the blockage at its median.
+    #[inline(always)]
+    fn mean_loss_db(self) -> f32 {
+        let blocked = (1.0 - self.clear_probability) * exp2(-OCTAVES_PER_DB * self.blockage_db);
+        self.clear_db - log2(self.clear_probability + blocked) / OCTAVES_PER_DB
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Highway(Slope);
+
+impl Highway {
+    pub fn new(radio: &RadioSettings) -> Self {
+        Self(Slope::new(32.4 + 20.0 * radio.carrier_ghz.log10(), 20.0))
+    }
+
+    #[inline(always)]
+    fn street(&self, dx_m: f32, dy_m: f32) -> Street {
+        let d = (dx_m * dx_m + dy_m * dy_m).sqrt();
+        let near = min(2.1013e-6 * d * d - 0.002 * d + 1.0193, 1.0);
+        let far = max(0.54 - 0.001 * (d - 475.0), 0.0);
+        Street::new(self.0, log2_square(dx_m, dy_m), if d <= 475.0 { near } else { far })
+    }
+}
+
+impl Propagation for Highway {
+    #[inline(always)]
+    fn mean_loss_db(&self, dx_m: f32, dy_m: f32) -> f32 {
+        self.street(dx_m, dy_m).mean_loss_db()
+    }
+
+    #[inline(always)]
+    fn loss_db(&self, dx_m: f32, dy_m: f32, pair_key: u32) -> f32 {
+        self.street(dx_m, dy_m).loss_db(pair_key)
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Urban {
+    line_of_sight: Slope,
+    behind_building: Slope,
+    street_width_m: f32,
+}
+
+impl Urban {
+    pub fn new(radio: &RadioSettings) -> Self {
+        let log_ghz = radio.carrier_ghz.log10();
+        Self {
+            line_of_sight: Slope::new(38.77 + 18.2 * log_ghz, 16.7),
+            behind_building: Slope::new(36.85 + 18.9 * log_ghz, 30.0),
+            street_width_m: radio.street_width_m as f32,
+        }
+    }
+
+    #[inline(always)]
+    fn street(&self, dx_m: f32, dy_m: f32) -> Street {
+        let d = (dx_m * dx_m + dy_m * dy_m).sqrt();
+        let clear_probability = min(1.05 * exp2(-0.0114 * std::f32::consts::LOG2_E * d), 1.0);
+        Street::new(self.line_of_sight, log2_square(dx_m, dy_m), clear_probability)
+    }
+
+    #[inline(always)]
+    fn unless_blocked(&self, dx_m: f32, dy_m: f32, in_street_db: f32) -> f32 {
+        let blocked_db = self.behind_building.at(log2_square(dx_m, dy_m));
+        if self.is_blocked(dx_m, dy_m) { blocked_db } else { in_street_db }
+    }
+}
+
+impl Propagation for Urban {
+    #[inline(always)]
+    fn mean_loss_db(&self, dx_m: f32, dy_m: f32) -> f32 {
+        self.unless_blocked(dx_m, dy_m, self.street(dx_m, dy_m).mean_loss_db())
+    }
+
+    #[inline(always)]
+    fn loss_db(&self, dx_m: f32, dy_m: f32, pair_key: u32) -> f32 {
+        self.unless_blocked(dx_m, dy_m, self.street(dx_m, dy_m).loss_db(pair_key))
+    }
+
+    #[inline(always)]
+    fn is_blocked(&self, dx_m: f32, dy_m: f32) -> bool {
+        in_different_streets(dx_m, dy_m, self.street_width_m)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::assert_close;
+    use super::*;
+
+    /// The share of pairs with no extra loss, and the mean extra loss.
+    fn blockage(model: &impl Propagation, distance_m: f32, clear_db: f32) -> (f32, f32) {
+        let extra_db: Vec<f32> =
+            (0..100_000).map(|pair| model.loss_db(distance_m, 0.0, pair) - clear_db).collect();
+        assert_close(extra_db.iter().copied().fold(f32::MAX, f32::min), 0.0);
+        let clear = extra_db.iter().filter(|&&db| db < 0.006).count();
+        (clear as f32 / 1e5, extra_db.iter().sum::<f32>() / 1e5)
+    }
+
+    // max(0, N(5, 4²)) is 0 with probability Φ(-1.25) = 0.1056, and has the mean 5.202.
+
+    #[test]
+    fn highway_links_are_blocked_as_often_and_as_deeply_as_the_report_says() {
+        let model = Highway::new(&RadioSettings::default());
+        // At 100 m: 32.4 + 40 + 20 log 5.9 = 87.817 dB, clear with probability 0.8403.
+        let (clear, extra_db) = blockage(&model, 100.0, 87.817);
+        assert!((clear - (0.8403 + 0.1597 * 0.1056)).abs() < 0.004, "{clear}");
+        assert!((extra_db - 0.1597 * 5.202).abs() < 0.03, "{extra_db}");
+        // At 1000 m: clear with probability 0.015, and the blockage has grown to N(9, 4²).
+        let (_, extra_db) = blockage(&model, 1000.0, 107.817);
+        assert!((extra_db - 0.985 * 9.017).abs() < 0.05, "{extra_db}");
+    }
+
+    #[test]
+    fn urban_links_are_blocked_by_vehicles_in_a_street_and_by_buildings_between_streets() {
+        let model = Urban::new(&RadioSettings::default());
+        // At 100 m: 38.77 + 33.4 + 18.2 log 5.9 = 86.200 dB, clear with probability 0.3358.
+        let (clear, _) = blockage(&model, 100.0, 86.200);
+        assert!((clear - (0.3358 + 0.6642 * 0.1056)).abs() < 0.005, "{clear}");
+        // 36.85 + 60 + 18.9 log 5.9.
+        assert_close(model.loss_db(60.0, 80.0, 1), 111.419);
+    }
+}

@@ -1,0 +1,101 @@
+//! Log-normal shadowing, correlated over the distance that a link's two vehicles drive.
+//!
+//! The usual recursion (Gudmundson, 1991) needs a stored value for every pair. Here a link has an
+//! independent normal draw at each of a row of knots, and glides from one to the next as its
+//! vehicles drive. That needs no state, is the same in both directions, and is exactly normal at
+//! every moment.
+
+use super::channel::Draw;
+use super::settings::RadioSettings;
+use crate::vector::{normal, scramble};
+
+/// The correlation, averaged over starting points, falls to 1/e after this many knots.
+const KNOTS_PER_DECORRELATION: f64 = 0.9002;
+/// Progress is counted in 2¹⁶ parts of a knot, and wraps after 2¹⁶ knots.
+const PARTS: f32 = 65_536.0;
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Shadowing {
+    pub sigma_db: f32,
+    pub blocked_sigma_db: f32,
+    pub kind: Kind,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    None,
+    Fresh,
+    Correlated { knots_per_m: f64 },
+}
+
+impl Shadowing {
+    pub fn new(radio: &RadioSettings) -> Self {
+        let kind = match (radio.shadowing_db, radio.shadowing_decorrelation_m) {
+            (0.0, _) => Kind::None,
+            (_, 0.0) => Kind::Fresh,
+            (_, distance_m) => {
+                Kind::Correlated { knots_per_m: KNOTS_PER_DECORRELATION / distance_m.max(1e-3) }
+            }
+        };
+        Self {
+            sigma_db: radio.shadowing_db as f32,
+            blocked_sigma_db: radio.shadowing_nlos_db as f32,
+            kind,
+        }
+    }
+
+    /// A vehicle's progress along the knots. A link's is the wrapping sum of its two vehicles'.
+    pub fn progress(&self, driven_m: f64, random_start: u32) -> u32 {
+        let Kind::Correlated { knots_per_m } = self.kind else { return 0 };
+        random_start.wrapping_add((driven_m * knots_per_m * f64::from(PARTS)) as u64 as u32)
+    }
+
+    /// The mean of the power ratio, which is above 1 although the mean in dB is 0.
+    pub fn mean_ratio(&self) -> f32 {
+        (0.5 * (self.sigma_db * std::f32::consts::LN_10 / 10.0).powi(2)).exp()
+    }
+}
+
+/// The random bits at the knots before and after a link's progress, and how far it is between.
+#[inline(always)]
+pub(super) fn knots(pair_key: u32, progress: u32) -> (u32, u32, f32) {
+    let link = Draw::Shadowing.bits(pair_key);
+    let at_knot =
+        |progress: u32| scramble(link.wrapping_add((progress >> 16).wrapping_mul(0x9e37_79b9)));
+    (
+        at_knot(progress),
+        at_knot(progress.wrapping_add(1 << 16)),
+        (progress & 0xffff) as i32 as f32 / PARTS,
+    )
+}
+
+/// A standard normal value.
+#[inline(always)]
+pub(super) fn correlated(pair_key: u32, progress: u32) -> f32 {
+    let (before, after, ahead) = knots(pair_key, progress);
+    let behind = 1.0 - ahead;
+    (behind * normal(before) + ahead * normal(after)) / (behind * behind + ahead * ahead).sqrt()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_variance_is_one_and_the_correlation_is_one_over_e_at_the_decorrelation_distance() {
+        let shadowing = Shadowing::new(&RadioSettings {
+            shadowing_decorrelation_m: 25.0,
+            ..RadioSettings::default()
+        });
+        let correlation = |driven_m: f64| {
+            let products = (0..200_000).map(|pair| {
+                let at = |driven_m| correlated(pair, shadowing.progress(driven_m, scramble(!pair)));
+                f64::from(at(0.0) * at(driven_m))
+            });
+            products.sum::<f64>() / 200_000.0
+        };
+        assert!((correlation(0.0) - 1.0).abs() < 0.01);
+        assert!((correlation(25.0) - (-1f64).exp()).abs() < 0.01);
+        assert!(correlation(100.0).abs() < 0.01);
+    }
+}
