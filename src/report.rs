@@ -2,9 +2,12 @@
 //!
 //! The runs are folded into `Results`, from which each output is made in memory and then written.
 
+mod charts;
 mod comparison;
+mod figure;
 mod files;
 mod results;
+mod scene;
 mod tables;
 mod terminal;
 mod text;
@@ -102,7 +105,8 @@ impl SummaryRow {
 pub(crate) fn write(folder: &Path, plan: &Plan, load: &Load) -> Result<Report> {
     let results = Results::fold(plan, load)?;
     let warnings = warnings::all(&results);
-    let files = tables::all(&results);
+    let (mut files, charts) = rayon::join(|| tables::all(&results), || charts::all(&results));
+    files.extend(charts?.into_iter().flat_map(charts::Chart::into_files));
     files::replace(folder, &files)?;
     Ok(Report {
         rows: results.totals().map(SummaryRow::new).collect(),
@@ -110,3 +114,6 @@ pub(crate) fn write(folder: &Path, plan: &Plan, load: &Load) -> Result<Report> {
         table: terminal::table(&results, folder),
     })
 }
+
+#[cfg(test)]
+mod tests;

@@ -2,11 +2,15 @@
 
 use rayon::prelude::*;
 
+use super::text;
 use super::totals::{RunFigures, Totals};
 use crate::Result;
 use crate::experiment::plan::{Plan, PlannedScenario};
 use crate::metrics::record::RunRecord;
 use crate::metrics::statistics::{Estimate, Spread};
+
+/// Bounds the memory that the samples of a large sweep take.
+const KEPT_FRAMES: usize = 1000;
 
 /// Gives the record of a (scenario, allocator, run), or none if that run is missing.
 pub(crate) type Load<'a> = dyn Fn(usize, usize, u64) -> Result<Option<RunRecord>> + Sync + 'a;
@@ -14,6 +18,8 @@ pub(crate) type Load<'a> = dyn Fn(usize, usize, u64) -> Result<Option<RunRecord>
 pub(super) struct Results<'a> {
     pub plan: &'a Plan,
     pub scenarios: Vec<Scenario<'a>>,
+    /// The allocators of all scenarios, each once.
+    pub allocators: Vec<&'a str>,
 }
 
 pub(super) struct Scenario<'a> {
@@ -25,6 +31,8 @@ pub(super) struct Scenario<'a> {
 impl<'a> Results<'a> {
     /// Each allocator's runs are added in order, so no sum depends on the threads.
     pub fn fold(plan: &'a Plan, load: &Load) -> Result<Self> {
+        let names = plan.scenarios.iter().flat_map(|it| &it.allocators).map(|it| it.name.as_str());
+        let frames_each = KEPT_FRAMES / names.clone().count().max(1);
         let fold_scenario = |(index, scenario): (usize, &'a PlannedScenario)| {
             let allocators = in_parallel(&scenario.allocators, |(place, allocator)| {
                 let mut totals = Totals::new(scenario, &allocator.name);
@@ -33,11 +41,13 @@ impl<'a> Results<'a> {
                         totals.add(run, record);
                     }
                 }
+                totals.frames = thinned(totals.frames, frames_each);
                 Ok(totals)
             })?;
             Ok(Scenario { plan: scenario, allocators })
         };
-        Ok(Self { plan, scenarios: in_parallel(&plan.scenarios, fold_scenario)? })
+        let scenarios = in_parallel(&plan.scenarios, fold_scenario)?;
+        Ok(Self { plan, scenarios, allocators: text::distinct(names) })
     }
 
     /// Every scenario's allocators, in the config's order.
@@ -55,6 +65,13 @@ impl<'a> Results<'a> {
     pub fn sends(&self) -> bool {
         self.scenarios.iter().any(|scenario| !scenario.plan.snapshot)
     }
+}
+
+/// An even selection of at most `most` items, but of one at least.
+pub(super) fn thinned<T>(items: Vec<T>, most: usize) -> Vec<T> {
+    let step = items.len().div_ceil(most.max(1)).max(1);
+    let first = items.len().saturating_sub(1) % step / 2;
+    items.into_iter().skip(first).step_by(step).collect()
 }
 
 /// Of several errors, this gives the first in the items' order.

@@ -7,7 +7,7 @@ use sheet::{Row, Sheet};
 use super::files::File;
 use super::results::{Measure, Results};
 use super::text::causes;
-use super::totals::{Bin, Tally, Totals, rate_statistics_mbps};
+use super::totals::{Bin, HistogramOf, Tally, Totals, rate_statistics_mbps};
 use crate::metrics::statistics::{Histogram, ratio, share};
 
 const LOSSES: &str = "unserved,half_duplex,weak_signal,collision,hidden_node";
@@ -137,8 +137,6 @@ fn metrics(results: &Results) -> Sheet {
             .estimate(totals.reassignments_per_vehicle_s())]
     })
 }
-
-type HistogramOf = for<'a> fn(&'a Totals) -> &'a Histogram;
 
 fn tail(results: &Results, stem: &'static str, times_ms: HistogramOf) -> Sheet {
     sheet_of(results, stem, "time_ms,count,share_above", |totals| {

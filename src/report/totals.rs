@@ -4,7 +4,7 @@ use crate::experiment::plan::{PlannedClass, PlannedScenario};
 use crate::metrics::record::{
     AllocationCounts, ClassRates, Outcome, Outcomes, Reception, RunRecord,
 };
-use crate::metrics::sample::Sample;
+use crate::metrics::sample::Frame;
 use crate::metrics::statistics::{Estimate, Histogram, Spread, ratio};
 
 /// The PRR down to which a distance counts as within reach.
@@ -27,8 +27,12 @@ pub(super) struct Totals<'a> {
     sender_prr_square_sum: f64,
     rates: Vec<ClassRates>,
     pub allocations: AllocationCounts,
-    pub sample: Option<Sample>,
+    /// Windows of the sample run.
+    pub frames: Vec<Frame>,
 }
+
+/// Picks one of the histograms.
+pub(super) type HistogramOf = for<'a> fn(&'a Totals) -> &'a Histogram;
 
 /// The few figures that are kept of every run.
 pub(super) struct RunFigures {
@@ -110,7 +114,7 @@ impl<'a> Totals<'a> {
             sender_prr_square_sum: 0.0,
             rates: vec![ClassRates::default(); scenario.classes.len()],
             allocations: AllocationCounts::default(),
-            sample: None,
+            frames: Vec::new(),
         }
     }
 
@@ -133,7 +137,9 @@ impl<'a> Totals<'a> {
         self.add_reception(reception);
         self.rates.iter_mut().zip(&record.rates).for_each(|(sum, more)| add_rates(sum, more));
         add_allocations(&mut self.allocations, &record.allocations);
-        self.sample = self.sample.take().or(record.sample);
+        if let Some(sample) = record.sample.filter(|_| self.frames.is_empty()) {
+            self.frames = sample.frames;
+        }
     }
 
     fn add_reception(&mut self, reception: Reception) {
@@ -147,6 +153,11 @@ impl<'a> Totals<'a> {
         self.sender_prr_permille.add((0..).zip(reception.sender_prr));
         self.sender_prr_sum += reception.sender_prr_sum;
         self.sender_prr_square_sum += reception.sender_prr_square_sum;
+    }
+
+    /// The window that stands for the sample run in a chart.
+    pub fn still(&self) -> Option<&Frame> {
+        self.frames.get(self.frames.len() / 2)
     }
 
     pub fn run_count(&self) -> u64 {
