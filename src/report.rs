@@ -6,6 +6,7 @@ mod charts;
 mod comparison;
 mod figure;
 mod files;
+mod page;
 mod results;
 mod scene;
 mod tables;
@@ -106,7 +107,9 @@ pub(crate) fn write(folder: &Path, plan: &Plan, load: &Load) -> Result<Report> {
     let results = Results::fold(plan, load)?;
     let warnings = warnings::all(&results);
     let (mut files, charts) = rayon::join(|| tables::all(&results), || charts::all(&results));
-    files.extend(charts?.into_iter().flat_map(charts::Chart::into_files));
+    let charts = charts?;
+    files.push(page::file(&results, &charts, &warnings));
+    files.extend(charts.into_iter().flat_map(charts::Chart::into_files));
     files::replace(folder, &files)?;
     Ok(Report {
         rows: results.totals().map(SummaryRow::new).collect(),

@@ -8,8 +8,10 @@ mod reception;
 mod rivals;
 mod sweep;
 
+pub(super) use allocation::USERS_RGB;
 use plotters::style::Color;
 use rayon::prelude::*;
+pub(super) use reception::cause_rgb;
 
 use super::figure::{Arrangement, Figure, Images, Key, Mark, Panel, Style, Symbol};
 use super::files::File;

@@ -6,6 +6,7 @@ use super::totals::{Totals, rate_statistics_mbps};
 use crate::metrics::statistics::share;
 
 /// A column of a ranking.
+#[derive(Clone)]
 pub(super) struct Column {
     pub heading: String,
     /// Figures are set flush right, words flush left.
@@ -15,13 +16,13 @@ pub(super) struct Column {
 }
 
 impl Column {
-    pub fn figures(heading: &str, ranking: &[&Totals], cell: impl Fn(&Totals) -> String) -> Self {
-        let cells = ranking.iter().map(|totals| text::visible(&cell(totals))).collect();
+    pub fn figures<T>(heading: &str, rows: &[T], cell: impl Fn(&T) -> String) -> Self {
+        let cells = rows.iter().map(|row| text::visible(&cell(row))).collect();
         Self { heading: text::visible(heading), is_figure: true, cells }
     }
 
-    fn words(heading: &str, ranking: &[&Totals], cell: impl Fn(&Totals) -> String) -> Self {
-        Self { is_figure: false, ..Self::figures(heading, ranking, cell) }
+    pub fn words<T>(heading: &str, rows: &[T], cell: impl Fn(&T) -> String) -> Self {
+        Self { is_figure: false, ..Self::figures(heading, rows, cell) }
     }
 }
 
@@ -87,7 +88,7 @@ pub(super) fn proof_notes(scenario: &Scenario) -> Vec<String> {
 }
 
 /// The two commonest causes of loss, as shares of all that was due.
-fn main_losses(totals: &Totals) -> String {
+fn main_losses(totals: &&Totals) -> String {
     let shares = text::causes().filter_map(|cause| Some((cause, totals.in_range.share(cause)?)));
     let mut shares: Vec<_> = shares.filter(|&(_, share)| share > 0.0).collect();
     shares.sort_by(|a, b| b.1.total_cmp(&a.1));
@@ -96,7 +97,7 @@ fn main_losses(totals: &Totals) -> String {
     if main.is_empty() { "-".to_owned() } else { main.join(", ") }
 }
 
-fn in_window(totals: &Totals) -> String {
+fn in_window(totals: &&Totals) -> String {
     let (inside, requests) = totals.classes().fold((0, 0), |(inside, requests), (_, rates)| {
         (inside + rates.in_window, requests + rates.requests)
     });

@@ -77,6 +77,7 @@ pub(super) enum Symbol {
 pub(super) struct Images {
     pub svg: String,
     pub png: Vec<u8>,
+    pub width_px: f64,
 }
 
 impl Figure {

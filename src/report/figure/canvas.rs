@@ -57,7 +57,8 @@ pub(super) fn paint(
 
     let in_units = format!(r#"width="{width}" height="{height}""#);
     let in_px = format!(r#"width="{width_px}" height="{height_px}" stroke-linejoin="round""#);
-    Ok(Images { svg: text.replacen(&in_units, &in_px, 1), png: encode(&pixmap, dots_per_px)? })
+    let svg = text.replacen(&in_units, &in_px, 1);
+    Ok(Images { svg, png: encode(&pixmap, dots_per_px)?, width_px })
 }
 
 fn encode(pixmap: &Pixmap, dots_per_px: f64) -> io::Result<Vec<u8>> {

@@ -1,0 +1,90 @@
+//! The tables that the page leads with.
+
+use super::escape;
+use crate::report::comparison::{self, Column};
+use crate::report::results::{Measure, Results, Scenario};
+use crate::report::text;
+use crate::report::totals::Totals;
+
+/// With more scenarios than this, their tables start folded.
+const MOST_OPEN: usize = 4;
+
+pub(super) fn section(results: &Results) -> String {
+    let is_contest = results.scenarios.len() > 1 && results.allocators.len() > 1;
+    let open = if results.scenarios.len() <= MOST_OPEN { " open" } else { "" };
+    let details = |scenario: &Scenario| {
+        let note = |note: &String| format!("<p class=\"note\">{}</p>\n", escape(note));
+        format!(
+            "<details{open}>\n<summary><b>{}</b>: {}</summary>\n{}{}</details>\n",
+            escape(results.title_of(scenario.plan)),
+            comparison::basis(scenario),
+            table(&[comparison::columns(scenario), further_columns(scenario)].concat()),
+            comparison::proof_notes(scenario).iter().map(note).collect::<String>(),
+        )
+    };
+    let overall = is_contest.then(|| table(&overall_columns(results)));
+    overall.into_iter().chain(results.scenarios.iter().map(details)).collect()
+}
+
+/// What the terminal has no room for.
+fn further_columns(scenario: &Scenario) -> Vec<Column> {
+    let (ranking, measure) = (&scenario.ranking(), scenario.criterion());
+    let behind = |&totals: &&Totals| {
+        let is_best = std::ptr::eq(totals, ranking[0]);
+        let difference = measure.difference(totals, ranking[0]).mean().filter(|_| !is_best);
+        text::estimate(difference, if measure == Measure::Prr { 4 } else { 1 })
+    };
+    let range = |&totals: &&Totals| match totals.range90() {
+        Some(reach) if reach.is_lower_bound => format!("≥ {:.0}", reach.distance_m.value),
+        reach => text::estimate(reach.map(|reach| reach.distance_m), 0),
+    };
+    let reassignments = |&totals: &&Totals| {
+        text::figure(totals.reassignments_per_vehicle_s().map(|it| it.value), 2)
+    };
+    let solve_time = |&totals: &&Totals| text::figure(totals.solve_ms_per_allocation(), 3);
+    let columns = [
+        Column::figures("paired, minus the best", ranking, behind),
+        Column::figures("range at 90 % (m)", ranking, range),
+        Column::figures("reassignments per vehicle (1/s)", ranking, reassignments),
+        Column::figures("solve time (ms)", ranking, solve_time),
+    ];
+    columns.into_iter().filter(|column| column.cells.iter().any(|cell| cell != "-")).collect()
+}
+
+/// The allocators by their mean place over the scenarios. Equal figures share a place.
+fn overall_columns(results: &Results) -> Vec<Column> {
+    let places = |name: &str| -> Vec<usize> {
+        let place = |scenario: &Scenario| {
+            let score = |totals| scenario.criterion().of(totals).map(|score| score.value);
+            let own = score(scenario.allocators.iter().find(|it| it.allocator == name)?)?;
+            Some(1 + scenario.allocators.iter().filter(|&it| score(it) > Some(own)).count())
+        };
+        results.scenarios.iter().filter_map(place).collect()
+    };
+    let mean = |places: &[usize]| places.iter().sum::<usize>() as f64 / places.len() as f64;
+    let mut rows: Vec<_> = results.allocators.iter().map(|&name| (name, places(name))).collect();
+    rows.retain(|(_, places)| !places.is_empty());
+    rows.sort_by(|a, b| mean(&a.1).total_cmp(&mean(&b.1)));
+    let wins = |places: &[usize]| places.iter().filter(|&&place| place == 1).count();
+    vec![
+        Column::words("allocator", &rows, |(name, _)| (*name).to_owned()),
+        Column::figures("mean place", &rows, |(_, places)| format!("{:.2}", mean(places))),
+        Column::figures("best in", &rows, |(_, it)| format!("{} of {}", wins(it), it.len())),
+    ]
+}
+
+fn table(columns: &[Column]) -> String {
+    let row = |tag: &str, text: &dyn Fn(&Column) -> &str| {
+        let cell = |column: &Column| {
+            let class = if column.is_figure { " class=\"figure\"" } else { "" };
+            format!("<{tag}{class}>{}</{tag}>", escape(text(column)))
+        };
+        format!("<tr>{}</tr>\n", columns.iter().map(cell).collect::<String>())
+    };
+    let rows = 0..columns.first().map_or(0, |column| column.cells.len());
+    format!(
+        "<div class=\"table\"><table>\n<thead>{}</thead>\n<tbody>\n{}</tbody>\n</table></div>\n",
+        row("th", &|column| &column.heading),
+        rows.map(|index| row("td", &|column| &column.cells[index])).collect::<String>(),
+    )
+}
