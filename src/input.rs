@@ -12,6 +12,10 @@ pub(crate) mod limits;
 pub(crate) mod number;
 mod source;
 mod table;
+#[cfg(test)]
+pub(crate) mod testing;
+#[cfg(test)]
+mod tests;
 mod text;
 
 use std::io::{BufRead, BufReader};

@@ -1,5 +1,7 @@
 //! Where vehicles are: one file for each model and each trace format.
 
+pub(crate) mod trace;
+
 use crate::Result;
 use crate::space::Point;
 

@@ -2,6 +2,8 @@
 
 mod framing;
 mod posed;
+#[cfg(test)]
+mod tests;
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -9,6 +11,7 @@ use std::path::Path;
 use serde::Serialize;
 use serde_json::Value;
 
+use super::settings::Overflow;
 use super::{Problem, Surplus};
 use crate::Result;
 use crate::input::Text;
@@ -82,6 +85,9 @@ pub(crate) fn write(id: &str, problem: &Problem, out: &mut dyn Write) -> io::Res
         field(&mut out, "surplus", &problem.surplus)?;
     }
     let context = &problem.context;
+    if context.overflow != Overflow::default() {
+        field(&mut out, "overflow", &context.overflow)?;
+    }
     list_if_any(&mut out, "vehicle_ids", &context.ids)?;
     list_if_any(&mut out, "widths", &context.widths)?;
     list_if_any(&mut out, "positions_m", &context.positions_m)?;

@@ -15,14 +15,7 @@ pub(crate) struct CurvePoint {
 
 /// The curve's points in the file's order: one at least, and all finite.
 pub(crate) fn read_curve(path: &Path, x: &Column<'_>, y: &Column<'_>) -> Result<Vec<CurvePoint>> {
-    curve_from(Text::open(path)?, x, y)
-}
-
-pub(crate) fn curve_from(
-    mut text: Text,
-    x: &Column<'_>,
-    y: &Column<'_>,
-) -> Result<Vec<CurvePoint>> {
+    let mut text = Text::open(path)?;
     text.limit_to_small_file();
     let layout = Layout { columns: &[*x, *y], required: 2, unnamed: 2, textual: &[] };
     let mut table = Table::new(text, layout)?;

@@ -73,6 +73,10 @@ fn spelled(text: &str, decimal: char, grouping: char) -> Option<f64> {
     };
     let (whole, fraction) =
         digits.split_once(decimal).map_or((digits, None), |(w, f)| (w, Some(f)));
+    // A comma at the end separates fields.
+    if decimal == ',' && fraction == Some("") {
+        return None;
+    }
     let mut plain = String::with_capacity(text.len());
     plain.push_str(sign);
     let separators = [grouping, ' ', '\u{a0}', '\u{202f}', '\'', '’'];

@@ -1,6 +1,6 @@
 //! Turns one JSON object into a checked problem.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::path::Path;
 
@@ -10,6 +10,7 @@ use serde_json::Value;
 
 use super::PosedProblem;
 use crate::allocator::problem::Context;
+use crate::allocator::settings::Overflow;
 use crate::allocator::{Grant, Problem, Surplus};
 use crate::input::quoted;
 use crate::space::Point;
@@ -17,8 +18,9 @@ use crate::{Error, Result, limits};
 
 pub(super) const FORM: &str = "write one JSON object a line, with the numbers subframes, \
     subchannels and epsilon_mbps and the lists demand_mbps, clusters and capacity_mbps";
-const OPTIONAL_FIELDS: [&str; 8] = [
+const OPTIONAL_FIELDS: [&str; 9] = [
     "surplus",
+    "overflow",
     "vehicle_ids",
     "widths",
     "positions_m",
@@ -39,6 +41,7 @@ struct Written {
     clusters: Vec<Vec<Count>>,
     capacity_mbps: Vec<Vec<f64>>,
     surplus: Option<Surplus>,
+    overflow: Option<Overflow>,
     vehicle_ids: Option<Vec<Count>>,
     widths: Option<Vec<Count>>,
     positions_m: Option<Vec<Point>>,
@@ -107,7 +110,7 @@ impl Written {
             current_grants: self.current_grants.unwrap_or_default(),
             ring_m: self.ring_m,
             twins: self.twins.unwrap_or(false),
-            ..Context::default()
+            overflow: self.overflow.unwrap_or_default(),
         };
         check_context(&problem)?;
         Ok(problem.with_surplus(self.surplus.unwrap_or(Surplus::Forbid)))
@@ -154,7 +157,18 @@ fn check_context(problem: &Problem) -> Result<()> {
         return Err(Error::input(format!("twins is true, but there are {vehicles} entries"))
             .help("give two entries for each vehicle, one after the other"));
     }
-    Ok(())
+    refuse_repeated_ids(context)
+}
+
+/// Only the two copies of one message may share an id.
+fn refuse_repeated_ids(context: &Context) -> Result<()> {
+    let mut seen = BTreeSet::new();
+    let mut ids = context.ids.iter().step_by(if context.twins { 2 } else { 1 });
+    match ids.find(|&id| !seen.insert(id)) {
+        Some(id) => Err(Error::input(format!("vehicle_ids lists {id} twice"))
+            .help("give each vehicle its own id")),
+        None => Ok(()),
+    }
 }
 
 /// An optional list must have a valid entry for each vehicle.

@@ -1,0 +1,87 @@
+//! Recorded traffic: SUMO floating-car data, ns-2 movement files and plain tables.
+//!
+//! [`Trace::open`] reads the whole file, so that every fault is refused before anything runs.
+//! A format's reader hands samples to `tracks`, which joins each vehicle's into legs and sorts
+//! those by time on disk. `schedule` projects the legs, settles gaps and teleports, and spools
+//! the run's span. Each `replay` streams that spool, and holds only the vehicles on the road.
+
+mod checks;
+mod coordinates;
+mod fcd;
+mod leg;
+mod ns2;
+mod replay;
+mod schedule;
+mod settings;
+mod spool;
+mod survey;
+mod table;
+#[cfg(test)]
+mod tests;
+mod time;
+mod tracks;
+
+use std::path::Path;
+use std::sync::Arc;
+
+pub(crate) use settings::TraceSettings;
+
+use super::Mobility;
+use crate::input::Text;
+use crate::{Error, Result};
+use replay::Replay;
+use schedule::Schedule;
+use tracks::Tracks;
+
+/// A trace that has been checked, and can be replayed any number of times at once.
+pub(crate) struct Trace {
+    schedule: Arc<Schedule>,
+    notes: Vec<String>,
+    peak_vehicles: usize,
+}
+
+impl Trace {
+    /// Reads the trace, and keeps the part that a run of `duration_ms` needs.
+    pub fn open(settings: &TraceSettings, duration_ms: u64) -> Result<Self> {
+        let path = settings.validated_path()?;
+        let mut tracks = Tracks::new(settings, duration_ms);
+        read(path, settings, &mut tracks)?;
+        let mut recording = tracks.finish(path)?;
+        let mut notes = std::mem::take(&mut recording.notes);
+        let schedule = Arc::new(Schedule::new(recording, settings, &mut notes)?);
+        let peak_vehicles = Replay::new(Arc::clone(&schedule)).peak_vehicles(duration_ms)?;
+        if peak_vehicles == 0 {
+            schedule.refuse_empty_area()?;
+        }
+        Ok(Self { schedule, notes, peak_vehicles })
+    }
+
+    /// What the user should know about how the file was read.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// The most vehicles on the road at once: counted every 100 ms, or 1,000 times in a long run.
+    pub fn peak_vehicles(&self) -> usize {
+        self.peak_vehicles
+    }
+
+    pub fn play(&self) -> Result<Box<dyn Mobility>> {
+        Ok(Box::new(Replay::new(Arc::clone(&self.schedule))))
+    }
+}
+
+/// Tells the format from the content, and reads the file.
+fn read(path: &Path, settings: &TraceSettings, tracks: &mut Tracks) -> Result<()> {
+    let mut text = Text::open(path)?;
+    let preview = text.preview()?;
+    let is_xml = preview.trim_start().starts_with('<') || preview.contains("<fcd-export");
+    if !is_xml && ns2::is_movement_file(preview) {
+        return ns2::read(text, settings, tracks);
+    }
+    if settings.activity_path.is_some() {
+        return Err(Error::setting("mobility.activity_path", "is for ns-2 traces only")
+            .help("remove it: this trace says by itself when vehicles come and go"));
+    }
+    if is_xml { fcd::read(text, tracks) } else { table::read(text, tracks) }
+}

@@ -1,0 +1,145 @@
+//! Looks over a recording's legs to judge which are absences or teleports, and whether the
+//! speeds that it gives can be believed.
+
+use super::TraceSettings;
+use super::checks::too_crowded;
+use super::coordinates::Projection;
+use super::leg::{Leg, NO_VEHICLE};
+use super::time::to_us;
+use super::tracks::{Recording, Sampling};
+use crate::units::kmh_to_mps;
+use crate::{Result, limits};
+
+/// SUMO changes lanes within one step, however short.
+const TELEPORT_SLACK_M: f64 = 10.0;
+/// For a vehicle on a clock of its own, a gap this many times its usual one is an absence.
+const UNUSUAL_GAP: f64 = 5.0;
+/// With fewer vehicles than this to a time, on average, each has a clock of its own.
+const SHARED_CLOCK: f64 = 1.5;
+/// Times this far apart may well be milliseconds.
+const COARSE_STEP_S: f64 = 15.0;
+/// Speeds that add up to this many times the distance driven are not in m/s.
+const WRONG_UNIT: f64 = 1.8;
+
+/// Hands over the projected legs that start at each time, with the time of the next step.
+pub(super) fn for_each_step(
+    recording: &Recording,
+    projection: Projection,
+    mut visit: impl FnMut(&mut [Leg], i64) -> Result<()>,
+) -> Result<()> {
+    let (mut legs, mut step) = (recording.legs.legs(), Vec::new());
+    while let Some(time_us) =
+        legs.next_start_us()?.filter(|&time_us| time_us <= recording.run_us.end)
+    {
+        step.clear();
+        while let Some(leg) = legs.next_by(time_us)? {
+            if step.len() > limits::VEHICLES {
+                return Err(too_crowded().at(recording.path.display()));
+            }
+            step.extend((leg.vehicle != NO_VEHICLE).then(|| projection.leg_m(leg)));
+        }
+        let next_us = legs.next_start_us()?.unwrap_or(i64::MAX).min(recording.next_step_us);
+        visit(&mut step, next_us)?;
+    }
+    Ok(())
+}
+
+/// How one vehicle is sampled.
+#[derive(Debug, Clone, Copy, Default)]
+struct Rhythm {
+    legs: u32,
+    /// Those that pass over a time at which others have a sample.
+    skipping: u32,
+    log_durations: f64,
+}
+
+pub(super) struct Survey {
+    sampling: Sampling,
+    max_gap_us: Option<i64>,
+    teleport_mps: f64,
+    rhythms: Vec<Rhythm>,
+    steps: u64,
+    samples: u64,
+    driven_m: f64,
+    /// What the trace's speeds add up to, over the same legs.
+    claimed_m: f64,
+}
+
+impl Survey {
+    pub fn of(
+        recording: &Recording,
+        projection: Projection,
+        settings: &TraceSettings,
+    ) -> Result<Self> {
+        let mut survey = Self {
+            sampling: recording.sampling,
+            max_gap_us: settings.max_gap_s.map(to_us),
+            teleport_mps: kmh_to_mps(settings.teleport_kmh),
+            rhythms: Vec::new(),
+            steps: 0,
+            samples: 0,
+            driven_m: 0.0,
+            claimed_m: 0.0,
+        };
+        // SUMO's own files and waypoints need no judging.
+        if recording.sampling == Sampling::Unknown {
+            survey.rhythms.resize(recording.vehicles.len(), Rhythm::default());
+            for_each_step(recording, projection, |legs, next_step_us| {
+                survey.see_step(legs, next_step_us);
+                Ok(())
+            })?;
+        }
+        Ok(survey)
+    }
+
+    fn see_step(&mut self, legs: &[Leg], next_step_us: i64) {
+        self.steps += u64::from(!legs.is_empty());
+        self.samples += legs.len() as u64;
+        for leg in legs.iter().filter(|leg| leg.end_us > leg.start_us) {
+            let skips = leg.end_us > next_step_us;
+            let rhythm = &mut self.rhythms[leg.vehicle as usize];
+            rhythm.legs = rhythm.legs.saturating_add(1);
+            rhythm.skipping = rhythm.skipping.saturating_add(skips.into());
+            rhythm.log_durations += leg.duration_s().ln();
+            let claimed_m = 0.5 * (leg.speeds_mps[0] + leg.speeds_mps[1]) * leg.duration_s();
+            if !skips && !claimed_m.is_nan() && !self.is_teleport(leg) {
+                self.claimed_m += claimed_m;
+                self.driven_m += leg.length();
+            }
+        }
+    }
+
+    /// Whether the vehicle is off the road between the leg's two samples.
+    pub fn is_absence(&self, leg: &Leg, next_step_us: i64) -> bool {
+        match (self.sampling, self.max_gap_us) {
+            (Sampling::Waypoints, _) => false,
+            (_, Some(max_gap_us)) => leg.end_us - leg.start_us > max_gap_us,
+            (Sampling::EveryStep, None) => leg.end_us > next_step_us,
+            (Sampling::Unknown, None) => leg.end_us > next_step_us && self.breaks_rhythm(leg),
+        }
+    }
+
+    fn breaks_rhythm(&self, leg: &Leg) -> bool {
+        let Rhythm { legs, skipping, log_durations } = self.rhythms[leg.vehicle as usize];
+        let shares_a_clock = self.samples as f64 >= SHARED_CLOCK * self.steps as f64;
+        let usual_s = (log_durations / f64::from(legs)).exp();
+        (shares_a_clock && skipping <= legs / 2) || leg.duration_s() > UNUSUAL_GAP * usual_s
+    }
+
+    pub fn is_teleport(&self, leg: &Leg) -> bool {
+        leg.length() > self.teleport_mps * leg.duration_s() + TELEPORT_SLACK_M
+    }
+
+    /// The usual time between a vehicle's samples, if it is so long that the unit is in doubt.
+    pub fn coarse_step_s(&self) -> Option<f64> {
+        let legs: f64 = self.rhythms.iter().map(|rhythm| f64::from(rhythm.legs)).sum();
+        let log_durations: f64 = self.rhythms.iter().map(|rhythm| rhythm.log_durations).sum();
+        Some((log_durations / legs).exp()).filter(|&usual_s| usual_s > COARSE_STEP_S)
+    }
+
+    /// How many times too high the trace's speeds are, if they are far off.
+    pub fn speed_excess(&self) -> Option<f64> {
+        let excess = self.claimed_m / self.driven_m;
+        (self.driven_m > 0.0 && excess > WRONG_UNIT).then_some(excess)
+    }
+}
