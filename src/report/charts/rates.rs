@@ -20,10 +20,13 @@ fn slot(category: usize, index: usize, count: usize) -> f64 {
     category as f64 + FILLED * ((index as f64 + 0.5) / count as f64 - 0.5)
 }
 
-/// Widens the panels until each of so many marks has `each_px`.
+/// Widens the panels until each of so many marks has `each_px`. Wide ones get fewer columns.
 fn with_room(mut figure: Figure, marks: usize, each_px: f64) -> Figure {
     let width_px = &mut figure.arrangement.plot_px.0;
     *width_px = width_px.max((marks as f64 * each_px / FILLED).min(1100.0));
+    if *width_px > 600.0 {
+        figure.arrangement.columns = figure.arrangement.columns.div_ceil(2);
+    }
     figure
 }
 

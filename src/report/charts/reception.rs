@@ -19,9 +19,9 @@ const MOST_LOSS_PANELS: usize = 36;
 pub(in crate::report) fn cause_rgb(cause: Outcome) -> u32 {
     match cause {
         Outcome::Received | Outcome::Unserved => 0x000000,
-        Outcome::HalfDuplex => 0x56b4e9,
-        Outcome::WeakSignal => 0xd0d0d0,
-        Outcome::Collision => 0xd55e00,
+        Outcome::HalfDuplex => 0x8fd3f8,
+        Outcome::WeakSignal => 0x9a9a9a,
+        Outcome::Collision => 0xc24e00,
         Outcome::HiddenNode => 0x332288,
     }
 }

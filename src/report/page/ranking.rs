@@ -8,6 +8,8 @@ use crate::report::totals::Totals;
 
 /// With more scenarios than this, their tables start folded.
 const MOST_OPEN: usize = 4;
+/// With more than this, so does the list of them.
+const MOST_LISTED: usize = 12;
 
 pub(super) fn section(results: &Results) -> String {
     let is_contest = results.scenarios.len() > 1 && results.allocators.len() > 1;
@@ -22,8 +24,12 @@ pub(super) fn section(results: &Results) -> String {
             comparison::proof_notes(scenario).iter().map(note).collect::<String>(),
         )
     };
-    let overall = is_contest.then(|| table(&overall_columns(results)));
-    overall.into_iter().chain(results.scenarios.iter().map(details)).collect()
+    let overall = if is_contest { table(&overall_columns(results)) } else { String::new() };
+    let each: String = results.scenarios.iter().map(details).collect();
+    if results.scenarios.len() <= MOST_LISTED {
+        return overall + &each;
+    }
+    format!("{overall}<details>\n<summary>Each scenario's ranking</summary>\n{each}</details>")
 }
 
 /// What the terminal has no room for.
@@ -44,7 +50,7 @@ fn further_columns(scenario: &Scenario) -> Vec<Column> {
     let solve_time = |&totals: &&Totals| text::figure(totals.solve_ms_per_allocation(), 3);
     let columns = [
         Column::figures("paired, minus the best", ranking, behind),
-        Column::figures("range at 90 % (m)", ranking, range),
+        Column::figures("range at 90\u{a0}% (m)", ranking, range),
         Column::figures("reassignments per vehicle (1/s)", ranking, reassignments),
         Column::figures("solve time (ms)", ranking, solve_time),
     ];

@@ -94,8 +94,8 @@ function drawMap({ about, frame, vehicles }) {
   pen.strokeStyle = pen.fillStyle = "#000";
   pen.lineWidth = 2;
   for (const index of pointed) {
-    circle(pen, place(vehicles[index].at), 9);
-    pen.stroke();
+    const [x, y] = place(vehicles[index].at);
+    pen.strokeRect(x - 8, y - 8, 16, 16);
   }
   const barM = roundDown(width / perMetre / 5);
   pen.fillRect(8, height + 11, barM * perMetre, 2);
