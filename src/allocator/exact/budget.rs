@@ -51,16 +51,16 @@ impl Budget {
         self.spent >= self.limit
     }
 
-    /// Runs a task on half of what is left.
-    pub fn with_half<T>(&mut self, task: impl FnOnce(&mut Self) -> T) -> T {
-        let mut half = Self { spent: 0, limit: self.left() / 2, ..*self };
-        let result = task(&mut half);
-        self.spent += half.spent;
+    /// Runs a task on one of so many equal parts of what is left.
+    pub fn with_part<T>(&mut self, parts: u64, task: impl FnOnce(&mut Self) -> T) -> T {
+        let mut part = Self { spent: 0, limit: self.left() / parts, ..*self };
+        let result = task(&mut part);
+        self.spent += part.spent;
         result
     }
 
     /// The gap to aim for, which widens as work is spent.
-    fn gap(&self) -> f64 {
+    pub fn gap(&self) -> f64 {
         if self.spent < self.proof_limit / 32 {
             self.gap.min(OUTRIGHT_GAP)
         } else if self.spent < self.proof_limit {

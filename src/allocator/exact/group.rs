@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use rustc_hash::FxHashSet;
+
 use crate::allocator::Problem;
 use crate::allocator::topology::Topology;
 use crate::grid::Grant;
@@ -113,6 +115,36 @@ impl Group {
     pub fn capacity_mbps(&self, vehicle: usize, subframe: usize) -> &[f64] {
         let start = (vehicle * self.subframes + subframe) * self.subchannels;
         &self.capacity_mbps[start..][..self.subchannels]
+    }
+
+    /// Unions of clusters that all meet each other, so that no two members may share a subchannel.
+    /// Every two clusters that meet are together in one. They are grown greedily, since there can be
+    /// exponentially many maximal ones.
+    pub fn no_reuse_sets(&self) -> Vec<Vec<usize>> {
+        let topology = Topology::new(self.len(), self.clusters.clone());
+        let mut covered = FxHashSet::default();
+        let mut sets = Vec::new();
+        for a in 0..self.clusters.len() {
+            for &b in topology.meeting(a).iter().filter(|&&b| b > a) {
+                if covered.contains(&(a, b)) {
+                    continue;
+                }
+                let mut clique = vec![a, b];
+                for &c in topology.meeting(a).iter().filter(|&&c| c != a && c != b) {
+                    if clique.iter().all(|member| topology.meeting(c).binary_search(member).is_ok())
+                    {
+                        clique.push(c);
+                    }
+                }
+                covered.extend(clique.iter().flat_map(|&x| clique.iter().map(move |&y| (x, y))));
+                let mut members: Vec<usize> =
+                    clique.iter().flat_map(|&cluster| &self.clusters[cluster]).copied().collect();
+                members.sort_unstable();
+                members.dedup();
+                sets.push(members);
+            }
+        }
+        sets
     }
 
     /// The number of vehicles that are unserved or in a conflict.

@@ -6,8 +6,8 @@ use super::Outcome;
 use super::budget::Budget;
 use super::choices::Choices;
 use super::group::Group;
-use super::local::{Seats, sum_rate_mbps};
 use super::program::{Program, Rule};
+use super::seating::{Seats, sum_rate_mbps};
 use crate::{Error, Result};
 
 /// HiGHS counts no steps, so its budget is one of nodes, which repeats as well.

@@ -3,28 +3,52 @@
 use super::budget::Budget;
 use super::choices::Choices;
 use super::group::Group;
-use super::local::{LocalSearch, Seats, sum_rate_mbps};
+use super::local::LocalSearch;
+use super::seating::{Seats, sum_rate_mbps};
 use super::tree::Tree;
 use super::{Outcome, screen};
 
 pub(super) fn solve(group: &Group, choices: &Choices, budget: &mut Budget) -> Outcome {
-    if !screen::clusters_fit(group, choices) {
+    if !screen::may_be_feasible(group, choices) {
         return Outcome::Infeasible;
     }
     let bound_mbps = choices.ceiling_mbps();
-    let is_provable = root_steps(group) <= budget.left();
-    let patience = group.len() * if is_provable { 4 } else { 200 };
     let mut local = LocalSearch::new(group, choices);
-    if local.seat_everyone(patience, budget) {
+    if root_steps(group) > budget.left() {
+        return search_without_tree(group, local, bound_mbps, budget);
+    }
+    // The smaller the group, the sooner the tree is the quicker way.
+    let patience = group.len() * (group.len() / 8).max(4);
+    if budget.with_part(4, |part| local.seat_everyone(patience, part)) {
         local.improve(sweeps(group), bound_mbps, budget);
         let seats = local.seats();
-        if !is_provable || bound_mbps <= budget.cutoff_mbps(sum_rate_mbps(&seats)) {
+        if bound_mbps <= budget.cutoff_mbps(sum_rate_mbps(&seats)) {
             return Outcome::Solved { seats, bound_mbps };
         }
-    } else if !is_provable {
-        return Outcome::Unknown { bound_mbps };
     }
     Tree::new(group, choices, local).search(budget)
+}
+
+/// Anneals for ever longer, while that gains more than the gap.
+fn search_without_tree(
+    group: &Group,
+    mut local: LocalSearch,
+    bound_mbps: f64,
+    budget: &mut Budget,
+) -> Outcome {
+    if !budget.with_part(3, |part| local.seat_everyone(usize::MAX, part)) {
+        return Outcome::Unknown { bound_mbps };
+    }
+    let mut sweeps = sweeps(group) / 2;
+    loop {
+        let before_mbps = sum_rate_mbps(&local.seats());
+        local.improve(sweeps, bound_mbps, budget);
+        let seats = local.seats();
+        if sum_rate_mbps(&seats) <= budget.cutoff_mbps(before_mbps) {
+            return Outcome::Solved { seats, bound_mbps };
+        }
+        sweeps *= 2;
+    }
 }
 
 /// For a group with no solution: as many vehicles as local search can serve within Types I to IV.
@@ -33,7 +57,7 @@ pub(super) fn serve_most(group: &Group, choices: &Choices, budget: &mut Budget) 
     local.seat_everyone(4 * group.len(), budget);
     let seats = local.seats();
     let best_mbps = seats.iter().zip(&choices.best_mbps).filter(|(seat, _)| seat.is_some());
-    local.improve(sweeps(group), best_mbps.map(|(_, mbps)| mbps).sum(), budget);
+    local.improve(sweeps(group) / 2, best_mbps.map(|(_, mbps)| mbps).sum(), budget);
     local.seats()
 }
 

@@ -30,7 +30,7 @@ pub(super) fn relax(
         let widened_mbps = problem.epsilon_mbps + step as f64 * settings.relax_step_mbps;
         // 1.6 + 2 × 0.4 should read 2.4.
         let epsilon_mbps = (widened_mbps * 1e9).round() / 1e9;
-        match budget.with_half(|half| solve(settings, problem, group, epsilon_mbps, half))? {
+        match budget.with_part(2, |half| solve(settings, problem, group, epsilon_mbps, half))? {
             solved @ Outcome::Solved { .. } => return Ok(Some((epsilon_mbps, solved))),
             Outcome::Infeasible => step += 1,
             // The next step would be about as hard, and there is less work left for it.

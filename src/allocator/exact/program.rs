@@ -77,7 +77,7 @@ impl Program {
                 self.rows.push(Row { rule, variables });
             }
         };
-        let no_reuse = no_reuse_sets(group);
+        let no_reuse = group.no_reuse_sets();
         for subframe in 0..group.subframes {
             for cluster in group.clusters.iter().filter(|cluster| cluster.len() > 1) {
                 at_most_one(Rule::Subframe { subframe }, cluster, subframe, u16::MAX);
@@ -90,33 +90,4 @@ impl Program {
             }
         }
     }
-}
-
-/// Unions of clusters that all meet each other, so that no two members may share a subchannel.
-/// Every two clusters that meet are together in one. They are grown greedily, since there can be
-/// exponentially many maximal ones.
-fn no_reuse_sets(group: &Group) -> Vec<Vec<usize>> {
-    let topology = crate::allocator::topology::Topology::new(group.len(), group.clusters.clone());
-    let mut covered = rustc_hash::FxHashSet::default();
-    let mut sets = Vec::new();
-    for a in 0..group.clusters.len() {
-        for &b in topology.meeting(a).iter().filter(|&&b| b > a) {
-            if covered.contains(&(a, b)) {
-                continue;
-            }
-            let mut clique = vec![a, b];
-            for &c in topology.meeting(a).iter().filter(|&&c| c != a && c != b) {
-                if clique.iter().all(|member| topology.meeting(c).binary_search(member).is_ok()) {
-                    clique.push(c);
-                }
-            }
-            covered.extend(clique.iter().flat_map(|&x| clique.iter().map(move |&y| (x, y))));
-            let mut members: Vec<usize> =
-                clique.iter().flat_map(|&cluster| &group.clusters[cluster]).copied().collect();
-            members.sort_unstable();
-            members.dedup();
-            sets.push(members);
-        }
-    }
-    sets
 }

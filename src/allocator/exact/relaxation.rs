@@ -5,16 +5,22 @@
 //! prices are. The best prices are the duals of a linear programme that mixes patterns (ways to
 //! use one subframe), with a row for each vehicle and each subframe.
 
+use super::basis::TOLERANCE;
+use super::branching::Places;
 use super::budget::Budget;
 use super::choices::{Choice, Choices};
 use super::group::Group;
-use super::local::Seats;
 use super::pricing::Pricing;
-use super::simplex::{Column, Simplex, Snapshot, TOLERANCE};
+use super::seating::Seats;
+use super::simplex::{Column, Simplex, Snapshot};
 use crate::random::Stream;
 
 /// A share of a pattern below this is an effect of the perturbation.
-pub(super) const TRACE: f64 = 1e-4;
+const TRACE: f64 = 1e-4;
+/// The weight of the best prices so far, against the duals.
+const INERTIA: f64 = 0.7;
+/// How many patterns are kept in the programme.
+const PATTERNS_PER_ROW: usize = 4;
 
 /// Who sends in one subframe, and on what.
 pub(super) type Pattern = Vec<(usize, Choice)>;
@@ -30,8 +36,7 @@ pub(super) struct Relaxation<'a> {
     group: &'a Group,
     pricing: Pricing<'a>,
     simplex: Simplex<Pattern>,
-    /// Subframe by subframe, whether each vehicle may send in it.
-    allowed: Vec<bool>,
+    places: Places,
     /// What it costs to leave a vehicle unserved. It starts low, which steadies the prices.
     penalty_mbps: f64,
     highest_penalty_mbps: f64,
@@ -49,7 +54,7 @@ impl<'a> Relaxation<'a> {
             group,
             pricing: Pricing::new(group, choices),
             simplex: Simplex::new(rhs, unit_costs.chain((0..group.subframes).map(|_| 0.0))),
-            allowed: vec![true; group.len() * group.subframes],
+            places: Places::everywhere(group, choices),
             penalty_mbps,
             highest_penalty_mbps: 100.0 * (1.0 + choices.ceiling_mbps()),
         }
@@ -75,18 +80,21 @@ impl<'a> Relaxation<'a> {
         self.simplex.restore(snapshot, budget);
     }
 
-    /// From now on, vehicles send only where `allowed[subframe * vehicles + vehicle]`.
-    pub fn restrict(&mut self, allowed: Vec<bool>, budget: &mut Budget) {
-        self.allowed = allowed;
+    pub fn places(&self) -> &Places {
+        &self.places
+    }
+
+    /// From now on, vehicles send only in these places.
+    pub fn restrict(&mut self, places: Places, budget: &mut Budget) {
+        self.places = places;
         self.forget_patterns(budget);
     }
 
     fn forget_patterns(&mut self, budget: &mut Budget) {
-        let vehicles = self.group.len();
         let is_barred = |&(vehicle, choice): &(usize, Choice)| {
-            !self.allowed[usize::from(choice.subframe) * vehicles + vehicle]
+            !self.places.in_subframe(choice.subframe.into())[vehicle]
         };
-        let most = 4 * (vehicles + self.group.subframes);
+        let most = PATTERNS_PER_ROW * (self.group.len() + self.group.subframes);
         self.simplex.restrict(|pattern| pattern.iter().any(is_barred), most, budget);
     }
 
@@ -96,26 +104,26 @@ impl<'a> Relaxation<'a> {
         solution.filter(|(pattern, share)| *share > TRACE && !pattern.is_empty())
     }
 
-    /// Lowers the bound until it reaches the cutoff, comes within `slack` of its distance from the
-    /// cutoff of the lowest there is, or the budget ends.
+    /// Lowers the bound until it reaches the cutoff, it can fall by no more than the share `slack`
+    /// of the way there, or the budget ends.
     pub fn tighten(
         &mut self,
         bound: &mut Bound,
-        cutoff_mbps: f64,
+        cutoff_mbps: impl Fn(&Budget) -> f64,
         slack: f64,
         budget: &mut Budget,
     ) {
-        let mut inertia = 0.7;
-        for round in 1.. {
+        let mut inertia = INERTIA;
+        for round in 1u64.. {
             self.simplex.optimise(budget);
             let mixed_mbps: f64 = self.simplex.solution().map(|(c, share)| c.cost * share).sum();
-            let is_close = bound.mbps - mixed_mbps <= slack * (bound.mbps - cutoff_mbps);
+            let is_close = bound.mbps - mixed_mbps <= slack * (bound.mbps - cutoff_mbps(budget));
             if is_close && self.serves_everyone() {
                 return;
             }
             let found = loop {
                 let Some(found) = self.price(bound, inertia, budget) else { return };
-                if bound.mbps <= cutoff_mbps {
+                if bound.mbps <= cutoff_mbps(budget) {
                     return;
                 }
                 if found > 0 || inertia == 0.0 {
@@ -141,7 +149,8 @@ impl<'a> Relaxation<'a> {
         let mut mbps: f64 = prices_mbps.iter().sum();
         let mut magnitude_mbps: f64 = prices_mbps.iter().map(|price| price.abs()).sum();
         let mut found = 0;
-        for (subframe, allowed) in self.allowed.chunks_exact(self.group.len()).enumerate() {
+        for subframe in 0..self.group.subframes {
+            let allowed = self.places.in_subframe(subframe);
             let (profit_mbps, pattern) =
                 self.pricing.best_pattern(subframe, &prices_mbps, allowed, budget)?;
             mbps += profit_mbps;

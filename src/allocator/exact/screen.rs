@@ -28,9 +28,22 @@ pub(super) fn crowd(group: &Group) -> Option<usize> {
     group.clusters.iter().map(&mut grown).find(|&size| size > group.subframes)
 }
 
+/// Whether two necessary conditions hold, one for Type II and one for Type IV.
+pub(super) fn may_be_feasible(group: &Group, choices: &Choices) -> bool {
+    clusters_fit(group, choices) && subchannels_suffice(group, choices)
+}
+
+/// Whether the grid holds the narrowest grants of vehicles that may not share a subchannel.
+fn subchannels_suffice(group: &Group, choices: &Choices) -> bool {
+    let narrowest = |vehicle| choices.of(vehicle).iter().map(|c| c.mask.count_ones()).min();
+    let widths: Vec<usize> = (0..group.len()).map(|v| narrowest(v).unwrap_or(0) as usize).collect();
+    let needed = |members: &Vec<usize>| members.iter().map(|&v| widths[v]).sum::<usize>();
+    group.no_reuse_sets().iter().all(|set| needed(set) <= group.subframes * group.subchannels)
+}
+
 /// Whether, in each cluster taken alone, every member can have a subframe of its own in which it
 /// has a choice: a bipartite matching.
-pub(super) fn clusters_fit(group: &Group, choices: &Choices) -> bool {
+fn clusters_fit(group: &Group, choices: &Choices) -> bool {
     let mut visited = vec![false; group.subframes];
     group.clusters.iter().all(|cluster| {
         let mut holder = vec![None; group.subframes];

@@ -45,7 +45,7 @@ impl Default for ExactSettings {
         Self {
             backend: Backend::Native,
             budget_msteps: 400.0,
-            proof_msteps: 40.0,
+            proof_msteps: 100.0,
             gap: 0.005,
             relax_step_mbps: 0.4,
             relax_steps: 10,

@@ -5,12 +5,8 @@
 
 use std::rc::Rc;
 
+use super::basis::{Basis, PIVOT, TOLERANCE, add_multiple};
 use super::budget::Budget;
-
-/// Smaller pivots are taken for zero.
-const PIVOT: f64 = 1e-7;
-/// Smaller reduced costs and infeasibilities are taken for zero.
-pub(super) const TOLERANCE: f64 = 1e-9;
 
 /// A column of A, with its cost and what it stands for.
 #[derive(Debug)]
@@ -30,7 +26,6 @@ pub(super) struct Snapshot<T> {
 /// The first columns are the identity, which is a feasible basis, as b is positive.
 pub(super) struct Simplex<T> {
     size: usize,
-    rhs: Vec<f64>,
     columns: Vec<Rc<Column<T>>>,
     /// The rows of all columns again, each padded with `size` to `width`, for a quick pass.
     packed: Vec<u16>,
@@ -40,17 +35,10 @@ pub(super) struct Simplex<T> {
     weights: Vec<f64>,
     /// Columns that must be 0.
     banned: Vec<bool>,
-    basis: Vec<usize>,
-    /// The basis's inverse, column by column.
-    inverse: Vec<f64>,
-    values: Vec<f64>,
+    basis: Basis,
     duals: Vec<f64>,
-    /// The entering column and the leaving row, in terms of the basis. The row ends in a 0.
-    direction: Vec<f64>,
-    pivot_row: Vec<f64>,
     /// Each column's entry in the leaving row.
     entries: Vec<f64>,
-    pivots_since_inversion: usize,
 }
 
 impl<T: Default> Simplex<T> {
@@ -58,23 +46,16 @@ impl<T: Default> Simplex<T> {
         let size = rhs.len();
         let mut simplex = Self {
             size,
-            rhs,
             columns: unit_costs.enumerate().map(unit).collect(),
             packed: Vec::new(),
             width: 1,
             reduced_costs: Vec::new(),
             weights: Vec::new(),
             banned: vec![false; size],
-            basis: (0..size).collect(),
-            inverse: vec![0.0; size * size],
-            values: Vec::new(),
+            basis: Basis::new(rhs),
             duals: vec![0.0; size],
-            direction: vec![0.0; size],
-            pivot_row: vec![0.0; size + 1],
             entries: Vec::new(),
-            pivots_since_inversion: 0,
         };
-        simplex.reset_basis();
         simplex.repack();
         simplex
     }
@@ -97,7 +78,11 @@ impl<T> Simplex<T> {
 
     /// The basic columns, and their values.
     pub fn solution(&self) -> impl Iterator<Item = (&Column<T>, f64)> {
-        self.basis.iter().zip(&self.values).map(|(&column, &value)| (&*self.columns[column], value))
+        self.basis
+            .columns
+            .iter()
+            .zip(&self.basis.values)
+            .map(|(&column, &value)| (&*self.columns[column], value))
     }
 
     pub fn add(&mut self, column: Column<T>) {
@@ -121,12 +106,12 @@ impl<T> Simplex<T> {
             false => f64::NEG_INFINITY,
         };
         let mut place = vec![None; self.columns.len()];
-        self.basis.iter().enumerate().for_each(|(row, &column)| place[column] = Some(row));
+        self.basis.columns.iter().enumerate().for_each(|(row, &column)| place[column] = Some(row));
         let mut kept = self.size;
         for (column, place) in place.into_iter().enumerate().skip(self.size) {
             let banned = is_banned(&self.columns[column].meaning);
             if place.is_some() || !banned && self.reduced_costs[column] >= least {
-                place.into_iter().for_each(|row| self.basis[row] = kept);
+                place.into_iter().for_each(|row| self.basis.columns[row] = kept);
                 self.columns.swap(kept, column);
                 self.banned[kept] = banned;
                 kept += 1;
@@ -138,44 +123,44 @@ impl<T> Simplex<T> {
     }
 
     pub fn snapshot(&self) -> Snapshot<T> {
-        Snapshot { columns: self.columns[self.size..].to_vec(), basis: self.basis.clone() }
+        Snapshot { columns: self.columns[self.size..].to_vec(), basis: self.basis.columns.clone() }
     }
 
     pub fn restore(&mut self, snapshot: &Snapshot<T>, budget: &mut Budget) {
         self.columns.truncate(self.size);
         self.columns.extend_from_slice(&snapshot.columns);
         self.banned = vec![false; self.columns.len()];
-        self.basis.clone_from(&snapshot.basis);
-        self.invert(budget);
+        self.basis.columns.clone_from(&snapshot.basis);
+        self.basis.invert(|column| &self.columns[column].rows, budget);
         self.repack();
     }
 
     /// Drives out banned columns by the dual method, then optimises by the primal one.
     pub fn optimise(&mut self, budget: &mut Budget) {
-        if self.pivots_since_inversion > 20 * self.size {
-            self.invert(budget);
+        if self.basis.exchanges > 20 * self.size {
+            self.basis.invert(|column| &self.columns[column].rows, budget);
             self.reprice();
         }
         let most_pivots = 20 * self.size;
         let mut pivots = 0;
-        while let Some(row) = self.most_infeasible_row(budget) {
+        while let Some(row) = self.basis.most_infeasible_row(&self.banned, budget) {
             self.load_row(row, budget);
             pivots += 1;
             match self.dual_ratio_test(row).filter(|_| pivots < most_pivots && !budget.is_spent()) {
                 Some(column) => {
-                    self.load_direction(column);
+                    self.basis.load_direction(&self.columns[column].rows);
                     self.pivot(row, column, budget);
                 }
                 None => {
-                    self.reset_basis();
+                    self.basis.reset();
                     self.reprice();
                 }
             }
         }
         for _ in 0..most_pivots {
             let Some(column) = self.steepest_column().filter(|_| !budget.is_spent()) else { break };
-            self.load_direction(column);
-            let Some(row) = self.primal_ratio_test() else { break };
+            self.basis.load_direction(&self.columns[column].rows);
+            let Some(row) = self.basis.primal_ratio_test(&self.banned) else { break };
             self.load_row(row, budget);
             self.pivot(row, column, budget);
         }
@@ -191,40 +176,9 @@ impl<T> Simplex<T> {
         best
     }
 
-    fn primal_ratio_test(&self) -> Option<usize> {
-        let (mut best, mut best_ratio) = (None, f64::INFINITY);
-        for (row, (&slope, &value)) in self.direction.iter().zip(&self.values).enumerate() {
-            let slope = if self.banned[self.basis[row]] { slope.abs() } else { slope };
-            // The tolerance makes the larger pivot win a tie.
-            let room = value.max(0.0) + TOLERANCE / 1000.0;
-            if room < best_ratio * slope && slope > PIVOT {
-                (best, best_ratio) = (Some(row), room / slope);
-            }
-        }
-        best
-    }
-
-    /// By dual steepest edge.
-    fn most_infeasible_row(&mut self, budget: &mut Budget) -> Option<usize> {
-        let excess = |row: usize| match self.banned[self.basis[row]] {
-            true => self.values[row].abs(),
-            false => -self.values[row],
-        };
-        let (mut best, mut best_slope) = (None, 0.0);
-        for row in (0..self.size).filter(|&row| excess(row) > TOLERANCE) {
-            let entries = self.inverse[row..].iter().step_by(self.size);
-            let slope = excess(row).powi(2) / entries.map(|entry| entry * entry).sum::<f64>();
-            budget.spend(self.size);
-            if slope > best_slope {
-                (best, best_slope) = (Some(row), slope);
-            }
-        }
-        best
-    }
-
     /// Columns with a positive reduced cost wait for the primal method.
     fn dual_ratio_test(&self, row: usize) -> Option<usize> {
-        let sign = self.values[row].signum();
+        let sign = self.basis.values[row].signum();
         let (mut best, mut best_ratio) = (None, f64::INFINITY);
         for (column, (&cost, &entry)) in self.reduced_costs.iter().zip(&self.entries).enumerate() {
             let (room, slope) = (cost.abs() + TOLERANCE, entry * sign);
@@ -235,18 +189,9 @@ impl<T> Simplex<T> {
         best
     }
 
-    fn load_direction(&mut self, column: usize) {
-        self.direction.fill(0.0);
-        for &row in &self.columns[column].rows {
-            add_multiple(&mut self.direction, 1.0, &self.inverse[usize::from(row) * self.size..]);
-        }
-    }
-
     fn load_row(&mut self, row: usize, budget: &mut Budget) {
-        let entries = self.inverse[row..].iter().step_by(self.size);
-        self.pivot_row.iter_mut().zip(entries).for_each(|(target, &entry)| *target = entry);
-        let entry =
-            |rows: &[u16]| rows.iter().map(|&row| self.pivot_row[usize::from(row)]).sum::<f64>();
+        let pivot_row = self.basis.load_row(row);
+        let entry = |rows: &[u16]| rows.iter().map(|&row| pivot_row[usize::from(row)]).sum::<f64>();
         self.entries.clear();
         self.entries.extend(self.packed.chunks_exact(self.width).map(entry));
         budget.spend(self.packed.len() / 2 + 3 * self.columns.len() + 8 * self.size);
@@ -254,9 +199,9 @@ impl<T> Simplex<T> {
 
     /// Needs the row and the direction loaded.
     fn pivot(&mut self, row: usize, column: usize, budget: &mut Budget) {
-        let pivot = self.direction[row];
+        let pivot = self.basis.direction[row];
         let step = self.reduced_costs[column] / pivot;
-        add_multiple(&mut self.duals, step, &self.pivot_row);
+        add_multiple(&mut self.duals, step, &self.basis.pivot_row);
         add_multiple(&mut self.reduced_costs, -step, &self.entries);
         self.reduced_costs[column] = 0.0;
         let scale = self.weights[column].min(1e6) / (pivot * pivot);
@@ -264,52 +209,8 @@ impl<T> Simplex<T> {
             let reference = entry * entry * scale;
             *weight = if reference > *weight { reference } else { *weight };
         }
-        self.weights[self.basis[row]] = scale.max(1.0);
-        self.exchange(row, column, budget);
-        self.pivots_since_inversion += 1;
-    }
-
-    /// Puts the column, whose direction is loaded, into the basis.
-    fn exchange(&mut self, row: usize, column: usize, budget: &mut Budget) {
-        let per_pivot = 1.0 / self.direction[row];
-        let mut changed = 0;
-        for vector in self.inverse.chunks_exact_mut(self.size).chain([&mut self.values[..]]) {
-            let step = vector[row] * per_pivot;
-            if step.abs() > 1e-14 {
-                add_multiple(vector, -step, &self.direction);
-                changed += 1;
-            }
-            vector[row] = step;
-        }
-        self.basis[row] = column;
-        budget.spend(changed * (4 + self.size / 6) + 3 * self.size);
-    }
-
-    fn reset_basis(&mut self) {
-        self.basis = (0..self.size).collect();
-        self.inverse.fill(0.0);
-        self.inverse.iter_mut().step_by(self.size + 1).for_each(|entry| *entry = 1.0);
-        self.values.clone_from(&self.rhs);
-        self.pivots_since_inversion = 0;
-    }
-
-    /// Builds the inverse afresh. A column that would make it singular gives way to a unit.
-    fn invert(&mut self, budget: &mut Budget) {
-        let wanted = std::mem::take(&mut self.basis);
-        self.reset_basis();
-        let mut is_open = vec![true; self.size];
-        let (units, others): (Vec<usize>, Vec<usize>) =
-            wanted.iter().partition(|&&c| c < self.size);
-        units.into_iter().for_each(|row| is_open[row] = false);
-        for column in others {
-            self.load_direction(column);
-            let magnitude = |row: usize| self.direction[row].abs();
-            let open = (0..self.size).filter(|&row| is_open[row] && magnitude(row) > PIVOT);
-            if let Some(row) = open.max_by(|&a, &b| magnitude(a).total_cmp(&magnitude(b))) {
-                is_open[row] = false;
-                self.exchange(row, column, budget);
-            }
-        }
+        self.weights[self.basis.columns[row]] = scale.max(1.0);
+        self.basis.exchange(row, column, budget);
     }
 
     fn repack(&mut self) {
@@ -323,12 +224,11 @@ impl<T> Simplex<T> {
 
     /// Works out duals and reduced costs afresh.
     fn reprice(&mut self) {
-        let costs: Vec<f64> = self.basis.iter().map(|&column| self.columns[column].cost).collect();
-        for (dual, vector) in self.duals.iter_mut().zip(self.inverse.chunks_exact(self.size)) {
-            *dual = vector.iter().zip(&costs).map(|(entry, cost)| entry * cost).sum();
-        }
+        let costs: Vec<f64> =
+            self.basis.columns.iter().map(|&column| self.columns[column].cost).collect();
+        self.duals = self.basis.duals(&costs);
         self.reduced_costs = self.columns.iter().map(|c| reduced_cost(c, &self.duals)).collect();
-        self.basis.iter().for_each(|&column| self.reduced_costs[column] = 0.0);
+        self.basis.columns.iter().for_each(|&column| self.reduced_costs[column] = 0.0);
         self.weights = vec![1.0; self.columns.len()];
     }
 }
@@ -339,9 +239,4 @@ fn reduced_cost<T>(column: &Column<T>, duals: &[f64]) -> f64 {
 
 fn padded(rows: &[u16], padding: usize, width: usize) -> impl Iterator<Item = u16> {
     rows.iter().copied().chain(std::iter::repeat(padding as u16)).take(width)
-}
-
-#[inline]
-fn add_multiple(target: &mut [f64], factor: f64, source: &[f64]) {
-    target.iter_mut().zip(source).for_each(|(target, source)| *target += factor * source);
 }

@@ -8,19 +8,20 @@ use std::collections::BinaryHeap;
 use std::rc::Rc;
 
 use super::Outcome;
+use super::branching::{Branching, Decision, Places};
 use super::budget::Budget;
 use super::choices::Choices;
 use super::group::Group;
-use super::local::{LocalSearch, Seats, sum_rate_mbps};
-use super::relaxation::{Bound, Pattern, Relaxation, TRACE};
+use super::local::LocalSearch;
+use super::relaxation::{Bound, Pattern, Relaxation};
+use super::seating::{Seats, sum_rate_mbps};
 use super::simplex::Snapshot;
 
-#[derive(Debug, Clone, Copy)]
-struct Decision {
-    vehicle: usize,
-    subframe: usize,
-    sends: bool,
-}
+/// A node is split once its bound can fall by no more than this share of the way to the cutoff.
+const SLACK: f64 = 0.1;
+/// Rounding gets one part in this many of the work.
+const ROUNDING_PARTS: u64 = 10;
+const ROUNDING_SWEEPS: usize = 4;
 
 /// The allocations that follow some decisions. Nodes are ordered by their bounds.
 struct Node {
@@ -35,6 +36,7 @@ pub(super) struct Tree<'a> {
     choices: &'a Choices,
     local: LocalSearch<'a>,
     relaxation: Relaxation<'a>,
+    branching: Branching,
     open: BinaryHeap<Node>,
     /// The best allocation so far, and its sum rate.
     best: Option<(Seats, f64)>,
@@ -58,6 +60,7 @@ impl<'a> Tree<'a> {
             choices,
             local,
             relaxation,
+            branching: Branching::new(group),
             open: BinaryHeap::from([Node { decisions: Vec::new(), bound, start: None }]),
             best: None,
             floor_mbps: choices.floor_mbps() * (1.0 - 1e-9) - 1e-6,
@@ -71,7 +74,7 @@ impl<'a> Tree<'a> {
     /// Dives from the open node with the highest bound, again and again.
     pub fn search(mut self, budget: &mut Budget) -> Outcome {
         while let Some(mut node) = self.open.pop() {
-            if budget.is_spent() || node.bound.mbps <= self.cutoff_mbps(budget) {
+            if self.is_settled(&node.bound, budget) {
                 self.close(&node);
                 break;
             }
@@ -90,30 +93,17 @@ impl<'a> Tree<'a> {
 
     /// Bounds the node, and closes or splits it. Returns the child to go on with.
     fn expand(&mut self, mut node: Node, budget: &mut Budget) -> Option<Node> {
+        let places = Places::new(self.group, self.choices, &node.decisions, budget)?;
         if let Some(start) = node.start.take() {
             self.relaxation.restore(&start, budget);
         }
-        let allowed = self.allowed(&node.decisions, budget)?;
-        self.relaxation.restrict(allowed.clone(), budget);
-        let mut slack = 0.1;
-        let decision = loop {
-            let cutoff_mbps = self.cutoff_mbps(budget);
-            let slack_now = if self.best.is_some() { slack } else { slack / 100.0 };
-            self.relaxation.tighten(&mut node.bound, cutoff_mbps, slack_now, budget);
-            if node.bound.mbps <= cutoff_mbps || budget.is_spent() {
-                break None;
-            }
-            let decision = self.most_useful_split();
-            self.round(decision.is_none(), node.bound.mbps, budget);
-            if node.bound.mbps <= self.cutoff_mbps(budget) {
-                break None;
-            }
-            if decision.is_some() || slack == 0.0 {
-                break decision.or_else(|| self.any_split(&allowed));
-            }
-            slack = 0.0;
-        };
-        let Some(decision) = decision else {
+        self.relaxation.restrict(places, budget);
+        let (inherited_mbps, cutoff_mbps) = (node.bound.mbps, self.cutoff()(budget));
+        let split = self.find_split(&mut node.bound, budget);
+        if let Some(&last) = node.decisions.last() {
+            self.branching.learn(last, inherited_mbps - node.bound.mbps.max(cutoff_mbps));
+        }
+        let Some(decision) = split else {
             self.close(&node);
             return None;
         };
@@ -125,8 +115,35 @@ impl<'a> Tree<'a> {
         Some(node)
     }
 
-    fn cutoff_mbps(&self, budget: &Budget) -> f64 {
-        self.best.as_ref().map_or(self.floor_mbps, |&(_, mbps)| budget.cutoff_mbps(mbps))
+    /// Tightens the bound and rounds the mix. `None` if nothing more is to be done in the node.
+    fn find_split(&mut self, bound: &mut Bound, budget: &mut Budget) -> Option<Decision> {
+        // With no allocation in hand, the cutoff is too far away to measure the slack by.
+        let loose = if self.best.is_some() { SLACK } else { SLACK / 100.0 };
+        for slack in [loose, 0.0] {
+            self.relaxation.tighten(bound, self.cutoff(), slack, budget);
+            if self.is_settled(bound, budget) {
+                return None;
+            }
+            let split = self.branching.split(self.relaxation.mix(), self.relaxation.places());
+            self.round(split.is_none(), bound.mbps, budget);
+            if self.is_settled(bound, budget) {
+                return None;
+            }
+            if split.is_some() {
+                return split;
+            }
+        }
+        self.relaxation.places().any_split()
+    }
+
+    /// A bound up to this holds nothing worth finding.
+    fn cutoff(&self) -> impl Fn(&Budget) -> f64 + use<> {
+        let (best_mbps, floor_mbps) = (self.best.as_ref().map(|best| best.1), self.floor_mbps);
+        move |budget| best_mbps.map_or(floor_mbps, |mbps| budget.cutoff_mbps(mbps))
+    }
+
+    fn is_settled(&self, bound: &Bound, budget: &Budget) -> bool {
+        budget.is_spent() || bound.mbps <= self.cutoff()(budget)
     }
 
     fn close(&mut self, node: &Node) {
@@ -135,64 +152,11 @@ impl<'a> Tree<'a> {
         }
     }
 
-    /// Subframe by subframe, who may send in it; `None` if a vehicle is left with nowhere.
-    fn allowed(&self, decisions: &[Decision], budget: &mut Budget) -> Option<Vec<bool>> {
-        let (vehicles, subframes) = (self.group.len(), self.group.subframes);
-        budget.spend(3 * vehicles * subframes);
-        let mut allowed = Vec::with_capacity(vehicles * subframes);
-        for subframe in 0..subframes {
-            allowed.extend((0..vehicles).map(|v| !self.choices.at(v, subframe).is_empty()));
-        }
-        for &Decision { vehicle, subframe, sends } in decisions {
-            if sends {
-                (0..subframes).for_each(|other| allowed[other * vehicles + vehicle] = false);
-                for &mate in &self.group.kind(vehicle).mates {
-                    allowed[subframe * vehicles + mate as usize] = false;
-                }
-            }
-            allowed[subframe * vehicles + vehicle] = sends;
-        }
-        let has_a_place = |vehicle: usize| allowed[vehicle..].iter().step_by(vehicles).any(|&a| a);
-        (0..vehicles).all(has_a_place).then_some(allowed)
-    }
-
-    /// A vehicle and a subframe that the mix has not made up its mind about.
-    fn most_useful_split(&self) -> Option<Decision> {
-        let subframes = self.group.subframes;
-        let mut shares = vec![0.0; self.group.len() * subframes];
-        for (pattern, share) in self.relaxation.mix() {
-            for &(vehicle, choice) in pattern {
-                shares[vehicle * subframes + usize::from(choice.subframe)] += share;
-            }
-        }
-        let target = 0.6;
-        let power = 1.0;
-        let merit = |index: usize| {
-            let share: f64 = shares[index];
-            let kind = self.group.kind(index / subframes);
-            (share / target).min((1.0 - share) / (1.0 - target))
-                * (kind.mates.len() as f64).powf(power)
-        };
-        let split =
-            (0..shares.len()).filter(|&i| shares[i] > TRACE && shares[i] < 1.0 - 100.0 * TRACE);
-        let index = split.max_by(|&a, &b| merit(a).total_cmp(&merit(b)))?;
-        Some(Decision { vehicle: index / subframes, subframe: index % subframes, sends: true })
-    }
-
-    /// Keeps the search complete when rounding errors leave a gap under a whole-numbered mix.
-    fn any_split(&self, allowed: &[bool]) -> Option<Decision> {
-        let vehicles = self.group.len();
-        (0..vehicles).find_map(|vehicle| {
-            let mut places = (0..self.group.subframes).filter(|l| allowed[l * vehicles + vehicle]);
-            places.nth(1).map(|subframe| Decision { vehicle, subframe, sends: true })
-        })
-    }
-
     /// Makes an allocation of the mix's largest patterns. Unless the mix is whole, local search
     /// has to complete it, which gets a fixed share of the work.
     fn round(&mut self, is_whole: bool, bound_mbps: f64, budget: &mut Budget) {
         let before = budget.spent();
-        if !is_whole && self.rounding_steps as f64 > before as f64 * 0.2 {
+        if !is_whole && self.rounding_steps > before / ROUNDING_PARTS {
             return;
         }
         let mut mix: Vec<(&Pattern, f64)> = self.relaxation.mix().collect();
@@ -208,7 +172,7 @@ impl<'a> Tree<'a> {
         }
         self.local.adopt(&seats);
         if self.local.seat_everyone(2 * self.group.len(), budget) {
-            self.local.improve(10, bound_mbps, budget);
+            self.local.improve(ROUNDING_SWEEPS, bound_mbps, budget);
             self.offer(self.local.seats());
         }
         self.rounding_steps += budget.spent() - before;

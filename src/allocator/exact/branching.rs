@@ -1,0 +1,134 @@
+//! The decisions of the search tree: what they leave open, and which to take next.
+
+use super::budget::Budget;
+use super::choices::Choices;
+use super::group::Group;
+use super::relaxation::Pattern;
+
+/// A share above this counts as whole.
+const WHOLE: f64 = 0.99;
+
+/// Whether a vehicle sends in a subframe.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Decision {
+    pub vehicle: usize,
+    pub subframe: usize,
+    pub sends: bool,
+}
+
+/// The subframes in which each vehicle may still send.
+pub(super) struct Places {
+    vehicles: usize,
+    /// Subframe by subframe.
+    allowed: Vec<bool>,
+}
+
+impl Places {
+    /// Wherever a vehicle has a choice.
+    pub fn everywhere(group: &Group, choices: &Choices) -> Self {
+        let mut allowed = Vec::with_capacity(group.len() * group.subframes);
+        for subframe in 0..group.subframes {
+            allowed.extend((0..group.len()).map(|v| !choices.at(v, subframe).is_empty()));
+        }
+        Self { vehicles: group.len(), allowed }
+    }
+
+    /// `None` if the decisions leave a vehicle with nowhere to send.
+    pub fn new(
+        group: &Group,
+        choices: &Choices,
+        decisions: &[Decision],
+        budget: &mut Budget,
+    ) -> Option<Self> {
+        let mut places = Self::everywhere(group, choices);
+        let (vehicles, allowed) = (group.len(), &mut places.allowed);
+        budget.spend(3 * allowed.len());
+        for &Decision { vehicle, subframe, sends } in decisions {
+            if sends {
+                allowed[vehicle..].iter_mut().step_by(vehicles).for_each(|place| *place = false);
+                for &mate in &group.kind(vehicle).mates {
+                    allowed[subframe * vehicles + mate as usize] = false;
+                }
+            }
+            allowed[subframe * vehicles + vehicle] = sends;
+        }
+        (0..vehicles).all(|vehicle| places.of(vehicle).next().is_some()).then_some(places)
+    }
+
+    /// For each vehicle, whether it may send in the subframe.
+    pub fn in_subframe(&self, subframe: usize) -> &[bool] {
+        &self.allowed[subframe * self.vehicles..][..self.vehicles]
+    }
+
+    /// Keeps the search complete when rounding errors leave a gap under a whole mix.
+    pub fn any_split(&self) -> Option<Decision> {
+        (0..self.vehicles).find_map(|vehicle| {
+            self.of(vehicle).nth(1).map(|subframe| Decision { vehicle, subframe, sends: true })
+        })
+    }
+
+    fn of(&self, vehicle: usize) -> impl Iterator<Item = usize> {
+        let own = self.allowed[vehicle..].iter().step_by(self.vehicles).enumerate();
+        own.filter_map(|(subframe, &allowed)| allowed.then_some(subframe))
+    }
+}
+
+/// How far decisions have lowered the bound.
+#[derive(Debug, Clone, Copy, Default)]
+struct Record {
+    drop_mbps: f64,
+    decisions: f64,
+}
+
+/// Prefers vehicles whose decisions have lowered the bound before (pseudocosts). Where many rates
+/// are equal, most decisions change nothing.
+pub(super) struct Branching {
+    subframes: usize,
+    by_vehicle: Vec<Record>,
+    overall: Record,
+}
+
+impl Branching {
+    pub fn new(group: &Group) -> Self {
+        Self {
+            subframes: group.subframes,
+            by_vehicle: vec![Record::default(); group.len()],
+            overall: Record { drop_mbps: 1e-9, decisions: 1.0 },
+        }
+    }
+
+    pub fn learn(&mut self, decision: Decision, drop_mbps: f64) {
+        for record in [&mut self.by_vehicle[decision.vehicle], &mut self.overall] {
+            record.drop_mbps += drop_mbps.max(0.0);
+            record.decisions += 1.0;
+        }
+    }
+
+    /// A vehicle and a subframe that the mix has not made up its mind about.
+    pub fn split<'a>(
+        &self,
+        mix: impl Iterator<Item = (&'a Pattern, f64)>,
+        places: &Places,
+    ) -> Option<Decision> {
+        let mut shares = vec![0.0; self.by_vehicle.len() * self.subframes];
+        for (pattern, share) in mix {
+            for &(vehicle, choice) in pattern {
+                shares[vehicle * self.subframes + usize::from(choice.subframe)] += share;
+            }
+        }
+        let open = shares.iter().enumerate().filter(|&(_, &share)| share > 0.0 && share < WHOLE);
+        let candidates = open.filter_map(|(index, &share): (usize, &f64)| {
+            let (vehicle, subframe) = (index / self.subframes, index % self.subframes);
+            places.of(vehicle).nth(1)?;
+            let merit = share.min(1.0 - share) * self.expected_drop_mbps(vehicle);
+            Some((merit, Decision { vehicle, subframe, sends: true }))
+        });
+        candidates.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, decision)| decision)
+    }
+
+    /// The vehicle's mean, with the overall mean as one more observation.
+    fn expected_drop_mbps(&self, vehicle: usize) -> f64 {
+        let own = self.by_vehicle[vehicle];
+        (own.drop_mbps + self.overall.drop_mbps / self.overall.decisions) / (own.decisions + 1.0)
+    }
+}
