@@ -51,6 +51,8 @@ pub(super) struct Header {
     pub is_named: bool,
     /// The fields in a row.
     pub width: usize,
+    /// The same, with the columns at the end that have no heading.
+    pub full_width: usize,
     /// One for each column of the layout.
     pub places: Vec<Option<Place>>,
 }
@@ -64,9 +66,11 @@ impl Header {
     pub fn find(path: &Path, preview: &str, layout: Layout<'_>) -> Result<Self> {
         let lines: Vec<&str> = preview.lines().take(TITLE_LINES).collect();
         let at = |index: usize| move |error: Error| error.at_line(path, index as u64 + 1);
+        let is_row = |line: &&str| !is_comment(line) && row_shape(line, layout).is_some();
+        let top = lines.iter().position(is_row).unwrap_or(lines.len());
         // A header in a comment gives way to a plain one.
         for commented in [false, true] {
-            for index in (0..lines.len()).filter(|&index| is_comment(lines[index]) == commented) {
+            for index in (0..top).filter(|&index| is_comment(lines[index]) == commented) {
                 if let Some(mut header) = Self::named(lines[index], layout).map_err(at(index))? {
                     header.lines = index + 1;
                     let below = lines.get(index + 1).unwrap_or(&"");
@@ -87,7 +91,16 @@ impl Header {
             if places[..layout.required].iter().all(Option::is_some) {
                 refuse_repeats(&places, &headings)?;
                 let width = headings.len();
-                return Ok(Some(Self { separator, lines: 0, is_named: true, width, places }));
+                let full_width =
+                    if separator == BLANKS { width } else { Fields::of(line, separator).len() };
+                return Ok(Some(Self {
+                    separator,
+                    lines: 0,
+                    is_named: true,
+                    width,
+                    full_width,
+                    places,
+                }));
             }
         }
         Ok(None)
@@ -154,7 +167,7 @@ impl Header {
             (field < width).then_some(Place { field, name, is_percent: false })
         };
         let places = layout.columns.iter().enumerate().map(place).collect();
-        Ok(Self { separator, lines: index, is_named: false, width, places })
+        Ok(Self { separator, lines: index, is_named: false, width, full_width: width, places })
     }
 }
 

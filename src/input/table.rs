@@ -121,7 +121,7 @@ impl Table {
         } else if found < width {
             let cause = format!("this row has only {found} of the table's {width} fields");
             (cause, "complete or delete the row; if it is the last, the file may be cut short")
-        } else if self.fields.filled() > width {
+        } else if self.fields.filled() > self.header.full_width {
             let cause = format!("this row has {found} fields, but the table has {width}");
             (cause, "put quotes round a value that holds the separator, such as a decimal comma")
         } else {

@@ -22,6 +22,7 @@ fn a_curve_reads_the_same_as_spreadsheets_and_scripts_write_it() {
         "sep=;\nnote;BLER (%);sinr\n\"a;\nb\";90;-2\n;25;1.200,5\n",
         "Exported,today\n\nsinr\tbler\ndB\t%\n-2\t90\n1\u{a0}200,5\t25\n",
         "# sinr [dB]  bler\n  -2.0e0  9e-1\n# dropped\n#0 0.5\n  1200.5  .25\n",
+        "sinr,bler,,\n-2,0.9,,a side note\n1200.5,0.25,,\n",
         "% by Octave\n-2,0 0,9\n1200,5 0,25\n",
         "```csv\n-2, 0.9\n1200.5, 0.25\n```\n",
     ] {
@@ -46,6 +47,7 @@ fn a_faulty_or_ambiguous_curve_is_refused_at_its_line() {
         ("bler,sinr_linear\n1,2\n", 1, "no column for the SINR in dB"),
         ("sinr,bler\nmW,-\n1,1\n", 2, "known unit"),
         ("sinr,bler,BLER\n1,1,1\n", 1, "two columns"),
+        ("0,1\nsinr,bler\n2,0.5\n", 2, "not a number"),
         ("0,1,1\n", 1, "no header"),
         ("sinr,bler\n\"0,1\n2,1\n", 2, "quote"),
         ("PK\x03\x04", 1, "workbook"),

@@ -17,6 +17,7 @@ const WRITE_IT: &str = "write the trace with sumo --fcd-output FILE";
 
 pub(super) fn read(text: Text, tracks: &mut Tracks) -> Result<()> {
     tracks.sampling = Sampling::EveryStep;
+    tracks.is_in_time_order = true;
     let mut document =
         Document { tracks, depth: 0, has_root: false, step_us: None, is_in_step: false };
     let (mut reader, mut buffer) = (Reader::from_reader(text), Vec::new());

@@ -143,7 +143,7 @@ impl<'a> Builder<'a> {
     /// Ends the leg at an absence, holds it at a teleport, and fills in what is unknown.
     fn settle(&mut self, leg: &mut Leg, next_step_us: i64) {
         let is_in_run = u64::from(leg.end_us > self.recording.run_us.start);
-        if self.survey.speed_excess().is_some() {
+        if self.survey.speed_mismatch().is_some() {
             leg.speeds_mps = [UNKNOWN; 2];
         }
         let mut is_drive = false;
@@ -186,9 +186,9 @@ impl<'a> Builder<'a> {
                 times(self.teleports)
             )
         });
-        let speeds = self.survey.speed_excess().map(|excess| {
+        let speeds = self.survey.speed_mismatch().map(|ratio| {
             format!(
-                "the trace's speeds are {excess:.1} times what its positions show, so they are \
+                "the trace's speeds are {ratio:.1} times what its positions show, so they are \
                  derived from the positions; check that it is in metres, seconds and m/s"
             )
         });

@@ -8,7 +8,7 @@ use super::leg::{Leg, NO_VEHICLE};
 use super::time::to_us;
 use super::tracks::{Recording, Sampling};
 use crate::units::kmh_to_mps;
-use crate::{Result, limits};
+use crate::{Error, Result, limits};
 
 /// SUMO changes lanes within one step, however short.
 const TELEPORT_SLACK_M: f64 = 10.0;
@@ -18,8 +18,10 @@ const UNUSUAL_GAP: f64 = 5.0;
 const SHARED_CLOCK: f64 = 1.5;
 /// Times this far apart may well be milliseconds.
 const COARSE_STEP_S: f64 = 15.0;
-/// Speeds that add up to this many times the distance driven are not in m/s.
-const WRONG_UNIT: f64 = 1.8;
+/// What speeds in m/s may add up to, as a share of the distance driven.
+const BELIEVABLE: std::ops::Range<f64> = 0.3..1.8;
+/// Fewer teleports than this prove nothing about the file.
+const MANY_TELEPORTS: u64 = 10;
 
 /// Hands over the projected legs that start at each time, with the time of the next step.
 pub(super) fn for_each_step(
@@ -60,6 +62,8 @@ pub(super) struct Survey {
     rhythms: Vec<Rhythm>,
     steps: u64,
     samples: u64,
+    moves: u64,
+    teleports: u64,
     driven_m: f64,
     /// What the trace's speeds add up to, over the same legs.
     claimed_m: f64,
@@ -78,6 +82,8 @@ impl Survey {
             rhythms: Vec::new(),
             steps: 0,
             samples: 0,
+            moves: 0,
+            teleports: 0,
             driven_m: 0.0,
             claimed_m: 0.0,
         };
@@ -88,6 +94,13 @@ impl Survey {
                 survey.see_step(legs, next_step_us);
                 Ok(())
             })?;
+        }
+        if survey.teleports >= MANY_TELEPORTS && 2 * survey.teleports > survey.moves {
+            let cause = format!(
+                "most moves are faster than mobility.teleport_kmh = {}",
+                settings.teleport_kmh
+            );
+            return Err(Error::input(cause).at(recording.path.display()).help("check that the columns are time, id, x and y, in seconds and metres, or raise the key"));
         }
         Ok(survey)
     }
@@ -102,7 +115,10 @@ impl Survey {
             rhythm.skipping = rhythm.skipping.saturating_add(skips.into());
             rhythm.log_durations += leg.duration_s().ln();
             let claimed_m = 0.5 * (leg.speeds_mps[0] + leg.speeds_mps[1]) * leg.duration_s();
-            if !skips && !claimed_m.is_nan() && !self.is_teleport(leg) {
+            let teleports = self.is_teleport(leg);
+            self.moves += 1;
+            self.teleports += u64::from(teleports);
+            if !skips && !teleports && !claimed_m.is_nan() {
                 self.claimed_m += claimed_m;
                 self.driven_m += leg.length();
             }
@@ -137,9 +153,9 @@ impl Survey {
         Some((log_durations / legs).exp()).filter(|&usual_s| usual_s > COARSE_STEP_S)
     }
 
-    /// How many times too high the trace's speeds are, if they are far off.
-    pub fn speed_excess(&self) -> Option<f64> {
-        let excess = self.claimed_m / self.driven_m;
-        (self.driven_m > 0.0 && excess > WRONG_UNIT).then_some(excess)
+    /// The ratio of the trace's speeds to its movement, if it is far from 1.
+    pub fn speed_mismatch(&self) -> Option<f64> {
+        let ratio = self.claimed_m / self.driven_m;
+        (self.driven_m > 0.0 && !BELIEVABLE.contains(&ratio)).then_some(ratio)
     }
 }

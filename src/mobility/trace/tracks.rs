@@ -15,6 +15,9 @@ use super::time::{FOREVER_US, to_us};
 use crate::space::Point;
 use crate::{Error, Result, limits};
 
+/// Legs from this long before the run give their heading to vehicles that wait as it starts.
+const LEAD_IN_US: i64 = 300_000_000;
+
 /// One vehicle at one time, in the trace's own coordinates.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Sample {
@@ -75,6 +78,8 @@ pub(super) struct Recording {
 /// A trace that is being read.
 pub(super) struct Tracks {
     pub sampling: Sampling,
+    /// Whether the format guarantees it, so that the first sample is known to be the earliest.
+    pub is_in_time_order: bool,
     pub evidence: Evidence,
     pub notes: Vec<String>,
     /// A vehicle that is not here is on for as long as it has legs.
@@ -98,6 +103,7 @@ impl Tracks {
         let start_us = to_us(settings.start_s);
         Self {
             sampling: Sampling::Unknown,
+            is_in_time_order: false,
             evidence: Evidence::default(),
             notes: Vec::new(),
             lifetimes: FxHashMap::default(),
@@ -190,7 +196,8 @@ impl Tracks {
             track.first_offset = leg.offset();
         }
         self.evidence.see_leg(&leg);
-        self.keep(leg)
+        let is_long_past = leg.end_us < self.first_us + self.run_us.start - LEAD_IN_US;
+        if self.is_in_time_order && is_long_past { Ok(()) } else { self.keep(leg) }
     }
 
     fn enter(&mut self, name: &str, sample: Sample) -> Result<()> {

@@ -66,6 +66,19 @@ fn a_compressed_table_that_is_cut_anywhere_is_refused() {
 }
 
 #[test]
+fn a_table_with_id_before_time_and_no_header_is_not_replayed_as_noise() {
+    let row = |(id, time): (u32, u32)| format!("{id},{time},{},0\n", 500 * id + time);
+    let table: String = (0..25).map(|index| row((index % 5, index / 5))).collect();
+    assert!(
+        open_for(table, "", 9000)
+            .err()
+            .unwrap()
+            .to_string()
+            .contains("check that the columns are time, id")
+    );
+}
+
+#[test]
 fn a_trace_with_no_vehicle_is_refused() {
     for text in [&fcd(&["0:", "1:"]), "time,id,x,y\n"] {
         assert!(refusal(text).to_string().contains("no vehicle"));

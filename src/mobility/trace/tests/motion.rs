@@ -88,6 +88,15 @@ fn a_run_may_start_late_and_keep_to_an_area() {
 }
 
 #[test]
+fn a_run_that_starts_hours_into_the_trace_finds_the_traffic_of_that_time() {
+    let steps = ["0: a 0 0, b 0 0", "1: a 1 0", "7000: a 7000 0", "8000: a 8000 0, b 0 0"];
+    assert_eq!(
+        scene(&open(&fcd(&steps), "start_s = 7200"), 0),
+        [("a".into(), ([7200.0, 0.0], 1.0, EAST))]
+    );
+}
+
+#[test]
 fn degrees_are_projected_to_the_metres_of_the_ellipsoid() {
     // At latitude 45, WGS 84 has 78,847 m to a degree of longitude and 111,132 m of latitude.
     let steps = ["0: a 9 45, b 9.01 45, c 9 45.01", "1: a 9 45.0001, b 9.01 45, c 9 45.01"];
