@@ -5,6 +5,9 @@ pub mod allocator;
 mod atomic;
 mod error;
 mod experiment;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod fuzzing;
 mod grid;
 mod input;
 mod limits;
