@@ -4,6 +4,7 @@ mod allocation;
 pub(crate) mod check;
 pub(crate) mod exact;
 pub mod export;
+pub mod matrices;
 pub(crate) mod mikp;
 mod occupancy;
 mod problem;

@@ -20,6 +20,8 @@ mod seating;
 mod settings;
 mod simplex;
 mod tally;
+#[cfg(test)]
+pub(super) mod tests;
 mod tree;
 
 pub(crate) use policy::Policy;

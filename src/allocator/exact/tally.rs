@@ -2,7 +2,6 @@
 
 use super::choices::Window;
 use super::group::Group;
-use super::seating::sum_rate_mbps;
 use super::{Outcome, budget};
 use crate::allocator::allocation::Verdict;
 use crate::allocator::{Allocation, Grant, Problem, Status};
@@ -10,7 +9,6 @@ use crate::allocator::{Allocation, Grant, Problem, Status};
 pub(super) struct Tally<'a> {
     problem: &'a Problem,
     pub grants: Vec<Option<Grant>>,
-    sum_rate_mbps: f64,
     /// Each group's vehicles, its ε, and its bound at that ε.
     bounds: Vec<(Vec<usize>, f64, f64)>,
     pub infeasible_as_posed: bool,
@@ -19,12 +17,11 @@ pub(super) struct Tally<'a> {
 impl<'a> Tally<'a> {
     pub fn new(problem: &'a Problem) -> Self {
         let grants = vec![None; problem.vehicles()];
-        Self { problem, grants, sum_rate_mbps: 0.0, bounds: Vec::new(), infeasible_as_posed: false }
+        Self { problem, grants, bounds: Vec::new(), infeasible_as_posed: false }
     }
 
     pub fn add(&mut self, group: &Group, epsilon_mbps: f64, outcome: Outcome) {
         if let Outcome::Solved { seats, .. } = &outcome {
-            self.sum_rate_mbps += sum_rate_mbps(seats);
             for (&vehicle, seat) in group.vehicles.iter().zip(seats) {
                 self.grants[vehicle] = seat.map(|seat| seat.grant());
             }
@@ -73,11 +70,13 @@ impl<'a> Tally<'a> {
             return Allocation { verdict, ..Allocation::empty(self.problem) };
         }
         let bound_mbps = self.bound_mbps();
-        let is_optimal = budget::is_optimal(self.sum_rate_mbps, bound_mbps);
-        verdict.status = if is_optimal { Status::Optimal } else { Status::Feasible };
-        // The same rates, added up in another order, must not come out above the bound.
-        verdict.bound_mbps = Some(bound_mbps * (1.0 + 1e-13));
         verdict.relaxed_epsilon_mbps = self.relaxed_epsilon_mbps();
-        Allocation { verdict, ..Allocation::from_grants(self.grants) }
+        let allocation = Allocation::from_grants(self.grants);
+        let sum_rate_mbps = allocation.sum_rate_mbps(self.problem);
+        let is_optimal = budget::is_optimal(sum_rate_mbps, bound_mbps);
+        verdict.status = if is_optimal { Status::Optimal } else { Status::Feasible };
+        // The bound may be the same rates added up in another order, and so a rounding lower.
+        verdict.bound_mbps = Some(bound_mbps.max(sum_rate_mbps));
+        Allocation { verdict, ..allocation }
     }
 }
