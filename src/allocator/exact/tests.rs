@@ -4,6 +4,7 @@
 mod against_highs;
 mod optimum;
 mod scarcity;
+mod verdicts;
 
 use super::{Exact, ExactSettings};
 use crate::allocator::{Allocation, Allocator, Grant, Problem, Status, Stream, Surplus, check};
