@@ -4,17 +4,26 @@ mod allocation;
 pub(crate) mod check;
 pub(crate) mod exact;
 pub mod export;
+mod external;
+mod fixed;
 pub mod matrices;
 pub(crate) mod mikp;
+mod min_interference;
+pub(crate) mod mode4;
 mod occupancy;
-mod problem;
+mod ordered;
+pub(crate) mod problem;
 pub(crate) mod problem_file;
+mod random;
+pub(crate) mod registry;
+mod reuse;
 mod settings;
-mod topology;
+pub(crate) mod topology;
 
 pub use allocation::{Allocation, Status};
 pub use check::{Violations, check};
 pub use problem::{Problem, Surplus};
+pub(crate) use settings::AllocationSettings;
 
 pub use crate::grid::Grant;
 pub use crate::random::Stream;

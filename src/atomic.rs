@@ -1,7 +1,10 @@
 //! Writes a file so that a reader, or a crash, sees all of the old one or all of the new one.
 
+use std::fs::File;
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
 
 use crate::{Error, Result};
 
@@ -10,19 +13,38 @@ pub(crate) const UNFINISHED_PREFIX: &str = ".unfinished-";
 
 /// Creates or replaces the file. Its folder must exist.
 pub(crate) fn write(path: &Path, bytes: impl AsRef<[u8]>) -> Result<()> {
-    write_and_rename(path, bytes.as_ref()).map_err(|source| Error::writing(path, &source))
+    let mut draft = Draft::create(path)?;
+    draft.append(|file| file.write_all(bytes.as_ref()))?;
+    draft.publish()
 }
 
-fn write_and_rename(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    // A rename is atomic only within one file system, so the draft lies beside its target.
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-    // Opened here because `tempfile` would make a file that only its owner can read.
-    let mut draft = tempfile::Builder::new()
-        .prefix(UNFINISHED_PREFIX)
-        .make_in(folder.unwrap_or(Path::new(".")), |path| std::fs::File::create_new(path))?;
-    draft.as_file_mut().write_all(bytes)?;
-    draft.persist(path)?;
-    Ok(())
+/// A file that gets its name when it is published, and vanishes if it is dropped.
+pub(crate) struct Draft {
+    file: NamedTempFile,
+    path: PathBuf,
+}
+
+impl Draft {
+    pub fn create(path: &Path) -> Result<Self> {
+        // A rename is atomic only within one file system, so the draft lies beside its target.
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+        // Opened here because `tempfile` would make a file that only its owner can read.
+        let file = tempfile::Builder::new()
+            .prefix(UNFINISHED_PREFIX)
+            .make_in(folder.unwrap_or(Path::new(".")), |path| File::create_new(path));
+        Ok(Self { file: file.map_err(|source| Error::writing(path, &source))?, path: path.into() })
+    }
+
+    pub fn append(&mut self, write: impl FnOnce(&mut File) -> io::Result<()>) -> Result<()> {
+        write(self.file.as_file_mut()).map_err(|source| Error::writing(&self.path, &source))
+    }
+
+    pub fn publish(self) -> Result<()> {
+        self.file
+            .persist(&self.path)
+            .map(drop)
+            .map_err(|failed| Error::writing(&self.path, &failed.error))
+    }
 }
 
 #[cfg(test)]

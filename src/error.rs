@@ -101,3 +101,13 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+/// Help for a word that is not among the `known`: the nearest one, or else all of them.
+pub(crate) fn suggest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let (word, known): (String, Vec<&str>) = (word.to_lowercase(), known.into_iter().collect());
+    let likeness = |candidate: &&str| strsim::jaro_winkler(&word, candidate);
+    match known.iter().copied().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
+        Some(nearest) if likeness(&nearest) > 0.85 => format!("did you mean {nearest}?"),
+        _ => format!("use one of: {}", known.join(", ")),
+    }
+}

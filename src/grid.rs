@@ -44,6 +44,11 @@ impl GridSettings {
         )))
     }
 
+    /// A message's bits, over what 1 bit/s/Hz carries in one subchannel of a subframe.
+    pub fn efficiency(&self, packet_bytes: u64) -> f32 {
+        (8.0 * packet_bytes as f64 / (self.subchannel_mhz * 1000.0)) as f32
+    }
+
     pub fn window_ms(&self) -> u64 {
         self.subframes as u64
     }

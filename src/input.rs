@@ -24,7 +24,7 @@ use std::path::Path;
 use sha2::{Digest, Sha256};
 
 pub(crate) use bundled::is_bundled;
-pub(crate) use curve::{CurvePoint, read_curve};
+pub(crate) use curve::read_curve;
 pub(crate) use header::{Column, Layout};
 pub(crate) use table::Table;
 pub(crate) use text::Text;
@@ -56,11 +56,20 @@ pub(crate) fn sha256_hex(path: &Path) -> Result<String> {
         let bytes = stored.fill_buf().map_err(|error| source::unreadable(path, &error))?;
         let length = bytes.len();
         if length == 0 {
-            return Ok(hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect());
+            return Ok(hexadecimal(&hash.finalize()));
         }
         hash.update(bytes);
         stored.consume(length);
     }
+}
+
+/// The SHA-256 of the bytes, in lower-case hexadecimal.
+pub(crate) fn sha256_of(bytes: &[u8]) -> String {
+    hexadecimal(&Sha256::digest(bytes))
+}
+
+fn hexadecimal(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 /// A user's text as a message shows it: in quotes, short, and with control characters escaped.

@@ -1,9 +1,30 @@
 //! A discrete-event simulator that compares V2X sidelink resource allocators.
-#![allow(dead_code)]
+//!
+//! An [`Experiment`] runs a [`Config`] and writes its tables and charts into a folder. To compare
+//! an allocator of your own, implement [`allocator::Allocator`] and add it with
+//! [`Experiment::allocator`].
+//!
+//! ```
+//! use sidelink::{Config, Experiment};
+//!
+//! let config = Config::parse(r#"allocators = ["ordered", "random"]"#)?.set("duration_s", "2")?;
+//! # let folder = tempfile::tempdir().unwrap();
+//! let report = Experiment::new(config).run(&folder)?;
+//! let [ordered, random] = report.rows() else { unreachable!() };
+//! assert!(ordered.prr > random.prr);
+//! # Ok::<(), sidelink::Error>(())
+//! ```
 
 pub mod allocator;
 mod atomic;
+mod class;
+#[doc(hidden)]
+pub mod cli;
+mod clustering;
+mod config;
+mod engine;
 mod error;
+mod escape;
 mod experiment;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
@@ -20,5 +41,7 @@ mod space;
 mod units;
 mod vector;
 
+pub use config::Config;
 pub use error::{Error, Result};
+pub use experiment::Experiment;
 pub use report::{Report, SummaryRow};

@@ -8,3 +8,14 @@ pub(crate) const SUBFRAMES: usize = 1_000;
 pub(crate) const SUBCHANNELS: usize = 32;
 /// The distance of any coordinate from the origin.
 pub(crate) const COORDINATE_M: f64 = 1e8;
+/// Scenarios × allocators × replications.
+pub(crate) const RUNS: u64 = 1_000_000;
+/// Named scenarios × combinations of the sweep.
+pub(crate) const SCENARIOS: usize = 1_000;
+pub(crate) const CLASSES: usize = 64;
+pub(crate) const DISTANCE_BINS: usize = 2_000;
+/// Vehicles × resources, where every capacity is held in memory at once.
+pub(crate) const CAPACITIES: u64 = 100_000_000;
+/// Vehicles × resources otherwise.
+pub(crate) const VEHICLE_RESOURCES: u64 = 2_000_000_000;
+pub(crate) const THREADS: usize = 1_024;

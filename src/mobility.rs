@@ -1,6 +1,13 @@
 //! Where vehicles are: one file for each model and each trace format.
 
+mod highway;
+mod manhattan;
+mod settings;
+mod source;
 pub(crate) mod trace;
+
+pub(crate) use settings::{MobilitySettings, Model};
+pub(crate) use source::Source;
 
 use crate::Result;
 use crate::space::Point;

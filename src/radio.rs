@@ -8,6 +8,7 @@
 
 mod air;
 mod bler;
+mod budget;
 mod channel;
 mod decoder;
 mod emission;
@@ -26,7 +27,8 @@ mod shadowing;
 mod timetable;
 
 pub(crate) use air::{Air, Message};
-pub(crate) use channel::{Channel, MeanChannel};
+pub(crate) use budget::LinkBudget;
+pub(crate) use channel::Channel;
 pub(crate) use listening::Heard;
 pub(crate) use outcome::{Delivery, Outcome};
 pub(crate) use quality::{Background, Quality, weakest_links};

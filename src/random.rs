@@ -93,9 +93,4 @@ impl Key {
     pub fn below(self, count: usize) -> usize {
         ((u128::from(self.0) * count as u128) >> 64) as usize
     }
-
-    /// A stream of this key's own, for work that threads share out.
-    pub fn stream(self) -> Stream {
-        Stream(ChaCha8Rng::seed_from_u64(self.0))
-    }
 }

@@ -25,6 +25,13 @@ impl Plane {
         [if wraps { dx - self.ring_m.copysign(dx) } else { dx }, to[1] - from[1]]
     }
 
+    /// The same place, within one turn of a ring.
+    #[inline]
+    pub fn wrapped(self, [x_m, y_m]: Point) -> Point {
+        let is_outside = self.ring_m.is_finite() && !(0.0..self.ring_m).contains(&x_m);
+        [if is_outside { x_m.rem_euclid(self.ring_m) } else { x_m }, y_m]
+    }
+
     #[inline]
     pub fn distance_m(self, a: Point, b: Point) -> f64 {
         length(self.offset_m(a, b))

@@ -20,3 +20,8 @@ pub(crate) fn seconds_to_ms(seconds: f64) -> u64 {
 pub(crate) fn capacity_mbps(bandwidth_mhz: f64, sinr: f64) -> f64 {
     bandwidth_mhz * (1.0 + sinr).log2()
 }
+
+/// The whole bytes that a rate carries in 1 ms.
+pub(crate) fn bytes_in_subframe(rate_mbps: f64) -> u64 {
+    (125.0 * rate_mbps + 1e-6) as u64
+}

@@ -106,6 +106,23 @@ impl Allocation {
         Self { grants, dispersed: Vec::new(), verdict: Verdict::default() }
     }
 
+    /// What makes this no answer to the problem, if anything.
+    pub(crate) fn fault(&self, problem: &Problem) -> Option<String> {
+        if self.grants.len() != problem.vehicles() {
+            return Some(format!(
+                "{} grants for {} vehicles",
+                self.grants.len(),
+                problem.vehicles()
+            ));
+        }
+        let (subframes, subchannels) = (problem.subframes(), problem.subchannels());
+        let (vehicle, _) =
+            self.all_grants().find(|(_, grant)| !grant.fits(subframes, subchannels))?;
+        Some(format!(
+            "the grant of vehicle {vehicle} is empty, or outside the grid of {subframes} subframes by {subchannels} subchannels"
+        ))
+    }
+
     /// Every (vehicle, grant), dispersed ones included.
     pub(crate) fn all_grants(&self) -> impl Iterator<Item = (usize, Grant)> + '_ {
         let first = self.grants.iter().enumerate();

@@ -35,8 +35,7 @@ impl Allocator for Mikp {
 
 /// Serves `arrivals` by the same rules, around the grants that stand.
 pub(crate) fn admit(problem: &Problem, arrivals: &[usize], rng: &mut Stream) -> Allocation {
-    let standing = (0..problem.vehicles()).map(|vehicle| problem.current_grant(vehicle));
-    let mut occupancy = Occupancy::with_grants(problem, standing);
+    let mut occupancy = Occupancy::with_grants(problem, problem.current_grants());
     Pairing::Random.serve(arrivals.to_vec(), &mut occupancy, rng);
     serve_overflow(arrivals.iter().copied(), &mut occupancy, rng);
     occupancy.into_allocation()

@@ -11,6 +11,7 @@ use super::settings::Overflow;
 use super::topology::Topology;
 use crate::grid::Grant;
 use crate::space::{Plane, Point};
+use crate::units::bytes_in_subframe;
 use crate::{Error, Result, limits};
 
 /// A rate this close to its window's edge is inside.
@@ -65,6 +66,7 @@ pub struct Problem {
 pub(crate) struct Context {
     pub ids: Vec<u32>,
     pub widths: Vec<usize>,
+    pub packet_bytes: Vec<u64>,
     pub positions_m: Vec<Point>,
     pub velocities_mps: Vec<Point>,
     pub current_grants: Vec<Option<Grant>>,
@@ -182,6 +184,12 @@ impl Problem {
         self.context.widths.get(vehicle).copied().unwrap_or(1)
     }
 
+    /// The size of the vehicle's message; if the problem does not say, what q − ε carries in 1 ms.
+    pub fn packet_bytes(&self, vehicle: usize) -> u64 {
+        let by_rate = || bytes_in_subframe(self.demand_mbps[vehicle] - self.epsilon_mbps);
+        self.context.packet_bytes.get(vehicle).copied().unwrap_or_else(by_rate)
+    }
+
     /// Where the vehicle reported to be (east, north), if the problem has positions.
     pub fn position_m(&self, vehicle: usize) -> Option<[f64; 2]> {
         self.context.positions_m.get(vehicle).copied()
@@ -204,6 +212,28 @@ impl Problem {
 
     pub(crate) fn plane(&self) -> Plane {
         self.context.ring_m.map_or(Plane::OPEN, |ring_m| Plane { ring_m })
+    }
+
+    /// Every vehicle's position, for an allocator that cannot do without.
+    pub(crate) fn positions_for(&self, allocator: &str) -> Result<&[Point]> {
+        if self.context.positions_m.len() == self.vehicles() {
+            return Ok(&self.context.positions_m);
+        }
+        Err(Error::input(format!("{allocator} needs the vehicles' positions"))
+            .help("add positions_m to the problem, or choose another allocator"))
+    }
+
+    pub(crate) fn current_grants(&self) -> Vec<Option<Grant>> {
+        (0..self.vehicles()).map(|vehicle| self.current_grant(vehicle)).collect()
+    }
+
+    /// Every run of adjacent subchannels that is as wide as the vehicle's class asks.
+    pub(crate) fn adjacent_grants(&self, vehicle: usize) -> impl Iterator<Item = Grant> + use<> {
+        let (width, subchannels) = (self.width(vehicle), self.subchannels);
+        let in_subframe = move |subframe| {
+            (0..=subchannels - width).map(move |first| Grant::adjacent(subframe, first, width))
+        };
+        (0..self.subframes).flat_map(in_subframe)
     }
 
     /// The entry for the other copy of the same message.

@@ -90,6 +90,7 @@ pub(crate) fn write(id: &str, problem: &Problem, out: &mut dyn Write) -> io::Res
     }
     list_if_any(&mut out, "vehicle_ids", &context.ids)?;
     list_if_any(&mut out, "widths", &context.widths)?;
+    list_if_any(&mut out, "packet_bytes", &context.packet_bytes)?;
     list_if_any(&mut out, "positions_m", &context.positions_m)?;
     list_if_any(&mut out, "velocities_mps", &context.velocities_mps)?;
     list_if_any(&mut out, "current_grants", &context.current_grants)?;

@@ -3,6 +3,84 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::Surplus;
+use super::exact::ExactSettings;
+use super::external::ExternalSettings;
+use super::fixed::FixedSettings;
+use super::min_interference::MinInterferenceSettings;
+use super::mode4::Mode4Settings;
+use super::reuse::ReuseDistance;
+
+/// What every network-assisted allocator works under, and a table for each that has settings.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub(crate) struct AllocationSettings {
+    /// The time between two allocations.
+    #[schemars(range(min = 1, max = 1e9))]
+    pub period_ms: u64,
+    /// The time from a report to its grant, which then takes effect when the next window starts.
+    #[schemars(range(min = 0, max = 60_000))]
+    pub delay_ms: u64,
+    /// How far a rate may be from its class's target, ε.
+    #[schemars(range(min = 0, max = 10_000))]
+    pub epsilon_mbps: f64,
+    /// Capacity above q + ε: `forbid` counts it as a violation, as the paper does, and `waste`
+    /// leaves it unused. By default `waste` on a road, and `forbid` in snapshots and problem files.
+    pub surplus: Option<Surplus>,
+    /// Vehicles for which no conflict-free resource is left: `share` serves them where they do
+    /// least harm, and `silent` leaves them unserved.
+    pub overflow: Overflow,
+    /// A problem that `exact` proves to have no solution: `relax` widens ε step by step and then
+    /// falls back on `mikp`, `skip` drops the allocation, and `fail` stops the experiment.
+    pub on_infeasible: OnInfeasible,
+    /// Whether every message is sent twice in its window, on two grants. It holds for `mode4` too.
+    pub retransmission: bool,
+    /// The standard deviation of the error in each coordinate of a reported position.
+    #[schemars(range(min = 0, max = 10_000))]
+    pub position_error_m: f64,
+    /// The chance that a report never reaches the network, which then goes by an older one.
+    #[schemars(range(min = 0, max = 1))]
+    pub report_loss_probability: f64,
+    /// The chance that a report which is not lost misses its allocation, and serves the next.
+    #[schemars(range(min = 0, max = 1))]
+    pub report_late_probability: f64,
+    pub exact: ExactSettings,
+    pub min_interference: MinInterferenceSettings,
+    pub reuse_distance: ReuseDistance,
+    pub mode4: Mode4Settings,
+    pub fixed: FixedSettings,
+    pub external: ExternalSettings,
+}
+
+impl Default for AllocationSettings {
+    fn default() -> Self {
+        Self {
+            period_ms: 500,
+            delay_ms: 20,
+            epsilon_mbps: 1.6,
+            surplus: None,
+            overflow: Overflow::Share,
+            on_infeasible: OnInfeasible::Relax,
+            retransmission: false,
+            position_error_m: 0.0,
+            report_loss_probability: 0.0,
+            report_late_probability: 0.0,
+            exact: ExactSettings::default(),
+            min_interference: MinInterferenceSettings::default(),
+            reuse_distance: ReuseDistance::default(),
+            mode4: Mode4Settings::default(),
+            fixed: FixedSettings::default(),
+            external: ExternalSettings::default(),
+        }
+    }
+}
+
+impl AllocationSettings {
+    pub fn has_report_faults(&self) -> bool {
+        self.position_error_m + self.report_loss_probability + self.report_late_probability > 0.0
+    }
+}
+
 /// What happens to vehicles for which no conflict-free resource is left.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]

@@ -3,6 +3,8 @@
 
 use serde::{Deserialize, Serialize};
 
+pub(crate) use crate::config::PublishedRates;
+
 /// Every string in here may be the user's text.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Plan {
@@ -63,14 +65,4 @@ pub(crate) struct Overlay {
     pub label: String,
     /// (distance in m, PRR), by ascending distance.
     pub points: Vec<(f64, f64)>,
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct PublishedRates {
-    pub allocator: String,
-    pub class: String,
-    pub mean_mbps: f64,
-    pub max_mbps: f64,
-    pub min_mbps: f64,
-    pub std_mbps: f64,
 }

@@ -117,12 +117,9 @@ impl Channel {
         db_to_ratio(power_dbm - self.settings.noise_dbm(self.grid.subchannel_mhz)) as f32
     }
 
-    /// The chance that a message gets through at this SINR on each of its subchannels, before
-    /// shadowing and fading.
-    pub fn decodes(&self, sinr: f32, width: u32, efficiency: f32, link_key: u32) -> bool {
-        let rule = self.decoder.rule(width, efficiency);
-        let sums = (0..width).fold(Default::default(), |sums, _| rule.add(sums, sinr, sinr));
-        rule.judge(sums, 0.0, link_key) == super::Outcome::Received
+    /// The share of a sender's power that leaks into the next subchannel.
+    pub fn adjacent_leak(&self) -> f32 {
+        self.emission.and_then(|emission| emission.shares(1).get(1).copied()).unwrap_or(0.0)
     }
 }
 

@@ -66,11 +66,12 @@ pub(crate) struct WeakestLink {
     farthest_m: f32,
 }
 
-/// Each vehicle's weakest link, with its shadowing. One that has no cluster mate reports a link
-/// of `lone_link_m`.
+/// The weakest link of each of `vehicles`, with its shadowing; `clusters` holds places in that
+/// list. One that has no cluster mate reports a link of `lone_link_m`.
 pub(crate) fn weakest_links(
     scene: &Scene,
     time_ms: u64,
+    vehicles: &[usize],
     clusters: &[Vec<usize>],
     lone_link_m: f64,
 ) -> Vec<WeakestLink> {
@@ -78,9 +79,15 @@ pub(crate) fn weakest_links(
     let by_cluster: Vec<Vec<WeakestLink>> = clusters
         .par_iter()
         .with_min_len(16)
-        .map(|members| within_cluster(scene, key, members))
+        .map(|members| {
+            within_cluster(
+                scene,
+                key,
+                &members.iter().map(|&place| vehicles[place]).collect::<Vec<_>>(),
+            )
+        })
         .collect();
-    let mut weakest = vec![NO_LINK; scene.ids.len()];
+    let mut weakest = vec![NO_LINK; vehicles.len()];
     for (&vehicle, link) in clusters.iter().flatten().zip(by_cluster.into_iter().flatten()) {
         weakest[vehicle] = weakest[vehicle].merged(link);
     }
@@ -163,12 +170,9 @@ impl Quality {
         let position_m = scene.antennas[scene.slot_of(vehicle)].position_m;
         let tile_then = |background: &Background| {
             let then = &background.air.scene;
-            let is_same_vehicle = then.ids.get(vehicle) == Some(&scene.ids[vehicle]);
-            if is_same_vehicle {
-                Some(then.slot_of(vehicle) / TILE)
-            } else {
-                then.index.tile_near(position_m)
-            }
+            then.slot_of_id(scene.ids[vehicle], vehicle)
+                .map(|slot| slot / TILE)
+                .or_else(|| then.index.tile_near(position_m))
         };
         Self {
             // The margin keeps the vehicle's own last message out of its interference.

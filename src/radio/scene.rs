@@ -155,10 +155,7 @@ impl Scene {
                 (lanes, survey(channel, &index, tile, exact_within_m))
             })
             .unzip();
-        let mut slots = vec![0; ids.len()];
-        for (slot, &vehicle) in (0..).zip(index.order()) {
-            slots[vehicle as usize] = slot;
-        }
+        let slots = index.slots();
         Self {
             channel: Arc::clone(channel),
             ids: ids.to_vec(),
@@ -174,6 +171,20 @@ impl Scene {
 
     pub fn slot_of(&self, vehicle: usize) -> usize {
         self.slots[vehicle] as usize
+    }
+
+    /// None if no vehicle has this id here. `likely_vehicle` spares the search when it is right.
+    pub fn slot_of_id(&self, id: u32, likely_vehicle: usize) -> Option<usize> {
+        let vehicle = if self.ids.get(likely_vehicle) == Some(&id) {
+            likely_vehicle
+        } else {
+            self.ids.binary_search(&id).ok()?
+        };
+        Some(self.slot_of(vehicle))
+    }
+
+    pub fn id_in(&self, slot: usize) -> u32 {
+        self.ids[self.vehicle_in(slot)]
     }
 
     pub fn vehicle_in(&self, slot: usize) -> usize {

@@ -1,6 +1,6 @@
 //! The `[radio]` table of a config.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -89,6 +89,10 @@ impl Default for RadioSettings {
 }
 
 impl RadioSettings {
+    pub fn bler_table_in_use(&self) -> Option<&Path> {
+        self.bler_table.as_deref().filter(|_| self.decoder == DecoderModel::Bler)
+    }
+
     /// Thermal noise over the bandwidth, plus the noise figure.
     pub fn noise_dbm(&self, bandwidth_mhz: f64) -> f64 {
         -174.0 + 10.0 * (bandwidth_mhz * 1e6).log10() + self.noise_figure_db

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+pub(super) use crate::escape::visible;
 use crate::metrics::record::Outcome;
 use crate::metrics::statistics::Estimate;
 
@@ -13,20 +14,6 @@ pub(super) fn causes() -> impl Iterator<Item = Outcome> + Clone {
 /// An outcome in words.
 pub(super) fn outcome(outcome: Outcome) -> String {
     outcome.name().replace('_', " ")
-}
-
-/// Spells out the characters that would steer a terminal, reorder a line or break XML.
-pub(super) fn visible(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for c in text.chars() {
-        let steers = matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-        if c.is_control() || steers || matches!(c, '\u{fffe}' | '\u{ffff}') {
-            shown.extend(c.escape_default());
-        } else {
-            shown.push(c);
-        }
-    }
-    shown
 }
 
 /// Ten significant digits: more than any figure has, and too few to show rounding errors.

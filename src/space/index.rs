@@ -83,6 +83,15 @@ impl Index {
         &self.order
     }
 
+    /// Each point's slot.
+    pub fn slots(&self) -> Vec<u32> {
+        let mut slots = vec![0; self.order.len()];
+        for (slot, &point) in (0..).zip(&self.order) {
+            slots[point as usize] = slot;
+        }
+        slots
+    }
+
     pub fn members(&self, tile: usize) -> &[u32] {
         &self.order[tile * TILE..self.order.len().min((tile + 1) * TILE)]
     }

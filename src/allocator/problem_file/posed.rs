@@ -18,11 +18,12 @@ use crate::{Error, Result, limits};
 
 pub(super) const FORM: &str = "write one JSON object a line, with the numbers subframes, \
     subchannels and epsilon_mbps and the lists demand_mbps, clusters and capacity_mbps";
-const OPTIONAL_FIELDS: [&str; 9] = [
+const OPTIONAL_FIELDS: [&str; 10] = [
     "surplus",
     "overflow",
     "vehicle_ids",
     "widths",
+    "packet_bytes",
     "positions_m",
     "velocities_mps",
     "current_grants",
@@ -44,6 +45,7 @@ struct Written {
     overflow: Option<Overflow>,
     vehicle_ids: Option<Vec<Count>>,
     widths: Option<Vec<Count>>,
+    packet_bytes: Option<Vec<Count>>,
     positions_m: Option<Vec<Point>>,
     velocities_mps: Option<Vec<Point>>,
     current_grants: Option<Vec<Option<Grant>>>,
@@ -105,6 +107,12 @@ impl Written {
         problem.context = Context {
             ids: self.vehicle_ids.into_iter().flatten().map(|id| id.0).collect(),
             widths: counts(self.widths.unwrap_or_default()),
+            packet_bytes: self
+                .packet_bytes
+                .into_iter()
+                .flatten()
+                .map(|bytes| bytes.0.into())
+                .collect(),
             positions_m: self.positions_m.unwrap_or_default(),
             velocities_mps: self.velocities_mps.unwrap_or_default(),
             current_grants: self.current_grants.unwrap_or_default(),
@@ -144,6 +152,7 @@ fn check_context(problem: &Problem) -> Result<()> {
         &format!("from 1 to {subchannels}"),
         |width| (1..=*subchannels).contains(width),
     )?;
+    check_list("packet_bytes", &context.packet_bytes, vehicles, "a number", |_| true)?;
     check_list("positions_m", &context.positions_m, vehicles, &near, is_near)?;
     check_list("velocities_mps", &context.velocities_mps, vehicles, &near, is_near)?;
     check_list("current_grants", &context.current_grants, vehicles, "inside the grid", |grant| {

@@ -101,6 +101,7 @@ prop_compose! {
             problem.surplus = Surplus::Waste;
             problem.context = Context {
                 ids: vehicles.clone().map(|vehicle| 7 * (vehicle as u32 / 2)).collect(),
+                packet_bytes: vehicles.clone().map(|vehicle| 100 + vehicle as u64).collect(),
                 widths: vehicles.clone().map(|vehicle| 1 + vehicle % subchannels).collect(),
                 velocities_mps: points.iter().map(|[x, y]| [y / 300.0, x / 300.0]).collect(),
                 positions_m: points,

@@ -1,5 +1,6 @@
 //! A CSV file in which users' names stay text and a ratio of nothing is an empty cell.
 
+use crate::escape::inert;
 use crate::metrics::statistics::Estimate;
 use crate::report::files::File;
 use crate::report::text;
@@ -62,24 +63,5 @@ impl Row {
     /// Two cells: the figure, and the half-width of its interval.
     pub fn estimate(self, estimate: Option<Estimate>) -> Self {
         self.figures([estimate.map(|it| it.value), estimate.and_then(|it| it.ci95)])
-    }
-}
-
-/// Puts an apostrophe before what a spreadsheet would take for a formula.
-fn inert(cell: &str) -> String {
-    let cell = text::visible(cell);
-    let is_number = cell.parse().is_ok_and(f64::is_finite);
-    let is_formula = cell.trim_start().starts_with(['=', '+', '-', '@']) && !is_number;
-    if is_formula { format!("'{cell}") } else { cell }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn formulas_become_text_and_negative_numbers_stay_numbers() {
-        let cells = ["=1+1", " @a", "-2+3", "\t=1", "-90.5", "a=b"].map(inert);
-        assert_eq!(cells, ["'=1+1", "' @a", "'-2+3", "\\t=1", "-90.5", "a=b"]);
     }
 }

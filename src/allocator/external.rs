@@ -1,0 +1,193 @@
+//! An allocator in any language: a child process that reads one problem a line and writes one
+//! answer a line. `docs/own-allocator.md` has the protocol.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Allocation, Allocator, Grant, Problem, Stream, problem_file};
+use crate::{Error, Result};
+
+/// Room for a million grants.
+const LONGEST_ANSWER_BYTES: u64 = 256 << 20;
+/// How long a child may take to leave once its input is closed.
+const GRACE: Duration = Duration::from_millis(500);
+
+/// The `external` allocator. It starts only with `--allow-external`.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub(crate) struct ExternalSettings {
+    /// The program and its arguments, such as `["python3", "mine.py"]`. No shell reads them.
+    pub command: Vec<String>,
+    /// The folder in which the program starts; by default the config's.
+    pub directory: Option<PathBuf>,
+    /// The longest wait for one answer.
+    #[schemars(range(min = 0.01, max = 1e6))]
+    pub timeout_s: f64,
+}
+
+impl Default for ExternalSettings {
+    fn default() -> Self {
+        Self { command: Vec::new(), directory: None, timeout_s: 60.0 }
+    }
+}
+
+impl ExternalSettings {
+    pub fn validate(&self) -> Result<()> {
+        if self.command.is_empty() {
+            return Err(Error::setting("allocation.external.command", "names no program")
+                .help("give the program and its arguments, such as [\"python3\", \"mine.py\"]"));
+        }
+        Ok(())
+    }
+
+    /// The error for a user who has not allowed it.
+    pub fn refusal(&self) -> Error {
+        Error::setting("allocation.external.command", format!("would start {:?}", self.command))
+            .help("a config alone never starts a program: if you trust this one, add --allow-external")
+    }
+
+    /// The files that the command names. Results are stored under their content.
+    pub fn files(&self) -> impl Iterator<Item = PathBuf> + '_ {
+        self.command.iter().map(|word| self.directory().join(word)).filter(|path| path.is_file())
+    }
+
+    fn directory(&self) -> &Path {
+        self.directory.as_deref().unwrap_or(Path::new("."))
+    }
+}
+
+#[derive(Deserialize)]
+struct Answer {
+    id: Option<serde_json::Value>,
+    grants: Vec<Option<Grant>>,
+}
+
+/// Two threads move the bytes, so that a child that neither reads nor writes cannot block us.
+pub(super) struct External {
+    settings: ExternalSettings,
+    child: Child,
+    problems: Option<Sender<Vec<u8>>>,
+    answers: Receiver<Vec<u8>>,
+    asked: u64,
+}
+
+impl External {
+    pub fn start(settings: &ExternalSettings) -> Result<Self> {
+        settings.validate()?;
+        let program = Path::new(&settings.command[0]);
+        let located = if program.components().count() > 1 {
+            settings.directory().join(program)
+        } else {
+            program.into()
+        };
+        let mut command = Command::new(located);
+        command
+            .args(&settings.command[1..])
+            .current_dir(settings.directory())
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped());
+        let mut child = command.spawn().map_err(|error| {
+            Error::setting("allocation.external.command", format!("cannot start {:?}: {error}", settings.command[0]))
+                .help("give the program and each argument as a string of its own, and ./ before a program beside the config")
+        })?;
+        let (mut stdin, stdout) =
+            child.stdin.take().zip(child.stdout.take()).expect("both are piped");
+        let (problems, outgoing) = mpsc::channel::<Vec<u8>>();
+        thread::spawn(move || outgoing.iter().try_for_each(|line| stdin.write_all(&line)));
+        let (incoming, answers) = mpsc::sync_channel(1);
+        thread::spawn(move || {
+            let mut stdout = BufReader::new(stdout);
+            let mut line = Vec::new();
+            while stdout
+                .by_ref()
+                .take(LONGEST_ANSWER_BYTES)
+                .read_until(b'\n', &mut line)
+                .is_ok_and(|read| read > 0)
+            {
+                let line = std::mem::take(&mut line);
+                if !line.trim_ascii().is_empty() && incoming.send(line).is_err() {
+                    break;
+                }
+            }
+        });
+        Ok(Self { settings: settings.clone(), child, problems: Some(problems), answers, asked: 0 })
+    }
+
+    fn fault(&self, cause: &str, help: &str) -> Error {
+        Error::failure(format!("the external allocator {:?} {cause}", self.settings.command))
+            .help(format!("{help}; finished runs are kept"))
+    }
+
+    fn await_answer(&mut self) -> Result<Vec<u8>> {
+        match self.answers.recv_timeout(Duration::from_secs_f64(self.settings.timeout_s)) {
+            Ok(line) => Ok(line),
+            Err(RecvTimeoutError::Timeout) => Err(self.fault(
+                &format!("gave no answer in {} s", self.settings.timeout_s),
+                "flush its output after each line, or raise allocation.external.timeout_s",
+            )),
+            Err(RecvTimeoutError::Disconnected) => {
+                let ending = self.stop().map_or(String::new(), |status| format!(" ({status})"));
+                Err(self.fault(
+                    &format!("ended without an answer{ending}"),
+                    "see its own messages above",
+                ))
+            }
+        }
+    }
+
+    /// Closes the child's input, and ends it if it does not then leave by itself.
+    fn stop(&mut self) -> Option<std::process::ExitStatus> {
+        self.problems = None;
+        let start = Instant::now();
+        while matches!(self.child.try_wait(), Ok(None)) && start.elapsed() < GRACE {
+            thread::sleep(Duration::from_millis(2));
+        }
+        // It fails only if the child has gone already.
+        let _ = self.child.kill();
+        self.child.wait().ok()
+    }
+}
+
+impl Allocator for External {
+    fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
+        let id = self.asked.to_string();
+        self.asked += 1;
+        let mut line = Vec::new();
+        problem_file::write(&id, problem, &mut line)
+            .map_err(|error| Error::failure(error.to_string()))?;
+        // A seed goes in as the first field, so that a child that draws can repeat its runs.
+        line.splice(1..1, format!("\"seed\":{},", rng.key().halves().0).into_bytes());
+        // If the child is gone, the wait for its answer says so.
+        let _ = self.problems.as_ref().map(|problems| problems.send(line));
+        let answer = self.await_answer()?;
+        parse(&answer, &id, problem).map_err(|cause| {
+            let excerpt: String = String::from_utf8_lossy(answer.trim_ascii()).chars().take(60).collect();
+            self.fault(
+                &format!("answered wrongly: {cause}, in the line that starts {excerpt:?}"),
+                "write one line {\"grants\": [...]} for each problem, and all other output to standard error",
+            )
+        })
+    }
+}
+
+fn parse(line: &[u8], id: &str, problem: &Problem) -> Result<Allocation, String> {
+    let answer: Answer = serde_json::from_slice(line).map_err(|error| error.to_string())?;
+    if let Some(other) = answer.id.filter(|answered| answered != id) {
+        return Err(format!("id is {other}, but the problem's is {id:?}"));
+    }
+    let allocation = Allocation::from_grants(answer.grants);
+    allocation.fault(problem).map_or(Ok(allocation), Err)
+}
+
+impl Drop for External {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}

@@ -1,0 +1,104 @@
+//! The allocator that loses the fewest messages. `docs/allocators.md` explains the method.
+//!
+//! Two vehicles in one subframe cost an expected number of lost receptions, which follows from
+//! their distance and how many listen to each ([`harm`]). A local search lowers the sum of these
+//! costs, for one group of neighbours after another ([`group`]).
+
+mod group;
+mod harm;
+mod layout;
+
+use std::sync::Arc;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use self::group::Group;
+use self::harm::Harms;
+use self::layout::Layout;
+use super::ordered::round_robin;
+use super::registry::Setup;
+use super::{Allocation, Allocator, Problem, Stream};
+use crate::Result;
+use crate::space::TILE;
+
+/// Gains below this are rounding errors.
+const LEAST_GAIN: f32 = 1e-3;
+
+/// The `min-interference` allocator.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub(crate) struct MinInterferenceSettings {
+    /// A vehicle gets a new grant only if that is expected to save this many receptions in each
+    /// window. Raise it for less signalling.
+    #[schemars(range(min = 0, max = 1e6))]
+    pub reassignment_cost: f64,
+    /// Passes over all vehicles in each allocation. The first allocation makes four times as many.
+    #[schemars(range(min = 1, max = 1000))]
+    pub sweeps: usize,
+}
+
+impl Default for MinInterferenceSettings {
+    fn default() -> Self {
+        Self { reassignment_cost: 0.02, sweeps: 2 }
+    }
+}
+
+pub(super) struct MinInterference {
+    sweeps: usize,
+    harms: Harms,
+    /// When the grants take effect, and when the next ones do, from the time of the reports.
+    horizon_s: [f64; 2],
+    group: Group,
+}
+
+impl Allocator for MinInterference {
+    fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
+        let layout = Layout::new(problem, self.horizon_s, &mut self.harms)?;
+        let mut grants = problem.current_grants();
+        let is_first = grants.iter().all(Option::is_none);
+        if is_first {
+            // On an even road this is as good as can be, and no local search would find it.
+            grants = round_robin(problem, &layout.widths);
+        }
+        for _ in 0..self.sweeps * if is_first { 4 } else { 1 } {
+            // Groups are cut at another place each time, so that any two neighbours can swap.
+            let (head, rest) = layout.order().split_at(rng.below(TILE).min(problem.vehicles()));
+            for members in
+                std::iter::once(head).chain(rest.chunks(TILE)).filter(|members| !members.is_empty())
+            {
+                self.group.improve(problem, &layout, members, &mut grants);
+            }
+        }
+        Ok(Allocation::from_grants(grants))
+    }
+
+    fn admit(
+        &mut self,
+        problem: &Problem,
+        arrivals: &[usize],
+        _: &mut Stream,
+    ) -> Result<Allocation> {
+        let layout = Layout::new(problem, self.horizon_s, &mut self.harms)?;
+        let mut arrivals: Vec<u32> = arrivals.iter().map(|&vehicle| vehicle as u32).collect();
+        arrivals.sort_by_key(|&vehicle| layout.tile_of(vehicle));
+        let mut grants = problem.current_grants();
+        for members in arrivals.chunks(TILE) {
+            self.group.improve(problem, &layout, members, &mut grants);
+        }
+        Ok(Allocation::from_grants(grants))
+    }
+}
+
+impl MinInterference {
+    pub fn new(setup: &Setup) -> Self {
+        let effect_ms = setup.settings.delay_ms.next_multiple_of(setup.channel.grid.window_ms());
+        Self {
+            sweeps: setup.settings.min_interference.sweeps,
+            harms: Harms::new(Arc::clone(setup.channel), setup.range_m),
+            horizon_s: [effect_ms, effect_ms + setup.settings.period_ms]
+                .map(|time_ms| time_ms as f64 / 1000.0),
+            group: Group::new(setup.settings.min_interference.reassignment_cost as f32),
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! The allocators by name.
+
+use std::sync::Arc;
+
+use super::exact::{Exact, Policy};
+use super::external::External;
+use super::mikp::{Mikp, MikpLiteral, Pairing};
+use super::min_interference::MinInterference;
+use super::ordered::Ordered;
+use super::random::Random;
+use super::reuse::MaxReuse;
+use super::{AllocationSettings, Allocator};
+use crate::radio::Channel;
+use crate::{Error, Result};
+
+/// The one name that is no [`Allocator`]: the engine runs it inside the vehicles.
+pub(crate) const MODE4: &str = "mode4";
+
+/// What an allocator may be told when it is made.
+pub(crate) struct Setup<'a> {
+    pub settings: &'a AllocationSettings,
+    pub channel: &'a Arc<Channel>,
+    /// The distance within which messages count.
+    pub range_m: f64,
+    /// Whether `exact` follows `on_infeasible`, or only solves the problem as posed.
+    pub handles_infeasible: bool,
+}
+
+type Maker = fn(&Setup) -> Result<Box<dyn Allocator>>;
+
+const MAKERS: [(&str, Maker); 13] = [
+    ("exact", |setup| Ok(Box::new(Exact::new(&setup.settings.exact, policy(setup))))),
+    ("mikp", |_| Ok(Box::new(Mikp { pairing: Pairing::Random }))),
+    ("mikp-literal", |_| Ok(Box::new(MikpLiteral))),
+    ("mikp-ordered", |_| Ok(Box::new(Mikp { pairing: Pairing::Ordered }))),
+    ("mikp-greedy", |_| Ok(Box::new(Mikp { pairing: Pairing::Greedy }))),
+    ("mikp-matching", |_| Ok(Box::new(Mikp { pairing: Pairing::Matching }))),
+    ("min-interference", |setup| Ok(Box::new(MinInterference::new(setup)))),
+    ("max-reuse", |_| Ok(Box::new(MaxReuse))),
+    ("reuse-distance", |setup| Ok(Box::new(setup.settings.reuse_distance.clone()))),
+    ("ordered", |_| Ok(Box::new(Ordered))),
+    ("random", |_| Ok(Box::new(Random))),
+    ("fixed", |setup| Ok(Box::new(setup.settings.fixed.clone()))),
+    ("external", |setup| Ok(Box::new(External::start(&setup.settings.external)?))),
+];
+
+fn policy(setup: &Setup) -> Option<Policy> {
+    setup.handles_infeasible.then(|| Policy {
+        on_infeasible: setup.settings.on_infeasible,
+        overflow: setup.settings.overflow,
+        fallback: Box::new(Mikp { pairing: Pairing::Random }),
+    })
+}
+
+pub(crate) fn names() -> impl Iterator<Item = &'static str> + Clone {
+    MAKERS.iter().map(|&(name, _)| name).chain([MODE4])
+}
+
+/// Whether the allocator works only where vehicles have positions.
+pub(crate) fn needs_positions(name: &str) -> bool {
+    matches!(name, MODE4 | "min-interference" | "max-reuse" | "reuse-distance")
+}
+
+pub(crate) fn make(name: &str, setup: &Setup) -> Result<Box<dyn Allocator>> {
+    match MAKERS.iter().find(|&&(known, _)| known == name) {
+        Some((_, maker)) => maker(setup),
+        None if name == MODE4 => {
+            Err(Error::input("mode4 solves no problems: each vehicle chooses by what it hears")
+                .help("list it among the allocators of a config, and use `sidelink run`"))
+        }
+        None => Err(Error::input(format!("there is no allocator {name:?}"))
+            .help(crate::error::suggest(name, names()))),
+    }
+}

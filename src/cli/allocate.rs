@@ -1,0 +1,181 @@
+//! `allocate` and `export`: the commands that work on problem files.
+
+use std::sync::Mutex;
+use std::sync::mpsc::{self, SyncSender};
+use std::time::Instant;
+
+use serde::Serialize;
+use serde_json::Value;
+
+use super::arguments::{AllocateArguments, ExportArguments, Overrides};
+use super::print;
+use crate::allocator::problem_file::{self, PosedProblem};
+use crate::allocator::registry::{self, Setup};
+use crate::allocator::{self, Allocation, Allocator, Grant, Problem, Status, Stream, Violations};
+use crate::engine::{World, checked};
+use crate::random::Purpose;
+use crate::{Config, Error, Result, experiment};
+
+/// How far reading may run ahead of printing, in problems for each thread.
+const READ_AHEAD: usize = 8;
+
+#[derive(Serialize)]
+struct Answer<'a> {
+    id: &'a Value,
+    status: Status,
+    sum_rate_mbps: Option<f64>,
+    bound_mbps: Option<f64>,
+    solve_s: f64,
+    grants: &'a [Option<Grant>],
+    /// Of the problem as posed.
+    violations: Option<Violations>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    relaxed_epsilon_mbps: Option<f64>,
+}
+
+/// The settings of `--set`, over the defaults.
+struct Terms {
+    config: Config,
+    world: World,
+}
+
+impl Terms {
+    fn new(overrides: &Overrides) -> Result<Self> {
+        // Nothing is sent, so the message's size must not limit ε.
+        let config = overrides.apply(Config::parse("class = [{ packet_bytes = 190 }]")?)?;
+        let settings = config.study()?.scenarios.swap_remove(0).settings;
+        let world = World::new(settings, None).map_err(|error| config.locate(error, None))?;
+        Ok(Self { config, world })
+    }
+
+    /// A problem keeps its own terms, unless the user has set others.
+    fn impose(&self, problem: &mut Problem) {
+        let settings = &self.world.settings.allocation;
+        problem.surplus = settings.surplus.unwrap_or(problem.surplus);
+        if self.config.overrides("allocation.epsilon_mbps") {
+            problem.epsilon_mbps = settings.epsilon_mbps;
+        }
+        if self.config.overrides("allocation.overflow") {
+            problem.context.overflow = settings.overflow;
+        }
+    }
+}
+
+type Task = (u64, PosedProblem, SyncSender<Result<String>>);
+
+/// Answers come in the problems' order, each as soon as it can, so a program can hold a dialogue.
+pub(super) fn allocate(arguments: &AllocateArguments) -> Result<()> {
+    let terms = Terms::new(&arguments.overrides)?;
+    let is_external = arguments.allocator == "external";
+    if is_external && !arguments.allow_external {
+        return Err(terms.world.settings.allocation.external.refusal());
+    }
+    let pool = experiment::thread_pool(arguments.threads.count())?;
+    // A child may remember things, so one child must see all problems in order.
+    let workers = if is_external { 1 } else { pool.current_num_threads() };
+    let setup = Setup {
+        handles_infeasible: terms.config.overrides("allocation.on_infeasible"),
+        ..terms.world.setup()
+    };
+    let allocators = (0..workers)
+        .map(|_| registry::make(&arguments.allocator, &setup))
+        .collect::<Result<Vec<_>>>()?;
+    let problems = problem_file::read(&arguments.file)?;
+    let (path, seed) =
+        (problems.path().to_owned(), arguments.seed.unwrap_or(terms.world.settings.seed));
+
+    let (tasks, waiting) = mpsc::channel::<Task>();
+    let waiting = Mutex::new(waiting);
+    let next_task = || waiting.lock().ok()?.recv().ok();
+    let work = |mut allocator: Box<dyn Allocator>| {
+        while let Some((number, posed, reply)) = next_task() {
+            let rng = &mut Stream::derive(seed, number, Purpose::Allocator);
+            let line = pool.install(|| answer(allocator.as_mut(), &posed, rng));
+            if reply.send(line.map_err(|error| error.at_line(&path, posed.line))).is_err() {
+                return;
+            }
+        }
+    };
+    std::thread::scope(|scope| {
+        for allocator in allocators {
+            scope.spawn(|| work(allocator));
+        }
+        let (replies, in_order) =
+            mpsc::sync_channel::<mpsc::Receiver<Result<String>>>(READ_AHEAD * workers);
+        let printer = scope.spawn(|| {
+            in_order
+                .into_iter()
+                .map_while(|reply| reply.recv().ok())
+                .try_for_each(|line| print(line?))
+        });
+        let mut read = Ok(());
+        for (number, posed) in (0..).zip(problems) {
+            let Ok(mut posed) = posed.map_err(|error| read = Err(error)) else { break };
+            terms.impose(&mut posed.problem);
+            let (reply, awaited) = mpsc::sync_channel(1);
+            if replies.send(awaited).is_err() || tasks.send((number, posed, reply)).is_err() {
+                break;
+            }
+        }
+        drop((tasks, replies));
+        printer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(read)
+    })
+}
+
+fn answer(allocator: &mut dyn Allocator, posed: &PosedProblem, rng: &mut Stream) -> Result<String> {
+    let (problem, start) = (&posed.problem, Instant::now());
+    let allocation: Allocation = checked(allocator.allocate(problem, rng)?, problem)?;
+    let solve_s = start.elapsed().as_secs_f64();
+    // Proofs at a wider ε say nothing for the problem as posed.
+    let verdict = allocation.verdict;
+    let is_as_posed = verdict.relaxed_epsilon_mbps.is_none() && !verdict.fell_back;
+    let status = match (verdict.infeasible_as_posed, is_as_posed) {
+        (_, true) => verdict.status,
+        (true, false) => Status::Infeasible,
+        (false, false) => Status::Heuristic,
+    };
+    let has_grants = !is_as_posed || !matches!(status, Status::Infeasible | Status::Unknown);
+    let answer = Answer {
+        id: &posed.id,
+        status,
+        sum_rate_mbps: has_grants.then(|| allocation.sum_rate_mbps(problem)),
+        bound_mbps: allocation.bound_mbps().filter(|_| is_as_posed),
+        solve_s,
+        grants: allocation.grants(),
+        violations: has_grants.then(|| allocator::check(problem, &allocation)),
+        relaxed_epsilon_mbps: verdict.relaxed_epsilon_mbps,
+    };
+    serde_json::to_string(&answer)
+        .map(|line| line + "\n")
+        .map_err(|error| Error::failure(error.to_string()))
+}
+
+pub(super) fn export(arguments: &ExportArguments) -> Result<()> {
+    let terms = Terms::new(&arguments.overrides)?;
+    let problems = problem_file::read(&arguments.file)?;
+    let path = problems.path().to_owned();
+    let is_wanted = |posed: &PosedProblem| {
+        arguments
+            .id
+            .as_ref()
+            .is_none_or(|id| posed.id == **id || id.parse::<Value>().is_ok_and(|id| id == posed.id))
+    };
+    let wanted = problems.filter(|posed| posed.as_ref().map_or(true, is_wanted));
+    match wanted.take(2).collect::<Result<Vec<_>>>()?.as_mut_slice() {
+        [] => Err(Error::input("the file has no such problem")
+            .at(path.display())
+            .help("give --id the id of one of its problems")),
+        [posed] => {
+            terms.impose(&mut posed.problem);
+            let mut text = Vec::new();
+            allocator::export::write(&posed.problem, arguments.format, &mut text)
+                .map_err(|error| error.at_line(&path, posed.line))?;
+            print(String::from_utf8_lossy(&text))
+        }
+        [first, second, ..] => {
+            Err(Error::input("this is a second problem, and a programme holds one")
+                .at_line(&path, second.line)
+                .help(format!("choose one by an id of its own, such as --id {}", first.id)))
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! A run without a road, as in the paper: fixed clusters, drawn SINRs, and one allocation.
+
+use std::time::Instant;
+
+use super::replay::{SHOWN_VEHICLES, add_clusters_and_conflicts};
+use super::{Run, checked};
+use crate::allocator::Problem;
+use crate::class;
+use crate::config::{Placement, Settings, SnapshotSettings};
+use crate::metrics::record::RunRecord;
+use crate::metrics::sample::{Frame, Sample, ShownVehicle};
+use crate::random::{Purpose, Stream};
+use crate::units::capacity_mbps;
+use crate::{Error, Result};
+
+pub(super) fn run(mut run: Run) -> Result<RunRecord> {
+    let settings = &run.world.settings;
+    let (Some(snapshot), Some(mut allocator)) = (&settings.snapshot, run.allocator.take()) else {
+        return Err(Error::failure("a snapshot needs a network-assisted allocator"));
+    };
+    let classes = place_classes(settings, snapshot, &mut run.stream(Purpose::Classes));
+    let problem = draw_problem(settings, snapshot, &classes, &mut run.stream(Purpose::Snapshot))?;
+    run.logs.problem(&format!("run-{}", run.number), &problem)?;
+
+    let start = Instant::now();
+    let allocation =
+        checked(allocator.allocate(&problem, &mut run.stream(Purpose::Allocator))?, &problem)?;
+    let mut record = RunRecord {
+        vehicles: classes.len() as u64,
+        solve_s: start.elapsed().as_secs_f64(),
+        ..run.world.empty_record()
+    };
+    record.add_allocation(&problem, &allocation, &classes);
+    if run.number == 0 {
+        let describe = |vehicle: usize| ShownVehicle {
+            name: vehicle.to_string(),
+            class: classes[vehicle].into(),
+            position_m: None,
+            grant: allocation.grants()[vehicle],
+        };
+        let vehicles = (0..classes.len().min(SHOWN_VEHICLES)).map(describe).collect();
+        let mut frame = Frame { on_road: classes.len(), vehicles, ..Frame::default() };
+        add_clusters_and_conflicts(&mut frame, &problem, &allocation, |vehicle| {
+            (vehicle < SHOWN_VEHICLES).then_some(vehicle)
+        });
+        record.sample = Some(Sample { frames: vec![frame] });
+    }
+    (run.on_progress)(1);
+    Ok(record)
+}
+
+fn place_classes(settings: &Settings, snapshot: &SnapshotSettings, rng: &mut Stream) -> Vec<u8> {
+    let mut classes: Vec<u8> = class::deal(&settings.class)
+        .take(settings.snapshot_vehicles())
+        .map(|class| class as u8)
+        .collect();
+    match snapshot.placement {
+        Placement::Random => rng.shuffle(&mut classes),
+        Placement::InOrder => classes.sort_unstable(),
+    }
+    classes
+}
+
+fn draw_problem(
+    settings: &Settings,
+    snapshot: &SnapshotSettings,
+    classes: &[u8],
+    rng: &mut Stream,
+) -> Result<Problem> {
+    let grid = &settings.grid;
+    let mut draw_row = || {
+        (0..grid.subframes * grid.subchannels)
+            .map(|_| capacity_mbps(grid.subchannel_mhz, snapshot.draw_sinr(rng)))
+            .collect()
+    };
+    let class_of = |&class: &u8| &settings.class[usize::from(class)];
+    let mut problem = Problem::new(
+        grid.subframes,
+        grid.subchannels,
+        settings.allocation.epsilon_mbps,
+        classes.iter().map(|class| class_of(class).rate_mbps).collect(),
+        settings.clustering.fixed.clone().unwrap_or_default(),
+        classes.iter().map(|_| draw_row()).collect(),
+    )?;
+    problem.context.widths = classes.iter().map(|class| class_of(class).subchannels).collect();
+    problem.context.overflow = settings.allocation.overflow;
+    Ok(problem.with_surplus(settings.surplus()))
+}

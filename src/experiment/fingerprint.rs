@@ -1,0 +1,66 @@
+//! A hash of all that decides an allocator's results in a scenario, and of nothing else. So runs
+//! of different settings never meet, and adding seeds or an allocator leaves the old runs valid.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde_json::json;
+
+use super::manifest::MODEL_VERSION;
+use crate::config::Settings;
+use crate::{Error, Result, input};
+
+const HEX_DIGITS: usize = 16;
+/// Keys that change no run.
+const PRESENTATION_KEYS: [&str; 6] =
+    ["name", "runs", "allocators", "output", "overlay", "published"];
+
+/// Remembers the files' hashes, so that each is read once.
+#[derive(Default)]
+pub(super) struct Fingerprints {
+    input_hashes: BTreeMap<String, String>,
+}
+
+impl Fingerprints {
+    /// The code of an allocator that `is_own` is in the running program's file.
+    pub fn of(&mut self, settings: &Settings, allocator: &str, is_own: bool) -> Result<String> {
+        let mut settings = settings.filled();
+        let mut files: Vec<_> =
+            settings.input_files().into_iter().map(|(_, path)| path.to_owned()).collect();
+        if is_own {
+            files.push(std::env::current_exe().map_err(|error| {
+                Error::failure(format!("cannot find this program's file: {error}"))
+            })?);
+        } else if allocator == "external" {
+            files.extend(settings.allocation.external.files());
+        }
+        let contents = files.iter().map(|path| self.hash_of(path)).collect::<Result<Vec<_>>>()?;
+
+        // A file counts by its content, so that a study can be moved.
+        (settings.mobility.trace.path, settings.mobility.trace.activity_path) = (None, None);
+        (settings.radio.bler_table, settings.allocation.external.directory) = (None, None);
+        settings.allocation.external.timeout_s = 0.0;
+        let mut keys = json!(settings);
+        if let Some(table) = keys.as_object_mut() {
+            table.retain(|key, _| !PRESENTATION_KEYS.contains(&key.as_str()));
+        }
+        if let Some(table) = keys["allocation"].as_object_mut() {
+            table.retain(|key, value| !value.is_object() || key.replace('_', "-") == allocator);
+        }
+        let whole = json!([MODEL_VERSION, allocator, keys, contents]).to_string();
+        Ok(input::sha256_of(whole.as_bytes())[..HEX_DIGITS].into())
+    }
+
+    fn hash_of(&mut self, path: &Path) -> Result<String> {
+        let name = path.display().to_string();
+        if !self.input_hashes.contains_key(&name) {
+            self.input_hashes.insert(name.clone(), input::sha256_hex(path)?);
+        }
+        Ok(self.input_hashes[&name].clone())
+    }
+
+    /// SHA-256 by path.
+    pub fn into_input_hashes(self) -> BTreeMap<String, String> {
+        self.input_hashes
+    }
+}

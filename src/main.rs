@@ -1,0 +1,5 @@
+//! The `sidelink` command.
+
+fn main() -> std::process::ExitCode {
+    sidelink::cli::main()
+}

@@ -1,0 +1,49 @@
+//! What one allocation adds to a run's record.
+
+use statrs::statistics::Statistics;
+
+use super::record::RunRecord;
+use crate::allocator::check::check_with_rates;
+use crate::allocator::{Allocation, Problem, Status};
+
+impl RunRecord {
+    /// `classes` has the class of each vehicle of the problem.
+    pub fn add_allocation(&mut self, problem: &Problem, allocation: &Allocation, classes: &[u8]) {
+        let (counts, verdict) = (&mut self.allocations, allocation.verdict);
+        counts.total += 1;
+        counts.infeasible += u64::from(verdict.infeasible_as_posed);
+        counts.relaxed += u64::from(verdict.relaxed_epsilon_mbps.is_some());
+        counts.unproved += u64::from(matches!(verdict.status, Status::Feasible | Status::Unknown));
+        counts.fell_back += u64::from(verdict.fell_back);
+        counts.skipped += u64::from(verdict.skipped);
+        counts.overflowed +=
+            u64::from(problem.clusters().iter().any(|members| members.len() > problem.subframes()));
+        if verdict.skipped {
+            return;
+        }
+        let rates_mbps = allocation.rates_mbps(problem);
+        counts.violations += check_with_rates(problem, allocation, &rates_mbps);
+
+        let mut by_class: Vec<Vec<f64>> = vec![Vec::new(); self.rates.len()];
+        // A retransmission carries the same bits again, so it adds no rate.
+        for vehicle in (0..problem.vehicles()).step_by(if problem.context.twins { 2 } else { 1 }) {
+            let (class, rate_mbps) = (usize::from(classes[vehicle]), rates_mbps[vehicle]);
+            let is_served = allocation.grants()[vehicle].is_some();
+            by_class[class].push(rate_mbps);
+            self.rates[class].served += u64::from(is_served);
+            self.rates[class].in_window +=
+                u64::from(is_served && problem.admits(vehicle, rate_mbps));
+            counts.sum_rate_sum_mbps += rate_mbps;
+        }
+        for (class, rates_mbps) in
+            self.rates.iter_mut().zip(&by_class).filter(|(_, rates)| !rates.is_empty())
+        {
+            class.allocations += 1;
+            class.requests += rates_mbps.len() as u64;
+            class.mean_sum_mbps += rates_mbps.iter().sum::<f64>() / rates_mbps.len() as f64;
+            class.max_sum_mbps += Statistics::max(rates_mbps);
+            class.min_sum_mbps += Statistics::min(rates_mbps);
+            class.std_sum_mbps += if rates_mbps.len() > 1 { rates_mbps.std_dev() } else { 0.0 };
+        }
+    }
+}

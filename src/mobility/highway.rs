@@ -1,0 +1,41 @@
+//! A straight road whose ends are joined, so that no vehicle is near an edge.
+//!
+//! Vehicles start at uniform random places and keep their lane and speed. They do not react to
+//! each other, so the spacing stays that of a Poisson process.
+
+use super::{Mobility, MobilitySettings, Traffic};
+use crate::Result;
+use crate::random::Stream;
+use crate::space::Plane;
+
+pub(super) struct Highway {
+    ring: Plane,
+    at_start: Traffic,
+}
+
+impl Highway {
+    pub fn new(settings: &MobilitySettings, vehicles: u32, rng: &mut Stream) -> Self {
+        let mut at_start = Traffic::default();
+        for id in 0..vehicles {
+            let direction = if id % 2 == 0 { 1.0 } else { -1.0 };
+            let lane = id as usize / 2 % settings.lanes_per_direction;
+            let position_m = [
+                settings.length_m * rng.uniform(),
+                -direction * (lane as f64 + 0.5) * settings.lane_width_m,
+            ];
+            at_start.push(id, position_m, settings.draw_speed_mps(rng), [direction, 0.0]);
+        }
+        Self { ring: Plane { ring_m: settings.length_m }, at_start }
+    }
+}
+
+impl Mobility for Highway {
+    fn at(&mut self, time_ms: u64) -> Result<Traffic> {
+        let mut traffic = self.at_start.clone();
+        for (vehicle, position_m) in traffic.positions_m.iter_mut().enumerate() {
+            let driven_m = self.at_start.velocity_mps(vehicle)[0] * time_ms as f64 / 1000.0;
+            *position_m = self.ring.wrapped([position_m[0] + driven_m, position_m[1]]);
+        }
+        Ok(traffic)
+    }
+}
