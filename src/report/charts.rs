@@ -13,9 +13,9 @@ use plotters::style::Color;
 use rayon::prelude::*;
 pub(super) use reception::cause_rgb;
 
-use super::figure::{Arrangement, Figure, Images, Key, Mark, Panel, Style, Symbol};
+use super::figure::{Arrangement, Axis, Figure, Images, Key, Mark, Panel, Style, Symbol};
 use super::files::File;
-use super::results::{Measure, Results, Scenario};
+use super::results::{Results, Scenario};
 use super::text;
 use super::totals::Totals;
 use crate::Result;
@@ -43,12 +43,14 @@ impl Chart {
 pub(super) fn all(results: &Results) -> Result<Vec<Chart>> {
     let makers: [fn(&Results) -> Option<Figure>; _] = [
         reception::prr,
-        |results| sweep::chart(results, Measure::Prr),
+        reception::loss_ratio,
+        sweep::prr,
+        sweep::loss_ratio,
         rates::by_class,
         rivals::differences,
         reception::losses,
         rates::with_windows,
-        |results| sweep::chart(results, Measure::SumRate),
+        sweep::sum_rate,
         rivals::range,
         reception::prr_over_time,
         distributions::inter_reception,
@@ -127,7 +129,19 @@ fn prr_label<'a>(scenarios: impl IntoIterator<Item = &'a Scenario<'a>>) -> Strin
     }
 }
 
-/// Each series as a curve over its confidence band. A missing estimate leaves a gap.
+/// 1 − PRR, if a logarithmic axis has a place for it.
+fn lost_share(prr: Estimate) -> Option<Estimate> {
+    (prr.value < 1.0).then_some(Estimate { value: 1.0 - prr.value, ..prr })
+}
+
+/// An axis for these marks' loss ratios. It leaves out their intervals, which may reach zero.
+fn loss_axis(label: String, marks: &[Mark]) -> Axis {
+    let curves = marks.iter().filter(|mark| matches!(mark, Mark::Curve(..)));
+    let ratios = curves.flat_map(Mark::points).map(|(_, y)| y);
+    Axis::logarithmic(label, ratios.chain([1.0])).padded(0.02)
+}
+
+/// Each series of shares as a curve over its confidence band. A missing estimate leaves a gap.
 fn banded_curves(series: impl Iterator<Item = (Style, Vec<(f64, Option<Estimate>)>)>) -> Vec<Mark> {
     let (mut bands, mut curves) = (Vec::new(), Vec::new());
     for (style, points) in series {
@@ -135,8 +149,8 @@ fn banded_curves(series: impl Iterator<Item = (Style, Vec<(f64, Option<Estimate>
             curves.push(Mark::Curve(stretch.iter().map(|&(x, y)| (x, y.value)).collect(), style));
         }
         for stretch in stretches(&points, |estimate| estimate.ci95.is_some()) {
-            let upper = stretch.iter().map(|&(x, y)| (x, y.high()));
-            let lower = stretch.iter().rev().map(|&(x, y)| (x, y.low()));
+            let upper = stretch.iter().map(|&(x, y)| (x, y.high().min(1.0)));
+            let lower = stretch.iter().rev().map(|&(x, y)| (x, y.low().max(0.0)));
             bands.push(match upper.chain(lower).collect::<Vec<_>>() {
                 ends if ends.len() == 2 => Mark::Whisker(ends[0], ends[1], style.colour),
                 outline => Mark::Area(outline, style.colour.mix(0.18)),

@@ -1,6 +1,6 @@
 //! The ranking of one scenario's allocators as rows of text, for the terminal and the page.
 
-use super::results::Scenario;
+use super::results::{Measure, Scenario};
 use super::text;
 use super::totals::{Totals, rate_statistics_mbps};
 use crate::metrics::statistics::share;
@@ -19,6 +19,10 @@ impl Column {
     pub fn figures<T>(heading: &str, rows: &[T], cell: impl Fn(&T) -> String) -> Self {
         let cells = rows.iter().map(|row| text::visible(&cell(row))).collect();
         Self { heading: text::visible(heading), is_figure: true, cells }
+    }
+
+    pub fn of_cells(heading: &str, cells: &[String]) -> Self {
+        Self::figures(heading, cells, String::clone)
     }
 
     pub fn words<T>(heading: &str, rows: &[T], cell: impl Fn(&T) -> String) -> Self {
@@ -46,13 +50,14 @@ pub(super) fn basis(scenario: &Scenario) -> String {
 pub(super) fn columns(scenario: &Scenario) -> Vec<Column> {
     let ranking = &scenario.ranking();
     let names = Column::words("allocator", ranking, |totals| totals.allocator.to_owned());
-    let sum_rate = |heading| {
-        Column::figures(heading, ranking, |totals| text::estimate(totals.sum_rate_mbps(), 1))
+    let measured = |heading, measure: Measure| {
+        let estimates = ranking.iter().map(|totals| measure.of(totals));
+        Column::of_cells(heading, &text::estimates(estimates, measure.decimals()))
     };
+    let sum_rate = |heading| measured(heading, Measure::SumRate);
     if !scenario.plan.snapshot {
-        let prr = Column::figures("PRR", ranking, |it| text::estimate(it.in_range.prr(), 4));
-        let losses = Column::words("main losses", ranking, main_losses);
-        return vec![names, prr, sum_rate("sum rate (Mbps)"), losses];
+        let cause = Column::words("main cause of loss", ranking, main_cause);
+        return vec![names, measured("PRR", Measure::Prr), sum_rate("sum rate (Mbps)"), cause];
     }
     let classes = scenario.plan.classes.iter().enumerate().map(|(index, class)| {
         Column::figures(&class.name, ranking, |totals| {
@@ -87,14 +92,15 @@ pub(super) fn proof_notes(scenario: &Scenario) -> Vec<String> {
     scenario.allocators.iter().filter_map(note).collect()
 }
 
-/// The two commonest causes of loss, as shares of all that was due.
-fn main_losses(totals: &&Totals) -> String {
-    let shares = text::causes().filter_map(|cause| Some((cause, totals.in_range.share(cause)?)));
-    let mut shares: Vec<_> = shares.filter(|&(_, share)| share > 0.0).collect();
-    shares.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let worded = |&(cause, share)| format!("{} {}", text::outcome(cause), text::percent(share));
-    let main: Vec<String> = shares.iter().take(2).map(worded).collect();
-    if main.is_empty() { "-".to_owned() } else { main.join(", ") }
+/// The commonest cause of loss, with its share of the losses.
+fn main_cause(totals: &&Totals) -> String {
+    let count = |&cause: &_| totals.in_range.outcomes.of(cause);
+    let lost: u64 = text::causes().map(|cause| count(&cause)).sum();
+    match text::causes().max_by_key(count).filter(|_| lost > 0) {
+        // Rounded down, so that 100 % means all.
+        Some(cause) => format!("{} ({} %)", text::outcome(cause), 100 * count(&cause) / lost),
+        None => "-".to_owned(),
+    }
 }
 
 fn in_window(totals: &&Totals) -> String {

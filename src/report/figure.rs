@@ -59,6 +59,8 @@ pub(super) enum Mark {
     Point(Xy, Style),
     /// Text that reads upwards, from above a point and its marker.
     Label(Xy, String),
+    /// Text to the right of the plot, at this y.
+    Aside(f64, String),
 }
 
 /// An entry of the legend.
@@ -109,6 +111,7 @@ impl Mark {
             }
             Self::Whisker(from, to, _) => vec![*from, *to],
             Self::Point(at, _) | Self::Label(at, _) => vec![*at],
+            Self::Aside(y, _) => vec![(f64::INFINITY, *y)],
         }
     }
 }

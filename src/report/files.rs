@@ -29,8 +29,9 @@ const TABLES: [&str; 13] = [
     "timing",
 ];
 
-const CHARTS: [&str; 16] = [
+const CHARTS: [&str; 18] = [
     "prr",
+    "loss_ratio",
     "rates",
     "class_rates",
     "losses",
@@ -43,6 +44,7 @@ const CHARTS: [&str; 16] = [
     "reassignments",
     "differences",
     "sweep_prr",
+    "sweep_loss",
     "sweep_rate",
     "allocation",
     "map",

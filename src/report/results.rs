@@ -1,5 +1,7 @@
 //! All runs of an experiment, folded by scenario and allocator.
 
+use std::ops::RangeInclusive;
+
 use rayon::prelude::*;
 
 use super::text;
@@ -109,6 +111,14 @@ impl Measure {
         match self {
             Self::Prr => "prr",
             Self::SumRate => "sum_rate_mbps",
+        }
+    }
+
+    /// The fewest and the most decimals to show.
+    pub fn decimals(self) -> RangeInclusive<usize> {
+        match self {
+            Self::Prr => 4..=6,
+            Self::SumRate => 1..=3,
         }
     }
 

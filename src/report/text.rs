@@ -1,6 +1,7 @@
 //! Numbers and users' names as text, for each place that shows them.
 
 use std::collections::HashSet;
+use std::ops::RangeInclusive;
 
 pub(super) use crate::escape::visible;
 use crate::metrics::record::Outcome;
@@ -30,19 +31,65 @@ pub(super) fn percent(share: f64) -> String {
     format!("{:.*} %", decimals as usize, 100.0 * share)
 }
 
-/// `0.9312 ± 0.0021`, or a dash.
-pub(super) fn estimate(estimate: Option<Estimate>, decimals: usize) -> String {
-    match estimate {
-        Some(Estimate { value, ci95: Some(ci95) }) => {
-            format!("{value:.decimals$} ± {ci95:.decimals$}")
+/// A column of `0.9312 ± 0.0021` or dashes, which line up if set flush right. It has the fewest of
+/// these decimals at which no interval reads as zero.
+pub(super) fn estimates(
+    column: impl IntoIterator<Item = Option<Estimate>>,
+    decimals: RangeInclusive<usize>,
+) -> Vec<String> {
+    // Runs that agree leave an interval of rounding errors.
+    const NOISE: f64 = 1e-10;
+    let column: Vec<_> = column.into_iter().collect();
+    let intervals = || column.iter().filter_map(|it| it.as_ref()?.ci95);
+    let unit = |decimals: usize| 0.1f64.powi(decimals as i32);
+    let shows_all = |&it: &usize| intervals().all(|ci95| ci95 < NOISE || ci95 > 0.5 * unit(it));
+    let decimals = decimals.clone().find(shows_all).unwrap_or(*decimals.end());
+    let interval = |ci95: f64| match ci95 < NOISE {
+        true => "0".to_owned(),
+        false => figure(Some(ci95.max(unit(decimals))), decimals),
+    };
+    let width = intervals().map(|ci95| interval(ci95).len()).max();
+    let cell = |estimate: &Option<Estimate>| {
+        let value = figure(estimate.map(|it| it.value), decimals);
+        match (estimate.and_then(|it| it.ci95), width) {
+            (Some(ci95), Some(width)) => format!("{value} ± {:width$}", interval(ci95)),
+            (None, Some(width)) if estimate.is_some() => format!("{value}   {:width$}", ""),
+            _ => value,
         }
-        _ => figure(estimate.map(|estimate| estimate.value), decimals),
-    }
+    };
+    column.iter().map(cell).collect()
 }
 
 /// A rounded figure, or a dash.
 pub(super) fn figure(value: Option<f64>, decimals: usize) -> String {
-    value.map_or_else(|| "-".to_owned(), |value| format!("{value:.decimals$}"))
+    value.map_or_else(|| "-".to_owned(), |value| format!("{value:.decimals$}").replace('-', "−"))
+}
+
+/// A config key as an axis label: `Tx power (dBm)`. A key without a unit stays as it is.
+pub(super) fn key_label(key: &str) -> String {
+    const UNITS: [(&str, &str); 13] = [
+        ("_per_km", "vehicles/km"),
+        ("_kmh", "km/h"),
+        ("_m", "m"),
+        ("_ms", "ms"),
+        ("_s", "s"),
+        ("_db", "dB"),
+        ("_dbi", "dBi"),
+        ("_dbm", "dBm"),
+        ("_mbps", "Mbps"),
+        ("_mhz", "MHz"),
+        ("_ghz", "GHz"),
+        ("_deg", "°"),
+        ("_bytes", "bytes"),
+    ];
+    // Other sections share names, such as `period_ms`.
+    let name = ["mobility.", "radio."].iter().find_map(|it| key.strip_prefix(it)).unwrap_or(key);
+    let label = UNITS.iter().find_map(|(suffix, unit)| {
+        let words = name.strip_suffix(suffix)?.replace(['.', '_'], " ");
+        let (first, rest) = words.split_at_checked(1)?;
+        Some(format!("{}{rest} ({unit})", first.to_uppercase()))
+    });
+    label.unwrap_or_else(|| key.to_owned())
 }
 
 /// `1 run`, `2 runs`.
@@ -73,6 +120,25 @@ mod tests {
     fn a_rare_event_never_rounds_to_never_or_always() {
         let shown = [0.0, 0.000_012, 0.0812, 0.5, 0.999_96, 1.0].map(percent);
         assert_eq!(shown, ["0 %", "0.0012 %", "8.1 %", "50.0 %", "99.9960 %", "100 %"]);
+    }
+
+    #[test]
+    fn an_interval_reads_as_zero_only_if_it_is() {
+        let column = |ci95| {
+            let cells = [(0.99926, ci95), (0.5, 0.01)];
+            estimates(cells.map(|(value, ci95)| Some(Estimate { value, ci95: Some(ci95) })), 4..=6)
+        };
+        assert_eq!(column(2e-5), ["0.99926 ± 0.00002", "0.50000 ± 0.01000"]);
+        assert_eq!(column(2e-8)[0], "0.999260 ± 0.000001");
+        assert_eq!(column(1e-16), ["0.9993 ± 0     ", "0.5000 ± 0.0100"]);
+    }
+
+    #[test]
+    fn a_swept_key_becomes_words_and_a_unit() {
+        assert_eq!(
+            ["mobility.density_per_km", "allocation.period_ms", "grid.subchannels"].map(key_label),
+            ["Density (vehicles/km)", "Allocation period (ms)", "grid.subchannels"]
+        );
     }
 
     #[test]

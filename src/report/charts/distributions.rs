@@ -35,7 +35,7 @@ pub(super) fn fairness(results: &Results) -> Option<Figure> {
 }
 
 pub(super) fn busy_ratio(results: &Results) -> Option<Figure> {
-    let caption = "The share of the grid that a vehicle finds busy, over all vehicles and windows.";
+    let caption = "The share of the grid that a vehicle finds busy, over vehicles and windows.";
     let about = About("busy_ratio", "Channel busy ratio", caption.into());
     of_curves(results, about, |scenario| {
         let marks = curves(results, scenario, |totals| rising(&totals.busy_percent, 1e-2));
@@ -49,9 +49,8 @@ fn tails(results: &Results, about: About, label: &str, times_ms: HistogramOf) ->
         let steps = scenario.allocators.iter().flat_map(|totals| times_ms(totals).steps());
         // The tail is what lies beyond one window, so much shorter times are of no interest.
         let start_ms = 0.5 * scenario.plan.subframes as f64;
-        let longer = steps.map(|step| step.value as f64).filter(|&ms| ms > start_ms);
-        let x = Axis::logarithmic(label, longer.chain([start_ms, 4.0 * start_ms]));
-        let x = x.starting_at(start_ms);
+        let end_ms = steps.map(|step| step.value as f64).fold(4.0 * start_ms, f64::max);
+        let x = Axis::logarithmic(label, [start_ms, end_ms]).cut_to(start_ms, end_ms);
         let marks = curves(results, scenario, |totals| falling(times_ms(totals), x.range.start));
         let y = Axis::logarithmic("Share that is longer", ys(&marks).chain([0.01, 1.0]));
         (x, y.padded(0.02), marks)

@@ -110,7 +110,7 @@ pub(super) fn by_class(results: &Results) -> Option<Figure> {
     let figure = figure_of(about, legend, (&classes, MOST_PANELS), |(scenario, class, bars)| {
         class_panel(results, scenario, &scenario.plan.classes[*class], bars)
     })?;
-    Some(with_room(figure, 4 * classes.iter().map(|(.., bars)| bars.len()).max()?, 12.5))
+    Some(with_room(figure, 4 * classes.iter().map(|(.., bars)| bars.len()).max()?, 14.0))
 }
 
 /// Published figures take the colour of their allocator, or black if it was not run.
@@ -151,7 +151,9 @@ fn class_panel(
         for (category, &value) in bars.values_mbps.iter().enumerate() {
             let x = slot(category, index, all.len());
             marks.push(Mark::rectangle((x - half_width, 0.0), (x + half_width, value), ink));
-            marks.extend((!bars.is_published).then_some(Mark::Point((x, value), bars.style)));
+            marks.extend(
+                (!bars.is_published).then_some(Mark::Point((x, value), bars.style.sized(3.5))),
+            );
             marks.push(Mark::Label((x, value), format!("{value:.2}")));
         }
     }

@@ -1,13 +1,12 @@
 //! What became of the messages: PRR against distance and time, and the losses by cause.
 
 use super::{
-    About, MOST_PANELS, allocator_keys, allocator_title, banded_curves, figure_of, prr_label,
-    sending, style_of, with_common_y, ys,
+    About, MOST_PANELS, allocator_keys, allocator_title, banded_curves, figure_of, loss_axis,
+    lost_share, prr_label, sending, style_of, with_common_y, ys,
 };
 use crate::metrics::record::Outcome;
-use crate::report::figure::{
-    Arrangement, Axis, Figure, Key, Mark, Panel, Style, Symbol, Xy, colour,
-};
+use crate::metrics::statistics::Estimate;
+use crate::report::figure::{Axis, Figure, Key, Mark, Panel, Style, Symbol, Xy, colour};
 use crate::report::results::{Results, Scenario};
 use crate::report::text;
 use crate::report::totals::{Bin, Totals};
@@ -30,29 +29,55 @@ pub(super) fn prr(results: &Results) -> Option<Figure> {
     let caption = "The share of messages received at each distance from their sender. Bands are \
         95 % intervals over the runs.";
     let about = About("prr", "Reception against distance", caption.into());
+    let axis = |marks: &[Mark]| Axis::shares("Packet reception ratio", ys(marks));
+    against_distance(results, about, &sending(results), Some, axis)
+}
+
+pub(super) fn loss_ratio(results: &Results) -> Option<Figure> {
+    let caption = "1 − PRR on a logarithmic axis, which tells apart allocators that lose little. \
+        A curve has a gap where nothing was lost. Bands are 95 % intervals over the runs.";
+    let about = About("loss_ratio", "Loss against distance", caption.into());
+    let loses =
+        |it: &Totals| it.distance_bins().any(|bin| bin.tally.prr().and_then(lost_share).is_some());
+    let mut scenarios = sending(results);
+    scenarios.retain(|scenario| scenario.allocators.iter().any(loses));
+    let axis = |marks: &[Mark]| loss_axis("Loss ratio, 1 − PRR".into(), marks);
+    against_distance(results, about, &scenarios, lost_share, axis)
+}
+
+/// What `shown` makes of the allocators' and the overlays' PRR.
+fn against_distance(
+    results: &Results,
+    about: About,
+    scenarios: &[&Scenario],
+    shown: fn(Estimate) -> Option<Estimate>,
+    axis: fn(&[Mark]) -> Axis,
+) -> Option<Figure> {
     let overlays = || results.plan.overlays.iter().zip((0..).map(Style::foreign));
     let mut legend = allocator_keys(results, Symbol::Curve);
     legend.extend(overlays().map(|(it, style)| Key::new(&it.label, Symbol::Curve(style))));
     let panel = |scenario: &&Scenario| {
         let end_m = scenario.plan.max_distance_m;
-        let mut marks = prr_curves(results, scenario, |totals| totals.distance_bins().collect());
-        let clipped = overlays().map(|(overlay, style)| (up_to(&overlay.points, end_m), style));
-        marks.extend(clipped.filter(|it| !it.0.is_empty()).map(|it| Mark::Curve(it.0, it.1)));
+        let mut marks = prr_curves(results, scenario, |it| it.distance_bins().collect(), shown);
+        marks.extend(banded_curves(overlays().map(|(overlay, style)| {
+            let point = |(x, value)| (x, shown(Estimate { value, ci95: None }));
+            (style, up_to(&overlay.points, end_m).into_iter().map(point).collect())
+        })));
         Panel {
             title: results.title_of(scenario.plan).to_owned(),
             x: Axis::linear(DISTANCE, 0.0..end_m),
-            y: Axis::shares("Packet reception ratio", ys(&marks)),
+            y: axis(&marks),
             marks,
         }
     };
-    figure_of(about, legend, (&sending(results), MOST_PANELS), panel).map(with_common_y)
+    figure_of(about, legend, (scenarios, MOST_PANELS), panel).map(with_common_y)
 }
 
 pub(super) fn prr_over_time(results: &Results) -> Option<Figure> {
     let caption = "A trend here means that the warm-up was too short, or that the traffic changed.";
     let about = About("prr_time", "Reception over time", caption.into());
     let panel = |&scenario: &&Scenario| {
-        let marks = prr_curves(results, scenario, |totals| totals.time_bins().collect());
+        let marks = prr_curves(results, scenario, |totals| totals.time_bins().collect(), Some);
         Panel {
             title: results.title_of(scenario.plan).to_owned(),
             x: Axis::linear("Time (s)", scenario.plan.warmup_s..scenario.plan.duration_s),
@@ -68,10 +93,11 @@ fn prr_curves(
     results: &Results,
     scenario: &Scenario,
     bins: for<'a> fn(&'a Totals) -> Vec<Bin<'a>>,
+    shown: fn(Estimate) -> Option<Estimate>,
 ) -> Vec<Mark> {
     banded_curves(scenario.allocators.iter().map(|totals| {
-        let points = bins(totals).iter().map(|bin| (bin.middle(), bin.tally.prr())).collect();
-        (style_of(results, totals), points)
+        let point = |bin: &Bin| (bin.middle(), bin.tally.prr().and_then(shown));
+        (style_of(results, totals), bins(totals).iter().map(point).collect())
     }))
 }
 
@@ -87,7 +113,7 @@ pub(super) fn losses(results: &Results) -> Option<Figure> {
     let caption = "Why messages were lost, stacked: the top of each bar is 1 − PRR.";
     let about = About("losses", "Losses by cause", caption.into());
     let key = |cause| Key::new(text::outcome(cause), Symbol::Area(colour(cause_rgb(cause))));
-    let all: Vec<&Totals> = sending(results).into_iter().flat_map(|it| &it.allocators).collect();
+    let (all, columns) = tabulated(results);
     let panel = |totals: &&Totals| {
         let marks = stacked_losses(totals);
         let top = ys(&marks).fold(0.001, f64::max).min(1.0);
@@ -100,12 +126,21 @@ pub(super) fn losses(results: &Results) -> Option<Figure> {
     };
     let legend = text::causes().map(key).collect();
     let mut figure = figure_of(about, legend, (&all, MOST_LOSS_PANELS), panel)?;
-    // A row for each scenario, where that fits.
-    if results.scenarios.len() > 1 && (2..=6).contains(&results.allocators.len()) {
-        figure.arrangement =
-            Arrangement { columns: results.allocators.len(), ..figure.arrangement };
-    }
+    figure.arrangement.columns = columns.unwrap_or(figure.arrangement.columns);
     Some(with_common_y(figure))
+}
+
+/// Every allocator of every scenario that sends. If they make a table of scenarios by allocators,
+/// the fewer of the two are its columns, whose number comes second.
+fn tabulated<'a>(results: &'a Results) -> (Vec<&'a Totals<'a>>, Option<usize>) {
+    let scenarios = sending(results);
+    let mut all: Vec<&Totals> = scenarios.iter().flat_map(|it| &it.allocators).collect();
+    let (scenarios, allocators) = (scenarios.len(), results.allocators.len());
+    let is_table = all.len() == scenarios * allocators && scenarios.min(allocators) > 1;
+    if is_table && scenarios < allocators {
+        all.sort_by_key(|totals| results.allocators.iter().position(|&it| it == totals.allocator));
+    }
+    (all, is_table.then_some(scenarios.min(allocators)))
 }
 
 fn stacked_losses(totals: &Totals) -> Vec<Mark> {

@@ -1,9 +1,12 @@
 //! One figure for each allocator, with its interval, in rows under each other.
 
+use std::ops::RangeInclusive;
+
 use super::{About, MOST_PANELS, figure_of, prr_label, sending, style_of, xs};
 use crate::metrics::statistics::Estimate;
-use crate::report::figure::{Axis, Figure, Mark, Panel, colour};
+use crate::report::figure::{Arrangement, Axis, Figure, Mark, Panel, colour};
 use crate::report::results::{Measure, Results, Scenario};
+use crate::report::text;
 use crate::report::totals::Totals;
 
 const ROW_PX: f64 = 24.0;
@@ -33,7 +36,8 @@ pub(super) fn differences(results: &Results) -> Option<Figure> {
             Measure::Prr => format!("{}, minus {}", prr_label([scenario]), best.allocator),
             Measure::SumRate => format!("Sum rate, minus {} (Mbps)", best.allocator),
         };
-        let mut panel = panel(results, scenario, label, ranking[1..].iter().map(row).collect());
+        let rows = ranking[1..].iter().map(row).collect();
+        let mut panel = panel(results, scenario, label, rows, measure.decimals());
         if !panel.marks.is_empty() {
             let ends = [panel.y.range.start, panel.y.range.end];
             panel.marks.insert(0, Mark::Rule(ends.map(|y| (0.0, y)).to_vec(), colour(0x333333)));
@@ -55,7 +59,7 @@ pub(super) fn range(results: &Results) -> Option<Figure> {
             }
             row
         });
-        panel(results, scenario, "Range at 90 % PRR (m)".into(), rows.collect())
+        panel(results, scenario, "Range at 90 % PRR (m)".into(), rows.collect(), 0..=1)
     })
 }
 
@@ -66,7 +70,7 @@ pub(super) fn reassignments(results: &Results) -> Option<Figure> {
     figure_of_rows(about, &sending(results), |scenario| {
         let rows =
             scenario.allocators.iter().map(|it| Row::new(it, it.reassignments_per_vehicle_s()));
-        panel(results, scenario, "Reassignments per vehicle (1/s)".into(), rows.collect())
+        panel(results, scenario, "Reassignments per vehicle (1/s)".into(), rows.collect(), 2..=3)
     })
 }
 
@@ -78,17 +82,29 @@ fn figure_of_rows<'a>(
 ) -> Option<Figure> {
     let mut figure = figure_of(about, Vec::new(), (scenarios, MOST_PANELS), |&it| panel(it))?;
     let rows = figure.panels.iter().map(|panel| panel.y.ticks.len()).fold(3, usize::max);
-    figure.arrangement.plot_px = (figure.arrangement.plot_px.0.min(380.0), rows as f64 * ROW_PX);
+    let Arrangement { columns, plot_px } = &mut figure.arrangement;
+    *plot_px = (310.0, rows as f64 * ROW_PX);
+    // With their labels and figures the panels are wide and low.
+    *columns = columns.div_ceil(2);
     Some(figure)
 }
 
-fn panel(results: &Results, scenario: &Scenario, label: String, rows: Vec<Row>) -> Panel {
+fn panel(
+    results: &Results,
+    scenario: &Scenario,
+    label: String,
+    rows: Vec<Row>,
+    decimals: RangeInclusive<usize>,
+) -> Panel {
     let mut marks = Vec::new();
-    for (y, row) in (0..).map(f64::from).zip(&rows) {
+    // One poor allocator sets the scale, on which the rest look alike, so the figures are printed.
+    let figures = text::estimates(rows.iter().map(|row| row.estimate), decimals);
+    for ((y, row), figure) in (0..).map(f64::from).zip(&rows).zip(figures) {
         if let Some(it) = row.estimate {
             let style = style_of(results, row.totals);
             marks.push(Mark::Whisker((it.low(), y), (it.high(), y), style.colour));
             marks.push(Mark::Point((it.value, y), style.sized(4.5)));
+            marks.push(Mark::Aside(y, figure.trim_end().to_owned()));
         }
     }
     let mut y = Axis::categories("", rows.into_iter().map(|row| row.label)).reversed();

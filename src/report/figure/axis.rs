@@ -47,13 +47,14 @@ impl Axis {
         let logs = extent(logs).unwrap_or(0.0..1.0);
         let last = (logs.end - 1e-9).ceil() as i32;
         let first = ((logs.start + 1e-9).floor() as i32).min(last - 1);
-        let multiples: &[f64] = if last - first <= 2 { &[1.0, 2.0, 5.0] } else { &[1.0] };
+        let multiples: &[f64] = if last - first <= 3 { &[1.0, 2.0, 5.0] } else { &[1.0] };
+        let as_powers = multiples.len() == 1 && (first < -3 || last > 5);
         let range = 10f64.powi(first)..10f64.powi(last);
         let powers = (first..=last).rev().step_by(1 + (last - first) as usize / 9);
         let ticks = powers
             .flat_map(|power| multiples.iter().map(move |&multiple| (multiple, power)))
             .filter(|&(multiple, power)| power < last || multiple == 1.0)
-            .map(|(multiple, power)| power_tick(multiple, power, first < -3 || last > 5))
+            .map(|(multiple, power)| power_tick(multiple, power, as_powers))
             .collect();
         Self { label: label.into(), range, ticks, has_grid: true, is_logarithmic: true }
     }
@@ -88,10 +89,11 @@ impl Axis {
         self
     }
 
-    /// Cuts off what lies before `start`.
-    pub fn starting_at(mut self, start: f64) -> Self {
-        self.range.start = start;
-        self.ticks.retain(|&(value, _)| value >= start);
+    /// Cuts off what lies before `start`, and after the first tick that is not before `end`.
+    pub fn cut_to(mut self, start: f64, end: f64) -> Self {
+        let beyond = self.ticks.iter().map(|&(value, _)| value).filter(|&value| value >= end);
+        self.range = start..beyond.fold(self.range.end, f64::min);
+        self.ticks.retain(|&(value, _)| start <= value && value <= self.range.end);
         self
     }
 
@@ -169,7 +171,7 @@ fn ticks(range: &Range<f64>, step: f64) -> Vec<(f64, String)> {
 
 fn power_tick(multiple: f64, power: i32, as_power: bool) -> (f64, String) {
     let value = multiple * 10f64.powi(power);
-    if !as_power || multiple != 1.0 || power == 0 {
+    if !as_power || power == 0 {
         return (value, format!("{value:.*}", (-power).max(0) as usize));
     }
     let raised =

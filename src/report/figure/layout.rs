@@ -6,9 +6,9 @@ use plotters::prelude::{ChartBuilder, Color, IntoDrawingArea};
 use plotters::style::text_anchor::HPos;
 
 use super::canvas::{self, UNITS_PER_PX, units};
-use super::lettering::{self, TEXT_PX, TITLE_PX, fitted, width_px, wrapped};
-use super::pen::Pen;
-use super::{Axis, Figure, Images, Key, Panel, Symbol, Xy, colour};
+use super::lettering::{self, SMALL_PX, TEXT_PX, TITLE_PX, fitted, width_px, wrapped};
+use super::pen::{ASIDE_GAP_PX, Pen};
+use super::{Axis, Figure, Images, Key, Mark, Panel, Symbol, Xy, colour};
 
 const MARGIN_PX: f64 = 8.0;
 const LINE_PX: f64 = 19.0;
@@ -24,6 +24,7 @@ const SYMBOL_PX: f64 = 34.0;
 /// Where the parts of every panel lie. All of a figure's panels share it, so that they align.
 struct Cell {
     left_px: f64,
+    right_px: f64,
     above_px: f64,
     plot_px: (f64, f64),
 }
@@ -61,7 +62,14 @@ impl Cell {
             widths.fold(0.0, f64::max).min(LONGEST_Y_TICK_PX) + 2.0 * TICK_PX + label_px
         };
         let left_px = figure.panels.iter().map(left_px).fold(0.0, f64::max);
-        let mut cell = Self { left_px, above_px: 0.0, plot_px: figure.arrangement.plot_px };
+        let right_px = |mark: &Mark| match mark {
+            Mark::Aside(_, text) => width_px(text, SMALL_PX) + 3.0 * ASIDE_GAP_PX,
+            _ => 0.0,
+        };
+        let marks = figure.panels.iter().flat_map(|panel| &panel.marks);
+        let right_px = marks.map(right_px).fold(RIGHT_PX, f64::max);
+        let mut cell =
+            Self { left_px, right_px, above_px: 0.0, plot_px: figure.arrangement.plot_px };
         let lines = figure.panels.iter().map(|panel| cell.title(panel).len()).max().unwrap_or(0);
         cell.above_px = MARGIN_PX + lines as f64 * LINE_PX + 3.0;
         cell
@@ -69,7 +77,7 @@ impl Cell {
 
     fn size_px(&self) -> (f64, f64) {
         let (width, height) = self.plot_px;
-        (self.left_px + width + RIGHT_PX, self.above_px + height + BELOW_PX + MARGIN_PX)
+        (self.left_px + width + self.right_px, self.above_px + height + BELOW_PX + MARGIN_PX)
     }
 
     fn title(&self, panel: &Panel) -> Vec<String> {
@@ -148,11 +156,18 @@ fn key_px(key: &Key) -> f64 {
     symbol_px(key) + width_px(&key.label, TEXT_PX) + 20.0
 }
 
-/// Fills one row after another with keys.
+/// The fewest rows that hold the keys, about equally full.
 fn legend_rows(keys: &[Key], room_px: f64) -> Vec<Vec<Key>> {
+    let fit = |it: &Key| Key::new(fitted(&it.label, TEXT_PX, room_px - 2.0 * SYMBOL_PX), it.symbol);
+    let rows = |percent: u32| filled(keys.iter().map(fit), 0.01 * f64::from(percent) * room_px);
+    let fewest = rows(100);
+    (50..100).step_by(5).map(rows).find(|rows| rows.len() == fewest.len()).unwrap_or(fewest)
+}
+
+/// Fills one row after another with keys.
+fn filled(keys: impl Iterator<Item = Key>, room_px: f64) -> Vec<Vec<Key>> {
     let mut rows: Vec<Vec<Key>> = Vec::new();
     for key in keys {
-        let key = Key::new(fitted(&key.label, TEXT_PX, room_px - 2.0 * SYMBOL_PX), key.symbol);
         match rows.last_mut() {
             Some(row) if row.iter().chain([&key]).map(key_px).sum::<f64>() <= room_px => {
                 row.push(key);

@@ -11,6 +11,7 @@ use super::canvas::{Canvas, units};
 use super::lettering::{self, SMALL_PX};
 use super::{Mark, Style, Xy, colour};
 
+pub(super) const ASIDE_GAP_PX: f64 = 8.0;
 const CURVE_PX: f64 = 1.75;
 const RULE_PX: f64 = 1.0;
 const WHISKER_PX: f64 = 1.5;
@@ -34,6 +35,9 @@ impl Pen<'_> {
             Mark::Area(_, colour) => self.area(&points, *colour),
             Mark::Point(_, style) => self.marker(points[0], *style),
             Mark::Label(_, text) => self.upright_text(text, (points[0].0, points[0].1 - 9.0)),
+            Mark::Aside(_, text) => {
+                self.text(text, (points[0].0 + ASIDE_GAP_PX, points[0].1), SMALL_PX, HPos::Left)
+            }
         }
     }
 

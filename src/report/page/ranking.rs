@@ -2,7 +2,7 @@
 
 use super::escape;
 use crate::report::comparison::{self, Column};
-use crate::report::results::{Measure, Results, Scenario};
+use crate::report::results::{Results, Scenario};
 use crate::report::text;
 use crate::report::totals::Totals;
 
@@ -35,22 +35,25 @@ pub(super) fn section(results: &Results) -> String {
 /// What the terminal has no room for.
 fn further_columns(scenario: &Scenario) -> Vec<Column> {
     let (ranking, measure) = (&scenario.ranking(), scenario.criterion());
-    let behind = |&totals: &&Totals| {
-        let is_best = std::ptr::eq(totals, ranking[0]);
-        let difference = measure.difference(totals, ranking[0]).mean().filter(|_| !is_best);
-        text::estimate(difference, if measure == Measure::Prr { 4 } else { 1 })
-    };
-    let range = |&totals: &&Totals| match totals.range90() {
-        Some(reach) if reach.is_lower_bound => format!("≥ {:.0}", reach.distance_m.value),
-        reach => text::estimate(reach.map(|reach| reach.distance_m), 0),
-    };
+    let behind = ranking
+        .iter()
+        .enumerate()
+        .map(|(place, totals)| measure.difference(totals, ranking[0]).mean().filter(|_| place > 0));
+    let behind = text::estimates(behind, measure.decimals());
+    let reaches: Vec<_> = ranking.iter().map(|totals| totals.range90()).collect();
+    let mut ranges = text::estimates(reaches.iter().map(|it| Some(it.as_ref()?.distance_m)), 0..=1);
+    for (range, reach) in ranges.iter_mut().zip(&reaches) {
+        if reach.as_ref().is_some_and(|reach| reach.is_lower_bound) {
+            range.insert_str(0, "≥ ");
+        }
+    }
     let reassignments = |&totals: &&Totals| {
         text::figure(totals.reassignments_per_vehicle_s().map(|it| it.value), 2)
     };
     let solve_time = |&totals: &&Totals| text::figure(totals.solve_ms_per_allocation(), 3);
     let columns = [
-        Column::figures("paired, minus the best", ranking, behind),
-        Column::figures("range at 90\u{a0}% (m)", ranking, range),
+        Column::of_cells("paired, minus the best", &behind),
+        Column::of_cells("range at 90\u{a0}% (m)", &ranges),
         Column::figures("reassignments per vehicle (1/s)", ranking, reassignments),
         Column::figures("solve time (ms)", ranking, solve_time),
     ];

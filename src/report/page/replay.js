@@ -6,6 +6,8 @@ const { palette, clips } = JSON.parse(element("replay-data").textContent);
 const scenarios = [...new Set(clips.map((clip) => clip.about.scenario))];
 
 const STEP_MS = 500;
+// Leaves room on the screen for the controls above the map and the grid below it.
+const TALLEST_MAP_PX = 520;
 const REACH_PX = 14;
 const GRID_LEFT_PX = 44;
 const GRID_BELOW_PX = 36;
@@ -67,10 +69,15 @@ function roundDown(most) {
 }
 
 function mapGeometry({ x, y, strip }) {
-  const width = element("map").clientWidth;
+  const room = element("map").clientWidth;
+  const widest = strip ? room : (TALLEST_MAP_PX * (x.end - x.start)) / (y.end - y.start);
+  const width = Math.min(room, widest);
   const perMetre = width / (x.end - x.start);
   const height = strip ? 240 : perMetre * (y.end - y.start);
-  const place = (at) => [(at[0] - x.start) * perMetre, (height * (y.end - at[1])) / (y.end - y.start)];
+  const place = (at) => [
+    (room - width) / 2 + (at[0] - x.start) * perMetre,
+    (height * (y.end - at[1])) / (y.end - y.start),
+  ];
   return { width, height, perMetre, place };
 }
 
@@ -111,7 +118,7 @@ function drawLosses(pen, place, { about, frame, vehicles }) {
     pen.strokeStyle = palette.outcomes[cause].colour;
     // A longer line would be a link across the seam of a ring road.
     if (Math.hypot(to[0] - from[0], to[1] - from[1]) < 1.1 * about.range_m) {
-      pen.globalAlpha = pointed.length === 0 ? 0.35 : pointed.includes(sender) ? 1 : 0.08;
+      pen.globalAlpha = pointed.length === 0 ? 0.2 : pointed.includes(sender) ? 1 : 0.08;
       pen.lineWidth = 1;
       trace(pen, [place(from), place(to)]);
       pen.stroke();
@@ -186,7 +193,7 @@ function showKeys(id, keys) {
 function status({ about, frame }) {
   if (!about.view) return `One allocation: ${frame.headcount}`;
   const drawn = frame.losses.length < frame.lost ? `, ${frame.losses.length} of them drawn` : "";
-  return `${frame.time_s} s: ${frame.headcount}, ${frame.lost} lost in range in this window${drawn}`;
+  return `${frame.time_s} s: ${frame.headcount}; receptions lost in range in this window: ${frame.lost}${drawn}`;
 }
 
 function describe(vehicle, about) {
