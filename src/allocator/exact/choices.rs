@@ -67,6 +67,10 @@ impl Choices {
         &self.all[start(vehicle)..start(vehicle + 1)]
     }
 
+    pub fn find(&self, vehicle: usize, grant: Grant) -> Option<Choice> {
+        self.of(vehicle).iter().copied().find(|choice| choice.grant() == grant)
+    }
+
     /// The sum rate if nobody were in anybody's way.
     pub fn ceiling_mbps(&self) -> f64 {
         self.best_mbps.iter().sum()

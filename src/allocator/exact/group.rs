@@ -36,6 +36,8 @@ pub(super) struct Group {
     pub clusters: Vec<Vec<usize>>,
     pub kinds: Vec<Kind>,
     pub kind_of: Vec<usize>,
+    /// What each vehicle was granted last.
+    pub current_grants: Vec<Option<Grant>>,
     /// Read once, since a simulation works them out on demand.
     capacity_mbps: Vec<f64>,
 }
@@ -96,6 +98,7 @@ impl Group {
         Ok(Self {
             subframes: problem.subframes,
             subchannels: problem.subchannels,
+            current_grants: vehicles.iter().map(|&v| problem.current_grant(v)).collect(),
             vehicles,
             clusters: members,
             kind_of: kind_of.collect(),

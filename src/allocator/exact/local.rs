@@ -27,9 +27,18 @@ pub(super) struct LocalSearch<'a> {
 }
 
 impl<'a> LocalSearch<'a> {
-    pub fn new(group: &'a Group, choices: &'a Choices) -> Self {
-        let seating = Seating::new(group, choices);
-        Self { choices, seating, rng: Stream::new(0), unseated: Vec::new() }
+    /// Starts from the current grants that are still choices. Reports describe the interference
+    /// under those grants, so they stay truer the fewer vehicles move.
+    pub fn new(group: &'a Group, choices: &'a Choices, budget: &mut Budget) -> Self {
+        let mut seating = Seating::new(group, choices);
+        for (vehicle, &grant) in group.current_grants.iter().enumerate() {
+            if let Some(choice) = grant.and_then(|grant| choices.find(vehicle, grant)) {
+                seating.take(vehicle, choice, budget);
+            }
+        }
+        // Groups that drew alike would break ties alike, and so jam each other on the air.
+        let seed = group.vehicles.iter().min().map_or(0, |&first| first as u64);
+        Self { choices, seating, rng: Stream::new(seed), unseated: Vec::new() }
     }
 
     pub fn seats(&self) -> Seats {

@@ -13,7 +13,7 @@ pub(super) fn solve(group: &Group, choices: &Choices, budget: &mut Budget) -> Ou
         return Outcome::Infeasible;
     }
     let bound_mbps = choices.ceiling_mbps();
-    let mut local = LocalSearch::new(group, choices);
+    let mut local = LocalSearch::new(group, choices, budget);
     if root_steps(group) > budget.left() {
         return search_without_tree(group, local, bound_mbps, budget);
     }
@@ -53,7 +53,7 @@ fn search_without_tree(
 
 /// For a group with no solution: as many vehicles as local search can serve within Types I to IV.
 pub(super) fn serve_most(group: &Group, choices: &Choices, budget: &mut Budget) -> Seats {
-    let mut local = LocalSearch::new(group, choices);
+    let mut local = LocalSearch::new(group, choices, budget);
     local.seat_everyone(4 * group.len(), budget);
     let seats = local.seats();
     let best_mbps = seats.iter().zip(&choices.best_mbps).filter(|(seat, _)| seat.is_some());

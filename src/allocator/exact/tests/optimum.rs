@@ -1,5 +1,6 @@
 //! Problems as posed.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -42,6 +43,18 @@ proptest! {
         let (problem, optimum_mbps) = solved_small_problem(seed);
         let settings = ExactSettings { gap, proof_msteps: 0.0, ..with_budget(budget_msteps) };
         assert_truthful(&problem, &solve(&problem, &settings), optimum_mbps);
+    }
+
+    #[test]
+    fn the_current_grants_do_not_change_the_optimum(seed: u64) {
+        let (mut problem, optimum_mbps) = solved_small_problem(seed);
+        let mut rng = Stream::new(seed);
+        let (subframes, masks) = (problem.subframes(), (1 << problem.subchannels()) - 1);
+        let grant = |_| Some(Grant::from_mask(rng.below(subframes), 1 + rng.below(masks) as u32));
+        problem.context.current_grants = (0..problem.vehicles()).map(grant).collect();
+        let answer = solve(&problem, &ExactSettings::default());
+        prop_assert!((answer.sum_rate_mbps(&problem) - optimum_mbps.unwrap_or(0.0)).abs() < 1e-6);
+        assert_truthful(&problem, &answer, optimum_mbps);
     }
 
     #[test]
@@ -111,6 +124,28 @@ fn an_odd_ring_of_pairs_does_not_fit_in_two_subframes() {
         solve(&problem.unwrap(), &ExactSettings::default()).status()
     };
     assert_eq!([ring(9), ring(10)], [Status::Infeasible, Status::Optimal]);
+}
+
+#[test]
+fn separate_groups_with_nothing_to_choose_between_spread_over_the_subframes() {
+    let rows = vec![vec![3.0; 100]; 100];
+    let problem = Problem::new(100, 1, 0.0, vec![3.0; 100], road(50, 2, 2), rows).unwrap();
+    let answer = solve(&problem, &ExactSettings::default());
+    let used: BTreeSet<usize> = answer.all_grants().map(|(_, grant)| grant.subframe()).collect();
+    // Uniform draws would use 100 × (1 − 1/e) = 63, give or take 3.
+    assert!(used.len() > 50, "{used:?}");
+}
+
+#[test]
+fn vehicles_keep_their_grants_unless_moving_gains_or_ends_a_conflict() {
+    let mut rows = vec![vec![3.0; 20]; 5];
+    rows[2][19] = 4.0;
+    let mut problem = Problem::new(20, 1, 1.6, vec![3.0; 5], road(1, 5, 0), rows).unwrap();
+    problem.context.current_grants = [7, 2, 11, 5, 5].map(|l| Some(Grant::new(l, [0]))).into();
+    let answer = solve(&problem, &ExactSettings::default());
+    let subframes: Vec<usize> = answer.all_grants().map(|(_, grant)| grant.subframe()).collect();
+    assert_eq!(subframes[..3], [7, 2, 19]);
+    assert_eq!(subframes[3..].iter().filter(|&&subframe| subframe == 5).count(), 1);
 }
 
 #[test]
