@@ -73,6 +73,13 @@ impl Trace {
 
 /// Tells the format from the content, and reads the file.
 fn read(path: &Path, settings: &TraceSettings, tracks: &mut Tracks) -> Result<()> {
+    if path.metadata().is_ok_and(|entry| !entry.is_file() && !entry.is_dir()) {
+        return Err(Error::input(
+            "a trace is read more than once, so it cannot be a pipe or a device",
+        )
+        .at(path.display())
+        .help("write it to a file, which may be compressed with gzip"));
+    }
     let mut text = Text::open(path)?;
     let preview = text.preview()?;
     let is_xml = preview.trim_start().starts_with('<') || preview.contains("<fcd-export");

@@ -79,6 +79,12 @@ fn a_table_with_id_before_time_and_no_header_is_not_replayed_as_noise() {
 }
 
 #[test]
+#[cfg(unix)]
+fn a_trace_that_cannot_be_read_twice_is_refused() {
+    assert!(open_path(Path::new("/dev/null"), "", 100).err().unwrap().to_string().contains("pipe"));
+}
+
+#[test]
 fn a_trace_with_no_vehicle_is_refused() {
     for text in [&fcd(&["0:", "1:"]), "time,id,x,y\n"] {
         assert!(refusal(text).to_string().contains("no vehicle"));
