@@ -17,10 +17,8 @@ use self::keys::Key;
 pub(crate) use self::scenarios::Scenario;
 pub(crate) use self::settings::{OutputSettings, OverlaySettings, PublishedRates, Settings};
 pub(crate) use self::snapshot::{Placement, SnapshotSettings};
-use crate::{Error, Result, input};
-
-/// No key of a config is nested nearly this deep.
-const LONGEST_KEY: usize = 16;
+use crate::input::{self, limits::KEY_PARTS};
+use crate::{Error, Result};
 
 /// An experiment's description, as the user wrote it. `docs/config.md` lists the keys.
 ///
@@ -50,14 +48,12 @@ impl Config {
     /// `value` is TOML, or else taken as a string.
     pub fn set(mut self, key: &str, value: &str) -> Result<Self> {
         let (parts, written) = (keys::parse(key), format!("--set {key}={value}"));
-        if parts.len() > LONGEST_KEY || parts.iter().any(String::is_empty) {
+        if parts.len() > KEY_PARTS || parts.iter().any(String::is_empty) {
             return Err(Error::input(format!("{} is not a key", input::quoted(key)))
                 .at("--set")
                 .help("write a dotted key, such as radio.tx_power_dbm"));
         }
-        let parsed = value.trim().parse::<Value>().ok().filter(|parsed| !parsed.is_datetime());
-        let value = scenarios::as_expected(&parts, parsed, value);
-        scenarios::override_everywhere(&mut self.document, &parts, &value)
+        keys::set_over_layers(&mut self.document, &parts, &schema::interpret(&parts, value))
             .map_err(|error| error.at(&written))?;
         self.overrides.push((parts, written));
         Ok(self)
@@ -67,6 +63,26 @@ impl Config {
         let document =
             text.parse::<Table>().map_err(|error| syntax_error(&origin, &text, &error))?;
         Ok(Self { origin, text, document: Value::Table(document), overrides: Vec::new() })
+    }
+
+    /// Panics unless the resolved config, read from another folder, has the same scenarios.
+    #[cfg(any(test, feature = "internals"))]
+    pub(crate) fn assert_resolves_to_itself(&self) {
+        let meaning = |study: &scenarios::Study| {
+            let of = |one: &Scenario| {
+                let mut settings = Settings { name: None, ..one.settings.filled() };
+                if !settings.uses("external") {
+                    settings.allocation.external.directory = None;
+                }
+                format!("{} {settings:?}", one.name)
+            };
+            (study.name.clone(), study.scenarios.iter().map(of).collect::<Vec<_>>())
+        };
+        let first = self.study().unwrap();
+        let elsewhere = Self::from_text("elsewhere/other.toml".into(), first.resolved.clone());
+        let second = elsewhere.and_then(|config| config.study());
+        let second = second.unwrap_or_else(|error| panic!("{error}\n{}", first.resolved));
+        assert_eq!(meaning(&first), meaning(&second), "{}", first.resolved);
     }
 
     /// Whether the key was given to [`Config::set`].
@@ -85,26 +101,37 @@ impl Config {
 
     /// Adds to an error about a key the place where that key got its value.
     pub(crate) fn locate(&self, error: Error, scenario: Option<&str>) -> Error {
-        let Some(key) = error.key().map(keys::parse) else { return error };
         let in_scenario = scenario.map(|name| vec!["scenario".to_owned(), name.to_owned()]);
-        let layers = [Some(vec!["sweep".to_owned()]), in_scenario, Some(Vec::new())];
-        let mut candidates = Vec::new();
-        for layer in layers.into_iter().flatten() {
-            let whole = [layer.as_slice(), &key].concat();
-            if let Some(written) = self.override_of(&whole).or(self.override_of(&key)) {
-                return error.at(written);
-            }
-            let (parts, line) = keys::line_of(&self.text, &whole);
-            candidates.extend(line.map(|line| (parts.saturating_sub(layer.len()), line)));
-        }
-        // The most exact match; of equals, the layer that wins.
-        match candidates
-            .into_iter()
-            .rev()
-            .filter(|&(parts, _)| parts > 0)
-            .max_by_key(|&(parts, _)| parts)
-        {
-            Some((_, line)) => error.at_line(&self.origin, line),
+        let layers = [Some(Vec::new()), in_scenario, Some(vec!["sweep".to_owned()])];
+        self.locate_among(error, &layers.into_iter().flatten().collect::<Vec<_>>())
+    }
+
+    /// Each of the `layers` is a table that overrides those before it.
+    fn locate_among(&self, error: Error, layers: &[Key]) -> Error {
+        let Some(key) = error.key().map(keys::parse) else { return error };
+        let lines = keys::Lines::of(&self.text);
+        // How many of the key's parts are spelt out, and where. Of equals, the last layer wins.
+        let place_of = |key: &Key| {
+            let in_layer = |layer: &Key| {
+                let whole = [layer.as_slice(), key].concat();
+                if let Some(written) = self.override_of(&whole).or(self.override_of(key)) {
+                    return Some((usize::MAX, written.to_owned()));
+                }
+                let (parts, line) = lines.find(&whole)?;
+                let parts = parts.checked_sub(layer.len()).filter(|&parts| parts > 0)?;
+                Some((parts, format!("{}:{line}", self.origin.display())))
+            };
+            layers.iter().filter_map(in_layer).max_by_key(|&(parts, _)| parts)
+        };
+        // A key left at its default is at fault only through another that the message names.
+        let message = error.to_string();
+        let named = message.split([' ', '\n', ',', ':', '(', ')']).take(100);
+        let named = named.filter(|word| word.contains(['_', '.'])).map(keys::parse);
+        let exact = std::iter::once(key.clone())
+            .chain(named)
+            .find_map(|key| place_of(&key).filter(|&(parts, _)| parts >= key.len()));
+        match exact.or_else(|| place_of(&key)) {
+            Some((_, place)) => error.at(place),
             None => error.at(self.origin.display()),
         }
     }
@@ -119,6 +146,12 @@ fn syntax_error(origin: &Path, text: &str, error: &toml::de::Error) -> Error {
         .any(|w| w[0].is_ascii_digit() && w[1] == b',' && w[2].is_ascii_digit());
     let help = if written.contains(['“', '”', '‘', '’']) {
         "use straight \"quotes\""
+    } else if written.contains(['\u{a0}', '\u{202f}', '\u{3000}', '\u{200b}', '\u{feff}']) {
+        "this line has a no-break or invisible space: type it again"
+    } else if error.message().contains("recurs") {
+        "this is past the limit on nesting: no key needs more than a few levels"
+    } else if error.message().contains("128") {
+        "the limit on whole numbers is 9223372036854775807"
     } else if written.contains('\\') {
         "write a path with / or in 'single quotes'"
     } else if has_decimal_comma && !written.contains('[') {

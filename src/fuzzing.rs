@@ -5,11 +5,11 @@ use std::path::Path;
 
 use tempfile::NamedTempFile;
 
-use crate::Result;
 use crate::allocator::problem_file::{self, Reader};
 use crate::input::{self, Column, Text};
 use crate::mobility::trace::{Trace, TraceSettings};
 use crate::space::length;
+use crate::{Config, Result};
 
 /// Text has only `\n` for line ends, and a curve is finite.
 pub fn text_and_curve(bytes: &[u8]) {
@@ -22,6 +22,19 @@ pub fn text_and_curve(bytes: &[u8]) {
     if let Some(points) = accepted(input::read_curve(file.path(), &x, &y)) {
         assert!(points.iter().all(|point| point.x.is_finite() && point.y.is_finite()));
         assert!(points.is_sorted_by(|a, b| a.line < b.line) && !points.is_empty());
+    }
+}
+
+/// A config that is accepted means the same once its defaults are filled in. Each form feed
+/// starts a `KEY=VALUE` that is set over it.
+pub fn config(bytes: &[u8]) {
+    let text = String::from_utf8_lossy(bytes);
+    let mut parts = text.split('\x0c');
+    let file = Config::parse(parts.next().unwrap_or_default());
+    let mut overrides = parts.filter_map(|part| part.split_once('='));
+    let config = file.and_then(|file| overrides.try_fold(file, |so_far, (k, v)| so_far.set(k, v)));
+    if let Some(config) = accepted(config).filter(|config| accepted(config.study()).is_some()) {
+        config.assert_resolves_to_itself();
     }
 }
 

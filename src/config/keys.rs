@@ -1,8 +1,10 @@
 //! Dotted keys, such as `class[0].share`: setting them in a table, and finding their line.
 
+use serde_json::Value as Json;
 use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
+use super::schema;
 use crate::{Error, Result};
 
 pub(super) type Key = Vec<String>;
@@ -39,18 +41,18 @@ pub(super) fn leaves(table: &Table) -> Vec<(Key, Value)> {
 /// Sets a key, making tables on the way. In a list of tables, a key without a number is set in
 /// every entry, so `class.share` reaches all classes.
 pub(super) fn set(root: &mut Value, key: &[String], value: &Value) -> Result<()> {
-    set_below(root, key, value).map_err(|cause| {
+    set_below(root, &schema::SETTINGS, key, value).map_err(|cause| {
         Error::setting(key.join("."), format!("cannot be set: {cause}"))
             .help("`sidelink check` prints the config with all its keys")
     })
 }
 
-fn set_below(at: &mut Value, key: &[String], value: &Value) -> Result<(), String> {
+fn set_below(at: &mut Value, shape: &Json, key: &[String], value: &Value) -> Result<(), String> {
     let Some((name, rest)) = key.split_first() else {
         match value {
             Value::Table(table) if at.is_table() => {
                 return table.iter().try_for_each(|(name, value)| {
-                    set_below(at, std::slice::from_ref(name), value)
+                    set_below(at, shape, std::slice::from_ref(name), value)
                 });
             }
             _ => *at = value.clone(),
@@ -59,41 +61,140 @@ fn set_below(at: &mut Value, key: &[String], value: &Value) -> Result<(), String
     };
     match (at, name.parse::<usize>()) {
         (Value::Table(table), _) => {
-            let empty = Value::Table(Table::new());
-            // A config without [[class]] has one class, of defaults.
-            let missing = if name == "class" { Value::Array(vec![empty]) } else { empty };
-            set_below(table.entry(name).or_insert(missing), rest, value)
+            let shape = &shape["properties"][name];
+            set_below(table.entry(name).or_insert_with(|| schema::blank(shape)), shape, rest, value)
         }
+        (Value::Array(items), _) if items.is_empty() => Err("the list is empty".into()),
         (Value::Array(items), Ok(place)) => {
-            let length = items.len();
-            set_below(
-                items
-                    .get_mut(place)
-                    .ok_or(format!("the list has {length} entries, counted from 0"))?,
-                rest,
-                value,
-            )
+            let too_short = format!("the list has {} entries, counted from 0", items.len());
+            set_below(items.get_mut(place).ok_or(too_short)?, &shape["items"], rest, value)
         }
         (Value::Array(items), Err(_)) => {
-            items.iter_mut().try_for_each(|item| set_below(item, key, value))
+            items.iter_mut().try_for_each(|item| set_below(item, &shape["items"], key, value))
         }
         (other, _) => Err(format!("{other} has no key {name}")),
     }
 }
 
+/// Sets a key in a whole config, so that neither a scenario nor the sweep overrides it.
+pub(super) fn set_over_layers(document: &mut Value, key: &[String], value: &Value) -> Result<()> {
+    let (layer, inner) = split_layer(key);
+    if !layer.is_empty() {
+        if inner.is_empty() {
+            return set(document, key, value);
+        }
+        let inner = parse(&inner.join("."));
+        if let Some(Value::Table(layer)) =
+            layer.iter().try_fold(&mut *document, |at, part| at.get_mut(part))
+        {
+            *layer = flat(leaves_outside(layer, &inner));
+        }
+        return set(document, &[layer, &[inner.join(".")]].concat(), value);
+    }
+    if let Some(table) = value.as_table().filter(|table| !table.is_empty()) {
+        return table.iter().try_for_each(|(name, value)| {
+            set_over_layers(document, &[key, std::slice::from_ref(name)].concat(), value)
+        });
+    }
+    if let Some(Value::Table(sweep)) = document.get_mut("sweep") {
+        let mut kept = leaves_outside(sweep, key);
+        for (swept, values) in kept.iter_mut().filter(|(swept, _)| overlap(swept, key)) {
+            set_in_swept(swept, values, key, value)?;
+        }
+        *sweep = flat(kept);
+    }
+    if let Some(Value::Table(groups)) = document.get_mut("scenario") {
+        for group in groups.iter_mut().filter_map(|(_, group)| group.as_table_mut()) {
+            let mut kept = leaves_outside(group, key);
+            // Such as a scenario's own list of classes, which replaces the one set below.
+            if kept.iter().any(|(leaf, _)| overlap(leaf, key)) {
+                kept.push((key.into(), value.clone()));
+            }
+            *group = flat(kept);
+        }
+    }
+    set(document, key, value)
+}
+
+/// Sets a key inside each of the tables or lists that are swept.
+fn set_in_swept(swept: &Key, values: &mut Value, key: &[String], value: &Value) -> Result<()> {
+    let refusal = |cause: &str| {
+        Error::setting(key.join("."), format!("cannot be set: {cause}"))
+            .help(format!("change {} under [sweep]", swept.join(".")))
+    };
+    let rest = key.strip_prefix(swept.as_slice()).ok_or_else(|| refusal("it is swept"))?;
+    let mut each = values.as_array_mut().into_iter().flatten();
+    each.try_for_each(|at| set_below(at, schema::at(swept), rest, value))
+        .map_err(|cause| refusal(&cause))
+}
+
+/// `sweep` or `scenario.NAME`, if the key starts so, and the rest.
+pub(super) fn split_layer(key: &[String]) -> (&[String], &[String]) {
+    key.split_at(match key[0].as_str() {
+        "sweep" => 1,
+        "scenario" => key.len().min(2),
+        _ => 0,
+    })
+}
+
+fn leaves_outside(layer: &Table, key: &[String]) -> Vec<(Key, Value)> {
+    leaves(layer).into_iter().filter(|(leaf, _)| !covers(key, leaf)).collect()
+}
+
+fn flat(leaves: Vec<(Key, Value)>) -> Table {
+    leaves.into_iter().map(|(leaf, value)| (leaf.join("."), value)).collect()
+}
+
+fn is_number(part: &str) -> bool {
+    part.parse::<usize>().is_ok()
+}
+
 /// Whether one key is the other, or a table above it. Numbers in lists are passed over where only
 /// `key` has them.
 pub(super) fn covers(outer: &[String], key: &[String]) -> bool {
-    let unnumbered: Vec<String> =
-        key.iter().filter(|part| part.parse::<usize>().is_err()).cloned().collect();
-    key.starts_with(outer) || unnumbered.starts_with(outer)
+    shared_parts(outer, key).0 == outer.len()
 }
 
-/// How many parts of `key` the text spells out, and the line of the last of them.
-pub(super) fn line_of(text: &str, key: &[String]) -> (usize, Option<u64>) {
-    let Ok(document) = DeTable::parse(text) else { return (0, None) };
-    let (parts, offset) = find(&DeValue::Table(document.into_inner()), key).unzip();
-    (parts.unwrap_or(0), offset.map(|offset| line_at(text, offset)))
+/// Whether two keys reach the same value, in whole or in part.
+fn overlap(first: &[String], second: &[String]) -> bool {
+    match (first, second) {
+        ([a, first @ ..], [b, second @ ..]) if a == b => overlap(first, second),
+        ([a, rest @ ..], [b, ..]) if is_number(a) && !is_number(b) => overlap(rest, second),
+        ([a, ..], [b, rest @ ..]) if is_number(b) && !is_number(a) => overlap(first, rest),
+        _ => first.is_empty() || second.is_empty(),
+    }
+}
+
+/// How many parts of each agree from the start, passing over numbers that only `key` has.
+fn shared_parts(outer: &[String], key: &[String]) -> (usize, usize) {
+    let (mut in_outer, mut in_key) = (0, 0);
+    while let (Some(a), Some(b)) = (outer.get(in_outer), key.get(in_key)) {
+        if a == b {
+            in_outer += 1;
+        } else if is_number(a) || !is_number(b) {
+            break;
+        }
+        in_key += 1;
+    }
+    (in_outer, in_key)
+}
+
+/// Where a config's text has its keys.
+pub(super) struct Lines<'a> {
+    text: &'a str,
+    document: DeValue<'a>,
+}
+
+impl<'a> Lines<'a> {
+    pub fn of(text: &'a str) -> Self {
+        let table = DeTable::parse(text).map(|table| table.into_inner()).unwrap_or_default();
+        Self { text, document: DeValue::Table(table) }
+    }
+
+    /// How many parts of `key` the text spells out, and the line of the last of them.
+    pub fn find(&self, key: &[String]) -> Option<(usize, u64)> {
+        find(&self.document, key).map(|(parts, offset)| (parts, line_at(self.text, offset)))
+    }
 }
 
 pub(super) fn line_at(text: &str, offset: usize) -> u64 {
@@ -110,19 +211,16 @@ fn find(at: &DeValue, key: &[String]) -> Option<(usize, usize)> {
         }
         (DeValue::Table(table), place) => {
             let matches = table.iter().filter_map(|(name, below)| {
-                let parts = if **name.get_ref() == key[0] {
-                    1
-                } else {
-                    Some(parse(name.get_ref())).filter(|parts| key.starts_with(parts))?.len()
-                };
-                Some(descend(parts, name.span().start, below.get_ref()))
+                let is_plain = **name.get_ref() == key[0];
+                let written = if is_plain { key[..1].into() } else { parse(name.get_ref()) };
+                let (agreeing, parts) = shared_parts(&written, key);
+                (agreeing > 0 && (agreeing == written.len() || parts == key.len()))
+                    .then(|| descend(parts, name.span().start, below.get_ref()))
             });
             // An override of all classes stands for each of them.
             matches.max().or_else(|| {
-                place
-                    .ok()
-                    .and_then(|_| find(at, &key[1..]))
-                    .map(|(parts, offset)| (parts + 1, offset))
+                let (parts, offset) = place.ok().and_then(|_| find(at, &key[1..]))?;
+                Some((parts + 1, offset))
             })
         }
         _ => None,

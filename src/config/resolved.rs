@@ -1,15 +1,27 @@
 //! Writes a config out again with every default filled in. Run, it gives the same results.
 
+use std::path::Path;
+
 use toml::{Table, Value};
 
 use super::Settings;
-use super::scenarios::{Layers, Scenario};
+use super::keys::Key;
+use super::scenarios::{Layers, Scenario, TELLING_KEYS};
 use crate::{Error, Result};
 
-pub(super) fn text(base: Settings, layers: &Layers, scenarios: &[Scenario]) -> Result<String> {
+pub(super) fn text(
+    mut base: Settings,
+    layers: &Layers,
+    scenarios: &[Scenario],
+    folder: &Path,
+) -> Result<String> {
     let as_value = |settings: &Settings| {
         Value::try_from(settings).map_err(|error| Error::failure(error.to_string()))
     };
+    let directory = &mut base.allocation.external.directory;
+    if scenarios.iter().any(|scenario| scenario.settings.uses("external")) {
+        directory.get_or_insert_with(|| folder.into());
+    }
     let mut document = as_value(&base)?;
     let filled = scenarios
         .iter()
@@ -18,35 +30,46 @@ pub(super) fn text(base: Settings, layers: &Layers, scenarios: &[Scenario]) -> R
     add_what_all_share(&mut document, &filled.iter().collect::<Vec<_>>());
 
     // Where the model was told from the other keys, it must be spelt out now that all are there.
+    // Swept tables may each tell another, so then the telling keys stay as they were given.
     let model_of = |scenario: usize| filled[scenario]["mobility"]["model"].clone();
-    document["mobility"]["model"] = model_of(0);
-    let Value::Table(mut document) = document else { unreachable!("settings are a table") };
+    let is_given = |key: &str| layers.base.get("mobility").is_some_and(|t| t.get(key).is_some());
+    let sweeps_tables = layers.sweep.iter().any(|(key, _)| key[..] == ["mobility"]);
+    let is_telling = |key: &str| key == "model" || TELLING_KEYS.iter().any(|told| told.0 == key);
+    if !sweeps_tables {
+        document["mobility"]["model"] = model_of(0);
+    }
     if let Value::Table(mobility) = &mut document["mobility"] {
         mobility.retain(|key, _| {
-            scenarios.iter().any(|scenario| scenario.settings.mobility.model.reads(key))
+            let is_read = scenarios.iter().any(|one| one.settings.mobility.model.reads(key));
+            is_given(key) || is_read && !(sweeps_tables && is_telling(key))
         });
     }
-    let sweep: Table =
-        layers.sweep.iter().map(|(key, values)| (key.join("."), values.clone().into())).collect();
-    let mut groups = Table::new();
+    let mut text = toml::to_string(&document).map_err(|error| Error::failure(error.to_string()))?;
+    if !layers.sweep.is_empty() {
+        text += "\n[sweep]\n";
+        text.extend(layers.sweep.iter().map(|(key, values)| line(key, &values.clone().into())));
+    }
     for (name, overrides) in &layers.groups {
-        let mut group: Table =
-            overrides.iter().map(|(key, value)| (key.join("."), value.clone())).collect();
-        let first = scenarios
-            .iter()
-            .position(|scenario| scenario.group.as_ref() == Some(name))
-            .unwrap_or(0);
-        if model_of(first) != model_of(0) {
-            group.insert("mobility.model".into(), model_of(first));
+        text += &format!("\n[scenario.{}]\n", quoted_key(name));
+        let first = scenarios.iter().position(|one| one.group.as_ref() == Some(name)).unwrap_or(0);
+        let model = vec!["mobility".to_owned(), "model".to_owned()];
+        let names_model = overrides.iter().any(|(key, _)| *key == model);
+        if !sweeps_tables && !names_model && model_of(first) != model_of(0) {
+            text += &line(&model, &model_of(first));
         }
-        groups.insert(name.clone(), group.into());
+        text.extend(overrides.iter().map(|(key, value)| line(key, value)));
     }
-    for (name, layer) in
-        [("sweep", sweep), ("scenario", groups)].into_iter().filter(|(_, layer)| !layer.is_empty())
-    {
-        document.insert(name.into(), layer.into());
-    }
-    toml::to_string(&document).map_err(|error| Error::failure(error.to_string()))
+    Ok(text)
+}
+
+/// Layers are written line by line, since their order counts and the TOML writer moves tables last.
+fn line(key: &Key, value: &Value) -> String {
+    format!("{} = {value}\n", quoted_key(&key.join(".")))
+}
+
+fn quoted_key(name: &str) -> String {
+    let entry = Table::from_iter([(name.to_owned(), Value::Integer(0))]).to_string();
+    entry.strip_suffix(" = 0\n").unwrap_or(&entry).into()
 }
 
 /// Adds each missing key on whose value all scenarios agree.

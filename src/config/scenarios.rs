@@ -1,11 +1,13 @@
 //! Expands `[scenario.NAME]` and `[sweep]` into the settings of each scenario.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
 use super::keys::{self, Key};
 use super::{Config, Settings, resolved, schema};
+use crate::input::limits::{CONFIG_VALUES, KEY_PARTS, SWEPT_KEYS};
 use crate::mobility::Model;
 use crate::{Error, Result, input, limits};
 
@@ -13,6 +15,9 @@ use crate::{Error, Result, input, limits};
 const SHARED_KEYS: [&str; 5] = ["name", "overlay", "published", "sweep", "scenario"];
 /// The last parts of the keys that hold paths.
 const PATH_KEYS: [&str; 4] = ["path", "activity_path", "bler_table", "directory"];
+/// Keys of `[mobility]` that choose the model where none is named. The first wins.
+pub(super) const TELLING_KEYS: [(&str, &str); 3] =
+    [("path", "trace"), ("positions_m", "static"), ("blocks", "manhattan")];
 
 pub(crate) struct Scenario {
     /// Unique in its study.
@@ -43,13 +48,41 @@ pub(super) struct Layers {
     pub sweep: Vec<(Key, Vec<Value>)>,
 }
 
+impl Layers {
+    fn check_size(&self) -> Result<()> {
+        let lengths = self.sweep.iter().map(|(_, values)| values.len() as f64);
+        let count = lengths.product::<f64>() * self.groups.len().max(1) as f64;
+        let refusal = |limit: String| {
+            let key = if self.sweep.is_empty() { "scenario" } else { "sweep" };
+            Err(Error::setting(key, format!("makes {count} scenarios"))
+                .help(format!("the limit is {limit}: split the study into several configs")))
+        };
+        if count > limits::SCENARIOS as f64 {
+            return refusal(limits::SCENARIOS.to_string());
+        }
+        if count as usize * count_values(&self.base) > CONFIG_VALUES {
+            return refusal(format!("{CONFIG_VALUES} values in all scenarios together"));
+        }
+        Ok(())
+    }
+}
+
+fn count_values(value: &Value) -> usize {
+    match value {
+        Value::Table(table) => table.values().map(count_values).sum(),
+        Value::Array(items) => items.iter().map(count_values).sum(),
+        _ => 1,
+    }
+}
+
 impl Config {
     pub(crate) fn study(&self) -> Result<Study> {
-        let mut layers = self.layers().map_err(|error| self.locate(error, None))?;
-        let labels: Vec<Vec<String>> =
-            layers.sweep.iter().map(|(_, values)| values.iter().map(label).collect()).collect();
+        let in_base = |error| self.locate_among(error, &[Vec::new()]);
+        let mut layers = self.layers().map_err(in_base)?;
         self.anchor_layers(&mut layers);
-        let base = self.settings(layers.base.clone()).map_err(|error| self.locate(error, None))?;
+        let labels =
+            layers.sweep.iter().map(labels).collect::<Result<Vec<_>>>().map_err(in_base)?;
+        let base = self.settings(layers.base.clone()).map_err(in_base)?;
         let sweep_keys: Vec<String> = layers.sweep.iter().map(|(key, _)| key.join(".")).collect();
 
         let unnamed = layers.groups.is_empty().then_some((None, [].as_slice()));
@@ -85,13 +118,16 @@ impl Config {
                 scenarios.push(Scenario { name, group: group.map(String::from), swept, settings });
             }
         }
-        check_run_count(&scenarios).map_err(|error| self.locate(error, None))?;
-        let name = base.name.clone().unwrap_or_else(|| {
+        check_together(&scenarios).map_err(|error| self.locate(error, None))?;
+        let name = base.name.clone().filter(|name| !name.trim().is_empty()).unwrap_or_else(|| {
             self.origin.file_stem().unwrap_or_default().to_string_lossy().into()
         });
-        let notes = idle_keys(&layers, &scenarios);
-        let resolved =
-            resolved::text(Settings { name: Some(name.clone()), ..base }, &layers, &scenarios)?;
+        let mut notes = idle_keys(&layers, &scenarios);
+        if self.document.as_table().is_some_and(Table::is_empty) {
+            notes.push("the config is empty, so every key has its default".into());
+        }
+        let base = Settings { name: Some(name.clone()), ..base };
+        let resolved = resolved::text(base, &layers, &scenarios, &self.anchored(Path::new(".")))?;
         Ok(Study { name, scenarios, sweep_keys, notes, resolved })
     }
 
@@ -109,30 +145,15 @@ impl Config {
         let (sweep, groups) = (take("sweep", "[sweep]")?, take("scenario", "[scenario.NAME]")?);
         let sweep =
             keys::leaves(&sweep).into_iter().map(swept_values).collect::<Result<Vec<_>>>()?;
-        if let Some(twice) = (1..sweep.len())
-            .find(|&place| sweep[..place].iter().any(|(key, _)| *key == sweep[place].0))
-        {
-            return Err(Error::setting(
-                format!("sweep.{}", sweep[twice].0.join(".")),
-                "is swept twice",
-            )
-            .help("list it once"));
+        if sweep.len() > SWEPT_KEYS {
+            return Err(Error::setting("sweep", format!("has {} keys", sweep.len()))
+                .help(format!("the limit is {SWEPT_KEYS}")));
         }
+        refuse_repeats("sweep", &sweep)?;
         let groups = groups.into_iter().map(group_overrides).collect::<Result<Vec<_>>>()?;
-        let count = sweep
-            .iter()
-            .fold(groups.len().max(1), |count, (_, values)| count.saturating_mul(values.len()));
-        if count > limits::SCENARIOS {
-            return Err(Error::setting(
-                if sweep.is_empty() { "scenario" } else { "sweep" },
-                format!("makes {count} scenarios"),
-            )
-            .help(format!(
-                "the limit is {}: split the study into several configs",
-                limits::SCENARIOS
-            )));
-        }
-        Ok(Layers { base, groups, sweep })
+        let layers = Layers { base, groups, sweep };
+        layers.check_size()?;
+        Ok(layers)
     }
 
     fn merged<'a>(
@@ -152,10 +173,8 @@ impl Config {
     fn settings(&self, mut document: Value) -> Result<Settings> {
         schema::check(&schema::SETTINGS, "", &mut document)?;
         if let Some(Value::Table(mobility)) = document.get_mut("mobility") {
-            let telling_keys =
-                [("path", "trace"), ("positions_m", "static"), ("blocks", "manhattan")];
             if let Some((_, model)) =
-                telling_keys.into_iter().find(|(key, _)| mobility.contains_key(*key))
+                TELLING_KEYS.into_iter().find(|(key, _)| mobility.contains_key(*key))
             {
                 mobility.entry("model").or_insert(model.into());
             }
@@ -174,7 +193,8 @@ impl Config {
     }
 
     fn anchor_layers(&self, layers: &mut Layers) {
-        self.anchor_paths("", &mut layers.base);
+        let mut anchor = |path: &Path| self.anchored(path);
+        change_paths("", &mut layers.base, &mut anchor);
         let overrides = layers
             .groups
             .iter_mut()
@@ -186,22 +206,7 @@ impl Config {
             .flat_map(|(key, values)| values.iter_mut().map(|value| (&*key, value)));
         overrides
             .chain(swept)
-            .for_each(|(key, value)| self.anchor_paths(&key[key.len() - 1], value));
-    }
-
-    fn anchor_paths(&self, name: &str, value: &mut Value) {
-        match value {
-            Value::Table(table) => {
-                table.iter_mut().for_each(|(name, value)| self.anchor_paths(name, value))
-            }
-            Value::Array(items) => items.iter_mut().for_each(|item| self.anchor_paths("", item)),
-            Value::String(path)
-                if PATH_KEYS.contains(&name) && !input::is_bundled(Path::new(path)) =>
-            {
-                *path = self.anchored(Path::new(path)).to_string_lossy().into();
-            }
-            _ => {}
-        }
+            .for_each(|(key, value)| change_paths(&key[key.len() - 1], value, &mut anchor));
     }
 
     /// A path typed on the command line may also start from the working directory.
@@ -218,32 +223,54 @@ impl Config {
     }
 }
 
-fn refuse_shared(layer: &str, key: &Key) -> Result<()> {
+/// Replaces every path in a value, whose key ends in `name`.
+fn change_paths(name: &str, value: &mut Value, change: &mut impl FnMut(&Path) -> PathBuf) {
+    match value {
+        Value::Table(table) => {
+            table.iter_mut().for_each(|(name, value)| change_paths(name, value, change))
+        }
+        Value::Array(items) => items.iter_mut().for_each(|item| change_paths("", item, change)),
+        Value::String(path) if PATH_KEYS.contains(&name) && !input::is_bundled(Path::new(path)) => {
+            *path = change(Path::new(path)).to_string_lossy().into();
+        }
+        _ => {}
+    }
+}
+
+fn check_key(layer: &str, key: &Key) -> Result<()> {
+    let refusal = |cause: &str, help: String| {
+        let shown = key[..key.len().min(KEY_PARTS)].join(".");
+        Err(Error::setting(format!("{layer}.{shown}"), cause).help(help))
+    };
+    if key.len() > KEY_PARTS {
+        return refusal("goes on too deep", format!("the limit is {KEY_PARTS} parts in a key"));
+    }
     if SHARED_KEYS.contains(&key[0].as_str()) {
-        return Err(Error::setting(
-            format!("{layer}.{}", key.join(".")),
-            "cannot differ between scenarios",
-        )
-        .help("set it once, at the top level"));
+        return refusal("cannot differ between scenarios", "set it once, at the top level".into());
     }
     Ok(())
 }
 
+/// TOML itself lets `a.b` and `"a.b"` stand side by side.
+fn refuse_repeats<T>(layer: &str, entries: &[(Key, T)]) -> Result<()> {
+    let mut seen = BTreeSet::new();
+    match entries.iter().find(|(key, _)| !seen.insert(key)) {
+        Some((key, _)) => {
+            Err(Error::setting(format!("{layer}.{}", key.join(".")), "is given twice")
+                .help("give it once"))
+        }
+        None => Ok(()),
+    }
+}
+
 fn swept_values((key, values): (Key, Value)) -> Result<(Key, Vec<Value>)> {
-    refuse_shared("sweep", &key)?;
+    check_key("sweep", &key)?;
     let fault = |cause: &str, help: &str| {
         Err(Error::setting(format!("sweep.{}", key.join(".")), cause).help(help))
     };
     match values {
         Value::Array(values) if values.len() > limits::SCENARIOS => {
             fault("has too many values", &format!("the limit is {} scenarios", limits::SCENARIOS))
-        }
-        Value::Array(values)
-            if (1..values.len()).any(|place| {
-                values[..place].iter().any(|value| label(value) == label(&values[place]))
-            }) =>
-        {
-            fault("lists a value twice", "list each once, and raise runs for more replications")
         }
         Value::Array(values) if !values.is_empty() => Ok((key, values)),
         _ => fault("is not a list of values", "write them as [100, 200]"),
@@ -252,13 +279,41 @@ fn swept_values((key, values): (Key, Value)) -> Result<(Key, Vec<Value>)> {
 
 fn group_overrides((name, overrides): (String, Value)) -> Result<(String, Vec<(Key, Value)>)> {
     let layer = format!("scenario.{name:?}");
+    if name.trim().is_empty() {
+        return Err(Error::setting(layer, "has no name").help("write [scenario.NAME]"));
+    }
     let Value::Table(table) = overrides else {
         return Err(Error::setting(layer, "is not a table")
             .help("write [scenario.NAME], and its keys below"));
     };
     let overrides = keys::leaves(&table);
-    overrides.iter().try_for_each(|(key, _)| refuse_shared(&layer, key))?;
+    overrides.iter().try_for_each(|(key, _)| check_key(&layer, key))?;
+    refuse_repeats(&layer, &overrides)?;
     Ok((name, overrides))
+}
+
+/// The swept values as scenario names show them. Paths lose the folder that all share, so that
+/// the names do not depend on where the config is.
+fn labels((key, values): &(Key, Vec<Value>)) -> Result<Vec<String>> {
+    let (name, mut values) = (&key[key.len() - 1], values.clone());
+    let mut shared: Option<PathBuf> = None;
+    for value in &mut values {
+        change_paths(name, value, &mut |path| {
+            let folder = shared.get_or_insert_with(|| path.parent().unwrap_or(path).into());
+            while !path.starts_with(&folder) && folder.pop() {}
+            path.into()
+        });
+    }
+    let shared = shared.unwrap_or_default();
+    for value in &mut values {
+        change_paths(name, value, &mut |path| path.strip_prefix(&shared).unwrap_or(path).into());
+    }
+    let labels: Vec<String> = values.iter().map(label).collect();
+    if BTreeSet::from_iter(&labels).len() < labels.len() {
+        return Err(Error::setting(format!("sweep.{}", key.join(".")), "lists a value twice")
+            .help("list each once, and raise runs for more replications"));
+    }
+    Ok(labels)
 }
 
 fn label(value: &Value) -> String {
@@ -285,7 +340,12 @@ fn scenario_name(group: Option<&str>, sweep_keys: &[String], swept: &[String]) -
     if parts.is_empty() { "default".into() } else { parts.join(" ") }
 }
 
-fn check_run_count(scenarios: &[Scenario]) -> Result<()> {
+fn check_together(scenarios: &[Scenario]) -> Result<()> {
+    let mut names = BTreeSet::new();
+    if let Some(twin) = scenarios.iter().find(|scenario| !names.insert(&scenario.name)) {
+        return Err(Error::setting("sweep", format!("gives two scenarios the name {}", twin.name))
+            .help("keep = out of the names of scenarios and of swept text"));
+    }
     let total: u64 = scenarios
         .iter()
         .map(|scenario| scenario.settings.runs * scenario.settings.allocators.len() as u64)
@@ -321,60 +381,4 @@ fn idle_keys(layers: &Layers, scenarios: &[Scenario]) -> Vec<String> {
         format!("{} has no effect with this {selector}", key.join("."))
     };
     given.into_iter().map(note).collect()
-}
-
-/// What a value typed on the command line means for its key: `name=12` is text, and
-/// `allocators=mikp,random` is a list.
-pub(super) fn as_expected(key: &[String], parsed: Option<Value>, typed: &str) -> Value {
-    let expected = key.iter().fold(&*schema::SETTINGS, |schema, part| match schema.get("items") {
-        Some(items) if part.parse::<usize>().is_ok() => items,
-        Some(items) => &items["properties"][part],
-        None => &schema["properties"][part],
-    });
-    match parsed {
-        Some(value) if expected["type"] != "string" || value.is_str() => value,
-        None if expected["items"]["type"] == "string" => {
-            typed.trim_matches(['[', ']']).split(',').map(str::trim).collect::<Vec<_>>().into()
-        }
-        _ => typed.into(),
-    }
-}
-
-/// Sets a key in the document, and takes it out of every layer that would override it.
-pub(super) fn override_everywhere(
-    document: &mut Value,
-    key: &[String],
-    value: &Value,
-) -> Result<()> {
-    let without = |layer: &mut Table, key: &[String]| {
-        let kept = keys::leaves(layer).into_iter().filter(|(leaf, _)| !keys::covers(key, leaf));
-        *layer = kept.map(|(leaf, value)| (leaf.join("."), value)).collect();
-    };
-    let mut key = key.to_vec();
-    // Layers hold each key as one dotted name from here on.
-    let layer_depth = match key[0].as_str() {
-        "sweep" => 1,
-        "scenario" => 2,
-        _ => 0,
-    };
-    if layer_depth > 0 && key.len() > layer_depth {
-        let inner = keys::parse(&key.split_off(layer_depth).join("."));
-        if let Some(Value::Table(layer)) =
-            key.iter().try_fold(&mut *document, |at, part| at.get_mut(part))
-        {
-            without(layer, &inner);
-        }
-        key.push(inner.join("."));
-    } else if layer_depth == 0 {
-        if let Some(Value::Table(sweep)) = document.get_mut("sweep") {
-            without(sweep, &key);
-        }
-        if let Some(Value::Table(groups)) = document.get_mut("scenario") {
-            groups
-                .iter_mut()
-                .filter_map(|(_, group)| group.as_table_mut())
-                .for_each(|group| without(group, &key));
-        }
-    }
-    keys::set(document, &key, value)
 }

@@ -9,7 +9,7 @@ use schemars::generate::SchemaSettings;
 use serde_json::{Value as Json, json};
 use toml::Value;
 
-use super::Settings;
+use super::{Settings, keys};
 use crate::error::suggest;
 use crate::{Error, Result};
 
@@ -76,6 +76,43 @@ fn tidy(schema: &mut Json) {
     }
 }
 
+/// The schema of a key, or null if it is not known.
+pub(super) fn at(key: &[String]) -> &'static Json {
+    key.iter().fold(&*SETTINGS, |schema, part| match schema.get("items") {
+        Some(items) if part.parse::<usize>().is_ok() => items,
+        Some(items) => &items["properties"][part],
+        None => &schema["properties"][part],
+    })
+}
+
+/// What stands for a missing value when a part of it is set.
+pub(super) fn blank(schema: &Json) -> Value {
+    let table = Value::Table(toml::Table::new());
+    match schema["items"]["type"].as_str() {
+        None => table,
+        Some("object") => vec![table].into(),
+        Some(_) => Value::try_from(&schema["default"]).unwrap_or(Value::Array(Vec::new())),
+    }
+}
+
+/// What a value typed on the command line means for its key: `name=12` is text, and
+/// `allocators=mikp,random` is a list.
+pub(super) fn interpret(key: &[String], typed: &str) -> Value {
+    let parse = |text: &str| text.trim().parse::<Value>().ok().filter(|value| !value.is_datetime());
+    let (layer, inner) = keys::split_layer(key);
+    let expected = at(&keys::parse(&inner.join(".")));
+    let entry = if layer == ["sweep"] { Some(expected) } else { expected.get("items") };
+    match (parse(typed), entry) {
+        (Some(list @ Value::Array(_)), Some(_)) => list,
+        (None, Some(entry)) if entry["type"] == "string" => {
+            typed.trim_matches(['[', ']']).split(',').map(str::trim).collect::<Vec<_>>().into()
+        }
+        (None, Some(_)) => parse(&format!("[{typed}]")).unwrap_or(typed.into()),
+        (Some(value), _) if expected["type"] != "string" || value.is_str() => value,
+        _ => typed.into(),
+    }
+}
+
 /// Checks `value`, found at `key`. A whole float where an integer belongs becomes that integer.
 pub(super) fn check(schema: &Json, key: &str, value: &mut Value) -> Result<()> {
     let kind = schema["type"].as_str().unwrap_or_default();
@@ -136,6 +173,7 @@ fn unknown_key_help(schema: &Json, table_key: &str, name: &str) -> String {
         _ if !table_key.is_empty() && matches!(name, "sweep" | "scenario") => {
             format!("{name} is a table of its own")
         }
+        _ if name.contains('.') => "write a dotted key without quotes".into(),
         Some("") => "it belongs at the top of the file, above the first [table]".into(),
         Some(home) => format!("it belongs in [{home}]"),
         None => {

@@ -13,6 +13,12 @@ pub(crate) const LINE_BYTES: u64 = 16 << 20;
 pub(crate) const PROBLEM_BYTES: u64 = 512 << 20;
 /// XML elements or JSON brackets inside one another.
 pub(crate) const NESTING: usize = 32;
+/// Parts in a dotted key of a config. None has nearly this many.
+pub(crate) const KEY_PARTS: usize = 16;
+/// Keys in a config's sweep.
+pub(crate) const SWEPT_KEYS: usize = 64;
+/// A config's values × its scenarios, each of which holds a copy.
+pub(crate) const CONFIG_VALUES: usize = 20_000_000;
 /// Columns in a table.
 pub(crate) const COLUMNS: usize = 16_384;
 /// Lines in one row of a table, whose quoted fields may hold line ends.
