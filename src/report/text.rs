@@ -32,7 +32,7 @@ pub(super) fn percent(share: f64) -> String {
 }
 
 /// A column of `0.9312 ± 0.0021` or dashes, which line up if set flush right. It has the fewest of
-/// these decimals at which no interval reads as zero.
+/// these decimals at which no interval reads as 0, and no value wrongly as 0 or 1.
 pub(super) fn estimates(
     column: impl IntoIterator<Item = Option<Estimate>>,
     decimals: RangeInclusive<usize>,
@@ -42,7 +42,9 @@ pub(super) fn estimates(
     let column: Vec<_> = column.into_iter().collect();
     let intervals = || column.iter().filter_map(|it| it.as_ref()?.ci95);
     let unit = |decimals: usize| 0.1f64.powi(decimals as i32);
-    let shows_all = |&it: &usize| intervals().all(|ci95| ci95 < NOISE || ci95 > 0.5 * unit(it));
+    let margins = column.iter().flatten().flat_map(|it| [it.value.abs(), (it.value - 1.0).abs()]);
+    let least = margins.chain(intervals()).filter(|&it| it >= NOISE).fold(1.0, f64::min);
+    let shows_all = |&decimals: &usize| least > 0.5 * unit(decimals);
     let decimals = decimals.clone().find(shows_all).unwrap_or(*decimals.end());
     let interval = |ci95: f64| match ci95 < NOISE {
         true => "0".to_owned(),
@@ -131,6 +133,11 @@ mod tests {
         assert_eq!(column(2e-5), ["0.99926 ± 0.00002", "0.50000 ± 0.01000"]);
         assert_eq!(column(2e-8)[0], "0.999260 ± 0.000001");
         assert_eq!(column(1e-16), ["0.9993 ± 0     ", "0.5000 ± 0.0100"]);
+    }
+
+    #[test]
+    fn a_single_run_that_lost_something_does_not_read_as_perfect() {
+        assert_eq!(estimates([Some(Estimate { value: 0.99998, ci95: None })], 4..=6), ["0.99998"]);
     }
 
     #[test]

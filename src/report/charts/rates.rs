@@ -164,7 +164,7 @@ fn class_panel(
     };
     let [low, high] = [low, high].map(text::number);
     // The labels stand on the bars.
-    let top = 1.24 * ys(&marks).fold(0.0, f64::max);
+    let top = 1.3 * ys(&marks).fold(0.0, f64::max);
     Panel {
         title: format!("{place}{}: admissible {low} to {high} Mbps", class.name),
         x: Axis::categories("", ["Mean", "Maximum", "Minimum", "Std. dev."].map(String::from)),

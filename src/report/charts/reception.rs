@@ -35,7 +35,8 @@ pub(super) fn prr(results: &Results) -> Option<Figure> {
 
 pub(super) fn loss_ratio(results: &Results) -> Option<Figure> {
     let caption = "1 − PRR on a logarithmic axis, which tells apart allocators that lose little. \
-        A curve has a gap where nothing was lost. Bands are 95 % intervals over the runs.";
+        A curve has a gap where nothing was lost. Bands are 95 % intervals over the runs, and run \
+        off the axis where they include zero.";
     let about = About("loss_ratio", "Loss against distance", caption.into());
     let loses =
         |it: &Totals| it.distance_bins().any(|bin| bin.tally.prr().and_then(lost_share).is_some());

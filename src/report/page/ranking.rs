@@ -86,7 +86,10 @@ fn table(columns: &[Column]) -> String {
     let row = |tag: &str, text: &dyn Fn(&Column) -> &str| {
         let cell = |column: &Column| {
             let class = if column.is_figure { " class=\"figure\"" } else { "" };
-            format!("<{tag}{class}>{}</{tag}>", escape(text(column)))
+            // In proportional type, only a figure space pads by the width of a digit.
+            let (padded, bare) = (text(column), text(column).trim_end());
+            let padding = "&numsp;".repeat(padded.len() - bare.len());
+            format!("<{tag}{class}>{}{padding}</{tag}>", escape(bare))
         };
         format!("<tr>{}</tr>\n", columns.iter().map(cell).collect::<String>())
     };
