@@ -172,12 +172,10 @@ impl Config {
 
     fn settings(&self, mut document: Value) -> Result<Settings> {
         schema::check(&schema::SETTINGS, "", &mut document)?;
-        if let Some(Value::Table(mobility)) = document.get_mut("mobility") {
-            if let Some((_, model)) =
-                TELLING_KEYS.into_iter().find(|(key, _)| mobility.contains_key(*key))
-            {
-                mobility.entry("model").or_insert(model.into());
-            }
+        if let Some(Value::Table(mobility)) = document.get_mut("mobility")
+            && let Some((_, model)) = TELLING_KEYS.iter().find(|told| mobility.contains_key(told.0))
+        {
+            mobility.entry("model").or_insert((*model).into());
         }
         let mut settings: Settings = document
             .try_into()
