@@ -17,6 +17,9 @@
 
 pub mod allocator;
 mod atomic;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod benchmarking;
 mod class;
 #[doc(hidden)]
 pub mod cli;

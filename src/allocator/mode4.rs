@@ -28,6 +28,10 @@ pub(crate) struct Mode4Settings {
     /// A decoded reservation rules a resource out if its power per 15 kHz subcarrier is above this.
     #[schemars(range(min = -200, max = 0))]
     pub rsrp_threshold_dbm: f64,
+    /// The SINR at which a reservation is decoded. The control channel that carries it is far more
+    /// robust than the data.
+    #[schemars(range(min = -50, max = 60))]
+    pub control_sinr_db: f64,
     /// How much the threshold rises each time that too few resources are left.
     #[schemars(range(min = 0.1, max = 50))]
     pub rsrp_step_db: f64,
@@ -51,6 +55,7 @@ impl Default for Mode4Settings {
         Self {
             keep_probability: 0.0,
             rsrp_threshold_dbm: -110.0,
+            control_sinr_db: 0.0,
             rsrp_step_db: 3.0,
             candidate_share: 0.2,
             sensing_ms: 1000,

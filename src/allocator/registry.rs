@@ -14,7 +14,7 @@ use crate::radio::Channel;
 use crate::{Error, Result};
 
 /// The one name that is no [`Allocator`]: the engine runs it inside the vehicles.
-pub(crate) const MODE4: &str = "mode4";
+const MODE4: &str = "mode4";
 
 /// What an allocator may be told when it is made.
 pub(crate) struct Setup<'a> {
@@ -71,4 +71,9 @@ pub(crate) fn make(name: &str, setup: &Setup) -> Result<Box<dyn Allocator>> {
         None => Err(Error::input(format!("there is no allocator {name:?}"))
             .help(crate::error::suggest(name, names()))),
     }
+}
+
+/// None for mode 4.
+pub(crate) fn make_for_run(name: &str, setup: &Setup) -> Result<Option<Box<dyn Allocator>>> {
+    (name != MODE4).then(|| make(name, setup)).transpose()
 }

@@ -147,8 +147,7 @@ impl Job<'_> {
         let (name, world) = (self.name.allocator.name.as_str(), self.world);
         let allocator = match experiment.own(name) {
             Some(make) => Some(make()),
-            None if name == registry::MODE4 => None,
-            None => Some(registry::make(name, &world.setup())?),
+            None => registry::make_for_run(name, &world.setup())?,
         };
         let mut logs = Logs::create(self.log_paths(folder))?;
         let on_progress = &|steps| observer.advance(steps * self.work_per_step());

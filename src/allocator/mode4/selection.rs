@@ -77,7 +77,8 @@ impl Selector {
             list.clear();
             list.resize(len, 0.0);
         }
-        let own = request.period_windows;
+        let (own, control_sinr) =
+            (request.period_windows, db_to_ratio(rules.settings.control_sinr_db) as f32);
         let spacing = if own * subframes > STEP_MS && STEP_MS.is_multiple_of(subframes) {
             STEP_MS / subframes
         } else {
@@ -97,7 +98,7 @@ impl Selector {
             else {
                 continue;
             };
-            self.heard.listen(air, slot, may_reserve);
+            self.heard.listen(air, slot, may_reserve.then_some(control_sinr));
             for reservation in
                 self.heard.reservations.iter().filter(|heard| falls_on_ours(heard.after_windows))
             {
