@@ -1,11 +1,12 @@
 //! One window's transmissions.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::Scene;
+use super::listening::Layer;
 use crate::grid::{Grant, low_bits, set_bits};
 use crate::space::TILE;
 use crate::vector::{Lanes, vectorised};
@@ -31,10 +32,8 @@ pub(super) struct Senders {
     pub keys: Lanes<u32>,
     pub masks: Lanes<u32>,
     pub subframes: Lanes<u16>,
-    /// The number of each grant's lowest resource; for a silent lane, one past the grid's last.
-    pub first_resources: Lanes<u16>,
-    /// Whether no grant has more than one subchannel.
-    pub are_narrow: bool,
+    /// The same by subchannel, made when somebody first listens.
+    pub layers: OnceLock<Vec<Layer>>,
 }
 
 /// What the vehicles of a tile have to say.
@@ -177,21 +176,10 @@ fn fill_outbox(
     start_ms: u64,
     message_of: impl Fn(usize) -> Option<Message>,
 ) -> Outbox {
-    let grid = &scene.channel.grid;
-    let first_resources = [(grid.subframes * grid.subchannels) as u16; _];
-    let nobody = Senders {
-        keys: [0; _],
-        masks: [0; _],
-        subframes: [SILENT; _],
-        first_resources,
-        are_narrow: true,
-    };
-    let mut outbox = Outbox {
-        due: 0,
-        efficiencies: [0.0; _],
-        reserved_windows: [0; _],
-        copies: vec![nobody.clone()],
-    };
+    let nobody =
+        || Senders { keys: [0; _], masks: [0; _], subframes: [SILENT; _], layers: OnceLock::new() };
+    let mut outbox =
+        Outbox { due: 0, efficiencies: [0.0; _], reserved_windows: [0; _], copies: vec![nobody()] };
     let window_key = scene.key.with(u64::MAX - 1).with(start_ms);
     for (lane, &vehicle) in scene.index.members(tile).iter().enumerate() {
         let Some(message) = message_of(vehicle as usize) else { continue };
@@ -209,15 +197,12 @@ fn fill_outbox(
         let keys: [u32; 2] = window_key.with(scene.ids[vehicle as usize]).halves().into();
         for (copy, grant) in grants.into_iter().flatten().enumerate() {
             if copy == outbox.copies.len() {
-                outbox.copies.push(nobody.clone());
+                outbox.copies.push(nobody());
             }
             let senders = &mut outbox.copies[copy];
             senders.keys[lane] = keys[copy];
             senders.masks[lane] = grant.mask();
             senders.subframes[lane] = grant.subframe() as u16;
-            senders.first_resources[lane] =
-                (grant.subframe() * grid.subchannels) as u16 + grant.mask().trailing_zeros() as u16;
-            senders.are_narrow &= grant.mask().is_power_of_two();
         }
     }
     outbox

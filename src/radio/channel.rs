@@ -95,6 +95,8 @@ pub(crate) struct Channel {
     pub(super) decoder: Decoder,
     /// Interferers nearer than this are never lumped.
     pub(super) exact_within_m: f64,
+    /// No mean power reaches the sensitivity from farther than this.
+    heard_within_m: f64,
 }
 
 impl Channel {
@@ -108,8 +110,16 @@ impl Channel {
             fading: Fading::new(radio),
             emission: Emission::new(radio, grid),
             decoder: Decoder::new(radio)?,
+            heard_within_m: mean.reach_m(mean.sensitivity),
             exact_within_m: mean.reach_m(db_to_ratio(-radio.lump_below_noise_db) as f32),
         })
+    }
+
+    /// Whether the mean power over this offset reaches the sensitivity.
+    #[inline]
+    pub(super) fn is_heard(&self, offset_m: Point) -> bool {
+        offset_m[0].abs() <= self.heard_within_m
+            && self.mean.power(offset_m) >= self.mean.sensitivity
     }
 
     /// A power in dBm, in this module's unit.

@@ -35,6 +35,27 @@ impl Fading {
             Self::Nakagami(table) => table.draw(Draw::fading_bits(link_key, subchannel)),
         }
     }
+
+    /// [`Fading::gain`] for a tile.
+    #[inline(always)]
+    pub fn gains(
+        &self,
+        link_keys: &Lanes<u32>,
+        subchannel_of_lane: impl Fn(usize) -> usize,
+    ) -> Lanes<f32> {
+        let bits = |lane: usize| Draw::fading_bits(link_keys[lane], subchannel_of_lane(lane));
+        let mut gains = [1.0; _];
+        match self {
+            Self::None => {}
+            Self::Rayleigh => {
+                for (lane, gain) in gains.iter_mut().enumerate() {
+                    *gain = rayleigh(bits(lane));
+                }
+            }
+            Self::Nakagami(table) => gains = table.draws(bits),
+        }
+        gains
+    }
 }
 
 #[inline(always)]
@@ -66,25 +87,9 @@ vectorised! {
         faded: &mut Lanes<f32>,
         total: &mut Lanes<f32>,
     ) {
-        let bits = |lane: usize| Draw::fading_bits(links.keys[lane], subchannel);
-        match fading {
-            Fading::None => {
-                for lane in 0..faded.len() {
-                    faded[lane] = links.powers[lane] * share;
-                }
-            }
-            Fading::Rayleigh => {
-                for lane in 0..faded.len() {
-                    faded[lane] = links.powers[lane] * share * rayleigh(bits(lane));
-                }
-            }
-            Fading::Nakagami(table) => {
-                for lane in 0..faded.len() {
-                    faded[lane] = links.powers[lane] * share * table.draw(bits(lane));
-                }
-            }
-        }
+        let gains = fading.gains(&links.keys, |_| subchannel);
         for lane in 0..total.len() {
+            faded[lane] = gains[lane] * (links.powers[lane] * share);
             total[lane] += faded[lane];
         }
     }

@@ -11,9 +11,6 @@ use crate::grid::{Grant, set_bits};
 use crate::space::TILE;
 use crate::vector::{Lanes, vectorised};
 
-/// No fading draw lifts a signal by more than this.
-const FADING_HEADROOM: f32 = 40.0;
-
 /// A decoded control message that reserves its resources again.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Reservation {
@@ -21,6 +18,17 @@ pub(crate) struct Reservation {
     pub after_windows: usize,
     /// The received power on each subchannel, on average.
     pub power: f32,
+}
+
+/// The n-th subchannel on which each of a tile's senders puts power.
+#[derive(Debug, Clone)]
+pub(super) struct Layer {
+    /// Of the transmit power; 0 for a lane that has no n-th subchannel.
+    shares: Lanes<f32>,
+    subchannels: Lanes<u8>,
+    resources: Lanes<u16>,
+    /// Whether it is granted, and not only leaked into.
+    is_granted: Lanes<bool>,
 }
 
 /// The result of listening, whose memory is reused from window to window.
@@ -37,82 +45,56 @@ impl Heard {
     /// Listens as the vehicle in `slot`. With a `control_sinr`, it also decodes the reservations
     /// that reach that SINR and the sensitivity.
     pub fn listen(&mut self, air: &Air, slot: usize, control_sinr: Option<f32>) {
-        let (scene, grid) = (&air.scene, &air.scene.channel.grid);
+        let (scene, channel) = (&air.scene, &air.scene.channel);
         self.deaf_subframes.clear();
         self.deaf_subframes.extend(air.sent(slot).into_iter().flatten().map(Grant::subframe));
         self.reservations.clear();
         self.powers.clear();
         self.powers.extend_from_slice(air.lumped(slot / TILE));
-        // One place more takes in the lanes that are silent.
-        self.powers.resize(grid.subframes * grid.subchannels + 1, 0.0);
-        let listener = &scene.antennas[slot];
-        let mut links = Links::EMPTY;
+        let resources = channel.grid.subframes * channel.grid.subchannels;
+        self.powers.resize(resources + TILE, 0.0);
+        let (listener, mut links) = (&scene.antennas[slot], Links::EMPTY);
         for &near in &scene.surroundings[slot / TILE].near_tiles {
             let lanes = &scene.tiles[near];
             for senders in &air.outboxes[near].copies {
                 link(
-                    &scene.channel,
+                    channel,
                     &lanes.spot(listener),
                     listener.key,
                     lanes,
                     &senders.keys,
                     &mut links,
                 );
-                self.add_powers(air, senders, &links);
+                let mut signals = [0.0; TILE];
+                let layers = senders.layers.get_or_init(|| layers(air, senders));
+                add_layers(&channel.fading, layers, &links, &mut self.powers, &mut signals);
                 if control_sinr.is_some() {
-                    self.note_reservations(air, near, senders, &links);
+                    self.note_reservations(air, near, senders, &signals);
                 }
             }
         }
-        self.powers.pop();
+        self.powers.truncate(resources);
         if let Some(sinr) = control_sinr {
-            self.drop_undecoded(grid.subchannels, sinr);
-        }
-    }
-
-    fn add_powers(&mut self, air: &Air, senders: &Senders, links: &Links) {
-        let channel = &air.scene.channel;
-        let powers = self.powers.as_mut_slice();
-        // The common case is worth a shortcut: this loop is much of the cost of sensing.
-        if senders.are_narrow && channel.emission.is_none() {
-            let faded = fade_narrow(&channel.fading, senders, links);
-            for (&resource, power) in
-                senders.first_resources.iter().zip(faded.as_ref().unwrap_or(&links.powers))
-            {
-                powers[usize::from(resource)] += power;
-            }
-            return;
-        }
-        for lane in 0..TILE {
-            let (mask, first) = (
-                senders.masks[lane],
-                usize::from(senders.subframes[lane]) * channel.grid.subchannels,
-            );
-            for subchannel in set_bits(air.spread(mask)) {
-                powers[first + subchannel] += faded(air, links, lane, mask, subchannel);
-            }
+            self.drop_undecoded(channel.grid.subchannels, sinr);
         }
     }
 
     /// Notes those above the sensitivity, whatever the interference.
-    fn note_reservations(&mut self, air: &Air, tile: usize, senders: &Senders, links: &Links) {
-        let channel = &air.scene.channel;
-        let headroom = if matches!(channel.fading, Fading::None) { 1.0 } else { FADING_HEADROOM };
-        for lane in set_bits(lanes_from(&links.powers, channel.mean.sensitivity / headroom)) {
+    fn note_reservations(
+        &mut self,
+        air: &Air,
+        tile: usize,
+        senders: &Senders,
+        signals: &Lanes<f32>,
+    ) {
+        for lane in set_bits(lanes_from(signals, air.scene.channel.mean.sensitivity)) {
             let after_windows = usize::from(air.outboxes[tile].reserved_windows[lane]);
-            if after_windows == 0 || senders.subframes[lane] == SILENT {
-                continue;
-            }
-            let grant = Grant::from_mask(senders.subframes[lane].into(), senders.masks[lane]);
-            let signal: f32 = grant
-                .subchannels()
-                .map(|subchannel| faded(air, links, lane, grant.mask(), subchannel))
-                .sum();
-            if signal >= channel.mean.sensitivity {
+            if after_windows > 0 && senders.subframes[lane] != SILENT {
+                let grant = Grant::from_mask(senders.subframes[lane].into(), senders.masks[lane]);
                 self.reservations.push(Reservation {
                     grant,
                     after_windows,
-                    power: signal / grant.width() as f32,
+                    power: signals[lane] / grant.width() as f32,
                 });
             }
         }
@@ -129,14 +111,45 @@ impl Heard {
     }
 }
 
-#[inline]
-fn faded(air: &Air, links: &Links, lane: usize, mask: u32, subchannel: usize) -> f32 {
-    links.powers[lane]
-        * air.share(mask, subchannel)
-        * air.scene.channel.fading.gain(links.keys[lane], subchannel)
+fn layers(air: &Air, senders: &Senders) -> Vec<Layer> {
+    let grid = &air.scene.channel.grid;
+    // Each idle lane has a place of its own past the grid, so that none waits for another.
+    let resources = std::array::from_fn(|lane| (grid.subframes * grid.subchannels + lane) as u16);
+    let (idle, mut layers) = (
+        Layer { shares: [0.0; _], subchannels: [0; _], resources, is_granted: [false; _] },
+        Vec::new(),
+    );
+    for (lane, (&mask, &subframe)) in senders.masks.iter().zip(&senders.subframes).enumerate() {
+        for (nth, subchannel) in set_bits(air.spread(mask)).enumerate() {
+            if nth == layers.len() {
+                layers.reserve_exact(1);
+                layers.push(idle.clone());
+            }
+            let layer = &mut layers[nth];
+            layer.shares[lane] = air.share(mask, subchannel);
+            layer.subchannels[lane] = subchannel as u8;
+            layer.resources[lane] = (usize::from(subframe) * grid.subchannels + subchannel) as u16;
+            layer.is_granted[lane] = mask >> subchannel & 1 == 1;
+        }
+    }
+    layers
 }
 
 vectorised! {
+    /// Adds to the power on each resource, and to each lane's power on its own grant.
+    fn add_layers(fading: &Fading, layers: &[Layer], links: &Links, powers: &mut [f32], signals: &mut Lanes<f32>) {
+        for layer in layers {
+            let mut faded = fading.gains(&links.keys, |lane| layer.subchannels[lane].into());
+            for lane in 0..TILE {
+                faded[lane] *= links.powers[lane] * layer.shares[lane];
+                signals[lane] += faded[lane] * f32::from(layer.is_granted[lane]);
+            }
+            for lane in 0..TILE {
+                powers[usize::from(layer.resources[lane])] += faded[lane];
+            }
+        }
+    }
+
     /// One bit for each lane with at least this power.
     fn lanes_from(powers: &Lanes<f32>, least: f32) -> u64 {
         let mut lanes = 0;
@@ -144,19 +157,5 @@ vectorised! {
             lanes |= u64::from(powers[lane] >= least) << lane;
         }
         lanes
-    }
-
-    /// The powers of senders on one subchannel each; none if there is no fading.
-    fn fade_narrow(fading: &Fading, senders: &Senders, links: &Links) -> Option<Lanes<f32>> {
-        if matches!(fading, Fading::None) {
-            return None;
-        }
-        let mut powers = links.powers;
-        for lane in 0..TILE {
-            // A power of two keeps its bit's place in the exponent of a float.
-            let subchannel = ((senders.masks[lane] as i32 as f32).to_bits() >> 23).wrapping_sub(127) % 32;
-            powers[lane] *= fading.gain(links.keys[lane], subchannel as usize);
-        }
-        Some(powers)
     }
 }

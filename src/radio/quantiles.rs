@@ -1,6 +1,7 @@
 //! Draws from any distribution in a vector loop, by table.
 
-use crate::vector::uniform;
+use crate::space::TILE;
+use crate::vector::{Lanes, uniform};
 
 /// 512 cells for each halving of the probability, so rare events keep their resolution.
 const SHIFT: u32 = 23 - 9;
@@ -22,6 +23,24 @@ impl Quantiles {
 
     #[inline(always)]
     pub fn draw(&self, bits: u32) -> f32 {
-        self.0[(uniform(bits).to_bits() >> SHIFT).wrapping_sub(FIRST_CELL) as usize % CELLS]
+        self.0[cell(bits) as usize % CELLS]
     }
+
+    /// In two loops, or the look-ups would keep the hashing from being vectorised.
+    #[inline(always)]
+    pub fn draws(&self, bits_of_lane: impl Fn(usize) -> u32) -> Lanes<f32> {
+        let (mut cells, mut values) = ([0; TILE], [0.0; TILE]);
+        for (lane, place) in cells.iter_mut().enumerate() {
+            *place = cell(bits_of_lane(lane));
+        }
+        for (value, cell) in values.iter_mut().zip(std::hint::black_box(&cells)) {
+            *value = self.0[*cell as usize % CELLS];
+        }
+        values
+    }
+}
+
+#[inline(always)]
+fn cell(bits: u32) -> u32 {
+    (uniform(bits).to_bits() >> SHIFT).wrapping_sub(FIRST_CELL)
 }

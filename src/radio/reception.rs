@@ -11,7 +11,7 @@ use super::timetable::{Timetable, Transmission};
 use super::{Air, Delivery, Outcome};
 use crate::grid::{low_bits, set_bits};
 use crate::space::{Bounds, TILE};
-use crate::vector::{Lanes, vectorised};
+use crate::vector::{Lanes, max, vectorised};
 
 const NOT_DELIVERED: u32 = u32::MAX;
 
@@ -167,13 +167,13 @@ impl Receivers {
         let efficiency = air.outboxes[sent.slot() / TILE].efficiencies[sent.slot() % TILE];
         let arrival = Arrival {
             mask: sent.mask,
+            efficiency,
             signals: &self.signals[place * channel.grid.subchannels..],
             totals: &self.totals,
             link_keys: &self.links[place].keys,
         };
         let mut outcomes = [Outcome::Received; TILE];
-        let rule = channel.decoder.rule(sent.mask.count_ones(), efficiency);
-        decode(rule, &arrival, channel.mean.sensitivity, &mut outcomes);
+        decode(&channel.decoder, &arrival, channel.mean.sensitivity, &mut outcomes);
         let mut collides = false;
         for own in &air.outboxes[tile].copies {
             collides = mark_half_duplex(&own.subframes, subframe as u16, &mut outcomes);
@@ -195,7 +195,7 @@ impl Receivers {
     ) {
         let (scene, sent) = (&air.scene, on_air[place]);
         let width = scene.channel.grid.subchannels;
-        let mut strongest = Strongest { powers: [0.0; TILE], causes: [Outcome::HiddenNode; TILE] };
+        let [mut heard, mut hidden] = [[0.0; TILE]; 2];
         for (other_place, other) in on_air.iter().enumerate() {
             let overlap = air.spread(other.mask) & sent.mask;
             if overlap == 0 || other_place == place {
@@ -203,20 +203,15 @@ impl Receivers {
             }
             let [here_m, there_m] =
                 [sent, *other].map(|each| scene.antennas[each.slot()].position_m);
-            let mean = &scene.channel.mean;
-            let is_hidden =
-                mean.power(scene.index.plane.offset_m(here_m, there_m)) < mean.sensitivity;
-            let cause = if is_hidden { Outcome::HiddenNode } else { Outcome::Collision };
-            consider(&mut strongest, &self.signals[other_place * width..], overlap, cause);
+            let is_heard = scene.channel.is_heard(scene.index.plane.offset_m(here_m, there_m));
+            keep_strongest(
+                if is_heard { &mut heard } else { &mut hidden },
+                &self.signals[other_place * width..],
+                overlap,
+            );
         }
-        name_causes(&strongest, outcomes);
+        blame_hidden(&heard, &hidden, outcomes);
     }
-}
-
-/// At each lane, the strongest interferer so far and what a loss to it would be called.
-struct Strongest {
-    powers: Lanes<f32>,
-    causes: Lanes<Outcome>,
 }
 
 vectorised! {
@@ -230,7 +225,7 @@ vectorised! {
         collides
     }
 
-    fn consider(strongest: &mut Strongest, signals: &[Lanes<f32>], overlap: u32, cause: Outcome) {
+    fn keep_strongest(strongest: &mut Lanes<f32>, signals: &[Lanes<f32>], overlap: u32) {
         let mut powers = [0.0; TILE];
         for signal in set_bits(overlap).map(|subchannel| &signals[subchannel]) {
             for lane in 0..TILE {
@@ -238,15 +233,14 @@ vectorised! {
             }
         }
         for lane in 0..TILE {
-            let is_stronger = powers[lane] > strongest.powers[lane];
-            strongest.causes[lane] = if is_stronger { cause } else { strongest.causes[lane] };
-            strongest.powers[lane] = if is_stronger { powers[lane] } else { strongest.powers[lane] };
+            strongest[lane] = max(strongest[lane], powers[lane]);
         }
     }
 
-    fn name_causes(strongest: &Strongest, outcomes: &mut Lanes<Outcome>) {
+    fn blame_hidden(heard: &Lanes<f32>, hidden: &Lanes<f32>, outcomes: &mut Lanes<Outcome>) {
         for lane in 0..TILE {
-            outcomes[lane] = if outcomes[lane] == Outcome::Collision { strongest.causes[lane] } else { outcomes[lane] };
+            let is_hidden = (outcomes[lane] == Outcome::Collision) & (hidden[lane] >= heard[lane]);
+            outcomes[lane] = if is_hidden { Outcome::HiddenNode } else { outcomes[lane] };
         }
     }
 

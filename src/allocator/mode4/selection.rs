@@ -31,6 +31,7 @@ pub(super) struct Selector {
     /// By subframe: the windows in which it was monitored.
     samples: Vec<f32>,
     candidates: Vec<Candidate>,
+    levels: Vec<f32>,
 }
 
 impl Selector {
@@ -156,11 +157,13 @@ impl Selector {
         let subcarriers_db = 10.0 * (rules.grid.subchannel_mhz / SUBCARRIER_MHZ).log10();
         let mut threshold =
             air.scene.channel.over_noise(rules.settings.rsrp_threshold_dbm + subcarriers_db);
-        let left_at = |threshold: f32| {
-            self.candidates.iter().filter(|candidate| candidate.reserved <= threshold).count()
-        };
-        let enough = wanted.min(left_at(f32::MAX));
-        while left_at(threshold) < enough {
+        let monitored = self.candidates.iter().filter(|candidate| candidate.reserved.is_finite());
+        self.levels.clear();
+        self.levels.extend(monitored.map(|candidate| candidate.reserved));
+        let enough = wanted.min(self.levels.len());
+        while self.levels.iter().map(|&level| u32::from(level <= threshold)).sum::<u32>()
+            < enough as u32
+        {
             threshold *= db_to_ratio(rules.settings.rsrp_step_db) as f32;
         }
         // In a window of one subframe nothing can be monitored, and the vehicle still sends.
