@@ -59,7 +59,7 @@ impl Allocator for MinInterference {
         let is_first = grants.iter().all(Option::is_none);
         if is_first {
             // On an even road this is as good as can be, and no local search would find it.
-            grants = round_robin(problem, &layout.widths);
+            grants = round_robin(problem, &layout.widths, layout.range_m());
         }
         for _ in 0..self.sweeps * if is_first { 4 } else { 1 } {
             // Groups are cut at another place each time, so that any two neighbours can swap.

@@ -5,15 +5,20 @@ use super::{Allocation, Allocator, Grant, Problem, Stream};
 use crate::Result;
 use crate::space::Point;
 
+/// Ranges between two users of a subframe at which uneven traffic rarely brings them within one.
+const ROOMY: f64 = 1.3;
+
 /// Neighbours along the road get successive subframes, and each round of subframes moves on to
 /// the next subchannel.
-pub(super) struct Ordered;
+pub(super) struct Ordered {
+    pub range_m: f64,
+}
 
 impl Allocator for Ordered {
     fn allocate(&mut self, problem: &Problem, _: &mut Stream) -> Result<Allocation> {
         let widths: Vec<usize> =
             (0..problem.vehicles()).map(|vehicle| problem.width(vehicle)).collect();
-        Ok(Allocation::from_grants(round_robin(problem, &widths)))
+        Ok(Allocation::from_grants(round_robin(problem, &widths, self.range_m)))
     }
 
     /// There is no gap in the order for a newcomer, so it gets the clearest place.
@@ -30,35 +35,39 @@ impl Allocator for Ordered {
     }
 }
 
-pub(super) fn round_robin(problem: &Problem, widths: &[usize]) -> Vec<Option<Grant>> {
+pub(super) fn round_robin(problem: &Problem, widths: &[usize], range_m: f64) -> Vec<Option<Grant>> {
     let (vehicles, subframes) = (problem.vehicles(), problem.subframes());
-    let (turns, rounds_per_cycle) =
-        ring_cycle(problem, widths.iter().sum()).unwrap_or((vehicles, usize::MAX));
-    let mut grants = vec![None; vehicles];
-    // For each subframe, its next subchannel and the cycle that this belongs to.
-    let mut next = vec![(0, 0); subframes];
+    // On a ring the order meets its own start, where part of a round would give neighbours the
+    // same subframe. Stretching it to whole rounds avoids that, if rounds stay well over the range.
+    let rounds = vehicles.div_ceil(subframes);
+    let has_room =
+        problem.context.ring_m.is_some_and(|ring_m| ring_m >= ROOMY * range_m * rounds as f64);
+    let turns = if has_room { rounds * subframes } else { vehicles };
+    let mut users = vec![Vec::new(); subframes];
     for (rank, vehicle) in along_the_road(problem).into_iter().enumerate() {
-        let turn = rank * turns / vehicles;
-        let (subframe, cycle, width) =
-            (turn % subframes, turn / subframes / rounds_per_cycle, widths[vehicle]);
-        let (first, last_cycle) = next[subframe];
-        let first =
-            if cycle == last_cycle && first + width <= problem.subchannels() { first } else { 0 };
-        grants[vehicle] = Some(Grant::adjacent(subframe, first, width));
-        next[subframe] = (first + width, cycle);
+        users[rank * turns / vehicles % subframes].push(vehicle);
+    }
+    let mut grants = vec![None; vehicles];
+    for (subframe, users) in users.iter().enumerate() {
+        // For the same reason, a ring has cycles of subchannels that are as equal as can be.
+        let asked: usize = users.iter().map(|&vehicle| widths[vehicle]).sum();
+        let cycles = if problem.context.ring_m.is_some() {
+            asked.div_ceil(problem.subchannels())
+        } else {
+            0
+        };
+        let (mut left, mut first, mut last_cycle) = (asked, 0, usize::MAX);
+        for &vehicle in users {
+            left -= widths[vehicle];
+            let cycle = left * cycles / asked;
+            if cycle != last_cycle || first + widths[vehicle] > problem.subchannels() {
+                first = 0;
+            }
+            grants[vehicle] = Some(Grant::adjacent(subframe, first, widths[vehicle]));
+            (first, last_cycle) = (first + widths[vehicle], cycle);
+        }
     }
     grants
-}
-
-/// On a ring the order meets its own start, where a part of a round would put the same resource
-/// close together. So the turns are stretched to whole, equal cycles: (turns, rounds in a cycle).
-fn ring_cycle(problem: &Problem, subchannels_asked: usize) -> Option<(usize, usize)> {
-    let (vehicles, subframes) = (problem.vehicles(), problem.subframes());
-    problem.context.ring_m.filter(|_| vehicles > 0)?;
-    let most_rounds = (problem.subchannels() * vehicles / subchannels_asked).max(1);
-    let cycles = vehicles.div_ceil(most_rounds * subframes);
-    let rounds = vehicles.div_ceil(cycles * subframes);
-    Some((cycles * rounds * subframes, rounds))
 }
 
 /// The vehicles by their place along the direction in which they are most spread out; by number

@@ -38,7 +38,7 @@ const MAKERS: [(&str, Maker); 13] = [
     ("min-interference", |setup| Ok(Box::new(MinInterference::new(setup)))),
     ("max-reuse", |_| Ok(Box::new(MaxReuse))),
     ("reuse-distance", |setup| Ok(Box::new(setup.settings.reuse_distance.clone()))),
-    ("ordered", |_| Ok(Box::new(Ordered))),
+    ("ordered", |setup| Ok(Box::new(Ordered { range_m: setup.range_m }))),
     ("random", |_| Ok(Box::new(Random))),
     ("fixed", |setup| Ok(Box::new(setup.settings.fixed.clone()))),
     ("external", |setup| Ok(Box::new(External::start(&setup.settings.external)?))),

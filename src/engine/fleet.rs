@@ -1,6 +1,6 @@
 //! The vehicles on the road, as parallel arrays that follow them in and out.
 
-use crate::class::{self, Class};
+use crate::class::Deck;
 use crate::grid::Grant;
 use crate::metrics::SenderCount;
 use crate::mobility::Traffic;
@@ -51,21 +51,13 @@ pub(super) struct Fleet {
     pub sender_counts: Vec<SenderCount>,
     /// By id; none for a vehicle of the trace that has not been seen.
     class_of_id: Vec<Option<u8>>,
-    dealer: Box<dyn Iterator<Item = usize> + Send + Sync>,
+    deck: Deck,
 }
 
 impl Fleet {
-    pub fn new(classes: &[Class]) -> Self {
+    pub fn new(deck: Deck) -> Self {
         let (traffic, driven_m, grants, sender_counts, class_of_id) = Default::default();
-        Self {
-            traffic,
-            classes: Vec::new(),
-            driven_m,
-            grants,
-            sender_counts,
-            class_of_id,
-            dealer: Box::new(class::deal(classes)),
-        }
+        Self { traffic, classes: Vec::new(), driven_m, grants, sender_counts, class_of_id, deck }
     }
 
     /// Moves on to `traffic`. Returns the turnover if anyone entered or left.
@@ -88,10 +80,12 @@ impl Fleet {
         turnover.apply(&mut self.sender_counts).into_iter().for_each(retire);
         let ids_needed = self.traffic.ids.last().map_or(0, |&id| id as usize + 1);
         self.class_of_id.resize(self.class_of_id.len().max(ids_needed), None);
-        let class = |&id: &u32| {
-            *self.class_of_id[id as usize]
-                .get_or_insert_with(|| self.dealer.next().unwrap_or(0) as u8)
-        };
+        let is_new = |&&id: &&u32| self.class_of_id[id as usize].is_none();
+        let newcomers: Vec<u32> = self.traffic.ids.iter().filter(is_new).copied().collect();
+        for (&id, class) in newcomers.iter().zip(self.deck.draw(newcomers.len())) {
+            self.class_of_id[id as usize] = Some(class);
+        }
+        let class = |&id: &u32| self.class_of_id[id as usize].unwrap_or_default();
         self.classes = self.traffic.ids.iter().map(class).collect();
         Some(turnover)
     }

@@ -12,11 +12,11 @@ use super::{Logs, Run, World};
 use crate::Result;
 use crate::allocator::Allocation;
 use crate::allocator::mode4::{Mode4, Request, Schedule};
-use crate::class::Class;
+use crate::class::{Class, Deck};
 use crate::config::Settings;
 use crate::metrics::Meter;
 use crate::metrics::record::RunRecord;
-use crate::mobility::{Mobility, Source};
+use crate::mobility::{Mobility, Model, Source};
 use crate::radio::{Air, Message, Scene};
 use crate::random::{Key, Purpose};
 use crate::space::Plane;
@@ -92,9 +92,10 @@ impl<'a> Simulation<'a> {
             width: class.subchannels,
             period_windows: class.period_windows(&settings.grid),
         };
+        let mut class_rng = run.stream(Purpose::Classes);
         let calendar = Calendar {
             classes: settings.class.iter().map(sending).collect(),
-            phase_key: run.stream(Purpose::Classes).key(),
+            phase_key: class_rng.key(),
             window_ms: settings.grid.window_ms(),
         };
         let (channel_key, report_key) =
@@ -130,7 +131,10 @@ impl<'a> Simulation<'a> {
             queue: Queue::default(),
             mobility,
             plane: source.plane(),
-            fleet: Fleet::new(&settings.class),
+            fleet: Fleet::new(Deck::new(
+                &settings.class,
+                (settings.mobility.model != Model::Static).then_some(class_rng),
+            )),
             calendar,
             channel_key,
             scene: Arc::new(Scene::new(

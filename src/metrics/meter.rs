@@ -149,7 +149,9 @@ impl Meter {
             {
                 receivers.receive(air, tile, busy_above);
                 counter.count(&receivers.deliveries, is_watched);
-                counter.busy_resources.extend(&receivers.busy_resources);
+                if takes_busy_ratio {
+                    counter.busy_resources.extend(&receivers.busy_resources);
+                }
             }
         });
     }

@@ -18,6 +18,8 @@ const RINGS: usize = 12;
 const BEARINGS: [f64; 6] = [1.0, 0.92, 0.38, -0.38, -0.92, -1.0];
 /// A share of listeners that is not worth looking for.
 const NEGLIGIBLE: f32 = 1e-5;
+/// Listeners are weighed against an interferer that takes this share of them.
+const TYPICAL_LOSS: f32 = 0.03;
 /// One more subchannel must bring this share of the listeners, as it crowds everyone else.
 const WORTH_A_SUBCHANNEL: f32 = 0.02;
 
@@ -25,10 +27,8 @@ pub(super) type Table = Box<[f32; CELLS]>;
 
 /// The cell of a squared distance.
 #[inline(always)]
-pub(super) fn cell(square_m2: f32) -> usize {
-    ((square_m2.to_bits() >> SHIFT).clamp(FIRST_CELL, FIRST_CELL + CELLS as u32 - 1) - FIRST_CELL)
-        as usize
-        % CELLS
+pub(super) fn cell(square_m2: f32) -> u32 {
+    (square_m2.to_bits() >> SHIFT).clamp(FIRST_CELL, FIRST_CELL + CELLS as u32 - 1) - FIRST_CELL
 }
 
 fn distance_m(cell: usize) -> f64 {
@@ -44,7 +44,10 @@ pub(super) struct Harm {
     /// The share of its listeners that it loses to a sender on its own subchannels.
     pub overlap: Table,
     /// The same for one on the next subchannel, by in-band emission.
-    pub leak: Table,
+    leak: Table,
+    /// How much a listener at this distance counts, against one of evenly spread listeners. The
+    /// far ones that can still hear are the first to be lost.
+    pub frailty: Table,
 }
 
 /// The tables for each size of message met so far.
@@ -68,12 +71,14 @@ impl Harms {
             let budget = LinkBudget::new(&self.channel, packet_bytes, width);
             let (overlap, leak) =
                 (self.table(&budget, 1.0), self.table(&budget, self.channel.adjacent_leak()));
+            let frailty = self.frailty(&budget, &overlap);
             self.kinds.push(Harm {
                 asked: (packet_bytes, least_width),
                 width,
                 budget,
                 overlap,
                 leak,
+                frailty,
             });
             self.kinds.len() - 1
         })
@@ -143,6 +148,24 @@ impl Harms {
         Box::new(std::array::from_fn(|cell| {
             let (knot, ahead) = (cell / KNOT_CELLS, (cell % KNOT_CELLS) as f32 / KNOT_CELLS as f32);
             knots[knot] + ahead * (knots[knot + 1] - knots[knot])
+        }))
+    }
+
+    fn frailty(&self, budget: &LinkBudget, overlap: &Table) -> Table {
+        let typical_loss: f32 = std::env::var("TYP").map_or(TYPICAL_LOSS, |v| v.parse().unwrap());
+        let interference = self
+            .power(overlap.iter().rposition(|&lost| lost > typical_loss).map_or(0.0, distance_m));
+        let lost = |distance_m: f64| {
+            budget.chance(self.power(distance_m), 0.0)
+                - budget.chance(self.power(distance_m), interference)
+        };
+        let mean = (self.rings_m().map(lost).sum::<f32>() / RINGS as f32).max(NEGLIGIBLE);
+        Box::new(std::array::from_fn(|cell| {
+            if distance_m(cell) < self.range_m {
+                lost(distance_m(cell)).max(0.0) / mean
+            } else {
+                0.0
+            }
         }))
     }
 

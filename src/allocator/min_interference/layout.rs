@@ -1,6 +1,6 @@
 //! Where the vehicles will be while their grants hold, and what any two would cost each other.
 
-use super::harm::{CELLS, Harms, Table, cell};
+use super::harm::{CELLS, Harm, Harms, Table, cell};
 use crate::Result;
 use crate::allocator::Problem;
 use crate::space::{Index, Point, TILE, length};
@@ -10,6 +10,14 @@ use crate::vector::{Lanes, min, vectorised};
 const CROWD_GRIDS: usize = 4;
 const LEAST_BLUR_M: f64 = 5.0;
 
+/// A vehicle's listeners, each weighed by its frailty.
+#[derive(Clone, Copy, Default)]
+struct Audience {
+    size: f32,
+    /// Where their centre lies from the vehicle. An interferer on that side does more harm.
+    centre_m: [f32; 2],
+}
+
 /// Lists are by vehicle.
 pub(super) struct Layout<'a> {
     pub widths: Vec<usize>,
@@ -17,13 +25,14 @@ pub(super) struct Layout<'a> {
     kinds: Vec<usize>,
     /// Half way through the period.
     positions_m: Vec<Point>,
-    listeners: Vec<f32>,
+    audiences: Vec<Audience>,
     index: Index,
     slots: Vec<u32>,
     subframe_costs: Table,
     subframe_reach_m: f64,
     overlap_reach_m: f64,
     crowd: usize,
+    shift: f32,
 }
 
 /// Up to a tile of vehicles in parallel arrays, in coordinates from the first of them.
@@ -32,8 +41,10 @@ pub(super) struct Members {
     ring_m: f32,
     x_m: Lanes<f32>,
     y_m: Lanes<f32>,
-    /// For each kind of message among them, the listeners of the lanes that send it.
-    listeners: Vec<(usize, Lanes<f32>)>,
+    kinds: Lanes<u32>,
+    audience_sizes: Lanes<f32>,
+    audience_x_m: Lanes<f32>,
+    audience_y_m: Lanes<f32>,
 }
 
 /// What one vehicle and each of some members cost each other.
@@ -81,19 +92,20 @@ impl<'a> Layout<'a> {
             harms,
             kinds,
             positions_m,
-            listeners: vec![0.0; vehicles.len()],
+            audiences: vec![Audience::default(); vehicles.len()],
             slots: index.slots(),
             index,
             subframe_costs: Box::new([0.0; CELLS]),
             subframe_reach_m: 0.0,
+            shift: std::env::var("SHIFT").map_or(1.0, |v| v.parse().unwrap()),
             crowd: CROWD_GRIDS * problem.subframes() * problem.subchannels(),
         };
-        layout.count_listeners(problem.context.twins);
+        layout.find_audiences(problem.context.twins);
         let count = vehicles.len().max(1) as f64;
         let mean_speed_mps =
             vehicles.map(|vehicle| length(velocity_mps(vehicle))).sum::<f64>() / count;
         let mean_listeners =
-            layout.listeners.iter().map(|&listeners| f64::from(listeners)).sum::<f64>() / count;
+            layout.audiences.iter().map(|audience| f64::from(audience.size)).sum::<f64>() / count;
         layout.subframe_costs = layout
             .harms
             .subframe_table(LEAST_BLUR_M + mean_speed_mps * (to_s - from_s), mean_listeners as f32);
@@ -101,25 +113,28 @@ impl<'a> Layout<'a> {
         Ok(layout)
     }
 
-    fn count_listeners(&mut self, has_twins: bool) {
-        let (range_m, entries_each) = (self.harms.range_m, if has_twins { 2.0 } else { 1.0 });
+    fn find_audiences(&mut self, has_twins: bool) {
+        let entries_each = if has_twins { 2.0 } else { 1.0 };
         for tile in 0..self.index.tiles() {
             let members = self.members(self.index.members(tile));
-            let mut counts = [0.0; TILE];
-            for near in self.index.tiles_within(self.index.bounds(tile), range_m) {
+            let mut sums = [[0.0; TILE]; 3];
+            for near in self.index.tiles_within(self.index.bounds(tile), self.range_m()) {
                 for &other in self.index.members(near) {
-                    count_within(
-                        &members,
-                        self.seen_from(&members, other),
-                        (range_m * range_m) as f32,
-                        &mut counts,
-                    );
+                    add_listener(self.harms, &members, self.seen_from(&members, other), &mut sums);
                 }
             }
-            for (&vehicle, count) in self.index.members(tile).iter().zip(counts) {
-                self.listeners[vehicle as usize] = count / entries_each - 1.0;
+            let [sizes, moments_x, moments_y] = sums;
+            for (lane, &vehicle) in self.index.members(tile).iter().enumerate() {
+                let centre_m = [moments_x[lane], moments_y[lane]]
+                    .map(|moment| self.shift * moment / sizes[lane].max(1e-9));
+                self.audiences[vehicle as usize] =
+                    Audience { size: sizes[lane] / entries_each, centre_m };
             }
         }
+    }
+
+    pub fn range_m(&self) -> f64 {
+        self.harms.range_m
     }
 
     /// All vehicles, neighbours together.
@@ -132,7 +147,7 @@ impl<'a> Layout<'a> {
     }
 
     pub fn listeners(&self, vehicle: usize) -> f32 {
-        self.listeners[vehicle]
+        self.audiences[vehicle].size
     }
 
     pub fn members(&self, vehicles: &[u32]) -> Members {
@@ -142,19 +157,18 @@ impl<'a> Layout<'a> {
             ring_m: self.index.plane.ring_m as f32,
             x_m: [0.0; _],
             y_m: [0.0; _],
-            listeners: Vec::new(),
+            kinds: [0; _],
+            audience_sizes: [0.0; _],
+            audience_x_m: [0.0; _],
+            audience_y_m: [0.0; _],
         };
         for (lane, &vehicle) in vehicles.iter().enumerate() {
             [members.x_m[lane], members.y_m[lane]] = self.seen_from(&members, vehicle);
-            let kind = self.kinds[vehicle as usize];
-            let place =
-                members.listeners.iter().position(|&(known, _)| known == kind).unwrap_or_else(
-                    || {
-                        members.listeners.push((kind, [0.0; _]));
-                        members.listeners.len() - 1
-                    },
-                );
-            members.listeners[place].1[lane] = self.listeners[vehicle as usize];
+            let Audience { size, centre_m } = self.audiences[vehicle as usize];
+            (members.kinds[lane], members.audience_sizes[lane]) =
+                (self.kinds[vehicle as usize] as u32, size);
+            members.audience_x_m[lane] = members.x_m[lane] + centre_m[0];
+            members.audience_y_m[lane] = members.y_m[lane] + centre_m[1];
         }
         members
     }
@@ -182,7 +196,7 @@ impl<'a> Layout<'a> {
 
     /// Leaves `costs.subframe` as it was unless `is_near`.
     pub fn price(&self, members: &Members, other: u32, is_near: bool, costs: &mut PairCosts) {
-        let sender = (self.kinds[other as usize], self.listeners[other as usize]);
+        let sender = (self.kinds[other as usize], self.audiences[other as usize]);
         price(
             self.harms,
             is_near.then_some(&self.subframe_costs),
@@ -202,40 +216,75 @@ impl<'a> Layout<'a> {
 }
 
 impl Members {
+    /// The short way round a ring.
     #[inline(always)]
-    fn square_m2(&self, lane: usize, [x_m, y_m]: [f32; 2]) -> f32 {
-        let (dx_m, dy_m) = ((self.x_m[lane] - x_m).abs(), self.y_m[lane] - y_m);
-        let dx_m = min(dx_m, self.ring_m - dx_m);
-        dx_m * dx_m + dy_m * dy_m
+    fn offset_m(&self, from_m: [f32; 2], to_m: [f32; 2]) -> [f32; 2] {
+        let dx_m = to_m[0] - from_m[0];
+        let turn_m = if dx_m.abs() > 0.5 * self.ring_m { self.ring_m.copysign(dx_m) } else { 0.0 };
+        [dx_m - turn_m, to_m[1] - from_m[1]]
+    }
+
+    /// For each lane, the table cell of the distance from a place of its own to `to_m`.
+    #[inline(always)]
+    fn cells(&self, x_m: &Lanes<f32>, y_m: &Lanes<f32>, to_m: [f32; 2]) -> Lanes<u32> {
+        let mut cells = [0; TILE];
+        for (lane, place) in cells.iter_mut().enumerate() {
+            let (dx_m, dy_m) = ((x_m[lane] - to_m[0]).abs(), y_m[lane] - to_m[1]);
+            let dx_m = min(dx_m, self.ring_m - dx_m);
+            *place = cell(dx_m * dx_m + dy_m * dy_m);
+        }
+        // Merged with the look-ups that follow, this loop would not be vectorised.
+        std::hint::black_box(cells)
+    }
+
+    /// Looks each lane's cell up in a table of that lane's kind.
+    #[inline(always)]
+    fn look_up(
+        &self,
+        harms: &Harms,
+        table: impl Fn(&Harm) -> &Table,
+        cells: &Lanes<u32>,
+    ) -> Lanes<f32> {
+        match harms.kinds.as_slice() {
+            [only] => look_up(table(only), cells),
+            kinds => std::array::from_fn(|lane| {
+                table(&kinds[self.kinds[lane] as usize])[cells[lane] as usize % CELLS]
+            }),
+        }
     }
 }
 
+#[inline(always)]
+fn look_up(table: &Table, cells: &Lanes<u32>) -> Lanes<f32> {
+    let mut values = [0.0; TILE];
+    for (value, &cell) in values.iter_mut().zip(cells) {
+        *value = table[cell as usize % CELLS];
+    }
+    values
+}
+
 vectorised! {
-    fn count_within(members: &Members, other_m: [f32; 2], square_m2: f32, counts: &mut Lanes<f32>) {
+    /// `sums` are of the weights, and of their moments in x and y.
+    fn add_listener(harms: &Harms, members: &Members, listener_m: [f32; 2], sums: &mut [Lanes<f32>; 3]) {
+        let weights = members.look_up(harms, |harm| &harm.frailty, &members.cells(&members.x_m, &members.y_m, listener_m));
         for lane in 0..TILE {
-            counts[lane] += if members.square_m2(lane, other_m) < square_m2 { 1.0 } else { 0.0 };
+            let [dx_m, dy_m] = members.offset_m([members.x_m[lane], members.y_m[lane]], listener_m);
+            sums[0][lane] += weights[lane];
+            sums[1][lane] += weights[lane] * dx_m;
+            sums[2][lane] += weights[lane] * dy_m;
         }
     }
 
-    fn price(harms: &Harms, subframe_costs: Option<&Table>, members: &Members, other_m: [f32; 2], sender: (usize, f32), costs: &mut PairCosts) {
-        let (other_kind, other_listeners) = sender;
-        let mut squares_m2 = [0.0; TILE];
-        for lane in 0..TILE {
-            squares_m2[lane] = members.square_m2(lane, other_m);
-        }
+    fn price(harms: &Harms, subframe_costs: Option<&Table>, members: &Members, other_m: [f32; 2], sender: (usize, Audience), costs: &mut PairCosts) {
+        let (kind, audience) = sender;
         if let Some(table) = subframe_costs {
-            for lane in 0..TILE {
-                costs.subframe[lane] = table[cell(squares_m2[lane])];
-            }
+            costs.subframe = look_up(table, &members.cells(&members.x_m, &members.y_m, other_m));
         }
-        costs.overlap = [0.0; TILE];
-        let is_new_kind = members.listeners.iter().all(|&(kind, _)| kind != other_kind);
-        let of_other = is_new_kind.then_some((other_kind, &[0.0; TILE]));
-        for (kind, listeners) in members.listeners.iter().map(|(kind, listeners)| (*kind, listeners)).chain(of_other) {
-            let (table, others) = (&harms.kinds[kind].overlap, if kind == other_kind { other_listeners } else { 0.0 });
-            for lane in 0..TILE {
-                costs.overlap[lane] += (listeners[lane] + others) * table[cell(squares_m2[lane])];
-            }
+        let audience_m = [other_m[0] + audience.centre_m[0], other_m[1] + audience.centre_m[1]];
+        let caused = look_up(&harms.kinds[kind].overlap, &members.cells(&members.x_m, &members.y_m, audience_m));
+        let suffered = members.look_up(harms, |harm| &harm.overlap, &members.cells(&members.audience_x_m, &members.audience_y_m, other_m));
+        for lane in 0..TILE {
+            costs.overlap[lane] = audience.size * caused[lane] + members.audience_sizes[lane] * suffered[lane];
         }
     }
 }
