@@ -22,6 +22,8 @@ use super::{Allocation, Allocator, Problem, Stream};
 use crate::Result;
 use crate::space::TILE;
 
+/// The vehicles of this many groups are mixed, since the best swaps are not between the nearest.
+const MIXED_GROUPS: usize = 4;
 /// Gains below this are rounding errors.
 const LEAST_GAIN: f32 = 1e-3;
 
@@ -40,7 +42,7 @@ pub(crate) struct MinInterferenceSettings {
 
 impl Default for MinInterferenceSettings {
     fn default() -> Self {
-        Self { reassignment_cost: 0.02, sweeps: 2 }
+        Self { reassignment_cost: 0.01, sweeps: 3 }
     }
 }
 
@@ -62,11 +64,7 @@ impl Allocator for MinInterference {
             grants = round_robin(problem, &layout.widths, layout.range_m());
         }
         for _ in 0..self.sweeps * if is_first { 4 } else { 1 } {
-            // Groups are cut at another place each time, so that any two neighbours can swap.
-            let (head, rest) = layout.order().split_at(rng.below(TILE).min(problem.vehicles()));
-            for members in
-                std::iter::once(head).chain(rest.chunks(TILE)).filter(|members| !members.is_empty())
-            {
+            for members in regrouped(layout.order(), rng).chunks(TILE) {
                 self.group.improve(problem, &layout, members, &mut grants);
             }
         }
@@ -101,4 +99,15 @@ impl MinInterference {
             group: Group::new(setup.settings.min_interference.reassignment_cost as f32),
         }
     }
+}
+
+/// Mixes each stretch of the order, and cuts the stretches at other places each time.
+fn regrouped(order: &[u32], rng: &mut Stream) -> Vec<u32> {
+    let mut order = order.to_vec();
+    let cut = (TILE * rng.below(MIXED_GROUPS)).min(order.len());
+    let (head, rest) = order.split_at_mut(cut);
+    std::iter::once(head)
+        .chain(rest.chunks_mut(MIXED_GROUPS * TILE))
+        .for_each(|stretch| rng.shuffle(stretch));
+    order
 }

@@ -26,7 +26,7 @@ enum Scheduler {
     Network(Box<Network>),
     /// The reports only serve to score the vehicles' choices as an allocation is scored.
     Vehicles {
-        rules: Mode4,
+        rules: Box<Mode4>,
         schedules: Vec<Schedule>,
         reports: Reports,
     },
@@ -122,7 +122,11 @@ impl<'a> Simulation<'a> {
                     settings.allocation.retransmission,
                     rng.key(),
                 );
-                Scheduler::Vehicles { rules, schedules: Vec::new(), reports: Reports::new(None) }
+                Scheduler::Vehicles {
+                    rules: Box::new(rules),
+                    schedules: Vec::new(),
+                    reports: Reports::new(None),
+                }
             }
         };
         Ok(Self {

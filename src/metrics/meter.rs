@@ -25,9 +25,8 @@ pub(crate) struct SenderCount {
 }
 
 /// Which code works out the outcomes.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy)]
 pub(crate) enum LinkPath {
-    #[default]
     Vector,
     #[cfg(any(test, feature = "internals"))]
     Reference,
@@ -177,7 +176,7 @@ impl Meter {
     }
 
     pub fn finish(self) -> Reception {
-        let (inter_reception_ms, information_age_ms) = self.timing.finish();
+        let [inter_reception_ms, information_age_ms] = self.timing.finish();
         Reception { inter_reception_ms, information_age_ms, ..self.reception }
     }
 }

@@ -76,7 +76,7 @@ impl Timing {
     }
 
     /// Inter-reception times and ages, as (ms, count).
-    pub fn finish(self) -> (Vec<(u64, u64)>, Vec<(u64, u64)>) {
-        (self.inter_reception.into_pairs(), self.age.into_pairs())
+    pub fn finish(self) -> [Vec<(u64, u64)>; 2] {
+        [self.inter_reception, self.age].map(Histogram::into_pairs)
     }
 }

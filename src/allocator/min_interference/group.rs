@@ -8,8 +8,8 @@ use crate::allocator::{Grant, Problem};
 use crate::space::TILE;
 use crate::vector::{Lanes, vectorised};
 
-/// Nearly all gains come in the first few.
-const MOST_PASSES: usize = 6;
+/// After this many, a new group gains more than another pass.
+const MOST_PASSES: usize = 2;
 
 /// Working memory, reused from group to group. A *lane* is a member's place in the group.
 #[derive(Default)]

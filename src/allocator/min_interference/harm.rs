@@ -17,9 +17,11 @@ const RINGS: usize = 12;
 /// The cosines of their bearings from the interferer's. Roads are straight, so many are in line.
 const BEARINGS: [f64; 6] = [1.0, 0.92, 0.38, -0.38, -0.92, -1.0];
 /// A share of listeners that is not worth looking for.
-const NEGLIGIBLE: f32 = 1e-5;
+const NEGLIGIBLE: f32 = 2e-5;
 /// Listeners are weighed against an interferer that takes this share of them.
-const TYPICAL_LOSS: f32 = 0.03;
+const TYPICAL_LOSS: f32 = 0.003;
+/// Interferers add up, so each is priced on top of this much from the others, over the noise.
+const BACKGROUND: f32 = 3.0;
 /// One more subchannel must bring this share of the listeners, as it crowds everyone else.
 const WORTH_A_SUBCHANNEL: f32 = 0.02;
 
@@ -136,10 +138,13 @@ impl Harms {
                 let left: f32 = BEARINGS
                     .iter()
                     .map(|&cosine| {
-                        budget.chance(signal, coupling * self.power(from_interferer_m(cosine)))
+                        budget.chance(
+                            signal,
+                            BACKGROUND + coupling * self.power(from_interferer_m(cosine)),
+                        )
                     })
                     .sum();
-                budget.chance(signal, 0.0) - left / BEARINGS.len() as f32
+                budget.chance(signal, BACKGROUND) - left / BEARINGS.len() as f32
             };
             (self.rings_m().map(on_ring).sum::<f32>() / RINGS as f32).max(0.0)
         };
@@ -152,9 +157,8 @@ impl Harms {
     }
 
     fn frailty(&self, budget: &LinkBudget, overlap: &Table) -> Table {
-        let typical_loss: f32 = std::env::var("TYP").map_or(TYPICAL_LOSS, |v| v.parse().unwrap());
         let interference = self
-            .power(overlap.iter().rposition(|&lost| lost > typical_loss).map_or(0.0, distance_m));
+            .power(overlap.iter().rposition(|&lost| lost > TYPICAL_LOSS).map_or(0.0, distance_m));
         let lost = |distance_m: f64| {
             budget.chance(self.power(distance_m), 0.0)
                 - budget.chance(self.power(distance_m), interference)

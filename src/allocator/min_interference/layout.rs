@@ -7,7 +7,7 @@ use crate::space::{Index, Point, TILE, length};
 use crate::vector::{Lanes, min, vectorised};
 
 /// With this many grids' worth of vehicles nearer, a farther one decides nothing.
-const CROWD_GRIDS: usize = 4;
+const CROWD_GRIDS: usize = 3;
 const LEAST_BLUR_M: f64 = 5.0;
 
 /// A vehicle's listeners, each weighed by its frailty.
@@ -32,7 +32,6 @@ pub(super) struct Layout<'a> {
     subframe_reach_m: f64,
     overlap_reach_m: f64,
     crowd: usize,
-    shift: f32,
 }
 
 /// Up to a tile of vehicles in parallel arrays, in coordinates from the first of them.
@@ -97,7 +96,6 @@ impl<'a> Layout<'a> {
             index,
             subframe_costs: Box::new([0.0; CELLS]),
             subframe_reach_m: 0.0,
-            shift: std::env::var("SHIFT").map_or(1.0, |v| v.parse().unwrap()),
             crowd: CROWD_GRIDS * problem.subframes() * problem.subchannels(),
         };
         layout.find_audiences(problem.context.twins);
@@ -125,8 +123,8 @@ impl<'a> Layout<'a> {
             }
             let [sizes, moments_x, moments_y] = sums;
             for (lane, &vehicle) in self.index.members(tile).iter().enumerate() {
-                let centre_m = [moments_x[lane], moments_y[lane]]
-                    .map(|moment| self.shift * moment / sizes[lane].max(1e-9));
+                let centre_m =
+                    [moments_x[lane], moments_y[lane]].map(|moment| moment / sizes[lane].max(1e-9));
                 self.audiences[vehicle as usize] =
                     Audience { size: sizes[lane] / entries_each, centre_m };
             }
@@ -177,6 +175,7 @@ impl<'a> Layout<'a> {
     /// it is near enough for a shared subframe to cost anything.
     pub fn neighbours(&self, vehicles: &[u32]) -> impl Iterator<Item = (&[u32], bool)> {
         let mut own: Vec<usize> = vehicles.iter().map(|&vehicle| self.tile_of(vehicle)).collect();
+        own.sort_unstable();
         own.dedup();
         let mut tiles: Vec<usize> = own
             .iter()
