@@ -22,8 +22,10 @@ use super::{Allocation, Allocator, Problem, Stream};
 use crate::Result;
 use crate::space::TILE;
 
-/// The vehicles of this many groups are mixed, since the best swaps are not between the nearest.
-const MIXED_GROUPS: usize = 4;
+/// The vehicles of so many groups are mixed, sweep by sweep: good swaps are both near and far.
+const MIXED_GROUPS: [usize; 3] = [4, 2, 8];
+/// The search goes on while a sweep saves this many receptions for each vehicle and window.
+const WORTH_A_SWEEP: f32 = 2e-4;
 /// Gains below this are rounding errors.
 const LEAST_GAIN: f32 = 1e-3;
 
@@ -35,14 +37,14 @@ pub(crate) struct MinInterferenceSettings {
     /// window. Raise it for less signalling.
     #[schemars(range(min = 0, max = 1e6))]
     pub reassignment_cost: f64,
-    /// Passes over all vehicles in each allocation. The first allocation makes four times as many.
+    /// The most passes over all vehicles in an allocation; the first may make four times as many.
     #[schemars(range(min = 1, max = 1000))]
     pub sweeps: usize,
 }
 
 impl Default for MinInterferenceSettings {
     fn default() -> Self {
-        Self { reassignment_cost: 0.01, sweeps: 3 }
+        Self { reassignment_cost: 0.005, sweeps: 5 }
     }
 }
 
@@ -63,9 +65,13 @@ impl Allocator for MinInterference {
             // On an even road this is as good as can be, and no local search would find it.
             grants = round_robin(problem, &layout.widths, layout.range_m());
         }
-        for _ in 0..self.sweeps * if is_first { 4 } else { 1 } {
-            for members in regrouped(layout.order(), rng).chunks(TILE) {
-                self.group.improve(problem, &layout, members, &mut grants);
+        for &mixed in MIXED_GROUPS.iter().cycle().take(self.sweeps * if is_first { 4 } else { 1 }) {
+            let groups = regrouped(layout.order(), mixed, rng);
+            let improve = |members| self.group.improve(problem, &layout, members, &mut grants);
+            if groups.chunks(TILE).map(improve).sum::<f32>()
+                <= WORTH_A_SWEEP * problem.vehicles() as f32
+            {
+                break;
             }
         }
         Ok(Allocation::from_grants(grants))
@@ -102,12 +108,12 @@ impl MinInterference {
 }
 
 /// Mixes each stretch of the order, and cuts the stretches at other places each time.
-fn regrouped(order: &[u32], rng: &mut Stream) -> Vec<u32> {
+fn regrouped(order: &[u32], mixed: usize, rng: &mut Stream) -> Vec<u32> {
     let mut order = order.to_vec();
-    let cut = (TILE * rng.below(MIXED_GROUPS)).min(order.len());
+    let cut = (TILE * rng.below(mixed)).min(order.len());
     let (head, rest) = order.split_at_mut(cut);
     std::iter::once(head)
-        .chain(rest.chunks_mut(MIXED_GROUPS * TILE))
+        .chain(rest.chunks_mut(mixed * TILE))
         .for_each(|stretch| rng.shuffle(stretch));
     order
 }

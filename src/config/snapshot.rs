@@ -7,8 +7,8 @@ use crate::random::Stream;
 use crate::units::db_to_ratio;
 use crate::{Error, Result};
 
-/// With this table, each run is one allocation among the vehicles of `clustering.fixed`, with an
-/// independent SINR for every vehicle and resource. Nothing moves and nothing is sent.
+/// With this table, each run is one allocation among the vehicles of `clustering.fixed`, with a
+/// SINR drawn for every vehicle and resource. Nothing moves and nothing is sent.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub(crate) struct SnapshotSettings {
@@ -23,6 +23,13 @@ pub(crate) struct SnapshotSettings {
     /// `uniform`: the lowest and the highest value.
     #[schemars(inner(range(min = -100, max = 100)))]
     pub sinr_range_db: [f64; 2],
+    /// How much higher a vehicle's SINR is for each Mbps that it asks for above the mean of all:
+    /// those with better links are the ones that ask for more.
+    #[schemars(range(min = -10, max = 10))]
+    pub sinr_db_per_mbps: f64,
+    /// The standard deviation of a normal offset that a vehicle has on all its resources alike.
+    #[schemars(range(min = 0, max = 50))]
+    pub sinr_vehicle_std_db: f64,
     /// Which vehicle has which class: drawn anew in each run, or the first class for the lowest
     /// numbers and so on.
     pub placement: Placement,
@@ -50,6 +57,8 @@ impl Default for SnapshotSettings {
             sinr_mean_db: 16.0,
             sinr_std_db: 8.0,
             sinr_range_db: [0.0, 30.0],
+            sinr_db_per_mbps: 0.0,
+            sinr_vehicle_std_db: 0.0,
             placement: Placement::Random,
         }
     }
@@ -62,6 +71,12 @@ impl SnapshotSettings {
                 .help("give the lowest value first"));
         }
         Ok(())
+    }
+
+    /// The factor on all SINRs of a vehicle that asks for `extra_mbps` more than the mean.
+    pub fn draw_vehicle_gain(&self, extra_mbps: f64, rng: &mut Stream) -> f64 {
+        let gain_db = self.sinr_db_per_mbps * extra_mbps + self.sinr_vehicle_std_db * rng.normal();
+        db_to_ratio(gain_db.clamp(-100.0, 100.0))
     }
 
     pub fn draw_sinr(&self, rng: &mut Stream) -> f64 {

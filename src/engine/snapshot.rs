@@ -68,19 +68,22 @@ fn draw_problem(
     rng: &mut Stream,
 ) -> Result<Problem> {
     let grid = &settings.grid;
-    let mut draw_row = || {
-        (0..grid.subframes * grid.subchannels)
-            .map(|_| capacity_mbps(grid.subchannel_mhz, snapshot.draw_sinr(rng)))
-            .collect()
-    };
     let class_of = |&class: &u8| &settings.class[usize::from(class)];
+    let demands_mbps: Vec<f64> = classes.iter().map(|class| class_of(class).rate_mbps).collect();
+    let mean_mbps = demands_mbps.iter().sum::<f64>() / classes.len() as f64;
+    let draw_row = |demand_mbps: &f64| {
+        let gain = snapshot.draw_vehicle_gain(demand_mbps - mean_mbps, rng);
+        let draw = |_| capacity_mbps(grid.subchannel_mhz, gain * snapshot.draw_sinr(rng));
+        (0..grid.subframes * grid.subchannels).map(draw).collect()
+    };
+    let capacities_mbps = demands_mbps.iter().map(draw_row).collect();
     let mut problem = Problem::new(
         grid.subframes,
         grid.subchannels,
         settings.allocation.epsilon_mbps,
-        classes.iter().map(|class| class_of(class).rate_mbps).collect(),
+        demands_mbps,
         settings.clustering.fixed.clone().unwrap_or_default(),
-        classes.iter().map(|_| draw_row()).collect(),
+        capacities_mbps,
     )?;
     problem.context.widths = classes.iter().map(|class| class_of(class).subchannels).collect();
     problem.context.overflow = settings.allocation.overflow;

@@ -5,6 +5,7 @@
 use super::LEAST_GAIN;
 use super::layout::{Layout, PairCosts};
 use crate::allocator::{Grant, Problem};
+use crate::grid::{low_bits, set_bits};
 use crate::space::TILE;
 use crate::vector::{Lanes, vectorised};
 
@@ -21,11 +22,19 @@ pub(super) struct Group {
     reassignment_cost: f32,
 }
 
+/// Where a run of adjacent subchannels starts.
+#[derive(Clone, Copy)]
+struct Place {
+    subframe: usize,
+    /// Counted through the whole grid.
+    resource: usize,
+}
+
 #[derive(Clone, Copy)]
 struct Seat {
-    grant: Grant,
-    /// The grant that the vehicle could keep without being told.
-    standing: Option<Grant>,
+    place: Place,
+    /// Where the vehicle could stay without being told.
+    standing: Option<Place>,
     width: usize,
 }
 
@@ -57,24 +66,32 @@ impl Prices {
         }
     }
 
-    #[inline]
-    fn of(&self, lane: usize, grant: Grant) -> f32 {
-        let row = &self.resources[grant.subframe() * self.subchannels..];
-        self.subframes[grant.subframe()][lane]
-            + weight(grant.width())
-                * grant.subchannels().map(|subchannel| row[subchannel][lane]).sum::<f32>()
+    #[inline(always)]
+    fn of(&self, lane: usize, place: Place, width: usize) -> f32 {
+        let overlaps = match &self.resources[place.resource..][..width] {
+            [only] => only[lane],
+            several => weight(width) * several.iter().map(|resource| resource[lane]).sum::<f32>(),
+        };
+        self.subframes[place.subframe][lane] + overlaps
     }
 
-    /// Every lane's cheapest grant of this width.
-    fn cheapest(&self, width: usize) -> impl Fn(usize) -> Grant + use<> {
-        let (firsts, subchannels) = (cheapest_first_resources(self, width), self.subchannels);
-        move |lane| {
-            Grant::adjacent(
-                firsts[lane] as usize / subchannels,
-                firsts[lane] as usize % subchannels,
-                width,
-            )
-        }
+    /// Every lane's cheapest place for this width.
+    fn cheapest(&self, width: usize) -> Lanes<Place> {
+        cheapest_first_resources(self, width).map(|first| Place {
+            subframe: (first / self.subchannels as u32) as usize,
+            resource: first as usize,
+        })
+    }
+
+    /// None unless the grant is a run of this width.
+    fn place_of(&self, grant: Option<Grant>, width: usize) -> Option<Place> {
+        let (subframe, first) = (grant?.subframe(), grant?.subchannels().next()?);
+        (grant?.mask() >> first == low_bits(width))
+            .then_some(Place { subframe, resource: subframe * self.subchannels + first })
+    }
+
+    fn grant_at(&self, place: Place, width: usize) -> Grant {
+        Grant::adjacent(place.subframe, place.resource - place.subframe * self.subchannels, width)
     }
 }
 
@@ -83,29 +100,23 @@ impl Group {
         Self { reassignment_cost, ..Self::default() }
     }
 
+    /// Returns the receptions that it expects to save in each window.
     pub fn improve(
         &mut self,
         problem: &Problem,
         layout: &Layout,
         members: &[u32],
         grants: &mut [Option<Grant>],
-    ) {
-        for &vehicle in members {
-            grants[vehicle as usize]
-                .take_if(|grant| grant.width() != layout.widths[vehicle as usize]);
-        }
+    ) -> f32 {
         let held: Vec<Option<Grant>> =
             members.iter().map(|&vehicle| grants[vehicle as usize].take()).collect();
         self.price_outsiders(problem, layout, members, grants);
         self.seat_members(problem, layout, members, &held);
-        for _ in 0..MOST_PASSES {
-            if !self.pass() {
-                break;
-            }
-        }
+        let gain = (0..MOST_PASSES).map(|_| self.pass()).take_while(|&gain| gain > 0.0).sum();
         for (&vehicle, seat) in members.iter().zip(&self.seats) {
-            grants[vehicle as usize] = Some(seat.grant);
+            grants[vehicle as usize] = Some(self.prices.grant_at(seat.place, seat.width));
         }
+        gain
     }
 
     /// The members have no grants here.
@@ -149,7 +160,7 @@ impl Group {
         }
     }
 
-    /// Those without a grant come last, and take the cheapest.
+    /// Those without a grant of their width come last, and take the cheapest.
     fn seat_members(
         &mut self,
         problem: &Problem,
@@ -157,97 +168,100 @@ impl Group {
         members: &[u32],
         held: &[Option<Grant>],
     ) {
-        for (costs, grant) in
-            self.pairs.iter().zip(held).filter_map(|(costs, grant)| Some((costs, (*grant)?)))
+        let (prices, width_of) =
+            (&mut self.prices, |lane: usize| layout.widths[members[lane] as usize]);
+        let kept: Vec<Option<Place>> =
+            (0..members.len()).map(|lane| prices.place_of(held[lane], width_of(lane))).collect();
+        for (lane, grant) in
+            (0..members.len()).filter_map(|lane| Some((lane, kept[lane].and(held[lane])?)))
         {
-            self.prices.add(costs, true, grant, 1.0);
+            prices.add(&self.pairs[lane], true, grant, 1.0);
         }
         self.seats.clear();
         for (lane, &vehicle) in members.iter().enumerate() {
-            let width = layout.widths[vehicle as usize];
-            let grant = held[lane].unwrap_or_else(|| {
-                let grant = self.prices.cheapest(width)(lane);
-                self.prices.add(&self.pairs[lane], true, grant, 1.0);
-                grant
+            let width = width_of(lane);
+            let place = kept[lane].unwrap_or_else(|| {
+                let place = prices.cheapest(width)[lane];
+                prices.add(&self.pairs[lane], true, prices.grant_at(place, width), 1.0);
+                place
             });
-            self.seats.push(Seat {
-                grant,
-                standing: problem.current_grant(vehicle as usize),
-                width,
-            });
+            let standing = prices.place_of(problem.current_grant(vehicle as usize), width);
+            self.seats.push(Seat { place, standing, width });
         }
     }
 
-    /// Gives each member its best step, and says whether any took one.
-    fn pass(&mut self) -> bool {
-        let mut cheapest: Vec<Grant> = self.seats.iter().map(|seat| seat.grant).collect();
-        let widths = self.seats.iter().fold(0u64, |widths, seat| widths | 1 << seat.width);
-        for width in crate::grid::set_bits(widths) {
-            let of_lane = self.prices.cheapest(width);
+    /// Gives each member its best step, and returns their gain.
+    fn pass(&mut self) -> f32 {
+        let mut cheapest: Vec<Place> = self.seats.iter().map(|seat| seat.place).collect();
+        for width in set_bits(self.seats.iter().fold(0u64, |widths, seat| widths | 1 << seat.width))
+        {
+            let of_width = self.prices.cheapest(width);
             (0..self.seats.len())
                 .filter(|&lane| self.seats[lane].width == width)
-                .for_each(|lane| cheapest[lane] = of_lane(lane));
+                .for_each(|lane| cheapest[lane] = of_width[lane]);
         }
-        (0..self.seats.len()).fold(false, |moved, lane| self.step(lane, &cheapest) | moved)
+        (0..self.seats.len()).map(|lane| self.step(lane, &cheapest)).sum()
     }
 
-    /// The member moves to its cheapest grant, or takes another member's. That one then swaps, or
+    /// The member moves to its cheapest place, or takes another member's. That one then swaps, or
     /// moves to its own cheapest.
-    fn step(&mut self, lane: usize, cheapest: &[Grant]) -> bool {
-        let own = self.seats[lane];
-        let paid = self.cost(lane, own.grant);
+    fn step(&mut self, lane: usize, cheapest: &[Place]) -> f32 {
+        let (own, pairs) = (self.seats[lane], &self.pairs[lane]);
+        let paid = self.cost(lane, own.place);
+        if paid <= LEAST_GAIN {
+            return 0.0;
+        }
         let mut best = (paid - self.cost(lane, cheapest[lane]), cheapest[lane], None);
-        for (other, theirs) in self
-            .seats
-            .iter()
-            .enumerate()
-            .filter(|&(other, theirs)| other != lane && theirs.width == own.width)
-        {
-            let between = |ours: Grant, theirs: Grant| self.between(lane, other, ours, theirs);
-            let taking = paid - self.cost(lane, theirs.grant) + between(theirs.grant, theirs.grant);
+        for (other, theirs) in self.seats.iter().enumerate() {
+            let taking =
+                paid - self.cost(lane, theirs.place) + pairs.subframe[other] + pairs.overlap[other];
             // Of two who gain together one gains alone, and that one finds the step.
-            if taking <= 0.0 {
+            if taking <= 0.0 || other == lane || theirs.width != own.width {
                 continue;
             }
-            let before = taking + self.cost(other, theirs.grant) - between(own.grant, theirs.grant);
-            for refuge in [own.grant, cheapest[other]] {
-                let gain = before - self.cost(other, refuge) + between(own.grant, refuge)
-                    - between(theirs.grant, refuge);
+            let between = |a: Place, b: Place| {
+                if a.subframe != b.subframe {
+                    return 0.0;
+                }
+                let common = own.width.saturating_sub(a.resource.abs_diff(b.resource));
+                pairs.subframe[other] + common as f32 / own.width as f32 * pairs.overlap[other]
+            };
+            let before = taking + self.cost(other, theirs.place) - between(own.place, theirs.place);
+            for refuge in [own.place, cheapest[other]] {
+                let gain = before - self.cost(other, refuge) + between(own.place, refuge)
+                    - between(theirs.place, refuge);
                 if gain > best.0 {
-                    best = (gain, theirs.grant, Some((other, refuge)));
+                    best = (gain, theirs.place, Some((other, refuge)));
                 }
             }
         }
-        let (gain, grant, displaced) = best;
-        if gain > LEAST_GAIN {
-            std::iter::once((lane, grant))
-                .chain(displaced)
-                .for_each(|(lane, grant)| self.reseat(lane, grant));
-        }
-        gain > LEAST_GAIN
-    }
-
-    #[inline]
-    fn cost(&self, lane: usize, grant: Grant) -> f32 {
-        let is_news = self.seats[lane].standing.is_some_and(|standing| standing != grant);
-        self.prices.of(lane, grant) + if is_news { self.reassignment_cost } else { 0.0 }
-    }
-
-    /// For two members of one width.
-    #[inline]
-    fn between(&self, lane: usize, other: usize, ours: Grant, theirs: Grant) -> f32 {
-        if ours.subframe() != theirs.subframe() {
+        let (gain, place, displaced) = best;
+        if gain <= LEAST_GAIN {
             return 0.0;
         }
-        let overlap =
-            (ours.mask() & theirs.mask()).count_ones() as f32 / self.seats[lane].width as f32;
-        self.pairs[lane].subframe[other] + overlap * self.pairs[lane].overlap[other]
+        std::iter::once((lane, place))
+            .chain(displaced)
+            .for_each(|(lane, place)| self.reseat(lane, place));
+        gain
     }
 
-    fn reseat(&mut self, lane: usize, grant: Grant) {
-        let left = std::mem::replace(&mut self.seats[lane].grant, grant);
-        self.prices.add(&self.pairs[lane], true, left, -1.0);
-        self.prices.add(&self.pairs[lane], true, grant, 1.0);
+    #[inline(always)]
+    fn cost(&self, lane: usize, place: Place) -> f32 {
+        let seat = &self.seats[lane];
+        let is_news = seat.standing.is_some_and(|standing| standing.resource != place.resource);
+        self.prices.of(lane, place, seat.width) + if is_news { self.reassignment_cost } else { 0.0 }
+    }
+
+    fn reseat(&mut self, lane: usize, place: Place) {
+        let left = std::mem::replace(&mut self.seats[lane].place, place);
+        for (place, sign) in [(left, -1.0), (place, 1.0)] {
+            self.prices.add(
+                &self.pairs[lane],
+                true,
+                self.prices.grant_at(place, self.seats[lane].width),
+                sign,
+            );
+        }
     }
 }
 

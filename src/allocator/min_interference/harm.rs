@@ -19,9 +19,9 @@ const BEARINGS: [f64; 6] = [1.0, 0.92, 0.38, -0.38, -0.92, -1.0];
 /// A share of listeners that is not worth looking for.
 const NEGLIGIBLE: f32 = 2e-5;
 /// Listeners are weighed against an interferer that takes this share of them.
-const TYPICAL_LOSS: f32 = 0.003;
+const TYPICAL_LOSS: f32 = 0.005;
 /// Interferers add up, so each is priced on top of this much from the others, over the noise.
-const BACKGROUND: f32 = 3.0;
+const BACKGROUND: f32 = 5.0;
 /// One more subchannel must bring this share of the listeners, as it crowds everyone else.
 const WORTH_A_SUBCHANNEL: f32 = 0.02;
 
