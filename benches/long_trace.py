@@ -103,25 +103,17 @@ def measure(program: Path, form: Form, steps: int) -> tuple[float, float, float]
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("program", type=Path)
-    parser.add_argument(
-        "--megabytes", type=int, default=1000, help="size of the long trace"
-    )
+    parser.add_argument("--megabytes", type=int, default=1000, help="size of the long trace")
     parser.add_argument("--form", choices=FORMS, default="xml")
     arguments = parser.parse_args()
     form, step_bytes = FORMS[arguments.form]
     steps = arguments.megabytes * 10**6 // step_bytes
-    tiny, medium, long = (
-        measure(arguments.program, form, steps // n) for n in (100, 10, 1)
-    )
+    tiny, medium, long = (measure(arguments.program, form, steps // n) for n in (100, 10, 1))
     for size_mb, time_s, memory_mb in (tiny, medium, long):
-        print(
-            f"{size_mb:6.0f} MB of trace: {time_s:6.1f} s, {memory_mb:4.0f} MB of memory"
-        )
+        print(f"{size_mb:6.0f} MB of trace: {time_s:6.1f} s, {memory_mb:4.0f} MB of memory")
     growth_mb = long[2] - tiny[2]
     slowdown = (long[1] / long[0]) / (medium[1] / medium[0])
-    print(
-        f"{growth_mb:.0f} MB more memory, and {slowdown:.2f} times the time for each byte"
-    )
+    print(f"{growth_mb:.0f} MB more memory, and {slowdown:.2f} times the time for each byte")
     sys.exit(growth_mb >= 200 or slowdown >= 1.5)
 
 

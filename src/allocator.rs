@@ -18,11 +18,14 @@ mod random;
 pub(crate) mod registry;
 mod reuse;
 mod settings;
+#[cfg(test)]
+mod tests;
 pub(crate) mod topology;
 
 pub use allocation::{Allocation, Status};
 pub use check::{Violations, check};
 pub use problem::{Problem, Surplus};
+pub use registry::built_in;
 pub(crate) use settings::AllocationSettings;
 
 pub use crate::grid::Grant;

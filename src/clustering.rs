@@ -18,7 +18,8 @@ use crate::units::kmh_to_mps;
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub(crate) struct ClusteringSettings {
-    /// The kernel's width in position, σp.
+    /// The kernel's width in position, σp. With the defaults, two vehicles within about 300 m share
+    /// a cluster.
     #[schemars(range(min = 0.1, max = 1e7))]
     pub sigma_position_m: f64,
     /// The kernel's width in speed, σv.
@@ -39,7 +40,7 @@ pub(crate) struct ClusteringSettings {
 impl Default for ClusteringSettings {
     fn default() -> Self {
         Self {
-            sigma_position_m: 200.0,
+            sigma_position_m: 270.0,
             sigma_speed_kmh: 300.0,
             sigma_heading_deg: 540.0,
             threshold: 0.5,
@@ -58,7 +59,6 @@ struct State {
 
 /// Measures how far apart two vehicles are: affinity is exp(−`gap`/2).
 struct Kernel {
-    plane: Plane,
     per_square_m: f64,
     per_square_rad: f64,
 }
@@ -66,7 +66,7 @@ struct Kernel {
 impl Kernel {
     #[inline]
     fn gap(&self, a: &State, b: &State) -> f64 {
-        let [dx_m, dy_m] = self.plane.offset_m(a.position_m, b.position_m);
+        let [dx_m, dy_m] = [0, 1].map(|axis| b.position_m[axis] - a.position_m[axis]);
         let turn_rad = (a.heading_rad - b.heading_rad).abs();
         let turn_rad = if turn_rad > PI { TAU - turn_rad } else { turn_rad };
         (dx_m * dx_m + dy_m * dy_m) * self.per_square_m
@@ -92,21 +92,31 @@ impl ClusteringSettings {
         fixed.iter().map(|members| members.iter().filter_map(place_of).collect()).collect()
     }
 
+    /// A ring is cut open, and its start repeated past its end. Clusters on the seam would
+    /// otherwise reach both ways, and be twice as large as all others.
     fn by_affinity(&self, traffic: &Traffic, plane: Plane) -> Vec<Vec<usize>> {
+        let is_repeated =
+            |&(_, [x_m, _]): &(usize, Point)| plane.ring_m.is_finite() && x_m <= self.reach_m();
+        let once = traffic.positions_m.iter().copied().enumerate();
+        let again = once
+            .clone()
+            .filter(is_repeated)
+            .map(|(vehicle, [x_m, y_m])| (vehicle, [x_m + plane.ring_m, y_m]));
+        let (vehicles, positions_m): (Vec<usize>, Vec<Point>) = once.chain(again).unzip();
         let kernel = Kernel {
-            plane,
             per_square_m: self.sigma_position_m.powi(-2),
             per_square_rad: self.sigma_heading_deg.to_radians().powi(-2),
         };
-        let state = |&vehicle: &u32| {
-            let [east, north] = traffic.headings[vehicle as usize];
+        let state = |&place: &u32| {
+            let vehicle = vehicles[place as usize];
+            let [east, north] = traffic.headings[vehicle];
             State {
-                position_m: traffic.positions_m[vehicle as usize],
-                speed: traffic.speeds_mps[vehicle as usize] / kmh_to_mps(self.sigma_speed_kmh),
+                position_m: positions_m[place as usize],
+                speed: traffic.speeds_mps[vehicle] / kmh_to_mps(self.sigma_speed_kmh),
                 heading_rad: north.atan2(east),
             }
         };
-        let index = Index::new(plane, &traffic.positions_m);
+        let index = Index::new(Plane::OPEN, &positions_m);
         let states: Vec<State> = index.order().iter().map(state).collect();
         let mut sweep = Sweep {
             kernel,
@@ -130,9 +140,10 @@ impl ClusteringSettings {
                 }
                 let mut members: Vec<usize> = sweep
                     .take_out(seed, &mut left)
-                    .map(|slot| index.order()[slot] as usize)
+                    .map(|slot| vehicles[index.order()[slot] as usize])
                     .collect();
                 members.sort_unstable();
+                members.dedup();
                 // One that lies inside an earlier cluster would add nothing.
                 let earlier = last_cluster[members[0]];
                 if earlier == usize::MAX
@@ -222,7 +233,7 @@ mod tests {
                 let distance_m = plane.distance_m(traffic.positions_m[a], traffic.positions_m[b]);
                 let speed_kmh = 3.6 * (traffic.speeds_mps[a] - traffic.speeds_mps[b]);
                 let turn_deg = (angles_deg[a] - angles_deg[b] + 540.0) % 360.0 - 180.0;
-                let squares = (distance_m / 200.0).powi(2)
+                let squares = (distance_m / 270.0).powi(2)
                     + (speed_kmh / 50.0).powi(2)
                     + (turn_deg / 90.0).powi(2);
                 let share = clusters
@@ -235,10 +246,19 @@ mod tests {
     }
 
     #[test]
+    fn no_cluster_on_a_ring_spans_more_than_one_and_a_half_reaches() {
+        let (mut traffic, settings) = (Traffic::default(), ClusteringSettings::default());
+        (0..500).for_each(|id| traffic.push(id, [10.0 * f64::from(id), 0.0], 20.0, [1.0, 0.0]));
+        let largest =
+            settings.cluster(&traffic, Plane { ring_m: 5000.0 }).iter().map(Vec::len).max();
+        assert!(largest.unwrap() as f64 <= 1.0 + 1.5 * settings.reach_m() / 10.0);
+    }
+
+    #[test]
     fn by_default_vehicles_that_pass_each_other_share_a_cluster() {
         let mut traffic = Traffic::default();
         traffic.push(0, [0.0, 0.0], 40.0, [1.0, 0.0]);
-        traffic.push(1, [150.0, 8.0], 10.0, [-1.0, 0.0]);
+        traffic.push(1, [280.0, 8.0], 10.0, [-1.0, 0.0]);
         assert_eq!(ClusteringSettings::default().cluster(&traffic, Plane::OPEN), [[0, 1]]);
     }
 }

@@ -4,6 +4,9 @@ mod index;
 
 pub(crate) use index::{Bounds, Index, TILE};
 
+/// The distance within which messages count, unless a config says otherwise.
+pub(crate) const DEFAULT_RANGE_M: f64 = 300.0;
+
 /// A position in metres, or a velocity in metres a second: x to the east, y to the north.
 pub(crate) type Point = [f64; 2];
 

@@ -1,15 +1,12 @@
 //! Bad input, through the real commands: exit status 2, a place, a remedy, and nothing written.
 
+mod common;
+
 use std::fs;
-use std::path::Path;
-use std::process::{Command, Output};
+
+use common::sidelink;
 
 const TINY: &str = "duration_s = 2\nallocators = ['random']\n";
-
-fn sidelink(folder: &Path, arguments: &[&str]) -> Output {
-    let program = env!("CARGO_BIN_EXE_sidelink");
-    Command::new(program).current_dir(folder).args(arguments).output().unwrap()
-}
 
 /// Runs the command in a folder that holds just these files.
 #[track_caller]

@@ -1,16 +1,10 @@
 //! Real SUMO output in every form. It belongs to others, so it is read from `../shared`:
 //! `cargo test --release --test shared_traces -- --ignored`.
 
-use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+mod common;
 
-use sidelink::{Config, Experiment};
-
-type Row = BTreeMap<String, String>;
-
-fn shared(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared").join(name)
-}
+use common::{Row, number, rows, run, shared};
+use sidelink::Config;
 
 fn interchange() -> Config {
     Config::load(shared("cases/interchange.toml")).unwrap()
@@ -18,14 +12,7 @@ fn interchange() -> Config {
 
 /// The rows of `summary.csv`.
 fn summary(config: Config) -> Vec<Row> {
-    let folder = tempfile::tempdir().unwrap();
-    Experiment::new(config).run(&folder).unwrap();
-    let mut table = csv::Reader::from_path(folder.path().join("summary.csv")).unwrap();
-    table.deserialize().map(Result::unwrap).collect()
-}
-
-fn number(row: &Row, column: &str) -> f64 {
-    row[column].parse().unwrap()
+    rows(run(config, &[]), "summary.csv")
 }
 
 fn with_trace(config: Config, key: &str, name: &str) -> Config {

@@ -50,9 +50,7 @@ def write_inputs(folder: Path) -> None:
 
 def run(folder: Path, command: str) -> None:
     program, *arguments = command.split()
-    subprocess.run(
-        [Path(sumo.SUMO_HOME, "bin", program), *arguments], cwd=folder, check=True
-    )
+    subprocess.run([Path(sumo.SUMO_HOME, "bin", program), *arguments], cwd=folder, check=True)
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ use crate::{Error, Result};
 const NOTHING: &str = "nothing";
 
 /// A file format for linear programmes.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
     /// The CPLEX LP format.

@@ -10,7 +10,9 @@ use super::ordered::Ordered;
 use super::random::Random;
 use super::reuse::MaxReuse;
 use super::{AllocationSettings, Allocator};
-use crate::radio::Channel;
+use crate::grid::GridSettings;
+use crate::radio::{Channel, RadioSettings};
+use crate::space::DEFAULT_RANGE_M;
 use crate::{Error, Result};
 
 /// The one name that is no [`Allocator`]: the engine runs it inside the vehicles.
@@ -76,4 +78,26 @@ pub(crate) fn make(name: &str, setup: &Setup) -> Result<Box<dyn Allocator>> {
 /// None for mode 4.
 pub(crate) fn make_for_run(name: &str, setup: &Setup) -> Result<Option<Box<dyn Allocator>>> {
     (name != MODE4).then(|| make(name, setup)).transpose()
+}
+
+/// The allocator that a config would call by this name, with default settings. `exact` solves
+/// each problem as posed.
+///
+/// ```
+/// use sidelink::allocator::{Problem, Stream, built_in, check};
+///
+/// let capacities = vec![vec![2.0, 4.5, 9.0, 1.0], vec![3.0, 8.0, 4.0, 7.0]];
+/// let problem = Problem::new(2, 2, 1.6, vec![6.0, 3.0], vec![vec![0, 1]], capacities)?;
+/// let allocation = built_in("exact")?.allocate(&problem, &mut Stream::new(1))?;
+/// assert_eq!(allocation.sum_rate_mbps(&problem), 10.5);
+/// assert!(check(&problem, &allocation).is_none());
+/// # Ok::<(), sidelink::Error>(())
+/// ```
+///
+/// # Errors
+/// If there is no such allocator, or it cannot work without a config, as `mode4` cannot.
+pub fn built_in(name: &str) -> Result<Box<dyn Allocator>> {
+    let channel = &Arc::new(Channel::new(&RadioSettings::default(), &GridSettings::default())?);
+    let settings = &AllocationSettings::default();
+    make(name, &Setup { settings, channel, range_m: DEFAULT_RANGE_M, handles_infeasible: false })
 }

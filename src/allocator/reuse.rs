@@ -84,7 +84,8 @@ impl ReuseDistance {
     ) -> Option<Grant> {
         let [reuse_m2, subframe_m2] =
             [self.distance_m, self.subframe_distance_m].map(|m| (m * m) as f32);
-        let is_allowed = |grant: &Grant| clearance.of_grant(*grant) >= reuse_m2;
+        let is_own = |grant: &Grant| Some(grant.subframe()) != clearance.twins_subframe;
+        let is_allowed = |grant: &Grant| is_own(grant) && clearance.of_grant(*grant) >= reuse_m2;
         let in_time = |grant: Grant| clearance.of_subframe(grant.subframe()).min(subframe_m2);
         let current = problem.current_grant(vehicle).filter(is_allowed);
         if current.is_some_and(|grant| in_time(grant) >= subframe_m2) {
@@ -98,6 +99,7 @@ impl ReuseDistance {
                 |a: &Grant, b: &Grant| clearance.of_grant(*a).total_cmp(&clearance.of_grant(*b));
             return problem
                 .adjacent_grants(vehicle)
+                .filter(is_own)
                 .max_by(farthest)
                 .filter(|_| problem.context.overflow == Overflow::Share);
         }
@@ -113,6 +115,8 @@ impl ReuseDistance {
 struct Clearance {
     subchannels: usize,
     square_m2: Vec<f32>,
+    /// Where the other copy of its message is sent.
+    twins_subframe: Option<usize>,
 }
 
 impl Clearance {
@@ -179,10 +183,15 @@ impl<'a> Survey<'a> {
     ) -> Allocation {
         let (problem, slots) = (self.problem, self.index.slots());
         let (positions_m, subchannels) = (&problem.context.positions_m, problem.subchannels());
-        let mut clearance =
-            Clearance { subchannels, square_m2: vec![0.0; problem.subframes() * subchannels] };
+        let mut clearance = Clearance {
+            subchannels,
+            square_m2: vec![0.0; problem.subframes() * subchannels],
+            twins_subframe: None,
+        };
         for &vehicle in vehicles {
             self.grants[vehicle] = None;
+            clearance.twins_subframe =
+                problem.twin(vehicle).and_then(|twin| self.grants[twin]).map(Grant::subframe);
             clearance.square_m2.fill(f32::INFINITY);
             for &other in self.near_tiles[slots[vehicle] as usize / TILE]
                 .iter()

@@ -9,6 +9,7 @@ use serde_json::Value;
 
 use super::arguments::{AllocateArguments, ExportArguments, Overrides};
 use super::print;
+use crate::allocator::export::Format;
 use crate::allocator::problem_file::{self, PosedProblem};
 use crate::allocator::registry::{self, Setup};
 use crate::allocator::{self, Allocation, Allocator, Grant, Problem, Status, Stream, Violations};
@@ -167,8 +168,9 @@ pub(super) fn export(arguments: &ExportArguments) -> Result<()> {
             .help("give --id the id of one of its problems")),
         [posed] => {
             terms.impose(&mut posed.problem);
+            let format = if arguments.format == "mps" { Format::Mps } else { Format::Lp };
             let mut text = Vec::new();
-            allocator::export::write(&posed.problem, arguments.format, &mut text)
+            allocator::export::write(&posed.problem, format, &mut text)
                 .map_err(|error| error.at_line(&path, posed.line))?;
             print(String::from_utf8_lossy(&text))
         }

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::allocator::export::Format;
 use crate::experiment::Shard;
 use crate::{Config, Result, limits};
 
@@ -140,8 +139,8 @@ pub(super) struct ExportArguments {
     /// The problems; - is standard input
     pub file: PathBuf,
     /// The file format
-    #[arg(long, default_value = "lp")]
-    pub format: Format,
+    #[arg(long, default_value = "lp", value_parser = ["lp", "mps"])]
+    pub format: String,
     /// The problem to print, if the file has several
     #[arg(long)]
     pub id: Option<String>,

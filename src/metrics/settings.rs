@@ -3,6 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::space::DEFAULT_RANGE_M;
 use crate::{Error, Result, limits};
 
 /// What is counted.
@@ -31,7 +32,7 @@ pub(crate) struct MetricsSettings {
 impl Default for MetricsSettings {
     fn default() -> Self {
         Self {
-            range_m: 300.0,
+            range_m: DEFAULT_RANGE_M,
             max_distance_m: None,
             bin_m: 25.0,
             timed_senders: 64,

@@ -212,11 +212,13 @@ impl Group {
             return 0.0;
         }
         let mut best = (paid - self.cost(lane, cheapest[lane]), cheapest[lane], None);
-        for (other, theirs) in self.seats.iter().enumerate() {
+        for (other, theirs) in
+            self.seats.iter().enumerate().filter(|(_, seat)| seat.width == own.width)
+        {
             let taking =
                 paid - self.cost(lane, theirs.place) + pairs.subframe[other] + pairs.overlap[other];
             // Of two who gain together one gains alone, and that one finds the step.
-            if taking <= 0.0 || other == lane || theirs.width != own.width {
+            if taking <= 0.0 || other == lane {
                 continue;
             }
             let between = |a: Place, b: Place| {

@@ -1,0 +1,69 @@
+//! Child processes as allocators. The children here are shell scripts.
+#![cfg(unix)]
+
+mod common;
+
+use std::fs;
+
+use common::{assert_has, expect, rows};
+use tempfile::TempDir;
+
+const CONFIG: &str = "
+duration_s = 2
+allocators = ['random', 'external']
+mobility.positions_m = [[0, 0], [50, 0]]
+allocation.external.command = ['sh', 'child.sh']
+";
+const RUN: &str = "run c.toml --out out --threads 1 --allow-external";
+
+fn with_child(script: &str) -> TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("c.toml"), CONFIG).unwrap();
+    fs::write(folder.path().join("child.sh"), script).unwrap();
+    folder
+}
+
+fn answering(grants: &str) -> String {
+    format!(
+        "while read -r line; do printf '%s\\n' \"$line\" > asked; echo '{{\"grants\": {grants}}}'; done"
+    )
+}
+
+#[test]
+fn a_child_sees_positions_and_its_grants_are_used() {
+    let folder = with_child(&answering(r#"[{"subframe": 3, "subchannels": [0]}, null]"#));
+    expect(0, &folder, RUN);
+    let row = &rows(folder.path().join("out"), "summary.csv")[1];
+    assert_eq!([&row["due"], &row["received"], &row["unserved"]], ["20", "10", "10"]);
+    let asked = fs::read_to_string(folder.path().join("asked")).unwrap();
+    assert_has(&asked, &["\"positions_m\":[[0.0,0.0],[50.0,0.0]]", "velocities_mps", "\"seed\""]);
+
+    fs::write(folder.path().join("child.sh"), answering("[null, null]")).unwrap();
+    assert_has(&expect(0, &folder, RUN), &["Simulating 1 run;"]);
+}
+
+#[test]
+fn a_config_alone_starts_no_program() {
+    let folder = with_child("touch started");
+    assert_has(&expect(2, &folder, "run c.toml"), &["c.toml:5", "--allow-external"]);
+    expect(0, &folder, "check c.toml");
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 2);
+}
+
+#[test]
+fn a_child_that_crashes_hangs_or_errs_is_reported_and_finished_runs_are_kept() {
+    for (script, cause, timeout_s) in [
+        ("exit 3".into(), "exit status: 3", 60.0),
+        ("exec sleep 600".into(), "no answer in 0.2 s", 0.2),
+        ("echo hello; cat > /dev/null".into(), "\"hello\"", 60.0),
+        (answering("[null]"), "1 grants for 2 vehicles", 60.0),
+        (answering(r#"[null, {"subframe": 100, "subchannels": [0]}]"#), "outside the grid", 60.0),
+    ] {
+        let folder = with_child(&script);
+        assert_has(
+            &expect(1, &folder, &format!("{RUN} --set allocation.external.timeout_s={timeout_s}")),
+            &[cause, "help:"],
+        );
+        assert_eq!(fs::read_dir(folder.path().join("out/runs")).unwrap().count(), 1);
+    }
+}
