@@ -13,7 +13,7 @@ use sidelink::benchmarking::{Timed, bare_link_s, time_run};
 const VEHICLES_PER_KM: u32 = 100;
 const SIMULATED_S: f64 = 15.0;
 /// Of repeats that are taken in turns, the fastest has met the least disturbance.
-const REPEATS: usize = 3;
+const REPEATS: usize = 2;
 
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
 struct Case {

@@ -1,9 +1,11 @@
 //! One run: a clock, a queue of events, and a short handler for each.
 
+mod calendar;
 mod fleet;
 mod log;
 mod network;
 mod queue;
+mod recorder;
 mod replay;
 mod reports;
 mod simulation;

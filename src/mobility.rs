@@ -43,7 +43,7 @@ impl Traffic {
 }
 
 /// A source of vehicle positions for one run.
-pub(crate) trait Mobility: Send {
+pub(crate) trait Mobility: Send + Sync {
     /// The traffic at `time_ms` from the run's start. Times never decrease from call to call.
     fn at(&mut self, time_ms: u64) -> Result<Traffic>;
 

@@ -44,14 +44,21 @@ pub(crate) fn whole_part(x: f32) -> u32 {
     (shifted.to_bits() & 0x007f_ffff) - u32::from(shifted - 8_388_608.0 > x)
 }
 
-/// Horner's rule; the lowest power comes first.
+/// The lowest power comes first. Horner's rule on pairs of terms halves the chain of steps.
 #[inline(always)]
 fn polynomial<const N: usize>(x: f32, coefficients: [f32; N]) -> f32 {
-    let mut sum = coefficients[N - 1];
-    let mut power = N - 1;
+    let pair = |power: usize| {
+        if power + 1 < N {
+            coefficients[power] + x * coefficients[power + 1]
+        } else {
+            coefficients[power]
+        }
+    };
+    let mut power = (N - 1) & !1;
+    let mut sum = pair(power);
     while power > 0 {
-        power -= 1;
-        sum = sum * x + coefficients[power];
+        power -= 2;
+        sum = sum * (x * x) + pair(power);
     }
     sum
 }
@@ -96,7 +103,34 @@ pub(crate) fn uniform(bits: u32) -> f32 {
 #[inline(always)]
 pub(crate) fn normal(bits: u32) -> f32 {
     let u = uniform(bits);
-    let depth = -log2(4.0 * u * (1.0 - u));
+    quantile(u, tail_depth(u))
+}
+
+/// [`normal`] for a tile. Short loops let the processor overlap lanes, where one long chain of
+/// dependent steps would leave it waiting.
+#[inline(always)]
+#[allow(clippy::needless_range_loop)]
+pub(crate) fn normals(bits_of_lane: impl Fn(usize) -> u32) -> Lanes<f32> {
+    let [mut uniforms, mut values] = [[0.0; TILE]; 2];
+    for lane in 0..TILE {
+        uniforms[lane] = uniform(bits_of_lane(lane));
+    }
+    for lane in 0..TILE {
+        values[lane] = tail_depth(uniforms[lane]);
+    }
+    for lane in 0..TILE {
+        values[lane] = quantile(uniforms[lane], values[lane]);
+    }
+    values
+}
+
+#[inline(always)]
+fn tail_depth(u: f32) -> f32 {
+    -log2(4.0 * u * (1.0 - u))
+}
+
+#[inline(always)]
+fn quantile(u: f32, depth: f32) -> f32 {
     let fit = [
         1.253_377,
         0.226_629_95,

@@ -1,5 +1,6 @@
 //! An allocator's answer.
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::Problem;
@@ -89,8 +90,12 @@ impl Allocation {
 
     /// Each vehicle's rate; 0 if it is unserved.
     pub fn rates_mbps(&self, problem: &Problem) -> Vec<f64> {
-        let mut rates_mbps = vec![0.0; self.grants.len()];
-        for (vehicle, grant) in self.all_grants() {
+        let rate_mbps = |(vehicle, grant): (usize, &Option<Grant>)| {
+            grant.map_or(0.0, |grant| problem.rate_mbps(vehicle, grant))
+        };
+        let mut rates_mbps: Vec<f64> =
+            self.grants.par_iter().enumerate().with_min_len(1024).map(rate_mbps).collect();
+        for &(vehicle, grant) in &self.dispersed {
             let total_mbps = rates_mbps[vehicle] + problem.granted_capacity_mbps(vehicle, grant);
             rates_mbps[vehicle] = problem.usable_mbps(vehicle, total_mbps);
         }

@@ -2,7 +2,6 @@
 
 use crate::class::Deck;
 use crate::grid::Grant;
-use crate::metrics::SenderCount;
 use crate::mobility::Traffic;
 
 /// A vehicle's grant for its message, and for the retransmission.
@@ -48,7 +47,6 @@ pub(super) struct Fleet {
     pub driven_m: Vec<f64>,
     /// The grants in force.
     pub grants: Vec<Grants>,
-    pub sender_counts: Vec<SenderCount>,
     /// By id; none for a vehicle of the trace that has not been seen.
     class_of_id: Vec<Option<u8>>,
     deck: Deck,
@@ -56,17 +54,12 @@ pub(super) struct Fleet {
 
 impl Fleet {
     pub fn new(deck: Deck) -> Self {
-        let (traffic, driven_m, grants, sender_counts, class_of_id) = Default::default();
-        Self { traffic, classes: Vec::new(), driven_m, grants, sender_counts, class_of_id, deck }
+        let (traffic, classes, driven_m, grants, class_of_id) = Default::default();
+        Self { traffic, classes, driven_m, grants, class_of_id, deck }
     }
 
     /// Moves on to `traffic`. Returns the turnover if anyone entered or left.
-    pub fn advance(
-        &mut self,
-        traffic: Traffic,
-        elapsed_s: f64,
-        retire: impl FnMut(SenderCount),
-    ) -> Option<Turnover> {
+    pub fn advance(&mut self, traffic: Traffic, elapsed_s: f64) -> Option<Turnover> {
         for (driven_m, speed_mps) in self.driven_m.iter_mut().zip(&self.traffic.speeds_mps) {
             *driven_m += speed_mps * elapsed_s;
         }
@@ -77,7 +70,6 @@ impl Fleet {
         let turnover = Turnover::between(&before.ids, &self.traffic.ids);
         turnover.apply(&mut self.driven_m);
         turnover.apply(&mut self.grants);
-        turnover.apply(&mut self.sender_counts).into_iter().for_each(retire);
         let ids_needed = self.traffic.ids.last().map_or(0, |&id| id as usize + 1);
         self.class_of_id.resize(self.class_of_id.len().max(ids_needed), None);
         let is_new = |&&id: &&u32| self.class_of_id[id as usize].is_none();

@@ -1,7 +1,6 @@
 //! Takes the pictures of a sample run.
 
 use super::fleet::Fleet;
-use super::network::Decision;
 use crate::allocator::check::for_each_conflict;
 use crate::allocator::{Allocation, Problem};
 use crate::config::Settings;
@@ -16,8 +15,8 @@ const SHOWN_LOSSES: usize = 300;
 const SHOWN_CONFLICTS: usize = 2000;
 
 pub(super) struct Replay {
-    /// The allocation whose clusters and conflicts are drawn.
-    pub in_force: Option<Decision>,
+    /// The problem whose clusters are drawn.
+    pub in_force: Option<Problem>,
     range_m: f32,
     spacing_ms: u64,
     next_frame_ms: u64,
@@ -80,8 +79,7 @@ impl Replay {
             vehicles,
             ..Frame::default()
         };
-        if let Some(Decision { posed, allocation, .. }) = &self.in_force {
-            let problem = &posed.problem;
+        if let Some(problem) = &self.in_force {
             let is_first_copy =
                 |vehicle: usize| problem.twin(vehicle).is_none_or(|twin| vehicle < twin);
             let place = |vehicle: usize| {
@@ -89,7 +87,7 @@ impl Replay {
                     .ok()
                     .filter(|_| is_first_copy(vehicle))
             };
-            add_clusters_and_conflicts(&mut frame, problem, allocation, place);
+            add_clusters_and_conflicts(&mut frame, problem, place);
         }
         let place = |slot: usize| ids.binary_search(&air.scene.id_in(slot)).ok();
         let mut losses = Vec::new();
@@ -120,7 +118,6 @@ impl Replay {
 pub(super) fn add_clusters_and_conflicts(
     frame: &mut Frame,
     problem: &Problem,
-    allocation: &Allocation,
     place: impl Fn(usize) -> Option<usize>,
 ) {
     let places: Vec<Option<usize>> = (0..problem.vehicles()).map(place).collect();
@@ -133,8 +130,8 @@ pub(super) fn add_clusters_and_conflicts(
         .map(shown_members)
         .filter(|members| !members.is_empty())
         .collect();
-    let shown = allocation.grants().iter().zip(&places).map(|(grant, place)| place.and(*grant));
-    for_each_conflict(problem, &Allocation::from_grants(shown.collect()), |conflict, a, b| {
+    let shown: Vec<_> = places.iter().map(|&place| frame.vehicles[place?].grant).collect();
+    for_each_conflict(problem, &Allocation::from_grants(shown), |conflict, a, b| {
         if let Some((a, b)) =
             places[a].zip(places[b]).filter(|_| frame.conflicts.len() < SHOWN_CONFLICTS)
         {

@@ -2,24 +2,24 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::time::Instant;
 
+use super::calendar::Calendar;
 use super::fleet::{Fleet, Turnover};
 use super::network::{Decision, Downlink, Network};
 use super::queue::{Event, Queue};
-use super::replay::Replay;
+use super::recorder::Recorder;
 use super::reports::{Moment, Reports};
 use super::{Logs, Run, World};
 use crate::Result;
-use crate::allocator::Allocation;
 use crate::allocator::mode4::{Mode4, Request, Schedule};
-use crate::class::{Class, Deck};
+use crate::allocator::{Allocation, Problem};
+use crate::class::Deck;
 use crate::config::Settings;
-use crate::metrics::Meter;
 use crate::metrics::record::RunRecord;
 use crate::mobility::{Mobility, Model, Source};
 use crate::radio::{Air, Message, Scene};
 use crate::random::{Key, Purpose};
-use crate::space::Plane;
 
 /// Who decides the grants.
 enum Scheduler {
@@ -32,29 +32,54 @@ enum Scheduler {
     },
 }
 
-/// What a class's messages need, worked out once.
-struct Sending {
-    efficiency: f32,
-    width: usize,
-    period_windows: u64,
-}
+impl Scheduler {
+    fn new(run: &mut Run, calendar: &Calendar) -> Self {
+        let (settings, mut rng) = (&run.world.settings, run.stream(Purpose::Allocator));
+        if let Some(allocator) = run.allocator.take() {
+            let faults =
+                settings.allocation.has_report_faults().then(|| run.stream(Purpose::Reports).key());
+            return Self::Network(Box::new(Network::new(allocator, rng, Reports::new(faults))));
+        }
+        let periods = calendar.classes.iter().map(|class| class.period_windows as usize).collect();
+        let rules = Mode4::new(
+            &settings.allocation.mode4,
+            &settings.grid,
+            periods,
+            settings.allocation.retransmission,
+            rng.key(),
+        );
+        Self::Vehicles {
+            rules: Box::new(rules),
+            schedules: Vec::new(),
+            reports: Reports::new(None),
+        }
+    }
 
-/// Which vehicles have a message due in which window.
-struct Calendar {
-    classes: Vec<Sending>,
-    phase_key: Key,
-    window_ms: u64,
-}
-
-impl Calendar {
-    fn due(&self, fleet: &Fleet, vehicle: usize, start_ms: u64) -> Option<&Sending> {
-        let class = &self.classes[usize::from(fleet.classes[vehicle])];
-        let phase = || {
-            self.phase_key.with(fleet.traffic.ids[vehicle]).below(class.period_windows as usize)
-                as u64
+    /// Makes the periodic allocation, and counts it if its period reaches past the warm-up.
+    fn decide(
+        &mut self,
+        world: &World,
+        now: &Moment,
+        record: &mut RunRecord,
+    ) -> Result<Option<(Decision, Downlink)>> {
+        let is_counted =
+            now.time_ms + world.settings.allocation.period_ms > world.settings.warmup_ms();
+        let decided = match self {
+            Self::Network(network) => network.allocate(world, now)?,
+            Self::Vehicles { reports, .. } if is_counted && now.fleet.traffic.len() > 0 => {
+                let posed = reports.pose(world, now, false, &now.fleet.grants);
+                let allocation = Allocation::from_grants(posed.problem.current_grants());
+                Some((Decision { posed, allocation, solve_s: 0.0 }, Downlink::default()))
+            }
+            Self::Vehicles { .. } => None,
         };
-        (class.period_windows == 1 || start_ms / self.window_ms % class.period_windows == phase())
-            .then_some(class)
+        if let Some((Decision { posed, allocation, solve_s }, _)) =
+            decided.as_ref().filter(|_| is_counted)
+        {
+            record.add_allocation(&posed.problem, allocation, &posed.classes);
+            record.solve_s += solve_s;
+        }
+        Ok(decided)
     }
 }
 
@@ -63,82 +88,40 @@ pub(super) struct Simulation<'a> {
     settings: &'a Settings,
     queue: Queue,
     mobility: Box<dyn Mobility>,
-    plane: Plane,
     fleet: Fleet,
     calendar: Calendar,
     channel_key: Key,
     scene: Arc<Scene>,
     last_window: Option<Arc<Air>>,
     scheduler: Scheduler,
-    /// Oldest first, each with the periodic decision that it carries out.
-    in_flight: VecDeque<(Downlink, Option<Decision>)>,
+    /// An allocation of this moment has been left to the window that starts now.
+    allocates_with_window: bool,
+    /// Oldest first, each with the periodic problem that it answers.
+    in_flight: VecDeque<(Downlink, Option<Problem>)>,
     downlinks_sent: u64,
-    meter: Meter,
-    /// A sender is timed if its draw from this key is below this share.
-    timed: (Key, f64),
-    replay: Option<Replay>,
+    recorder: Recorder<'a>,
     record: RunRecord,
     logs: &'a mut Logs,
     on_progress: &'a (dyn Fn(u64) + Sync),
 }
 
 impl<'a> Simulation<'a> {
-    pub fn new(run: Run<'a>, source: &Source) -> Result<Self> {
+    pub fn new(mut run: Run<'a>, source: &Source) -> Result<Self> {
         let (world, settings) = (run.world, &run.world.settings);
-        let sending = |class: &Class| Sending {
-            efficiency: settings
-                .grid
-                .efficiency(class.packet_bytes(settings.allocation.epsilon_mbps)),
-            width: class.subchannels,
-            period_windows: class.period_windows(&settings.grid),
-        };
-        let mut class_rng = run.stream(Purpose::Classes);
-        let calendar = Calendar {
-            classes: settings.class.iter().map(sending).collect(),
-            phase_key: class_rng.key(),
-            window_ms: settings.grid.window_ms(),
-        };
-        let (channel_key, report_key) =
-            (run.stream(Purpose::Channel).key(), run.stream(Purpose::Reports).key());
-        let timed = (
-            run.stream(Purpose::Sampling).key(),
-            settings.metrics.timed_senders as f64 / source.peak_vehicles().max(1) as f64,
+        let (mut class_rng, channel_key) =
+            (run.stream(Purpose::Classes), run.stream(Purpose::Channel).key());
+        let calendar = Calendar::new(settings, class_rng.key());
+        let deck = Deck::new(
+            &settings.class,
+            (settings.mobility.model != Model::Static).then_some(class_rng),
         );
-        let (mobility, mut rng) =
-            (source.start(run.stream(Purpose::Mobility))?, run.stream(Purpose::Allocator));
-        let scheduler = match run.allocator {
-            Some(allocator) => Scheduler::Network(Box::new(Network::new(
-                allocator,
-                rng,
-                Reports::new(settings.allocation.has_report_faults().then_some(report_key)),
-            ))),
-            None => {
-                let periods =
-                    calendar.classes.iter().map(|class| class.period_windows as usize).collect();
-                let rules = Mode4::new(
-                    &settings.allocation.mode4,
-                    &settings.grid,
-                    periods,
-                    settings.allocation.retransmission,
-                    rng.key(),
-                );
-                Scheduler::Vehicles {
-                    rules: Box::new(rules),
-                    schedules: Vec::new(),
-                    reports: Reports::new(None),
-                }
-            }
-        };
         Ok(Self {
             world,
             settings,
             queue: Queue::default(),
-            mobility,
-            plane: source.plane(),
-            fleet: Fleet::new(Deck::new(
-                &settings.class,
-                (settings.mobility.model != Model::Static).then_some(class_rng),
-            )),
+            mobility: source.start(run.stream(Purpose::Mobility))?,
+            fleet: Fleet::new(deck),
+            scheduler: Scheduler::new(&mut run, &calendar),
             calendar,
             channel_key,
             scene: Arc::new(Scene::new(
@@ -151,12 +134,10 @@ impl<'a> Simulation<'a> {
                 &[],
             )),
             last_window: None,
-            scheduler,
+            allocates_with_window: false,
             in_flight: VecDeque::new(),
             downlinks_sent: 0,
-            meter: Meter::new(&settings.metrics, run.link_path),
-            timed,
-            replay: (run.number == 0).then(|| Replay::new(settings)),
+            recorder: Recorder::new(&run, source.peak_vehicles()),
             record: world.empty_record(),
             logs: run.logs,
             on_progress: run.on_progress,
@@ -176,43 +157,35 @@ impl<'a> Simulation<'a> {
                 Event::Window => self.send_window(now_ms)?,
             }
         }
-        self.fleet.sender_counts.iter().for_each(|&sender| self.meter.retire(sender));
-        let links = self.meter.links_evaluated();
-        let (vehicles, reception) = (self.fleet.distinct_vehicles(), Some(self.meter.finish()));
-        Ok((
-            RunRecord {
-                vehicles,
-                reception,
-                sample: self.replay.map(Replay::finish),
-                ..self.record
-            },
-            links,
-        ))
+        Ok(self
+            .recorder
+            .finish(RunRecord { vehicles: self.fleet.distinct_vehicles(), ..self.record }))
     }
 
     fn move_vehicles(&mut self, now_ms: u64) -> Result<()> {
         let step_ms = self.settings.step_ms();
-        let turnover =
-            self.fleet.advance(self.mobility.at(now_ms)?, step_ms as f64 / 1000.0, |sender| {
-                self.meter.retire(sender)
-            });
-        match (&mut self.scheduler, &turnover) {
-            (Scheduler::Network(network), Some(turnover)) => network.follow(turnover),
-            (Scheduler::Vehicles { schedules, reports, .. }, Some(turnover)) => {
-                turnover.apply(schedules);
-                reports.follow(turnover);
+        if let Some(turnover) =
+            self.fleet.advance(self.mobility.at(now_ms)?, step_ms as f64 / 1000.0)
+        {
+            self.recorder.follow(&turnover);
+            match &mut self.scheduler {
+                Scheduler::Network(network) => network.follow(&turnover),
+                Scheduler::Vehicles { schedules, reports, .. } => {
+                    turnover.apply(schedules);
+                    reports.follow(&turnover);
+                }
             }
-            (_, None) => {}
         }
         if matches!(&self.scheduler, Scheduler::Network(network) if !network.knows_everyone()) {
             self.queue.schedule(now_ms, Event::Admit);
         }
-        let (traffic, horizon_m) = (&self.fleet.traffic, self.settings.metrics.horizon_m());
+        let (traffic, horizon_m, plane) =
+            (&self.fleet.traffic, self.settings.metrics.horizon_m(), self.scene.index.plane);
         let scene = Scene::new(
             &self.world.channel,
             self.channel_key,
             horizon_m,
-            self.plane,
+            plane,
             &traffic.ids,
             &traffic.positions_m,
             &self.fleet.driven_m,
@@ -222,41 +195,26 @@ impl<'a> Simulation<'a> {
         Ok(())
     }
 
+    /// An allocation that cannot change the window that starts now is made while that is sent.
     fn allocate(&mut self, now_ms: u64) -> Result<()> {
-        let next_ms = now_ms + self.settings.allocation.period_ms;
-        self.queue.schedule(next_ms, Event::Allocate);
-        let is_counted = next_ms > self.settings.warmup_ms();
+        self.queue.schedule(now_ms + self.settings.allocation.period_ms, Event::Allocate);
+        let acts_later = self.settings.allocation.delay_ms > 0
+            || matches!(self.scheduler, Scheduler::Vehicles { .. });
+        self.allocates_with_window =
+            acts_later && now_ms.is_multiple_of(self.settings.grid.window_ms());
+        if self.allocates_with_window {
+            return Ok(());
+        }
         let now = Moment {
             time_ms: now_ms,
             fleet: &self.fleet,
             scene: &self.scene,
             last_window: self.last_window.as_ref(),
         };
-        let (decision, downlink) = match &mut self.scheduler {
-            Scheduler::Network(network) => match network.allocate(self.world, &now)? {
-                Some(decided) => decided,
-                None => return Ok(()),
-            },
-            Scheduler::Vehicles { reports, .. }
-                if is_counted && now.last_window.is_some() && now.fleet.traffic.len() > 0 =>
-            {
-                let posed = reports.pose(self.world, &now, false, &self.fleet.grants);
-                let allocation = Allocation::from_grants(posed.problem.current_grants());
-                (Decision { posed, allocation, solve_s: 0.0 }, Downlink::default())
-            }
-            Scheduler::Vehicles { .. } => return Ok(()),
-        };
-        if is_counted {
-            self.record.add_allocation(
-                &decision.posed.problem,
-                &decision.allocation,
-                &decision.posed.classes,
-            );
-            self.record.solve_s += decision.solve_s;
-        }
-        self.logs.problem(&format!("{now_ms}ms"), &decision.posed.problem)?;
-        self.signal(now_ms, downlink, Some(decision));
-        Ok(())
+        let decided = self.scheduler.decide(self.world, &now, &mut self.record)?;
+        decided.map_or(Ok(()), |(decision, downlink)| {
+            self.signal(now_ms, downlink, Some(decision.posed.problem))
+        })
     }
 
     fn admit(&mut self, now_ms: u64) -> Result<()> {
@@ -266,30 +224,33 @@ impl<'a> Simulation<'a> {
             scene: &self.scene,
             last_window: self.last_window.as_ref(),
         };
-        if let Scheduler::Network(network) = &mut self.scheduler
-            && !network.knows_everyone()
-        {
-            let downlink = network.admit(self.world, &now)?;
-            self.signal(now_ms, downlink, None);
+        match &mut self.scheduler {
+            Scheduler::Network(network)
+                if !network.knows_everyone() && !self.allocates_with_window =>
+            {
+                let downlink = network.admit(self.world, &now)?;
+                self.signal(now_ms, downlink, None)
+            }
+            _ => Ok(()),
         }
-        Ok(())
     }
 
     /// Sends grants on their way. They take effect when the first window after the delay starts.
-    fn signal(&mut self, now_ms: u64, downlink: Downlink, decision: Option<Decision>) {
-        let delay_ms = if matches!(self.scheduler, Scheduler::Network(_)) {
-            self.settings.allocation.delay_ms
-        } else {
-            0
-        };
+    fn signal(&mut self, now_ms: u64, downlink: Downlink, problem: Option<Problem>) -> Result<()> {
+        if let Some(problem) = &problem {
+            self.logs.problem(&format!("{now_ms}ms"), problem)?;
+        }
+        let is_network = matches!(self.scheduler, Scheduler::Network(_));
+        let delay_ms = if is_network { self.settings.allocation.delay_ms } else { 0 };
         let effect_ms = (now_ms + delay_ms).next_multiple_of(self.settings.grid.window_ms());
-        self.in_flight.push_back((downlink, decision.filter(|_| self.replay.is_some())));
+        self.in_flight.push_back((downlink, problem.filter(|_| self.recorder.replay.is_some())));
         self.queue.schedule(effect_ms, Event::Grant(self.downlinks_sent));
         self.downlinks_sent += 1;
+        Ok(())
     }
 
     fn apply_grants(&mut self, now_ms: u64) {
-        let (downlink, decision) =
+        let (downlink, problem) =
             self.in_flight.pop_front().expect("each Grant event has its downlink");
         let addressed = Turnover::between(&self.fleet.traffic.ids, &downlink.ids);
         for (place, grants) in downlink.grants.into_iter().enumerate() {
@@ -298,47 +259,48 @@ impl<'a> Simulation<'a> {
             self.record.allocations.reassignments +=
                 u64::from(is_reassigned && now_ms >= self.settings.warmup_ms());
         }
-        if let Some((replay, decision)) = self.replay.as_mut().zip(decision) {
-            replay.in_force = Some(decision);
+        if let Some((replay, problem)) = self.recorder.replay.as_mut().zip(problem) {
+            replay.in_force = Some(problem);
         }
     }
 
     fn send_window(&mut self, start_ms: u64) -> Result<()> {
-        let window_ms = self.settings.grid.window_ms();
-        let is_measured = start_ms >= self.settings.warmup_ms();
-        self.let_vehicles_choose(start_ms, is_measured);
-        let (fleet, calendar) = (&self.fleet, &self.calendar);
-        let schedules = match &self.scheduler {
-            Scheduler::Vehicles { schedules, .. } => schedules.as_slice(),
-            Scheduler::Network(_) => &[],
+        self.let_vehicles_choose(start_ms);
+        let air = Arc::new(self.transmit(start_ms));
+        let allocates = std::mem::take(&mut self.allocates_with_window);
+        let now = Moment {
+            time_ms: start_ms,
+            fleet: &self.fleet,
+            scene: &self.scene,
+            last_window: self.last_window.as_ref(),
         };
-        let air = Arc::new(Air::new(&self.scene, start_ms, |vehicle| {
-            let class = calendar.due(fleet, vehicle, start_ms)?;
-            let reserves = schedules.get(vehicle).is_some_and(Schedule::reserves);
-            let reserved_windows = if reserves { class.period_windows as u8 } else { 0 };
-            Some(Message {
-                copies: fleet.grants[vehicle],
-                efficiency: class.efficiency,
-                reserved_windows,
-            })
-        }));
-        // Nothing depends on outcomes but the metrics, so the warm-up needs none.
-        if is_measured {
-            self.measure(&air)?;
+        let (decided, recorded) = rayon::join(
+            || {
+                if allocates {
+                    self.scheduler.decide(self.world, &now, &mut self.record)
+                } else {
+                    Ok(None)
+                }
+            },
+            || self.recorder.record(&air, &self.fleet, self.mobility.as_ref(), self.logs),
+        );
+        if let Some((decision, downlink)) = recorded.and(decided)? {
+            self.signal(start_ms, downlink, Some(decision.posed.problem))?;
         }
         if let Scheduler::Vehicles { rules, .. } = &mut self.scheduler {
             rules.remember(&air);
         }
         self.last_window = Some(air);
+        let window_ms = self.settings.grid.window_ms();
         (self.on_progress)(window_ms.min(self.settings.duration_ms() - start_ms));
         self.queue.schedule(start_ms + window_ms, Event::Window);
         Ok(())
     }
 
     /// In mode 4, those whose counter has run out choose anew.
-    fn let_vehicles_choose(&mut self, start_ms: u64, is_measured: bool) {
+    fn let_vehicles_choose(&mut self, start_ms: u64) {
         let Scheduler::Vehicles { rules, schedules, .. } = &mut self.scheduler else { return };
-        let start = std::time::Instant::now();
+        let (start, is_measured) = (Instant::now(), start_ms >= self.settings.warmup_ms());
         let (fleet, calendar) = (&self.fleet, &self.calendar);
         rules.prepare(start_ms, schedules, self.scene.index.order(), |vehicle| {
             let class = calendar.due(fleet, vehicle, start_ms)?;
@@ -357,35 +319,21 @@ impl<'a> Simulation<'a> {
         }
     }
 
-    fn measure(&mut self, air: &Air) -> Result<()> {
-        let (scene, (timed_key, timed_share)) = (&air.scene, self.timed);
-        self.record.vehicle_s +=
-            (scene.ids.len() as u64 * self.settings.grid.window_ms()) as f64 / 1000.0;
-        let shown = self
-            .replay
-            .as_mut()
-            .and_then(|replay| replay.vehicles_to_show(air, &self.fleet.traffic));
-        let is_timed = |slot: usize| timed_key.with(scene.id_in(slot)).uniform() < timed_share;
-        let is_shown = |slot: usize| {
-            shown.as_ref().is_some_and(|shown| shown.binary_search(&scene.vehicle_in(slot)).is_ok())
+    fn transmit(&self, start_ms: u64) -> Air {
+        let (fleet, calendar) = (&self.fleet, &self.calendar);
+        let schedules = match &self.scheduler {
+            Scheduler::Vehicles { schedules, .. } => schedules.as_slice(),
+            Scheduler::Network(_) => &[],
         };
-        let logs_receptions = self.logs.wants_receptions();
-        let time_bin =
-            ((air.start_ms - self.settings.warmup_ms()) / self.settings.time_bin_ms()) as usize;
-        let watched = self.meter.measure(air, time_bin, &mut self.fleet.sender_counts, |slot| {
-            logs_receptions || is_timed(slot) || is_shown(slot)
-        });
-        for delivery in watched.iter().filter(|delivery| is_timed(delivery.sender_slot)) {
-            let class = self.fleet.classes[scene.vehicle_in(delivery.sender_slot)];
-            self.meter.time(
-                air,
-                delivery,
-                self.calendar.classes[usize::from(class)].period_windows,
-            );
-        }
-        if let Some((replay, shown)) = self.replay.as_mut().zip(shown.as_ref()) {
-            replay.add_frame(air, &self.fleet, self.mobility.as_ref(), shown, &watched);
-        }
-        self.logs.window(self.settings, air, &self.fleet, self.mobility.as_ref(), &watched)
+        Air::new(&self.scene, start_ms, |vehicle| {
+            let class = calendar.due(fleet, vehicle, start_ms)?;
+            let reserves = schedules.get(vehicle).is_some_and(Schedule::reserves);
+            let reserved_windows = if reserves { class.period_windows as u8 } else { 0 };
+            Some(Message {
+                copies: fleet.grants[vehicle],
+                efficiency: class.efficiency,
+                reserved_windows,
+            })
+        })
     }
 }

@@ -40,7 +40,7 @@ pub(super) fn run(mut run: Run) -> Result<RunRecord> {
         };
         let vehicles = (0..classes.len().min(SHOWN_VEHICLES)).map(describe).collect();
         let mut frame = Frame { on_road: classes.len(), vehicles, ..Frame::default() };
-        add_clusters_and_conflicts(&mut frame, &problem, &allocation, |vehicle| {
+        add_clusters_and_conflicts(&mut frame, &problem, |vehicle| {
             (vehicle < SHOWN_VEHICLES).then_some(vehicle)
         });
         record.sample = Some(Sample { frames: vec![frame] });

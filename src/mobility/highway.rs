@@ -15,15 +15,21 @@ pub(super) struct Highway {
 
 impl Highway {
     pub fn new(settings: &MobilitySettings, vehicles: u32, rng: &mut Stream) -> Self {
-        let mut at_start = Traffic::default();
-        for id in 0..vehicles {
-            let direction = if id % 2 == 0 { 1.0 } else { -1.0 };
-            let lane = id as usize / 2 % settings.lanes_per_direction;
+        let draw = |number: u32| {
+            let direction = if number.is_multiple_of(2) { 1.0 } else { -1.0 };
+            let lane = number as usize / 2 % settings.lanes_per_direction;
             let position_m = [
                 settings.length_m * rng.uniform(),
                 -direction * (lane as f64 + 0.5) * settings.lane_width_m,
             ];
-            at_start.push(id, position_m, settings.draw_speed_mps(rng), [direction, 0.0]);
+            (position_m, settings.draw_speed_mps(rng), direction)
+        };
+        let mut drawn: Vec<_> = (0..vehicles).map(draw).collect();
+        // Numbered along the road, neighbours are near each other in memory too.
+        drawn.sort_by(|(a_m, ..), (b_m, ..)| a_m[0].total_cmp(&b_m[0]));
+        let mut at_start = Traffic::default();
+        for (id, (position_m, speed_mps, direction)) in (0..).zip(drawn) {
+            at_start.push(id, position_m, speed_mps, [direction, 0.0]);
         }
         Self { ring: Plane { ring_m: settings.length_m }, at_start }
     }

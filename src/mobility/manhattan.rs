@@ -28,7 +28,10 @@ pub(super) struct Manhattan {
 
 impl Manhattan {
     pub fn new(settings: &MobilitySettings, vehicles: u32, mut rng: Stream) -> Self {
-        let drivers = (0..vehicles).map(|_| Driver::anywhere(settings, &mut rng)).collect();
+        let mut drivers: Vec<Driver> =
+            (0..vehicles).map(|_| Driver::anywhere(settings, &mut rng)).collect();
+        // Numbered street by street, neighbours are near each other in memory too.
+        drivers.sort_by_key(|driver| driver.crossing);
         Self { settings: settings.clone(), drivers, time_ms: 0, rng }
     }
 }

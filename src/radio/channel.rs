@@ -11,7 +11,7 @@ use crate::Result;
 use crate::grid::GridSettings;
 use crate::space::Point;
 use crate::units::db_to_ratio;
-use crate::vector::{Lanes, OCTAVES_PER_DB, exp2, normal, scramble, vectorised};
+use crate::vector::{Lanes, OCTAVES_PER_DB, exp2, normals, scramble, vectorised};
 
 /// The independent draws that one key yields.
 #[derive(Clone, Copy)]
@@ -161,18 +161,11 @@ fn propagate(
     let Links { powers, keys } = links;
     match kind {
         Kind::None => powers.fill(0.0),
-        Kind::Fresh => {
-            for lane in 0..powers.len() {
-                powers[lane] = normal(Draw::Shadowing.bits(keys[lane]));
-            }
-        }
+        Kind::Fresh => *powers = normals(|lane| Draw::Shadowing.bits(keys[lane])),
         Kind::Correlated { .. } => {
-            for lane in 0..powers.len() {
-                powers[lane] = shadowing::correlated(
-                    pair_key(lane),
-                    spot.progress.wrapping_add(tile.progress[lane]),
-                );
-            }
+            *powers = shadowing::correlated(pair_key, |lane| {
+                spot.progress.wrapping_add(tile.progress[lane])
+            })
         }
     }
     for lane in 0..powers.len() {

@@ -7,7 +7,8 @@
 
 use super::channel::Draw;
 use super::settings::RadioSettings;
-use crate::vector::{normal, scramble};
+use crate::space::TILE;
+use crate::vector::{Lanes, normals, scramble};
 
 /// The correlation, averaged over starting points, falls to 1/e after this many knots.
 const KNOTS_PER_DECORRELATION: f64 = 0.9002;
@@ -69,12 +70,23 @@ pub(super) fn knots(pair_key: u32, progress: u32) -> (u32, u32, f32) {
     )
 }
 
-/// A standard normal value.
+/// A standard normal value for each lane.
 #[inline(always)]
-pub(super) fn correlated(pair_key: u32, progress: u32) -> f32 {
-    let (before, after, ahead) = knots(pair_key, progress);
-    let behind = 1.0 - ahead;
-    (behind * normal(before) + ahead * normal(after)) / (behind * behind + ahead * ahead).sqrt()
+pub(super) fn correlated(
+    pair_key: impl Fn(usize) -> u32,
+    progress: impl Fn(usize) -> u32,
+) -> Lanes<f32> {
+    let ([mut befores, mut afters], mut values) = ([[0; TILE]; 2], [0.0; TILE]);
+    for lane in 0..TILE {
+        (befores[lane], afters[lane], values[lane]) = knots(pair_key(lane), progress(lane));
+    }
+    let (befores, afters) = (normals(|lane| befores[lane]), normals(|lane| afters[lane]));
+    for lane in 0..TILE {
+        let (behind, ahead) = (1.0 - values[lane], values[lane]);
+        values[lane] = (behind * befores[lane] + ahead * afters[lane])
+            / (behind * behind + ahead * ahead).sqrt();
+    }
+    values
 }
 
 #[cfg(test)]
@@ -88,9 +100,12 @@ mod tests {
             ..RadioSettings::default()
         });
         let correlation = |driven_m: f64| {
-            let products = (0..200_000).map(|pair| {
-                let at = |driven_m| correlated(pair, shadowing.progress(driven_m, scramble(!pair)));
-                f64::from(at(0.0) * at(driven_m))
+            let products = (0..3125).flat_map(|tile| {
+                let pair = move |lane: usize| (tile * TILE + lane) as u32;
+                let at = |driven_m| {
+                    correlated(pair, |lane| shadowing.progress(driven_m, scramble(!pair(lane))))
+                };
+                at(0.0).into_iter().zip(at(driven_m)).map(|(a, b)| f64::from(a * b))
             });
             products.sum::<f64>() / 200_000.0
         };
