@@ -122,6 +122,16 @@ fn random_allocation_has_its_closed_form_losses() {
 }
 
 #[test]
+fn a_rate_is_the_capacity_of_the_weakest_link_that_is_heard() {
+    let sets = ["clustering.fixed=[[0, 1, 2]]", "allocation.surplus=forbid"];
+    let row = only(&case("hidden-node", &sets), "rates.csv");
+    // At 310 m the loss is 103.21 dB, and the noise is −104.00 dBm. At 620 m nothing is heard.
+    let capacity_mbps = 1.26 * (1.0 + 10f64.powf((20.0 - 103.21 + 104.0) / 10.0)).log2();
+    assert_near(number(&row, "min_mbps"), capacity_mbps, 0.01);
+    assert_near(number(&row, "max_mbps"), capacity_mbps, 0.01);
+}
+
+#[test]
 fn a_class_with_a_longer_period_has_fewer_messages_due() {
     let row = only(&case("hidden-node", &["class.period_ms=500"]), "summary.csv");
     assert_eq!(row["due"], "80");

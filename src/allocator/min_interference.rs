@@ -37,14 +37,14 @@ pub(crate) struct MinInterferenceSettings {
     /// window. Raise it for less signalling.
     #[schemars(range(min = 0, max = 1e6))]
     pub reassignment_cost: f64,
-    /// The most passes over all vehicles in an allocation; the first may make four times as many.
+    /// The most passes over all vehicles in an allocation; the first may make six times as many.
     #[schemars(range(min = 1, max = 1000))]
     pub sweeps: usize,
 }
 
 impl Default for MinInterferenceSettings {
     fn default() -> Self {
-        Self { reassignment_cost: 0.005, sweeps: 5 }
+        Self { reassignment_cost: 0.015, sweeps: 5 }
     }
 }
 
@@ -65,12 +65,12 @@ impl Allocator for MinInterference {
             // On an even road this is as good as can be, and no local search would find it.
             grants = round_robin(problem, &layout.widths, layout.range_m());
         }
-        for &mixed in MIXED_GROUPS.iter().cycle().take(self.sweeps * if is_first { 4 } else { 1 }) {
+        // The first allocation is the one that later ones build on.
+        let worth = if is_first { 0.1 * WORTH_A_SWEEP } else { WORTH_A_SWEEP };
+        for &mixed in MIXED_GROUPS.iter().cycle().take(self.sweeps * if is_first { 6 } else { 1 }) {
             let groups = regrouped(layout.order(), mixed, rng);
             let improve = |members| self.group.improve(problem, &layout, members, &mut grants);
-            if groups.chunks(TILE).map(improve).sum::<f32>()
-                <= WORTH_A_SWEEP * problem.vehicles() as f32
-            {
+            if groups.chunks(TILE).map(improve).sum::<f32>() <= worth * problem.vehicles() as f32 {
                 break;
             }
         }

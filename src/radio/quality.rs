@@ -1,5 +1,5 @@
 //! The channel quality that a vehicle reports: on each subchannel, the SINR of its weakest link
-//! within its clusters.
+//! within its clusters. It can measure only links that it hears, unless it hears none.
 
 use std::sync::Arc;
 
@@ -49,7 +49,7 @@ impl Background {
                 .index
                 .plane
                 .offset_m(quality.position_m, scene.antennas[sent.slot()].position_m);
-            if length(offset_m) > f64::from(quality.link.farthest_m) {
+            if length(offset_m) > f64::from(quality.mates_within_m) {
                 let power = scene.channel.mean.power(offset_m);
                 for subchannel in set_bits(air.spread(sent.mask)) {
                     powers[subchannel] += f64::from(power * air.share(sent.mask, subchannel));
@@ -62,9 +62,13 @@ impl Background {
 /// A vehicle's links to its cluster mates, summed up.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct WeakestLink {
-    power: f32,
+    /// The bits of the power, which order as positive floats do, and [`UNHEARD`].
+    rank: u32,
     farthest_m: f32,
 }
+
+/// Puts a link below the sensitivity after all that are heard.
+const UNHEARD: u32 = 1 << 31;
 
 /// The weakest link of each of `vehicles`, with its shadowing; `clusters` holds places in that
 /// list. One that has no cluster mate reports a link of `lone_link_m`.
@@ -92,20 +96,17 @@ pub(crate) fn weakest_links(
         weakest[vehicle] = weakest[vehicle].merged(link);
     }
     let lone = WeakestLink {
-        power: scene.channel.mean.power([lone_link_m, 0.0]),
+        rank: scene.channel.mean.power([lone_link_m, 0.0]).to_bits(),
         farthest_m: lone_link_m as f32,
     };
-    weakest.into_iter().map(|link| if link.power.is_finite() { link } else { lone }).collect()
+    weakest.into_iter().map(|link| if link.rank == NO_LINK.rank { lone } else { link }).collect()
 }
 
-const NO_LINK: WeakestLink = WeakestLink { power: f32::INFINITY, farthest_m: 0.0 };
+const NO_LINK: WeakestLink = WeakestLink { rank: u32::MAX, farthest_m: 0.0 };
 
 impl WeakestLink {
     fn merged(self, other: Self) -> Self {
-        Self {
-            power: self.power.min(other.power),
-            farthest_m: self.farthest_m.max(other.farthest_m),
-        }
+        Self { rank: self.rank.min(other.rank), farthest_m: self.farthest_m.max(other.farthest_m) }
     }
 }
 
@@ -128,30 +129,37 @@ fn within_cluster(scene: &Scene, key: Key, members: &[usize]) -> Vec<WeakestLink
             );
             distances_m(&lanes, &spot, &mut distances);
             let own_lane = if place / TILE == chunk { place % TILE } else { TILE };
-            weakest[place] =
-                weakest[place].merged(weakest_lane(&links.powers, &distances, own_lane as u32));
+            weakest[place] = weakest[place].merged(weakest_lane(
+                &links.powers,
+                &distances,
+                own_lane as u32,
+                scene.channel.mean.sensitivity,
+            ));
         }
     }
     weakest
 }
 
 vectorised! {
-    fn weakest_lane(powers: &Lanes<f32>, distances_m: &Lanes<f32>, own_lane: u32) -> WeakestLink {
-        // Positive floats order as their bits do, and integers reduce in vector registers.
-        let (mut power, mut farthest_m) = (NO_LINK.power.to_bits(), 0);
+    fn weakest_lane(powers: &Lanes<f32>, distances_m: &Lanes<f32>, own_lane: u32, sensitivity: f32) -> WeakestLink {
+        // Integers reduce in vector registers, where floats would not.
+        let (mut rank, mut farthest_m) = (NO_LINK.rank, 0);
         for lane in 0..TILE {
             let is_mate = (distances_m[lane] < f32::INFINITY) & (lane as u32 != own_lane);
-            power = power.min(if is_mate { powers[lane].to_bits() } else { u32::MAX });
+            let own_rank = powers[lane].to_bits() | if powers[lane] < sensitivity { UNHEARD } else { 0 };
+            rank = rank.min(if is_mate { own_rank } else { NO_LINK.rank });
             farthest_m = farthest_m.max(if is_mate { distances_m[lane].to_bits() } else { 0 });
         }
-        WeakestLink { power: f32::from_bits(power), farthest_m: f32::from_bits(farthest_m) }
+        WeakestLink { rank, farthest_m: f32::from_bits(farthest_m) }
     }
 }
 
 /// One vehicle's report, from which the SINR of any resource is worked out on demand.
 #[derive(Debug, Clone)]
 pub(crate) struct Quality {
-    link: WeakestLink,
+    signal: f32,
+    /// Senders beyond this are interference.
+    mates_within_m: f32,
     position_m: Point,
     fading_key: Key,
     background: Option<(Arc<Background>, usize)>,
@@ -175,11 +183,9 @@ impl Quality {
                 .or_else(|| then.index.tile_near(position_m))
         };
         Self {
+            signal: f32::from_bits(link.rank & !UNHEARD) / width as f32,
             // The margin keeps the vehicle's own last message out of its interference.
-            link: WeakestLink {
-                power: link.power / width as f32,
-                farthest_m: link.farthest_m.max(50.0),
-            },
+            mates_within_m: link.farthest_m.max(50.0),
             position_m,
             fading_key: scene.key.with(u64::MAX - 3).with(time_ms).with(scene.ids[vehicle]),
             background: background
@@ -195,8 +201,8 @@ impl Quality {
         }
         let link_key = self.fading_key.with(subframe as u64).halves().0;
         for (subchannel, disturbance) in sinr.iter_mut().enumerate() {
-            *disturbance = f64::from(self.link.power * channel.fading.gain(link_key, subchannel))
-                / *disturbance;
+            *disturbance =
+                f64::from(self.signal * channel.fading.gain(link_key, subchannel)) / *disturbance;
         }
     }
 }

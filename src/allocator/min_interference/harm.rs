@@ -22,6 +22,8 @@ const NEGLIGIBLE: f32 = 2e-5;
 const TYPICAL_LOSS: f32 = 0.005;
 /// Interferers add up, so each is priced on top of this much from the others, over the noise.
 const BACKGROUND: f32 = 5.0;
+/// Listeners fade out over this share of the range, or each that crossed it would move grants.
+pub(super) const SOFT_EDGE: f64 = 0.1;
 /// One more subchannel must bring this share of the listeners, as it crowds everyone else.
 const WORTH_A_SUBCHANNEL: f32 = 0.02;
 
@@ -90,8 +92,7 @@ impl Harms {
     /// `blur_m` is how much a distance may change while the grants hold.
     pub fn subframe_table(&self, blur_m: f64, listeners: f32) -> Table {
         Box::new(std::array::from_fn(|cell| {
-            let in_range =
-                (0.5 + (self.range_m - distance_m(cell)) / (2.0 * blur_m)).clamp(0.0, 1.0) as f32;
+            let in_range = self.in_range(distance_m(cell), blur_m);
             let heard = |harm: &Harm| {
                 if in_range > 0.0 {
                     in_range * harm.budget.chance(self.power(distance_m(cell)), 0.0)
@@ -165,12 +166,14 @@ impl Harms {
         };
         let mean = (self.rings_m().map(lost).sum::<f32>() / RINGS as f32).max(NEGLIGIBLE);
         Box::new(std::array::from_fn(|cell| {
-            if distance_m(cell) < self.range_m {
-                lost(distance_m(cell)).max(0.0) / mean
-            } else {
-                0.0
-            }
+            let in_range = self.in_range(distance_m(cell), SOFT_EDGE * self.range_m);
+            in_range * lost(distance_m(cell).min(self.range_m)).max(0.0) / mean
         }))
+    }
+
+    /// From 1 to 0 over `blur_m` to either side of the range.
+    fn in_range(&self, distance_m: f64, blur_m: f64) -> f32 {
+        (0.5 + (self.range_m - distance_m) / (2.0 * blur_m)).clamp(0.0, 1.0) as f32
     }
 
     fn rings_m(&self) -> impl Iterator<Item = f64> {

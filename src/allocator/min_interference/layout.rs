@@ -1,6 +1,6 @@
 //! Where the vehicles will be while their grants hold, and what any two would cost each other.
 
-use super::harm::{CELLS, Harm, Harms, Table, cell};
+use super::harm::{CELLS, Harm, Harms, SOFT_EDGE, Table, cell};
 use crate::Result;
 use crate::allocator::Problem;
 use crate::space::{Index, Point, TILE, length};
@@ -116,7 +116,9 @@ impl<'a> Layout<'a> {
         for tile in 0..self.index.tiles() {
             let members = self.members(self.index.members(tile));
             let mut sums = [[0.0; TILE]; 3];
-            for near in self.index.tiles_within(self.index.bounds(tile), self.range_m()) {
+            for near in
+                self.index.tiles_within(self.index.bounds(tile), (1.0 + SOFT_EDGE) * self.range_m())
+            {
                 for &other in self.index.members(near) {
                     add_listener(self.harms, &members, self.seen_from(&members, other), &mut sums);
                 }
