@@ -49,6 +49,9 @@ impl ExternalSettings {
 
     /// The error for a user who has not allowed it.
     pub fn refusal(&self) -> Error {
+        if let Err(incomplete) = self.validate() {
+            return incomplete;
+        }
         Error::setting("allocation.external.command", format!("would start {:?}", self.command))
             .help("a config alone never starts a program: if you trust this one, add --allow-external")
     }

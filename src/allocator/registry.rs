@@ -63,6 +63,11 @@ pub(crate) fn needs_positions(name: &str) -> bool {
     matches!(name, MODE4 | "min-interference" | "max-reuse" | "reuse-distance")
 }
 
+/// Whether clusters serve only to count the allocator's violations.
+pub(crate) fn ignores_clusters(name: &str) -> bool {
+    needs_positions(name) || matches!(name, "ordered" | "random" | "fixed")
+}
+
 pub(crate) fn make(name: &str, setup: &Setup) -> Result<Box<dyn Allocator>> {
     match MAKERS.iter().find(|&&(known, _)| known == name) {
         Some((_, maker)) => maker(setup),

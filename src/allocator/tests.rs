@@ -2,6 +2,7 @@
 
 use super::problem::{Context, Problem};
 use super::settings::Overflow;
+use super::topology::Topology;
 use super::{Grant, Stream, built_in};
 use crate::space::Point;
 
@@ -112,6 +113,7 @@ fn on_any_layout_all_are_served_at_their_width_and_copies_never_share_a_subframe
         let mut problem = problem(2 + rng.below(20), 2 + rng.below(4), places);
         problem.context.widths = (0..messages).flat_map(|_| [1 + rng.below(2); 2]).collect();
         problem.context.twins = true;
+        problem.topology = Topology::new(2 * messages, vec![(0..2 * messages).collect()]).into();
         for name in ["min-interference", "max-reuse", "reuse-distance", "ordered", "random", "mikp"]
         {
             let grants: Vec<Grant> =

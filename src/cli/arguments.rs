@@ -48,7 +48,7 @@ Examples:
         partial: bool,
         #[command(flatten)]
         threads: Threads,
-        /// Print only warnings and errors
+        /// Print only notes, warnings and errors
         #[arg(long, short)]
         quiet: bool,
     },
@@ -104,7 +104,7 @@ pub(super) struct RunArguments {
     pub overrides: Overrides,
     #[command(flatten)]
     pub threads: Threads,
-    /// Print only warnings and errors
+    /// Print only notes, warnings and errors
     #[arg(long, short)]
     pub quiet: bool,
     /// Do only share I (from 0) of N, and leave the report to `sidelink report`

@@ -4,41 +4,43 @@
 use super::results::Results;
 use super::text;
 use super::totals::Totals;
-use crate::metrics::record::AllocationCounts;
+use crate::allocator::registry::ignores_clusters;
 
 /// With fewer runs, Student's t makes an interval too wide to be of use.
 const ENOUGH_RUNS: u64 = 3;
 
 /// Something that can happen to an allocation, and what follows from it.
 struct Mishap {
-    count: fn(&AllocationCounts) -> u64,
+    count: fn(&Totals) -> u64,
     what: &'static str,
     advice: &'static str,
 }
 
 const MISHAPS: [Mishap; 5] = [
     Mishap {
-        count: |counts| counts.overflowed,
+        count: |totals| {
+            if ignores_clusters(totals.allocator) { 0 } else { totals.allocations.overflowed }
+        },
         what: "a cluster had more vehicles than the window has subframes",
         advice: "allocation.overflow decides whether the rest share a subframe or stay silent",
     },
     Mishap {
-        count: |counts| counts.relaxed,
+        count: |totals| totals.allocations.relaxed,
         what: "ε was widened",
         advice: "rates there may lie outside the window of allocation.epsilon_mbps",
     },
     Mishap {
-        count: |counts| counts.fell_back,
+        count: |totals| totals.allocations.fell_back,
         what: "the exact search fell back on mikp",
         advice: "those grants are a heuristic's",
     },
     Mishap {
-        count: |counts| counts.unproved,
+        count: |totals| totals.allocations.unproved,
         what: "the search budget ran out before a proof",
         advice: "those grants may not be the best",
     },
     Mishap {
-        count: |counts| counts.skipped,
+        count: |totals| totals.allocations.skipped,
         what: "the problem was skipped",
         advice: "rates and violations leave those out, but other allocators' figures include them",
     },
@@ -77,7 +79,7 @@ fn nothing_in_range(results: &Results) -> Option<String> {
 }
 
 fn mishap_warning(results: &Results, mishap: &Mishap) -> Option<String> {
-    let count = |totals: &Totals| (mishap.count)(&totals.allocations);
+    let count = mishap.count;
     let place = place(results, |totals| count(totals) > 0)?;
     let touched = results.totals().filter(|totals| count(totals) > 0);
     let all = text::counted(touched.clone().map(|it| it.allocations.total).sum(), "allocation");
