@@ -2,23 +2,27 @@
 //!
 //! Two vehicles in one subframe cost an expected number of lost receptions, which follows from
 //! their distance and how many listen to each ([`harm`]). A local search lowers the sum of these
-//! costs, for one group of neighbours after another ([`group`]).
+//! costs, for one group of neighbours after another ([`group`]). Groups far apart are searched at
+//! the same time ([`waves`]).
 
 mod group;
 mod harm;
 mod layout;
+mod waves;
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::group::Group;
 use self::harm::Harms;
 use self::layout::Layout;
+use self::waves::into_waves;
 use super::ordered::round_robin;
 use super::registry::Setup;
-use super::{Allocation, Allocator, Problem, Stream};
+use super::{Allocation, Allocator, Grant, Problem, Stream};
 use crate::Result;
 use crate::space::TILE;
 
@@ -53,7 +57,7 @@ pub(super) struct MinInterference {
     harms: Harms,
     /// When the grants take effect, and when the next ones do, from the time of the reports.
     horizon_s: [f64; 2],
-    group: Group,
+    reassignment_cost: f32,
 }
 
 impl Allocator for MinInterference {
@@ -68,9 +72,9 @@ impl Allocator for MinInterference {
         // The first allocation is the one that later ones build on.
         let worth = if is_first { 0.1 * WORTH_A_SWEEP } else { WORTH_A_SWEEP };
         for &mixed in MIXED_GROUPS.iter().cycle().take(self.sweeps * if is_first { 6 } else { 1 }) {
-            let groups = regrouped(layout.order(), mixed, rng);
-            let improve = |members| self.group.improve(problem, &layout, members, &mut grants);
-            if groups.chunks(TILE).map(improve).sum::<f32>() <= worth * problem.vehicles() as f32 {
+            let vehicles = regrouped(layout.order(), mixed, rng);
+            let gain = sweep(problem, &layout, self.reassignment_cost, &vehicles, &mut grants);
+            if gain <= worth * problem.vehicles() as f32 {
                 break;
             }
         }
@@ -87,9 +91,7 @@ impl Allocator for MinInterference {
         let mut arrivals: Vec<u32> = arrivals.iter().map(|&vehicle| vehicle as u32).collect();
         arrivals.sort_by_key(|&vehicle| layout.tile_of(vehicle));
         let mut grants = problem.current_grants();
-        for members in arrivals.chunks(TILE) {
-            self.group.improve(problem, &layout, members, &mut grants);
-        }
+        sweep(problem, &layout, self.reassignment_cost, &arrivals, &mut grants);
         Ok(Allocation::from_grants(grants))
     }
 }
@@ -102,9 +104,34 @@ impl MinInterference {
             harms: Harms::new(Arc::clone(setup.channel), setup.range_m),
             horizon_s: [effect_ms, effect_ms + setup.settings.period_ms]
                 .map(|time_ms| time_ms as f64 / 1000.0),
-            group: Group::new(setup.settings.min_interference.reassignment_cost as f32),
+            reassignment_cost: setup.settings.min_interference.reassignment_cost as f32,
         }
     }
+}
+
+/// Improves the vehicles a tile's worth at a time. Returns the receptions that this should save in
+/// each window.
+fn sweep(
+    problem: &Problem,
+    layout: &Layout,
+    reassignment_cost: f32,
+    vehicles: &[u32],
+    grants: &mut [Option<Grant>],
+) -> f32 {
+    let groups = vehicles.par_chunks(TILE).with_min_len(8).map(|group| layout.neighbourhood(group));
+    let mut gain = 0.0;
+    for wave in into_waves(groups.collect(), layout.tiles()) {
+        let improve = |search: &mut Group, group| search.improve(problem, layout, group, grants);
+        let improved: Vec<_> =
+            wave.par_iter().map_init(|| Group::new(reassignment_cost), improve).collect();
+        for (group, (new_grants, saved)) in wave.iter().zip(improved) {
+            gain += saved;
+            for (&vehicle, grant) in group.members.iter().zip(new_grants) {
+                grants[vehicle as usize] = Some(grant);
+            }
+        }
+    }
+    gain
 }
 
 /// Mixes each stretch of the order, and cuts the stretches at other places each time.

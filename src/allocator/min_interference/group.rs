@@ -3,7 +3,7 @@
 //! It holds what every resource would cost every member, so a move is priced by looking it up.
 
 use super::LEAST_GAIN;
-use super::layout::{Layout, PairCosts};
+use super::layout::{Layout, Neighbourhood, PairCosts};
 use crate::allocator::{Grant, Problem};
 use crate::grid::{low_bits, set_bits};
 use crate::space::TILE;
@@ -100,31 +100,27 @@ impl Group {
         Self { reassignment_cost, ..Self::default() }
     }
 
-    /// Returns the receptions that it expects to save in each window.
+    /// The members' new grants, and the receptions that these should save in each window.
     pub fn improve(
         &mut self,
         problem: &Problem,
         layout: &Layout,
-        members: &[u32],
-        grants: &mut [Option<Grant>],
-    ) -> f32 {
+        group: &Neighbourhood,
+        grants: &[Option<Grant>],
+    ) -> (Vec<Grant>, f32) {
         let held: Vec<Option<Grant>> =
-            members.iter().map(|&vehicle| grants[vehicle as usize].take()).collect();
-        self.price_outsiders(problem, layout, members, grants);
-        self.seat_members(problem, layout, members, &held);
+            group.members.iter().map(|&vehicle| grants[vehicle as usize]).collect();
+        self.price_outsiders(problem, layout, group, grants);
+        self.seat_members(problem, layout, group.members, &held);
         let gain = (0..MOST_PASSES).map(|_| self.pass()).take_while(|&gain| gain > 0.0).sum();
-        for (&vehicle, seat) in members.iter().zip(&self.seats) {
-            grants[vehicle as usize] = Some(self.prices.grant_at(seat.place, seat.width));
-        }
-        gain
+        (self.seats.iter().map(|seat| self.prices.grant_at(seat.place, seat.width)).collect(), gain)
     }
 
-    /// The members have no grants here.
     fn price_outsiders(
         &mut self,
         problem: &Problem,
         layout: &Layout,
-        members: &[u32],
+        group: &Neighbourhood,
         grants: &[Option<Grant>],
     ) {
         let prices = &mut self.prices;
@@ -136,15 +132,14 @@ impl Group {
             rows.clear();
             rows.resize(count, [0.0; TILE]);
         }
+        let members = group.members;
         let (lanes, mut costs) = (layout.members(members), PairCosts::NONE);
-        for (others, is_near) in layout.neighbours(members) {
-            for (other, grant) in
-                others.iter().filter_map(|&other| Some((other, grants[other as usize]?)))
-            {
+        layout.outsiders(group).for_each(|(other, is_near)| {
+            if let Some(grant) = grants[other as usize] {
                 layout.price(&lanes, other, is_near, &mut costs);
                 prices.add(&costs, is_near, grant, 1.0);
             }
-        }
+        });
         self.pairs.resize(members.len(), PairCosts::NONE);
         for (lane, (&vehicle, costs)) in members.iter().zip(&mut self.pairs).enumerate() {
             layout.price(&lanes, vehicle, true, costs);

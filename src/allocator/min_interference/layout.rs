@@ -1,8 +1,11 @@
 //! Where the vehicles will be while their grants hold, and what any two would cost each other.
 
+use rayon::prelude::*;
+
 use super::harm::{CELLS, Harm, Harms, SOFT_EDGE, Table, cell};
 use crate::Result;
 use crate::allocator::Problem;
+use crate::grid::set_bits;
 use crate::space::{Index, Point, TILE, length};
 use crate::vector::{Lanes, min, vectorised};
 
@@ -31,7 +34,23 @@ pub(super) struct Layout<'a> {
     subframe_costs: Table,
     subframe_reach_m: f64,
     overlap_reach_m: f64,
-    crowd: usize,
+    /// By tile: the tiles that hold all who may matter to it.
+    surroundings: Vec<Vec<usize>>,
+}
+
+/// Up to a tile of vehicles, and the tiles with all who matter to them.
+pub(super) struct Neighbourhood<'m> {
+    pub members: &'m [u32],
+    pub own_tiles: Vec<usize>,
+    /// Ascending, the members' own included.
+    pub seen: Vec<SeenTile>,
+}
+
+pub(super) struct SeenTile {
+    pub tile: usize,
+    /// One bit for each of its vehicles that is no member.
+    pub outsiders: u64,
+    pub is_near: bool,
 }
 
 /// Up to a tile of vehicles in parallel arrays, in coordinates from the first of them.
@@ -96,9 +115,12 @@ impl<'a> Layout<'a> {
             index,
             subframe_costs: Box::new([0.0; CELLS]),
             subframe_reach_m: 0.0,
-            crowd: CROWD_GRIDS * problem.subframes() * problem.subchannels(),
+            surroundings: Vec::new(),
         };
-        layout.find_audiences(problem.context.twins);
+        let audiences = layout.by_tile(|tile| layout.audiences_in(tile, problem.context.twins));
+        for (&vehicle, &audience) in layout.index.order().iter().zip(audiences.as_flattened()) {
+            layout.audiences[vehicle as usize] = audience;
+        }
         let count = vehicles.len().max(1) as f64;
         let mean_speed_mps =
             vehicles.map(|vehicle| length(velocity_mps(vehicle))).sum::<f64>() / count;
@@ -108,29 +130,36 @@ impl<'a> Layout<'a> {
             .harms
             .subframe_table(LEAST_BLUR_M + mean_speed_mps * (to_s - from_s), mean_listeners as f32);
         layout.subframe_reach_m = Harms::reach_m(&layout.subframe_costs);
+        let crowd = CROWD_GRIDS * problem.subframes() * problem.subchannels();
+        layout.surroundings =
+            layout.by_tile(|tile| layout.index.surroundings(tile, layout.subframe_reach_m, crowd));
         Ok(layout)
     }
 
-    fn find_audiences(&mut self, has_twins: bool) {
+    /// By lane.
+    fn audiences_in(&self, tile: usize, has_twins: bool) -> Lanes<Audience> {
         let entries_each = if has_twins { 2.0 } else { 1.0 };
-        for tile in 0..self.index.tiles() {
-            let members = self.members(self.index.members(tile));
-            let mut sums = [[0.0; TILE]; 3];
-            for near in
-                self.index.tiles_within(self.index.bounds(tile), (1.0 + SOFT_EDGE) * self.range_m())
-            {
-                for &other in self.index.members(near) {
-                    add_listener(self.harms, &members, self.seen_from(&members, other), &mut sums);
-                }
-            }
-            let [sizes, moments_x, moments_y] = sums;
-            for (lane, &vehicle) in self.index.members(tile).iter().enumerate() {
-                let centre_m =
-                    [moments_x[lane], moments_y[lane]].map(|moment| moment / sizes[lane].max(1e-9));
-                self.audiences[vehicle as usize] =
-                    Audience { size: sizes[lane] / entries_each, centre_m };
+        let (members, mut sums) = (self.members(self.index.members(tile)), [[0.0; TILE]; 3]);
+        let earshot_m = (1.0 + SOFT_EDGE) * self.range_m();
+        for near in self.index.tiles_within(self.index.bounds(tile), earshot_m) {
+            for &other in self.index.members(near) {
+                add_listener(self.harms, &members, self.seen_from(&members, other), &mut sums);
             }
         }
+        let [sizes, moments_x, moments_y] = sums;
+        std::array::from_fn(|lane| Audience {
+            size: sizes[lane] / entries_each,
+            centre_m: [moments_x[lane], moments_y[lane]].map(|sum| sum / sizes[lane].max(1e-9)),
+        })
+    }
+
+    /// The result of `of_tile` for each tile.
+    fn by_tile<T: Send>(&self, of_tile: impl Fn(usize) -> T + Send + Sync) -> Vec<T> {
+        (0..self.tiles()).into_par_iter().with_min_len(8).map(of_tile).collect()
+    }
+
+    pub fn tiles(&self) -> usize {
+        self.index.tiles()
     }
 
     pub fn range_m(&self) -> f64 {
@@ -173,25 +202,39 @@ impl<'a> Layout<'a> {
         members
     }
 
-    /// All who matter to these vehicles, themselves included, in batches. Each batch says whether
-    /// it is near enough for a shared subframe to cost anything.
-    pub fn neighbours(&self, vehicles: &[u32]) -> impl Iterator<Item = (&[u32], bool)> {
-        let mut own: Vec<usize> = vehicles.iter().map(|&vehicle| self.tile_of(vehicle)).collect();
+    pub fn neighbourhood<'m>(&self, members: &'m [u32]) -> Neighbourhood<'m> {
+        let mut own: Vec<usize> = members.iter().map(|&vehicle| self.tile_of(vehicle)).collect();
         own.sort_unstable();
         own.dedup();
-        let mut tiles: Vec<usize> = own
-            .iter()
-            .flat_map(|&tile| self.index.surroundings(tile, self.subframe_reach_m, self.crowd))
-            .collect();
-        tiles.sort_unstable();
-        tiles.dedup();
-        tiles.into_iter().filter_map(move |tile| {
+        let mut around: Vec<usize> =
+            own.iter().flat_map(|&tile| &self.surroundings[tile]).copied().collect();
+        around.sort_unstable();
+        around.dedup();
+        let seen = |tile: usize| {
             let gaps_m = own.iter().map(|&own| {
                 self.index.bounds(own).gap_m(self.index.bounds(tile), self.index.plane)
             });
             let gap_m = gaps_m.fold(f64::INFINITY, f64::min);
-            (gap_m <= self.overlap_reach_m.max(self.subframe_reach_m))
-                .then(|| (self.index.members(tile), gap_m <= self.subframe_reach_m))
+            (gap_m <= self.overlap_reach_m.max(self.subframe_reach_m)).then(|| SeenTile {
+                tile,
+                outsiders: u64::MAX >> (TILE - self.index.members(tile).len()),
+                is_near: gap_m <= self.subframe_reach_m,
+            })
+        };
+        let mut tiles: Vec<SeenTile> = around.into_iter().filter_map(seen).collect();
+        for slot in members.iter().map(|&vehicle| self.slots[vehicle as usize] as usize) {
+            let place = tiles.partition_point(|seen| seen.tile < slot / TILE);
+            tiles[place].outsiders &= !(1 << (slot % TILE));
+        }
+        Neighbourhood { members, own_tiles: own, seen: tiles }
+    }
+
+    /// All others who matter to a group, each with whether it is near enough for a shared subframe
+    /// to cost anything.
+    pub fn outsiders(&self, group: &Neighbourhood) -> impl Iterator<Item = (u32, bool)> {
+        group.seen.iter().flat_map(|seen| {
+            let vehicles = self.index.members(seen.tile);
+            set_bits(seen.outsiders).map(move |lane| (vehicles[lane], seen.is_near))
         })
     }
 
