@@ -31,6 +31,10 @@ fn a_bad_config_is_refused_with_its_line_and_key() {
         ("[radio]\ntx_power = 3", ["c.toml:2: radio.tx_power", "tx_power_dbm?"]),
         ("\nruns = 'two'", ["c.toml:2: runs", "whole number"]),
         ("[grid]\nsubchannels = 99", ["c.toml:2: grid.subchannels", "1 to 32"]),
+        (
+            "allocators = ['exact']\n[grid]\nsubchannel_mhz = 0.18\nsubchannels = 13",
+            ["c.toml:4: grid.subchannels", "12 that `exact` takes"],
+        ),
         ("duration_s = nan", ["c.toml:1: duration_s", "out of range"]),
         ("[mobility]\npath = 'gone.xml'", ["c.toml:2: mobility.path", "gone.xml"]),
         ("allocators = [\n'random',\n'mkp']", ["c.toml:3: allocators[1]", "mikp?"]),

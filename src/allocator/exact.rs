@@ -24,6 +24,7 @@ mod tally;
 pub(super) mod tests;
 mod tree;
 
+pub(crate) use group::MAX_SUBCHANNELS;
 pub(crate) use policy::Policy;
 pub(crate) use settings::ExactSettings;
 

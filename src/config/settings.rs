@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::snapshot::SnapshotSettings;
 use crate::allocator::problem::check_clusters;
-use crate::allocator::{AllocationSettings, Surplus, registry};
+use crate::allocator::{AllocationSettings, Surplus, exact, registry};
 use crate::class::{self, Class};
 use crate::clustering::ClusteringSettings;
 use crate::grid::GridSettings;
@@ -218,6 +218,15 @@ impl Settings {
             let needed =
                 vehicles.map(|vehicles| vehicles << usize::from(self.allocation.retransmission));
             self.allocation.fixed.validate(self.grid.subframes, self.grid.subchannels, needed)?;
+        }
+        if self.uses("exact") && self.grid.subchannels > exact::MAX_SUBCHANNELS {
+            let cause = format!(
+                "= {} is more than the {} that `exact` takes",
+                self.grid.subchannels,
+                exact::MAX_SUBCHANNELS
+            );
+            return Err(Error::setting("grid.subchannels", cause)
+                .help("use fewer, wider subchannels, or another allocator, such as `mikp`"));
         }
         if self.uses("external") {
             self.allocation.external.validate()?;

@@ -10,7 +10,7 @@ use crate::grid::Grant;
 use crate::{Error, Result};
 
 /// A vehicle has up to 2^K choices in each subframe.
-pub(super) const MAX_SUBCHANNELS: usize = 12;
+pub(crate) const MAX_SUBCHANNELS: usize = 12;
 const MAX_VEHICLES: usize = 10_000;
 /// The most capacities, and the most choices, of one group.
 pub(super) const MAX_ENTRIES: usize = 1 << 25;
