@@ -26,6 +26,7 @@ pub(crate) struct Mode4Settings {
     #[schemars(range(min = 0, max = 1))]
     pub keep_probability: f64,
     /// A decoded reservation rules a resource out if its power per 15 kHz subcarrier is above this.
+    /// The default is the lowest that the standard allows, and the one that is validated.
     #[schemars(range(min = -200, max = 0))]
     pub rsrp_threshold_dbm: f64,
     /// The SINR at which a reservation is decoded. The control channel that carries it is far more
@@ -54,7 +55,7 @@ impl Default for Mode4Settings {
     fn default() -> Self {
         Self {
             keep_probability: 0.0,
-            rsrp_threshold_dbm: -110.0,
+            rsrp_threshold_dbm: -128.0,
             control_sinr_db: 0.0,
             rsrp_step_db: 3.0,
             candidate_share: 0.2,
