@@ -29,7 +29,7 @@ mod timetable;
 pub(crate) use air::{Air, Message};
 pub(crate) use budget::LinkBudget;
 pub(crate) use channel::Channel;
-pub(crate) use listening::Heard;
+pub(crate) use listening::{Heard, Listener};
 pub(crate) use outcome::{Delivery, Outcome};
 pub(crate) use quality::{Background, Quality, weakest_links};
 pub(crate) use reception::Receivers;

@@ -10,7 +10,8 @@ pub(crate) type Lanes<T> = [T; TILE];
 
 /// Compiles a function once for each instruction set, and picks the best at run time. Whatever
 /// its loops call must be `#[inline(always)]`. Other processors get their own baseline, which on
-/// aarch64 includes NEON.
+/// aarch64 includes NEON. `multiversion` gives AVX2 to the AVX-512 processors before Ice Lake,
+/// which slow their clock for the wider instructions.
 macro_rules! vectorised {
     ($($function:item)+) => {$(
         #[multiversion::multiversion(targets(

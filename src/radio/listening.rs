@@ -7,6 +7,7 @@ use super::Air;
 use super::air::{SILENT, Senders};
 use super::channel::{Links, link};
 use super::fading::Fading;
+use super::scene::Antenna;
 use crate::grid::{Grant, set_bits};
 use crate::space::TILE;
 use crate::vector::{Lanes, vectorised};
@@ -31,6 +32,23 @@ pub(super) struct Layer {
     is_granted: Lanes<bool>,
 }
 
+/// A vehicle as it was in one window.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Listener {
+    tile: usize,
+    antenna: Antenna,
+    sent: [Option<Grant>; 2],
+}
+
+impl Listener {
+    /// None if it was not on the road. `likely_vehicle` is where to look first.
+    #[inline]
+    pub fn find(air: &Air, id: u32, likely_vehicle: usize) -> Option<Self> {
+        let slot = air.scene.slot_of_id(id, likely_vehicle)?;
+        Some(Self { tile: slot / TILE, antenna: air.scene.antennas[slot], sent: air.sent(slot) })
+    }
+}
+
 /// The result of listening, whose memory is reused from window to window.
 #[derive(Default)]
 pub(crate) struct Heard {
@@ -42,29 +60,23 @@ pub(crate) struct Heard {
 }
 
 impl Heard {
-    /// Listens as the vehicle in `slot`. With a `control_sinr`, it also decodes the reservations
-    /// that reach that SINR and the sensitivity.
-    pub fn listen(&mut self, air: &Air, slot: usize, control_sinr: Option<f32>) {
+    /// With a `control_sinr`, it also decodes the reservations that reach that SINR and the
+    /// sensitivity.
+    pub fn listen(&mut self, air: &Air, listener: &Listener, control_sinr: Option<f32>) {
+        let &Listener { tile, ref antenna, sent } = listener;
         let (scene, channel) = (&air.scene, &air.scene.channel);
         self.deaf_subframes.clear();
-        self.deaf_subframes.extend(air.sent(slot).into_iter().flatten().map(Grant::subframe));
+        self.deaf_subframes.extend(sent.into_iter().flatten().map(Grant::subframe));
         self.reservations.clear();
         self.powers.clear();
-        self.powers.extend_from_slice(air.lumped(slot / TILE));
+        self.powers.extend_from_slice(air.lumped(tile));
         let resources = channel.grid.subframes * channel.grid.subchannels;
         self.powers.resize(resources + TILE, 0.0);
-        let (listener, mut links) = (&scene.antennas[slot], Links::EMPTY);
-        for &near in &scene.surroundings[slot / TILE].near_tiles {
+        let mut links = Links::EMPTY;
+        for &near in &scene.surroundings[tile].near_tiles {
             let lanes = &scene.tiles[near];
             for senders in &air.outboxes[near].copies {
-                link(
-                    channel,
-                    &lanes.spot(listener),
-                    listener.key,
-                    lanes,
-                    &senders.keys,
-                    &mut links,
-                );
+                link(channel, &lanes.spot(antenna), antenna.key, lanes, &senders.keys, &mut links);
                 let mut signals = [0.0; TILE];
                 let layers = senders.layers.get_or_init(|| layers(air, senders));
                 add_layers(&channel.fading, layers, &links, &mut self.powers, &mut signals);

@@ -4,7 +4,7 @@
 
 use super::{Mode4, Request};
 use crate::grid::Grant;
-use crate::radio::Heard;
+use crate::radio::{Heard, Listener};
 use crate::random::Key;
 use crate::units::db_to_ratio;
 
@@ -24,6 +24,8 @@ struct Candidate {
 /// Working memory, reused from one choice to the next.
 #[derive(Default)]
 pub(super) struct Selector {
+    /// By window of the history.
+    listeners: Vec<Option<Listener>>,
     heard: Heard,
     /// By resource.
     reserved: Vec<f32>,
@@ -85,7 +87,11 @@ impl Selector {
         } else {
             own
         };
-        for (age, air) in (1usize..).zip(&rules.history) {
+        // Found in one go, so that the waits for memory overlap.
+        self.listeners.clear();
+        self.listeners
+            .extend(rules.history.iter().map(|air| Listener::find(air, request.id, vehicle)));
+        for (age, (air, listener)) in (1usize..).zip(rules.history.iter().zip(&self.listeners)) {
             // Whether a reservation heard then, with this period, falls on one of our messages.
             let falls_on_ours = |period: usize| {
                 let repeats = (STEP_MS / (period * subframes)).max(1);
@@ -94,12 +100,10 @@ impl Selector {
             };
             let may_reserve = rules.periods.iter().any(|&period| falls_on_ours(period));
             let is_averaged = age.is_multiple_of(spacing);
-            let Some(slot) =
-                air.scene.slot_of_id(request.id, vehicle).filter(|_| may_reserve || is_averaged)
-            else {
+            let Some(listener) = listener.as_ref().filter(|_| may_reserve || is_averaged) else {
                 continue;
             };
-            self.heard.listen(air, slot, may_reserve.then_some(control_sinr));
+            self.heard.listen(air, listener, may_reserve.then_some(control_sinr));
             for reservation in
                 self.heard.reservations.iter().filter(|heard| falls_on_ours(heard.after_windows))
             {
@@ -157,18 +161,26 @@ impl Selector {
         let subcarriers_db = 10.0 * (rules.grid.subchannel_mhz / SUBCARRIER_MHZ).log10();
         let mut threshold =
             air.scene.channel.over_noise(rules.settings.rsrp_threshold_dbm + subcarriers_db);
-        let monitored = self.candidates.iter().filter(|candidate| candidate.reserved.is_finite());
         self.levels.clear();
-        self.levels.extend(monitored.map(|candidate| candidate.reserved));
-        let enough = wanted.min(self.levels.len());
-        while self.levels.iter().map(|&level| u32::from(level <= threshold)).sum::<u32>()
-            < enough as u32
-        {
+        self.levels.extend(self.candidates.iter().map(|candidate| candidate.reserved));
+        let count_up_to = |most: f32| {
+            self.levels.iter().map(|&level| u32::from(level <= most)).sum::<u32>() as usize
+        };
+        let monitored = count_up_to(f32::MAX);
+        let enough = wanted.min(monitored);
+        while count_up_to(threshold) < enough {
             threshold *= db_to_ratio(rules.settings.rsrp_step_db) as f32;
         }
         // In a window of one subframe nothing can be monitored, and the vehicle still sends.
         if enough > 0 {
-            self.candidates.retain(|candidate| candidate.reserved <= threshold);
+            // `retain` would branch on what is as good as a coin toss.
+            let mut kept = 0;
+            for place in 0..self.candidates.len() {
+                let candidate = self.candidates[place];
+                self.candidates[kept] = candidate;
+                kept += usize::from(candidate.reserved <= threshold);
+            }
+            self.candidates.truncate(kept);
         }
     }
 }
