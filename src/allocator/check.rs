@@ -2,10 +2,15 @@
 
 use std::ops::AddAssign;
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::topology::Topology;
 use super::{Allocation, Problem};
 use crate::grid::Grant;
+
+/// About as many are worth handing to another thread.
+const GRANTS_AT_ONCE: usize = 2048;
 
 /// How often an allocation breaks each type of constraint.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -58,16 +63,21 @@ pub(crate) fn check_with_rates(
         allocation.dispersed.iter().map(|&(holder, _)| holder).collect();
     dispersed.sort_unstable();
     dispersed.dedup();
-    let mut violations = Violations {
-        type1: (0..problem.vehicles()).filter(|&vehicle| !satisfied(vehicle)).count() as u64,
-        type3: dispersed.len() as u64,
-        ..Violations::default()
+    let count_pairs = |subframes: &[Senders]| {
+        let mut counts = [0, 0];
+        conflicts_in(&problem.topology, subframes, |conflict, _, _| counts[conflict as usize] += 1);
+        counts
     };
-    for_each_conflict(problem, allocation, |conflict, _, _| match conflict {
-        Conflict::SameSubframe => violations.type2 += 1,
-        Conflict::HiddenOverlap => violations.type4 += 1,
-    });
-    violations
+    let subframes_at_once = (GRANTS_AT_ONCE * problem.subframes / problem.vehicles().max(1)).max(1);
+    let [type2, type4] = (by_subframe(problem, allocation).par_chunks(subframes_at_once))
+        .map(count_pairs)
+        .reduce(|| [0, 0], |a, b| [a[0] + b[0], a[1] + b[1]]);
+    Violations {
+        type1: (0..problem.vehicles()).filter(|&vehicle| !satisfied(vehicle)).count() as u64,
+        type2,
+        type3: dispersed.len() as u64,
+        type4,
+    }
 }
 
 /// The two ways in which a pair of vehicles can conflict.
@@ -83,16 +93,30 @@ pub(crate) enum Conflict {
 pub(crate) fn for_each_conflict(
     problem: &Problem,
     allocation: &Allocation,
+    visit: impl FnMut(Conflict, usize, usize),
+) {
+    conflicts_in(&problem.topology, &by_subframe(problem, allocation), visit);
+}
+
+/// The vehicles that send in one subframe.
+type Senders = Vec<(usize, Grant)>;
+
+fn by_subframe(problem: &Problem, allocation: &Allocation) -> Vec<Senders> {
+    let mut subframes = vec![Vec::new(); problem.subframes];
+    for (vehicle, grant) in allocation.all_grants() {
+        subframes[grant.subframe()].push((vehicle, grant));
+    }
+    subframes
+}
+
+fn conflicts_in(
+    topology: &Topology,
+    subframes: &[Senders],
     mut visit: impl FnMut(Conflict, usize, usize),
 ) {
-    let topology = &problem.topology;
-    let mut by_subframe: Vec<Vec<(usize, Grant)>> = vec![Vec::new(); problem.subframes];
-    for (vehicle, grant) in allocation.all_grants() {
-        by_subframe[grant.subframe()].push((vehicle, grant));
-    }
     // Of the subframe's senders so far, those in each cluster, by their place in the subframe.
     let mut senders_in: Vec<Vec<usize>> = vec![Vec::new(); topology.clusters().len()];
-    for senders in by_subframe {
+    for senders in subframes {
         let mut judged_against = vec![usize::MAX; senders.len()];
         for (place, &(vehicle, grant)) in senders.iter().enumerate() {
             let own = topology.clusters_of(vehicle);
@@ -115,5 +139,25 @@ pub(crate) fn for_each_conflict(
         for &cluster in senders.iter().flat_map(|&(vehicle, _)| topology.clusters_of(vehicle)) {
             senders_in[cluster].clear();
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Each trio is two clusters that share their middle vehicle, all on one resource.
+    #[test]
+    fn a_problem_that_is_split_over_threads_has_every_pair_counted_once() {
+        let (trios, subframes) = (GRANTS_AT_ONCE, 7);
+        let vehicles = 3 * trios;
+        let clusters = (0..vehicles).filter(|first| first % 3 < 2).map(|it| vec![it, it + 1]);
+        let capacities = vec![vec![1.0; subframes]; vehicles];
+        let problem =
+            Problem::new(subframes, 1, 0.0, vec![1.0; vehicles], clusters.collect(), capacities);
+        let grants = (0..vehicles).map(|vehicle| Some(Grant::new(vehicle / 3 % subframes, [0])));
+        let found = check(&problem.unwrap(), &Allocation::from_grants(grants.collect()));
+        let trios = trios as u64;
+        assert_eq!(found, Violations { type1: 0, type2: 2 * trios, type3: 0, type4: trios });
     }
 }
