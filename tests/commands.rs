@@ -124,10 +124,7 @@ fn reference(key: &str, schema: &Value) -> String {
         None => (if key.is_empty() { "Top level".into() } else { format!("`[{key}]`") }, schema),
     };
     let about = table["description"].as_str().unwrap_or_else(|| panic!("{key} has no description"));
-    let mut text = format!(
-        "\n### {heading}\n\n{about}\n\n| Key | Default | Values | Meaning |\n| --- | --- | --- | --- |\n"
-    );
-    let mut below = String::new();
+    let (mut rows, mut below) = (String::new(), String::new());
     for (name, property) in table["properties"].as_object().unwrap() {
         if property.get("items").unwrap_or(property).get("properties").is_some() {
             below += &reference(format!("{key}.{name}").trim_start_matches('.'), property);
@@ -137,17 +134,21 @@ fn reference(key: &str, schema: &Value) -> String {
             let meaning = property["description"]
                 .as_str()
                 .unwrap_or_else(|| panic!("{name} has no description"));
-            text += &format!("| `{name}` | {default} | {} | {meaning} |\n", values(property));
+            rows += &format!("| `{name}` | {default} | {} | {meaning} |\n", values(property));
         }
     }
-    text + &below
+    if !rows.is_empty() {
+        rows.insert_str(0, "\n| Key | Default | Values | Meaning |\n| --- | --- | --- | --- |\n");
+    }
+    format!("\n### {heading}\n\n{about}\n{rows}{below}")
 }
 
 fn values(schema: &Value) -> String {
     let bound = |name: &str| {
-        schema[name]
-            .as_f64()
-            .map(|bound| if bound >= 1e6 { format!("{bound:e}") } else { bound.to_string() })
+        schema[name].as_f64().map(|bound| {
+            let has_many_zeros = bound >= 1e6 || (0.0 < bound && bound <= 1e-6);
+            if has_many_zeros { format!("{bound:e}") } else { bound.to_string() }
+        })
     };
     match (
         schema["type"].as_str().unwrap(),
