@@ -13,7 +13,7 @@ use sidelink::benchmarking::{Timed, bare_link_s, time_run};
 const VEHICLES_PER_KM: u32 = 100;
 const SIMULATED_S: f64 = 15.0;
 /// Of repeats that are taken in turns, the fastest has met the least disturbance.
-const REPEATS: usize = 2;
+const REPEATS: usize = 5;
 
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
 struct Case {
@@ -129,7 +129,7 @@ fn compare_sizes(base: &Case) {
         );
     }
     for allocator in ["mikp", "mode4"] {
-        let city = Case { threads: 2, ..base.with(allocator, 100_000) }.measure();
+        let [city] = fastest([Case { threads: 2, ..base.with(allocator, 100_000) }]);
         println!("{allocator}, 100,000 vehicles, two threads");
         row("peak memory in MB", city.peak_mb, "under 2000");
         row("simulated time / wall-clock time", SIMULATED_S / city.run.wall_s, "aim: 1");
