@@ -277,8 +277,7 @@ impl Members {
             let dx_m = min(dx_m, self.ring_m - dx_m);
             *place = cell(dx_m * dx_m + dy_m * dy_m);
         }
-        // Merged with the look-ups that follow, this loop would not be vectorised.
-        std::hint::black_box(cells)
+        cells
     }
 
     /// Looks each lane's cell up in a table of that lane's kind.
@@ -288,29 +287,32 @@ impl Members {
         harms: &Harms,
         table: impl Fn(&Harm) -> &Table,
         cells: &Lanes<u32>,
-    ) -> Lanes<f32> {
+        values: &mut Lanes<f32>,
+    ) {
         match harms.kinds.as_slice() {
-            [only] => look_up(table(only), cells),
-            kinds => std::array::from_fn(|lane| {
-                table(&kinds[self.kinds[lane] as usize])[cells[lane] as usize % CELLS]
-            }),
+            [only] => look_up(table(only), cells, values),
+            kinds => {
+                for ((value, &kind), &cell) in values.iter_mut().zip(&self.kinds).zip(cells) {
+                    *value = table(&kinds[kind as usize])[cell as usize % CELLS];
+                }
+            }
         }
     }
 }
 
-#[inline(always)]
-fn look_up(table: &Table, cells: &Lanes<u32>) -> Lanes<f32> {
-    let mut values = [0.0; TILE];
+/// Kept out of the vectorised callers, whose gather instructions are slower than plain loads.
+#[inline(never)]
+fn look_up(table: &[f32; CELLS], cells: &Lanes<u32>, values: &mut Lanes<f32>) {
     for (value, &cell) in values.iter_mut().zip(cells) {
         *value = table[cell as usize % CELLS];
     }
-    values
 }
 
 vectorised! {
     /// `sums` are of the weights, and of their moments in x and y.
     fn add_listener(harms: &Harms, members: &Members, listener_m: [f32; 2], sums: &mut [Lanes<f32>; 3]) {
-        let weights = members.look_up(harms, |harm| &harm.frailty, &members.cells(&members.x_m, &members.y_m, listener_m));
+        let mut weights = [0.0; TILE];
+        members.look_up(harms, |harm| &harm.frailty, &members.cells(&members.x_m, &members.y_m, listener_m), &mut weights);
         for lane in 0..TILE {
             let [dx_m, dy_m] = members.offset_m([members.x_m[lane], members.y_m[lane]], listener_m);
             sums[0][lane] += weights[lane];
@@ -322,11 +324,14 @@ vectorised! {
     fn price(harms: &Harms, subframe_costs: Option<&Table>, members: &Members, other_m: [f32; 2], sender: (usize, Audience), costs: &mut PairCosts) {
         let (kind, audience) = sender;
         if let Some(table) = subframe_costs {
-            costs.subframe = look_up(table, &members.cells(&members.x_m, &members.y_m, other_m));
+            look_up(table, &members.cells(&members.x_m, &members.y_m, other_m), &mut costs.subframe);
         }
         let audience_m = [other_m[0] + audience.centre_m[0], other_m[1] + audience.centre_m[1]];
-        let caused = look_up(&harms.kinds[kind].overlap, &members.cells(&members.x_m, &members.y_m, audience_m));
-        let suffered = members.look_up(harms, |harm| &harm.overlap, &members.cells(&members.audience_x_m, &members.audience_y_m, other_m));
+        let to_their_audience = members.cells(&members.x_m, &members.y_m, audience_m);
+        let to_our_audiences = members.cells(&members.audience_x_m, &members.audience_y_m, other_m);
+        let (mut caused, mut suffered) = ([0.0; TILE], [0.0; TILE]);
+        look_up(&harms.kinds[kind].overlap, &to_their_audience, &mut caused);
+        members.look_up(harms, |harm| &harm.overlap, &to_our_audiences, &mut suffered);
         for lane in 0..TILE {
             costs.overlap[lane] = audience.size * caused[lane] + members.audience_sizes[lane] * suffered[lane];
         }
