@@ -64,19 +64,24 @@ pub(crate) fn check_with_rates(
     dispersed.sort_unstable();
     dispersed.dedup();
     let count_pairs = |subframes: &[Senders]| {
-        let mut counts = [0, 0];
-        conflicts_in(&problem.topology, subframes, |conflict, _, _| counts[conflict as usize] += 1);
-        counts
+        let mut pairs = Violations::default();
+        conflicts_in(&problem.topology, subframes, |conflict, _, _| match conflict {
+            Conflict::SameSubframe => pairs.type2 += 1,
+            Conflict::HiddenOverlap => pairs.type4 += 1,
+        });
+        pairs
     };
     let subframes_at_once = (GRANTS_AT_ONCE * problem.subframes / problem.vehicles().max(1)).max(1);
-    let [type2, type4] = (by_subframe(problem, allocation).par_chunks(subframes_at_once))
+    let pairs = (by_subframe(problem, allocation).par_chunks(subframes_at_once))
         .map(count_pairs)
-        .reduce(|| [0, 0], |a, b| [a[0] + b[0], a[1] + b[1]]);
+        .reduce(Violations::default, |mut sum, more| {
+            sum += more;
+            sum
+        });
     Violations {
         type1: (0..problem.vehicles()).filter(|&vehicle| !satisfied(vehicle)).count() as u64,
-        type2,
         type3: dispersed.len() as u64,
-        type4,
+        ..pairs
     }
 }
 
