@@ -15,7 +15,8 @@ use clap::{CommandFactory, Parser};
 use self::arguments::{Arguments, Command, Overrides, RunArguments};
 use self::progress::Progress;
 use crate::escape::{file_name, visible};
-use crate::experiment::{self, plan::Plan};
+use crate::experiment;
+use crate::plan::Plan;
 use crate::{Config, Error, Experiment, Report, Result};
 
 /// Runs the command that the process was started with.

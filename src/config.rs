@@ -1,6 +1,7 @@
 //! From a TOML file to validated scenarios. Each module owns the type of its own table.
 
 mod keys;
+mod presentation;
 mod resolved;
 mod scenarios;
 pub(crate) mod schema;
@@ -14,8 +15,9 @@ use std::path::{Path, PathBuf};
 use toml::{Table, Value};
 
 use self::keys::Key;
+pub(crate) use self::presentation::*;
 pub(crate) use self::scenarios::Scenario;
-pub(crate) use self::settings::{OutputSettings, OverlaySettings, PublishedRates, Settings};
+pub(crate) use self::settings::{OutputSettings, Settings};
 pub(crate) use self::snapshot::{Placement, SnapshotSettings};
 use crate::input::{self, limits::KEY_PARTS};
 use crate::{Error, Result};

@@ -4,8 +4,8 @@ mod fingerprint;
 mod folder;
 mod jobs;
 mod manifest;
-pub(crate) mod plan;
 mod prepare;
+mod presentation;
 mod redraw;
 mod store;
 

@@ -20,6 +20,7 @@ mod atomic;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod benchmarking;
+mod buildings;
 mod class;
 #[doc(hidden)]
 pub mod cli;
@@ -37,6 +38,7 @@ mod input;
 mod limits;
 mod metrics;
 mod mobility;
+mod plan;
 mod radio;
 mod random;
 mod report;

@@ -51,4 +51,9 @@ pub(crate) trait Mobility: Send + Sync {
     fn name(&self, id: u32) -> String {
         id.to_string()
     }
+
+    /// The type that a trace gives such a vehicle.
+    fn vehicle_type(&self, _id: u32) -> Option<&str> {
+        None
+    }
 }

@@ -24,7 +24,7 @@ use totals::Totals;
 
 use crate::Result;
 use crate::allocator::Violations;
-use crate::experiment::plan::Plan;
+use crate::plan::Plan;
 
 /// What an experiment found. It displays as a short table that compares the allocators and says
 /// where the files are.

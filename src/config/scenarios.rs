@@ -12,7 +12,7 @@ use crate::mobility::Model;
 use crate::{Error, Result, input, limits};
 
 /// Keys that belong to the experiment as a whole.
-const SHARED_KEYS: [&str; 5] = ["name", "overlay", "published", "sweep", "scenario"];
+const SHARED_KEYS: [&str; 6] = ["name", "overlay", "published", "figure", "sweep", "scenario"];
 /// The last parts of the keys that hold paths.
 const PATH_KEYS: [&str; 4] = ["path", "activity_path", "bler_table", "directory"];
 /// Keys of `[mobility]` that choose the model where none is named. The first wins.

@@ -1,13 +1,15 @@
 //! All settings of one scenario, and the checks that span more than one table.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::presentation::{FigureSettings, OverlaySettings, PublishedRates};
 use super::snapshot::SnapshotSettings;
 use crate::allocator::problem::check_clusters;
 use crate::allocator::{AllocationSettings, Surplus, exact, registry};
+use crate::buildings::BuildingsSettings;
 use crate::class::{self, Class};
 use crate::clustering::ClusteringSettings;
 use crate::grid::GridSettings;
@@ -42,6 +44,7 @@ pub(crate) struct Settings {
     #[schemars(length(min = 1))]
     pub allocators: Vec<String>,
     pub mobility: MobilitySettings,
+    pub buildings: Option<BuildingsSettings>,
     pub grid: GridSettings,
     #[schemars(length(min = 1, max = limits::CLASSES))]
     pub class: Vec<Class>,
@@ -55,6 +58,8 @@ pub(crate) struct Settings {
     pub overlay: Vec<OverlaySettings>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub published: Vec<PublishedRates>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub figure: Vec<FigureSettings>,
 }
 
 impl Default for Settings {
@@ -67,6 +72,7 @@ impl Default for Settings {
             warmup_s: 1.0,
             allocators: vec!["mikp".into(), "random".into()],
             mobility: MobilitySettings::default(),
+            buildings: None,
             grid: GridSettings::default(),
             class: vec![Class::default()],
             radio: RadioSettings::default(),
@@ -77,6 +83,7 @@ impl Default for Settings {
             output: OutputSettings::default(),
             overlay: Vec::new(),
             published: Vec::new(),
+            figure: Vec::new(),
         }
     }
 }
@@ -91,38 +98,6 @@ pub(crate) struct OutputSettings {
     pub log_transmissions: bool,
     /// Whether to write a row under `logs` for each pair of such a message and a vehicle near it.
     pub log_receptions: bool,
-}
-
-/// A curve of your own, laid over the PRR chart. Repeat `[[overlay]]` for each.
-#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-pub(crate) struct OverlaySettings {
-    /// A table with the columns `distance_m` and `prr`.
-    pub path: PathBuf,
-    /// The name in the legend; by default the file's.
-    pub label: Option<String>,
-    /// The column to draw, if it is not `prr`.
-    pub column: Option<String>,
-}
-
-/// Rates from elsewhere, drawn beside a snapshot's own. Repeat `[[published]]` for each.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub(crate) struct PublishedRates {
-    /// The allocator that they belong to.
-    pub allocator: String,
-    /// The name of the class.
-    pub class: String,
-    /// The mean rate.
-    #[schemars(range(min = 0, max = 1e6))]
-    pub mean_mbps: f64,
-    /// The highest rate.
-    #[schemars(range(min = 0, max = 1e6))]
-    pub max_mbps: f64,
-    /// The lowest rate.
-    #[schemars(range(min = 0, max = 1e6))]
-    pub min_mbps: f64,
-    /// The standard deviation of the rate.
-    #[schemars(range(min = 0, max = 1e6))]
-    pub std_mbps: f64,
 }
 
 impl Settings {
@@ -177,6 +152,7 @@ impl Settings {
         let files = [
             ("mobility.path", trace.path.as_deref().filter(|_| is_traced)),
             ("mobility.activity_path", trace.activity_path.as_deref().filter(|_| is_traced)),
+            ("buildings.path", self.buildings.as_ref().map(|buildings| &*buildings.path)),
             ("radio.bler_table", self.radio.bler_table_in_use()),
         ];
         files.into_iter().filter_map(|(key, path)| Some((key, path?))).collect()

@@ -71,6 +71,8 @@ impl Replay {
             class: fleet.classes[vehicle].into(),
             position_m: Some(fleet.traffic.positions_m[vehicle].map(|part| part as f32)),
             grant: fleet.grants[vehicle][0],
+            lost_to_conflicts: None,
+            is_roadside: false,
         };
         let vehicles = shown.iter().map(describe).collect();
         let mut frame = Frame {
@@ -110,7 +112,7 @@ impl Replay {
     }
 
     pub fn finish(self) -> Sample {
-        Sample { frames: self.frames }
+        Sample { frames: self.frames, ..Sample::default() }
     }
 }
 

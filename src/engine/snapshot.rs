@@ -37,13 +37,15 @@ pub(super) fn run(mut run: Run) -> Result<RunRecord> {
             class: classes[vehicle].into(),
             position_m: None,
             grant: allocation.grants()[vehicle],
+            lost_to_conflicts: None,
+            is_roadside: false,
         };
         let vehicles = (0..classes.len().min(SHOWN_VEHICLES)).map(describe).collect();
         let mut frame = Frame { on_road: classes.len(), vehicles, ..Frame::default() };
         add_clusters_and_conflicts(&mut frame, &problem, |vehicle| {
             (vehicle < SHOWN_VEHICLES).then_some(vehicle)
         });
-        record.sample = Some(Sample { frames: vec![frame] });
+        record.sample = Some(Sample { frames: vec![frame], ..Sample::default() });
     }
     (run.on_progress)(1);
     Ok(record)

@@ -12,8 +12,8 @@ use crate::{Error, Result, input};
 
 const HEX_DIGITS: usize = 16;
 /// Keys that change no run.
-const PRESENTATION_KEYS: [&str; 6] =
-    ["name", "runs", "allocators", "output", "overlay", "published"];
+const PRESENTATION_KEYS: [&str; 7] =
+    ["name", "runs", "allocators", "output", "overlay", "published", "figure"];
 
 /// Remembers the files' hashes, so that each is read once.
 #[derive(Default)]
@@ -39,6 +39,7 @@ impl Fingerprints {
         // A file counts by its content, so that a study can be moved.
         (settings.mobility.trace.path, settings.mobility.trace.activity_path) = (None, None);
         (settings.radio.bler_table, settings.allocation.external.directory) = (None, None);
+        settings.buildings.iter_mut().for_each(|buildings| buildings.path.clear());
         settings.allocation.external.timeout_s = 0.0;
         let mut keys = json!(settings);
         if let Some(table) = keys.as_object_mut() {

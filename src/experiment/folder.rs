@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use super::Observer;
 use super::manifest::{self, Found, Manifest};
-use super::plan::Plan;
 use super::store;
 use crate::engine::Logs;
+use crate::plan::Plan;
 use crate::{Error, Result, atomic, report};
 
 const CONFIG: &str = "config.toml";

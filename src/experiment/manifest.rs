@@ -6,7 +6,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::plan::Plan;
+use crate::plan::Plan;
 use crate::{Error, Result, atomic, input};
 
 pub(super) const FILE: &str = "manifest.json";

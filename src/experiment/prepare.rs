@@ -3,16 +3,15 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::Experiment;
 use super::fingerprint::Fingerprints;
 use super::manifest::Manifest;
-use super::plan::{Overlay, Plan, PlannedAllocator, PlannedClass, PlannedScenario};
+use super::{Experiment, presentation};
 use crate::allocator::registry;
-use crate::config::{OverlaySettings, Scenario, Settings};
+use crate::config::{Scenario, Settings};
 use crate::engine::World;
 use crate::error::suggest;
-use crate::input::{Column, read_curve};
 use crate::mobility::Source;
+use crate::plan::{Plan, PlannedAllocator, PlannedClass, PlannedScenario};
 use crate::{Error, Result};
 
 pub(crate) struct Prepared {
@@ -42,7 +41,7 @@ impl Experiment {
             let planned = |name: &String| {
                 let fingerprint =
                     fingerprints.of(&scenario.settings, name, self.own(name).is_some())?;
-                Ok(PlannedAllocator { name: name.clone(), fingerprint })
+                Ok(PlannedAllocator { name: name.clone(), fingerprint, ..Default::default() })
             };
             scenarios.push(planned_scenario(
                 scenario,
@@ -56,16 +55,16 @@ impl Experiment {
             }
         }
         let shared = &study.scenarios[0].settings;
-        let plan = Plan {
+        let mut plan = Plan {
             name: study.name,
             seed: shared.seed,
             scenarios,
             sweep_keys: study.sweep_keys,
-            overlays: shared.overlay.iter().map(overlay).collect::<Result<_>>()?,
-            published: shared.published.clone(),
             notes,
             config: study.resolved,
+            ..Plan::default()
         };
+        presentation::add_to(&mut plan, shared).map_err(|error| self.config.locate(error, None))?;
         Ok(Prepared { manifest: Manifest::new(plan, fingerprints.into_input_hashes()), worlds })
     }
 
@@ -130,26 +129,4 @@ fn planned_scenario(scenario: &Scenario, allocators: Vec<PlannedAllocator>) -> P
         duration_s: settings.duration_s,
         time_bin_s: seconds(settings.time_bin_ms()),
     }
-}
-
-fn overlay(settings: &OverlaySettings) -> Result<Overlay> {
-    let path = &settings.path;
-    let names = settings.column.as_deref().map_or(vec!["prr", "pdr"], |column| vec![column]);
-    let distance =
-        Column { names: &["distance_m", "distance", "dist", "d"], meaning: "the distance in m" };
-    let mut points = read_curve(path, &distance, &Column { names: &names, meaning: "the PRR" })?;
-    if let Some(point) = points
-        .iter()
-        .find(|point| !(0.0..=1e6).contains(&point.x) || !(0.0..=1.0).contains(&point.y))
-    {
-        return Err(Error::input(format!("a PRR of {} at {} m is out of range", point.y, point.x))
-            .at_line(path, point.line)
-            .help("give distances in metres from 0, and PRRs from 0 to 1 or with a % sign"));
-    }
-    points.sort_by(|a, b| a.x.total_cmp(&b.x));
-    let label = settings
-        .label
-        .clone()
-        .unwrap_or_else(|| path.file_stem().unwrap_or_default().to_string_lossy().into());
-    Ok(Overlay { label, points: points.iter().map(|point| (point.x, point.y)).collect() })
 }

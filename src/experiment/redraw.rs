@@ -7,8 +7,8 @@ use std::time::Instant;
 use rayon::prelude::*;
 
 use super::manifest::{self, Found, Manifest, Timings};
-use super::plan::Plan;
 use super::store::{Absence, RunName};
+use crate::plan::Plan;
 use crate::{Error, Report, Result, report};
 
 /// With `is_partial`, runs that are missing or damaged are left out with a warning.

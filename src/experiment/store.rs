@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::manifest::FORMAT_VERSION;
-use super::plan::PlannedAllocator;
 use crate::escape::file_name;
 use crate::metrics::record::RunRecord;
+use crate::plan::PlannedAllocator;
 use crate::{Error, Result, atomic, input};
 
 pub(super) const FOLDER: &str = "runs";

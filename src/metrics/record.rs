@@ -14,6 +14,9 @@ pub(crate) const SENDER_PRR_BINS: usize = 1001;
 /// Shares of 1 % in [`Reception::busy_ratio`], and a channel that is always busy.
 pub(crate) const BUSY_RATIO_BINS: usize = 101;
 
+/// The width of a bin of [`MessageCounts::by_border`].
+pub(crate) const BORDER_BIN_M: f64 = 50.0;
+
 /// Pairs of a message and another vehicle, counted by [`Outcome`].
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Outcomes(pub [u64; 6]);
@@ -52,6 +55,9 @@ pub(crate) struct RunRecord {
     /// One for each class, in the config's order.
     pub rates: Vec<ClassRates>,
     pub allocations: AllocationCounts,
+    /// None unless a network with `[network]` sites served the run.
+    #[serde(default)]
+    pub network: Option<NetworkCounts>,
     /// Only the first run of each scenario and allocator has one.
     pub sample: Option<Sample>,
     /// Wall-clock time in the allocator, for the allocations counted. Differs between repeats.
@@ -70,8 +76,8 @@ pub(crate) struct Reception {
     pub by_time: Vec<Outcomes>,
     /// Times between two receptions from one sender, in range: (ms, count), ascending.
     pub inter_reception_ms: Vec<(u64, u64)>,
-    /// Age of the newest message held from a sender in range, at each window's end:
-    /// (ms, count), ascending.
+    /// Age of the newest message held from a sender in range: (ms, weight), ascending. The weight
+    /// is the time spent at that age, in µs; format 1 counted samples, one at each period's end.
     pub information_age_ms: Vec<(u64, u64)>,
     /// Pairs of a vehicle and a window, by the whole per cent (rounded down) of the grid that
     /// the vehicle found busy.
@@ -83,6 +89,76 @@ pub(crate) struct Reception {
     /// The sum of those PRRs and of their squares, unrounded, for Jain's index.
     pub sender_prr_sum: f64,
     pub sender_prr_square_sum: f64,
+    /// None in runs that were stored before messages were followed one by one.
+    #[serde(default)]
+    pub messages: Option<MessageCounts>,
+}
+
+/// The messages that were born after the warm-up.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct MessageCounts {
+    /// All of them, sent or not.
+    pub made: u64,
+    /// Those of which a copy went on the air.
+    pub sent: u64,
+    /// The subchannels of each first copy, summed; none for a scheme without a grid.
+    pub subchannel_sum: Option<u64>,
+    /// The bytes of each reception in range, summed.
+    pub received_bytes: u64,
+    pub unsent: Unsent,
+    /// From birth to the end of the first copy received, in range: (µs, count), ascending. Times
+    /// are rounded up, to 10 µs below 10 ms and to 250 µs from there on.
+    pub latency_us: Vec<(u64, u64)>,
+    /// The sum of those times, unrounded.
+    pub latency_sum_us: u64,
+    /// In range, by the sender's class.
+    pub by_class: Vec<Outcomes>,
+    /// In range, by the sender's distance from the nearest border between two cells, in bins of
+    /// [`BORDER_BIN_M`]. Empty with fewer than two sites.
+    pub by_border: Vec<Outcomes>,
+    /// Of the pairs in range, those with no building between; none without `[buildings]`.
+    pub line_of_sight: Option<u64>,
+}
+
+/// Why the `unserved` pairs in range were never sent. The rest had no grant to wait for.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Unsent {
+    /// The deadline passed, or a newer message took its place.
+    pub expired: u64,
+    /// Congestion control held it back.
+    pub throttled: u64,
+    /// No cell served the sender, and it had no fallback.
+    pub uncovered: u64,
+    /// Those of `expired` whose place a newer message took before their deadline.
+    pub overtaken: u64,
+    /// It did not fit its grant.
+    pub oversized: u64,
+}
+
+/// The signalling after the warm-up.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct NetworkCounts {
+    /// In the order of the sites.
+    pub cells: Vec<CellCounts>,
+    /// Time without a usable grant in which vehicles chose for themselves, summed over them.
+    pub fallback_vehicle_s: f64,
+    /// Time outside the coverage of every working site, summed over the vehicles.
+    pub uncovered_vehicle_s: f64,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct CellCounts {
+    pub site_m: [f64; 2],
+    /// Time in this cell, summed over the vehicles.
+    pub vehicle_s: f64,
+    /// Vehicles that came from another cell.
+    pub handovers: u64,
+    /// Reports and scheduling requests that reached the cell.
+    pub reports: u64,
+    /// Grants that it sent. A standing grant that stays the same is not sent again.
+    pub grants: u64,
+    /// Those of them that never arrived.
+    pub grants_lost: u64,
 }
 
 /// The rates granted to one class. Each statistic is taken over the class's vehicles within one

@@ -2,14 +2,31 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::record::Outcome;
 use crate::allocator::check::Conflict;
 use crate::grid::Grant;
+use crate::radio::Outcome;
 
 /// Windows spread evenly over a run, or the one allocation of a snapshot.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Sample {
     pub frames: Vec<Frame>,
+    /// The outlines of the buildings near the shown vehicles, each a closed ring.
+    #[serde(default)]
+    pub outlines_m: Vec<Vec<[f32; 2]>>,
+    /// The network's sites.
+    #[serde(default)]
+    pub sites_m: Vec<[f32; 2]>,
+    #[serde(default)]
+    pub loss_map: LossMap,
+}
+
+/// The whole run's pairs in range, by the square in which the sender was.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct LossMap {
+    /// Square (i, j) starts at (i·`side_m`, j·`side_m`).
+    pub side_m: f64,
+    /// (i, j, due, lost), ascending, for the squares in which anything was due.
+    pub squares: Vec<(i64, i64, u64, u64)>,
 }
 
 /// One window. Of a large scenario it holds the vehicles nearest to one place; the numbers in
@@ -28,7 +45,7 @@ pub(crate) struct Frame {
     pub lost: usize,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct ShownVehicle {
     /// The user's text.
     pub name: String,
@@ -36,4 +53,11 @@ pub(crate) struct ShownVehicle {
     /// None in a snapshot.
     pub position_m: Option<[f32; 2]>,
     pub grant: Option<Grant>,
+    /// The receivers in range that lost its message to half duplex or interference. None in a
+    /// snapshot, and in format 1.
+    #[serde(default)]
+    pub lost_to_conflicts: Option<u32>,
+    /// Whether it is a roadside unit.
+    #[serde(default)]
+    pub is_roadside: bool,
 }

@@ -7,9 +7,9 @@ use rayon::prelude::*;
 use super::text;
 use super::totals::{RunFigures, Totals};
 use crate::Result;
-use crate::experiment::plan::{Plan, PlannedScenario};
 use crate::metrics::record::RunRecord;
 use crate::metrics::statistics::{Estimate, Spread};
+use crate::plan::{Plan, PlannedScenario};
 
 /// Bounds the memory that the samples of a large sweep take.
 const KEPT_FRAMES: usize = 1000;

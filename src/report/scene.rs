@@ -155,8 +155,13 @@ mod tests {
     use crate::metrics::sample::ShownVehicle;
 
     fn frame(vehicles: impl IntoIterator<Item = ([f32; 2], Option<Grant>)>) -> Frame {
-        let shown =
-            |(at, grant)| ShownVehicle { name: "".into(), class: 0, position_m: Some(at), grant };
+        let shown = |(at, grant)| ShownVehicle {
+            name: "".into(),
+            class: 0,
+            position_m: Some(at),
+            grant,
+            ..Default::default()
+        };
         Frame { vehicles: vehicles.into_iter().map(shown).collect(), ..Frame::default() }
     }
 

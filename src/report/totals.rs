@@ -1,11 +1,11 @@
 //! The runs of one allocator in one scenario, added up, and the figures that follow from them.
 
-use crate::experiment::plan::{PlannedClass, PlannedScenario};
 use crate::metrics::record::{
     AllocationCounts, ClassRates, Outcome, Outcomes, Reception, RunRecord,
 };
 use crate::metrics::sample::Frame;
 use crate::metrics::statistics::{Estimate, Histogram, Spread, ratio};
+use crate::plan::{PlannedClass, PlannedScenario};
 
 /// The PRR down to which a distance counts as within reach.
 const RELIABLE_PRR: f64 = 0.9;

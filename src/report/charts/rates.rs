@@ -3,7 +3,7 @@
 use plotters::style::Color;
 
 use super::{About, MOST_PANELS, allocator_keys, figure_of, style_of, ys};
-use crate::experiment::plan::PlannedClass;
+use crate::plan::PlannedClass;
 use crate::report::figure::{Axis, Figure, Key, Mark, Panel, Style, Symbol, colour};
 use crate::report::results::{Results, Scenario};
 use crate::report::text;

@@ -5,13 +5,13 @@ use std::fs;
 
 use tempfile::TempDir;
 
-use crate::experiment::plan::{Plan, PlannedAllocator, PlannedClass, PlannedScenario};
 use crate::metrics::record::{Outcomes, Reception, RunRecord};
+use crate::plan::{Plan, PlannedAllocator, PlannedClass, PlannedScenario};
 use crate::report::{Report, write};
 
 /// One scenario: bins of 100 m up to 350 m, and 10 s after the warm-up.
 pub fn plan(allocators: &[&str], runs: u64) -> Plan {
-    let allocator = |&name: &&str| PlannedAllocator { name: name.into(), fingerprint: "".into() };
+    let allocator = |&name: &&str| PlannedAllocator { name: name.into(), ..Default::default() };
     let scenario = PlannedScenario {
         name: "default".into(),
         group: "default".into(),

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use crate::config::PublishedRates;
 
 /// Every string in here may be the user's text.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Plan {
     pub name: String,
     pub seed: u64,
@@ -47,11 +47,26 @@ pub(crate) struct PlannedScenario {
     pub time_bin_s: f64,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct PlannedAllocator {
     pub name: String,
     /// A hash of all that decides this allocator's results in this scenario. It names the runs.
     pub fingerprint: String,
+    /// For a variant: the allocator that it is a variant of.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub variant_of: Option<String>,
+    /// What charts and rankings call it, if not by its name.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub label: Option<String>,
+    /// Its slots in a period and its subchannels, if they are not the scenario's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub grid: Option<[usize; 2]>,
+    /// Its classes, if they are not the scenario's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub classes: Option<Vec<PlannedClass>>,
+    /// It sends frames at any moment, as 802.11p does, and so has no grants, rates or clusters.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_gridless: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
