@@ -14,6 +14,7 @@ mod occupancy;
 mod ordered;
 pub(crate) mod problem;
 pub(crate) mod problem_file;
+pub(crate) mod radio_model;
 mod random;
 pub(crate) mod registry;
 mod reuse;

@@ -19,6 +19,7 @@ use std::time::Instant;
 pub(crate) use log::Logs;
 
 use crate::Result;
+use crate::allocator::radio_model::RadioModel;
 use crate::allocator::registry::Setup;
 use crate::allocator::{Allocation, Allocator, Problem};
 use crate::config::Settings;
@@ -79,9 +80,14 @@ impl World {
         Setup {
             settings: &self.settings.allocation,
             channel: &self.channel,
-            range_m: self.settings.metrics.range_m,
+            range_m: self.settings.target_range_m(),
             handles_infeasible: true,
         }
+    }
+
+    /// What allocators are told of the radio, for messages of these (bytes, width).
+    pub fn radio_model(&self, messages: &[(u64, usize)]) -> RadioModel {
+        self.channel.model(messages)
     }
 
     fn empty_record(&self) -> RunRecord {

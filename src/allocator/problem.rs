@@ -7,6 +7,7 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::radio_model::{GainMap, RadioModel};
 use super::settings::Overflow;
 use super::topology::Topology;
 use crate::grid::Grant;
@@ -73,7 +74,29 @@ pub(crate) struct Context {
     pub ring_m: Option<f64>,
     pub overflow: Overflow,
     /// With blind retransmission, entries 2i and 2i + 1 are the two copies of one message.
+    /// Otherwise the copies of a message, up to four, are neighbouring entries with one id.
     pub twins: bool,
+    /// The range that allocators aim to serve.
+    pub target_range_m: Option<f64>,
+    pub radio: Option<Arc<RadioModel>>,
+    /// Each entry's place in the radio model's `link_budgets`.
+    pub budget_of: Vec<usize>,
+    pub gain_map: Option<Arc<dyn GainMap>>,
+    /// If given, the capacities assume that the power is split over the entry's width. A grant
+    /// of another width has another power on each subchannel, and is scored at that.
+    pub subchannel_mhz: Option<f64>,
+    /// The entries whose current grant, or lack of one, stands whatever the answer says: vehicles
+    /// of other cells, and with dynamic grants all who are not asking. They still listen.
+    pub fixed: Vec<bool>,
+    /// Each message is a transport block: its subchannels must be adjacent, and it needs `widths`
+    /// of them at its MCS.
+    pub transport_blocks: bool,
+    /// The share of the periods in which the entry has a message to send: above 0, and at most 1.
+    pub duty: Vec<f64>,
+    /// The standard deviation of the error in each coordinate of a position.
+    pub position_error_m: f64,
+    /// From when until when the grants will be in force, counted from the time of the positions.
+    pub in_force_s: Option<[f64; 2]>,
 }
 
 impl Problem {

@@ -21,6 +21,9 @@ pub(crate) struct AllocationSettings {
     /// The time from a report to its grant, which then takes effect when the next window starts.
     #[schemars(range(min = 0, max = 60_000))]
     pub delay_ms: u64,
+    /// The range that allocators aim to serve; by default `metrics.range_m`.
+    #[schemars(range(min = 0.001, max = 100_000))]
+    pub target_range_m: Option<f64>,
     /// How far a rate may be from its class's target, ε.
     #[schemars(range(min = 0, max = 10_000))]
     pub epsilon_mbps: f64,
@@ -57,6 +60,7 @@ impl Default for AllocationSettings {
         Self {
             period_ms: 500,
             delay_ms: 20,
+            target_range_m: None,
             epsilon_mbps: 1.6,
             surplus: None,
             overflow: Overflow::Share,

@@ -123,6 +123,10 @@ impl Settings {
             .next_multiple_of(self.grid.window_ms())
     }
 
+    pub fn target_range_m(&self) -> f64 {
+        self.allocation.target_range_m.unwrap_or(self.metrics.range_m)
+    }
+
     pub fn surplus(&self) -> Surplus {
         self.allocation.surplus.unwrap_or(if self.snapshot.is_some() {
             Surplus::Forbid
@@ -162,6 +166,7 @@ impl Settings {
     pub fn filled(&self) -> Self {
         let mut filled = self.clone();
         filled.allocation.surplus = Some(self.surplus());
+        filled.allocation.target_range_m = Some(self.target_range_m());
         filled.mobility.speed_spread_kmh = Some(self.mobility.speed_spread_kmh());
         filled.metrics.max_distance_m = Some(self.metrics.max_distance_m());
         for class in &mut filled.class {

@@ -203,6 +203,11 @@ impl Reports {
         }
         let classes: Vec<u8> = entries().map(|place| now.fleet.classes[known[place]]).collect();
         let class_of = |&class: &u8| &settings.class[usize::from(class)];
+        let messages: Vec<(u64, usize)> = (settings.class.iter())
+            .map(|class| (class.packet_bytes(settings.allocation.epsilon_mbps), class.subchannels))
+            .collect();
+        let effect_s =
+            settings.allocation.delay_ms.next_multiple_of(settings.grid.window_ms()) as f64 / 1e3;
         let context = Context {
             ids: entries().map(|place| believed.ids[place]).collect(),
             widths: classes.iter().map(|class| class_of(class).subchannels).collect(),
@@ -219,6 +224,16 @@ impl Reports {
             ring_m: Some(now.scene.index.plane.ring_m).filter(|ring_m| ring_m.is_finite()),
             overflow: settings.allocation.overflow,
             twins,
+            target_range_m: Some(settings.target_range_m()),
+            radio: Some(Arc::new(world.radio_model(&messages))),
+            budget_of: classes.iter().map(|&class| class.into()).collect(),
+            subchannel_mhz: Some(settings.grid.subchannel_mhz),
+            duty: (classes.iter())
+                .map(|class| 1.0 / class_of(class).period_windows(&settings.grid) as f64)
+                .collect(),
+            position_error_m: settings.allocation.position_error_m,
+            in_force_s: Some([effect_s, effect_s + settings.allocation.period_ms as f64 / 1e3]),
+            ..Context::default()
         };
         let qualities = self.qualities.iter().flatten().cloned().collect();
         let problem = Problem {

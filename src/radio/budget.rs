@@ -3,6 +3,7 @@
 use super::Channel;
 use super::decoder::Decoder;
 use super::settings::FadingModel;
+use crate::allocator::radio_model::{MessageBudget, RadioModel};
 use crate::vector::{OCTAVES_PER_DB, exp2, log2};
 
 /// The logistic curve that is nearest to the normal distribution has this slope.
@@ -62,6 +63,42 @@ impl LinkBudget {
         let decodes = (db(signal / disturbance) - self.needed_db) / variance.sqrt();
         let is_heard = (db(signal) - self.sensitivity_db) / self.link_variance.sqrt();
         1.0 / (1.0 + exp2(-LOGISTIC_SLOPE * std::f32::consts::LOG2_E * decodes.min(is_heard)))
+    }
+}
+
+impl Channel {
+    pub fn model(&self, messages: &[(u64, usize)]) -> RadioModel {
+        let radio = &self.settings;
+        let noise_dbm = radio.noise_dbm(self.grid.subchannel_mhz);
+        let gain_db = |step: i32| {
+            let distance_m = 2f64.powf(f64::from(step) / 8.0);
+            let power_db = f64::from(db(self.mean.power([distance_m, 0.0])));
+            (distance_m, power_db + noise_dbm - radio.tx_power_dbm)
+        };
+        let budget = |&(bytes, width): &(u64, usize)| {
+            let own = LinkBudget::new(self, bytes, width);
+            let base = 1.0 + 10f64.powf(f64::from(own.needed_db) / 10.0);
+            let needed_db =
+                |other: usize| Some(10.0 * (base.powf(width as f64 / other as f64) - 1.0).log10());
+            MessageBudget {
+                tx_power_dbm: radio.tx_power_dbm,
+                needed_sinr_db: (1..=self.grid.subchannels).map(needed_db).collect(),
+                decoder_spread_db: own.decoder_variance.sqrt().into(),
+            }
+        };
+        RadioModel {
+            noise_dbm,
+            sensitivity_dbm: radio.sensitivity_dbm,
+            shadowing_db: radio.shadowing_db,
+            fading_shape: match radio.fading {
+                FadingModel::None => None,
+                FadingModel::Rayleigh => Some(1.0),
+                FadingModel::Nakagami => Some(radio.nakagami_m),
+            },
+            adjacent_leak: self.adjacent_leak().into(),
+            mean_gain_db: (8..=136).map(gain_db).collect(),
+            link_budgets: messages.iter().map(budget).collect(),
+        }
     }
 }
 

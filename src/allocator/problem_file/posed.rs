@@ -119,6 +119,7 @@ impl Written {
             ring_m: self.ring_m,
             twins: self.twins.unwrap_or(false),
             overflow: self.overflow.unwrap_or_default(),
+            ..Context::default()
         };
         check_context(&problem)?;
         Ok(problem.with_surplus(self.surplus.unwrap_or(Surplus::Forbid)))
