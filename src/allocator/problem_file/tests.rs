@@ -109,6 +109,7 @@ prop_compose! {
                 ring_m: Some(2e4),
                 overflow: Overflow::Silent,
                 twins: true,
+                ..Context::default()
             };
         }
         problem
