@@ -62,7 +62,7 @@ pub fn trace(bytes: &[u8]) {
         2 => (settings.include_persons, settings.max_gap_s) = (true, Some(1.5)),
         _ => {}
     }
-    let Some(trace) = accepted(Trace::open(&settings, 3000)) else { return };
+    let Some(trace) = accepted(Trace::open(&settings, 3000, &[])) else { return };
     let mut replay = trace.play().unwrap();
     for time_ms in (0..3000).step_by(500) {
         let traffic = replay.at(time_ms).unwrap();

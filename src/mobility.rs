@@ -12,6 +12,17 @@ pub(crate) use source::Source;
 use crate::Result;
 use crate::space::Point;
 
+/// The low and the high corner of a rectangle along the axes.
+pub(crate) type Corners = [Point; 2];
+
+/// The corners of no points at all.
+pub(crate) const NO_CORNERS: Corners = [[f64::INFINITY; 2], [f64::NEG_INFINITY; 2]];
+
+/// The smallest rectangle that holds the given one and the point.
+pub(crate) fn including([low, high]: Corners, point: Point) -> Corners {
+    [[0, 1].map(|axis| low[axis].min(point[axis])), [0, 1].map(|axis| high[axis].max(point[axis]))]
+}
+
 /// The vehicles on the road at one moment, as parallel arrays.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Traffic {

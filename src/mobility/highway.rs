@@ -1,4 +1,5 @@
-//! A straight road whose ends are joined, so that no vehicle is near an edge.
+//! A straight road, on which a vehicle that leaves at one end re-enters at the other. Whether
+//! distances wrap too, so that no vehicle is near an edge, is up to the source's plane.
 //!
 //! Vehicles start at uniform random places and keep their lane and speed. They do not react to
 //! each other, so the spacing stays that of a Poisson process.

@@ -19,9 +19,12 @@ pub(crate) struct MobilitySettings {
     /// How often positions are updated. It is rounded down to whole windows, but is one at least.
     #[schemars(range(min = 1, max = 60_000))]
     pub step_ms: u64,
-    /// `highway`: the length of the ring.
+    /// `highway`: the length of the road.
     #[schemars(range(min = 10, max = limits::COORDINATE_M))]
     pub length_m: f64,
+    /// `highway`: whether the road's ends are joined. If not, a vehicle that leaves at one end
+    /// re-enters at the other, and distances do not wrap.
+    pub ring: bool,
     /// `highway`, `manhattan`: lanes in each direction.
     #[schemars(range(min = 1, max = 20))]
     pub lanes_per_direction: usize,
@@ -69,6 +72,7 @@ impl Default for MobilitySettings {
             model: Model::Highway,
             step_ms: 100,
             length_m: 5000.0,
+            ring: true,
             lanes_per_direction: 2,
             lane_width_m: 4.0,
             density_per_km: 100.0,
@@ -88,7 +92,7 @@ impl Model {
     pub fn reads(self, key: &str) -> bool {
         match key {
             "model" | "step_ms" => true,
-            "length_m" => self == Self::Highway,
+            "length_m" | "ring" => self == Self::Highway,
             "lanes_per_direction"
             | "lane_width_m"
             | "density_per_km"

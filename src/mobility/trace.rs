@@ -8,8 +8,10 @@
 mod checks;
 mod coordinates;
 mod fcd;
+mod kinds;
 mod leg;
 mod ns2;
+mod overview;
 mod replay;
 mod schedule;
 mod settings;
@@ -29,6 +31,7 @@ pub(crate) use settings::TraceSettings;
 use super::Mobility;
 use crate::input::Text;
 use crate::{Error, Result};
+use overview::Overview;
 use replay::Replay;
 use schedule::Schedule;
 use tracks::Tracks;
@@ -37,23 +40,31 @@ use tracks::Tracks;
 pub(crate) struct Trace {
     schedule: Arc<Schedule>,
     notes: Vec<String>,
-    peak_vehicles: usize,
+    vehicle_types: Vec<String>,
+    overview: Overview,
 }
 
 impl Trace {
-    /// Reads the trace, and keeps the part that a run of `duration_ms` needs.
-    pub fn open(settings: &TraceSettings, duration_ms: u64) -> Result<Self> {
+    /// Reads the trace, and keeps the part that a run of `duration_ms` needs. Persons and
+    /// containers of the wanted types take part.
+    pub fn open(
+        settings: &TraceSettings,
+        duration_ms: u64,
+        wanted_types: &[String],
+    ) -> Result<Self> {
         let path = settings.validated_path()?;
-        let mut tracks = Tracks::new(settings, duration_ms);
+        let mut tracks = Tracks::new(settings, duration_ms, wanted_types);
         read(path, settings, &mut tracks)?;
         let mut recording = tracks.finish(path)?;
         let mut notes = std::mem::take(&mut recording.notes);
         let schedule = Arc::new(Schedule::new(recording, settings, &mut notes)?);
-        let peak_vehicles = Replay::new(Arc::clone(&schedule)).peak_vehicles(duration_ms)?;
-        if peak_vehicles == 0 {
+        let overview = Overview::of(Replay::new(Arc::clone(&schedule)), duration_ms)?;
+        if overview.peak_vehicles == 0 {
             schedule.refuse_empty_area()?;
         }
-        Ok(Self { schedule, notes, peak_vehicles })
+        let mut vehicle_types = schedule.types.clone();
+        vehicle_types.sort();
+        Ok(Self { schedule, notes, vehicle_types, overview })
     }
 
     /// What the user should know about how the file was read.
@@ -63,7 +74,15 @@ impl Trace {
 
     /// The most vehicles on the road at once: counted every 100 ms, or 1,000 times in a long run.
     pub fn peak_vehicles(&self) -> usize {
-        self.peak_vehicles
+        self.overview.peak_vehicles
+    }
+
+    pub fn overview(&self) -> &Overview {
+        &self.overview
+    }
+
+    pub fn vehicle_types(&self) -> &[String] {
+        &self.vehicle_types
     }
 
     pub fn play(&self) -> Result<Box<dyn Mobility>> {

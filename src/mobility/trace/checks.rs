@@ -30,6 +30,18 @@ pub(super) fn check_newcomer(name: &str, known: usize) -> Result<()> {
     Ok(())
 }
 
+/// Checks a new type's name, and that there is room for it beside the `known` ones.
+pub(super) fn check_type(name: &str, known: usize) -> Result<()> {
+    let cause = if name.len() > file_limits::NAME_BYTES {
+        format!("the type {} passes the limit of {} bytes", quoted(name), file_limits::NAME_BYTES)
+    } else if known >= file_limits::TRACE_VEHICLES {
+        format!("the trace passes the limit of {known} types")
+    } else {
+        return Ok(());
+    };
+    Err(Error::input(cause).help("give fewer and shorter types, or none"))
+}
+
 pub(super) fn check_sample(sample: &Sample) -> Result<()> {
     check_size("x", sample.position[0], limits::COORDINATE_M)?;
     check_size("y", sample.position[1], limits::COORDINATE_M)?;

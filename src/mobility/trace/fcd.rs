@@ -6,9 +6,10 @@ use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 
 use super::checks::refuse_backwards;
+use super::kinds::Kind;
 use super::settings::Coordinates;
 use super::time;
-use super::tracks::{Kind, Sample, Sampling, Tracks};
+use super::tracks::{Sample, Sampling, Tracks};
 use crate::input::number::{self, DecimalMark};
 use crate::input::{Text, limits, quoted};
 use crate::{Error, Result};
@@ -88,8 +89,7 @@ impl Document<'_> {
             None => {
                 Err(Error::input(format!("this <{name}> is outside any <timestep>")).help(WRITE_IT))
             }
-            Some(time_us) if self.tracks.admits(kind) => self.mover(kind, element, time_us),
-            Some(_) => Ok(()),
+            Some(time_us) => self.mover(kind, element, time_us),
         }
     }
 
@@ -112,7 +112,12 @@ impl Document<'_> {
     }
 
     fn mover(&mut self, kind: Kind, element: &BytesStart<'_>, time_us: i64) -> Result<()> {
-        let [id, x, y, speed, angle] = attributes(element, ["id", "x", "y", "speed", "angle"])?;
+        let [id, x, y, speed, angle, given_type] =
+            attributes(element, ["id", "x", "y", "speed", "angle", "type"])?;
+        let Some(role) = self.tracks.kinds.admit(kind, given_type.unwrap_or_default().trim())?
+        else {
+            return Ok(());
+        };
         let number = |name, text: Cow<'_, str>| number::parse(name, &text, DecimalMark::Unknown);
         let sample = Sample {
             time_us,
@@ -120,7 +125,7 @@ impl Document<'_> {
             speed_mps: speed.map(|text| number("speed", text)).transpose()?,
             angle_deg: angle.map(|text| number("angle", text)).transpose()?,
         };
-        self.tracks.add(kind, required(id, "id")?.trim(), sample)
+        self.tracks.add(role, required(id, "id")?.trim(), sample)
     }
 }
 

@@ -10,9 +10,10 @@ mod drive;
 mod statement;
 
 use super::TraceSettings;
+use super::kinds::Role;
 use super::settings::Setdest;
 use super::time::FOREVER_US;
-use super::tracks::{Kind, Sample, Sampling, Tracks};
+use super::tracks::{Sample, Sampling, Tracks};
 use crate::Result;
 use crate::input::Text;
 use census::Census;
@@ -53,7 +54,11 @@ fn read_positions(text: Text, tracks: &mut Tracks) -> Result<()> {
     statement::for_each(text, |Statement { time_us, node, action }| {
         let Action::Setdest { point: position, speed_mps } = action else { return Ok(()) };
         let (time_us, speed_mps) = (time_us.unwrap_or(0), Some(speed_mps));
-        tracks.add(Kind::Vehicle, node, Sample { time_us, position, speed_mps, angle_deg: None })
+        tracks.add(
+            Role::UNTYPED_VEHICLE,
+            node,
+            Sample { time_us, position, speed_mps, angle_deg: None },
+        )
     })?;
     if !tracks.lifetimes.is_empty() {
         tracks.sampling = Sampling::Waypoints;

@@ -38,12 +38,6 @@ impl Replay {
         }
     }
 
-    pub fn peak_vehicles(mut self, duration_ms: u64) -> Result<usize> {
-        let step_ms = 100 * duration_ms.div_ceil(100_000).max(1);
-        let mut times_ms = (0..duration_ms.max(1)).step_by(step_ms as usize);
-        times_ms.try_fold(0, |peak, time_ms| Ok(self.at(time_ms)?.len().max(peak)))
-    }
-
     /// Makes `current` the legs that hold at this time, in order of id, and new vehicles last.
     fn advance(&mut self, time_us: i64) -> Result<()> {
         while let Some(leg) = self.unread.next_by(time_us)? {
@@ -98,5 +92,10 @@ impl Mobility for Replay {
 
     fn name(&self, id: u32) -> String {
         self.schedule.names[self.seen[id as usize] as usize].to_string()
+    }
+
+    fn vehicle_type(&self, id: u32) -> Option<&str> {
+        let index = self.schedule.type_indices[self.seen[id as usize] as usize]?;
+        Some(&self.schedule.types[index as usize])
     }
 }

@@ -15,6 +15,9 @@ pub(super) struct Schedule {
     /// Vehicles are numbered in the order of their first legs here.
     pub legs: Spool,
     pub names: Vec<Box<str>>,
+    /// For each vehicle, its place in `types`.
+    pub type_indices: Vec<Option<u32>>,
+    pub types: Vec<String>,
     /// For each vehicle, or empty if the trace has no activity file.
     pub lifetimes: Vec<Option<Lifetimes>>,
     /// The trace's time when the run starts.
@@ -43,6 +46,7 @@ impl Schedule {
         for_each_step(&recording, projection, |legs, next_us| builder.add_step(legs, next_us))?;
         notes.extend(builder.notes(settings));
         let Builder { sorter, names, .. } = builder;
+        let type_indices = names.iter().map(|name| recording.vehicles[name].type_index).collect();
         let has_activity = !recording.lifetimes.is_empty();
         let lifetimes =
             names.iter().filter(|_| has_activity).map(|name| recording.lifetimes.remove(name));
@@ -50,6 +54,8 @@ impl Schedule {
             legs: sorter.finish()?,
             lifetimes: lifetimes.collect(),
             names,
+            type_indices,
+            types: recording.types,
             start_us: recording.run_us.start,
             area_m: settings.area.map(|area| projection.area_m(area)),
             extent: recording.evidence.extent(),

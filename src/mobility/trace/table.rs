@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
+use super::kinds::Kind;
 use super::settings::Coordinates;
 use super::time;
-use super::tracks::{Kind, Sample, Sampling, Tracks};
+use super::tracks::{Sample, Sampling, Tracks};
 use crate::Result;
 use crate::input::{Column, Layout, Table, Text};
 use crate::units::kmh_to_mps;
@@ -18,9 +19,10 @@ const ANGLE: usize = 5;
 const TYPE: usize = 6;
 const LANE: usize = 7;
 const EDGE: usize = 8;
-/// SUMO's `xml2csv.py` gives persons and containers columns of their own: id, then x and y.
+/// SUMO's `xml2csv.py` gives persons and containers columns of their own: id, x, y and type.
 const PERSON: usize = 9;
-const CONTAINER: usize = 12;
+const CONTAINER: usize = 13;
+const OWN_TYPE: usize = 3;
 
 const fn column(meaning: &'static str, names: &'static [&'static str]) -> Column<'static> {
     Column { names, meaning }
@@ -28,7 +30,7 @@ const fn column(meaning: &'static str, names: &'static [&'static str]) -> Column
 
 /// SUMO names its CSV's columns after whatever it writes first, which may be a person.
 #[rustfmt::skip]
-const COLUMNS: [Column<'static>; 15] = [
+const COLUMNS: [Column<'static>; 17] = [
     column("the time in seconds", &[
         "time", "timestep_time", "time_s", "time_sec", "time_seconds", "t", "t_s", "timestamp",
         "timestamp_s", "sim_time", "simulation_time", "seconds", "timestep", "time_ms", "t_ms",
@@ -51,21 +53,36 @@ const COLUMNS: [Column<'static>; 15] = [
         "person_speed", "container_speed", "speed_kmh", "v_kmh",
     ]),
     column("the angle in degrees", &["vehicle_angle", "person_angle", "container_angle", "angle"]),
-    column("SUMO's type", &["vehicle_type", "person_type", "container_type", "type"]),
+    column("the vehicle's type", &[
+        "vehicle_type", "person_type", "container_type", "type", "vtype", "veh_type", "agent_type",
+        "vehicle_class", "v_class", "class",
+    ]),
     column("SUMO's lane", &["vehicle_lane", "person_lane", "container_lane", "lane"]),
     column("SUMO's edge", &["vehicle_edge", "person_edge", "container_edge", "edge"]),
     column("a person's id", &["person_id"]),
     column("a person's x", &["person_x"]),
     column("a person's y", &["person_y"]),
+    column("a person's type", &["person_type"]),
     column("a container's id", &["container_id"]),
     column("a container's x", &["container_x"]),
     column("a container's y", &["container_y"]),
+    column("a container's type", &["container_type"]),
 ];
 const LAYOUT: Layout<'static> = Layout {
     columns: &COLUMNS,
     required: 4,
     unnamed: 5,
-    textual: &[ID, ANGLE, TYPE, LANE, EDGE, PERSON, CONTAINER],
+    textual: &[
+        ID,
+        ANGLE,
+        TYPE,
+        LANE,
+        EDGE,
+        PERSON,
+        PERSON + OWN_TYPE,
+        CONTAINER,
+        CONTAINER + OWN_TYPE,
+    ],
 };
 
 pub(super) fn read(text: Text, tracks: &mut Tracks) -> Result<()> {
@@ -124,15 +141,21 @@ impl Rows {
         let time_us = time::parse_us(row.text(TIME), row.decimal_mark(), self.time_unit_s)?;
         let (kind, id) = self.mover(row);
         let is_empty_step = self.is_from_sumo && [id, X, Y].iter().all(|&c| row.text(c).is_empty());
-        if is_empty_step || !tracks.admits(kind) {
+        let given_type = match id {
+            PERSON => row.text(PERSON + OWN_TYPE),
+            CONTAINER => row.text(CONTAINER + OWN_TYPE),
+            _ => row.text(TYPE),
+        };
+        let role = if is_empty_step { None } else { tracks.kinds.admit(kind, given_type)? };
+        let Some(role) = role else {
             let is_new = self.step_us.replace(time_us) != Some(time_us);
             return if is_new { tracks.add_step(time_us) } else { Ok(()) };
-        }
+        };
         // Other programs count angles from east, or in radians.
         let angle_deg = if self.is_from_sumo { row.optional_number(ANGLE)? } else { None };
         let speed_mps = row.optional_number(SPEED)?.map(|speed| speed * self.speed_unit_mps);
         let position = [row.number(id + X - ID)?, row.number(id + Y - ID)?];
-        tracks.add(kind, row.text(id), Sample { time_us, position, speed_mps, angle_deg })
+        tracks.add(role, row.text(id), Sample { time_us, position, speed_mps, angle_deg })
     }
 
     /// What the row is about, and the column of its id.

@@ -17,7 +17,7 @@ fn open_for(content: impl AsRef<[u8]>, settings: &str, duration_ms: u64) -> Resu
 
 fn open_path(path: &Path, settings: &str, duration_ms: u64) -> Result<Trace> {
     let settings = TraceSettings { path: Some(path.into()), ..toml::from_str(settings).unwrap() };
-    Trace::open(&settings, duration_ms)
+    Trace::open(&settings, duration_ms, &[])
 }
 
 fn open(content: &str, settings: &str) -> Trace {

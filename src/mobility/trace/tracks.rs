@@ -9,6 +9,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use super::TraceSettings;
 use super::checks::{check_newcomer, check_order, check_sample, too_crowded};
 use super::coordinates::Evidence;
+use super::kinds::{Kind, Kinds, Role};
 use super::leg::{Leg, NO_VEHICLE, UNKNOWN};
 use super::spool::{Sorter, Spool};
 use super::time::{FOREVER_US, to_us};
@@ -26,14 +27,6 @@ pub(super) struct Sample {
     pub speed_mps: Option<f64>,
     /// Clockwise from north.
     pub angle_deg: Option<f64>,
-}
-
-/// What SUMO moves.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
-    Vehicle,
-    Person,
-    Container,
 }
 
 /// What it means that a vehicle has no sample at a time when others have one.
@@ -56,6 +49,8 @@ pub(super) struct Track {
     latest: Leg,
     /// The first move, which gives the heading of a vehicle that starts at rest.
     pub first_offset: Point,
+    /// The type at the first sample, as a place in [`Recording::types`].
+    pub type_index: Option<u32>,
 }
 
 /// A whole trace, as far as the run needs it.
@@ -63,6 +58,7 @@ pub(super) struct Recording {
     pub path: PathBuf,
     /// A leg's vehicle is its index here.
     pub vehicles: IndexMap<Box<str>, Track, FxBuildHasher>,
+    pub types: Vec<String>,
     pub legs: Spool,
     /// From the first vehicle to the last sample.
     pub span_us: Range<i64>,
@@ -80,6 +76,7 @@ pub(super) struct Tracks {
     pub sampling: Sampling,
     /// Whether the format guarantees it, so that the first sample is known to be the earliest.
     pub is_in_time_order: bool,
+    pub kinds: Kinds,
     pub evidence: Evidence,
     pub notes: Vec<String>,
     /// A vehicle that is not here is on for as long as it has legs.
@@ -93,13 +90,10 @@ pub(super) struct Tracks {
     next_step_us: i64,
     /// The time of the latest sample, and how many in a row have had it.
     crowd: (i64, usize),
-    /// By [`Kind`].
-    is_included: [bool; 3],
-    is_left_out: [bool; 3],
 }
 
 impl Tracks {
-    pub fn new(settings: &TraceSettings, duration_ms: u64) -> Self {
+    pub fn new(settings: &TraceSettings, duration_ms: u64, wanted_types: &[String]) -> Self {
         let start_us = to_us(settings.start_s);
         Self {
             sampling: Sampling::Unknown,
@@ -114,28 +108,21 @@ impl Tracks {
             last_us: -FOREVER_US,
             next_step_us: FOREVER_US,
             crowd: (0, 0),
-            is_included: [true, settings.include_persons, settings.include_containers],
-            is_left_out: [false; 3],
+            kinds: Kinds::new(settings, wanted_types),
         }
     }
 
-    /// Whether this kind takes part. The user is told of one that does not.
-    pub fn admits(&mut self, kind: Kind) -> bool {
-        self.is_left_out[kind as usize] = !self.is_included[kind as usize];
-        self.is_included[kind as usize]
-    }
-
-    /// Adds a sample of a kind that [`Tracks::admits`]. A vehicle's samples come in time order.
-    pub fn add(&mut self, kind: Kind, name: &str, sample: Sample) -> Result<()> {
+    /// Adds a sample. A vehicle's samples come in time order.
+    pub fn add(&mut self, role: Role, name: &str, sample: Sample) -> Result<()> {
         check_sample(&sample)?;
         self.count_crowd(sample.time_us)?;
         self.evidence.see_position(sample.position);
         self.last_us = self.last_us.max(sample.time_us);
         // SUMO lets a person have the name of a vehicle.
-        match kind {
-            Kind::Vehicle => self.extend(name, sample),
-            Kind::Person => self.extend(&format!("person {name}"), sample),
-            Kind::Container => self.extend(&format!("container {name}"), sample),
+        match role.kind {
+            Kind::Vehicle => self.extend(name, role, sample),
+            Kind::Person => self.extend(&format!("person {name}"), role, sample),
+            Kind::Container => self.extend(&format!("container {name}"), role, sample),
         }
     }
 
@@ -143,7 +130,8 @@ impl Tracks {
     pub fn stay(&mut self, name: &str, time_us: i64) -> Result<()> {
         match self.vehicles.get(name).map(|track| track.latest) {
             Some(Leg { end_us, to: position, .. }) if end_us < time_us => {
-                self.extend(name, Sample { time_us, position, speed_mps: None, angle_deg: None })
+                let sample = Sample { time_us, position, speed_mps: None, angle_deg: None };
+                self.extend(name, Role::UNTYPED_VEHICLE, sample)
             }
             _ => Ok(()),
         }
@@ -158,12 +146,9 @@ impl Tracks {
     pub fn finish(mut self, path: &Path) -> Result<Recording> {
         let mut remedy =
             "check that this is the right file, and that it was written to its end".into();
-        for (kind, plural) in [(Kind::Container, "containers"), (Kind::Person, "persons")] {
-            if self.is_left_out[kind as usize] {
-                remedy = format!("set mobility.include_{plural} = true to give them radios");
-                self.notes.push(format!("the trace's {plural} are left out; {remedy}"));
-                remedy.insert_str(0, &format!("it has {plural}: "));
-            }
+        for (who, how) in self.kinds.left_out() {
+            self.notes.push(format!("the trace's {who} are left out; {how}"));
+            remedy = format!("it has {who}: {how}");
         }
         if self.first_us == FOREVER_US {
             return Err(Error::input("the trace has no vehicle").at(path.display()).help(remedy));
@@ -174,6 +159,7 @@ impl Tracks {
         Ok(Recording {
             path: path.to_owned(),
             vehicles: self.vehicles,
+            types: self.kinds.into_types(),
             legs: self.sorter.finish()?,
             span_us: self.first_us..self.last_us.max(self.first_us),
             run_us: self.first_us + self.run_us.start..self.first_us + self.run_us.end,
@@ -185,8 +171,10 @@ impl Tracks {
         })
     }
 
-    fn extend(&mut self, name: &str, sample: Sample) -> Result<()> {
-        let Some(track) = self.vehicles.get_mut(name) else { return self.enter(name, sample) };
+    fn extend(&mut self, name: &str, role: Role, sample: Sample) -> Result<()> {
+        let Some(track) = self.vehicles.get_mut(name) else {
+            return self.enter(name, role, sample);
+        };
         let (before, now) = (track.latest, standing(track.latest.vehicle, sample));
         check_order(name, before.start_us, now.start_us)?;
         let speeds_mps = [before.speeds_mps[0], now.speeds_mps[0]];
@@ -200,7 +188,7 @@ impl Tracks {
         if self.is_in_time_order && is_long_past { Ok(()) } else { self.keep(leg) }
     }
 
-    fn enter(&mut self, name: &str, sample: Sample) -> Result<()> {
+    fn enter(&mut self, name: &str, role: Role, sample: Sample) -> Result<()> {
         check_newcomer(name, self.vehicles.len())?;
         let switched_on_us = match self.lifetimes.get(name) {
             Some(lifetimes) => lifetimes.first().map_or(FOREVER_US, |life| life.start),
@@ -208,7 +196,10 @@ impl Tracks {
         };
         self.first_us = self.first_us.min(switched_on_us.max(sample.time_us));
         let latest = standing(self.vehicles.len() as u32, sample);
-        self.vehicles.insert(name.into(), Track { latest, first_offset: [0.0; 2] });
+        self.vehicles.insert(
+            name.into(),
+            Track { latest, first_offset: [0.0; 2], type_index: role.type_index },
+        );
         Ok(())
     }
 

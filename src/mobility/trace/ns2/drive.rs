@@ -2,8 +2,9 @@
 
 use super::statement::Action;
 use crate::Result;
+use crate::mobility::trace::kinds::Role;
 use crate::mobility::trace::time::{to_s, to_us};
-use crate::mobility::trace::tracks::{Kind, Sample, Tracks};
+use crate::mobility::trace::tracks::{Sample, Tracks};
 use crate::space::{Plane, Point};
 
 /// Turns a node's commands into waypoints.
@@ -79,7 +80,7 @@ impl Drive {
     fn hand_on(&self, node: &str, tracks: &mut Tracks) -> Result<()> {
         let Self { time_us, position, .. } = *self;
         tracks.add(
-            Kind::Vehicle,
+            Role::UNTYPED_VEHICLE,
             node,
             Sample { time_us, position, speed_mps: None, angle_deg: None },
         )

@@ -129,3 +129,11 @@ fn speeds_in_the_wrong_unit_give_way_to_the_positions() {
     assert!(has_note(&trace, "3.6 times"));
     assert!(has_note(&open("0,a,500,0\n100,a,501,0\n", ""), "time_ms"));
 }
+
+#[test]
+fn the_overview_has_the_bounds_of_the_run_and_whether_its_roads_follow_the_axes() {
+    let straight = open("0,a,500,7\n2,a,520,7\n0,b,400,0\n2,b,400,-30\n", "");
+    assert_eq!(straight.overview().bounds_m(), [[400.0, -30.0], [520.0, 7.0]]);
+    assert!(straight.overview().follows_axes());
+    assert!(!open("0,a,500,0\n2,a,520,5\n", "").overview().follows_axes());
+}

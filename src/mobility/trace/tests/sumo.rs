@@ -25,6 +25,33 @@ fn persons_and_containers_take_part_only_when_asked() {
 }
 
 #[test]
+fn a_class_that_names_a_type_of_person_takes_those_in() {
+    let xml = r#"<fcd-export><timestep time="0"><vehicle id="a" x="1" y="500" type="bus"/>
+        <vehicle id="b" x="2" y="500"/><person id="c" x="3" y="500" type="child"/>
+        <person id="d" x="4" y="500"/></timestep></fcd-export>"#;
+    let converted = "timestep_time;person_id;person_x;person_y;person_type;vehicle_id;vehicle_x;\
+        vehicle_y;vehicle_type\n0;;;;;a;1;500;bus\n0;;;;;b;2;500;\n0;c;3;500;child;;;;\n\
+        0;d;4;500;;;;;\n";
+    for saved in [xml, converted].map(file) {
+        let types = |include_persons, wanted: &[&str]| {
+            let path = Some(saved.path().into());
+            let settings = TraceSettings { path, include_persons, ..Default::default() };
+            let wanted: Vec<_> = wanted.iter().map(|&name| name.into()).collect();
+            let trace = Trace::open(&settings, 100, &wanted).unwrap();
+            assert_eq!(trace.vehicle_types(), ["bus", "child", "person"]);
+            let mut replay = trace.play().unwrap();
+            let ids = replay.at(0).unwrap().ids.into_iter();
+            ids.map(|id| replay.vehicle_type(id).unwrap_or("-")).collect::<Vec<_>>().join(" ")
+        };
+        assert_eq!(types(false, &["bus"]), "bus -");
+        assert_eq!(types(true, &[]), "bus - child person");
+        assert_eq!(types(false, &["child"]), "bus - child");
+        assert_eq!(types(false, &["person"]), "bus - person person");
+        assert_eq!(types(false, &["person", "child"]), "bus - child person");
+    }
+}
+
+#[test]
 fn mesoscopic_vehicles_are_not_taken_for_persons() {
     let csv = "time;id;x;y;angle;type;speed;pos;lane;edge\n0.00;v;1;500;0.00;car;3;0;;e\n";
     assert_eq!(scene(&open(csv, ""), 0), [("v".into(), ([1.0, 500.0], 3.0, NORTH))]);
