@@ -81,3 +81,15 @@ pub(crate) struct Overlay {
     /// (distance in m, PRR), by ascending distance.
     pub points: Vec<(f64, f64)>,
 }
+
+impl PlannedAllocator {
+    /// What charts and rankings call it.
+    pub fn label(&self) -> &str {
+        self.label.as_deref().unwrap_or(&self.name)
+    }
+
+    /// The allocator that does the work: itself, unless it is a variant.
+    pub fn kind(&self) -> &str {
+        self.variant_of.as_deref().unwrap_or(&self.name)
+    }
+}

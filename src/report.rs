@@ -86,7 +86,7 @@ impl SummaryRow {
         let in_range = &totals.in_range;
         Self {
             scenario: totals.scenario.name.clone(),
-            allocator: totals.allocator.to_owned(),
+            allocator: totals.name().to_owned(),
             runs: totals.run_count(),
             due: in_range.outcomes.due(),
             received: in_range.received(),

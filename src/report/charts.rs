@@ -103,7 +103,7 @@ fn sending<'a>(results: &'a Results) -> Vec<&'a Scenario<'a>> {
 
 /// An allocator looks the same in every chart of an experiment.
 fn style_of(results: &Results, totals: &Totals) -> Style {
-    Style::nth(results.allocators.iter().position(|&name| name == totals.allocator).unwrap_or(0))
+    Style::nth(results.allocators.iter().position(|&name| name == totals.name()).unwrap_or(0))
 }
 
 fn allocator_keys(results: &Results, symbol: fn(Style) -> Symbol) -> Vec<Key> {
@@ -114,8 +114,8 @@ fn allocator_keys(results: &Results, symbol: fn(Style) -> Symbol) -> Vec<Key> {
 /// The title of a panel that shows one allocator.
 fn allocator_title(results: &Results, totals: &Totals) -> String {
     match results.scenarios.len() {
-        1 => totals.allocator.to_owned(),
-        _ => format!("{}: {}", totals.allocator, totals.scenario.name),
+        1 => totals.name().to_owned(),
+        _ => format!("{}: {}", totals.name(), totals.scenario.name),
     }
 }
 

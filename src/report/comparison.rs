@@ -3,7 +3,7 @@
 use super::results::{Measure, Scenario};
 use super::text;
 use super::totals::{Totals, rate_statistics_mbps};
-use crate::metrics::statistics::share;
+use crate::metrics::statistics::{Estimate, share};
 
 /// A column of a ranking.
 #[derive(Clone)]
@@ -19,6 +19,10 @@ impl Column {
     pub fn figures<T>(heading: &str, rows: &[T], cell: impl Fn(&T) -> String) -> Self {
         let cells = rows.iter().map(|row| text::visible(&cell(row))).collect();
         Self { heading: text::visible(heading), is_figure: true, cells }
+    }
+
+    pub fn has_figures(&self) -> bool {
+        self.cells.iter().any(|cell| cell != "-")
     }
 
     pub fn of_cells(heading: &str, cells: &[String]) -> Self {
@@ -49,24 +53,40 @@ pub(super) fn basis(scenario: &Scenario) -> String {
 /// The main columns: reception, or for a snapshot the rate of each class.
 pub(super) fn columns(scenario: &Scenario) -> Vec<Column> {
     let ranking = &scenario.ranking();
-    let names = Column::words("allocator", ranking, |totals| totals.allocator.to_owned());
+    let names = Column::words("allocator", ranking, |totals| totals.label().to_owned());
     let measured = |heading, measure: Measure| {
         let estimates = ranking.iter().map(|totals| measure.of(totals));
         Column::of_cells(heading, &text::estimates(estimates, measure.decimals()))
     };
-    let sum_rate = |heading| measured(heading, Measure::SumRate);
     if !scenario.plan.snapshot {
         let cause = Column::words("main cause of loss", ranking, main_cause);
-        return vec![names, measured("PRR", Measure::Prr), sum_rate("sum rate (Mbps)"), cause];
+        let mean = |heading, decimals, estimate: fn(&Totals) -> Option<Estimate>| {
+            Column::figures(heading, ranking, |totals| {
+                text::figure(estimate(totals).map(|it| it.value), decimals)
+            })
+        };
+        let latency = mean("latency (ms)", 1, |totals| totals.latency_mean_ms());
+        let goodput = mean("goodput (kbps)", 1, |totals| totals.goodput_kbps());
+        let recorded = [latency, goodput].into_iter().filter(Column::has_figures);
+        return [names, measured("PRR", Measure::Prr)]
+            .into_iter()
+            .chain(recorded)
+            .chain([cause])
+            .collect();
     }
     let classes = scenario.plan.classes.iter().enumerate().map(|(index, class)| {
         Column::figures(&class.name, ranking, |totals| {
-            let rates = totals.classes().nth(index).and_then(|(_, it)| rate_statistics_mbps(it));
+            let rates =
+                totals.class_rates().nth(index).and_then(|(_, it)| rate_statistics_mbps(it));
             text::figure(rates.map(|[mean, ..]| mean), 2)
         })
     });
     let in_window = Column::figures("in window", ranking, in_window);
-    [names, sum_rate("sum rate")].into_iter().chain(classes).chain([in_window]).collect()
+    [names, measured("sum rate", Measure::SumRate)]
+        .into_iter()
+        .chain(classes)
+        .chain([in_window])
+        .collect()
 }
 
 /// For each allocator that proves its answers, how often it could not give the one asked for.
@@ -79,7 +99,7 @@ pub(super) fn proof_notes(scenario: &Scenario) -> Vec<String> {
             (counts.unproved, "unproved"),
             (counts.fell_back, "fell back"),
         ];
-        if totals.allocator != "exact" && kinds.iter().all(|&(count, _)| count == 0) {
+        if totals.allocator.kind() != "exact" && kinds.iter().all(|&(count, _)| count == 0) {
             return None;
         }
         let part = |&(count, kind): &(u64, &str)| {
@@ -87,7 +107,7 @@ pub(super) fn proof_notes(scenario: &Scenario) -> Vec<String> {
         };
         let parts = kinds.iter().map(part).collect::<Option<Vec<_>>>()?.join(", ");
         let allocations = text::counted(counts.total, "allocation");
-        Some(format!("{}, of {allocations}: {parts}", text::visible(totals.allocator)))
+        Some(format!("{}, of {allocations}: {parts}", text::visible(totals.label())))
     };
     scenario.allocators.iter().filter_map(note).collect()
 }
@@ -104,7 +124,7 @@ fn main_cause(totals: &&Totals) -> String {
 }
 
 fn in_window(totals: &&Totals) -> String {
-    let (inside, requests) = totals.classes().fold((0, 0), |(inside, requests), (_, rates)| {
+    let (inside, requests) = totals.class_rates().fold((0, 0), |(inside, requests), (_, rates)| {
         (inside + rates.in_window, requests + rates.requests)
     });
     share(inside, requests).map_or_else(|| "-".to_owned(), text::percent)

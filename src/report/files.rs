@@ -13,12 +13,16 @@ pub(super) const PAGE: &str = "report.html";
 /// Lists what the last report wrote, so that a user's own `map.png` is never taken for stale.
 const LIST: &str = ".report-files";
 
-const TABLES: [&str; 13] = [
+const TABLES: [&str; 17] = [
     "summary",
     "prr",
     "rates",
     "losses",
     "prr_time",
+    "prr_border",
+    "classes",
+    "cells",
+    "latency",
     "inter_reception",
     "information_age",
     "busy_ratio",

@@ -37,13 +37,13 @@ impl<'a> Results<'a> {
         let frames_each = KEPT_FRAMES / names.clone().count().max(1);
         let fold_scenario = |(index, scenario): (usize, &'a PlannedScenario)| {
             let allocators = in_parallel(&scenario.allocators, |(place, allocator)| {
-                let mut totals = Totals::new(scenario, &allocator.name);
+                let mut totals = Totals::new(scenario, allocator);
                 for run in 0..scenario.runs {
                     if let Some(record) = load(index, place, run)? {
                         totals.add(run, record);
                     }
                 }
-                totals.frames = thinned(totals.frames, frames_each);
+                totals.sample.frames = thinned(totals.sample.frames, frames_each);
                 Ok(totals)
             })?;
             Ok(Scenario { plan: scenario, allocators })

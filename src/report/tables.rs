@@ -7,7 +7,7 @@ use sheet::{Row, Sheet};
 use super::files::File;
 use super::results::{Measure, Results};
 use super::text::causes;
-use super::totals::{Bin, HistogramOf, Tally, Totals, rate_statistics_mbps};
+use super::totals::{Bin, HistogramOf, Pooled, Totals, rate_statistics_mbps};
 use crate::metrics::statistics::{Histogram, ratio, share};
 
 const LOSSES: &str = "unserved,half_duplex,weak_signal,collision,hidden_node";
@@ -24,11 +24,16 @@ pub(super) fn all(results: &Results) -> Vec<File> {
             losses(results),
             prr_time(results),
             metrics(results),
+            classes(results),
+            latency(results),
             tail(results, "inter_reception", |totals| &totals.inter_reception_ms),
             tail(results, "information_age", |totals| &totals.information_age_ms),
             cumulative(results, "busy_ratio", "busy_ratio", 100, |totals| &totals.busy_percent),
             cumulative(results, "fairness", "prr", 1000, |totals| &totals.sender_prr_permille),
         ]);
+    }
+    if results.totals().any(|totals| totals.network.is_some()) {
+        sheets.extend([cells(results), prr_border(results)]);
     }
     sheets.into_iter().map(Sheet::finish).collect()
 }
@@ -38,32 +43,41 @@ fn summary(results: &Results) -> Sheet {
         "runs,vehicles,due,received,prr,prr_ci95,{LOSSES},sum_rate_mbps,allocations,infeasible,\
          type1,type2,type3,type4,sum_rate_ci95,relaxed,unproved,fell_back,skipped,overflowed,group"
     );
-    let swept: Vec<_> = results.plan.sweep_keys.iter().map(|key| format!("sweep.{key}")).collect();
-    let mut sheet = Sheet::with_more("summary", &columns, &swept);
+    let swept = results.plan.sweep_keys.iter().map(|key| format!("sweep.{key}"));
+    let reasons = ["expired", "throttled", "uncovered", "overtaken", "oversized"];
+    let more: Vec<String> = swept.chain(reasons.map(String::from)).collect();
+    let mut sheet = Sheet::with_more("summary", &columns, &more);
     for totals in results.totals() {
         let (counts, sum_rate) = (&totals.allocations, totals.sum_rate_mbps());
-        let broken = counts.violations;
+        let (broken, gridded) = (counts.violations, |count| totals.if_gridded(count));
+        let unsent = totals.messages.as_ref().map(|messages| messages.unsent).map(|it| {
+            [it.expired, it.throttled, it.uncovered, it.overtaken, it.oversized].map(Some)
+        });
         let value = |key| totals.scenario.swept.get(key).map_or("", String::as_str);
         let row = Row::of(totals).counts([totals.run_count()]).figures([totals.mean_vehicles()]);
         sheet.push(
             with_outcomes(row, &totals.in_range)
                 .figures([sum_rate.map(|rate| rate.value)])
-                .counts([counts.total, counts.infeasible])
-                .counts([broken.type1, broken.type2, broken.type3, broken.type4])
+                .counts([counts.total, counts.infeasible].map(gridded))
+                .counts([broken.type1, broken.type2, broken.type3, broken.type4].map(gridded))
                 .figures([sum_rate.and_then(|rate| rate.ci95)])
-                .counts([counts.relaxed, counts.unproved, counts.fell_back, counts.skipped])
-                .counts([counts.overflowed])
+                .counts(
+                    [counts.relaxed, counts.unproved, counts.fell_back, counts.skipped]
+                        .map(gridded),
+                )
+                .counts([gridded(counts.overflowed)])
                 .texts([totals.scenario.group.as_str()])
-                .texts((0..swept.len()).map(value)),
+                .texts((0..results.plan.sweep_keys.len()).map(value))
+                .counts(unsent.unwrap_or_default()),
         );
     }
     sheet
 }
 
-fn with_outcomes(row: Row, tally: &Tally) -> Row {
-    row.counts([tally.outcomes.due(), tally.received()])
-        .estimate(tally.prr())
-        .counts(causes().map(|cause| tally.outcomes.of(cause)))
+fn with_outcomes(row: Row, pooled: &Pooled) -> Row {
+    row.counts([pooled.outcomes.due(), pooled.received()])
+        .estimate(pooled.prr())
+        .counts(causes().map(|cause| pooled.outcomes.of(cause)))
 }
 
 fn bin_row(totals: &Totals, bin: &Bin) -> Row {
@@ -85,20 +99,62 @@ fn sheet_of<'a, Rows: IntoIterator<Item = Row>>(
 fn prr(results: &Results) -> Sheet {
     let columns = format!("from_m,to_m,due,received,prr,prr_ci95,{LOSSES}");
     sheet_of(results, "prr", &columns, |totals| {
-        totals.distance_bins().map(|bin| with_outcomes(bin_row(totals, &bin), bin.tally))
+        totals.distance_bins().map(|bin| with_outcomes(bin_row(totals, &bin), bin.pooled))
     })
 }
 
 fn prr_time(results: &Results) -> Sheet {
     let columns = format!("from_s,to_s,due,received,prr,prr_ci95,{LOSSES}");
     sheet_of(results, "prr_time", &columns, |totals| {
-        totals.time_bins().map(|bin| with_outcomes(bin_row(totals, &bin), bin.tally))
+        totals.time_bins().map(|bin| with_outcomes(bin_row(totals, &bin), bin.pooled))
+    })
+}
+
+fn prr_border(results: &Results) -> Sheet {
+    let columns = format!("from_m,to_m,due,received,prr,prr_ci95,{LOSSES}");
+    sheet_of(results, "prr_border", &columns, |totals| {
+        totals.border_bins().map(|bin| with_outcomes(bin_row(totals, &bin), bin.pooled))
+    })
+}
+
+fn classes(results: &Results) -> Sheet {
+    let columns = format!("class,due,received,prr,prr_ci95,{LOSSES}");
+    sheet_of(results, "classes", &columns, |totals| {
+        totals.class_outcomes().map(|(class, pooled)| {
+            with_outcomes(Row::of(totals).texts([class.name.as_str()]), pooled)
+        })
+    })
+}
+
+fn cells(results: &Results) -> Sheet {
+    let columns = "cell,x_m,y_m,vehicles,handovers,reports,grants,grants_lost,\
+         handovers_per_s,reports_per_s,grants_per_s,grants_lost_per_s";
+    sheet_of(results, "cells", columns, |totals| {
+        let cells = totals.network.iter().flat_map(|network| &network.cells);
+        (0u64..).zip(cells).map(|(index, cell)| {
+            let counts = [cell.handovers, cell.reports, cell.grants, cell.grants_lost];
+            Row::of(totals)
+                .counts([index])
+                .figures(cell.site_m)
+                .figures([totals.per_s(cell.vehicle_s)])
+                .counts(counts)
+                .figures(counts.map(|count| totals.per_s(count as f64)))
+        })
+    })
+}
+
+fn latency(results: &Results) -> Sheet {
+    sheet_of(results, "latency", "time_ms,count,share_above", |totals| {
+        totals.messages.iter().flat_map(|messages| messages.latency_us.steps()).map(|step| {
+            let row = Row::of(totals).figures([step.value as f64 / 1e3]);
+            row.counts([step.count]).figures([step.share_above])
+        })
     })
 }
 
 fn losses(results: &Results) -> Sheet {
     sheet_of(results, "losses", &format!("from_m,to_m,{LOSSES}"), |totals| {
-        let row = |bin: Bin| bin_row(totals, &bin).figures(causes().map(|it| bin.tally.share(it)));
+        let row = |bin: Bin| bin_row(totals, &bin).figures(causes().map(|it| bin.pooled.share(it)));
         totals.distance_bins().map(row)
     })
 }
@@ -106,10 +162,10 @@ fn losses(results: &Results) -> Sheet {
 fn rates(results: &Results) -> Sheet {
     let columns = "class,target_mbps,mean_mbps,max_mbps,min_mbps,std_mbps,in_window,served";
     sheet_of(results, "rates", columns, |totals| {
-        totals.classes().map(|(class, rates)| {
+        totals.class_rates().map(|(class, rates)| {
             Row::of(totals)
                 .texts([class.name.as_str()])
-                .figures([class.target_mbps])
+                .figures([totals.if_gridded(class.target_mbps)])
                 .figures(rate_statistics_mbps(rates).map_or([None; 4], |all| all.map(Some)))
                 .figures([rates.in_window, rates.served].map(|count| share(count, rates.requests)))
         })
@@ -120,7 +176,10 @@ fn metrics(results: &Results) -> Sheet {
     let columns = "range90_m,range90_ci95,range90_is_lower_bound,busy_ratio,busy_ratio_ci95,\
          jain_index,sender_prr_p5,inter_reception_mean_ms,inter_reception_p99_ms,\
          information_age_mean_ms,information_age_p99_ms,reassignments,reassignments_per_s,\
-         reassignments_per_s_ci95,reassignments_per_vehicle_s,reassignments_per_vehicle_s_ci95";
+         reassignments_per_s_ci95,reassignments_per_vehicle_s,reassignments_per_vehicle_s_ci95,\
+         latency_mean_ms,latency_mean_ci95,latency_p99_ms,messages_per_vehicle_s,\
+         subchannels_per_message,goodput_kbps,goodput_ci95,line_of_sight,\
+         handovers,fallback_share,uncovered_share";
     let mean_and_p99 = |times: &Histogram| [times.mean(), times.quantile(0.99).map(|ms| ms as f64)];
     sheet_of(results, "metrics", columns, |totals| {
         let reach = totals.range90();
@@ -132,9 +191,16 @@ fn metrics(results: &Results) -> Sheet {
             .figures([totals.jain_index(), worst_senders.and_then(|prr| share(prr, 1000))])
             .figures(mean_and_p99(&totals.inter_reception_ms))
             .figures(mean_and_p99(&totals.information_age_ms))
-            .counts([totals.allocations.reassignments])
+            .counts([totals.if_gridded(totals.allocations.reassignments)])
             .estimate(totals.reassignments_per_s())
-            .estimate(totals.reassignments_per_vehicle_s())]
+            .estimate(totals.reassignments_per_vehicle_s())
+            .estimate(totals.latency_mean_ms())
+            .figures([totals.latency_p99_ms(), totals.messages_per_vehicle_s()])
+            .figures([totals.subchannels_per_message()])
+            .estimate(totals.goodput_kbps())
+            .figures([totals.line_of_sight_share()])
+            .counts([totals.handovers()])
+            .figures([totals.fallback_share(), totals.uncovered_share()])]
     })
 }
 
@@ -170,7 +236,7 @@ fn differences(results: &Results) -> Sheet {
             let pairs = all.iter().flat_map(|first| all.iter().map(move |second| (first, second)));
             for (totals, baseline) in pairs.filter(|&(a, b)| !std::ptr::eq(a, b)) {
                 let difference = measure.difference(totals, baseline);
-                let row = Row::of(totals).texts([baseline.allocator, measure.column()]);
+                let row = Row::of(totals).texts([baseline.name(), measure.column()]);
                 sheet.push(row.counts([difference.count()]).estimate(difference.mean()));
             }
         }
@@ -179,14 +245,17 @@ fn differences(results: &Results) -> Sheet {
 }
 
 fn per_run(results: &Results) -> Sheet {
-    let columns = format!("run,vehicles,due,received,{LOSSES},prr,sum_rate_mbps,reassignments");
+    let columns = format!(
+        "run,vehicles,due,received,{LOSSES},prr,sum_rate_mbps,reassignments,latency_mean_ms,goodput_kbps"
+    );
     sheet_of(results, "per_run", &columns, |totals| {
         totals.runs.iter().map(|run| {
             Row::of(totals)
                 .counts([run.run, run.vehicles, run.in_range.due()])
                 .counts(run.in_range.0)
                 .figures([run.in_range.prr(), run.sum_rate_mbps])
-                .counts([run.reassignments])
+                .counts([totals.if_gridded(run.reassignments)])
+                .figures([run.latency_mean_ms, run.goodput_kbps])
         })
     })
 }
@@ -197,8 +266,11 @@ fn timing(results: &Results) -> Sheet {
         let wall_s = totals.sum(|run| run.wall_s);
         let speed = ratio(totals.sum(|run| run.vehicle_s), wall_s);
         [Row::of(totals)
-            .counts([totals.run_count(), totals.allocations.total])
-            .figures([Some(totals.sum(|run| run.solve_s)), totals.solve_ms_per_allocation()])
+            .counts([Some(totals.run_count()), totals.if_gridded(totals.allocations.total)])
+            .figures([
+                totals.if_gridded(totals.sum(|run| run.solve_s)),
+                totals.solve_ms_per_allocation(),
+            ])
             .figures([Some(wall_s), speed.filter(|_| !totals.scenario.snapshot)])]
     })
 }

@@ -1,23 +1,29 @@
 //! The runs of one allocator in one scenario, added up, and the figures that follow from them.
 
+mod messages;
+mod network;
+
+use messages::MessageTotals;
+use network::NetworkTotals;
+
 use crate::metrics::record::{
     AllocationCounts, ClassRates, Outcome, Outcomes, Reception, RunRecord,
 };
-use crate::metrics::sample::Frame;
+use crate::metrics::sample::{Frame, Sample};
 use crate::metrics::statistics::{Estimate, Histogram, Spread, ratio};
-use crate::plan::{PlannedClass, PlannedScenario};
+use crate::plan::{PlannedAllocator, PlannedClass, PlannedScenario};
 
 /// The PRR down to which a distance counts as within reach.
 const RELIABLE_PRR: f64 = 0.9;
 
 pub(super) struct Totals<'a> {
     pub scenario: &'a PlannedScenario,
-    pub allocator: &'a str,
+    pub allocator: &'a PlannedAllocator,
     /// The runs that were found, ascending.
     pub runs: Vec<RunFigures>,
-    pub in_range: Tally,
-    by_distance: Vec<Tally>,
-    by_time: Vec<Tally>,
+    pub in_range: Pooled,
+    by_distance: Vec<Pooled>,
+    by_time: Vec<Pooled>,
     pub inter_reception_ms: Histogram,
     pub information_age_ms: Histogram,
     pub busy_percent: Histogram,
@@ -27,8 +33,11 @@ pub(super) struct Totals<'a> {
     sender_prr_square_sum: f64,
     rates: Vec<ClassRates>,
     pub allocations: AllocationCounts,
-    /// Windows of the sample run.
-    pub frames: Vec<Frame>,
+    /// None if the runs did not follow each message: snapshots, and those of the first format.
+    pub messages: Option<MessageTotals>,
+    pub network: Option<NetworkTotals>,
+    /// Pictures of the first run.
+    pub sample: Sample,
 }
 
 /// Picks one of the histograms.
@@ -43,6 +52,8 @@ pub(super) struct RunFigures {
     pub sum_rate_mbps: Option<f64>,
     pub range90_m: Option<f64>,
     pub busy_ratio: Option<f64>,
+    pub latency_mean_ms: Option<f64>,
+    pub goodput_kbps: Option<f64>,
     pub reassignments: u64,
     pub solve_s: f64,
     pub wall_s: f64,
@@ -50,7 +61,7 @@ pub(super) struct RunFigures {
 
 /// Outcomes summed over the runs, and how the PRR varied between them.
 #[derive(Debug, Clone, Default)]
-pub(super) struct Tally {
+pub(super) struct Pooled {
     pub outcomes: Outcomes,
     run_prr: Spread,
 }
@@ -59,7 +70,7 @@ pub(super) struct Tally {
 pub(super) struct Bin<'a> {
     pub from: f64,
     pub to: f64,
-    pub tally: &'a Tally,
+    pub pooled: &'a Pooled,
 }
 
 /// How far the PRR stays at 90 % or more.
@@ -69,7 +80,7 @@ pub(super) struct Reach {
     pub is_lower_bound: bool,
 }
 
-impl Tally {
+impl Pooled {
     fn add(&mut self, outcomes: Outcomes) {
         self.outcomes += outcomes;
         if let Some(prr) = outcomes.prr() {
@@ -97,12 +108,13 @@ impl Bin<'_> {
 }
 
 impl<'a> Totals<'a> {
-    pub fn new(scenario: &'a PlannedScenario, allocator: &'a str) -> Self {
+    pub fn new(scenario: &'a PlannedScenario, allocator: &'a PlannedAllocator) -> Self {
+        let classes = allocator.classes.as_ref().unwrap_or(&scenario.classes);
         Self {
             scenario,
             allocator,
             runs: Vec::new(),
-            in_range: Tally::default(),
+            in_range: Pooled::default(),
             by_distance: Vec::new(),
             by_time: Vec::new(),
             inter_reception_ms: Histogram::default(),
@@ -112,16 +124,22 @@ impl<'a> Totals<'a> {
             sender_prr_permille: Histogram::default(),
             sender_prr_sum: 0.0,
             sender_prr_square_sum: 0.0,
-            rates: vec![ClassRates::default(); scenario.classes.len()],
+            rates: vec![ClassRates::default(); classes.len()],
             allocations: AllocationCounts::default(),
-            frames: Vec::new(),
+            messages: None,
+            network: None,
+            sample: Sample::default(),
         }
     }
 
-    pub fn add(&mut self, run: u64, record: RunRecord) {
+    pub fn add(&mut self, run: u64, mut record: RunRecord) {
+        if self.allocator.is_gridless {
+            (record.allocations, record.rates) = Default::default();
+        }
         let reception = record.reception.unwrap_or_default();
         let reach = reach_m(self.scenario, reception.by_distance.iter().map(Outcomes::prr));
-        let busy_windows: u64 = reception.busy_ratio.iter().sum();
+        let busy_samples: u64 = reception.busy_ratio.iter().sum();
+        let messages = reception.messages.as_ref();
         self.runs.push(RunFigures {
             run,
             vehicles: record.vehicles,
@@ -129,7 +147,13 @@ impl<'a> Totals<'a> {
             in_range: reception.in_range,
             sum_rate_mbps: mean_sum_rate_mbps(&record.allocations),
             range90_m: reach.map(|(distance_m, _)| distance_m),
-            busy_ratio: ratio(reception.busy_ratio_sum, busy_windows as f64),
+            busy_ratio: ratio(reception.busy_ratio_sum, busy_samples as f64),
+            latency_mean_ms: messages.and_then(|counts| {
+                let received = counts.latency_us.iter().map(|&(_, count)| count).sum();
+                messages::mean_ms(counts.latency_sum_us, received)
+            }),
+            goodput_kbps: messages
+                .and_then(|it| messages::kbps(it.received_bytes, record.vehicle_s)),
             reassignments: record.allocations.reassignments,
             solve_s: record.solve_s,
             wall_s: record.wall_s,
@@ -137,8 +161,11 @@ impl<'a> Totals<'a> {
         self.add_reception(reception);
         self.rates.iter_mut().zip(&record.rates).for_each(|(sum, more)| add_rates(sum, more));
         add_allocations(&mut self.allocations, &record.allocations);
-        if let Some(sample) = record.sample.filter(|_| self.frames.is_empty()) {
-            self.frames = sample.frames;
+        if let Some(counts) = record.network {
+            self.network.get_or_insert_default().add(&counts);
+        }
+        if let Some(sample) = record.sample.filter(|_| self.sample.frames.is_empty()) {
+            self.sample = sample;
         }
     }
 
@@ -153,11 +180,38 @@ impl<'a> Totals<'a> {
         self.sender_prr_permille.add((0..).zip(reception.sender_prr));
         self.sender_prr_sum += reception.sender_prr_sum;
         self.sender_prr_square_sum += reception.sender_prr_square_sum;
+        if let Some(counts) = reception.messages {
+            self.messages.get_or_insert_default().add(counts);
+        }
     }
 
-    /// The window that stands for the sample run in a chart.
+    /// The `allocator` column.
+    pub fn name(&self) -> &'a str {
+        &self.allocator.name
+    }
+
+    pub fn label(&self) -> &'a str {
+        self.allocator.label()
+    }
+
+    /// Its slots in a period, and its subchannels; none for a scheme without a grid.
+    pub fn grid(&self) -> Option<[usize; 2]> {
+        let shared = [self.scenario.subframes, self.scenario.subchannels];
+        self.if_gridded(self.allocator.grid.unwrap_or(shared))
+    }
+
+    /// Keeps a figure about grants from a scheme that has none.
+    pub fn if_gridded<T>(&self, figure: T) -> Option<T> {
+        (!self.allocator.is_gridless).then_some(figure)
+    }
+
+    pub fn classes(&self) -> &'a [PlannedClass] {
+        self.allocator.classes.as_ref().unwrap_or(&self.scenario.classes)
+    }
+
+    /// The period that stands for the sample run in a chart.
     pub fn still(&self) -> Option<&Frame> {
-        self.frames.get(self.frames.len() / 2)
+        self.sample.frames.get(self.sample.frames.len() / 2)
     }
 
     pub fn run_count(&self) -> u64 {
@@ -173,6 +227,21 @@ impl<'a> Totals<'a> {
         self.runs.iter().filter_map(figure).collect()
     }
 
+    /// The length of one run after its warm-up.
+    fn measured_s(&self) -> f64 {
+        self.scenario.duration_s - self.scenario.warmup_s
+    }
+
+    /// An amount that was summed over the runs, for each second that they measured.
+    pub fn per_s(&self, amount: f64) -> Option<f64> {
+        ratio(amount, self.runs.len() as f64 * self.measured_s())
+    }
+
+    /// An amount that was summed over the runs, for each second that a vehicle was on the road.
+    pub fn per_vehicle_s(&self, amount: f64) -> Option<f64> {
+        ratio(amount, self.sum(|run| run.vehicle_s))
+    }
+
     pub fn mean_vehicles(&self) -> Option<f64> {
         ratio(self.sum(|run| run.vehicles as f64), self.runs.len() as f64)
     }
@@ -186,8 +255,8 @@ impl<'a> Totals<'a> {
         bins(&self.by_time, warmup_s, time_bin_s, duration_s)
     }
 
-    pub fn classes(&self) -> impl Iterator<Item = (&PlannedClass, &ClassRates)> {
-        self.scenario.classes.iter().zip(&self.rates)
+    pub fn class_rates(&self) -> impl Iterator<Item = (&PlannedClass, &ClassRates)> {
+        self.classes().iter().zip(&self.rates)
     }
 
     pub fn sum_rate_mbps(&self) -> Option<Estimate> {
@@ -195,7 +264,7 @@ impl<'a> Totals<'a> {
     }
 
     pub fn range90(&self) -> Option<Reach> {
-        let prr = self.by_distance.iter().map(|tally| tally.outcomes.prr());
+        let prr = self.by_distance.iter().map(|pooled| pooled.outcomes.prr());
         let (distance_m, is_lower_bound) = reach_m(self.scenario, prr)?;
         let spread = self.spread(|run| run.range90_m.filter(|_| !is_lower_bound));
         Some(Reach { distance_m: spread.around(Some(distance_m))?, is_lower_bound })
@@ -213,7 +282,7 @@ impl<'a> Totals<'a> {
     }
 
     pub fn reassignments_per_s(&self) -> Option<Estimate> {
-        self.reassignments_per(|_| self.scenario.duration_s - self.scenario.warmup_s)
+        self.reassignments_per(|_| self.measured_s())
     }
 
     pub fn reassignments_per_vehicle_s(&self) -> Option<Estimate> {
@@ -223,7 +292,7 @@ impl<'a> Totals<'a> {
     fn reassignments_per(&self, time_s: impl Fn(&RunFigures) -> f64) -> Option<Estimate> {
         let pooled = ratio(self.allocations.reassignments as f64, self.sum(&time_s));
         let spread = self.spread(|run| ratio(run.reassignments as f64, time_s(run)));
-        spread.around(pooled.filter(|_| !self.scenario.snapshot))
+        self.if_gridded(spread.around(pooled.filter(|_| !self.scenario.snapshot))?)
     }
 
     pub fn solve_ms_per_allocation(&self) -> Option<f64> {
@@ -242,14 +311,14 @@ fn mean_sum_rate_mbps(counts: &AllocationCounts) -> Option<f64> {
 }
 
 fn bins(
-    tallies: &[Tally],
+    bins: &[Pooled],
     start: f64,
     width: f64,
     end: f64,
 ) -> impl Iterator<Item = Bin<'_>> + Clone {
     let edge = move |index: usize| (start + index as f64 * width).min(end);
-    let bin = move |(index, tally)| Bin { from: edge(index), to: edge(index + 1), tally };
-    tallies.iter().enumerate().map(bin)
+    let bin = move |(index, pooled)| Bin { from: edge(index), to: edge(index + 1), pooled };
+    bins.iter().enumerate().map(bin)
 }
 
 /// Where the PRR first falls below 90 %, and whether that is only a lower bound. The curve is
@@ -275,9 +344,9 @@ fn reach_m(
     last_good.map(|(bin, _)| (edge_m(bin + 1), true))
 }
 
-fn add_bins(tallies: &mut Vec<Tally>, bins: &[Outcomes]) {
-    tallies.resize(tallies.len().max(bins.len()), Tally::default());
-    tallies.iter_mut().zip(bins).for_each(|(tally, &outcomes)| tally.add(outcomes));
+fn add_bins(sums: &mut Vec<Pooled>, bins: &[Outcomes]) {
+    sums.resize(sums.len().max(bins.len()), Pooled::default());
+    sums.iter_mut().zip(bins).for_each(|(sum, &outcomes)| sum.add(outcomes));
 }
 
 fn add_rates(sum: &mut ClassRates, more: &ClassRates) {

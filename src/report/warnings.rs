@@ -5,6 +5,8 @@ use super::results::Results;
 use super::text;
 use super::totals::Totals;
 use crate::allocator::registry::ignores_clusters;
+use crate::metrics::record::Unsent;
+use crate::metrics::statistics::share;
 
 /// With fewer runs, Student's t makes an interval too wide to be of use.
 const ENOUGH_RUNS: u64 = 3;
@@ -19,9 +21,13 @@ struct Mishap {
 const MISHAPS: [Mishap; 5] = [
     Mishap {
         count: |totals| {
-            if ignores_clusters(totals.allocator) { 0 } else { totals.allocations.overflowed }
+            if ignores_clusters(totals.allocator.kind()) {
+                0
+            } else {
+                totals.allocations.overflowed
+            }
         },
-        what: "a cluster had more vehicles than the window has subframes",
+        what: "a cluster had more vehicles than the period has subframes",
         advice: "allocation.overflow decides whether the rest share a subframe or stay silent",
     },
     Mishap {
@@ -46,6 +52,39 @@ const MISHAPS: [Mishap; 5] = [
     },
 ];
 
+/// A smaller share of unsent messages shows in `summary.csv` alone.
+const NOTABLE_SHARE: f64 = 0.01;
+
+/// A reason for which a message is never sent, and what the user can do about it.
+struct Obstacle {
+    count: fn(&Unsent) -> u64,
+    what: &'static str,
+    advice: &'static str,
+}
+
+const OBSTACLES: [Obstacle; 4] = [
+    Obstacle {
+        count: |unsent| unsent.expired,
+        what: "expired before they could be sent",
+        advice: "compare class.deadline_ms and class.period_ms with how often a vehicle may send",
+    },
+    Obstacle {
+        count: |unsent| unsent.oversized,
+        what: "did not fit their grant",
+        advice: "raise class.subchannels or class.mcs, or send smaller messages",
+    },
+    Obstacle {
+        count: |unsent| unsent.throttled,
+        what: "were held back by congestion control",
+        advice: "judge such a scheme by its information age too",
+    },
+    Obstacle {
+        count: |unsent| unsent.uncovered,
+        what: "were made outside every cell",
+        advice: "with network.fallback, vehicles there choose their own resources",
+    },
+];
+
 /// The plan's notes, then what the runs showed.
 pub(super) fn all(results: &Results) -> Vec<String> {
     let notes = results.plan.notes.iter().cloned();
@@ -53,6 +92,7 @@ pub(super) fn all(results: &Results) -> Vec<String> {
         .chain(missing_runs(results))
         .chain(nothing_in_range(results))
         .chain(MISHAPS.iter().filter_map(|mishap| mishap_warning(results, mishap)))
+        .chain(OBSTACLES.iter().filter_map(|obstacle| obstacle_warning(results, obstacle)))
         .chain(too_few_runs(results))
         .map(|warning| text::visible(&warning))
         .collect()
@@ -87,6 +127,19 @@ fn mishap_warning(results: &Results, mishap: &Mishap) -> Option<String> {
     Some(format!("{} in {times} of {all}{place}; {}", mishap.what, mishap.advice))
 }
 
+fn obstacle_warning(results: &Results, obstacle: &Obstacle) -> Option<String> {
+    let notable_share = |totals: &Totals| {
+        let count = (obstacle.count)(&totals.messages.as_ref()?.unsent);
+        share(count, totals.in_range.outcomes.due()).filter(|&share| share >= NOTABLE_SHARE)
+    };
+    let place = place(results, |totals| notable_share(totals).is_some())?;
+    let shares: Vec<f64> = results.totals().filter_map(notable_share).collect();
+    let up_to = if shares.len() > 1 { "up to " } else { "" };
+    let most = text::percent(shares.into_iter().fold(0.0, f64::max));
+    let Obstacle { what, advice, .. } = obstacle;
+    Some(format!("{up_to}{most} of the messages due {what}{place}, and count as lost; {advice}"))
+}
+
 fn too_few_runs(results: &Results) -> Option<String> {
     let is_few = |totals: &Totals| (1..ENOUGH_RUNS).contains(&totals.run_count());
     let place = place(results, is_few)?;
@@ -108,7 +161,7 @@ fn place(results: &Results, is_concerned: impl Fn(&Totals) -> bool) -> Option<St
         (!is_all).then(|| text::some_of(&names))
     };
     let scenarios = list(|totals| &totals.scenario.name).map(|names| format!("in {names}"));
-    let lists: Vec<String> = list(|totals| totals.allocator).into_iter().chain(scenarios).collect();
+    let lists: Vec<String> = list(|totals| totals.label()).into_iter().chain(scenarios).collect();
     let place = if lists.is_empty() { String::new() } else { format!(" ({})", lists.join("; ")) };
     (!concerned.is_empty()).then_some(place)
 }

@@ -36,7 +36,7 @@ fn window_mbps(scenario: &Scenario, class: &PlannedClass) -> (f64, f64) {
 }
 
 fn statistics_mbps(totals: &Totals, class: usize) -> Option<[f64; 4]> {
-    rate_statistics_mbps(totals.classes().nth(class)?.1)
+    rate_statistics_mbps(totals.class_rates().nth(class)?.1)
 }
 
 pub(super) fn with_windows(results: &Results) -> Option<Figure> {
@@ -115,7 +115,7 @@ pub(super) fn by_class(results: &Results) -> Option<Figure> {
 
 /// Published figures take the colour of their allocator, or black if it was not run.
 fn published_style(results: &Results, allocator: &str) -> Style {
-    let totals = results.totals().find(|totals| totals.allocator == allocator);
+    let totals = results.totals().find(|totals| totals.name() == allocator);
     totals.map_or(Style::foreign(0), |totals| style_of(results, totals))
 }
 
@@ -123,11 +123,11 @@ fn published_style(results: &Results, allocator: &str) -> Style {
 fn bars(results: &Results, scenario: &Scenario, class: usize) -> Vec<Bars> {
     let published =
         || results.plan.published.iter().filter(|it| it.class == scenario.plan.classes[class].name);
-    let ours = scenario.allocators.iter().map(|totals| totals.allocator);
+    let ours = scenario.allocators.iter().map(|totals| totals.name());
     let mut bars = Vec::new();
     for name in text::distinct(ours.chain(published().map(|it| it.allocator.as_str()))) {
         let style = published_style(results, name);
-        let totals = scenario.allocators.iter().find(|totals| totals.allocator == name);
+        let totals = scenario.allocators.iter().find(|totals| totals.name() == name);
         let measured = totals.and_then(|totals| statistics_mbps(totals, class));
         bars.extend(measured.map(|values_mbps| Bars { values_mbps, style, is_published: false }));
         bars.extend(published().filter(|it| it.allocator == name).map(|it| {

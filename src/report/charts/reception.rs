@@ -39,7 +39,7 @@ pub(super) fn loss_ratio(results: &Results) -> Option<Figure> {
         off the axis where they include zero.";
     let about = About("loss_ratio", "Loss against distance", caption.into());
     let loses =
-        |it: &Totals| it.distance_bins().any(|bin| bin.tally.prr().and_then(lost_share).is_some());
+        |it: &Totals| it.distance_bins().any(|bin| bin.pooled.prr().and_then(lost_share).is_some());
     let mut scenarios = sending(results);
     scenarios.retain(|scenario| scenario.allocators.iter().any(loses));
     let axis = |marks: &[Mark]| loss_axis("Loss ratio, 1 − PRR".into(), marks);
@@ -97,7 +97,7 @@ fn prr_curves(
     shown: fn(Estimate) -> Option<Estimate>,
 ) -> Vec<Mark> {
     banded_curves(scenario.allocators.iter().map(|totals| {
-        let point = |bin: &Bin| (bin.middle(), bin.tally.prr().and_then(shown));
+        let point = |bin: &Bin| (bin.middle(), bin.pooled.prr().and_then(shown));
         (style_of(results, totals), bins(totals).iter().map(point).collect())
     }))
 }
@@ -139,19 +139,19 @@ fn tabulated<'a>(results: &'a Results) -> (Vec<&'a Totals<'a>>, Option<usize>) {
     let (scenarios, allocators) = (scenarios.len(), results.allocators.len());
     let is_table = all.len() == scenarios * allocators && scenarios.min(allocators) > 1;
     if is_table && scenarios < allocators {
-        all.sort_by_key(|totals| results.allocators.iter().position(|&it| it == totals.allocator));
+        all.sort_by_key(|totals| results.allocators.iter().position(|&it| it == totals.name()));
     }
     (all, is_table.then_some(scenarios.min(allocators)))
 }
 
 fn stacked_losses(totals: &Totals) -> Vec<Mark> {
     let mut marks = Vec::new();
-    for bin in totals.distance_bins().filter(|bin| bin.tally.outcomes.due() > 0) {
+    for bin in totals.distance_bins().filter(|bin| bin.pooled.outcomes.due() > 0) {
         // A panel without losses still has data.
         marks.push(Mark::Rule(vec![(bin.from, 0.0), (bin.to, 0.0)], colour(0x333333)));
         let mut base = 0.0;
         for cause in text::causes() {
-            if let Some(share) = bin.tally.share(cause).filter(|&share| share > 0.0) {
+            if let Some(share) = bin.pooled.share(cause).filter(|&share| share > 0.0) {
                 let top = base + share;
                 marks.push(Mark::rectangle(
                     (bin.from, base),

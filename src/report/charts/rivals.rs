@@ -19,7 +19,7 @@ struct Row<'a> {
 
 impl<'a> Row<'a> {
     fn new(totals: &'a Totals, estimate: Option<Estimate>) -> Self {
-        Self { totals, label: totals.allocator.to_owned(), estimate }
+        Self { totals, label: totals.name().to_owned(), estimate }
     }
 }
 
@@ -33,8 +33,8 @@ pub(super) fn differences(results: &Results) -> Option<Figure> {
         let best = ranking[0];
         let row = |&totals| Row::new(totals, measure.difference(totals, best).mean());
         let label = match measure {
-            Measure::Prr => format!("{}, minus {}", prr_label([scenario]), best.allocator),
-            Measure::SumRate => format!("Sum rate, minus {} (Mbps)", best.allocator),
+            Measure::Prr => format!("{}, minus {}", prr_label([scenario]), best.name()),
+            Measure::SumRate => format!("Sum rate, minus {} (Mbps)", best.name()),
         };
         let rows = ranking[1..].iter().map(row).collect();
         let mut panel = panel(results, scenario, label, rows, measure.decimals());

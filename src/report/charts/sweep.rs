@@ -113,7 +113,7 @@ fn curves(results: &Results, line: &Line, reading: Reading) -> (Axis, Vec<Mark>)
     for &name in &results.allocators {
         let (mut points, mut style) = (Vec::new(), None);
         for &(x, scenario) in &stations {
-            let totals = scenario.allocators.iter().find(|totals| totals.allocator == name);
+            let totals = scenario.allocators.iter().find(|totals| totals.name() == name);
             let Some((totals, y)) = totals.and_then(|it| Some((it, reading(it)?))) else {
                 continue;
             };

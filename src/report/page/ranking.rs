@@ -65,7 +65,7 @@ fn overall_columns(results: &Results) -> Vec<Column> {
     let places = |name: &str| -> Vec<usize> {
         let place = |scenario: &Scenario| {
             let score = |totals| scenario.criterion().of(totals).map(|score| score.value);
-            let own = score(scenario.allocators.iter().find(|it| it.allocator == name)?)?;
+            let own = score(scenario.allocators.iter().find(|it| it.name() == name)?)?;
             Some(1 + scenario.allocators.iter().filter(|&it| score(it) > Some(own)).count())
         };
         results.scenarios.iter().filter_map(place).collect()

@@ -45,7 +45,8 @@ struct Vehicle(String, usize, Option<Xy>, Option<(usize, u32)>);
 
 /// The controls, the data and the script; none if no run has a sample.
 pub(super) fn section(results: &Results) -> Option<String> {
-    let sampled: Vec<&Totals> = results.totals().filter(|it| !it.frames.is_empty()).collect();
+    let sampled: Vec<&Totals> =
+        results.totals().filter(|it| !it.sample.frames.is_empty()).collect();
     let clips = within(MOST_BYTES, sampled.par_iter().map(|it| clip(results, it)).collect());
     let note = match clips.len() {
         0 => return None,
@@ -95,7 +96,7 @@ fn palette() -> String {
 }
 
 fn clip(results: &Results, totals: &Totals) -> Clip {
-    let (plan, scene) = (totals.scenario, Scene::around(&totals.frames, ASPECT));
+    let (plan, scene) = (totals.scenario, Scene::around(&totals.sample.frames, ASPECT));
     let classes = plan.classes.iter().enumerate().map(|(index, class)| {
         let ink = Style::nth(index).colour;
         let colour = format!("#{:02x}{:02x}{:02x}", ink.0, ink.1, ink.2);
@@ -103,14 +104,14 @@ fn clip(results: &Results, totals: &Totals) -> Clip {
     });
     let about = json!({
         "scenario": text::visible(results.title_of(plan)),
-        "allocator": text::visible(totals.allocator),
+        "allocator": text::visible(totals.name()),
         "subframes": plan.subframes,
         "subchannels": plan.subchannels,
         "range_m": plan.range_m,
         "classes": classes.collect::<Vec<_>>(),
         "view": scene.as_ref().map(|it| json!({ "x": it.x_m, "y": it.y_m, "strip": it.is_strip })),
     });
-    let windows = totals.frames.iter().map(|frame| embedded(&window(frame, scene.as_ref())));
+    let windows = totals.sample.frames.iter().map(|frame| embedded(&window(frame, scene.as_ref())));
     Clip { about: embedded(&about), windows: windows.collect() }
 }
 

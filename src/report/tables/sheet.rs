@@ -21,7 +21,7 @@ impl Sheet {
         Self::with_more(stem, columns, &[])
     }
 
-    /// Ends the header with columns that the user has named.
+    /// Ends the header with columns whose names may hold commas.
     pub fn with_more(stem: &'static str, columns: &str, more: &[String]) -> Self {
         let mut sheet = Self { stem, writer: csv::Writer::from_writer(Vec::new()) };
         let names = ["scenario", "allocator"].into_iter().chain(columns.split(','));
@@ -41,7 +41,7 @@ impl Sheet {
 
 impl Row {
     pub fn of(totals: &Totals) -> Self {
-        Self(Vec::new()).texts([totals.scenario.name.as_str(), totals.allocator])
+        Self(Vec::new()).texts([totals.scenario.name.as_str(), totals.name()])
     }
 
     pub fn texts<'a>(mut self, texts: impl IntoIterator<Item = &'a str>) -> Self {
@@ -49,8 +49,9 @@ impl Row {
         self
     }
 
-    pub fn counts(mut self, counts: impl IntoIterator<Item = u64>) -> Self {
-        self.0.extend(counts.into_iter().map(|count| count.to_string()));
+    pub fn counts(mut self, counts: impl IntoIterator<Item = impl Into<Option<u64>>>) -> Self {
+        let cell = |count: Option<u64>| count.map(|it| it.to_string()).unwrap_or_default();
+        self.0.extend(counts.into_iter().map(Into::into).map(cell));
         self
     }
 
