@@ -1,22 +1,28 @@
 //! Decodes files as people save them: compression, encodings, line ends, tables and limits.
 //!
-//! Every reader gets its bytes from [`Text`], so that all take the same forms. [`Table`] adds
-//! separators, headers and the spelling of numbers.
+//! Every reader of text gets its bytes from [`Text`], so that all take the same forms. [`Table`]
+//! adds separators, headers and the spelling of numbers, and [`xml`] adds elements. [`Rows`] is a
+//! table in text or in Parquet.
 
 mod bundled;
+pub(crate) mod calendar;
 mod curve;
 mod encoding;
 mod fields;
 mod header;
 pub(crate) mod limits;
 pub(crate) mod number;
+mod parquet;
+mod rows;
 mod source;
+pub(crate) mod sumo;
 mod table;
 #[cfg(test)]
 pub(crate) mod testing;
 #[cfg(test)]
 mod tests;
 mod text;
+pub(crate) mod xml;
 
 use std::io::{BufRead, BufReader};
 use std::path::Path;
@@ -26,6 +32,8 @@ use sha2::{Digest, Sha256};
 pub(crate) use bundled::is_bundled;
 pub(crate) use curve::read_curve;
 pub(crate) use header::{Column, Layout};
+pub(crate) use parquet::is_parquet;
+pub(crate) use rows::{Rows, open_rows};
 pub(crate) use table::Table;
 pub(crate) use text::Text;
 
@@ -35,6 +43,9 @@ use crate::{Error, Result};
 pub(crate) fn read_text(path: &Path) -> Result<String> {
     let mut text = Text::open(path)?;
     text.limit_to_small_file();
+    if path.is_file() && text.preview().is_ok_and(|start| start.trim_start().starts_with('<')) {
+        sumo::refuse_as_config(path)?;
+    }
     let (mut whole, mut line) = (String::new(), String::new());
     while text.next_line(&mut line)? {
         let before_comment = line.split('#').next().unwrap_or_default();

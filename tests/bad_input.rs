@@ -107,3 +107,16 @@ fn a_refusal_leaves_earlier_results_as_they_were() {
     assert_eq!(run("runs=0").code(), Some(2));
     assert_eq!(results(), before);
 }
+
+#[test]
+fn sumos_inputs_are_refused_with_the_command_that_makes_a_trace() {
+    for (name, text, command) in [
+        ("my town.sumocfg", "<!-- a -->\n<configuration><input/></configuration>", "sumo -c '"),
+        ("town.net.xml", "<?xml version=\"1.0\"?>\n<net version=\"1.20\"/>", "randomTrips.py"),
+    ] {
+        let files = [("c.toml", &*format!("mobility.path = '{name}'")), (name, text)];
+        for config in ["c.toml", name] {
+            assert_refused(&files, &["run", config], &[command, name, "--fcd-output"]);
+        }
+    }
+}

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{Column, Layout, Table, Text, limits};
+use super::{Column, Layout, Rows, Table, Text, limits};
 use crate::{Error, Result};
 
 /// One row of a curve.

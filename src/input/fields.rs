@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 
+use super::calendar::Moment;
 use super::limits;
 
 /// Stands for any run of spaces and tabs.
@@ -45,6 +46,28 @@ impl Fields {
             rest = next;
         }
         true
+    }
+
+    /// Splits at blanks, but keeps a date and its time of day together, if that leaves no fewer
+    /// fields than `width`.
+    pub fn split_at_blanks(&mut self, row: &str, width: usize) -> bool {
+        let is_whole = self.split(row, BLANKS);
+        if self.len() > width && row.contains(':') {
+            // The second turn takes in AM, PM or a zone.
+            for _ in 0..2 {
+                let joined = |index: usize| format!("{} {}", self.get(index - 1), self.get(index));
+                let is_moment = |&index: &usize| Moment::parse(&joined(index)).is_some();
+                let Some(index) = (1..self.len()).find(is_moment).filter(|_| self.len() > width)
+                else {
+                    break;
+                };
+                let (start, moment) = (self.text.len(), joined(index));
+                self.text.push_str(&moment);
+                self.spans[index - 1] = start..self.text.len();
+                self.spans.remove(index);
+            }
+        }
+        is_whole
     }
 
     /// Copies up to the closing quote, and returns what follows it.

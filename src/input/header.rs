@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::calendar::Moment;
 use super::fields::{BLANKS, Fields};
 use super::number::is_number;
 use super::quoted;
@@ -9,6 +10,7 @@ use crate::{Error, Result};
 
 /// How far down the header or the first row may be.
 const TITLE_LINES: usize = 200;
+const SEPARATORS: [char; 5] = ['\t', ';', ',', '|', BLANKS];
 const COMMENT_MARKS: [char; 2] = ['#', '%'];
 
 /// A column that a reader wants.
@@ -46,6 +48,8 @@ pub(super) struct Place {
 #[derive(Debug)]
 pub(super) struct Header {
     pub separator: char,
+    /// Whether the separator is a tab, and blanks would part the first rows just as well.
+    pub takes_blanks: bool,
     /// The lines above the first row.
     pub lines: usize,
     pub is_named: bool,
@@ -64,7 +68,48 @@ pub(super) fn is_comment(line: &str) -> bool {
 
 impl Header {
     pub fn find(path: &Path, preview: &str, layout: Layout<'_>) -> Result<Self> {
-        let lines: Vec<&str> = preview.lines().take(TITLE_LINES).collect();
+        let mut header = Self::find_with(path, preview, layout, true)?;
+        if header.separator != '\t' {
+            return Ok(header);
+        }
+        header.takes_blanks = header.fits(preview, BLANKS);
+        if !header.takes_blanks && !header.fits(preview, '\t') {
+            // The header, or the first row, mixes tabs and spaces too.
+            let by_blanks = Self::find_with(path, preview, layout, false);
+            return Ok(by_blanks
+                .ok()
+                .filter(|other| other.fits(preview, BLANKS))
+                .unwrap_or(header));
+        }
+        Ok(header)
+    }
+
+    /// False if the row ends inside quotes.
+    pub fn split(&self, row: &str, fields: &mut Fields) -> bool {
+        if self.separator == BLANKS {
+            return fields.split_at_blanks(row, self.width);
+        }
+        (self.takes_blanks && fields.split_at_blanks(row, self.width) && fields.len() == self.width)
+            || fields.split(row, self.separator)
+    }
+
+    /// Whether each row of the preview has the header's width, when it is split so.
+    fn fits(&self, preview: &str, separator: char) -> bool {
+        let rows = preview.lines().skip(self.lines);
+        let mut fields = Fields::default();
+        rows.filter(|row| !is_comment(row) && !row.trim().is_empty()).all(|row| {
+            if separator == BLANKS {
+                fields.split_at_blanks(row, self.width) && fields.len() == self.width
+            } else {
+                fields.split(row, separator);
+                fields.len() >= self.width && fields.filled() <= self.full_width
+            }
+        })
+    }
+
+    fn find_with(path: &Path, preview: &str, layout: Layout<'_>, by_tabs: bool) -> Result<Self> {
+        let untabbed = if by_tabs { preview.into() } else { preview.replace('\t', " ") };
+        let lines: Vec<&str> = untabbed.lines().take(TITLE_LINES).collect();
         let at = |index: usize| move |error: Error| error.at_line(path, index as u64 + 1);
         let is_row = |line: &&str| !is_comment(line) && row_shape(line, layout).is_some();
         let top = lines.iter().position(is_row).unwrap_or(lines.len());
@@ -85,7 +130,7 @@ impl Header {
     /// The header that this line is, if it names every required column.
     fn named(line: &str, layout: Layout<'_>) -> Result<Option<Self>> {
         let line = if is_comment(line) { line.trim_start_matches(['#', '%', '/']) } else { line };
-        for separator in ['\t', ';', ',', '|', BLANKS] {
+        for separator in SEPARATORS {
             let headings = headings(line, separator);
             let places: Vec<_> = layout.columns.iter().map(|c| locate(c, &headings)).collect();
             if places[..layout.required].iter().all(Option::is_some) {
@@ -95,6 +140,7 @@ impl Header {
                     if separator == BLANKS { width } else { Fields::of(line, separator).len() };
                 return Ok(Some(Self {
                     separator,
+                    takes_blanks: false,
                     lines: 0,
                     is_named: true,
                     width,
@@ -167,17 +213,41 @@ impl Header {
             (field < width).then_some(Place { field, name, is_percent: false })
         };
         let places = layout.columns.iter().enumerate().map(place).collect();
-        Ok(Self { separator, lines: index, is_named: false, width, full_width: width, places })
+        Ok(Self {
+            separator,
+            takes_blanks: false,
+            lines: index,
+            is_named: false,
+            width,
+            full_width: width,
+            places,
+        })
     }
+}
+
+/// Where the layout's columns are among headings that need no splitting.
+pub(super) fn places_among(headings: &[String], layout: Layout<'_>) -> Result<Vec<Option<Place>>> {
+    let places: Vec<_> = layout.columns.iter().map(|column| locate(column, headings)).collect();
+    if places[..layout.required].iter().any(Option::is_none) {
+        return Err(unknown_header(&headings.join(", "), layout));
+    }
+    refuse_repeats(&places, headings).map(|()| places)
 }
 
 /// The separator and the width, if the line is a row of values.
 fn row_shape(line: &str, layout: Layout<'_>) -> Option<(char, usize)> {
     // Blanks go before commas, which may be decimal commas.
     ['\t', ';', '|', BLANKS, ','].into_iter().find_map(|separator| {
-        let fields = Fields::of(line, separator);
-        let is_value =
-            |index| layout.textual.contains(&index) || fields.get(index).split(':').all(is_number);
+        let mut fields = Fields::of(line, separator);
+        if separator == BLANKS {
+            fields.split_at_blanks(line, layout.required);
+        }
+        let is_value = |index| {
+            let field = fields.get(index);
+            layout.textual.contains(&index)
+                || field.split(':').all(is_number)
+                || Moment::parse(field).is_some()
+        };
         let is_row = (0..layout.required).all(is_value);
         is_row.then(|| (separator, fields.filled()))
     })
@@ -220,7 +290,7 @@ fn refuse_repeats(places: &[Option<Place>], headings: &[String]) -> Result<()> {
 }
 
 fn unknown_header(line: &str, layout: Layout<'_>) -> Error {
-    let splits = ['\t', ';', ',', '|', BLANKS].map(|separator| headings(line, separator));
+    let splits = SEPARATORS.map(|separator| headings(line, separator));
     let required = &layout.columns[..layout.required];
     let is_missing =
         |column: &&Column<'_>| splits.iter().all(|split| locate(column, split).is_none());

@@ -24,8 +24,20 @@ impl DecimalMark {
 }
 
 /// Whether the text is a number under either mark, NaN and infinity included.
-pub(super) fn is_number(text: &str) -> bool {
+pub(crate) fn is_number(text: &str) -> bool {
     spelled(text, '.', ',').or_else(|| spelled(text, ',', '.')).is_some()
+}
+
+/// Whether the text is one of the ways in which programs write that there is no value.
+pub(crate) fn is_missing(text: &str) -> bool {
+    const WORDS: [&str; 12] =
+        ["", "-", "nan", "-nan", "-nan(ind)", "na", "n/a", "#n/a", "<na>", "nat", "null", "none"];
+    WORDS.iter().any(|word| text.trim().eq_ignore_ascii_case(word))
+}
+
+/// Whether the text is a number with no finite value.
+pub(crate) fn is_infinite(text: &str) -> bool {
+    text.trim().parse().is_ok_and(f64::is_infinite)
 }
 
 /// Reads a finite number. `name` says what it is, for the message.

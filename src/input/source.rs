@@ -17,7 +17,7 @@ const REPACK: &str = "unpack it, or compress it with gzip";
 const FOREIGN: &[(&[u8], &str, &str)] = &[
     (b"PK\x03\x04", "a zip archive or a workbook", "unpack it, or save the sheet as CSV"),
     (b"\xd0\xcf\x11\xe0", "an Excel workbook", "save the sheet as CSV"),
-    (b"PAR1", "a Parquet file", "write it as CSV or XML"),
+    (b"PAR1", "a Parquet file", "only a trace may be Parquet: write this file as text"),
     (b"MATLAB 5", "a MATLAB file", "write it as CSV, with writematrix"),
     (b"BZh9", "compressed with bzip2", REPACK),
     (b"\xfd7zXZ", "compressed with xz", REPACK),
@@ -62,12 +62,18 @@ pub(super) fn explain(error: &io::Error) -> Error {
     }
 }
 
-/// Undoes gzip, and refuses formats that are not text.
-pub(super) fn decompress(mut stored: Bytes) -> io::Result<Bytes> {
+/// Undoes gzip, if the bytes begin as it does.
+pub(super) fn gunzip(mut stored: Bytes) -> io::Result<Bytes> {
     if beginning(&mut stored)?.starts_with(GZIP) {
         let compressed = BufReader::with_capacity(1 << 15, stored.take(u64::MAX));
         stored = Box::new(Gunzip { decoder: MultiGzDecoder::new(compressed), produced: 0 });
     }
+    Ok(stored)
+}
+
+/// Undoes gzip, and refuses formats that are not text.
+pub(super) fn decompress(stored: Bytes) -> io::Result<Bytes> {
+    let mut stored = gunzip(stored)?;
     let start = beginning(&mut stored)?;
     match FOREIGN.iter().find(|(magic, ..)| start.starts_with(magic)) {
         Some((_, what, remedy)) => {

@@ -3,10 +3,10 @@
 use super::fields::Fields;
 use super::header::{Header, Layout, Place, is_comment};
 use super::number::{self, DecimalMark};
-use super::{Text, limits};
+use super::{Rows, Text, limits};
 use crate::{Error, Result};
 
-/// A table that stands at one row. Columns are asked for by their index in the [`Layout`].
+/// A table in text.
 pub(crate) struct Table {
     text: Text,
     header: Header,
@@ -33,41 +33,9 @@ impl Table {
         Ok(Self { text, header, mark, starts_with_text, line, fields: Fields::default() })
     }
 
-    pub fn has_header(&self) -> bool {
-        self.header.is_named
-    }
-
-    /// The one of its names that the column goes by, if the table has it.
-    pub fn name(&self, column: usize) -> Option<&str> {
-        self.place(column).map(|place| place.name.as_str())
-    }
-
-    pub fn decimal_mark(&self) -> DecimalMark {
-        self.mark
-    }
-
     /// The file, which stands at the current row.
     pub fn source(&self) -> &Text {
         &self.text
-    }
-
-    /// Moves on, past empty rows and comments. False at the end of the file.
-    pub fn next_row(&mut self) -> Result<bool> {
-        while self.text.next_line(&mut self.line)? {
-            if is_comment(&self.line) && !self.is_row_that_starts_like_a_comment() {
-                continue;
-            }
-            self.split_row()?;
-            if self.fields.filled() > 0 {
-                return self.check_width().map(|()| true).map_err(|error| self.text.fault(error));
-            }
-        }
-        Ok(false)
-    }
-
-    /// The row's text in this column; empty if the table lacks the column.
-    pub fn text(&self, column: usize) -> &str {
-        self.place(column).map_or("", |place| self.fields.get(place.field))
     }
 
     /// The row's finite number in a column that the table has.
@@ -76,11 +44,6 @@ impl Table {
         let value = number::parse(self.name(column).unwrap_or_default(), text, self.mark)?;
         let is_percent = self.place(column).is_some_and(|place| place.is_percent);
         Ok(if is_percent && !text.ends_with('%') { value / 100.0 } else { value })
-    }
-
-    /// As [`Table::number`], but the column or the cell may be missing.
-    pub fn optional_number(&self, column: usize) -> Result<Option<f64>> {
-        if self.text(column).is_empty() { Ok(None) } else { self.number(column).map(Some) }
     }
 
     fn place(&self, column: usize) -> Option<&Place> {
@@ -101,7 +64,7 @@ impl Table {
 
     fn split_row(&mut self) -> Result<()> {
         let mut lines = 1;
-        while !self.fields.split(&self.line, self.header.separator) {
+        while !self.header.split(&self.line, &mut self.fields) {
             self.line.push('\n');
             lines += 1;
             if lines > limits::ROW_LINES || !self.text.append_line(&mut self.line)? {
@@ -131,12 +94,52 @@ impl Table {
     }
 }
 
+impl Rows for Table {
+    fn next_row(&mut self) -> Result<bool> {
+        while self.text.next_line(&mut self.line)? {
+            if is_comment(&self.line) && !self.is_row_that_starts_like_a_comment() {
+                continue;
+            }
+            self.split_row()?;
+            if self.fields.filled() > 0 {
+                return self.check_width().map(|()| true).map_err(|error| self.text.fault(error));
+            }
+        }
+        Ok(false)
+    }
+
+    fn text(&self, column: usize) -> &str {
+        self.place(column).map_or("", |place| self.fields.get(place.field))
+    }
+
+    fn has_header(&self) -> bool {
+        self.header.is_named
+    }
+
+    fn name(&self, column: usize) -> Option<&str> {
+        self.place(column).map(|place| place.name.as_str())
+    }
+
+    fn decimal_mark(&self) -> DecimalMark {
+        self.mark
+    }
+
+    fn whereabouts(&self) -> String {
+        format!("line {}", self.text.line())
+    }
+
+    fn fault(&self, error: Error) -> Error {
+        self.text.fault(error)
+    }
+}
+
 /// The mark of the first number that can be read in one way only.
 fn decimal_mark(preview: &str, header: &Header, layout: Layout<'_>) -> DecimalMark {
     let numeric = |(index, _): &(usize, _)| !layout.textual.contains(index);
     let mut rows = preview.lines().skip(header.lines).filter(|line| !is_comment(line));
     let shown = rows.find_map(|line| {
-        let fields = Fields::of(line, header.separator);
+        let mut fields = Fields::default();
+        header.split(line, &mut fields);
         let mut places =
             header.places.iter().enumerate().filter(numeric).flat_map(|(_, place)| place);
         places.find_map(|place| DecimalMark::shown_by(fields.get(place.field)))

@@ -24,6 +24,9 @@ fn a_curve_reads_the_same_as_spreadsheets_and_scripts_write_it() {
         "# sinr [dB]  bler\n  -2.0e0  9e-1\n# dropped\n#0 0.5\n  1200.5  .25\n",
         "sinr,bler,,\n-2,0.9,,a side note\n1200.5,0.25,,\n",
         "% by Octave\n-2,0 0,9\n1200,5 0,25\n",
+        "sinr\tbler\n-2   0.9\n\t1200.5\t\t0.25\n",
+        "sinr\t\tbler\n-2\t0.9\n1200.5 0.25\n",
+        "-2\t0,9\n1200,5 \t 0,25 \n",
         "```csv\n-2, 0.9\n1200.5, 0.25\n```\n",
     ] {
         assert_eq!(curve(text).unwrap(), [(-2.0, 0.9), (1200.5, 0.25)], "{text}");
@@ -55,6 +58,14 @@ fn a_faulty_or_ambiguous_curve_is_refused_at_its_line() {
     ] {
         assert_refusal(&curve(text).unwrap_err(), line, words);
     }
+}
+
+#[test]
+fn tabs_and_spaces_may_be_mixed_anywhere_in_a_table() {
+    let points = curve(include_str!("../../tests/inputs/tabs-and-spaces.txt")).unwrap();
+    assert_eq!(points, [(-3.0, 1.0), (-1.0, 0.9), (1.0, 0.5), (3.0, 0.1), (5.0, 0.01)]);
+    let late = curve("0\t1\n".repeat(40_000) + "2  0.5\n").unwrap();
+    assert_eq!(late[40_000], (2.0, 0.5));
 }
 
 #[test]

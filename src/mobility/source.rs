@@ -3,7 +3,7 @@
 use super::highway::Highway;
 use super::manhattan::Manhattan;
 use super::settings::Model;
-use super::trace::Trace;
+use super::trace::{Projection, Trace};
 use super::{Corners, Mobility, MobilitySettings, NO_CORNERS, Traffic, including};
 use crate::Result;
 use crate::random::Stream;
@@ -49,6 +49,11 @@ impl Source {
     /// False for a trace whose moving vehicles mostly head along neither x nor y.
     pub fn follows_axes(&self) -> bool {
         self.trace.as_ref().is_none_or(|trace| trace.overview().follows_axes())
+    }
+
+    /// How the user's coordinates become metres.
+    pub fn projection(&self) -> Projection {
+        self.trace.as_ref().map_or(Projection::Metres, Trace::projection)
     }
 
     /// The rectangle in which the vehicles are during the run.

@@ -8,11 +8,13 @@
 mod checks;
 mod coordinates;
 mod fcd;
+mod invalid;
 mod kinds;
 mod leg;
 mod ns2;
 mod overview;
 mod replay;
+mod rhythm;
 mod schedule;
 mod settings;
 mod spool;
@@ -26,10 +28,11 @@ mod tracks;
 use std::path::Path;
 use std::sync::Arc;
 
-pub(crate) use settings::TraceSettings;
+pub(crate) use coordinates::Projection;
+pub(crate) use settings::{Coordinates, TraceSettings};
 
 use super::Mobility;
-use crate::input::Text;
+use crate::input::{self, Text};
 use crate::{Error, Result};
 use overview::Overview;
 use replay::Replay;
@@ -81,6 +84,10 @@ impl Trace {
         &self.overview
     }
 
+    pub fn projection(&self) -> Projection {
+        self.schedule.projection
+    }
+
     pub fn vehicle_types(&self) -> &[String] {
         &self.vehicle_types
     }
@@ -99,15 +106,43 @@ fn read(path: &Path, settings: &TraceSettings, tracks: &mut Tracks) -> Result<()
         .at(path.display())
         .help("write it to a file, which may be compressed with gzip"));
     }
-    let mut text = Text::open(path)?;
-    let preview = text.preview()?;
-    let is_xml = preview.trim_start().starts_with('<') || preview.contains("<fcd-export");
-    if !is_xml && ns2::is_movement_file(preview) {
-        return ns2::read(text, settings, tracks);
-    }
-    if settings.activity_path.is_some() {
+    let format = Format::of(path)?;
+    if format != Format::Ns2 && settings.activity_path.is_some() {
         return Err(Error::setting("mobility.activity_path", "is for ns-2 traces only")
             .help("remove it: this trace says by itself when vehicles come and go"));
     }
-    if is_xml { fcd::read(text, tracks) } else { table::read(text, tracks) }
+    if format != Format::Table && settings.frame_rate_hz.is_some() {
+        tracks
+            .notes
+            .push("mobility.frame_rate_hz has no effect, since the trace is not a table".into());
+    }
+    match format {
+        Format::Xml => fcd::read(Text::open(path)?, tracks),
+        Format::Ns2 => ns2::read(path, settings, tracks),
+        Format::Table => table::read(path, settings, tracks),
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Format {
+    Xml,
+    Ns2,
+    Table,
+}
+
+impl Format {
+    fn of(path: &Path) -> Result<Self> {
+        if input::is_parquet(path) {
+            return Ok(Self::Table);
+        }
+        let mut text = Text::open(path)?;
+        let preview = text.preview()?;
+        Ok(if preview.trim_start().starts_with('<') || preview.contains("<fcd-export") {
+            Self::Xml
+        } else if ns2::is_movement_file(preview) {
+            Self::Ns2
+        } else {
+            Self::Table
+        })
+    }
 }

@@ -1,7 +1,6 @@
 //! The faults and limits that are the same in every format.
 
 use super::time::to_s;
-use super::tracks::Sample;
 use crate::input::{limits as file_limits, quoted};
 use crate::{Error, Result, limits};
 
@@ -40,20 +39,6 @@ pub(super) fn check_type(name: &str, known: usize) -> Result<()> {
         return Ok(());
     };
     Err(Error::input(cause).help("give fewer and shorter types, or none"))
-}
-
-pub(super) fn check_sample(sample: &Sample) -> Result<()> {
-    check_size("x", sample.position[0], limits::COORDINATE_M)?;
-    check_size("y", sample.position[1], limits::COORDINATE_M)?;
-    check_size("speed", sample.speed_mps.unwrap_or(0.0), file_limits::SPEED_MPS)
-}
-
-pub(super) fn check_size(field: &str, value: f64, limit: f64) -> Result<()> {
-    if value.abs() <= limit {
-        return Ok(());
-    }
-    Err(Error::input(format!("{field} = {value:e} passes the limit of ±{limit:e}"))
-        .help("give positions in metres or degrees, and speeds in m/s"))
 }
 
 pub(super) fn check_order(name: &str, before_us: i64, now_us: i64) -> Result<()> {

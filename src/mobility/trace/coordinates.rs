@@ -117,7 +117,7 @@ impl Evidence {
 
 /// How a trace's coordinates become metres east and north.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Projection {
+pub(crate) enum Projection {
     Metres,
     /// Onto the plane that touches the ellipsoid at this longitude and latitude.
     Tangent {
@@ -137,7 +137,7 @@ impl Projection {
         [radius_m * sin_east, north_m]
     }
 
-    pub fn leg_m(self, leg: Leg) -> Leg {
+    pub(super) fn leg_m(self, leg: Leg) -> Leg {
         Leg { from: self.point_m(leg.from), to: self.point_m(leg.to), ..leg }
     }
 

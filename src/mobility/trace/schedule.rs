@@ -23,6 +23,7 @@ pub(super) struct Schedule {
     /// The trace's time when the run starts.
     pub start_us: i64,
     pub area_m: Option<[Point; 2]>,
+    pub projection: Projection,
     extent: String,
 }
 
@@ -58,6 +59,7 @@ impl Schedule {
             types: recording.types,
             start_us: recording.run_us.start,
             area_m: settings.area.map(|area| projection.area_m(area)),
+            projection,
             extent: recording.evidence.extent(),
         })
     }
@@ -75,7 +77,8 @@ impl Schedule {
 /// Refuses a run that starts after the trace, and notes one that outlasts it.
 fn check_span(recording: &Recording, settings: &TraceSettings) -> Result<Option<String>> {
     let Recording { span_us, run_us, .. } = recording;
-    let nodes_remain = recording.sampling == Sampling::Waypoints && recording.lifetimes.is_empty();
+    let nodes_remain =
+        recording.lifetimes.is_empty() && recording.vehicles.values().any(|track| track.remains);
     if run_us.start > span_us.end && !nodes_remain {
         let (length_s, first_s) = (to_s(span_us.end - span_us.start), to_s(span_us.start));
         let cause =
@@ -85,7 +88,11 @@ fn check_span(recording: &Recording, settings: &TraceSettings) -> Result<Option<
     }
     let (left_s, run_s) =
         (to_s(span_us.end - run_us.start).max(0.0), to_s(run_us.end - run_us.start));
-    let afterwards = if nodes_remain { "the nodes stand still" } else { "the road is empty" };
+    let afterwards = match (nodes_remain, recording.sampling) {
+        (false, _) => "the road is empty",
+        (true, Sampling::Waypoints) => "the nodes stand still",
+        (true, _) => "only the nodes that drove to destinations, or never moved, remain",
+    };
     Ok((left_s < run_s).then(|| {
         format!("the trace ends {left_s} s into the run of {run_s} s; after that {afterwards}")
     }))
@@ -153,7 +160,8 @@ impl<'a> Builder<'a> {
             leg.speeds_mps = [UNKNOWN; 2];
         }
         let mut is_drive = false;
-        if self.survey.is_absence(leg, next_step_us) {
+        if self.survey.is_absence(leg, &self.recording.vehicles[leg.vehicle as usize], next_step_us)
+        {
             self.absences += is_in_run;
             leg.end_us = leg.start_us;
         } else if self.survey.is_teleport(leg) {
@@ -195,7 +203,8 @@ impl<'a> Builder<'a> {
         let speeds = self.survey.speed_mismatch().map(|ratio| {
             format!(
                 "the trace's speeds are {ratio:.1} times what its positions show, so they are \
-                 derived from the positions; check that it is in metres, seconds and m/s"
+                 derived from the positions; check that it is in metres, seconds and m/s, or set \
+                 mobility.frame_rate_hz if it counts frames"
             )
         });
         let step = self.survey.coarse_step_s().map(|step_s| {
@@ -204,7 +213,13 @@ impl<'a> Builder<'a> {
                  milliseconds, head their column time_ms"
             )
         });
-        [absences, teleports, speeds, step].into_iter().flatten()
+        let crawl = self.survey.crawl_mps().filter(|_| speeds.is_none()).map(|top_mps| {
+            format!(
+                "nothing in the trace is faster than {top_mps:.1} m/s; if its times count frames, \
+                 set mobility.frame_rate_hz"
+            )
+        });
+        [absences, teleports, speeds, step, crawl].into_iter().flatten()
     }
 }
 

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::input::calendar::DateOrder;
 use crate::{Error, Result};
 
 /// What a trace's x and y are.
@@ -24,7 +25,7 @@ pub(crate) enum Coordinates {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Setdest {
-    /// Tell from the movement.
+    /// Tell from the movement, for each node.
     Auto,
     /// Where the node starts to drive to, as ns-2 defines it.
     Destination,
@@ -36,8 +37,8 @@ pub(crate) enum Setdest {
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub(crate) struct TraceSettings {
-    /// Trace: SUMO floating-car XML or CSV, an ns-2 movement file, or a table of time, id, x and
-    /// y. It may be compressed with gzip. The format is told from the content.
+    /// Trace: SUMO floating-car XML, CSV or Parquet, an ns-2 movement file, or a table of time,
+    /// id, x and y. It may be compressed with gzip. The format is told from the content.
     pub path: Option<PathBuf>,
     /// Trace: the activity file of an ns-2 trace, which says when each node starts and stops.
     pub activity_path: Option<PathBuf>,
@@ -58,11 +59,17 @@ pub(crate) struct TraceSettings {
     #[schemars(range(min = 1, max = 1e9))]
     pub teleport_kmh: f64,
     /// Trace: a vehicle is off the road between two samples that are further apart than this.
-    /// If unset, it is off the road while the trace lists others without it.
+    /// If unset, it is off the road in a gap that is long for that vehicle, and in which the trace
+    /// lists others without it.
     #[schemars(range(min = 0.001, max = 1e9))]
     pub max_gap_s: Option<f64>,
     /// Trace: what the point in an ns-2 `setdest` is.
     pub setdest: Setdest,
+    /// Trace: the frames in a second, for a table that counts frames in place of time.
+    #[schemars(range(min = 0.001, max = 1e6))]
+    pub frame_rate_hz: Option<f64>,
+    /// Trace: whether a table's date such as 03/04/2021 has the day or the month first.
+    pub date_order: DateOrder,
 }
 
 impl Default for TraceSettings {
@@ -78,6 +85,8 @@ impl Default for TraceSettings {
             teleport_kmh: 400.0,
             max_gap_s: None,
             setdest: Setdest::Auto,
+            frame_rate_hz: None,
+            date_order: DateOrder::Auto,
         }
     }
 }

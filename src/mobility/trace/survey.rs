@@ -6,18 +6,22 @@ use super::checks::too_crowded;
 use super::coordinates::Projection;
 use super::leg::{Leg, NO_VEHICLE};
 use super::time::to_us;
-use super::tracks::{Recording, Sampling};
+use super::tracks::{Recording, Sampling, Track};
 use crate::units::kmh_to_mps;
 use crate::{Error, Result, limits};
 
 /// SUMO changes lanes within one step, however short.
 const TELEPORT_SLACK_M: f64 = 10.0;
+/// For a vehicle on the common clock, a gap this many times its usual one is an absence.
+const MISSED_STEP: f64 = 1.5;
 /// For a vehicle on a clock of its own, a gap this many times its usual one is an absence.
 const UNUSUAL_GAP: f64 = 5.0;
 /// With fewer vehicles than this to a time, on average, each has a clock of its own.
 const SHARED_CLOCK: f64 = 1.5;
 /// Times this far apart may well be milliseconds.
 const COARSE_STEP_S: f64 = 15.0;
+/// At 25 frames a second, 200 km/h is less than this many metres a frame.
+const CRAWL_MPS: f64 = 2.5;
 /// What speeds in m/s may add up to, as a share of the distance driven.
 const BELIEVABLE: std::ops::Range<f64> = 0.3..1.8;
 /// Fewer teleports than this prove nothing about the file.
@@ -46,20 +50,23 @@ pub(super) fn for_each_step(
     Ok(())
 }
 
-/// How one vehicle is sampled.
+/// A vehicle's legs in the run.
 #[derive(Debug, Clone, Copy, Default)]
-struct Rhythm {
+struct LegCounts {
     legs: u32,
     /// Those that pass over a time at which others have a sample.
     skipping: u32,
-    log_durations: f64,
 }
 
 pub(super) struct Survey {
     sampling: Sampling,
     max_gap_us: Option<i64>,
     teleport_mps: f64,
-    rhythms: Vec<Rhythm>,
+    /// The geometric mean over all vehicles.
+    usual_gap_s: f64,
+    leg_counts: Vec<LegCounts>,
+    has_whole_times: bool,
+    top_speed_mps: f64,
     steps: u64,
     samples: u64,
     moves: u64,
@@ -75,11 +82,18 @@ impl Survey {
         projection: Projection,
         settings: &TraceSettings,
     ) -> Result<Self> {
+        let rhythms =
+            recording.vehicles.values().filter(|track| !track.remains).map(|track| track.rhythm);
+        let (gaps, log_sum) = rhythms
+            .fold((0.0, 0.0), |(gaps, sum), one| (gaps + f64::from(one.gaps), sum + one.log_sum));
         let mut survey = Self {
             sampling: recording.sampling,
             max_gap_us: settings.max_gap_s.map(to_us),
             teleport_mps: kmh_to_mps(settings.teleport_kmh),
-            rhythms: Vec::new(),
+            usual_gap_s: (log_sum / f64::max(gaps, 1.0)).exp(),
+            leg_counts: Vec::new(),
+            has_whole_times: true,
+            top_speed_mps: 0.0,
             steps: 0,
             samples: 0,
             moves: 0,
@@ -89,7 +103,7 @@ impl Survey {
         };
         // SUMO's own files and waypoints need no judging.
         if recording.sampling == Sampling::Unknown {
-            survey.rhythms.resize(recording.vehicles.len(), Rhythm::default());
+            survey.leg_counts.resize(recording.vehicles.len(), LegCounts::default());
             for_each_step(recording, projection, |legs, next_step_us| {
                 survey.see_step(legs, next_step_us);
                 Ok(())
@@ -110,15 +124,19 @@ impl Survey {
         self.samples += legs.len() as u64;
         for leg in legs.iter().filter(|leg| leg.end_us > leg.start_us) {
             let skips = leg.end_us > next_step_us;
-            let rhythm = &mut self.rhythms[leg.vehicle as usize];
-            rhythm.legs = rhythm.legs.saturating_add(1);
-            rhythm.skipping = rhythm.skipping.saturating_add(skips.into());
-            rhythm.log_durations += leg.duration_s().ln();
+            let counts = &mut self.leg_counts[leg.vehicle as usize];
+            counts.legs = counts.legs.saturating_add(1);
+            counts.skipping = counts.skipping.saturating_add(skips.into());
+            self.has_whole_times &= leg.start_us % 1_000_000 == 0;
+            self.top_speed_mps = self.top_speed_mps.max(leg.length() / leg.duration_s());
             let claimed_m = 0.5 * (leg.speeds_mps[0] + leg.speeds_mps[1]) * leg.duration_s();
             let teleports = self.is_teleport(leg);
             self.moves += 1;
             self.teleports += u64::from(teleports);
-            if !skips && !teleports && !claimed_m.is_nan() {
+            if leg.duration_s() <= UNUSUAL_GAP * self.usual_gap_s
+                && !teleports
+                && !claimed_m.is_nan()
+            {
                 self.claimed_m += claimed_m;
                 self.driven_m += leg.length();
             }
@@ -126,20 +144,27 @@ impl Survey {
     }
 
     /// Whether the vehicle is off the road between the leg's two samples.
-    pub fn is_absence(&self, leg: &Leg, next_step_us: i64) -> bool {
-        match (self.sampling, self.max_gap_us) {
-            (Sampling::Waypoints, _) => false,
-            (_, Some(max_gap_us)) => leg.end_us - leg.start_us > max_gap_us,
-            (Sampling::EveryStep, None) => leg.end_us > next_step_us,
-            (Sampling::Unknown, None) => leg.end_us > next_step_us && self.breaks_rhythm(leg),
+    pub fn is_absence(&self, leg: &Leg, track: &Track, next_step_us: i64) -> bool {
+        if track.remains || self.sampling == Sampling::Waypoints {
+            return false;
         }
+        if let Some(max_gap_us) = self.max_gap_us {
+            return leg.end_us - leg.start_us > max_gap_us;
+        }
+        if leg.end_us <= next_step_us {
+            return false;
+        }
+        let factor = match self.sampling {
+            Sampling::Unknown if track.rhythm.gaps < 2 => return false,
+            Sampling::Unknown if !self.shares_the_clock(leg.vehicle) => UNUSUAL_GAP,
+            _ => MISSED_STEP,
+        };
+        leg.duration_s() > factor * track.rhythm.usual_s(leg.duration_s(), self.usual_gap_s)
     }
 
-    fn breaks_rhythm(&self, leg: &Leg) -> bool {
-        let Rhythm { legs, skipping, log_durations } = self.rhythms[leg.vehicle as usize];
-        let shares_a_clock = self.samples as f64 >= SHARED_CLOCK * self.steps as f64;
-        let usual_s = (log_durations / f64::from(legs)).exp();
-        (shares_a_clock && skipping <= legs / 2) || leg.duration_s() > UNUSUAL_GAP * usual_s
+    fn shares_the_clock(&self, vehicle: u32) -> bool {
+        let LegCounts { legs, skipping } = self.leg_counts[vehicle as usize];
+        self.samples as f64 >= SHARED_CLOCK * self.steps as f64 && skipping <= legs / 2
     }
 
     pub fn is_teleport(&self, leg: &Leg) -> bool {
@@ -148,9 +173,15 @@ impl Survey {
 
     /// The usual time between a vehicle's samples, if it is so long that the unit is in doubt.
     pub fn coarse_step_s(&self) -> Option<f64> {
-        let legs: f64 = self.rhythms.iter().map(|rhythm| f64::from(rhythm.legs)).sum();
-        let log_durations: f64 = self.rhythms.iter().map(|rhythm| rhythm.log_durations).sum();
-        Some((log_durations / legs).exp()).filter(|&usual_s| usual_s > COARSE_STEP_S)
+        Some(self.usual_gap_s)
+            .filter(|&usual_s| self.sampling == Sampling::Unknown && usual_s > COARSE_STEP_S)
+    }
+
+    /// The top speed, if it is so low that whole-numbered times may well be frames.
+    pub fn crawl_mps(&self) -> Option<f64> {
+        let may_be_frames = self.has_whole_times && self.moves >= MANY_TELEPORTS;
+        Some(self.top_speed_mps)
+            .filter(|&top_mps| may_be_frames && top_mps > 0.0 && top_mps < CRAWL_MPS)
     }
 
     /// The ratio of the trace's speeds to its movement, if it is far from 1.

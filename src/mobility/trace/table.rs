@@ -1,169 +1,162 @@
-//! Traces as tables: SUMO's CSV, and plain rows of time, id, x, y and perhaps speed.
+//! Traces as tables, in text or Parquet: SUMO's own, and plain rows of time, id, x, y and speed.
 
+mod columns;
+mod unnamed;
+
+use std::borrow::Cow;
 use std::path::Path;
 
+use super::TraceSettings;
+use super::invalid::{self, Flaw};
 use super::kinds::Kind;
 use super::settings::Coordinates;
-use super::time;
+use super::time::TimeFormat;
 use super::tracks::{Sample, Sampling, Tracks};
-use crate::Result;
-use crate::input::{Column, Layout, Table, Text};
+use crate::input::calendar::{DateOrder, Moment};
+use crate::input::{Rows, number, open_rows};
+use crate::space::Point;
 use crate::units::kmh_to_mps;
-
-const TIME: usize = 0;
-const ID: usize = 1;
-const X: usize = 2;
-const Y: usize = 3;
-const SPEED: usize = 4;
-const ANGLE: usize = 5;
-const TYPE: usize = 6;
-const LANE: usize = 7;
-const EDGE: usize = 8;
-/// SUMO's `xml2csv.py` gives persons and containers columns of their own: id, x, y and type.
-const PERSON: usize = 9;
-const CONTAINER: usize = 13;
-const OWN_TYPE: usize = 3;
-
-const fn column(meaning: &'static str, names: &'static [&'static str]) -> Column<'static> {
-    Column { names, meaning }
-}
-
-/// SUMO names its CSV's columns after whatever it writes first, which may be a person.
-#[rustfmt::skip]
-const COLUMNS: [Column<'static>; 17] = [
-    column("the time in seconds", &[
-        "time", "timestep_time", "time_s", "time_sec", "time_seconds", "t", "t_s", "timestamp",
-        "timestamp_s", "sim_time", "simulation_time", "seconds", "timestep", "time_ms", "t_ms",
-        "timestamp_ms",
-    ]),
-    column("the vehicle's id", &[
-        "id", "vehicle_id", "veh_id", "id_vehicle", "vehicle", "veh", "vid", "node_id", "node",
-        "car_id", "car", "track_id", "name", "person_id", "container_id",
-    ]),
-    column("x in metres, or the longitude", &[
-        "x", "vehicle_x", "x_m", "pos_x", "x_pos", "position_x", "x_position", "pos_x_m", "easting",
-        "person_x", "container_x", "lon", "long", "lng", "longitude", "lon_deg", "longitude_deg",
-    ]),
-    column("y in metres, or the latitude", &[
-        "y", "vehicle_y", "y_m", "pos_y", "y_pos", "position_y", "y_position", "pos_y_m", "northing",
-        "person_y", "container_y", "lat", "latitude", "lat_deg", "latitude_deg",
-    ]),
-    column("the speed in m/s", &[
-        "speed", "vehicle_speed", "speed_mps", "speed_m_s", "v", "v_mps", "v_m_s", "velocity",
-        "person_speed", "container_speed", "speed_kmh", "v_kmh",
-    ]),
-    column("the angle in degrees", &["vehicle_angle", "person_angle", "container_angle", "angle"]),
-    column("the vehicle's type", &[
-        "vehicle_type", "person_type", "container_type", "type", "vtype", "veh_type", "agent_type",
-        "vehicle_class", "v_class", "class",
-    ]),
-    column("SUMO's lane", &["vehicle_lane", "person_lane", "container_lane", "lane"]),
-    column("SUMO's edge", &["vehicle_edge", "person_edge", "container_edge", "edge"]),
-    column("a person's id", &["person_id"]),
-    column("a person's x", &["person_x"]),
-    column("a person's y", &["person_y"]),
-    column("a person's type", &["person_type"]),
-    column("a container's id", &["container_id"]),
-    column("a container's x", &["container_x"]),
-    column("a container's y", &["container_y"]),
-    column("a container's type", &["container_type"]),
-];
-const LAYOUT: Layout<'static> = Layout {
-    columns: &COLUMNS,
-    required: 4,
-    unnamed: 5,
-    textual: &[
-        ID,
-        ANGLE,
-        TYPE,
-        LANE,
-        EDGE,
-        PERSON,
-        PERSON + OWN_TYPE,
-        CONTAINER,
-        CONTAINER + OWN_TYPE,
-    ],
+use crate::{Error, Result};
+use columns::{
+    ANGLE, CONTAINER, DATE, EDGE, ID, LANE, LAYOUT, OWN_TYPE, PERSON, SPEED, TAG, TIME, TYPE, X, Y,
 };
 
-pub(super) fn read(text: Text, tracks: &mut Tracks) -> Result<()> {
-    let mut table = Table::new(text, LAYOUT)?;
-    let mut rows = Rows::new(&table, tracks)?;
-    while table.next_row()? {
-        rows.take(&table, tracks).map_err(|error| table.source().fault(error))?;
+pub(super) fn read(path: &Path, settings: &TraceSettings, tracks: &mut Tracks) -> Result<()> {
+    let mut table = open_rows(path, LAYOUT)?;
+    if !table.has_header() {
+        unnamed::check_columns(&mut *open_rows(path, LAYOUT)?, path)?;
     }
-    Ok(())
+    let mut reader = RowReader::new(path, &*table, settings, tracks)?;
+    while table.next_row()? {
+        let outcome = reader.take(&*table, tracks);
+        tracks.dropped.excuse(outcome, |error| (table.whereabouts(), table.fault(error)))?;
+    }
+    if table.has_header() { Ok(()) } else { unnamed::check_ids(tracks, path) }
 }
 
 /// What the header says about the rows.
-struct Rows {
+struct RowReader {
     is_from_sumo: bool,
     /// Whether vehicles have lanes, so that whatever has only an edge is on foot.
     has_lanes: bool,
-    time_unit_s: f64,
+    is_in_degrees: bool,
+    time_format: TimeFormat,
     speed_unit_mps: f64,
     step_us: Option<i64>,
+    latest_position: Option<Point>,
 }
 
-impl Rows {
-    fn new(table: &Table, tracks: &mut Tracks) -> Result<Self> {
-        let name = |column| table.name(column).unwrap_or_default();
+impl RowReader {
+    fn new(
+        path: &Path,
+        table: &dyn Rows,
+        settings: &TraceSettings,
+        tracks: &mut Tracks,
+    ) -> Result<Self> {
+        let (name, has) = (
+            |column| table.name(column).unwrap_or_default(),
+            |column| table.name(column).is_some(),
+        );
         let is_from_sumo = name(TIME) == "timestep_time"
-            || [ANGLE, TYPE, LANE, EDGE].iter().all(|&column| table.name(column).is_some());
-        let has_lanes = is_from_sumo && has_lanes(table.source().path())?;
+            || ([ANGLE, TYPE, LANE, EDGE].into_iter().all(has) && !name(TYPE).ends_with("class"));
+        let has_lanes = is_from_sumo && has(LANE) && has_lanes(path)?;
         if is_from_sumo {
             tracks.sampling = Sampling::EveryStep;
         }
         if name(X).starts_with('l') && name(Y).starts_with('l') {
             tracks.evidence.stated = Some(Coordinates::Degrees);
         }
+        let has_own_person_columns = has(PERSON) && name(ID) != "person_id";
         if !table.has_header() {
-            let speed = if table.name(SPEED).is_some() { ", speed" } else { "" };
+            let time = if settings.frame_rate_hz.is_some() { "frame" } else { "time" };
+            let speed = if has(SPEED) { ", speed" } else { "" };
             tracks
                 .notes
-                .push(format!("the trace has no header, and is read as time, id, x, y{speed}"));
-        } else if name(ID) == "person_id" && !has_lanes {
+                .push(format!("the trace has no header, and is read as {time}, id, x, y{speed}"));
+        } else if is_from_sumo && !(has_lanes || has(TAG) || has_own_person_columns) {
             tracks.notes.push(
-                "the trace has persons, and no lanes to tell them from vehicles by; only those of \
-                 SUMO's default type count as persons"
+                "the trace has no tags or lanes to tell persons from vehicles by, so only those of \
+                 SUMO's default type count as persons; add tag to --fcd-output.attributes"
                     .into(),
             );
         }
+        let date_order = match settings.date_order {
+            DateOrder::Auto => shown_date_order(path)?,
+            chosen => chosen,
+        };
+        let unit_s = time_unit_s(name(TIME), settings, &mut tracks.notes)
+            .map_err(|error| error.at(path.display()))?;
         Ok(Self {
             is_from_sumo,
             has_lanes,
-            time_unit_s: if name(TIME).ends_with("_ms") { 1e-3 } else { 1.0 },
+            is_in_degrees: match settings.coordinates {
+                Coordinates::Auto => tracks.evidence.stated.is_some(),
+                chosen => chosen == Coordinates::Degrees,
+            },
+            time_format: TimeFormat { mark: table.decimal_mark(), unit_s, date_order },
             speed_unit_mps: if name(SPEED).ends_with("_kmh") { kmh_to_mps(1.0) } else { 1.0 },
             step_us: None,
+            latest_position: None,
         })
     }
 
-    fn take(&mut self, row: &Table, tracks: &mut Tracks) -> Result<()> {
-        let time_us = time::parse_us(row.text(TIME), row.decimal_mark(), self.time_unit_s)?;
+    fn take(&mut self, row: &dyn Rows, tracks: &mut Tracks) -> Result<(), Flaw> {
+        let time_us = self.time_format.parse_us(&time_text(row)).map_err(|error| {
+            if number::is_missing(row.text(TIME)) {
+                Flaw::Invalid(error)
+            } else {
+                Flaw::Fatal(error)
+            }
+        })?;
         let (kind, id) = self.mover(row);
-        let is_empty_step = self.is_from_sumo && [id, X, Y].iter().all(|&c| row.text(c).is_empty());
-        let given_type = match id {
-            PERSON => row.text(PERSON + OWN_TYPE),
-            CONTAINER => row.text(CONTAINER + OWN_TYPE),
-            _ => row.text(TYPE),
-        };
+        let is_empty_step =
+            self.is_from_sumo && [id, X, Y].iter().all(|&c| number::is_missing(row.text(c)));
+        let given_type = row.text(if id == ID { TYPE } else { id + OWN_TYPE });
         let role = if is_empty_step { None } else { tracks.kinds.admit(kind, given_type)? };
         let Some(role) = role else {
             let is_new = self.step_us.replace(time_us) != Some(time_us);
-            return if is_new { tracks.add_step(time_us) } else { Ok(()) };
+            if is_new {
+                tracks.add_step(time_us)?;
+            }
+            return Ok(());
         };
+        let (name, mark) = (|column| row.name(column).unwrap_or_default(), row.decimal_mark());
+        let coordinate = |column| invalid::coordinate(name(column), row.text(column), mark);
+        let optional = |column| invalid::optional(name(column), row.text(column), mark);
+        let position = [coordinate(id + X - ID)?, coordinate(id + Y - ID)?];
+        self.check_fix(position)?;
         // Other programs count angles from east, or in radians.
-        let angle_deg = if self.is_from_sumo { row.optional_number(ANGLE)? } else { None };
-        let speed_mps = row.optional_number(SPEED)?.map(|speed| speed * self.speed_unit_mps);
-        let position = [row.number(id + X - ID)?, row.number(id + Y - ID)?];
-        tracks.add(role, row.text(id), Sample { time_us, position, speed_mps, angle_deg })
+        let angle_deg = if self.is_from_sumo { optional(ANGLE)? } else { None };
+        let speed_mps = optional(SPEED)?.map(|speed| speed * self.speed_unit_mps);
+        Ok(tracks.add(role, row.text(id), Sample { time_us, position, speed_mps, angle_deg })?)
+    }
+
+    /// A satellite receiver with no fix writes zeros, or a place off the globe.
+    fn check_fix(&mut self, position @ [longitude, latitude]: Point) -> Result<(), Flaw> {
+        let is_far = |latest: Point| latest.iter().any(|part| part.abs() > 1.0);
+        let is_off_the_globe = longitude.abs() > 360.0 || latitude.abs() > 90.0;
+        let is_blank = position == [0.0; 2] && self.latest_position.is_some_and(is_far);
+        if self.is_in_degrees && (is_off_the_globe || is_blank) {
+            let cause =
+                format!("longitude {longitude} and latitude {latitude} are no real position");
+            return Err(Flaw::Invalid(Error::input(cause).help(
+                "check which column is headed lon and which lat, or set mobility.coordinates = \"metres\"",
+            )));
+        }
+        self.latest_position = Some(position);
+        Ok(())
     }
 
     /// What the row is about, and the column of its id.
-    fn mover(&self, row: &Table) -> (Kind, usize) {
+    fn mover(&self, row: &dyn Rows) -> (Kind, usize) {
         let has = |column| !row.text(column).is_empty();
+        let is_tagged = |word| row.text(TAG).eq_ignore_ascii_case(word);
         match row.text(TYPE) {
             _ if !has(ID) && has(PERSON) => (Kind::Person, PERSON),
             _ if !has(ID) && has(CONTAINER) => (Kind::Container, CONTAINER),
+            _ if is_tagged("vehicle") => (Kind::Vehicle, ID),
+            _ if is_tagged("person") => (Kind::Person, ID),
+            _ if is_tagged("container") => (Kind::Container, ID),
             "DEFAULT_CONTAINERTYPE" => (Kind::Container, ID),
             "DEFAULT_PEDTYPE" => (Kind::Person, ID),
             _ if self.has_lanes && has(EDGE) && !has(LANE) => (Kind::Person, ID),
@@ -172,10 +165,66 @@ impl Rows {
     }
 }
 
+/// What a plain number in the column of this name counts.
+fn time_unit_s(name: &str, settings: &TraceSettings, notes: &mut Vec<String>) -> Result<f64> {
+    let stated_s = match name.rsplit_once('_').map_or(name, |(_, unit)| unit) {
+        "s" | "sec" | "seconds" => Some(1.0),
+        "ms" => Some(1e-3),
+        "us" => Some(1e-6),
+        "ns" => Some(1e-9),
+        _ => None,
+    };
+    match (settings.frame_rate_hz, stated_s) {
+        (None, _) if name.starts_with("frame") => Err(Error::input(format!(
+            "the column {name} counts frames, and their rate is not known"
+        ))
+        .help("set mobility.frame_rate_hz to the frames in a second, such as 25")),
+        (None, _) => Ok(stated_s.unwrap_or(1.0)),
+        (Some(rate_hz), None) => {
+            if !name.starts_with("frame") {
+                notes.push(format!(
+                    "the trace's column {name} is read as frames, {rate_hz} to a second"
+                ));
+            }
+            Ok(1.0 / rate_hz)
+        }
+        (Some(_), Some(unit_s)) => {
+            notes.push(format!(
+                "mobility.frame_rate_hz has no effect, since the trace has a column {name}"
+            ));
+            Ok(unit_s)
+        }
+    }
+}
+
+/// The row's time, after its date if that has a column of its own.
+fn time_text(row: &dyn Rows) -> Cow<'_, str> {
+    let (date, time) = (row.text(DATE), row.text(TIME));
+    let is_time_of_day = || time.contains(':') && !time.contains(['-', '/']) && time.len() < 19;
+    if date.is_empty() || date == time || !is_time_of_day() {
+        time.into()
+    } else {
+        format!("{date} {time}").into()
+    }
+}
+
+/// The order of day and month in the first date that can be read in one way only.
+fn shown_date_order(path: &Path) -> Result<DateOrder> {
+    let mut table = open_rows(path, LAYOUT)?;
+    while table.next_row()? {
+        match Moment::parse(&time_text(&*table)) {
+            Some(moment) if moment.order != DateOrder::Auto => return Ok(moment.order),
+            None if !number::is_missing(table.text(TIME)) => break,
+            _ => {}
+        }
+    }
+    Ok(DateOrder::Auto)
+}
+
 /// SUMO's mesoscopic vehicles have an edge and no lane, as its persons do.
 fn has_lanes(path: &Path) -> Result<bool> {
-    let mut table = Table::new(Text::open(path)?, LAYOUT)?;
-    while table.name(LANE).is_some() && table.next_row()? {
+    let mut table = open_rows(path, LAYOUT)?;
+    while table.next_row()? {
         if !table.text(LANE).is_empty() {
             return Ok(true);
         }

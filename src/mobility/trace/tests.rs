@@ -2,8 +2,10 @@
 
 mod faults;
 mod forms;
+mod logs;
 mod motion;
 mod ns2;
+mod parquet;
 mod sumo;
 
 use super::*;

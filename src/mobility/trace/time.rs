@@ -1,5 +1,6 @@
-//! Times in a trace: seconds or SUMO's clock times, kept as whole microseconds.
+//! Times in a trace: seconds, frames, clock times or dates, kept as whole microseconds.
 
+use crate::input::calendar::{DateOrder, Moment};
 use crate::input::number::{self, DecimalMark};
 use crate::input::{limits, quoted};
 use crate::{Error, Result};
@@ -15,21 +16,57 @@ pub(super) fn to_s(microseconds: i64) -> f64 {
     microseconds as f64 / 1e6
 }
 
-/// Reads `HH:MM:SS`, `D:HH:MM:SS`, or a number of units that are each `unit_s` long.
-pub(super) fn parse_us(text: &str, mark: DecimalMark, unit_s: f64) -> Result<i64> {
-    let seconds = if text.contains(':') {
-        clock_s(text).ok_or_else(|| {
-            Error::input(format!("time = {} is not a time", quoted(text)))
-                .help("write seconds, HH:MM:SS or D:HH:MM:SS")
-        })?
-    } else {
-        number::parse("time", text, mark)? * unit_s
-    };
-    if seconds.abs() > limits::TIME_S {
-        let cause = format!("time = {} passes the limit of {} s", quoted(text), limits::TIME_S);
-        return Err(Error::input(cause).help("give seconds, or head a table's column time_ms"));
+/// How one file writes its times.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct TimeFormat {
+    pub mark: DecimalMark,
+    /// What a plain number counts.
+    pub unit_s: f64,
+    pub date_order: DateOrder,
+}
+
+impl TimeFormat {
+    pub const SECONDS: Self =
+        Self { mark: DecimalMark::Unknown, unit_s: 1.0, date_order: DateOrder::Auto };
+
+    /// Reads a number of units, `HH:MM:SS`, `D:HH:MM:SS`, or a date with a time of day.
+    pub fn parse_us(self, text: &str) -> Result<i64> {
+        let seconds = match text.contains(':').then(|| clock_s(text)) {
+            Some(Some(seconds)) => Ok(seconds),
+            Some(None) => Err(not_a_time(text)),
+            None => number::parse("time", text, self.mark).map(|units| units * self.unit_s),
+        };
+        let error = match seconds {
+            Ok(seconds) if seconds.abs() <= limits::TIME_S => return Ok(to_us(seconds)),
+            Ok(_) => too_late(text),
+            Err(error) => error,
+        };
+        match Moment::parse(text) {
+            Some(moment) => self.moment_us(text, moment),
+            None => Err(error),
+        }
     }
-    Ok(to_us(seconds))
+
+    fn moment_us(self, text: &str, moment: Moment) -> Result<i64> {
+        if moment.order == DateOrder::Auto && self.date_order == DateOrder::Auto {
+            let cause = format!("the order of day and month in {} is ambiguous", quoted(text));
+            return Err(Error::input(cause).help(
+                "set mobility.date_order to \"day-first\" or \"month-first\", or write dates like 2021-03-04",
+            ));
+        }
+        let time_us = moment.unix_us(self.date_order).ok_or_else(|| not_a_time(text))?;
+        if to_s(time_us).abs() <= limits::TIME_S { Ok(time_us) } else { Err(too_late(text)) }
+    }
+}
+
+fn not_a_time(text: &str) -> Error {
+    Error::input(format!("time = {} is not a time", quoted(text)))
+        .help("write seconds, HH:MM:SS, D:HH:MM:SS, or a date and time like 2021-03-04 10:00:00")
+}
+
+fn too_late(text: &str) -> Error {
+    let cause = format!("time = {} passes the limit of {} s", quoted(text), limits::TIME_S);
+    Error::input(cause).help("give seconds, or head a table's column time_ms, time_us or time_ns")
 }
 
 fn clock_s(text: &str) -> Option<f64> {

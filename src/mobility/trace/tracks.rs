@@ -7,10 +7,12 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::TraceSettings;
-use super::checks::{check_newcomer, check_order, check_sample, too_crowded};
+use super::checks::{check_newcomer, check_order, too_crowded};
 use super::coordinates::Evidence;
+use super::invalid::Dropped;
 use super::kinds::{Kind, Kinds, Role};
 use super::leg::{Leg, NO_VEHICLE, UNKNOWN};
+use super::rhythm::Rhythm;
 use super::spool::{Sorter, Spool};
 use super::time::{FOREVER_US, to_us};
 use crate::space::Point;
@@ -32,7 +34,7 @@ pub(super) struct Sample {
 /// What it means that a vehicle has no sample at a time when others have one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Sampling {
-    /// It is off the road.
+    /// It is off the road, unless it is always sampled that seldom.
     EveryStep,
     /// Nothing: samples are only where its motion changes.
     Waypoints,
@@ -51,6 +53,9 @@ pub(super) struct Track {
     pub first_offset: Point,
     /// The type at the first sample, as a place in [`Recording::types`].
     pub type_index: Option<u32>,
+    pub rhythm: Rhythm,
+    /// Whether it stays to the end of time, so that its samples are [`Sampling::Waypoints`].
+    pub remains: bool,
 }
 
 /// A whole trace, as far as the run needs it.
@@ -77,6 +82,8 @@ pub(super) struct Tracks {
     /// Whether the format guarantees it, so that the first sample is known to be the earliest.
     pub is_in_time_order: bool,
     pub kinds: Kinds,
+    pub dropped: Dropped,
+    samples: u64,
     pub evidence: Evidence,
     pub notes: Vec<String>,
     /// A vehicle that is not here is on for as long as it has legs.
@@ -108,13 +115,15 @@ impl Tracks {
             last_us: -FOREVER_US,
             next_step_us: FOREVER_US,
             crowd: (0, 0),
+            dropped: Dropped::default(),
+            samples: 0,
             kinds: Kinds::new(settings, wanted_types),
         }
     }
 
     /// Adds a sample. A vehicle's samples come in time order.
     pub fn add(&mut self, role: Role, name: &str, sample: Sample) -> Result<()> {
-        check_sample(&sample)?;
+        self.samples += 1;
         self.count_crowd(sample.time_us)?;
         self.evidence.see_position(sample.position);
         self.last_us = self.last_us.max(sample.time_us);
@@ -137,6 +146,15 @@ impl Tracks {
         }
     }
 
+    /// How many vehicles and samples there are so far.
+    pub fn counts(&self) -> (u64, u64) {
+        (self.vehicles.len() as u64, self.samples)
+    }
+
+    pub fn spans_time(&self) -> bool {
+        self.last_us > self.first_us
+    }
+
     /// Records a time step that may list no vehicle.
     pub fn add_step(&mut self, time_us: i64) -> Result<()> {
         let sample = Sample { time_us, position: [0.0; 2], speed_mps: None, angle_deg: None };
@@ -144,6 +162,7 @@ impl Tracks {
     }
 
     pub fn finish(mut self, path: &Path) -> Result<Recording> {
+        self.notes.extend(std::mem::take(&mut self.dropped).verdict(self.samples)?);
         let mut remedy =
             "check that this is the right file, and that it was written to its end".into();
         for (who, how) in self.kinds.left_out() {
@@ -180,6 +199,8 @@ impl Tracks {
         let speeds_mps = [before.speeds_mps[0], now.speeds_mps[0]];
         let leg = Leg { end_us: now.end_us, to: now.to, speeds_mps, ..before };
         track.latest = now;
+        track.remains = now.start_us == FOREVER_US;
+        track.rhythm.add(leg.duration_s());
         if track.first_offset == [0.0; 2] {
             track.first_offset = leg.offset();
         }
@@ -198,7 +219,13 @@ impl Tracks {
         let latest = standing(self.vehicles.len() as u32, sample);
         self.vehicles.insert(
             name.into(),
-            Track { latest, first_offset: [0.0; 2], type_index: role.type_index },
+            Track {
+                latest,
+                first_offset: [0.0; 2],
+                type_index: role.type_index,
+                rhythm: Rhythm::default(),
+                remains: false,
+            },
         );
         Ok(())
     }

@@ -5,7 +5,8 @@ use std::path::Path;
 use rustc_hash::FxHashMap;
 
 use super::statement::{self, Action, Statement};
-use crate::input::{Text, quoted};
+use crate::input::quoted;
+use crate::mobility::trace::invalid::Dropped;
 use crate::mobility::trace::time::FOREVER_US;
 use crate::mobility::trace::tracks::Lifetimes;
 use crate::{Error, Result};
@@ -16,7 +17,7 @@ pub(super) fn read(
     is_node: impl Fn(&str) -> bool,
 ) -> Result<FxHashMap<Box<str>, Lifetimes>> {
     let mut switches: FxHashMap<Box<str>, Vec<(i64, bool)>> = FxHashMap::default();
-    statement::for_each(Text::open(path)?, |Statement { time_us, node, action }| {
+    statement::for_each(path, &mut Dropped::default(), |Statement { time_us, node, action }| {
         if !matches!(action, Action::Start | Action::Stop) {
             return Err(Error::input("an activity file only starts and stops nodes")
                 .help("name the file of moves in mobility.path"));

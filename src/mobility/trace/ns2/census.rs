@@ -4,32 +4,13 @@ use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
 use super::drive::Drive;
+use super::meaning::{Aim, Pattern, Verdict, majority};
 use super::statement::{Action, Statement};
 use crate::input::quoted;
 use crate::mobility::trace::checks::{check_newcomer, refuse_backwards};
-use crate::mobility::trace::time::to_s;
-use crate::space::{Plane, Point};
+use crate::mobility::trace::settings::Setdest;
+use crate::space::Point;
 use crate::{Error, Result};
-
-/// The share of moves that must fit for `setdest` to be a position. The rest may be teleports.
-const FITTING_SHARE: f64 = 0.8;
-
-/// One `setdest`.
-#[derive(Debug, Clone, Copy)]
-struct Aim {
-    time_us: i64,
-    point: Point,
-    speed_mps: f64,
-}
-
-impl Aim {
-    /// Whether both could be positions, with slack for speeding up and for a change of lane.
-    fn could_lead_to(self, next: Self) -> bool {
-        let fastest_mps = 1.5 * self.speed_mps.max(next.speed_mps) + 5.0;
-        let reach_m = fastest_mps * to_s(next.time_us - self.time_us) + 5.0;
-        Plane::OPEN.distance_m(self.point, next.point) <= reach_m
-    }
-}
 
 #[derive(Debug, Default)]
 pub(super) struct Node {
@@ -38,12 +19,20 @@ pub(super) struct Node {
     /// Failing that, where and when it is first put.
     entry: [Option<f64>; 2],
     entry_us: i64,
-    first_point: Option<Point>,
-    aim: Option<Aim>,
+    pub pattern: Option<Pattern>,
     latest_us: Option<i64>,
 }
 
 impl Node {
+    /// With its time, unless the node is there from the beginning.
+    fn first_place(&self) -> Option<(Option<i64>, Point)> {
+        match (self.start, self.entry) {
+            ([Some(x), Some(y)], _) => Some((None, [x, y])),
+            (_, [Some(x), Some(y)]) => Some((Some(self.entry_us), [x, y])),
+            _ => None,
+        }
+    }
+
     fn place(&mut self, name: &str, axis: usize, value: f64) -> Result<()> {
         if self.start[axis].replace(value).is_none_or(|other| other == value) {
             return Ok(());
@@ -56,12 +45,8 @@ impl Node {
 #[derive(Debug, Default)]
 pub(super) struct Census {
     pub nodes: IndexMap<Box<str>, Node, FxBuildHasher>,
-    /// 0, unless a command comes before that.
-    earliest_us: i64,
-    /// Pairs of one node's successive `setdest`s.
-    moves: u64,
-    /// Those whose points are no further apart than the node could drive in the time between.
-    fitting_moves: u64,
+    /// The time of the first command.
+    earliest_us: Option<i64>,
 }
 
 impl Census {
@@ -76,18 +61,20 @@ impl Census {
             return node.place(name, axis, value);
         }
         let time_us = time_us.unwrap_or(0);
-        self.earliest_us = self.earliest_us.min(time_us);
+        self.earliest_us =
+            Some(self.earliest_us.map_or(time_us, |earliest_us| earliest_us.min(time_us)));
         refuse_backwards(node.latest_us.replace(time_us).unwrap_or(time_us), time_us)?;
         match action {
             Action::Setdest { point, speed_mps } => {
                 let aim = Aim { time_us, point, speed_mps };
-                node.first_point.get_or_insert(point);
-                if let Some(before) = node.aim.replace(aim) {
-                    self.moves += 1;
-                    self.fitting_moves += u64::from(before.could_lead_to(aim));
+                match &mut node.pattern {
+                    Some(pattern) => pattern.add(aim),
+                    None => node.pattern = Some(Pattern::new(aim)),
                 }
             }
-            Action::Place { axis, value } if node.aim.is_none() && node.entry[axis].is_none() => {
+            Action::Place { axis, value }
+                if node.pattern.is_none() && node.entry[axis].is_none() =>
+            {
                 (node.entry[axis], node.entry_us) = (Some(value), time_us);
             }
             _ => {}
@@ -95,15 +82,39 @@ impl Census {
         Ok(())
     }
 
-    /// Each node at its starting place.
-    pub fn drives(&self) -> Result<Vec<Drive>> {
-        let drive = |name: &str, node: &Node| match (node.start, node.entry) {
-            ([Some(x), Some(y)], _) => Ok(Drive::new(self.earliest_us, [x, y])),
-            (_, [Some(x), Some(y)]) => Ok(Drive::new(node.entry_us, [x, y])),
-            _ => Err(Error::input(format!("node {} has no starting place", quoted(name)))
-                .help("add lines like $node_(0) set X_ 10.0, for X_ and Y_")),
+    /// What `setdest` means for each node. One that has none stands where it is put, as in ns-2.
+    pub fn meanings(&self, chosen: Setdest) -> Vec<Setdest> {
+        let verdict = |node: &Node| match (node.pattern, chosen) {
+            (None, _) => Verdict::Unknown,
+            (Some(pattern), Setdest::Auto) => {
+                pattern.verdict(node.first_place().map(|(_, place)| place))
+            }
+            (Some(_), chosen) => Verdict::Clear(chosen),
         };
-        self.nodes.iter().map(|(name, node)| drive(name, node)).collect()
+        let verdicts: Vec<_> = self.nodes.values().map(verdict).collect();
+        let usual = majority(&verdicts);
+        let meaning = |(node, verdict): (&Node, _)| match verdict {
+            _ if node.pattern.is_none() => Setdest::Destination,
+            Verdict::Clear(meaning) => meaning,
+            _ => usual,
+        };
+        self.nodes.values().zip(verdicts).map(meaning).collect()
+    }
+
+    /// Each node that has destinations, at its starting place. They are there from time 0, or
+    /// from the first command if others have positions, so that the run starts with those.
+    pub fn drives(&self, meanings: &[Setdest]) -> Result<Vec<Option<Drive>>> {
+        let earliest_us = self.earliest_us.unwrap_or(0);
+        let start_us =
+            if meanings.contains(&Setdest::Position) { earliest_us } else { earliest_us.min(0) };
+        let drive =
+            |((name, node), &meaning): ((&Box<str>, &Node), &Setdest)| match node.first_place() {
+                _ if meaning == Setdest::Position => Ok(None),
+                Some((time_us, place)) => Ok(Some(Drive::new(time_us.unwrap_or(start_us), place))),
+                None => Err(Error::input(format!("node {} has no starting place", quoted(name)))
+                    .help("add lines like $node_(0) set X_ 10.0, for X_ and Y_")),
+            };
+        self.nodes.iter().zip(meanings).map(drive).collect()
     }
 
     fn index_of(&mut self, name: &str) -> Result<usize> {
@@ -112,14 +123,5 @@ impl Census {
         }
         check_newcomer(name, self.nodes.len())?;
         Ok(self.nodes.insert_full(name.into(), Node::default()).0)
-    }
-
-    /// Whether every node's first `setdest` is where it stands, and the rest follow it closely.
-    pub fn gives_positions(&self) -> bool {
-        let stays =
-            |node: &Node| node.first_point.is_some_and(|point| point.map(Some) == node.start);
-        self.nodes.values().all(stays)
-            && self.moves > 0
-            && self.fitting_moves as f64 >= FITTING_SHARE * self.moves as f64
     }
 }

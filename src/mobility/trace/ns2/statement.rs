@@ -1,11 +1,13 @@
 //! The lines of ns-2 movement and activity files.
 
-use crate::input::number::{self, DecimalMark};
-use crate::input::{Text, limits as file_limits, quoted};
-use crate::mobility::trace::checks::check_size;
-use crate::mobility::trace::time;
+use std::path::Path;
+
+use crate::input::number::DecimalMark;
+use crate::input::{Text, quoted};
+use crate::mobility::trace::invalid::{self, Dropped, Flaw};
+use crate::mobility::trace::time::TimeFormat;
 use crate::space::Point;
-use crate::{Error, Result, limits};
+use crate::{Error, Result};
 
 /// What a line tells a node to do.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -33,18 +35,19 @@ pub(super) struct Statement<'a> {
 
 /// Hands over each statement about a node, and places any error at its line.
 pub(super) fn for_each(
-    mut text: Text,
+    path: &Path,
+    dropped: &mut Dropped,
     mut visit: impl FnMut(Statement<'_>) -> Result<()>,
 ) -> Result<()> {
-    let mut line = String::new();
+    let (mut text, mut line) = (Text::open(path)?, String::new());
     while text.next_line(&mut line)? {
-        let outcome = parse(&line).and_then(|statement| statement.map_or(Ok(()), &mut visit));
-        outcome.map_err(|error| text.fault(error))?;
+        let outcome = parse(&line).and_then(|statement| Ok(statement.map_or(Ok(()), &mut visit)?));
+        dropped.excuse(outcome, |error| (format!("line {}", text.line()), text.fault(error)))?;
     }
     Ok(())
 }
 
-fn parse(line: &str) -> Result<Option<Statement<'_>>> {
+fn parse(line: &str) -> Result<Option<Statement<'_>>, Flaw> {
     let line = line.trim();
     if line.is_empty() || ["#", "set ", "```"].iter().any(|start| line.starts_with(start)) {
         return Ok(None);
@@ -54,7 +57,7 @@ fn parse(line: &str) -> Result<Option<Statement<'_>>> {
             .help("write it like $ns_ at 1.0 \"$node_(0) setdest 10.0 20.0 5.0\"")
     };
     let (time, command) = split_schedule(line).ok_or_else(unknown)?;
-    let time_us = time.map(|time| time::parse_us(time, DecimalMark::Unknown, 1.0)).transpose()?;
+    let time_us = time.map(|time| TimeFormat::SECONDS.parse_us(time)).transpose()?;
     // The oracle of routing studies, which ns-2's own generator addresses too.
     if command.starts_with("$god") {
         return Ok(None);
@@ -70,14 +73,18 @@ fn parse(line: &str) -> Result<Option<Statement<'_>>> {
         ["random-motion", "0", "", ..] => return Ok(None),
         ["setdest", x, y, speed, ""] if !speed.is_empty() => {
             let point = [coordinate("x", x)?, coordinate("y", y)?];
-            Action::Setdest {
-                point,
-                speed_mps: value("speed", speed, file_limits::SPEED_MPS)?.abs(),
-            }
+            let speed_mps =
+                invalid::optional("speed", speed, DecimalMark::Unknown)?.ok_or_else(|| {
+                    Flaw::Invalid(
+                        Error::input(format!("speed = {} is not a finite number", quoted(speed)))
+                            .help("give a speed in m/s"),
+                    )
+                })?;
+            Action::Setdest { point, speed_mps: speed_mps.abs() }
         }
         ["start", "", ..] => Action::Start,
         ["stop", "", ..] => Action::Stop,
-        _ => return Err(unknown()),
+        _ => return Err(unknown().into()),
     };
     Ok(Some(Statement { time_us, node: node.trim(), action }))
 }
@@ -94,11 +101,6 @@ fn split_schedule(line: &str) -> Option<(Option<&str>, &str)> {
     (after.is_empty() || after.starts_with('#')).then_some((Some(time.trim()), command))
 }
 
-fn coordinate(name: &str, text: &str) -> Result<f64> {
-    value(name, text, limits::COORDINATE_M)
-}
-
-fn value(name: &str, text: &str, limit: f64) -> Result<f64> {
-    let value = number::parse(name, text, DecimalMark::Unknown)?;
-    check_size(name, value, limit).map(|()| value)
+fn coordinate(name: &str, text: &str) -> Result<f64, Flaw> {
+    invalid::coordinate(name, text, DecimalMark::Unknown)
 }

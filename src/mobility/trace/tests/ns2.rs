@@ -94,3 +94,52 @@ fn an_activity_file_switches_nodes_on_and_off() {
     let foreign = with_activity(EXPORTED, &switch(0, 9, "start")).err().unwrap();
     crate::input::testing::assert_refusal(&foreign, 1, "not in the trace");
 }
+
+/// SUMO's export of a car that enters at `from_s`, and drives east at 12 m/s for 5 s.
+fn exported(node: u32, from_s: u32, start_x: &str) -> String {
+    let line = |step: u32| {
+        format!("$ns_ at {} \"$node_({node}) setdest {}.35 0 12\"\n", from_s + step, 20 + 12 * step)
+    };
+    format!("$node_({node}) set X_ {start_x}\n$node_({node}) set Y_ 0\n")
+        + &(0..=5).map(line).collect::<String>()
+}
+
+#[test]
+fn one_odd_node_changes_no_other() {
+    let place = "$node_(9) set X_ 700\n$node_(9) set Y_ 0\n";
+    let aim = |time_s, x, speed| format!("$ns_ at {time_s} \"$node_(9) setdest {x} 0 {speed}\"\n");
+    // Each with where it is 1 s and 8 s into the run.
+    for (odd, places) in [
+        (exported(9, 300, "20.350000381469727"), [Some(32.35), None]),
+        (exported(9, 300, "20"), [Some(32.35), None]),
+        (exported(9, 300, "-5000"), [Some(32.35), None]),
+        (place.into(), [Some(700.0), Some(700.0)]),
+        (format!("{place}{}{}", aim(300, 700, 0), aim(302, 700, 0)), [Some(700.0), None]),
+        (format!("{place}{}", aim(300, 900, 10)), [Some(710.0), Some(780.0)]),
+    ] {
+        let trace = open(&(exported(0, 300, "20.35") + &odd + &exported(1, 307, "20.35")), "");
+        let x_at =
+            |node| [1000, 8000].map(|time_ms| position(&trace, node, time_ms).map(|[x, _]| x));
+        assert_eq!(
+            [x_at("0"), x_at("1"), x_at("9")],
+            [[Some(32.35), None], [None, Some(32.35)], places],
+            "{odd}"
+        );
+        assert!(has_note(&trace, "read as a position"));
+    }
+}
+
+#[test]
+fn long_pauses_and_even_steps_do_not_turn_destinations_into_positions() {
+    let place = "$node_(0) set X_ 500\n$node_(0) set Y_ 0\n";
+    let aim = |&(time_s, x, speed): &(u32, u32, u32)| {
+        format!("$ns_ at {time_s} \"$node_(0) setdest {x} 0 {speed}\"\n")
+    };
+    let pausing = [(0, 500, 0), (50, 600, 10), (60, 600, 0), (110, 800, 10), (130, 800, 0)];
+    let stepping = [(50, 510, 10), (51, 520, 10), (52, 530, 10), (53, 540, 10)];
+    for aims in [&pausing[..], &stepping] {
+        let trace = open(&(place.to_owned() + &aims.iter().map(aim).collect::<String>()), "");
+        assert_eq!(position(&trace, "0", 52_000), Some([520.0, 0.0]));
+        assert!(has_note(&trace, "read as a destination"));
+    }
+}

@@ -98,3 +98,12 @@ fn every_form_of_the_interchange_has_the_same_vehicles_and_neighbours() {
         assert!((pairs as f64 / 8_240_000.0 - 1.0).abs() < 0.005, "{form}: {pairs}");
     }
 }
+
+#[test]
+fn a_tag_tells_persons_from_vehicles_and_a_file_with_none_says_so() {
+    let tagged = include_str!("../../../../tests/inputs/tagged-persons.csv");
+    let trace = open(tagged, "");
+    assert_eq!(names(&trace, 0), ["a", "b"]);
+    assert!(!has_note(&trace, "tell persons from vehicles"));
+    assert!(has_note(&open(&tagged.replace("_tag", "_other"), ""), "tell persons from vehicles"));
+}

@@ -1,0 +1,39 @@
+//! What tables in text and in Parquet have in common.
+
+use std::path::Path;
+
+use super::number::DecimalMark;
+use super::parquet::ParquetTable;
+use super::{Layout, Table, Text};
+use crate::{Error, Result};
+
+/// A table that stands at one row. Columns are asked for by their index in the [`Layout`].
+pub(crate) trait Rows {
+    /// Moves on, past empty rows and comments. False at the end of the file.
+    fn next_row(&mut self) -> Result<bool>;
+
+    fn has_header(&self) -> bool;
+
+    /// The one of its names that the column goes by, if the table has it.
+    fn name(&self, column: usize) -> Option<&str>;
+
+    /// The row's text in this column; empty if the table lacks the column.
+    fn text(&self, column: usize) -> &str;
+
+    fn decimal_mark(&self) -> DecimalMark;
+
+    /// Where the row is, such as `line 7`.
+    fn whereabouts(&self) -> String;
+
+    /// Places an error at the row.
+    fn fault(&self, error: Error) -> Error;
+}
+
+/// Opens a table of either form, before its first row.
+pub(crate) fn open_rows(path: &Path, layout: Layout<'_>) -> Result<Box<dyn Rows>> {
+    Ok(if super::is_parquet(path) {
+        Box::new(ParquetTable::open(path, layout)?)
+    } else {
+        Box::new(Table::new(Text::open(path)?, layout)?)
+    })
+}

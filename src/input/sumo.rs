@@ -1,0 +1,52 @@
+//! SUMO's inputs, which people offer in place of a trace, and the commands that make one of them.
+
+use std::path::Path;
+
+use super::Text;
+use super::xml::{self, Node};
+use crate::{Error, Result, escape};
+
+const OUTPUT: &str = "--fcd-output trace.xml.gz";
+
+/// The refusal of an XML file with this root, if it is one of SUMO's inputs.
+pub(crate) fn in_place_of_a_trace(root: &str, path: &Path) -> Option<Error> {
+    let file = shell_word(path);
+    let (what, commands) = match root {
+        "configuration" | "sumoConfiguration" => {
+            ("configuration", format!("sumo -c {file} {OUTPUT}"))
+        }
+        "net" => (
+            "road network",
+            format!(
+                "python \"$SUMO_HOME/tools/randomTrips.py\" -n {file} -e 600 -o trips.xml \
+                 --validate\n    sumo -n {file} -r trips.xml {OUTPUT}"
+            ),
+        ),
+        "routes" => ("route file", format!("sumo -n YOUR.net.xml -r {file} {OUTPUT}")),
+        _ => return None,
+    };
+    let cause = format!("this is a SUMO {what}, not floating-car data");
+    let remedy = format!("make a trace, and name it in a config's mobility.path:\n    {commands}");
+    Some(Error::input(cause).help(remedy))
+}
+
+/// The path as one word of a command, which no shell expands and no program takes for an option.
+fn shell_word(path: &Path) -> String {
+    let path = escape::visible(&path.to_string_lossy());
+    let path = if path.starts_with('-') { format!("./{path}") } else { path };
+    let is_plain = path.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c));
+    if is_plain { path } else { format!("'{}'", path.replace('\'', r"'\''")) }
+}
+
+/// Refuses one of SUMO's inputs that is given as a config, and lets all else pass.
+pub(super) fn refuse_as_config(path: &Path) -> Result<()> {
+    let mut refusal = None;
+    // Other faults are for the reader of the config to find.
+    let _ = xml::read(Text::open(path)?, "", |node| {
+        let Node::Element(root) = node else { return Ok(true) };
+        refusal =
+            in_place_of_a_trace(root.name(), path).map(|error| error.at_line(path, root.line));
+        Ok(false)
+    });
+    refusal.map_or(Ok(()), Err)
+}
