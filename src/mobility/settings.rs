@@ -16,9 +16,13 @@ pub(crate) struct MobilitySettings {
     /// The model. If it is not given, `path` means `trace`, `positions_m` means `static`, and
     /// `blocks` means `manhattan`.
     pub model: Model,
-    /// How often positions are updated. It is rounded down to whole windows, but is one at least.
+    /// How often positions are updated.
     #[schemars(range(min = 1, max = 60_000))]
     pub step_ms: u64,
+    /// The share of the vehicles that carry a radio. The others neither send nor count as
+    /// receivers.
+    #[schemars(range(min = 0, max = 1))]
+    pub equipped_share: f64,
     /// `highway`: the length of the road.
     #[schemars(range(min = 10, max = limits::COORDINATE_M))]
     pub length_m: f64,
@@ -71,6 +75,7 @@ impl Default for MobilitySettings {
         Self {
             model: Model::Highway,
             step_ms: 100,
+            equipped_share: 1.0,
             length_m: 5000.0,
             ring: true,
             lanes_per_direction: 2,
@@ -91,7 +96,7 @@ impl Model {
     /// Whether the model reads this key of the table.
     pub fn reads(self, key: &str) -> bool {
         match key {
-            "model" | "step_ms" => true,
+            "model" | "step_ms" | "equipped_share" => true,
             "length_m" | "ring" => self == Self::Highway,
             "lanes_per_direction"
             | "lane_width_m"

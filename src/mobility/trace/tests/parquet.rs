@@ -15,7 +15,7 @@ fn sumos_columns_and_a_loggers_give_their_journey() {
         assert_eq!(scene(&trace, 4500), [("7".into(), ([1045.0, -5.25], 10.0, EAST))]);
     }
     let trace = open_for(SUMO, "include_persons = true", 9000).unwrap();
-    assert_eq!(names(&trace, 0), ["7", "person p"]);
+    assert_eq!(names(&trace, 0), ["person p", "7"]);
     assert_eq!(trace.vehicle_types(), ["bus", "child", "person"]);
 }
 
