@@ -2,6 +2,7 @@
 
 mod allocation;
 pub(crate) mod check;
+mod context;
 pub(crate) mod exact;
 pub mod export;
 mod external;
@@ -26,6 +27,7 @@ pub(crate) mod topology;
 pub use allocation::{Allocation, Status};
 pub use check::{Violations, check};
 pub use problem::{Problem, Surplus};
+pub use radio_model::{MessageBudget, RadioModel};
 pub use registry::built_in;
 pub(crate) use settings::AllocationSettings;
 
@@ -36,7 +38,8 @@ use crate::Result;
 
 /// A network-assisted (mode 3) allocator. Each run gets an instance of its own.
 pub trait Allocator: Send {
-    /// Decides every vehicle's grant until the next allocation.
+    /// Decides every vehicle's grant until the next allocation. What it answers for a vehicle that
+    /// [is fixed](Problem::is_fixed) is ignored.
     ///
     /// For runs to repeat, all randomness must come from `rng`.
     fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation>;

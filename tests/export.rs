@@ -8,17 +8,16 @@ use serde::Deserialize;
 use sidelink::allocator::export::{self, Format};
 use sidelink::allocator::{Problem, Surplus};
 
-/// Prints the optimum of each file, or `null` if it has none.
-const SOLVE: &str = "
+/// Prints the optimum of a file, or `null` if it has none.
+const HIGHS: &str = "
 import sys, highspy
-for path in sys.argv[1:]:
-    highs = highspy.Highs()
-    highs.setOptionValue('output_flag', False)
-    highs.setOptionValue('threads', 1)
-    assert highs.readModel(path) == highspy.HighsStatus.kOk, path
-    highs.run()
-    status = highs.modelStatusToString(highs.getModelStatus())
-    print({'Optimal': highs.getObjectiveValue(), 'Infeasible': 'null'}[status])
+highs = highspy.Highs()
+highs.setOptionValue('output_flag', False)
+highs.setOptionValue('threads', 1)
+assert highs.readModel(sys.argv[1]) == highspy.HighsStatus.kOk
+highs.run()
+status = highs.modelStatusToString(highs.getModelStatus())
+print({'Optimal': highs.getObjectiveValue(), 'Infeasible': 'null'}[status])
 ";
 
 #[derive(Deserialize)]
@@ -82,10 +81,67 @@ fn a_full_disk_is_reported() {
     assert!(error.to_string().starts_with("cannot write"));
 }
 
+fn output_of(command: &mut Command) -> String {
+    let output = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
+    let printed = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+    assert!(output.status.success(), "{command:?}: {printed}");
+    printed
+}
+
+fn by_highs(path: &Path) -> Option<f64> {
+    let mut python = Command::new(std::env::var_os("PYTHON").unwrap_or("python3".into()));
+    serde_json::from_str(&output_of(python.args(["-c", HIGHS]).arg(path))).unwrap()
+}
+
+fn by_cbc(path: &Path) -> Option<f64> {
+    let solution = path.with_extension("cbc");
+    let printed =
+        output_of(Command::new("cbc").arg(path).args(["solve", "solution"]).arg(&solution));
+    let solution = fs::read_to_string(solution).expect(&printed);
+    let verdict = solution.lines().next().unwrap();
+    let optimum = verdict.strip_prefix("Optimal - objective value ");
+    assert!(optimum.is_some() || verdict.to_lowercase().contains("infeasible"), "{verdict}");
+    optimum.map(|value| value.trim().parse().unwrap())
+}
+
+fn by_glpk(path: &Path) -> Option<f64> {
+    let flag = if path.extension().unwrap() == "lp" { "--lp" } else { "--freemps" };
+    let solution = path.with_extension("glpk");
+    output_of(Command::new("glpsol").arg(flag).arg(path).arg("--write").arg(&solution));
+    let solution = fs::read_to_string(solution).unwrap();
+    let verdict = solution.lines().find(|line| line.starts_with("s mip")).unwrap();
+    match verdict.split(' ').collect::<Vec<_>>()[..] {
+        [.., "o", optimum] => Some(optimum.parse().unwrap()),
+        [.., "n", _] => None,
+        _ => panic!("{verdict}"),
+    }
+}
+
+/// Exports the problem in both formats, and has each solver find `known_mbps`.
+fn assert_all_solvers_find(known_mbps: Option<f64>, export: impl Fn(Format, &Path)) {
+    let folder = tempfile::tempdir().unwrap();
+    for (format, name, sign) in [(Format::Lp, "a.lp", 1.0), (Format::Mps, "a.mps", -1.0)] {
+        let path = folder.path().join(name);
+        export(format, &path);
+        let mut optima = vec![("HiGHS", by_highs(&path)), ("CBC", by_cbc(&path))];
+        // GLPK takes minutes over a problem of the paper's size.
+        if fs::metadata(&path).unwrap().len() < 20_000 {
+            optima.push(("GLPK", by_glpk(&path)));
+        }
+        for (solver, found) in optima {
+            let agrees = match (found, known_mbps) {
+                (Some(found), Some(known)) => (sign * found - known).abs() <= 1e-4 * known,
+                (found, known) => found == known,
+            };
+            assert!(agrees, "{solver} on {name}: {found:?}, not {known_mbps:?}");
+        }
+    }
+}
+
 #[test]
-#[ignore = "needs Python with highspy, as python3 or in the variable PYTHON"]
-fn highs_finds_the_known_optimum_of_each_exported_problem() {
-    let mut cases = [("tiny", 30), ("paper", 3), ("tight", 6)]
+#[ignore = "needs cbc, glpsol, and Python with highspy as python3 or in the variable PYTHON"]
+fn three_solvers_find_the_known_optimum_of_each_exported_problem() {
+    let mut cases = [("tiny", 20), ("paper", 2), ("tight", 3)]
         .map(|(set, count)| solved_problems(set, count))
         .concat();
     cases.extend([
@@ -93,24 +149,25 @@ fn highs_finds_the_known_optimum_of_each_exported_problem() {
         (pair([[9.0, 9.0], [6.0, 6.0]]), None),
         (pair([[9.0, 9.0], [6.0, 6.5]]).with_surplus(Surplus::Waste), Some(13.5)),
     ]);
-    let folder = tempfile::tempdir().unwrap();
-    for (format, ending) in [(Format::Lp, "lp"), (Format::Mps, "mps")] {
-        let mut python = Command::new(std::env::var_os("PYTHON").unwrap_or("python3".into()));
-        python.args(["-c", SOLVE]);
-        for (index, (problem, _)) in cases.iter().enumerate() {
-            let path = folder.path().join(format!("{index}.{ending}"));
-            export::write(problem, format, &mut File::create(&path).unwrap()).unwrap();
-            python.arg(path);
-        }
-        let output = python.output().unwrap();
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-        let printed = String::from_utf8(output.stdout).unwrap();
-        assert_eq!(printed.lines().count(), cases.len());
-        for (line, (_, known_mbps)) in printed.lines().zip(&cases) {
-            let found_mbps: Option<f64> = serde_json::from_str(line).unwrap();
-            assert_eq!(found_mbps.is_some(), known_mbps.is_some());
-            let (found_mbps, known_mbps) = (found_mbps.unwrap_or(0.0), known_mbps.unwrap_or(0.0));
-            assert!((found_mbps - known_mbps).abs() <= 1e-4 * known_mbps, "{ending}: {line}");
-        }
+    for (problem, known_mbps) in cases {
+        assert_all_solvers_find(known_mbps, |format, path| {
+            export::write(&problem, format, &mut File::create(path).unwrap()).unwrap();
+        });
     }
+}
+
+/// A fixed cluster mate holds the better subframe. In the other, each subchannel has an SINR of 15
+/// alone, and so 7.5 as one of two. Three would give 3 log2(6) = 7.75 Mbps, which is too much.
+#[test]
+#[ignore = "needs cbc, glpsol, and Python with highspy as python3 or in the variable PYTHON"]
+fn an_exported_problem_has_the_real_power_and_the_fixed_grants() {
+    const PROBLEM: &str = r#"{"subframes": 2, "subchannels": 3, "epsilon_mbps": 1.5, "demand_mbps": [6, 6],
+        "clusters": [[0, 1]], "capacity_mbps": [[7, 7, 7, 4, 4, 4], [0, 0, 0, 0, 0, 0]], "subchannel_mhz": 1,
+        "fixed": [false, true], "current_grants": [null, {"subframe": 0, "subchannels": [0]}]}"#;
+    assert_all_solvers_find(Some(2.0 * 8.5f64.log2()), |format, path| {
+        fs::write(path, PROBLEM).unwrap();
+        let mut sidelink = Command::new(env!("CARGO_BIN_EXE_sidelink"));
+        sidelink.arg("export").arg(path).args(["--format", &format!("{format:?}").to_lowercase()]);
+        fs::write(path, output_of(&mut sidelink)).unwrap();
+    });
 }

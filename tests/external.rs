@@ -37,6 +37,10 @@ fn a_child_sees_positions_and_its_grants_are_used() {
     assert_eq!([&row["due"], &row["received"], &row["unserved"]], ["20", "10", "10"]);
     let asked = fs::read_to_string(folder.path().join("asked")).unwrap();
     assert_has(&asked, &["\"positions_m\":[[0.0,0.0],[50.0,0.0]]", "velocities_mps", "\"seed\""]);
+    assert_has(
+        &asked,
+        &["\"target_range_m\":300.0", "mean_gain_db", "needed_sinr_db", "in_force_s"],
+    );
 
     fs::write(folder.path().join("child.sh"), answering("[null, null]")).unwrap();
     assert_has(&expect(0, &folder, RUN), &["Simulating 1 run;"]);
@@ -66,4 +70,16 @@ fn a_child_that_crashes_hangs_or_errs_is_reported_and_finished_runs_are_kept() {
         );
         assert_eq!(fs::read_dir(folder.path().join("out/runs")).unwrap().count(), 1);
     }
+}
+
+#[test]
+fn a_child_may_finish_its_work_after_its_input_closes_and_is_killed_only_at_its_timeout() {
+    let script = answering("[null, null]");
+    let folder = with_child(&format!("{script}; seq 100000; sleep 1; touch saved"));
+    assert!(!expect(0, &folder, RUN).contains("killed"));
+    assert!(folder.path().join("saved").exists());
+
+    let folder = with_child(&format!("{script}; exec sleep 600"));
+    let printed = expect(0, &folder, &format!("{RUN} --set allocation.external.timeout_s=3"));
+    assert_has(&printed, &["warning: the external allocator", "was killed", "timeout_s"]);
 }

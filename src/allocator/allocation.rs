@@ -4,6 +4,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::Problem;
+use super::context::runs_within;
 use crate::grid::Grant;
 
 /// What is known about an allocation.
@@ -88,14 +89,15 @@ impl Allocation {
         self.verdict.bound_mbps
     }
 
-    /// Each vehicle's rate; 0 if it is unserved.
+    /// Each vehicle's rate; 0 if it is unserved, or fixed and so none of this allocation's.
     pub fn rates_mbps(&self, problem: &Problem) -> Vec<f64> {
         let rate_mbps = |(vehicle, grant): (usize, &Option<Grant>)| {
-            grant.map_or(0.0, |grant| problem.rate_mbps(vehicle, grant))
+            let decided = grant.filter(|_| !problem.is_fixed(vehicle));
+            decided.map_or(0.0, |grant| problem.rate_mbps(vehicle, grant))
         };
         let mut rates_mbps: Vec<f64> =
             self.grants.par_iter().enumerate().with_min_len(1024).map(rate_mbps).collect();
-        for &(vehicle, grant) in &self.dispersed {
+        for &(vehicle, grant) in self.dispersed.iter().filter(|(v, _)| !problem.is_fixed(*v)) {
             let total_mbps = rates_mbps[vehicle] + problem.granted_capacity_mbps(vehicle, grant);
             rates_mbps[vehicle] = problem.usable_mbps(vehicle, total_mbps);
         }
@@ -121,11 +123,30 @@ impl Allocation {
             ));
         }
         let (subframes, subchannels) = (problem.subframes(), problem.subchannels());
-        let (vehicle, _) =
-            self.all_grants().find(|(_, grant)| !grant.fits(subframes, subchannels))?;
-        Some(format!(
-            "the grant of vehicle {vehicle} is empty, or outside the grid of {subframes} subframes by {subchannels} subchannels"
-        ))
+        let mut decided = self.all_grants().filter(|&(vehicle, _)| !problem.is_fixed(vehicle));
+        decided.find_map(|(vehicle, grant)| {
+            let cause = if !grant.fits(subframes, subchannels) {
+                format!("is empty, or outside the grid of {subframes} subframes by {subchannels} subchannels")
+            } else if problem.has_transport_blocks()
+                && runs_within(grant.mask(), grant.width()).next().is_none()
+            {
+                let listed: Vec<usize> = grant.subchannels().collect();
+                format!("has the subchannels {listed:?}, but those of a transport block must be adjacent")
+            } else {
+                return None;
+            };
+            Some(format!("the grant of vehicle {vehicle} {cause}"))
+        })
+    }
+
+    /// Every (vehicle, grant) that will be on the air: a fixed vehicle's is the one that it has.
+    pub(crate) fn grants_in_force(
+        &self,
+        problem: &Problem,
+    ) -> impl Iterator<Item = (usize, Grant)> {
+        let fixed = (0..problem.context.fixed.len()).filter(|&vehicle| problem.is_fixed(vehicle));
+        (self.all_grants().filter(|&(vehicle, _)| !problem.is_fixed(vehicle)))
+            .chain(fixed.filter_map(|vehicle| Some((vehicle, problem.current_grant(vehicle)?))))
     }
 
     /// Every (vehicle, grant), dispersed ones included.

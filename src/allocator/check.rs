@@ -5,7 +5,6 @@ use std::ops::AddAssign;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::topology::Topology;
 use super::{Allocation, Problem};
 use crate::grid::Grant;
 
@@ -42,7 +41,8 @@ impl AddAssign for Violations {
     }
 }
 
-/// Counts the violations of Types I to IV.
+/// Counts the violations of Types I to IV. A fixed vehicle has its current grant, and counts only
+/// where it conflicts with one that is not fixed.
 ///
 /// # Panics
 /// If a grant lies outside the problem's grid.
@@ -61,11 +61,12 @@ pub(crate) fn check_with_rates(
     };
     let mut dispersed: Vec<usize> =
         allocation.dispersed.iter().map(|&(holder, _)| holder).collect();
+    dispersed.retain(|&holder| !problem.is_fixed(holder));
     dispersed.sort_unstable();
     dispersed.dedup();
     let count_pairs = |subframes: &[Senders]| {
         let mut pairs = Violations::default();
-        conflicts_in(&problem.topology, subframes, |conflict, _, _| match conflict {
+        conflicts_in(problem, subframes, |conflict, _, _| match conflict {
             Conflict::SameSubframe => pairs.type2 += 1,
             Conflict::HiddenOverlap => pairs.type4 += 1,
         });
@@ -79,7 +80,7 @@ pub(crate) fn check_with_rates(
             sum
         });
     Violations {
-        type1: (0..problem.vehicles()).filter(|&vehicle| !satisfied(vehicle)).count() as u64,
+        type1: problem.free_vehicles().filter(|&vehicle| !satisfied(vehicle)).count() as u64,
         type3: dispersed.len() as u64,
         ..pairs
     }
@@ -100,7 +101,7 @@ pub(crate) fn for_each_conflict(
     allocation: &Allocation,
     visit: impl FnMut(Conflict, usize, usize),
 ) {
-    conflicts_in(&problem.topology, &by_subframe(problem, allocation), visit);
+    conflicts_in(problem, &by_subframe(problem, allocation), visit);
 }
 
 /// The vehicles that send in one subframe.
@@ -108,17 +109,23 @@ type Senders = Vec<(usize, Grant)>;
 
 fn by_subframe(problem: &Problem, allocation: &Allocation) -> Vec<Senders> {
     let mut subframes = vec![Vec::new(); problem.subframes];
-    for (vehicle, grant) in allocation.all_grants() {
+    for (vehicle, grant) in allocation.grants_in_force(problem) {
         subframes[grant.subframe()].push((vehicle, grant));
     }
     subframes
 }
 
 fn conflicts_in(
-    topology: &Topology,
+    problem: &Problem,
     subframes: &[Senders],
     mut visit: impl FnMut(Conflict, usize, usize),
 ) {
+    let topology = &*problem.topology;
+    let mut visit = |conflict, a: usize, b: usize| {
+        if !(problem.is_fixed(a) && problem.is_fixed(b)) {
+            visit(conflict, a, b);
+        }
+    };
     // Of the subframe's senders so far, those in each cluster, by their place in the subframe.
     let mut senders_in: Vec<Vec<usize>> = vec![Vec::new(); topology.clusters().len()];
     for senders in subframes {

@@ -6,6 +6,7 @@ mod basis;
 mod branching;
 mod budget;
 mod choices;
+mod findings;
 mod group;
 #[cfg(feature = "highs")]
 mod highs;
@@ -19,7 +20,6 @@ mod screen;
 mod seating;
 mod settings;
 mod simplex;
-mod tally;
 #[cfg(test)]
 pub(super) mod tests;
 mod tree;
@@ -30,9 +30,9 @@ pub(crate) use settings::ExactSettings;
 
 use budget::Budget;
 use choices::Choices;
+use findings::Findings;
 use group::Group;
 use seating::Seats;
-use tally::Tally;
 
 use super::settings::OnInfeasible;
 use super::{Allocation, Allocator, Problem, Stream};
@@ -63,32 +63,32 @@ impl Allocator for Exact {
     fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
         let settings = &self.settings;
         let on_infeasible = self.policy.as_ref().map(|policy| policy.on_infeasible);
-        let mut tally = Tally::new(problem);
+        let mut findings = Findings::new(problem);
         let mut unsolved = Vec::new();
         for group in group::groups(problem) {
             let group = group?;
             let posed_mbps = problem.epsilon_mbps;
             let outcome = solve(settings, problem, &group, posed_mbps, &mut Budget::new(settings))?;
-            tally.infeasible_as_posed |= matches!(outcome, Outcome::Infeasible);
+            findings.infeasible_as_posed |= matches!(outcome, Outcome::Infeasible);
             match (&outcome, on_infeasible) {
-                (Outcome::Solved { .. }, _) => tally.add(&group, posed_mbps, outcome),
+                (Outcome::Solved { .. }, _) => findings.add(&group, posed_mbps, outcome),
                 (_, Some(OnInfeasible::Fail)) => {
                     return Err(policy::failure(problem, &group, &outcome));
                 }
                 (_, Some(OnInfeasible::Relax)) => match policy::relax(settings, problem, &group)? {
-                    Some((epsilon_mbps, solved)) => tally.add(&group, epsilon_mbps, solved),
+                    Some((epsilon_mbps, solved)) => findings.add(&group, epsilon_mbps, solved),
                     None => unsolved.push(group),
                 },
-                (Outcome::Unknown { .. }, _) => tally.add(&group, posed_mbps, outcome),
+                (Outcome::Unknown { .. }, _) => findings.add(&group, posed_mbps, outcome),
                 (Outcome::Infeasible, _) => break,
             }
         }
         match &mut self.policy {
             Some(policy) if !unsolved.is_empty() => {
-                policy.fall_back(settings, problem, &unsolved, &mut tally.grants, rng)?;
-                Ok(tally.fallen_back())
+                policy.fall_back(settings, problem, &unsolved, &mut findings.grants, rng)?;
+                Ok(findings.fallen_back())
             }
-            policy => Ok(tally.conclude(policy.is_some())),
+            policy => Ok(findings.conclude(policy.is_some())),
         }
     }
 }

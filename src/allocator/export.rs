@@ -10,6 +10,7 @@ use crate::{Error, Result};
 
 /// Stands in where a sum would be empty, which not every reader takes. It is fixed at 0.
 const NOTHING: &str = "nothing";
+const MPS_OBJECTIVE: &str = "minus_sum_rate_mbps";
 
 /// A file format for linear programmes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -17,7 +18,8 @@ const NOTHING: &str = "nothing";
 pub enum Format {
     /// The CPLEX LP format.
     Lp,
-    /// Free MPS, with an `OBJSENSE` section.
+    /// Free MPS. Solvers do not agree on how it says "maximise", so this file minimises the
+    /// negative of the sum rate.
     Mps,
 }
 
@@ -79,7 +81,9 @@ fn write_mps(program: &Program, out: &mut impl Write) -> io::Result<()> {
     let names: Vec<String> = program.variables.iter().map(variable_name).collect();
     let row_names: Vec<String> = program.rows.iter().enumerate().map(row_name).collect();
     let mut rows_of = vec![Vec::new(); names.len()];
-    writeln!(out, "NAME sidelink\nOBJSENSE\n    MAX\nROWS\n N  sum_rate_mbps")?;
+    writeln!(out, "* The optimum is the highest sum rate with a minus sign.")?;
+    // CBC reads fixed columns unless the name is followed by FREE.
+    writeln!(out, "NAME sidelink FREE\nROWS\n N  {MPS_OBJECTIVE}")?;
     for (row, name) in program.rows.iter().zip(&row_names) {
         writeln!(
             out,
@@ -88,9 +92,9 @@ fn write_mps(program: &Program, out: &mut impl Write) -> io::Result<()> {
         )?;
         row.variables.iter().for_each(|&variable| rows_of[variable].push(name));
     }
-    writeln!(out, "COLUMNS\n    MARKER 'MARKER' 'INTORG'\n    {NOTHING} sum_rate_mbps 0")?;
+    writeln!(out, "COLUMNS\n    MARKER 'MARKER' 'INTORG'\n    {NOTHING} {MPS_OBJECTIVE} 0")?;
     for ((variable, name), rows) in program.variables.iter().zip(&names).zip(rows_of) {
-        writeln!(out, "    {name} sum_rate_mbps {:?}", variable.rate_mbps)?;
+        writeln!(out, "    {name} {MPS_OBJECTIVE} {:?}", -variable.rate_mbps)?;
         rows.iter().try_for_each(|row| writeln!(out, "    {name} {row} 1"))?;
     }
     writeln!(out, "    MARKER 'MARKER' 'INTEND'\nRHS")?;

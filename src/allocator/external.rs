@@ -3,7 +3,7 @@
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -16,8 +16,8 @@ use crate::{Error, Result};
 
 /// Room for a million grants.
 const LONGEST_ANSWER_BYTES: u64 = 256 << 20;
-/// How long a child may take to leave once its input is closed.
-const GRACE: Duration = Duration::from_millis(500);
+/// How often we look whether a child has ended.
+const POLL: Duration = Duration::from_millis(2);
 
 /// The `external` allocator. It starts only with `--allow-external`.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -27,7 +27,7 @@ pub(crate) struct ExternalSettings {
     pub command: Vec<String>,
     /// The folder in which the program starts; by default the config's.
     pub directory: Option<PathBuf>,
-    /// The longest wait for one answer.
+    /// The longest wait for one answer, and for the program to end once its input is closed.
     #[schemars(range(min = 0.01, max = 1e6))]
     pub timeout_s: f64,
 }
@@ -131,10 +131,13 @@ impl External {
     fn await_answer(&mut self) -> Result<Vec<u8>> {
         match self.answers.recv_timeout(Duration::from_secs_f64(self.settings.timeout_s)) {
             Ok(line) => Ok(line),
-            Err(RecvTimeoutError::Timeout) => Err(self.fault(
-                &format!("gave no answer in {} s", self.settings.timeout_s),
-                "flush its output after each line, or raise allocation.external.timeout_s",
-            )),
+            Err(RecvTimeoutError::Timeout) => {
+                self.kill();
+                Err(self.fault(
+                    &format!("gave no answer in {} s, and was killed", self.settings.timeout_s),
+                    "flush its output after each line, or raise allocation.external.timeout_s",
+                ))
+            }
             Err(RecvTimeoutError::Disconnected) => {
                 let ending = self.stop().map_or(String::new(), |status| format!(" ({status})"));
                 Err(self.fault(
@@ -145,13 +148,30 @@ impl External {
         }
     }
 
-    /// Closes the child's input, and ends it if it does not then leave by itself.
-    fn stop(&mut self) -> Option<std::process::ExitStatus> {
+    /// Closes the child's input, and gives it its timeout to save its files and leave.
+    fn stop(&mut self) -> Option<ExitStatus> {
         self.problems = None;
-        let start = Instant::now();
-        while matches!(self.child.try_wait(), Ok(None)) && start.elapsed() < GRACE {
-            thread::sleep(Duration::from_millis(2));
+        let (start, timeout_s) = (Instant::now(), self.settings.timeout_s);
+        while start.elapsed().as_secs_f64() < timeout_s {
+            if let Some(ended) = self.child.try_wait().transpose() {
+                return ended.ok();
+            }
+            // A child with more to print would otherwise wait for us to read it.
+            if self.answers.recv_timeout(POLL) == Err(RecvTimeoutError::Disconnected) {
+                thread::sleep(POLL);
+            }
         }
+        let _ = writeln!(
+            std::io::stderr(),
+            "warning: the external allocator {:?} was killed, as it still ran {timeout_s} s after \
+             its input closed; let it exit at the end of its input, or raise \
+             allocation.external.timeout_s",
+            self.settings.command
+        );
+        self.kill()
+    }
+
+    fn kill(&mut self) -> Option<ExitStatus> {
         // It fails only if the child has gone already.
         let _ = self.child.kill();
         self.child.wait().ok()

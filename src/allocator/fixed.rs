@@ -10,8 +10,9 @@ use crate::{Error, Result, limits};
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub(crate) struct FixedSettings {
-    /// One grant for each vehicle in order, or two with `allocation.retransmission`. In a trace,
-    /// vehicles count in order of appearance, and those past the list's end are unserved.
+    /// One grant for each vehicle in order; with blind copies, as many for each as the class with
+    /// the most copies has. In a trace, vehicles count in order of appearance, and those past the
+    /// list's end are unserved.
     pub grants: Vec<FixedGrant>,
 }
 
@@ -71,9 +72,13 @@ impl FixedSettings {
 impl Allocator for FixedSettings {
     fn allocate(&mut self, problem: &Problem, _: &mut Stream) -> Result<Allocation> {
         self.validate(problem.subframes(), problem.subchannels(), None)?;
+        let most_copies = (0..problem.vehicles()).map(|v| problem.copies(v).len()).max();
         let grant = |vehicle: usize| {
-            let id = problem.id(vehicle) as usize;
-            self.grants.get(if problem.context.twins { 2 * id + vehicle % 2 } else { id })?.grant()
+            if problem.is_fixed(vehicle) {
+                return problem.current_grant(vehicle);
+            }
+            let copy = vehicle - problem.copies(vehicle).start;
+            self.grants.get(problem.id(vehicle) as usize * most_copies? + copy)?.grant()
         };
         Ok(Allocation::from_grants((0..problem.vehicles()).map(grant).collect()))
     }

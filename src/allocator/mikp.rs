@@ -11,7 +11,6 @@ pub(crate) use literal::MikpLiteral;
 pub(crate) use pairing::Pairing;
 
 use super::occupancy::Occupancy;
-use super::settings::Overflow;
 use super::{Allocation, Allocator, Grant, Problem, Stream};
 use crate::Result;
 
@@ -24,8 +23,7 @@ impl Allocator for Mikp {
     fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
         let mut occupancy = Occupancy::new(problem);
         for cluster in clusters_by_size(problem) {
-            let waiting =
-                cluster.iter().copied().filter(|&vehicle| occupancy.grant_of(vehicle).is_none());
+            let waiting = cluster.iter().copied().filter(|&vehicle| occupancy.waits(vehicle));
             self.pairing.serve(waiting.collect(), &mut occupancy, rng);
         }
         serve_overflow(0..problem.vehicles(), &mut occupancy, rng);
@@ -35,9 +33,21 @@ impl Allocator for Mikp {
 
 /// Serves `arrivals` by the same rules, around the grants that stand.
 pub(crate) fn admit(problem: &Problem, arrivals: &[usize], rng: &mut Stream) -> Allocation {
-    let mut occupancy = Occupancy::with_grants(problem, problem.current_grants());
-    Pairing::Random.serve(arrivals.to_vec(), &mut occupancy, rng);
-    serve_overflow(arrivals.iter().copied(), &mut occupancy, rng);
+    serve_around(problem, arrivals, problem.current_grants(), rng)
+}
+
+/// Serves `vehicles` afresh, around the others' `grants`.
+pub(super) fn serve_around(
+    problem: &Problem,
+    vehicles: &[usize],
+    mut grants: Vec<Option<Grant>>,
+    rng: &mut Stream,
+) -> Allocation {
+    let free = vehicles.iter().copied().filter(|&vehicle| !problem.is_fixed(vehicle));
+    free.clone().for_each(|vehicle| grants[vehicle] = None);
+    let mut occupancy = Occupancy::with_grants(problem, grants);
+    Pairing::Random.serve(free.clone().collect(), &mut occupancy, rng);
+    serve_overflow(free, &mut occupancy, rng);
     occupancy.into_allocation()
 }
 
@@ -52,7 +62,8 @@ fn clusters_by_size(problem: &Problem) -> Vec<&[usize]> {
 fn best_grant(occupancy: &Occupancy, vehicle: usize, subframe: usize) -> Grant {
     let free = occupancy.free_subchannels(vehicle, subframe);
     let wanted = knapsack::choose(occupancy.problem(), vehicle, subframe, free, usize::MAX);
-    if wanted.width() == 1 {
+    let least = occupancy.problem().least_width(vehicle);
+    if wanted.width() == least {
         return wanted;
     }
     let most =
@@ -60,7 +71,7 @@ fn best_grant(occupancy: &Occupancy, vehicle: usize, subframe: usize) -> Grant {
     if wanted.width() <= most {
         return wanted;
     }
-    knapsack::choose(occupancy.problem(), vehicle, subframe, free, most.max(1))
+    knapsack::choose(occupancy.problem(), vehicle, subframe, free, most.max(least))
 }
 
 /// Those still unserved come last, so that they take no conflict-free place from anyone.
@@ -70,12 +81,13 @@ fn serve_overflow(
     rng: &mut Stream,
 ) {
     let problem = occupancy.problem();
-    if problem.context.overflow == Overflow::Silent {
+    if !problem.serves_overflow() {
         return;
     }
     for vehicle in vehicles {
-        if occupancy.grant_of(vehicle).is_none() {
-            let (subframe, free) = occupancy.least_harm(vehicle, rng);
+        if occupancy.waits(vehicle)
+            && let Some((subframe, free)) = occupancy.least_harm(vehicle, rng)
+        {
             occupancy.grant(
                 vehicle,
                 knapsack::choose(problem, vehicle, subframe, free, problem.width(vehicle)),

@@ -1,34 +1,35 @@
 //! The allocator that loses the fewest messages. `docs/allocators.md` explains the method.
 //!
-//! Two vehicles in one subframe cost an expected number of lost receptions, which follows from
-//! their distance and how many listen to each ([`harm`]). A local search lowers the sum of these
-//! costs, for one group of neighbours after another ([`group`]). Groups far apart are searched at
-//! the same time ([`waves`]).
+//! Two senders in one subframe cost an expected number of lost receptions. It follows from the
+//! [`link_budget`], their distance ([`loss_tables`]) and who listens to each ([`forecast`]). A local
+//! [`search`] lowers the sum of these costs, for one group of neighbours after another. Groups far
+//! apart are searched at the same time ([`waves`]).
 
-mod group;
-mod harm;
-mod layout;
+mod batch;
+mod forecast;
+mod link_budget;
+mod loss_tables;
+mod search;
 mod waves;
-
-use std::sync::Arc;
 
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use self::group::Group;
-use self::harm::Harms;
-use self::layout::Layout;
+use self::forecast::Forecast;
+use self::loss_tables::TableCache;
+use self::search::GroupSearch;
 use self::waves::into_waves;
 use super::ordered::round_robin;
-use super::registry::Setup;
+use super::reuse::senders;
 use super::{Allocation, Allocator, Grant, Problem, Stream};
 use crate::Result;
 use crate::space::TILE;
 
-/// The vehicles of so many groups are mixed, sweep by sweep: good swaps are both near and far.
+/// Before each sweep, the vehicles of so many neighbouring groups are dealt into new groups. The
+/// number varies, because a good partner for a swap may be near or far.
 const MIXED_GROUPS: [usize; 3] = [4, 2, 8];
-/// The search goes on while a sweep saves this many receptions for each vehicle and window.
+/// The search goes on while a sweep saves this many receptions for each vehicle and period.
 const WORTH_A_SWEEP: f32 = 2e-4;
 /// Gains below this are rounding errors.
 const LEAST_GAIN: f32 = 1e-3;
@@ -38,7 +39,7 @@ const LEAST_GAIN: f32 = 1e-3;
 #[serde(default)]
 pub(crate) struct MinInterferenceSettings {
     /// A vehicle gets a new grant only if that is expected to save this many receptions in each
-    /// window. Raise it for less signalling.
+    /// period. Raise it for less signalling.
     #[schemars(range(min = 0, max = 1e6))]
     pub reassignment_cost: f64,
     /// The most passes over all vehicles in an allocation; the first may make six times as many.
@@ -53,77 +54,88 @@ impl Default for MinInterferenceSettings {
 }
 
 pub(super) struct MinInterference {
-    sweeps: usize,
-    harms: Harms,
-    /// When the grants take effect, and when the next ones do, from the time of the reports.
-    horizon_s: [f64; 2],
-    reassignment_cost: f32,
+    settings: MinInterferenceSettings,
+    tables: TableCache,
 }
 
 impl Allocator for MinInterference {
     fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
-        let layout = Layout::new(problem, self.horizon_s, &mut self.harms)?;
-        let mut grants = problem.current_grants();
-        let is_first = grants.iter().all(Option::is_none);
-        if is_first {
-            // On an even road this is as good as can be, and no local search would find it.
-            grants = round_robin(problem, &layout.widths, layout.range_m());
+        let free: Vec<usize> = problem.free_vehicles().collect();
+        let grants = problem.current_grants();
+        let is_first = free.iter().all(|&vehicle| grants[vehicle].is_none())
+            && grants.iter().flatten().count() < free.len();
+        if !is_first {
+            return self.search(problem, &free, grants, self.settings.sweeps, WORTH_A_SWEEP, rng);
         }
-        // The first allocation is the one that later ones build on.
-        let worth = if is_first { 0.1 * WORTH_A_SWEEP } else { WORTH_A_SWEEP };
-        for &mixed in MIXED_GROUPS.iter().cycle().take(self.sweeps * if is_first { 6 } else { 1 }) {
-            let vehicles = regrouped(layout.order(), mixed, rng);
-            let gain = sweep(problem, &layout, self.reassignment_cost, &vehicles, &mut grants);
-            if gain <= worth * problem.vehicles() as f32 {
-                break;
-            }
-        }
-        Ok(Allocation::from_grants(grants))
+        // On an even road, round robin is as good as can be, and no local search would find it.
+        // Later allocations build on the first, so it is searched for longer.
+        let sweeps = 6 * self.settings.sweeps;
+        self.search(problem, &free, round_robin(problem), sweeps, 0.1 * WORTH_A_SWEEP, rng)
     }
 
     fn admit(
         &mut self,
         problem: &Problem,
         arrivals: &[usize],
-        _: &mut Stream,
+        rng: &mut Stream,
     ) -> Result<Allocation> {
-        let layout = Layout::new(problem, self.horizon_s, &mut self.harms)?;
-        let mut arrivals: Vec<u32> = arrivals.iter().map(|&vehicle| vehicle as u32).collect();
-        arrivals.sort_by_key(|&vehicle| layout.tile_of(vehicle));
-        let mut grants = problem.current_grants();
-        sweep(problem, &layout, self.reassignment_cost, &arrivals, &mut grants);
-        Ok(Allocation::from_grants(grants))
+        let free: Vec<usize> = arrivals.iter().copied().filter(|&v| !problem.is_fixed(v)).collect();
+        self.search(problem, &free, problem.current_grants(), 1, WORTH_A_SWEEP, rng)
     }
 }
 
 impl MinInterference {
-    pub fn new(setup: &Setup) -> Self {
-        let effect_ms = setup.settings.delay_ms.next_multiple_of(setup.channel.grid.window_ms());
-        Self {
-            sweeps: setup.settings.min_interference.sweeps,
-            harms: Harms::new(Arc::clone(setup.channel), setup.range_m),
-            horizon_s: [effect_ms, effect_ms + setup.settings.period_ms]
-                .map(|time_ms| time_ms as f64 / 1000.0),
-            reassignment_cost: setup.settings.min_interference.reassignment_cost as f32,
+    pub fn new(settings: &MinInterferenceSettings) -> Self {
+        Self { settings: settings.clone(), tables: TableCache::default() }
+    }
+
+    /// Improves the grants of `movable`, until a sweep saves less than `least_saving` for each.
+    fn search(
+        &mut self,
+        problem: &Problem,
+        movable: &[usize],
+        mut grants: Vec<Option<Grant>>,
+        sweeps: usize,
+        least_saving: f32,
+        rng: &mut Stream,
+    ) -> Result<Allocation> {
+        if movable.is_empty() {
+            return Ok(Allocation::from_grants(grants));
         }
+        let forecast = Forecast::new(problem, &senders(movable, &grants), &mut self.tables)?;
+        let mut is_movable = vec![false; problem.vehicles()];
+        movable.iter().for_each(|&vehicle| is_movable[vehicle] = true);
+        let mut order = forecast.order().to_vec();
+        order.retain(|&vehicle| is_movable[vehicle as usize]);
+        let reassignment_cost = self.settings.reassignment_cost as f32;
+        for &mixed in MIXED_GROUPS.iter().cycle().take(sweeps) {
+            let vehicles = regrouped(&order, mixed, rng);
+            let saved = sweep(problem, &forecast, reassignment_cost, &vehicles, &mut grants);
+            if saved <= least_saving * order.len() as f32 {
+                break;
+            }
+        }
+        separate_copies(problem, movable, &mut grants);
+        Ok(Allocation::from_grants(grants))
     }
 }
 
 /// Improves the vehicles a tile's worth at a time. Returns the receptions that this should save in
-/// each window.
+/// each period.
 fn sweep(
     problem: &Problem,
-    layout: &Layout,
+    forecast: &Forecast,
     reassignment_cost: f32,
     vehicles: &[u32],
     grants: &mut [Option<Grant>],
 ) -> f32 {
-    let groups = vehicles.par_chunks(TILE).with_min_len(8).map(|group| layout.neighbourhood(group));
+    let groups = vehicles.par_chunks(TILE).with_min_len(8).map(|it| forecast.neighbourhood(it));
     let mut gain = 0.0;
-    for wave in into_waves(groups.collect(), layout.tiles()) {
-        let improve = |search: &mut Group, group| search.improve(problem, layout, group, grants);
+    for wave in into_waves(groups.collect(), forecast.tiles()) {
+        let improve =
+            |search: &mut GroupSearch, group| search.improve(problem, forecast, group, grants);
         let improved: Vec<_> =
-            wave.par_iter().map_init(|| Group::new(reassignment_cost), improve).collect();
+            wave.par_iter().map_init(|| GroupSearch::new(reassignment_cost), improve).collect();
         for (group, (new_grants, saved)) in wave.iter().zip(improved) {
             gain += saved;
             for (&vehicle, grant) in group.members.iter().zip(new_grants) {
@@ -132,6 +144,19 @@ fn sweep(
         }
     }
     gain
+}
+
+/// The search only makes it dear for two copies to share a subframe. Where they still do, one
+/// moves on to the next subframe without a copy, or goes unserved if there is none.
+fn separate_copies(problem: &Problem, movable: &[usize], grants: &mut [Option<Grant>]) {
+    for &vehicle in movable.iter().rev() {
+        let taken = problem.subframes_of_other_copies(vehicle, grants);
+        if let Some(grant) = grants[vehicle].filter(|grant| taken.contains(&grant.subframe())) {
+            let mut onward = (grant.subframe()..problem.subframes()).chain(0..grant.subframe());
+            let subframe = onward.find(|subframe| !taken.contains(subframe));
+            grants[vehicle] = subframe.map(|subframe| Grant::from_mask(subframe, grant.mask()));
+        }
+    }
 }
 
 /// Mixes each stretch of the order, and cuts the stretches at other places each time.

@@ -1,7 +1,8 @@
 //! What the grants so far leave open to a vehicle under Types II and IV.
 
+use super::context::runs_within;
 use super::{Allocation, Problem};
-use crate::grid::{Grant, low_bits};
+use crate::grid::{Grant, low_bits, set_bits};
 use crate::random::Stream;
 
 /// A subframe as one cluster sees it.
@@ -26,27 +27,27 @@ pub(crate) struct Occupancy<'a> {
 }
 
 impl<'a> Occupancy<'a> {
+    /// Starts from the grants of the fixed vehicles.
     pub fn new(problem: &'a Problem) -> Self {
+        Self::with_grants(problem, problem.fixed_grants())
+    }
+
+    /// Starts from grants that stand.
+    pub fn with_grants(problem: &'a Problem, grants: Vec<Option<Grant>>) -> Self {
         let clusters = problem.clusters();
-        Self {
+        let mut occupancy = Self {
             problem,
             grants: vec![None; problem.vehicles()],
             all_subchannels: low_bits(problem.subchannels),
             uses: vec![Use::default(); clusters.len() * problem.subframes],
             waiting: clusters.iter().map(Vec::len).collect(),
             usable: vec![problem.subframes; clusters.len()],
-        }
-    }
-
-    /// Starts from grants that stand.
-    pub fn with_grants(
-        problem: &'a Problem,
-        grants: impl IntoIterator<Item = Option<Grant>>,
-    ) -> Self {
-        let mut occupancy = Self::new(problem);
+        };
         for (vehicle, grant) in grants.into_iter().enumerate() {
             if let Some(grant) = grant {
                 occupancy.grant(vehicle, grant);
+            } else if problem.is_fixed(vehicle) {
+                problem.clusters_of(vehicle).iter().for_each(|&own| occupancy.waiting[own] -= 1);
             }
         }
         occupancy
@@ -56,8 +57,9 @@ impl<'a> Occupancy<'a> {
         self.problem
     }
 
-    pub fn grant_of(&self, vehicle: usize) -> Option<Grant> {
-        self.grants[vehicle]
+    /// Whether the vehicle is yet to be served.
+    pub fn waits(&self, vehicle: usize) -> bool {
+        self.grants[vehicle].is_none() && !self.problem.is_fixed(vehicle)
     }
 
     pub fn into_allocation(self) -> Allocation {
@@ -104,8 +106,19 @@ impl<'a> Occupancy<'a> {
 
     /// Whether the vehicle can send in the subframe with no conflict.
     pub fn is_open(&self, vehicle: usize, subframe: usize) -> bool {
+        self.has_room(vehicle, self.conflict_free_subchannels(vehicle, subframe))
+    }
+
+    /// The subchannels that the vehicle can take within Types II and IV, as a mask.
+    pub fn conflict_free_subchannels(&self, vehicle: usize, subframe: usize) -> u32 {
         let seen = self.seen_by(vehicle, subframe);
-        seen.holders == 0 && seen.taken != self.all_subchannels
+        if seen.holders == 0 { self.all_subchannels & !seen.taken } else { 0 }
+    }
+
+    /// Whether the `free` subchannels hold the vehicle's narrowest grant.
+    #[inline]
+    fn has_room(&self, vehicle: usize, free: u32) -> bool {
+        free != 0 && runs_within(free, self.problem.least_width(vehicle)).next().is_some()
     }
 
     pub fn open_subframes(&self, vehicle: usize) -> impl Iterator<Item = usize> + '_ {
@@ -143,25 +156,27 @@ impl<'a> Occupancy<'a> {
     /// Where a vehicle with no open subframe does least harm, as a subframe and the subchannels
     /// to choose from. Sharing a subframe costs two vehicles each other's message, but sharing a
     /// subchannel costs their neighbours too, so that is the last resort.
-    pub fn least_harm(&self, vehicle: usize, rng: &mut Stream) -> (usize, u32) {
-        let subframes = self.problem.subframes;
+    /// `None` if the other copies of its message have every subframe.
+    pub fn least_harm(&self, vehicle: usize, rng: &mut Stream) -> Option<(usize, u32)> {
+        let (subframes, subchannels) = (self.problem.subframes, self.problem.subchannels);
         let start = rng.below(subframes);
-        let twins_subframe =
-            self.problem.twin(vehicle).and_then(|twin| self.grants[twin]).map(Grant::subframe);
-        let candidates =
-            (start..subframes).chain(0..start).filter(|&subframe| Some(subframe) != twins_subframe);
+        let barred = self.problem.subframes_of_other_copies(vehicle, &self.grants);
+        let candidates = (start..subframes).chain(0..start).filter(|at| !barred.contains(at));
         let least_shared =
             (candidates.clone().map(|subframe| (subframe, self.seen_by(vehicle, subframe))))
-                .filter(|(_, seen)| seen.taken != self.all_subchannels)
+                .filter(|(_, seen)| self.has_room(vehicle, self.all_subchannels & !seen.taken))
                 .min_by_key(|(_, seen)| seen.holders);
         if let Some((subframe, seen)) = least_shared {
-            return (subframe, self.all_subchannels & !seen.taken);
+            return Some((subframe, self.all_subchannels & !seen.taken));
         }
-        let width = self.problem.subchannels;
         let harm = self.harm_of_overlap(vehicle);
-        let resources = candidates.flat_map(|subframe| subframe * width..(subframe + 1) * width);
-        let best = resources.min_by(|&a, &b| harm[a].total_cmp(&harm[b])).unwrap_or(0);
-        (best / width, 1 << (best % width))
+        let runs = runs_within(self.all_subchannels, self.problem.least_width(vehicle));
+        let priced = |subframe: usize, run: u32| {
+            let sum: f64 = set_bits(run).map(|k| harm[subframe * subchannels + k]).sum();
+            (sum, (subframe, run))
+        };
+        let places = candidates.flat_map(|at| runs.clone().map(move |run| priced(at, run)));
+        places.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, place)| place)
     }
 
     /// For each resource, a measure of the interference with those nearby who hold it.

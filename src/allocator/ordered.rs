@@ -1,24 +1,32 @@
 //! Round robin by position, time first: the best that can be done on an evenly filled road.
 
-use super::reuse::MaxReuse;
-use super::{Allocation, Allocator, Grant, Problem, Stream};
+use super::occupancy::Occupancy;
+use super::reuse::{MaxReuse, NearbySenders, serve_farthest};
+use super::{Allocation, Allocator, Grant, Problem, Stream, mikp};
 use crate::Result;
 use crate::space::Point;
 
-/// Ranges between two users of a subframe at which uneven traffic rarely brings them within one.
-const ROOMY: f64 = 1.3;
+/// If a subframe's users are this many target ranges apart on average, uneven traffic rarely
+/// brings two of them within range.
+const SAFE_SPACING_RANGES: f64 = 1.3;
 
 /// Neighbours along the road get successive subframes, and each round of subframes moves on to
 /// the next subchannel.
-pub(super) struct Ordered {
-    pub range_m: f64,
-}
+pub(super) struct Ordered;
 
 impl Allocator for Ordered {
-    fn allocate(&mut self, problem: &Problem, _: &mut Stream) -> Result<Allocation> {
-        let widths: Vec<usize> =
-            (0..problem.vehicles()).map(|vehicle| problem.width(vehicle)).collect();
-        Ok(Allocation::from_grants(round_robin(problem, &widths, self.range_m)))
+    /// A vehicle whose turn falls on a fixed neighbour's grant is then placed like a newcomer.
+    fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
+        let mut grants = round_robin(problem);
+        let displaced = displaced_by_fixed(problem, &grants)?;
+        displaced.iter().for_each(|&vehicle| grants[vehicle] = None);
+        if displaced.is_empty() {
+            Ok(Allocation::from_grants(grants))
+        } else if problem.context.positions_m.is_empty() {
+            Ok(mikp::serve_around(problem, &displaced, grants, rng))
+        } else {
+            serve_farthest(problem, &displaced, grants, rng)
+        }
     }
 
     /// There is no gap in the order for a newcomer, so it gets the clearest place.
@@ -35,52 +43,92 @@ impl Allocator for Ordered {
     }
 }
 
-pub(super) fn round_robin(problem: &Problem, widths: &[usize], range_m: f64) -> Vec<Option<Grant>> {
-    let (vehicles, subframes) = (problem.vehicles(), problem.subframes());
-    // On a ring the order meets its own start, where part of a round would give neighbours the
-    // same subframe. Stretching it to whole rounds avoids that, if rounds stay well over the range.
+/// Grants in turn for the vehicles that are not fixed, with no regard for those that are. A copy
+/// whose turn falls in the subframe of another copy of its message gets none.
+pub(super) fn round_robin(problem: &Problem) -> Vec<Option<Grant>> {
+    let order = along_the_road(problem);
+    let (vehicles, subframes) = (order.len(), problem.subframes());
+    // On a ring, the end of the order lies next to its start, so an unfinished last round would
+    // give neighbours the same subframe. If there is room, some turns are skipped to finish it.
     let rounds = vehicles.div_ceil(subframes);
-    let has_room =
-        problem.context.ring_m.is_some_and(|ring_m| ring_m >= ROOMY * range_m * rounds as f64);
+    let needed_m = SAFE_SPACING_RANGES * problem.target_range_m() * rounds as f64;
+    let has_room = problem.ring_m().is_some_and(|ring_m| ring_m >= needed_m);
     let turns = if has_room { rounds * subframes } else { vehicles };
     let mut users = vec![Vec::new(); subframes];
-    for (rank, vehicle) in along_the_road(problem).into_iter().enumerate() {
+    for (rank, vehicle) in order.into_iter().enumerate() {
         users[rank * turns / vehicles % subframes].push(vehicle);
     }
-    let mut grants = vec![None; vehicles];
+    let mut grants = problem.fixed_grants();
     for (subframe, users) in users.iter().enumerate() {
-        // For the same reason, a ring has cycles of subchannels that are as equal as can be.
-        let asked: usize = users.iter().map(|&vehicle| widths[vehicle]).sum();
-        let cycles = if problem.context.ring_m.is_some() {
-            asked.div_ceil(problem.subchannels())
-        } else {
-            0
-        };
-        let (mut left, mut first, mut last_cycle) = (asked, 0, usize::MAX);
-        for &vehicle in users {
-            left -= widths[vehicle];
-            let cycle = left * cycles / asked;
-            if cycle != last_cycle || first + widths[vehicle] > problem.subchannels() {
-                first = 0;
+        for (&vehicle, first) in users.iter().zip(first_subchannels(problem, users)) {
+            if !problem.subframes_of_other_copies(vehicle, &grants).contains(&subframe) {
+                grants[vehicle] = Some(Grant::adjacent(subframe, first, problem.width(vehicle)));
             }
-            grants[vehicle] = Some(Grant::adjacent(subframe, first, widths[vehicle]));
-            (first, last_cycle) = (first + widths[vehicle], cycle);
         }
     }
     grants
 }
 
-/// The vehicles by their place along the direction in which they are most spread out; by number
-/// if the problem has no positions.
+/// Where each of a subframe's users starts: after the one before, or at subchannel 0 again. On a
+/// ring the passes through the subchannels are made equally long, so that the last is not short.
+fn first_subchannels(problem: &Problem, users: &[usize]) -> Vec<usize> {
+    let total_width: usize = users.iter().map(|&vehicle| problem.width(vehicle)).sum();
+    let passes = problem.ring_m().map_or(0, |_| total_width.div_ceil(problem.subchannels()));
+    let (mut width_to_come, mut next, mut last_pass) = (total_width, 0, usize::MAX);
+    let first_of = |&vehicle: &usize| {
+        let width = problem.width(vehicle);
+        width_to_come -= width;
+        let pass = width_to_come * passes / total_width;
+        let first =
+            if pass != last_pass || next + width > problem.subchannels() { 0 } else { next };
+        (next, last_pass) = (first + width, pass);
+        first
+    };
+    users.iter().map(first_of).collect()
+}
+
+/// The free vehicles that have no grant, or whose grant a fixed vehicle spoils. It does so if it is
+/// the nearest other user of the subchannels, or shares the subframe within the target range.
+/// Without positions, Types II and IV decide.
+fn displaced_by_fixed(problem: &Problem, grants: &[Option<Grant>]) -> Result<Vec<usize>> {
+    let (fixed_grants, mut vehicles) = (problem.fixed_grants(), problem.free_vehicles().collect());
+    let keep_if = |vehicles: &mut Vec<usize>, is_spoilt: &dyn Fn(usize, Grant) -> bool| {
+        vehicles.retain(|&vehicle| grants[vehicle].is_none_or(|grant| is_spoilt(vehicle, grant)));
+    };
+    if fixed_grants.iter().all(Option::is_none) {
+        keep_if(&mut vehicles, &|_, _| false);
+    } else if problem.context.positions_m.is_empty() {
+        let fixed = Occupancy::new(problem);
+        keep_if(&mut vehicles, &|vehicle, grant| {
+            grant.mask() & !fixed.conflict_free_subchannels(vehicle, grant.subframe()) != 0
+        });
+    } else {
+        let senders = NearbySenders::new(problem, "ordered", 0.0, &vehicles, grants)?;
+        let range_m2 = problem.target_range_m().powi(2) as f32;
+        keep_if(&mut vehicles, &|vehicle, grant| {
+            let from_fixed = senders.clearance(vehicle, &fixed_grants);
+            let fixed_m2 = from_fixed.of_grant(grant);
+            from_fixed.of_subframe(grant.subframe()) < range_m2
+                || fixed_m2.is_finite()
+                    && fixed_m2 <= senders.clearance(vehicle, grants).of_grant(grant)
+        });
+    }
+    Ok(vehicles)
+}
+
+/// The vehicles that are not fixed, by their place along the direction in which the traffic is most
+/// spread out; by number if the problem has no positions.
 pub(super) fn along_the_road(problem: &Problem) -> Vec<usize> {
     let positions_m = &problem.context.positions_m;
     if positions_m.is_empty() {
-        return (0..problem.vehicles()).collect();
+        return problem.free_vehicles().collect();
     }
-    let axis =
-        if problem.context.ring_m.is_some() { [1.0, 0.0] } else { principal_axis(positions_m) };
-    let mut places: Vec<(f64, usize)> =
-        positions_m.iter().map(|[x, y]| x * axis[0] + y * axis[1]).zip(0..).collect();
+    let axis = if problem.ring_m().is_some() { [1.0, 0.0] } else { principal_axis(positions_m) };
+    let place = |vehicle: usize| {
+        let [x_m, y_m] = positions_m[vehicle];
+        (x_m * axis[0] + y_m * axis[1], vehicle)
+    };
+    let mut places: Vec<(f64, usize)> = problem.free_vehicles().map(place).collect();
     places.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
     places.into_iter().map(|(_, vehicle)| vehicle).collect()
 }

@@ -7,12 +7,10 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::radio_model::{GainMap, RadioModel};
-use super::settings::Overflow;
+pub(crate) use super::context::Context;
 use super::topology::Topology;
 use crate::grid::Grant;
-use crate::space::{Plane, Point};
-use crate::units::bytes_in_subframe;
+use crate::vector::{exp2, log2};
 use crate::{Error, Result, limits};
 
 /// A rate this close to its window's edge is inside.
@@ -59,44 +57,6 @@ pub struct Problem {
     pub(crate) topology: Arc<Topology>,
     pub(crate) capacities: Arc<dyn Capacities>,
     pub(crate) context: Context,
-}
-
-/// What a simulation knows beyond the paper's problem. Each list is empty, or has one entry
-/// for each vehicle.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Context {
-    pub ids: Vec<u32>,
-    pub widths: Vec<usize>,
-    pub packet_bytes: Vec<u64>,
-    pub positions_m: Vec<Point>,
-    pub velocities_mps: Vec<Point>,
-    pub current_grants: Vec<Option<Grant>>,
-    pub ring_m: Option<f64>,
-    pub overflow: Overflow,
-    /// With blind retransmission, entries 2i and 2i + 1 are the two copies of one message.
-    /// Otherwise the copies of a message, up to four, are neighbouring entries with one id.
-    pub twins: bool,
-    /// The range that allocators aim to serve.
-    pub target_range_m: Option<f64>,
-    pub radio: Option<Arc<RadioModel>>,
-    /// Each entry's place in the radio model's `link_budgets`.
-    pub budget_of: Vec<usize>,
-    pub gain_map: Option<Arc<dyn GainMap>>,
-    /// If given, the capacities assume that the power is split over the entry's width. A grant
-    /// of another width has another power on each subchannel, and is scored at that.
-    pub subchannel_mhz: Option<f64>,
-    /// The entries whose current grant, or lack of one, stands whatever the answer says: vehicles
-    /// of other cells, and with dynamic grants all who are not asking. They still listen.
-    pub fixed: Vec<bool>,
-    /// Each message is a transport block: its subchannels must be adjacent, and it needs `widths`
-    /// of them at its MCS.
-    pub transport_blocks: bool,
-    /// The share of the periods in which the entry has a message to send: above 0, and at most 1.
-    pub duty: Vec<f64>,
-    /// The standard deviation of the error in each coordinate of a position.
-    pub position_error_m: f64,
-    /// From when until when the grants will be in force, counted from the time of the positions.
-    pub in_force_s: Option<[f64; 2]>,
 }
 
 impl Problem {
@@ -146,7 +106,7 @@ impl Problem {
         self.demand_mbps.len()
     }
 
-    /// The number of subframes in a window, L.
+    /// The number of subframes in a period, L.
     pub fn subframes(&self) -> usize {
         self.subframes
     }
@@ -181,13 +141,14 @@ impl Problem {
         self.topology.clusters_of(vehicle)
     }
 
-    /// The capacity that the vehicle reported for each subchannel of the subframe.
+    /// The capacity that the vehicle reported for each subchannel of the subframe. In a simulation
+    /// it assumes that the power is split over the vehicle's [width](Problem::width).
     pub fn capacity_mbps(&self, vehicle: usize, subframe: usize) -> Vec<f64> {
         assert!(subframe < self.subframes, "the grid has no subframe {subframe}");
         self.capacity_row(vehicle, subframe)[..self.subchannels].to_vec()
     }
 
-    /// The rate that the grant gives the vehicle.
+    /// The rate that the grant gives the vehicle, at the power that each of its subchannels gets.
     pub fn rate_mbps(&self, vehicle: usize, grant: Grant) -> f64 {
         self.usable_mbps(vehicle, self.granted_capacity_mbps(vehicle, grant))
     }
@@ -195,73 +156,6 @@ impl Problem {
     /// Whether the rate lies in the vehicle's window, q ± ε (Type I).
     pub fn admits(&self, vehicle: usize, rate_mbps: f64) -> bool {
         (rate_mbps - self.demand_mbps[vehicle]).abs() <= self.epsilon_mbps + EDGE_MBPS
-    }
-
-    /// A number that stays with the vehicle from one allocation to the next.
-    pub fn id(&self, vehicle: usize) -> u64 {
-        self.context.ids.get(vehicle).map_or(vehicle as u64, |&id| id.into())
-    }
-
-    /// The number of subchannels that the vehicle's class asks for.
-    pub fn width(&self, vehicle: usize) -> usize {
-        self.context.widths.get(vehicle).copied().unwrap_or(1)
-    }
-
-    /// The size of the vehicle's message; if the problem does not say, what q − ε carries in 1 ms.
-    pub fn packet_bytes(&self, vehicle: usize) -> u64 {
-        let by_rate = || bytes_in_subframe(self.demand_mbps[vehicle] - self.epsilon_mbps);
-        self.context.packet_bytes.get(vehicle).copied().unwrap_or_else(by_rate)
-    }
-
-    /// Where the vehicle reported to be (east, north), if the problem has positions.
-    pub fn position_m(&self, vehicle: usize) -> Option<[f64; 2]> {
-        self.context.positions_m.get(vehicle).copied()
-    }
-
-    /// The velocity that the vehicle reported (east, north), if the problem has velocities.
-    pub fn velocity_mps(&self, vehicle: usize) -> Option<[f64; 2]> {
-        self.context.velocities_mps.get(vehicle).copied()
-    }
-
-    /// The distance between two reported positions, the short way round on a ring road.
-    pub fn distance_m(&self, a: usize, b: usize) -> Option<f64> {
-        Some(self.plane().distance_m(self.position_m(a)?, self.position_m(b)?))
-    }
-
-    /// The grant that the vehicle was given last.
-    pub fn current_grant(&self, vehicle: usize) -> Option<Grant> {
-        self.context.current_grants.get(vehicle).copied().flatten()
-    }
-
-    pub(crate) fn plane(&self) -> Plane {
-        self.context.ring_m.map_or(Plane::OPEN, |ring_m| Plane { ring_m })
-    }
-
-    /// Every vehicle's position, for an allocator that cannot do without.
-    pub(crate) fn positions_for(&self, allocator: &str) -> Result<&[Point]> {
-        if self.context.positions_m.len() == self.vehicles() {
-            return Ok(&self.context.positions_m);
-        }
-        Err(Error::input(format!("{allocator} needs the vehicles' positions"))
-            .help("add positions_m to the problem, or choose another allocator"))
-    }
-
-    pub(crate) fn current_grants(&self) -> Vec<Option<Grant>> {
-        (0..self.vehicles()).map(|vehicle| self.current_grant(vehicle)).collect()
-    }
-
-    /// Every run of adjacent subchannels that is as wide as the vehicle's class asks.
-    pub(crate) fn adjacent_grants(&self, vehicle: usize) -> impl Iterator<Item = Grant> + use<> {
-        let (width, subchannels) = (self.width(vehicle), self.subchannels);
-        let in_subframe = move |subframe| {
-            (0..=subchannels - width).map(move |first| Grant::adjacent(subframe, first, width))
-        };
-        (0..self.subframes).flat_map(in_subframe)
-    }
-
-    /// The entry for the other copy of the same message.
-    pub(crate) fn twin(&self, vehicle: usize) -> Option<usize> {
-        self.context.twins.then_some(vehicle ^ 1)
     }
 
     /// [`Problem::capacity_mbps`] without a heap allocation; 0 past the last subchannel.
@@ -275,8 +169,27 @@ impl Problem {
         row
     }
 
+    /// Turns reported capacities into those of a grant of `width` subchannels, which share the
+    /// vehicle's power.
+    pub(crate) fn rescale_to_width(&self, vehicle: usize, width: usize, capacity_mbps: &mut [f64]) {
+        /// Above this many bit/s/Hz, the 1 in log2(1 + SINR) is lost in rounding.
+        const HIGH_EFFICIENCY: f64 = 40.0;
+        let Some(subchannel_mhz) = self.context.subchannel_mhz else { return };
+        if width == self.width(vehicle) {
+            return;
+        }
+        let power_ratio = self.width(vehicle) as f32 / width as f32;
+        for capacity_mbps in capacity_mbps {
+            let efficiency = *capacity_mbps / subchannel_mhz;
+            let excess = (efficiency - HIGH_EFFICIENCY).max(0.0);
+            let sinr = exp2((efficiency - excess) as f32) - 1.0;
+            *capacity_mbps = subchannel_mhz * (excess + f64::from(log2(1.0 + power_ratio * sinr)));
+        }
+    }
+
     pub(crate) fn granted_capacity_mbps(&self, vehicle: usize, grant: Grant) -> f64 {
-        let row = self.capacity_row(vehicle, grant.subframe());
+        let mut row = self.capacity_row(vehicle, grant.subframe());
+        self.rescale_to_width(vehicle, grant.width(), &mut row[..self.subchannels]);
         grant.subchannels().map(|subchannel| row[subchannel]).sum()
     }
 

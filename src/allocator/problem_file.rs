@@ -1,5 +1,6 @@
 //! Problems as files: one JSON object a line, for `sidelink allocate` and external allocators.
 
+mod checks;
 mod framing;
 mod posed;
 #[cfg(test)]
@@ -94,12 +95,24 @@ pub(crate) fn write(id: &str, problem: &Problem, out: &mut dyn Write) -> io::Res
     list_if_any(&mut out, "positions_m", &context.positions_m)?;
     list_if_any(&mut out, "velocities_mps", &context.velocities_mps)?;
     list_if_any(&mut out, "current_grants", &context.current_grants)?;
-    if let Some(ring_m) = context.ring_m.filter(|ring_m| ring_m.is_finite()) {
-        field(&mut out, "ring_m", &ring_m)?;
-    }
+    field_if_any(&mut out, "ring_m", problem.ring_m())?;
     if context.twins {
         field(&mut out, "twins", &true)?;
     }
+    list_if_any(&mut out, "fixed", &context.fixed)?;
+    list_if_any(&mut out, "duty", &context.duty)?;
+    if context.transport_blocks {
+        field(&mut out, "transport_blocks", &true)?;
+    }
+    if context.position_error_m > 0.0 {
+        field(&mut out, "position_error_m", &context.position_error_m)?;
+    }
+    field_if_any(&mut out, "subchannel_mhz", context.subchannel_mhz)?;
+    field_if_any(&mut out, "in_force_s", context.in_force_s)?;
+    field_if_any(&mut out, "target_range_m", context.target_range_m)?;
+    field_if_any(&mut out, "radio", problem.radio())?;
+    list_if_any(&mut out, "link_budget_of", &context.budget_of)?;
+    field_if_any(&mut out, "map_gains_db", problem.has_gain_map().then_some(MapGains(problem)))?;
     out.write_all(b"}\n")?;
     out.flush()
 }
@@ -107,6 +120,10 @@ pub(crate) fn write(id: &str, problem: &Problem, out: &mut dyn Write) -> io::Res
 fn field(out: &mut impl Write, name: &str, value: &(impl Serialize + ?Sized)) -> io::Result<()> {
     write!(out, ",\"{name}\":")?;
     Ok(serde_json::to_writer(out, value)?)
+}
+
+fn field_if_any(out: &mut impl Write, name: &str, value: Option<impl Serialize>) -> io::Result<()> {
+    value.map_or(Ok(()), |value| field(out, name, &value))
 }
 
 fn list_if_any(out: &mut impl Write, name: &str, list: &[impl Serialize]) -> io::Result<()> {
@@ -123,5 +140,14 @@ impl Serialize for CapacityRows<'_> {
             let row = |subframe| problem.capacity_mbps(vehicle, subframe);
             (0..problem.subframes).flat_map(row).collect::<Vec<_>>()
         }))
+    }
+}
+
+/// The map's gains, worked out as they are written.
+struct MapGains<'a>(&'a Problem);
+
+impl Serialize for MapGains<'_> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0.mapped_gains_db())
     }
 }

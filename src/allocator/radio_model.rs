@@ -6,9 +6,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::space::Point;
 
-/// Means and spreads only: it holds no draw.
+/// What the network knows of the radio: means and spreads, and no draw.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct RadioModel {
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct RadioModel {
     /// The noise on one subchannel.
     pub noise_dbm: f64,
     /// The least power, over all its subchannels, at which a message is received.
@@ -26,9 +28,26 @@ pub(crate) struct RadioModel {
     pub link_budgets: Vec<MessageBudget>,
 }
 
+impl RadioModel {
+    /// The mean gain over this distance along an open street. It is level before the first point
+    /// of `mean_gain_db`, and keeps its last slope after the last.
+    pub fn gain_at_db(&self, distance_m: f64) -> f64 {
+        let points = &self.mean_gain_db;
+        let next = points.partition_point(|&(point_m, _)| point_m < distance_m);
+        if next == 0 || points.len() == 1 {
+            return points[0].1;
+        }
+        let next = next.min(points.len() - 1);
+        let ((near_m, near_db), (far_m, far_db)) = (points[next - 1], points[next]);
+        near_db + (far_db - near_db) * (distance_m / near_m).ln() / (far_m / near_m).ln()
+    }
+}
+
 /// What one kind of message is sent with, and what it needs.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct MessageBudget {
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct MessageBudget {
     /// Split evenly over the subchannels of its grant.
     pub tx_power_dbm: f64,
     /// The SINR at which half of such messages are decoded, on 1, 2, … subchannels. None where it
@@ -42,4 +61,16 @@ pub(crate) struct MessageBudget {
 pub(crate) trait GainMap: fmt::Debug + Send + Sync {
     /// With both antennas' gains. It is the same in both directions.
     fn mean_gain_db(&self, from_m: Point, to_m: Point) -> f32;
+}
+
+/// The gains that a problem file lists, as (vehicle, later vehicle, dB) in ascending order.
+#[derive(Debug)]
+pub(crate) struct ListedGains(pub Vec<(u32, u32, f32)>);
+
+impl ListedGains {
+    pub fn between_db(&self, a: usize, b: usize) -> Option<f32> {
+        let pair = (a.min(b) as u32, a.max(b) as u32);
+        let place = self.0.binary_search_by_key(&pair, |&(a, b, _)| (a, b)).ok()?;
+        Some(self.0[place].2)
+    }
 }

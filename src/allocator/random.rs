@@ -8,22 +8,21 @@ pub(super) struct Random;
 
 impl Allocator for Random {
     fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
-        let mut allocation = Allocation::empty(problem);
-        let subframes = problem.subframes();
-        for vehicle in 0..problem.vehicles() {
-            let subframe = match problem.twin(vehicle).and_then(|twin| allocation.grants[twin]) {
-                Some(first) if subframes > 1 => {
-                    (first.subframe() + 1 + rng.below(subframes - 1)) % subframes
-                }
-                _ => rng.below(subframes),
-            };
+        let mut grants = problem.fixed_grants();
+        for vehicle in problem.free_vehicles() {
+            let mut taken = problem.subframes_of_other_copies(vehicle, &grants);
+            taken.sort_unstable();
+            taken.dedup();
+            if taken.len() == problem.subframes() {
+                continue;
+            }
+            let drawn = rng.below(problem.subframes() - taken.len());
+            let subframe = taken.iter().fold(drawn, |at, &taken| at + usize::from(taken <= at));
             let width = problem.width(vehicle);
-            allocation.grant(
-                vehicle,
-                Grant::adjacent(subframe, rng.below(problem.subchannels() - width + 1), width),
-            );
+            let first = rng.below(problem.subchannels() - width + 1);
+            grants[vehicle] = Some(Grant::adjacent(subframe, first, width));
         }
-        Ok(allocation)
+        Ok(Allocation::from_grants(grants))
     }
 
     fn admit(&mut self, problem: &Problem, _: &[usize], rng: &mut Stream) -> Result<Allocation> {

@@ -37,10 +37,12 @@ const MAKERS: [(&str, Maker); 13] = [
     ("mikp-ordered", |_| Ok(Box::new(Mikp { pairing: Pairing::Ordered }))),
     ("mikp-greedy", |_| Ok(Box::new(Mikp { pairing: Pairing::Greedy }))),
     ("mikp-matching", |_| Ok(Box::new(Mikp { pairing: Pairing::Matching }))),
-    ("min-interference", |setup| Ok(Box::new(MinInterference::new(setup)))),
+    ("min-interference", |setup| {
+        Ok(Box::new(MinInterference::new(&setup.settings.min_interference)))
+    }),
     ("max-reuse", |_| Ok(Box::new(MaxReuse))),
     ("reuse-distance", |setup| Ok(Box::new(setup.settings.reuse_distance.clone()))),
-    ("ordered", |setup| Ok(Box::new(Ordered { range_m: setup.range_m }))),
+    ("ordered", |_| Ok(Box::new(Ordered))),
     ("random", |_| Ok(Box::new(Random))),
     ("fixed", |setup| Ok(Box::new(setup.settings.fixed.clone()))),
     ("external", |setup| Ok(Box::new(External::start(&setup.settings.external)?))),
@@ -76,7 +78,20 @@ pub(crate) fn make(name: &str, setup: &Setup) -> Result<Box<dyn Allocator>> {
                 .help("list it among the allocators of a config, and use `sidelink run`"))
         }
         None => Err(Error::input(format!("there is no allocator {name:?}"))
-            .help(crate::error::suggest(name, names()))),
+            .help(help_for_unknown(name, names()))),
+    }
+}
+
+/// What to tell a user who asks for an allocator that is not among the `known`.
+pub(crate) fn help_for_unknown<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let bare = name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
+    let by_network = "the network allocates, so name its allocator, such as min-interference, \
+        max-reuse or mikp";
+    match bare.trim_start_matches("lte").trim_start_matches("nr") {
+        "mode3" => format!("in mode 3 {by_network}"),
+        "mode1" => format!("in mode 1 {by_network}, and set grid.technology = \"nr\""),
+        "80211p" | "ieee80211p" | "dsrc" | "itsg5" => "IEEE 802.11p is called csma here".into(),
+        _ => crate::error::suggest(name, known),
     }
 }
 

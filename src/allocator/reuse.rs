@@ -3,11 +3,11 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::context::runs_within;
 use super::ordered::along_the_road;
-use super::settings::Overflow;
 use super::{Allocation, Allocator, Grant, Problem, Stream};
 use crate::Result;
-use crate::space::{Index, TILE};
+use crate::space::{Index, Point, TILE};
 
 /// Each vehicle in turn takes the subframe whose nearest user is farthest away, and in it the
 /// subchannels whose nearest user is.
@@ -15,12 +15,8 @@ pub(super) struct MaxReuse;
 
 impl Allocator for MaxReuse {
     fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
-        let survey = Survey::new(problem, "max-reuse", 0.0, vec![None; problem.vehicles()])?;
         // In a random order, a street grid loses six times as many messages.
-        let order = along_the_road(problem);
-        Ok(survey.serve(&order, |clearance, vehicle| {
-            Some(clearance.farthest(problem.width(vehicle), rng))
-        }))
+        serve_farthest(problem, &along_the_road(problem), problem.fixed_grants(), rng)
     }
 
     fn admit(
@@ -29,11 +25,21 @@ impl Allocator for MaxReuse {
         arrivals: &[usize],
         rng: &mut Stream,
     ) -> Result<Allocation> {
-        let survey = Survey::new(problem, "max-reuse", 0.0, problem.current_grants())?;
-        Ok(survey.serve(arrivals, |clearance, vehicle| {
-            Some(clearance.farthest(problem.width(vehicle), rng))
-        }))
+        serve_farthest(problem, arrivals, problem.current_grants(), rng)
     }
+}
+
+/// Serves `vehicles` in turn by the rule of `max-reuse`, around the others' `grants`.
+pub(super) fn serve_farthest(
+    problem: &Problem,
+    vehicles: &[usize],
+    grants: Vec<Option<Grant>>,
+    rng: &mut Stream,
+) -> Result<Allocation> {
+    let senders = NearbySenders::new(problem, "max-reuse", 0.0, vehicles, &grants)?;
+    Ok(senders.serve(vehicles, grants, |clearance, vehicle| {
+        clearance.farthest(problem.width(vehicle), rng)
+    }))
 }
 
 /// The `reuse-distance` allocator. A vehicle keeps its grant for as long as that keeps both
@@ -68,9 +74,11 @@ impl Allocator for ReuseDistance {
         rng: &mut Stream,
     ) -> Result<Allocation> {
         let radius_m = self.distance_m.max(self.subframe_distance_m);
-        let survey = Survey::new(problem, "reuse-distance", radius_m, problem.current_grants())?;
-        Ok(survey
-            .serve(arrivals, |clearance, vehicle| self.choose(problem, clearance, vehicle, rng)))
+        let grants = problem.current_grants();
+        let senders = NearbySenders::new(problem, "reuse-distance", radius_m, arrivals, &grants)?;
+        Ok(senders.serve(arrivals, grants, |clearance, vehicle| {
+            self.choose(problem, clearance, vehicle, rng)
+        }))
     }
 }
 
@@ -84,10 +92,14 @@ impl ReuseDistance {
     ) -> Option<Grant> {
         let [reuse_m2, subframe_m2] =
             [self.distance_m, self.subframe_distance_m].map(|m| (m * m) as f32);
-        let is_own = |grant: &Grant| Some(grant.subframe()) != clearance.twins_subframe;
-        let is_allowed = |grant: &Grant| is_own(grant) && clearance.of_grant(*grant) >= reuse_m2;
+        let is_usable = |grant: &Grant| !clearance.copies_subframes.contains(&grant.subframe());
+        let is_allowed = |grant: &Grant| is_usable(grant) && clearance.of_grant(*grant) >= reuse_m2;
         let in_time = |grant: Grant| clearance.of_subframe(grant.subframe()).min(subframe_m2);
-        let current = problem.current_grant(vehicle).filter(is_allowed);
+        let is_wide_enough = |grant: &Grant| {
+            !problem.has_transport_blocks()
+                || runs_within(grant.mask(), grant.width().max(problem.width(vehicle))).count() > 0
+        };
+        let current = problem.current_grant(vehicle).filter(is_allowed).filter(is_wide_enough);
         if current.is_some_and(|grant| in_time(grant) >= subframe_m2) {
             return current;
         }
@@ -99,9 +111,9 @@ impl ReuseDistance {
                 |a: &Grant, b: &Grant| clearance.of_grant(*a).total_cmp(&clearance.of_grant(*b));
             return problem
                 .adjacent_grants(vehicle)
-                .filter(is_own)
+                .filter(is_usable)
                 .max_by(farthest)
-                .filter(|_| problem.context.overflow == Overflow::Share);
+                .filter(|_| problem.serves_overflow());
         }
         Some(
             current
@@ -112,103 +124,111 @@ impl ReuseDistance {
 }
 
 /// For one vehicle, the squared distance to the nearest other user of each resource.
-struct Clearance {
+pub(super) struct Clearance {
     subchannels: usize,
     square_m2: Vec<f32>,
-    /// Where the other copy of its message is sent.
-    twins_subframe: Option<usize>,
+    /// Where the other copies of its message are sent.
+    copies_subframes: Vec<usize>,
 }
 
 impl Clearance {
-    fn of_subframe(&self, subframe: usize) -> f32 {
+    pub fn of_subframe(&self, subframe: usize) -> f32 {
         self.square_m2[subframe * self.subchannels..][..self.subchannels]
             .iter()
             .copied()
             .fold(f32::INFINITY, crate::vector::min)
     }
 
-    fn of_grant(&self, grant: Grant) -> f32 {
+    pub fn of_grant(&self, grant: Grant) -> f32 {
         grant
             .subchannels()
             .map(|k| self.square_m2[grant.subframe() * self.subchannels + k])
             .fold(f32::INFINITY, crate::vector::min)
     }
 
-    /// Farthest in time, then in frequency; ties go to the first from a random start.
-    fn farthest(&self, width: usize, rng: &mut Stream) -> Grant {
-        fn best(count: usize, rng: &mut Stream, clearance_m2: impl Fn(usize) -> f32) -> usize {
+    /// Farthest in time, then in frequency. A random start breaks ties.
+    fn farthest(&self, width: usize, rng: &mut Stream) -> Option<Grant> {
+        let mut from_random_start = |count: usize| {
             let start = rng.below(count);
-            (start..count)
-                .chain(0..start)
-                .max_by_key(|&each| clearance_m2(each).to_bits())
-                .unwrap_or(0)
-        }
-        let subframe = best(self.square_m2.len() / self.subchannels, rng, |subframe| {
-            self.of_subframe(subframe)
-        });
-        let first = best(self.subchannels - width + 1, rng, |first| {
-            self.of_grant(Grant::adjacent(subframe, first, width))
-        });
-        Grant::adjacent(subframe, first, width)
+            (start..count).chain(0..start)
+        };
+        let subframe = from_random_start(self.square_m2.len() / self.subchannels)
+            .filter(|subframe| !self.copies_subframes.contains(subframe))
+            .max_by_key(|&subframe| self.of_subframe(subframe).to_bits())?;
+        from_random_start(self.subchannels - width + 1)
+            .map(|first| Grant::adjacent(subframe, first, width))
+            .max_by_key(|&grant| self.of_grant(grant).to_bits())
     }
 }
 
-/// The grants so far, and who is near whom.
-struct Survey<'a> {
+/// Finds the senders near a vehicle. Those who only listen are left out.
+pub(super) struct NearbySenders<'a> {
     problem: &'a Problem,
+    /// The senders' numbers in the problem, ascending, and their positions.
+    vehicles: Vec<usize>,
+    positions_m: Vec<Point>,
     index: Index,
+    slots: Vec<u32>,
     near_tiles: Vec<Vec<usize>>,
-    grants: Vec<Option<Grant>>,
 }
 
-impl<'a> Survey<'a> {
-    fn new(
+impl<'a> NearbySenders<'a> {
+    /// The senders are those with a grant and those who are `to_serve`.
+    pub fn new(
         problem: &'a Problem,
         allocator: &str,
         radius_m: f64,
-        grants: Vec<Option<Grant>>,
+        to_serve: &[usize],
+        grants: &[Option<Grant>],
     ) -> Result<Self> {
-        let index = Index::new(problem.plane(), problem.positions_for(allocator)?);
+        let everyone_m = problem.positions_for(allocator)?;
+        let vehicles = senders(to_serve, grants);
+        let positions_m: Vec<Point> = vehicles.iter().map(|&vehicle| everyone_m[vehicle]).collect();
+        let index = Index::new(problem.plane(), &positions_m);
         // Beyond enough vehicles to fill the grid twice over, no resource gets any clearer.
         let crowd = 2 * problem.subframes() * problem.subchannels() + 2 * TILE;
         let near_tiles =
             (0..index.tiles()).map(|tile| index.surroundings(tile, radius_m, crowd)).collect();
-        Ok(Self { problem, index, near_tiles, grants })
+        Ok(Self { problem, vehicles, positions_m, slots: index.slots(), index, near_tiles })
+    }
+
+    /// The clearance of one of the senders from the others that have one of `grants`.
+    pub fn clearance(&self, vehicle: usize, grants: &[Option<Grant>]) -> Clearance {
+        let subchannels = self.problem.subchannels();
+        let mut square_m2 = vec![f32::INFINITY; self.problem.subframes() * subchannels];
+        let own = self.vehicles.partition_point(|&other| other < vehicle);
+        let tiles = &self.near_tiles[self.slots[own] as usize / TILE];
+        for other in tiles.iter().flat_map(|&tile| self.index.members(tile)).map(|&o| o as usize) {
+            let Some(grant) = grants[self.vehicles[other]].filter(|_| other != own) else {
+                continue;
+            };
+            let [dx_m, dy_m] =
+                self.index.plane.offset_m(self.positions_m[own], self.positions_m[other]);
+            for subchannel in grant.subchannels() {
+                let nearest_m2 = &mut square_m2[grant.subframe() * subchannels + subchannel];
+                *nearest_m2 = crate::vector::min(*nearest_m2, (dx_m * dx_m + dy_m * dy_m) as f32);
+            }
+        }
+        let copies_subframes = self.problem.subframes_of_other_copies(vehicle, grants);
+        Clearance { subchannels, square_m2, copies_subframes }
     }
 
     fn serve(
-        mut self,
+        &self,
         vehicles: &[usize],
+        mut grants: Vec<Option<Grant>>,
         mut choose: impl FnMut(&Clearance, usize) -> Option<Grant>,
     ) -> Allocation {
-        let (problem, slots) = (self.problem, self.index.slots());
-        let (positions_m, subchannels) = (&problem.context.positions_m, problem.subchannels());
-        let mut clearance = Clearance {
-            subchannels,
-            square_m2: vec![0.0; problem.subframes() * subchannels],
-            twins_subframe: None,
-        };
-        for &vehicle in vehicles {
-            self.grants[vehicle] = None;
-            clearance.twins_subframe =
-                problem.twin(vehicle).and_then(|twin| self.grants[twin]).map(Grant::subframe);
-            clearance.square_m2.fill(f32::INFINITY);
-            for &other in self.near_tiles[slots[vehicle] as usize / TILE]
-                .iter()
-                .flat_map(|&tile| self.index.members(tile))
-            {
-                let Some(grant) = self.grants[other as usize] else { continue };
-                let [dx_m, dy_m] =
-                    self.index.plane.offset_m(positions_m[vehicle], positions_m[other as usize]);
-                for subchannel in grant.subchannels() {
-                    let nearest_m2 =
-                        &mut clearance.square_m2[grant.subframe() * subchannels + subchannel];
-                    *nearest_m2 =
-                        crate::vector::min(*nearest_m2, (dx_m * dx_m + dy_m * dy_m) as f32);
-                }
-            }
-            self.grants[vehicle] = choose(&clearance, vehicle);
+        for &vehicle in vehicles.iter().filter(|&&vehicle| !self.problem.is_fixed(vehicle)) {
+            grants[vehicle] = choose(&self.clearance(vehicle, &grants), vehicle);
         }
-        Allocation::from_grants(self.grants)
+        Allocation::from_grants(grants)
     }
+}
+
+/// Those who have a grant or are to get one, in ascending order.
+pub(super) fn senders(to_serve: &[usize], grants: &[Option<Grant>]) -> Vec<usize> {
+    let mut sends: Vec<bool> = grants.iter().map(Option::is_some).collect();
+    to_serve.iter().for_each(|&vehicle| sends[vehicle] = true);
+    (0..grants.len()).filter(|&vehicle| sends[vehicle]).collect()
 }

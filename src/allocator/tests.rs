@@ -3,7 +3,7 @@
 use super::problem::{Context, Problem};
 use super::settings::Overflow;
 use super::topology::Topology;
-use super::{Grant, Stream, built_in};
+use super::{Allocation, Grant, MessageBudget, RadioModel, Stream, Surplus, built_in, check};
 use crate::space::Point;
 
 fn problem(subframes: usize, subchannels: usize, positions_m: Vec<Point>) -> Problem {
@@ -12,7 +12,26 @@ fn problem(subframes: usize, subchannels: usize, positions_m: Vec<Point>) -> Pro
     let problem =
         Problem::new(subframes, subchannels, 1.6, vec![3.0; vehicles], Vec::new(), capacities)
             .unwrap();
-    Problem { context: Context { positions_m, ..Context::default() }, ..problem }
+    let (radio, in_force_s) = (Some(radio_model().into()), Some([0.1, 0.6]));
+    Problem { context: Context { positions_m, radio, in_force_s, ..Context::default() }, ..problem }
+}
+
+/// 23 dBm, 3 dB of shadowing, and a loss that is near that of WINNER+ B1.
+pub(super) fn radio_model() -> RadioModel {
+    let needed_sinr_db = vec![Some(3.0); 8];
+    RadioModel {
+        noise_dbm: -102.0,
+        sensitivity_dbm: -90.5,
+        shadowing_db: 3.0,
+        fading_shape: None,
+        adjacent_leak: 0.0,
+        mean_gain_db: vec![(3.0, -57.0), (200.0, -95.5), (2000.0, -135.5)],
+        link_budgets: vec![MessageBudget {
+            tx_power_dbm: 23.0,
+            needed_sinr_db,
+            decoder_spread_db: 0.0,
+        }],
+    }
 }
 
 /// Evenly spaced along a slanting road, and listed in no order.
@@ -92,42 +111,123 @@ fn min_interference_moves_only_one_of_two_who_are_about_to_meet() {
     assert_ne!(moved[0], moved[1]);
 }
 
-#[test]
-fn min_interference_widens_a_grant_that_could_not_carry_its_message() {
-    let mut problem = problem(4, 4, road(2, 100.0));
-    // 2,000 bytes need 38 dB on one subchannel of 1.26 MHz, and the SNR at 300 m is 24 dB.
-    problem.context.packet_bytes = vec![190, 2000];
-    let widths: Vec<usize> =
-        grants("min-interference", &problem).iter().flatten().map(|grant| grant.width()).collect();
-    assert!(widths[0] == 1 && widths[1] >= 3, "{widths:?}");
+/// Messages of one to four copies, some of them fixed, in clusters of neighbours by number.
+fn mixed_problem(rng: &mut Stream, most_messages: usize) -> Problem {
+    let (subframes, subchannels) = (1 + rng.below(20), 2 + rng.below(4));
+    let (side_m, fixed_share) = (10f64.powf(1.0 + 3.0 * rng.uniform()), rng.below(3) as f64 * 0.45);
+    let (mut context, mut clusters) = (Context::default(), Vec::<Vec<usize>>::new());
+    for id in 0..1 + rng.below(most_messages) {
+        let (position_m, width) =
+            ([side_m * rng.uniform(), side_m * rng.uniform()], 1 + rng.below(2));
+        let (is_fixed, start) = (rng.uniform() < fixed_share, rng.below(subframes));
+        for copy in 0..1 + rng.below(4) {
+            let grant =
+                Grant::adjacent((start + copy) % subframes, rng.below(subchannels - 1), width);
+            clusters.resize(id / 3 + 2, Vec::new());
+            clusters[id / 3..][..1 + id % 2].iter_mut().for_each(|it| it.push(context.ids.len()));
+            context.ids.push(id as u32);
+            context.positions_m.push(position_m);
+            context.widths.push(width);
+            context.fixed.push(is_fixed);
+            context.current_grants.push((rng.below(3) > 0 && copy < subframes).then_some(grant));
+        }
+    }
+    let mut problem = problem(subframes, subchannels, context.positions_m.clone());
+    problem.topology = Topology::new(context.ids.len(), clusters).into();
+    let (radio, transport_blocks) = (problem.context.radio.take(), rng.below(2) == 0);
+    problem.context = Context { radio, transport_blocks, subchannel_mhz: Some(2.0), ..context };
+    problem.with_surplus([Surplus::Forbid, Surplus::Waste][rng.below(2)])
 }
 
 #[test]
-fn on_any_layout_all_are_served_at_their_width_and_copies_never_share_a_subframe() {
+fn every_allocator_honours_copies_fixed_grants_and_transport_blocks() {
     let mut rng = Stream::new(7);
-    for _ in 0..12 {
-        let (messages, side_m) = (1 + rng.below(150), 10f64.powf(1.0 + 3.0 * rng.uniform()));
-        let places = (0..messages)
-            .flat_map(|_| [[side_m * rng.uniform(), side_m * rng.uniform()]; 2])
-            .collect();
-        let mut problem = problem(2 + rng.below(20), 2 + rng.below(4), places);
-        problem.context.widths = (0..messages).flat_map(|_| [1 + rng.below(2); 2]).collect();
-        problem.context.twins = true;
-        problem.topology = Topology::new(2 * messages, vec![(0..2 * messages).collect()]).into();
-        for name in ["min-interference", "max-reuse", "reuse-distance", "ordered", "random", "mikp"]
-        {
-            let grants: Vec<Grant> =
-                grants(name, &problem).into_iter().map(Option::unwrap).collect();
-            assert!(
-                grants.chunks(2).all(|copies| copies[0].subframe() != copies[1].subframe()),
-                "{name}"
-            );
-            assert!(
-                name == "mikp"
-                    || (0..grants.len())
-                        .all(|vehicle| grants[vehicle].width() == problem.width(vehicle)),
-                "{name}"
-            );
+    let by_position = ["min-interference", "max-reuse", "reuse-distance", "ordered", "random"];
+    let by_cluster =
+        ["mikp", "mikp-ordered", "mikp-greedy", "mikp-matching", "mikp-literal", "exact"];
+    for round in 0..60 {
+        let problem = mixed_problem(&mut rng, if round % 2 == 0 { 100 } else { 5 });
+        for name in by_position.into_iter().chain(by_cluster) {
+            if name == "exact" && problem.vehicles() > 20 {
+                continue;
+            }
+            let grants = grants(name, &problem);
+            for (vehicle, &grant) in grants.iter().enumerate() {
+                let taken = problem.subframes_of_other_copies(vehicle, &grants);
+                if problem.is_fixed(vehicle) {
+                    assert_eq!(grant, problem.current_grant(vehicle), "{name}");
+                } else if let Some(grant) = grant {
+                    assert!(!taken.contains(&grant.subframe()), "{name}, round {round}");
+                    assert!(grant.width() >= problem.least_width(vehicle), "{name}");
+                    assert!(by_cluster.contains(&name) || grant.width() == problem.width(vehicle));
+                } else {
+                    let may_refuse = matches!(name, "exact" | "mikp-literal");
+                    assert!(may_refuse || taken.len() == problem.subframes(), "{name}, {round}");
+                }
+            }
         }
+    }
+}
+
+#[test]
+fn allocators_take_the_only_subframe_that_fixed_neighbours_leave() {
+    for left in 0..5 {
+        let mut problem = problem(5, 2, road(6, 20.0));
+        problem.topology = Topology::new(6, vec![(0..6).collect()]).into();
+        // The last only listens, and the one before it asks.
+        problem.context.fixed = vec![true, true, true, true, false, true];
+        let held = (0..5).filter(|&at| at != left).map(|at| Some(Grant::new(at, [at % 2])));
+        problem.context.current_grants = held.chain([None, None]).collect();
+        let names = super::registry::names().filter(|name| built_in(name).is_ok());
+        for name in names.filter(|name| !matches!(*name, "random" | "fixed")) {
+            assert_eq!(grants(name, &problem)[4].map(Grant::subframe), Some(left), "{name}");
+        }
+    }
+}
+
+#[test]
+fn the_checker_takes_a_fixed_grant_as_it_stands_and_counts_only_what_was_decided() {
+    let mut problem = problem(2, 1, road(4, 20.0));
+    problem.topology = Topology::new(4, vec![(0..4).collect()]).into();
+    problem.context.fixed = vec![true, true, true, false];
+    let [first, second] = [0, 1].map(|subframe| Some(Grant::new(subframe, [0])));
+    problem.context.current_grants = vec![first, first, None, None];
+    for (grant, type2) in [(first, 2), (second, 0)] {
+        let answer = Allocation::from_grants(vec![None, Some(Grant::new(9, [])), second, grant]);
+        let found = check(&problem, &answer);
+        assert_eq!((answer.fault(&problem), found.type1, found.type2), (None, 0, type2));
+        assert_eq!(answer.sum_rate_mbps(&problem), 3.0);
+    }
+}
+
+#[test]
+fn a_transport_block_may_be_narrow_but_not_split() {
+    let mut problem = problem(2, 4, road(2, 20.0));
+    (problem.context.widths, problem.context.transport_blocks) = (vec![2, 2], true);
+    let answer = |last: usize| {
+        Allocation::from_grants(vec![Some(Grant::new(0, [3])), Some(Grant::new(1, [0, last]))])
+    };
+    assert_eq!(answer(1).fault(&problem), None);
+    let fault = answer(2).fault(&problem).unwrap();
+    assert!(fault.contains("vehicle 1 has the subchannels [0, 2]"), "{fault}");
+}
+
+#[test]
+fn a_rate_is_that_of_the_power_which_the_grant_gives_each_subchannel() {
+    // Each of four subchannels has an SINR of 10, so one alone has 40, and each of two has 20.
+    let capacities = vec![vec![2.0 * 11f64.log2(); 4]];
+    let mut problem = Problem::new(1, 4, 1.6, vec![100.0], Vec::new(), capacities).unwrap();
+    (problem.context.widths, problem.context.subchannel_mhz) = (vec![4], Some(2.0));
+    for (width, sinr) in [(4, 10.0), (2, 20.0), (1, 40.0_f64)] {
+        let expected_mbps = width as f64 * 2.0 * (1.0 + sinr).log2();
+        assert!((problem.rate_mbps(0, Grant::new(0, 0..width)) - expected_mbps).abs() < 1e-3);
+    }
+}
+
+#[test]
+fn a_user_who_asks_for_mode_3_is_told_to_name_an_allocator() {
+    for name in ["mode3", "Mode-3", "lte_mode_3"] {
+        let error = built_in(name).err().unwrap().to_string();
+        assert!(error.contains("such as min-interference") && !error.contains("mode4"), "{error}");
     }
 }

@@ -1,9 +1,10 @@
 //! `allocate` and `export`: the commands that work on problem files.
 
-use std::sync::Mutex;
 use std::sync::mpsc::{self, SyncSender};
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
+use indexmap::IndexSet;
 use serde::Serialize;
 use serde_json::Value;
 
@@ -38,6 +39,8 @@ struct Answer<'a> {
 struct Terms {
     config: Config,
     world: World,
+    /// For a problem that does not give its own.
+    default_subchannel_mhz: f64,
 }
 
 impl Terms {
@@ -46,7 +49,7 @@ impl Terms {
         let config = overrides.apply(Config::parse("class = [{ packet_bytes = 190 }]")?)?;
         let settings = config.study()?.scenarios.swap_remove(0).settings;
         let world = World::new(settings, None).map_err(|error| config.locate(error, None))?;
-        Ok(Self { config, world })
+        Ok(Self { config, default_subchannel_mhz: world.settings.grid.subchannel_mhz, world })
     }
 
     /// A problem keeps its own terms, unless the user has set others.
@@ -60,13 +63,58 @@ impl Terms {
             problem.context.overflow = settings.overflow;
         }
     }
+
+    /// Gives a problem with positions what a simulation would tell of the range, the timing and
+    /// the radio, where it says nothing itself or the user has set a key.
+    fn complete(&mut self, problem: &mut Problem) -> Result<()> {
+        let (settings, context) = (&self.world.settings, &mut problem.context);
+        if context.positions_m.is_empty() {
+            return Ok(());
+        }
+        let is_set = |keys: &[&str]| keys.iter().any(|key| self.config.overrides(key));
+        if context.target_range_m.is_none()
+            || is_set(&["allocation.target_range_m", "metrics.range_m"])
+        {
+            context.target_range_m = Some(settings.target_range_m());
+        }
+        if is_set(&["allocation.position_error_m"]) {
+            context.position_error_m = settings.allocation.position_error_m;
+        }
+        if context.in_force_s.is_none() || is_set(&["allocation.delay_ms", "allocation.period_ms"])
+        {
+            let from_ms = settings.allocation.delay_ms.next_multiple_of(problem.subframes as u64);
+            let times_ms = [from_ms, from_ms + settings.allocation.period_ms];
+            context.in_force_s = Some(times_ms.map(|time_ms| time_ms as f64 / 1e3));
+        }
+        if context.radio.is_none() || is_set(&["radio"]) {
+            let mut messages = IndexSet::new();
+            let mut place = |v| messages.insert_full((problem.packet_bytes(v), problem.width(v))).0;
+            problem.context.budget_of = (0..problem.vehicles()).map(&mut place).collect();
+            let radio = self.world_for(problem)?.radio_model(&Vec::from_iter(messages));
+            problem.context.radio = Some(Arc::new(radio));
+        }
+        Ok(())
+    }
+
+    /// The settings, on the problem's subchannels.
+    fn world_for(&mut self, problem: &Problem) -> Result<&World> {
+        let (grid, subchannels) = (&self.world.settings.grid, problem.subchannels());
+        let subchannel_mhz = problem.subchannel_mhz().unwrap_or(self.default_subchannel_mhz);
+        if (grid.subchannels, grid.subchannel_mhz) != (subchannels, subchannel_mhz) {
+            let mut settings = self.world.settings.clone();
+            (settings.grid.subchannels, settings.grid.subchannel_mhz) =
+                (subchannels, subchannel_mhz);
+            self.world = World::new(settings, None)?;
+        }
+        Ok(&self.world)
+    }
 }
 
 type Task = (u64, PosedProblem, SyncSender<Result<String>>);
 
 /// Answers come in the problems' order, each as soon as it can, so a program can hold a dialogue.
 pub(super) fn allocate(arguments: &AllocateArguments) -> Result<()> {
-    let terms = Terms::new(&arguments.overrides)?;
+    let mut terms = Terms::new(&arguments.overrides)?;
     let is_external = arguments.allocator == "external";
     if is_external && !arguments.allow_external {
         return Err(terms.world.settings.allocation.external.refusal());
@@ -111,8 +159,11 @@ pub(super) fn allocate(arguments: &AllocateArguments) -> Result<()> {
         });
         let mut read = Ok(());
         for (number, posed) in (0..).zip(problems) {
-            let Ok(mut posed) = posed.map_err(|error| read = Err(error)) else { break };
-            terms.impose(&mut posed.problem);
+            let completed = posed.and_then(|mut posed| {
+                terms.impose(&mut posed.problem);
+                terms.complete(&mut posed.problem).map(|()| posed)
+            });
+            let Ok(posed) = completed.map_err(|error| read = Err(error)) else { break };
             let (reply, awaited) = mpsc::sync_channel(1);
             if replies.send(awaited).is_err() || tasks.send((number, posed, reply)).is_err() {
                 break;

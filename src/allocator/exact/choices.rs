@@ -1,7 +1,9 @@
-//! Every grant that meets Types I and III: a vehicle, a subframe and an admissible subset.
+//! Every grant that meets Types I and III and conflicts with no fixed vehicle: a vehicle, a
+//! subframe and an admissible subset of its subchannels.
 
 use super::group::{Group, MAX_ENTRIES, MAX_SUBCHANNELS, too_large};
 use crate::Result;
+use crate::allocator::context::runs_within;
 use crate::allocator::problem::EDGE_MBPS;
 use crate::allocator::{Problem, Surplus};
 use crate::grid::{Grant, set_bits};
@@ -34,13 +36,13 @@ pub(super) struct Choices {
 impl Choices {
     pub fn new(problem: &Problem, group: &Group, epsilon_mbps: f64) -> Result<Self> {
         let (mut all, mut starts, mut best_mbps) = (Vec::<Choice>::new(), vec![0], Vec::new());
-        let mut subsets = Subsets::default();
+        let mut subsets = Subsets::new(problem, group);
         for vehicle in 0..group.len() {
-            let window = Window::new(problem, group.vehicles[vehicle], epsilon_mbps);
+            let window = RateWindow::new(problem, group.vehicles[vehicle], epsilon_mbps);
             let mut best = f64::NEG_INFINITY;
             for subframe in 0..group.subframes {
                 let start = all.len();
-                subsets.visit(group.capacity_mbps(vehicle, subframe), window, |mask, rate_mbps| {
+                subsets.visit(vehicle, subframe, window, |mask, rate_mbps| {
                     all.push(Choice { rate_mbps, subframe: subframe as u16, mask });
                     best = best.max(rate_mbps);
                 });
@@ -85,12 +87,12 @@ impl Choices {
 
 /// Whether every vehicle has a choice. Far quicker than listing them.
 pub(super) fn everyone_has_a_choice(problem: &Problem, group: &Group, epsilon_mbps: f64) -> bool {
-    let mut subsets = Subsets::default();
+    let mut subsets = Subsets::new(problem, group);
     (0..group.len()).all(|vehicle| {
-        let window = Window::new(problem, group.vehicles[vehicle], epsilon_mbps);
+        let window = RateWindow::new(problem, group.vehicles[vehicle], epsilon_mbps);
         (0..group.subframes).any(|subframe| {
             let mut found = false;
-            subsets.visit(group.capacity_mbps(vehicle, subframe), window, |_, _| found = true);
+            subsets.visit(vehicle, subframe, window, |_, _| found = true);
             found
         })
     })
@@ -98,15 +100,16 @@ pub(super) fn everyone_has_a_choice(problem: &Problem, group: &Group, epsilon_mb
 
 /// The rates that a vehicle admits.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Window {
+pub(super) struct RateWindow {
     demand_mbps: f64,
     epsilon_mbps: f64,
     /// Where surplus is wasted, the rate stops here.
     cap_mbps: f64,
 }
 
-impl Window {
-    /// A wider ε than the problem's does not raise the cap, which never makes it infeasible.
+impl RateWindow {
+    /// The cap stays at the problem's own q + ε when ε is widened: only the lower edge can make a
+    /// problem infeasible where surplus is wasted.
     pub fn new(problem: &Problem, vehicle: usize, epsilon_mbps: f64) -> Self {
         let demand_mbps = problem.demand_mbps(vehicle);
         let cap_mbps = match problem.surplus {
@@ -125,43 +128,131 @@ impl Window {
     }
 }
 
-/// Lists admissible subsets by adding subchannels, the best first, to those with room for more.
-/// The last one added is then the poorest, so a subset that reaches the cap needs all of its own.
-#[derive(Default)]
-struct Subsets {
-    growing: Vec<(u16, f64)>,
+/// Lists the admissible subsets of a subframe that do better than any admissible part of them.
+///
+/// It adds subchannels, the best first, to each subset that a further one may improve. In that
+/// order a subset comes after all of its parts.
+struct Subsets<'a> {
+    problem: &'a Problem,
+    group: &'a Group,
+    /// By width less one: the capacities in a grant of that width.
+    capacity_mbps: [[f64; MAX_SUBCHANNELS]; MAX_SUBCHANNELS],
+    growing: Vec<u16>,
+    /// By mask: the highest admissible rate of the subset or a part of it. It is infinite for a
+    /// subset that is not growing, so that nothing which holds it is listed.
+    best_part_mbps: Vec<f64>,
 }
 
-impl Subsets {
-    fn visit(&mut self, capacity_mbps: &[f64], window: Window, mut found: impl FnMut(u16, f64)) {
-        let mut order: [usize; MAX_SUBCHANNELS] = std::array::from_fn(|subchannel| subchannel);
-        let order = &mut order[..capacity_mbps.len()];
-        order.sort_unstable_by(|&a, &b| capacity_mbps[b].total_cmp(&capacity_mbps[a]));
-        let full_mbps = (window.cap_mbps - EDGE_MBPS / 2.0).min(window.top_mbps() + EDGE_MBPS);
-        self.growing.clear();
-        self.growing.push((0, 0.0));
-        for &subchannel in &*order {
+impl<'a> Subsets<'a> {
+    fn new(problem: &'a Problem, group: &'a Group) -> Self {
+        Self {
+            problem,
+            group,
+            capacity_mbps: Default::default(),
+            growing: Vec::new(),
+            best_part_mbps: vec![f64::INFINITY; 1 << group.subchannels],
+        }
+    }
+
+    fn visit(
+        &mut self,
+        vehicle: usize,
+        subframe: usize,
+        window: RateWindow,
+        found: impl FnMut(u16, f64),
+    ) {
+        let reported_mbps = self.group.capacity_mbps(vehicle, subframe);
+        let free = self.group.free_subchannels(vehicle, subframe);
+        let widest = free.count_ones() as usize;
+        for (row, width) in self.capacity_mbps.iter_mut().zip(1..=widest) {
+            let row = &mut row[..reported_mbps.len()];
+            row.copy_from_slice(reported_mbps);
+            self.problem.rescale_to_width(self.group.vehicles[vehicle], width, row);
+        }
+        if self.problem.has_transport_blocks() {
+            return self.visit_runs(
+                free,
+                self.problem.width(self.group.vehicles[vehicle]),
+                window,
+                found,
+            );
+        }
+        let mut order = [0; MAX_SUBCHANNELS];
+        order.iter_mut().zip(set_bits(free)).for_each(|(place, subchannel)| *place = subchannel);
+        let order = &mut order[..widest];
+        order.sort_unstable_by(|&a, &b| reported_mbps[b].total_cmp(&reported_mbps[a]));
+        self.visit_subsets(order, window, found);
+    }
+
+    /// The subchannels are added up in the checker's order, to round as it does.
+    #[inline]
+    fn rate_mbps(&self, mask: u16, window: RateWindow) -> f64 {
+        let capacity_mbps = &self.capacity_mbps[mask.count_ones() as usize - 1];
+        set_bits(mask).map(|k| capacity_mbps[k]).sum::<f64>().min(window.cap_mbps)
+    }
+
+    fn visit_runs(
+        &self,
+        free: u16,
+        least: usize,
+        window: RateWindow,
+        mut found: impl FnMut(u16, f64),
+    ) {
+        let mut listed: Vec<(u16, f64)> = Vec::new();
+        let widths = least..=free.count_ones() as usize;
+        for run in widths.flat_map(|width| runs_within(free.into(), width)).map(|run| run as u16) {
+            let rate_mbps = self.rate_mbps(run, window);
+            let is_as_good = |&(part, mbps): &(u16, f64)| part & !run == 0 && mbps >= rate_mbps;
+            if window.admits(rate_mbps) && !listed.iter().any(is_as_good) {
+                listed.push((run, rate_mbps));
+            }
+        }
+        // Where rates are equal, as they are at the cap, the run with more to spare comes first.
+        let uncapped = RateWindow { cap_mbps: f64::INFINITY, ..window };
+        let spare_mbps = |run: u16| self.rate_mbps(run, uncapped) / f64::from(run.count_ones());
+        listed.sort_by(|a, b| spare_mbps(b.0).total_cmp(&spare_mbps(a.0)));
+        listed.into_iter().for_each(|(run, rate_mbps)| found(run, rate_mbps));
+    }
+
+    /// `order` has the free subchannels, the best first.
+    fn visit_subsets(
+        &mut self,
+        order: &[usize],
+        window: RateWindow,
+        mut found: impl FnMut(u16, f64),
+    ) {
+        // A further subchannel takes power from the others, and may bring a rate back down.
+        let can_fall = self.problem.subchannel_mhz().is_some();
+        let over_mbps = window.top_mbps() + EDGE_MBPS;
+        let poorest =
+            |width: usize| order.iter().rev().take(width).fold(0, |mask, k| mask | 1 << k);
+        let widest = (1..=order.len()).rfind(|&w| self.rate_mbps(poorest(w), window) <= over_mbps);
+        self.growing.push(0);
+        self.best_part_mbps[0] = f64::NEG_INFINITY;
+        for &subchannel in order.iter().filter(|_| widest.is_some()) {
             for index in 0..self.growing.len() {
-                let (smaller, smaller_mbps) = self.growing[index];
-                let (mask, sum_mbps) =
-                    (smaller | 1 << subchannel, smaller_mbps + capacity_mbps[subchannel]);
-                if smaller != 0 && sum_mbps == smaller_mbps {
+                let mask = self.growing[index] | 1 << subchannel;
+                let parts = set_bits(mask).map(|k| self.best_part_mbps[usize::from(mask ^ 1 << k)]);
+                let mut best_mbps = parts.fold(f64::NEG_INFINITY, f64::max);
+                if best_mbps == f64::INFINITY {
                     continue;
                 }
-                if sum_mbps < full_mbps {
-                    self.growing.push((mask, sum_mbps));
-                }
-                let mut rate_mbps = sum_mbps.min(window.cap_mbps);
-                let off_edge_mbps = (rate_mbps - window.demand_mbps).abs() - window.epsilon_mbps;
-                if (off_edge_mbps - EDGE_MBPS).abs() < EDGE_MBPS / 2.0 {
-                    // So near the edge, add up in the checker's order, to round as it does.
-                    let sum_mbps: f64 = set_bits(mask).map(|k| capacity_mbps[k]).sum();
-                    rate_mbps = sum_mbps.min(window.cap_mbps);
-                }
-                if window.admits(rate_mbps) {
+                let rate_mbps = self.rate_mbps(mask, window);
+                if rate_mbps > best_mbps && window.admits(rate_mbps) {
                     found(mask, rate_mbps);
+                    best_mbps = rate_mbps;
+                }
+                if rate_mbps < window.cap_mbps - EDGE_MBPS / 2.0
+                    && (can_fall || rate_mbps <= over_mbps)
+                    && Some(mask.count_ones() as usize) < widest
+                {
+                    self.growing.push(mask);
+                    self.best_part_mbps[usize::from(mask)] = best_mbps;
                 }
             }
+        }
+        for mask in self.growing.drain(..) {
+            self.best_part_mbps[usize::from(mask)] = f64::INFINITY;
         }
     }
 }

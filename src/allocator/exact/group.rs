@@ -5,6 +5,7 @@ use std::ops::Range;
 use rustc_hash::FxHashSet;
 
 use crate::allocator::Problem;
+use crate::allocator::occupancy::Occupancy;
 use crate::allocator::topology::Topology;
 use crate::grid::Grant;
 use crate::{Error, Result};
@@ -25,8 +26,8 @@ pub(super) struct Kind {
     pub hidden: Vec<u32>,
 }
 
-/// An independent part of a problem. Its vehicles are numbered from 0, kind by kind, from one end
-/// of the group to the other.
+/// An independent part of a problem. It holds no fixed vehicles, only what they leave free. Its
+/// vehicles are numbered from 0, kind by kind, from one end of the group to the other.
 #[derive(Debug)]
 pub(super) struct Group {
     pub subframes: usize,
@@ -34,28 +35,34 @@ pub(super) struct Group {
     /// Each vehicle's number in the problem.
     pub vehicles: Vec<usize>,
     pub clusters: Vec<Vec<usize>>,
+    /// By cluster: those that it meets, ascending. The vehicle that they share may be fixed.
+    meeting: Vec<Vec<usize>>,
     pub kinds: Vec<Kind>,
     pub kind_of: Vec<usize>,
     /// What each vehicle was granted last.
     pub current_grants: Vec<Option<Grant>>,
     /// Read once, since a simulation works them out on demand.
     capacity_mbps: Vec<f64>,
+    /// By vehicle and subframe: the subchannels on which it conflicts with no fixed vehicle.
+    free_subchannels: Vec<u16>,
 }
 
 /// The problem's groups, built one at a time.
 pub(super) fn groups(problem: &Problem) -> impl Iterator<Item = Result<Group>> {
     let topology = &*problem.topology;
-    let count = topology.clusters().len();
-    let (mut found, mut ordered) = (vec![false; count], vec![false; count]);
-    let mut rank = vec![0; count];
-    (0..count).filter_map(move |start| {
-        if found[start] || topology.clusters()[start].is_empty() {
+    // A cluster with nobody to serve counts as seen already, so it joins no group.
+    let all_fixed = |members: &Vec<usize>| members.iter().all(|&vehicle| problem.is_fixed(vehicle));
+    let mut found: Vec<bool> = topology.clusters().iter().map(all_fixed).collect();
+    let (mut ordered, mut rank) = (found.clone(), vec![None; found.len()]);
+    let fixed = Occupancy::new(problem);
+    (0..found.len()).filter_map(move |start| {
+        if found[start] {
             return None;
         }
         let far_end = *breadth_first(topology, start, &mut found).last()?;
         let clusters = breadth_first(topology, far_end, &mut ordered);
-        clusters.iter().enumerate().for_each(|(place, &cluster)| rank[cluster] = place);
-        Some(Group::new(problem, &clusters, &rank))
+        clusters.iter().enumerate().for_each(|(place, &cluster)| rank[cluster] = Some(place));
+        Some(Group::new(&fixed, &clusters, &rank))
     })
 }
 
@@ -78,18 +85,25 @@ pub(super) fn too_large(what: &str, limit: usize) -> Error {
 
 impl Group {
     /// `rank` gives each cluster's place in `clusters`.
-    fn new(problem: &Problem, clusters: &[usize], rank: &[usize]) -> Result<Self> {
+    fn new(fixed: &Occupancy, clusters: &[usize], rank: &[Option<usize>]) -> Result<Self> {
+        let problem = fixed.problem();
         let vehicles = ordered_vehicles(problem, clusters, rank);
         check_size(problem, vehicles.len())?;
         let mut members = vec![Vec::new(); clusters.len()];
         for (local, &vehicle) in vehicles.iter().enumerate() {
-            problem.clusters_of(vehicle).iter().for_each(|&own| members[rank[own]].push(local));
+            ranks(problem.clusters_of(vehicle), rank).for_each(|own| members[own].push(local));
         }
-        let mut capacity_mbps = Vec::new();
+        let meeting = |&cluster: &usize| {
+            let mut met: Vec<usize> = ranks(problem.topology.meeting(cluster), rank).collect();
+            met.sort_unstable();
+            met
+        };
+        let (mut capacity_mbps, mut free_subchannels) = (Vec::new(), Vec::new());
         for &vehicle in &vehicles {
             for subframe in 0..problem.subframes {
                 capacity_mbps
                     .extend(&problem.capacity_row(vehicle, subframe)[..problem.subchannels]);
+                free_subchannels.push(fixed.conflict_free_subchannels(vehicle, subframe) as u16);
             }
         }
         let kinds = find_kinds(&problem.topology, &vehicles, &members, rank);
@@ -101,9 +115,11 @@ impl Group {
             current_grants: vehicles.iter().map(|&v| problem.current_grant(v)).collect(),
             vehicles,
             clusters: members,
+            meeting: clusters.iter().map(meeting).collect(),
             kind_of: kind_of.collect(),
             kinds,
             capacity_mbps,
+            free_subchannels,
         })
     }
 
@@ -120,22 +136,24 @@ impl Group {
         &self.capacity_mbps[start..][..self.subchannels]
     }
 
+    pub fn free_subchannels(&self, vehicle: usize, subframe: usize) -> u16 {
+        self.free_subchannels[vehicle * self.subframes + subframe]
+    }
+
     /// Unions of clusters that all meet each other, so that no two members may share a subchannel.
     /// Every two clusters that meet are together in one. They are grown greedily, since there can be
     /// exponentially many maximal ones.
     pub fn no_reuse_sets(&self) -> Vec<Vec<usize>> {
-        let topology = Topology::new(self.len(), self.clusters.clone());
         let mut covered = FxHashSet::default();
         let mut sets = Vec::new();
         for a in 0..self.clusters.len() {
-            for &b in topology.meeting(a).iter().filter(|&&b| b > a) {
+            for &b in self.meeting[a].iter().filter(|&&b| b > a) {
                 if covered.contains(&(a, b)) {
                     continue;
                 }
                 let mut clique = vec![a, b];
-                for &c in topology.meeting(a).iter().filter(|&&c| c != a && c != b) {
-                    if clique.iter().all(|member| topology.meeting(c).binary_search(member).is_ok())
-                    {
+                for &c in self.meeting[a].iter().filter(|&&c| c != a && c != b) {
+                    if clique.iter().all(|member| self.meeting[c].binary_search(member).is_ok()) {
                         clique.push(c);
                     }
                 }
@@ -156,7 +174,8 @@ impl Group {
             let Some(own) = grants[vehicle] else { return true };
             let held = |&other: &u32| grants[other as usize].filter(|_| other as usize != vehicle);
             let Kind { mates, hidden, .. } = self.kind(vehicle);
-            mates.iter().filter_map(held).any(|grant| grant.subframe() == own.subframe())
+            own.mask() & !u32::from(self.free_subchannels(vehicle, own.subframe())) != 0
+                || mates.iter().filter_map(held).any(|grant| grant.subframe() == own.subframe())
                 || hidden.iter().filter_map(held).any(|grant| grant.overlaps(own))
         };
         (0..self.len()).filter(|&vehicle| is_troubled(vehicle)).count()
@@ -179,16 +198,22 @@ fn check_size(problem: &Problem, vehicles: usize) -> Result<()> {
     }
 }
 
+/// The places in the group of those of `clusters` that belong to it.
+fn ranks(clusters: &[usize], rank: &[Option<usize>]) -> impl Iterator<Item = usize> + Clone {
+    clusters.iter().filter_map(|&cluster| rank[cluster])
+}
+
 /// By the middle of their clusters' ranks, so that neighbours are near in the order.
-fn ordered_vehicles(problem: &Problem, clusters: &[usize], rank: &[usize]) -> Vec<usize> {
+fn ordered_vehicles(problem: &Problem, clusters: &[usize], rank: &[Option<usize>]) -> Vec<usize> {
     let is_first = |cluster: usize, vehicle: usize| problem.clusters_of(vehicle)[0] == cluster;
     let mut vehicles: Vec<usize> = Vec::new();
     for &cluster in clusters {
         vehicles.extend(problem.clusters()[cluster].iter().filter(|&&v| is_first(cluster, v)));
     }
+    vehicles.retain(|&vehicle| !problem.is_fixed(vehicle));
     vehicles.sort_by_cached_key(|&vehicle| {
         let own = problem.clusters_of(vehicle);
-        let ranks = own.iter().map(|&cluster| rank[cluster]);
+        let ranks = ranks(own, rank);
         (ranks.clone().min().zip(ranks.max()).map(|(first, last)| first + last), own, vehicle)
     });
     vehicles
@@ -198,14 +223,15 @@ fn find_kinds(
     topology: &Topology,
     vehicles: &[usize],
     members: &[Vec<usize>],
-    rank: &[usize],
+    rank: &[Option<usize>],
 ) -> Vec<Kind> {
     // The kind, by its first member, that listed each cluster and each vehicle last.
     let mut cluster_listed = vec![usize::MAX; members.len()];
     let mut vehicle_listed = vec![usize::MAX; vehicles.len()];
     let mut list_new = |first: usize, clusters: &mut dyn Iterator<Item = &usize>| {
         let is_new = |listed: &mut usize| std::mem::replace(listed, first) != first;
-        let clusters = clusters.map(|&c| rank[c]).filter(|&c| is_new(&mut cluster_listed[c]));
+        let clusters =
+            clusters.filter_map(|&c| rank[c]).filter(|&c| is_new(&mut cluster_listed[c]));
         let found = clusters.flat_map(|c| &members[c]).filter(|&&v| is_new(&mut vehicle_listed[v]));
         found.map(|&vehicle| vehicle as u32).collect()
     };

@@ -48,10 +48,10 @@ fn road(clusters: usize, size: usize, stride: usize) -> Vec<Vec<usize>> {
 fn solve(problem: &Problem, settings: &ExactSettings) -> Allocation {
     let allocation = Exact::new(settings, None).allocate(problem, &mut Stream::new(1)).unwrap();
     if matches!(allocation.status(), Status::Optimal | Status::Feasible) {
-        assert!(check(problem, &allocation).is_none());
+        assert!(check(problem, &allocation).is_none() && allocation.fault(problem).is_none());
         assert!(allocation.bound_mbps().unwrap() >= allocation.sum_rate_mbps(problem));
     } else {
-        assert!(allocation.grants().iter().all(Option::is_none));
+        assert_eq!(allocation.grants(), problem.fixed_grants());
     }
     allocation
 }
@@ -60,25 +60,51 @@ fn either_surplus(problem: Problem, rng: &mut Stream) -> Problem {
     problem.with_surplus([Surplus::Forbid, Surplus::Waste][rng.below(2)])
 }
 
-/// The highest sum rate of the vehicles after those `placed`, by trying every grant.
-fn brute_force(problem: &Problem, placed: &mut Vec<Grant>) -> Option<f64> {
-    let vehicle = placed.len();
+/// Adds what a simulation may: the real power, transport blocks and fixed vehicles.
+fn add_context(problem: &mut Problem, rng: &mut Stream) {
+    let (vehicles, subframes, subchannels) =
+        (0..problem.vehicles(), problem.subframes, problem.subchannels);
+    let context = &mut problem.context;
+    context.widths = vehicles.clone().map(|_| 1 + rng.below(subchannels)).collect();
+    context.subchannel_mhz = (rng.below(3) > 0).then_some(1.26);
+    context.transport_blocks = rng.below(3) == 0;
+    context.fixed = vehicles.clone().map(|_| rng.below(3) == 0).collect();
+    let grant = |_| {
+        let mask = rng.below(1 << subchannels) as u32;
+        (mask != 0).then(|| Grant::from_mask(rng.below(subframes), mask))
+    };
+    context.current_grants = vehicles.map(grant).collect();
+}
+
+/// The highest sum rate of the vehicles from this one on, by trying every grant.
+fn brute_force(problem: &Problem, vehicle: usize, placed: &mut [Option<Grant>]) -> Option<f64> {
     if vehicle == problem.vehicles() {
         return Some(0.0);
+    }
+    if problem.is_fixed(vehicle) {
+        return brute_force(problem, vehicle + 1, placed);
     }
     let mut best_mbps = None;
     for subframe in 0..problem.subframes() {
         for mask in 1..1 << problem.subchannels() {
             let grant = Grant::from_mask(subframe, mask);
-            let conflicts = |(other, held): (usize, &Grant)| {
+            let conflicts = |(other, held): (usize, &Option<Grant>)| {
+                let Some(held) = held else { return false };
                 held.subframe() == subframe && problem.topology.share_a_cluster(vehicle, other)
                     || held.overlaps(grant) && problem.topology.are_hidden_partners(vehicle, other)
             };
+            let is_run = ((mask >> mask.trailing_zeros()) + 1).is_power_of_two();
+            if problem.has_transport_blocks()
+                && !(is_run && grant.width() >= problem.width(vehicle))
+            {
+                continue;
+            }
             let rate_mbps = problem.rate_mbps(vehicle, grant);
             if problem.admits(vehicle, rate_mbps) && !placed.iter().enumerate().any(conflicts) {
-                placed.push(grant);
-                let total_mbps = brute_force(problem, placed).map(|rest| rest + rate_mbps);
-                placed.pop();
+                placed[vehicle] = Some(grant);
+                let total_mbps =
+                    brute_force(problem, vehicle + 1, placed).map(|rest| rest + rate_mbps);
+                placed[vehicle] = None;
                 best_mbps = if total_mbps > best_mbps { total_mbps } else { best_mbps };
             }
         }
@@ -90,7 +116,10 @@ fn brute_force(problem: &Problem, placed: &mut Vec<Grant>) -> Option<f64> {
 fn solved_small_problem(seed: u64) -> (Problem, Option<f64>) {
     let mut rng = Stream::new(seed);
     loop {
-        let problem = either_surplus(small_problem(&mut rng), &mut rng);
+        let mut problem = either_surplus(small_problem(&mut rng), &mut rng);
+        if rng.below(2) == 0 {
+            add_context(&mut problem, &mut rng);
+        }
         let admissible = |vehicle: usize| {
             let masks = 1..1 << problem.subchannels();
             let grants =
@@ -101,7 +130,7 @@ fn solved_small_problem(seed: u64) -> (Problem, Option<f64>) {
                 .max(1)
         };
         if (0..problem.vehicles()).map(admissible).product::<usize>() < 1_000_000 {
-            let optimum_mbps = brute_force(&problem, &mut Vec::new());
+            let optimum_mbps = brute_force(&problem, 0, &mut problem.fixed_grants());
             return (problem, optimum_mbps);
         }
     }

@@ -11,21 +11,20 @@ pub(crate) struct MikpLiteral;
 
 impl Allocator for MikpLiteral {
     fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
-        let mut grants = vec![None; problem.vehicles()];
+        let mut grants = problem.fixed_grants();
         let mut subframes: Vec<usize> = (0..problem.subframes()).collect();
         for cluster in clusters_by_size(problem) {
+            let (fixed, free): (Vec<usize>, Vec<usize>) =
+                cluster.iter().partition(|&&vehicle| problem.is_fixed(vehicle));
+            let held: Vec<usize> =
+                fixed.iter().filter_map(|&vehicle| Some(grants[vehicle]?.subframe())).collect();
             rng.shuffle(&mut subframes);
-            for (place, &vehicle) in cluster.iter().enumerate() {
-                grants[vehicle] = subframes.get(place).and_then(|&subframe| {
+            let mut drawn = subframes.iter().filter(|subframe| !held.contains(subframe));
+            for vehicle in free {
+                grants[vehicle] = drawn.next().and_then(|&subframe| {
                     let free = free_of_hidden_partners(problem, &grants, vehicle, subframe);
-                    let capacity_mbps = problem.capacity_row(vehicle, subframe);
-                    let mask = knapsack::subset_sum(
-                        &capacity_mbps,
-                        free,
-                        usize::MAX,
-                        problem.demand_mbps(vehicle),
-                    )?;
-                    Some(Grant::from_mask(subframe, mask))
+                    let cap_mbps = problem.demand_mbps(vehicle);
+                    knapsack::fullest(problem, vehicle, subframe, free, cap_mbps)
                 });
             }
         }

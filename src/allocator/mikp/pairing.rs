@@ -27,6 +27,9 @@ impl Pairing {
         occupancy: &mut Occupancy,
         rng: &mut Stream,
     ) {
+        if vehicles.is_empty() {
+            return;
+        }
         if !matches!(self, Self::Ordered) {
             rng.shuffle(&mut vehicles);
         }

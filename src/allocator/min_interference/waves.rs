@@ -1,6 +1,6 @@
 //! Sorts the groups of a sweep into waves, within which threads may take them in any order.
 
-use super::layout::Neighbourhood;
+use super::forecast::Neighbourhood;
 
 /// No group of a wave can see a member of another, so improving them all at once gives what
 /// improving them one after another would. Each group joins the first wave that allows this.
@@ -26,7 +26,7 @@ pub(super) fn into_waves(groups: Vec<Neighbourhood>, tiles: usize) -> Vec<Vec<Ne
 
 #[cfg(test)]
 mod tests {
-    use super::super::layout::SeenTile;
+    use super::super::forecast::SeenTile;
     use super::*;
     use crate::random::Stream;
 

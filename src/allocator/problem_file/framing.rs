@@ -37,7 +37,7 @@ impl Objects {
             self.text.consume(length);
             if scanner.depth > limits::NESTING {
                 let cause = format!("brackets nest deeper than the limit of {}", limits::NESTING);
-                let remedy = "a problem needs four levels at most";
+                let remedy = "a problem needs five levels at most";
                 return Err(self.text.fault(Error::input(cause).help(remedy)));
             }
             if end.is_some() || length == 0 {

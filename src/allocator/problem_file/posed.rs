@@ -3,22 +3,27 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::path::Path;
+use std::sync::Arc;
 
 use serde::Deserialize;
 use serde::de::{self, IgnoredAny, Unexpected};
 use serde_json::Value;
 
 use super::PosedProblem;
+use super::checks::{check_context, checked_gains};
 use crate::allocator::problem::Context;
 use crate::allocator::settings::Overflow;
-use crate::allocator::{Grant, Problem, Surplus};
+use crate::allocator::topology::Topology;
+use crate::allocator::{Grant, Problem, RadioModel, Surplus};
 use crate::input::quoted;
 use crate::space::Point;
-use crate::{Error, Result, limits};
+use crate::{Error, Result};
 
 pub(super) const FORM: &str = "write one JSON object a line, with the numbers subframes, \
     subchannels and epsilon_mbps and the lists demand_mbps, clusters and capacity_mbps";
-const OPTIONAL_FIELDS: [&str; 10] = [
+/// Names as short as these are one slip from other words, such as `ratio` and `fixes`.
+const SHORT_FIELDS: [&str; 3] = ["fixed", "duty", "radio"];
+const OPTIONAL_FIELDS: [&str; 20] = [
     "surplus",
     "overflow",
     "vehicle_ids",
@@ -29,6 +34,16 @@ const OPTIONAL_FIELDS: [&str; 10] = [
     "current_grants",
     "ring_m",
     "twins",
+    "fixed",
+    "duty",
+    "transport_blocks",
+    "position_error_m",
+    "subchannel_mhz",
+    "in_force_s",
+    "target_range_m",
+    "radio",
+    "link_budget_of",
+    "map_gains_db",
 ];
 
 #[derive(Deserialize)]
@@ -51,6 +66,16 @@ struct Written {
     current_grants: Option<Vec<Option<Grant>>>,
     ring_m: Option<f64>,
     twins: Option<bool>,
+    fixed: Option<Vec<bool>>,
+    duty: Option<Vec<f64>>,
+    transport_blocks: Option<bool>,
+    position_error_m: Option<f64>,
+    subchannel_mhz: Option<f64>,
+    in_force_s: Option<[f64; 2]>,
+    target_range_m: Option<f64>,
+    radio: Option<RadioModel>,
+    link_budget_of: Option<Vec<Count>>,
+    map_gains_db: Option<Vec<(Count, Count, f32)>>,
     /// Users' own notes, which are passed over.
     #[serde(flatten)]
     others: BTreeMap<String, IgnoredAny>,
@@ -119,83 +144,51 @@ impl Written {
             ring_m: self.ring_m,
             twins: self.twins.unwrap_or(false),
             overflow: self.overflow.unwrap_or_default(),
+            fixed: self.fixed.unwrap_or_default(),
+            duty: self.duty.unwrap_or_default(),
+            transport_blocks: self.transport_blocks.unwrap_or(false),
+            position_error_m: self.position_error_m.unwrap_or(0.0),
+            subchannel_mhz: self.subchannel_mhz,
+            in_force_s: self.in_force_s,
+            target_range_m: self.target_range_m,
+            radio: self.radio.map(Arc::new),
+            budget_of: counts(self.link_budget_of.unwrap_or_default()),
             ..Context::default()
         };
         check_context(&problem)?;
+        if let Some(gains) = self.map_gains_db {
+            let gains = gains.into_iter().map(|(a, b, gain_db)| (a.0, b.0, gain_db)).collect();
+            problem.context.listed_gains = Some(Arc::new(checked_gains(&problem, gains)?));
+        }
+        put_copies_in_the_same_clusters(&mut problem);
         Ok(problem.with_surplus(self.surplus.unwrap_or(Surplus::Forbid)))
     }
+}
+
+/// The copies of a message are one vehicle, so Type II keeps them in different subframes.
+fn put_copies_in_the_same_clusters(problem: &mut Problem) {
+    let differs = |v: usize| problem.clusters_of(v) != problem.clusters_of(problem.copies(v).start);
+    if !(0..problem.vehicles()).any(differs) {
+        return;
+    }
+    let with_copies = |members: &Vec<usize>| {
+        let all: BTreeSet<usize> = members.iter().flat_map(|&v| problem.copies(v)).collect();
+        all.into_iter().collect()
+    };
+    let clusters = problem.clusters().iter().map(with_copies).collect();
+    problem.topology = Arc::new(Topology::new(problem.vehicles(), clusters));
 }
 
 /// A misspelt optional field would otherwise be passed over in silence.
 fn refuse_misspelling(name: &str) -> Result<()> {
     let lower = name.to_lowercase();
     let is_close = |field: &&str| {
-        strsim::damerau_levenshtein(&lower, field) <= 1
+        strsim::damerau_levenshtein(&lower, field) <= usize::from(!SHORT_FIELDS.contains(field))
             || field.rsplit_once('_').is_some_and(|(stem, _)| stem == lower)
     };
     match OPTIONAL_FIELDS.into_iter().find(is_close) {
         Some(field) => Err(Error::input(format!("{} is not a field", quoted(name)))
             .help(format!("did you mean {field}?"))),
-        None => Ok(()),
-    }
-}
-
-fn check_context(problem: &Problem) -> Result<()> {
-    let Problem { context, subframes, subchannels, .. } = problem;
-    let vehicles = problem.vehicles();
-    let is_near = |point: &Point| point.iter().all(|part| part.abs() <= limits::COORDINATE_M);
-    let near = format!("two numbers within ±{}", limits::COORDINATE_M);
-    check_list("vehicle_ids", &context.ids, vehicles, "a number", |_| true)?;
-    check_list(
-        "widths",
-        &context.widths,
-        vehicles,
-        &format!("from 1 to {subchannels}"),
-        |width| (1..=*subchannels).contains(width),
-    )?;
-    check_list("packet_bytes", &context.packet_bytes, vehicles, "a number", |_| true)?;
-    check_list("positions_m", &context.positions_m, vehicles, &near, is_near)?;
-    check_list("velocities_mps", &context.velocities_mps, vehicles, &near, is_near)?;
-    check_list("current_grants", &context.current_grants, vehicles, "inside the grid", |grant| {
-        grant.is_none_or(|grant| grant.fits(*subframes, *subchannels))
-    })?;
-    if let Some(ring_m) = context.ring_m.filter(|m| !(1.0..=limits::COORDINATE_M).contains(m)) {
-        return Err(Error::input(format!("ring_m = {ring_m} is out of range"))
-            .help(format!("give the ring's length, from 1 to {} m", limits::COORDINATE_M)));
-    }
-    if context.twins && !vehicles.is_multiple_of(2) {
-        return Err(Error::input(format!("twins is true, but there are {vehicles} entries"))
-            .help("give two entries for each vehicle, one after the other"));
-    }
-    refuse_repeated_ids(context)
-}
-
-/// Only the two copies of one message may share an id.
-fn refuse_repeated_ids(context: &Context) -> Result<()> {
-    let mut seen = BTreeSet::new();
-    let mut ids = context.ids.iter().step_by(if context.twins { 2 } else { 1 });
-    match ids.find(|&id| !seen.insert(id)) {
-        Some(id) => Err(Error::input(format!("vehicle_ids lists {id} twice"))
-            .help("give each vehicle its own id")),
-        None => Ok(()),
-    }
-}
-
-/// An optional list must have a valid entry for each vehicle.
-fn check_list<T>(
-    field: &str,
-    list: &[T],
-    vehicles: usize,
-    rule: &str,
-    is_valid: impl Fn(&T) -> bool,
-) -> Result<()> {
-    if !list.is_empty() && list.len() != vehicles {
-        let cause = format!("{field} has {} entries for {vehicles} vehicles", list.len());
-        return Err(Error::input(cause).help("give one for each entry of demand_mbps"));
-    }
-    match list.iter().position(|entry| !is_valid(entry)) {
-        Some(index) => Err(Error::input(format!("{field}[{index}] is out of range"))
-            .help(format!("it must be {rule}"))),
         None => Ok(()),
     }
 }

@@ -27,7 +27,7 @@ fn assert_truthful(problem: &Problem, answer: &Allocation, optimum_mbps: Option<
 }
 
 proptest! {
-    #![proptest_config(seeded(1000))]
+    #![proptest_config(seeded(2000))]
 
     #[test]
     fn the_answer_equals_brute_force(seed: u64) {
@@ -50,7 +50,10 @@ proptest! {
         let (mut problem, optimum_mbps) = solved_small_problem(seed);
         let mut rng = Stream::new(seed);
         let (subframes, masks) = (problem.subframes(), (1 << problem.subchannels()) - 1);
-        let grant = |_| Some(Grant::from_mask(rng.below(subframes), 1 + rng.below(masks) as u32));
+        let grant = |vehicle| match problem.is_fixed(vehicle) {
+            true => problem.current_grant(vehicle),
+            false => Some(Grant::from_mask(rng.below(subframes), 1 + rng.below(masks) as u32)),
+        };
         problem.context.current_grants = (0..problem.vehicles()).map(grant).collect();
         let answer = solve(&problem, &ExactSettings::default());
         prop_assert!((answer.sum_rate_mbps(&problem) - optimum_mbps.unwrap_or(0.0)).abs() < 1e-6);

@@ -1,12 +1,13 @@
 //! Joins the groups' outcomes into one allocation and its verdict.
 
-use super::choices::Window;
+use super::choices::RateWindow;
 use super::group::Group;
 use super::{Outcome, budget};
 use crate::allocator::allocation::Verdict;
 use crate::allocator::{Allocation, Grant, Problem, Status};
 
-pub(super) struct Tally<'a> {
+/// What is known of the groups that have been searched so far.
+pub(super) struct Findings<'a> {
     problem: &'a Problem,
     pub grants: Vec<Option<Grant>>,
     /// Each group's vehicles, its ε, and its bound at that ε.
@@ -14,9 +15,9 @@ pub(super) struct Tally<'a> {
     pub infeasible_as_posed: bool,
 }
 
-impl<'a> Tally<'a> {
+impl<'a> Findings<'a> {
     pub fn new(problem: &'a Problem) -> Self {
-        let grants = vec![None; problem.vehicles()];
+        let grants = problem.fixed_grants();
         Self { problem, grants, bounds: Vec::new(), infeasible_as_posed: false }
     }
 
@@ -41,7 +42,7 @@ impl<'a> Tally<'a> {
     fn bound_mbps(&self) -> f64 {
         let widest_mbps = self.relaxed_epsilon_mbps().unwrap_or(self.problem.epsilon_mbps);
         let top_mbps =
-            |&vehicle: &usize| Window::new(self.problem, vehicle, widest_mbps).top_mbps();
+            |&vehicle: &usize| RateWindow::new(self.problem, vehicle, widest_mbps).top_mbps();
         self.bounds.iter().fold(0.0, |sum, (vehicles, epsilon_mbps, bound_mbps)| {
             let is_widest = *epsilon_mbps == widest_mbps;
             sum + if is_widest { *bound_mbps } else { vehicles.iter().map(top_mbps).sum() }
@@ -63,11 +64,11 @@ impl<'a> Tally<'a> {
     pub fn conclude(self, has_policy: bool) -> Allocation {
         let infeasible_as_posed = self.infeasible_as_posed;
         let mut verdict = Verdict { infeasible_as_posed, ..Verdict::default() };
-        if self.grants.contains(&None) {
+        if self.problem.free_vehicles().any(|vehicle| self.grants[vehicle].is_none()) {
             verdict.status = if infeasible_as_posed { Status::Infeasible } else { Status::Unknown };
             verdict.bound_mbps = (!infeasible_as_posed).then(|| self.bound_mbps());
             verdict.skipped = has_policy;
-            return Allocation { verdict, ..Allocation::empty(self.problem) };
+            return Allocation { verdict, ..Allocation::from_grants(self.problem.fixed_grants()) };
         }
         let bound_mbps = self.bound_mbps();
         verdict.relaxed_epsilon_mbps = self.relaxed_epsilon_mbps();

@@ -3,7 +3,8 @@
 //! It holds what every resource would cost every member, so a move is priced by looking it up.
 
 use super::LEAST_GAIN;
-use super::layout::{Layout, Neighbourhood, PairCosts};
+use super::batch::PairCosts;
+use super::forecast::{Forecast, Neighbourhood};
 use crate::allocator::{Grant, Problem};
 use crate::grid::{low_bits, set_bits};
 use crate::space::TILE;
@@ -14,11 +15,11 @@ const MOST_PASSES: usize = 2;
 
 /// Working memory, reused from group to group. A *lane* is a member's place in the group.
 #[derive(Default)]
-pub(super) struct Group {
+pub(super) struct GroupSearch {
     prices: Prices,
     /// By lane: the costs between that member and all members.
     pairs: Vec<PairCosts>,
-    seats: Vec<Seat>,
+    members: Vec<Member>,
     reassignment_cost: f32,
 }
 
@@ -31,9 +32,9 @@ struct Place {
 }
 
 #[derive(Clone, Copy)]
-struct Seat {
+struct Member {
     place: Place,
-    /// Where the vehicle could stay without being told.
+    /// The place of its current grant, which it can keep with no signalling.
     standing: Option<Place>,
     width: usize,
 }
@@ -46,13 +47,14 @@ struct Prices {
     resources: Vec<Lanes<f32>>,
 }
 
-/// Two grants overlap by their common subchannels times this weight of each.
+/// The overlap of two grants is the number of their common subchannels, times this weight of each.
+/// It is 1 for two equal grants.
 fn weight(width: usize) -> f32 {
     if width == 1 { 1.0 } else { 1.0 / (width as f32).sqrt() }
 }
 
 impl Prices {
-    /// Takes in a sender on `grant` if `sign` is 1, and takes it out if it is -1.
+    /// Adds the costs of a sender on `grant` if `sign` is 1, and removes them if it is -1.
     fn add(&mut self, costs: &PairCosts, is_near: bool, grant: Grant, sign: f32) {
         if is_near {
             add_scaled(&mut self.subframes[grant.subframe()], &costs.subframe, sign);
@@ -95,31 +97,37 @@ impl Prices {
     }
 }
 
-impl Group {
+impl GroupSearch {
     pub fn new(reassignment_cost: f32) -> Self {
         Self { reassignment_cost, ..Self::default() }
     }
 
-    /// The members' new grants, and the receptions that these should save in each window.
+    /// The members' new grants, and the receptions that these should save in each period.
     pub fn improve(
         &mut self,
         problem: &Problem,
-        layout: &Layout,
+        forecast: &Forecast,
         group: &Neighbourhood,
         grants: &[Option<Grant>],
     ) -> (Vec<Grant>, f32) {
         let held: Vec<Option<Grant>> =
             group.members.iter().map(|&vehicle| grants[vehicle as usize]).collect();
-        self.price_outsiders(problem, layout, group, grants);
-        self.seat_members(problem, layout, group.members, &held);
+        self.price_outsiders(problem, forecast, group, grants);
+        self.place_members(problem, group.members, &held);
         let gain = (0..MOST_PASSES).map(|_| self.pass()).take_while(|&gain| gain > 0.0).sum();
-        (self.seats.iter().map(|seat| self.prices.grant_at(seat.place, seat.width)).collect(), gain)
+        (
+            self.members
+                .iter()
+                .map(|member| self.prices.grant_at(member.place, member.width))
+                .collect(),
+            gain,
+        )
     }
 
     fn price_outsiders(
         &mut self,
         problem: &Problem,
-        layout: &Layout,
+        forecast: &Forecast,
         group: &Neighbourhood,
         grants: &[Option<Grant>],
     ) {
@@ -133,38 +141,33 @@ impl Group {
             rows.resize(count, [0.0; TILE]);
         }
         let members = group.members;
-        let (lanes, mut costs) = (layout.members(members), PairCosts::NONE);
-        layout.outsiders(group).for_each(|(other, is_near)| {
+        let (lanes, mut costs) = (forecast.batch(members), PairCosts::NONE);
+        forecast.outsiders(group).for_each(|(other, is_near)| {
             if let Some(grant) = grants[other as usize] {
-                layout.price(&lanes, other, is_near, &mut costs);
+                forecast.price(&lanes, other, is_near, &mut costs);
                 prices.add(&costs, is_near, grant, 1.0);
             }
         });
         self.pairs.resize(members.len(), PairCosts::NONE);
         for (lane, (&vehicle, costs)) in members.iter().zip(&mut self.pairs).enumerate() {
-            layout.price(&lanes, vehicle, true, costs);
+            forecast.price(&lanes, vehicle, true, costs);
             (costs.subframe[lane], costs.overlap[lane]) = (0.0, 0.0);
             // Two copies of a message in one subframe would be only one.
-            let Some(twin) = problem.twin(vehicle as usize) else { continue };
-            let lost_copy = 100.0 * (1.0 + layout.listeners(twin));
-            match (members.iter().position(|&member| member as usize == twin), grants[twin]) {
-                (Some(twins_lane), _) => costs.subframe[twins_lane] = lost_copy,
-                (None, Some(grant)) => prices.subframes[grant.subframe()][lane] += lost_copy,
-                (None, None) => {}
+            let lost_copy = 100.0 * (1.0 + forecast.listeners(vehicle as usize));
+            for copy in problem.other_copies(vehicle as usize) {
+                match (members.iter().position(|&member| member as usize == copy), grants[copy]) {
+                    (Some(copy_lane), _) => costs.subframe[copy_lane] = lost_copy,
+                    (None, Some(grant)) => prices.subframes[grant.subframe()][lane] += lost_copy,
+                    (None, None) => {}
+                }
             }
         }
     }
 
     /// Those without a grant of their width come last, and take the cheapest.
-    fn seat_members(
-        &mut self,
-        problem: &Problem,
-        layout: &Layout,
-        members: &[u32],
-        held: &[Option<Grant>],
-    ) {
+    fn place_members(&mut self, problem: &Problem, members: &[u32], held: &[Option<Grant>]) {
         let (prices, width_of) =
-            (&mut self.prices, |lane: usize| layout.widths[members[lane] as usize]);
+            (&mut self.prices, |lane: usize| problem.width(members[lane] as usize));
         let kept: Vec<Option<Place>> =
             (0..members.len()).map(|lane| prices.place_of(held[lane], width_of(lane))).collect();
         for (lane, grant) in
@@ -172,7 +175,7 @@ impl Group {
         {
             prices.add(&self.pairs[lane], true, grant, 1.0);
         }
-        self.seats.clear();
+        self.members.clear();
         for (lane, &vehicle) in members.iter().enumerate() {
             let width = width_of(lane);
             let place = kept[lane].unwrap_or_else(|| {
@@ -181,38 +184,40 @@ impl Group {
                 place
             });
             let standing = prices.place_of(problem.current_grant(vehicle as usize), width);
-            self.seats.push(Seat { place, standing, width });
+            self.members.push(Member { place, standing, width });
         }
     }
 
     /// Gives each member its best step, and returns their gain.
     fn pass(&mut self) -> f32 {
-        let mut cheapest: Vec<Place> = self.seats.iter().map(|seat| seat.place).collect();
-        for width in set_bits(self.seats.iter().fold(0u64, |widths, seat| widths | 1 << seat.width))
+        let mut cheapest: Vec<Place> = self.members.iter().map(|member| member.place).collect();
+        for width in
+            set_bits(self.members.iter().fold(0u64, |widths, member| widths | 1 << member.width))
         {
             let of_width = self.prices.cheapest(width);
-            (0..self.seats.len())
-                .filter(|&lane| self.seats[lane].width == width)
+            (0..self.members.len())
+                .filter(|&lane| self.members[lane].width == width)
                 .for_each(|lane| cheapest[lane] = of_width[lane]);
         }
-        (0..self.seats.len()).map(|lane| self.step(lane, &cheapest)).sum()
+        (0..self.members.len()).map(|lane| self.step(lane, &cheapest)).sum()
     }
 
-    /// The member moves to its cheapest place, or takes another member's. That one then swaps, or
-    /// moves to its own cheapest.
+    /// The member moves to its cheapest place, or takes another member's. The displaced one then
+    /// takes the place that came free, or its own cheapest.
     fn step(&mut self, lane: usize, cheapest: &[Place]) -> f32 {
-        let (own, pairs) = (self.seats[lane], &self.pairs[lane]);
+        let (own, pairs) = (self.members[lane], &self.pairs[lane]);
         let paid = self.cost(lane, own.place);
         if paid <= LEAST_GAIN {
             return 0.0;
         }
         let mut best = (paid - self.cost(lane, cheapest[lane]), cheapest[lane], None);
         for (other, theirs) in
-            self.seats.iter().enumerate().filter(|(_, seat)| seat.width == own.width)
+            self.members.iter().enumerate().filter(|(_, member)| member.width == own.width)
         {
             let taking =
                 paid - self.cost(lane, theirs.place) + pairs.subframe[other] + pairs.overlap[other];
-            // Of two who gain together one gains alone, and that one finds the step.
+            // If a swap helps the pair, it helps at least one of them, so trying it from each
+            // vehicle's side is enough.
             if taking <= 0.0 || other == lane {
                 continue;
             }
@@ -224,11 +229,11 @@ impl Group {
                 pairs.subframe[other] + common as f32 / own.width as f32 * pairs.overlap[other]
             };
             let before = taking + self.cost(other, theirs.place) - between(own.place, theirs.place);
-            for refuge in [own.place, cheapest[other]] {
-                let gain = before - self.cost(other, refuge) + between(own.place, refuge)
-                    - between(theirs.place, refuge);
+            for new_place in [own.place, cheapest[other]] {
+                let gain = before - self.cost(other, new_place) + between(own.place, new_place)
+                    - between(theirs.place, new_place);
                 if gain > best.0 {
-                    best = (gain, theirs.place, Some((other, refuge)));
+                    best = (gain, theirs.place, Some((other, new_place)));
                 }
             }
         }
@@ -238,24 +243,26 @@ impl Group {
         }
         std::iter::once((lane, place))
             .chain(displaced)
-            .for_each(|(lane, place)| self.reseat(lane, place));
+            .for_each(|(lane, place)| self.move_to(lane, place));
         gain
     }
 
     #[inline(always)]
     fn cost(&self, lane: usize, place: Place) -> f32 {
-        let seat = &self.seats[lane];
-        let is_news = seat.standing.is_some_and(|standing| standing.resource != place.resource);
-        self.prices.of(lane, place, seat.width) + if is_news { self.reassignment_cost } else { 0.0 }
+        let member = &self.members[lane];
+        let needs_new_grant =
+            member.standing.is_some_and(|standing| standing.resource != place.resource);
+        self.prices.of(lane, place, member.width)
+            + if needs_new_grant { self.reassignment_cost } else { 0.0 }
     }
 
-    fn reseat(&mut self, lane: usize, place: Place) {
-        let left = std::mem::replace(&mut self.seats[lane].place, place);
+    fn move_to(&mut self, lane: usize, place: Place) {
+        let left = std::mem::replace(&mut self.members[lane].place, place);
         for (place, sign) in [(left, -1.0), (place, 1.0)] {
             self.prices.add(
                 &self.pairs[lane],
                 true,
-                self.prices.grant_at(place, self.seats[lane].width),
+                self.prices.grant_at(place, self.members[lane].width),
                 sign,
             );
         }

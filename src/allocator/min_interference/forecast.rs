@@ -1,0 +1,182 @@
+//! Where the senders will be while their grants hold, who listens to each, and who is near whom.
+
+use rayon::prelude::*;
+
+use super::batch::{Batch, PairCosts, Sender};
+use super::loss_tables::{LossTables, Table, TableCache, reach_m};
+use crate::Result;
+use crate::allocator::Problem;
+use crate::grid::set_bits;
+use crate::space::{Index, Point, TILE, length};
+
+/// With this many grids' worth of senders nearer, a farther one decides nothing.
+const CROWD_GRIDS: usize = 3;
+const LEAST_DRIFT_M: f64 = 2.5;
+
+/// The senders are sorted into tiles. Vehicles that only listen are in none.
+pub(super) struct Forecast {
+    tables: LossTables,
+    /// By vehicle, half way through the time in force.
+    senders: Vec<Sender>,
+    index: Index,
+    /// The senders, tile by tile, and by vehicle each one's place in that order.
+    order: Vec<u32>,
+    slots: Vec<u32>,
+    subframe_costs: Table,
+    subframe_reach_m: f64,
+    overlap_reach_m: f64,
+    /// By tile: the tiles that hold all who may matter to it.
+    surroundings: Vec<Vec<usize>>,
+}
+
+/// Up to a tile of senders that are searched together, and the tiles with all who matter to them.
+pub(super) struct Neighbourhood<'m> {
+    pub members: &'m [u32],
+    pub own_tiles: Vec<usize>,
+    /// Ascending, the members' own included.
+    pub seen: Vec<SeenTile>,
+}
+
+pub(super) struct SeenTile {
+    pub tile: usize,
+    /// One bit for each of its senders that is no member.
+    pub outsiders: u64,
+    /// Whether it is near enough for a shared subframe to cost anything.
+    pub is_near: bool,
+}
+
+impl Forecast {
+    /// `sending` lists the vehicles that have a grant or are to get one, and is not empty.
+    pub fn new(problem: &Problem, sending: &[usize], cache: &mut TableCache) -> Result<Self> {
+        let [from_s, until_s] = problem.in_force_s().unwrap_or_default();
+        let positions_m = positions_after(problem, 0.5 * (from_s + until_s))?;
+        let tables = cache.tables(problem, sending)?;
+        let of_senders: Vec<Point> = sending.iter().map(|&vehicle| positions_m[vehicle]).collect();
+        let index = Index::new(problem.plane(), &of_senders);
+        let order: Vec<u32> = index.order().iter().map(|&at| sending[at as usize] as u32).collect();
+        let mut slots = vec![0; problem.vehicles()];
+        (0..).zip(&order).for_each(|(slot, &vehicle)| slots[vehicle as usize] = slot);
+        let sender = |(vehicle, &position_m): (usize, &Point)| {
+            let (kind, duty) = (tables.kind_of[vehicle], problem.duty(vehicle) as f32);
+            Sender { position_m, kind, duty, ..Sender::default() }
+        };
+        let mut senders: Vec<Sender> = positions_m.iter().enumerate().map(sender).collect();
+        count_audiences(problem, &tables, &index, &order, &mut senders);
+
+        let mean = |of: &dyn Fn(usize) -> f64| {
+            sending.iter().map(|&vehicle| of(vehicle)).sum::<f64>() / sending.len() as f64
+        };
+        let speed_mps = mean(&|vehicle| length(problem.velocity_mps(vehicle).unwrap_or_default()));
+        let drift_m = LEAST_DRIFT_M + 0.5 * speed_mps * (until_s - from_s);
+        let listeners = mean(&|vehicle| senders[vehicle].audience.size.into());
+        let subframe_costs = tables.subframe_costs(drift_m as f32, listeners as f32);
+        let subframe_reach_m = reach_m(&subframe_costs);
+        let crowd = CROWD_GRIDS * problem.subframes() * problem.subchannels();
+        Ok(Self {
+            surroundings: by_tile(&index, |tile| index.surroundings(tile, subframe_reach_m, crowd)),
+            overlap_reach_m: tables.overlap_reach_m(),
+            tables,
+            senders,
+            index,
+            order,
+            slots,
+            subframe_costs,
+            subframe_reach_m,
+        })
+    }
+
+    pub fn tiles(&self) -> usize {
+        self.index.tiles()
+    }
+
+    /// All senders, neighbours together.
+    pub fn order(&self) -> &[u32] {
+        &self.order
+    }
+
+    pub fn listeners(&self, vehicle: usize) -> f32 {
+        self.senders[vehicle].audience.size
+    }
+
+    pub fn batch(&self, members: &[u32]) -> Batch {
+        Batch::new(self.index.plane, &self.senders, members)
+    }
+
+    pub fn neighbourhood<'m>(&self, members: &'m [u32]) -> Neighbourhood<'m> {
+        let slots = members.iter().map(|&vehicle| self.slots[vehicle as usize] as usize);
+        let mut own: Vec<usize> = slots.clone().map(|slot| slot / TILE).collect();
+        own.sort_unstable();
+        own.dedup();
+        let mut around: Vec<usize> =
+            own.iter().flat_map(|&tile| &self.surroundings[tile]).copied().collect();
+        around.sort_unstable();
+        around.dedup();
+        let seen = |tile: usize| {
+            let gaps_m = own.iter().map(|&own| {
+                self.index.bounds(own).gap_m(self.index.bounds(tile), self.index.plane)
+            });
+            let gap_m = gaps_m.fold(f64::INFINITY, f64::min);
+            (gap_m <= self.overlap_reach_m.max(self.subframe_reach_m)).then(|| SeenTile {
+                tile,
+                outsiders: u64::MAX >> (TILE - self.index.members(tile).len()),
+                is_near: gap_m <= self.subframe_reach_m,
+            })
+        };
+        let mut tiles: Vec<SeenTile> = around.into_iter().filter_map(seen).collect();
+        for slot in slots {
+            let place = tiles.partition_point(|seen| seen.tile < slot / TILE);
+            tiles[place].outsiders &= !(1 << (slot % TILE));
+        }
+        Neighbourhood { members, own_tiles: own, seen: tiles }
+    }
+
+    /// All other senders who matter to a group, each with whether its tile is near.
+    pub fn outsiders(&self, group: &Neighbourhood) -> impl Iterator<Item = (u32, bool)> {
+        group.seen.iter().flat_map(|seen| {
+            let vehicles = &self.order[seen.tile * TILE..];
+            set_bits(seen.outsiders).map(move |lane| (vehicles[lane], seen.is_near))
+        })
+    }
+
+    /// Leaves `costs.subframe` as it was unless `is_near`.
+    pub fn price(&self, batch: &Batch, other: u32, is_near: bool, costs: &mut PairCosts) {
+        let subframe_costs = is_near.then_some(&self.subframe_costs);
+        batch.price(&self.tables, subframe_costs, &self.senders[other as usize], costs);
+    }
+}
+
+/// Every vehicle's position, carried on at its velocity.
+fn positions_after(problem: &Problem, time_s: f64) -> Result<Vec<Point>> {
+    let ahead = |(vehicle, now_m): (usize, &Point)| {
+        let velocity_mps = problem.velocity_mps(vehicle).unwrap_or_default();
+        problem.plane().wrapped([0, 1].map(|axis| now_m[axis] + time_s * velocity_mps[axis]))
+    };
+    Ok(problem.positions_for("min-interference")?.iter().enumerate().map(ahead).collect())
+}
+
+/// Every vehicle listens, once however many copies it sends. `order` has the senders of `index`.
+fn count_audiences(
+    problem: &Problem,
+    tables: &LossTables,
+    index: &Index,
+    order: &[u32],
+    senders: &mut [Sender],
+) {
+    let listeners = (0..senders.len()).filter(|&vehicle| problem.is_first_copy(vehicle));
+    let listeners_m: Vec<Point> = listeners.map(|vehicle| senders[vehicle].position_m).collect();
+    let listeners = Index::new(index.plane, &listeners_m);
+    let audiences = by_tile(index, |tile| {
+        let near = listeners.tiles_within(index.bounds(tile), tables.street.listeners_within_m());
+        let near = near.into_iter().flat_map(|tile| listeners.members(tile));
+        Batch::new(index.plane, senders, &order[tile * TILE..][..index.members(tile).len()])
+            .audiences(tables, near.map(|&listener| listeners_m[listener as usize]))
+    });
+    for (&vehicle, &audience) in order.iter().zip(audiences.as_flattened()) {
+        senders[vehicle as usize].audience = audience;
+    }
+}
+
+/// The result of `of_tile` for each tile.
+fn by_tile<T: Send>(index: &Index, of_tile: impl Fn(usize) -> T + Send + Sync) -> Vec<T> {
+    (0..index.tiles()).into_par_iter().with_min_len(8).map(of_tile).collect()
+}

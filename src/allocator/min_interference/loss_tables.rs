@@ -1,0 +1,273 @@
+//! What two senders in one subframe cost each other along an open street, as tables over their
+//! distance.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::link_budget::{LinkBudget, NORMAL_POINTS, exp, to_db};
+use crate::allocator::{Problem, RadioModel};
+use crate::{Error, Result};
+
+/// A table has a bin for each exponent of the squared distance and its first 7 bits. That is
+/// 0.4 % of the distance at most, and needs no square root.
+const SHIFT: u32 = 23 - 7;
+/// From 2 m to 131 km.
+pub(super) const BINS: usize = 32 << 7;
+const FIRST_BIN: u32 = 4f32.to_bits() >> SHIFT;
+/// Interference is worked out at every so many bins, and interpolated between.
+const BINS_PER_KNOT: usize = 16;
+/// Listeners are taken as spread evenly over this many distances from the sender.
+const RINGS: usize = 12;
+/// The cosines of the angles between them and the interferer. Roads are straight, so many are in line.
+const BEARINGS: [f32; 6] = [1.0, 0.92, 0.38, -0.38, -0.92, -1.0];
+/// A share of listeners that is not worth looking for.
+const NEGLIGIBLE: f32 = 2e-5;
+/// Listeners are weighed against an interferer that takes this share of them.
+const TYPICAL_LOSS: f32 = 0.005;
+/// Listeners fade out over about this share of the range, or each that crossed it would move grants.
+const SOFT_EDGE: f32 = 0.05;
+
+pub(super) type Table = Box<[f32; BINS]>;
+
+/// The bin of a squared distance.
+#[inline(always)]
+pub(super) fn bin(square_m2: f32) -> u32 {
+    (square_m2.to_bits() >> SHIFT).clamp(FIRST_BIN, FIRST_BIN + BINS as u32 - 1) - FIRST_BIN
+}
+
+fn distance_m(bin: usize) -> f32 {
+    f32::from_bits((FIRST_BIN + bin as u32) << SHIFT | 1 << (SHIFT - 1)).sqrt()
+}
+
+fn table(of_bin: impl FnMut(usize) -> f32) -> Table {
+    Box::new(std::array::from_fn(of_bin))
+}
+
+/// The distance beyond which a table's values do not matter.
+pub(super) fn reach_m(table: &Table) -> f64 {
+    table.iter().rposition(|&value| value > NEGLIGIBLE).map_or(0.0, distance_m).into()
+}
+
+/// One link budget on one width of grant.
+pub(super) struct MessageKind {
+    pub budget: LinkBudget,
+    /// Its transmit power, over the noise.
+    pub power_db: f32,
+    /// The chance that it arrives with no interference.
+    heard: Table,
+    /// How much a listener at this distance counts: its loss if interfered with, over the mean of
+    /// that within range. The far ones that can still hear are the first to be lost.
+    pub listener_weight: Table,
+}
+
+/// The share of its listeners that one kind of message loses to a sender of one power.
+pub(super) struct Interference {
+    /// If the sender is on the same subchannels.
+    pub overlap: Table,
+    /// If it is on the next subchannel, by in-band emission.
+    leak: Table,
+}
+
+/// The radio, the range and the position error, from which all tables follow.
+pub(super) struct Street {
+    pub radio: RadioModel,
+    range_m: f32,
+    /// The standard deviation of the error in the distance between two reported positions.
+    pub distance_error_m: f32,
+    gain_db: Table,
+}
+
+/// A link budget's number, and a width.
+type KindKey = (usize, usize);
+
+/// The tables worked out so far, which later problems on the same street use again.
+#[derive(Default)]
+pub(super) struct TableCache {
+    street: Option<Arc<Street>>,
+    kinds: FxHashMap<KindKey, Arc<MessageKind>>,
+    /// By kind and by the interferer's power in whole dB.
+    interference: FxHashMap<(KindKey, i32), Arc<Interference>>,
+}
+
+/// The tables of one problem.
+pub(super) struct LossTables {
+    pub street: Arc<Street>,
+    pub kinds: Vec<Arc<MessageKind>>,
+    /// By vehicle.
+    pub kind_of: Vec<u32>,
+    /// By kind: its place among the different powers.
+    power_of: Vec<usize>,
+    /// By kind, then by the interferer's power.
+    interference: Vec<Vec<Arc<Interference>>>,
+}
+
+impl TableCache {
+    /// The tables for the messages of `senders`.
+    pub fn tables(&mut self, problem: &Problem, senders: &[usize]) -> Result<LossTables> {
+        let street = self.street_of(problem)?;
+        let (mut keys, mut kind_of) = (Vec::new(), vec![0; problem.vehicles()]);
+        for &vehicle in senders {
+            let key = (problem.budget_number(vehicle), problem.width(vehicle));
+            kind_of[vehicle] = place_in(&mut keys, key) as u32;
+        }
+        let mut kind = |&key: &KindKey| {
+            Arc::clone(self.kinds.entry(key).or_insert_with(|| Arc::new(street.kind(key))))
+        };
+        let kinds: Vec<_> = keys.iter().map(&mut kind).collect();
+        let mut powers_db = Vec::new();
+        let place_of =
+            |kind: &Arc<MessageKind>| place_in(&mut powers_db, kind.power_db.round() as i32);
+        let power_of = kinds.iter().map(place_of).collect();
+        let mut interference = vec![Vec::new(); kinds.len()];
+        for ((&key, kind), row) in keys.iter().zip(&kinds).zip(&mut interference) {
+            for &power_db in &powers_db {
+                let new = || Arc::new(street.interference(kind, power_db as f32));
+                row.push(Arc::clone(self.interference.entry((key, power_db)).or_insert_with(new)));
+            }
+        }
+        Ok(LossTables { street, kinds, kind_of, power_of, interference })
+    }
+
+    fn street_of(&mut self, problem: &Problem) -> Result<Arc<Street>> {
+        let radio = problem.radio().ok_or_else(|| {
+            Error::input("min-interference needs a radio model").help("add radio to the problem")
+        })?;
+        let range_m = problem.target_range_m() as f32;
+        let distance_error_m = std::f32::consts::SQRT_2 * problem.position_error_m() as f32;
+        let is_same = |known: &&Arc<Street>| {
+            (&known.radio, known.range_m, known.distance_error_m)
+                == (radio, range_m, distance_error_m)
+        };
+        if let Some(known) = self.street.as_ref().filter(is_same) {
+            return Ok(Arc::clone(known));
+        }
+        let gain_db = table(|bin| radio.gain_at_db(distance_m(bin).into()) as f32);
+        let street = Arc::new(Street { radio: radio.clone(), range_m, distance_error_m, gain_db });
+        *self = Self { street: Some(Arc::clone(&street)), ..Self::default() };
+        Ok(street)
+    }
+}
+
+/// Adds the item to the list if it is new.
+fn place_in<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
+    list.iter().position(|known| *known == item).unwrap_or_else(|| {
+        list.push(item);
+        list.len() - 1
+    })
+}
+
+impl LossTables {
+    /// The share of its listeners that a message of one kind loses to one of another.
+    #[inline(always)]
+    pub fn overlap(&self, victim: usize, interferer: usize) -> &Table {
+        &self.interference[victim][self.power_of[interferer]].overlap
+    }
+
+    pub fn overlap_reach_m(&self) -> f64 {
+        self.interference.iter().flatten().map(|it| reach_m(&it.overlap)).fold(0.0, f64::max)
+    }
+
+    /// The cost of sharing a subframe: two receptions if the two are in range, and what leaks.
+    /// `drift_m` is how much a distance typically changes while the grants hold.
+    pub fn subframe_costs(&self, drift_m: f32, listeners: f32) -> Table {
+        let in_range = table(|bin| self.street.in_range(distance_m(bin), drift_m));
+        let (mut costs, share) = (table(|_| 0.0), 2.0 / self.kinds.len() as f32);
+        for (number, kind) in self.kinds.iter().enumerate() {
+            let leak = &self.interference[number][self.power_of[number]].leak;
+            for bin in 0..BINS {
+                costs[bin] += share * (in_range[bin] * kind.heard[bin] + listeners * leak[bin]);
+            }
+        }
+        costs
+    }
+}
+
+impl Street {
+    /// The chance that two who seem this far apart are within range, if their distance is uncertain
+    /// by `spread_m` as well as by the position error.
+    #[inline]
+    pub fn in_range(&self, distance_m: f32, spread_m: f32) -> f32 {
+        let sigma_m = (spread_m.powi(2) + self.distance_error_m.powi(2)).sqrt();
+        let deviations = (distance_m - self.range_m) / sigma_m;
+        if deviations.abs() > 4.5 {
+            return f32::from(deviations < 0.0);
+        }
+        // The normal distribution function, to within 2e-4.
+        1.0 / (1.0 + exp(deviations * (1.5976 + 0.070_566 * deviations * deviations)))
+    }
+
+    /// How much a listener at this distance counts for being in range.
+    #[inline]
+    pub fn is_listener(&self, distance_m: f32) -> f32 {
+        self.in_range(distance_m, SOFT_EDGE * self.range_m)
+    }
+
+    /// The distance beyond which few listeners count.
+    pub fn listeners_within_m(&self) -> f64 {
+        (self.range_m + 2.0 * (SOFT_EDGE * self.range_m).hypot(self.distance_error_m)).into()
+    }
+
+    fn kind(&self, (number, width): KindKey) -> MessageKind {
+        let message = &self.radio.link_budgets[number];
+        let budget = LinkBudget::new(&self.radio, message, width);
+        let power_db = (message.tx_power_dbm - self.radio.noise_dbm) as f32;
+        let level_db = |distance_m: f32| power_db + self.gain_db[bin(distance_m.powi(2)) as usize];
+        let heard = table(|bin| budget.chance_heard(level_db(distance_m(bin).min(self.range_m))));
+        let mean_loss = |interferer_db: f32| {
+            let lost = self.rings_m().map(|m| budget.chance_lost(level_db(m), interferer_db));
+            lost.sum::<f32>() / RINGS as f32
+        };
+        let mut levels_db = (-20..90).map(|level_db| level_db as f32);
+        let typical_db = levels_db.find(|&db| mean_loss(db) > TYPICAL_LOSS).unwrap_or(90.0);
+        let mean = mean_loss(typical_db).max(NEGLIGIBLE);
+        let listener_weight = table(|bin| {
+            let signal_db = level_db(distance_m(bin).min(self.range_m));
+            self.is_listener(distance_m(bin)) * budget.chance_lost(signal_db, typical_db) / mean
+        });
+        MessageKind { budget, power_db, heard, listener_weight }
+    }
+
+    fn interference(&self, victim: &MessageKind, power_db: f32) -> Interference {
+        let leak = match self.radio.adjacent_leak as f32 {
+            0.0 => table(|_| 0.0),
+            share => self.lost_listeners(victim, power_db + to_db(share)),
+        };
+        Interference { overlap: self.lost_listeners(victim, power_db), leak }
+    }
+
+    /// By the distance of an interferer of this power: the share of listeners that it takes.
+    fn lost_listeners(&self, victim: &MessageKind, power_db: f32) -> Table {
+        let gain_db = |square_m2: f32| self.gain_db[bin(square_m2) as usize];
+        let lost_at = |apart_m: f32| {
+            let mut sum = 0.0;
+            for ring_m in self.rings_m() {
+                let signal_db = victim.power_db + gain_db(ring_m * ring_m);
+                for cosine in BEARINGS {
+                    let square_m2 =
+                        (apart_m.powi(2) + ring_m.powi(2) - 2.0 * apart_m * ring_m * cosine).abs();
+                    sum += victim.budget.chance_lost(signal_db, power_db + gain_db(square_m2));
+                }
+            }
+            sum / (RINGS * BEARINGS.len()) as f32
+        };
+        let with_error = |bin: usize| {
+            if self.distance_error_m == 0.0 {
+                return lost_at(distance_m(bin));
+            }
+            let at = |&(deviations, weight): &(f32, f32)| {
+                weight * lost_at(distance_m(bin) + deviations * self.distance_error_m)
+            };
+            NORMAL_POINTS.iter().map(at).sum()
+        };
+        let knots: Vec<f32> = (0..=BINS).step_by(BINS_PER_KNOT).map(with_error).collect();
+        table(|bin| {
+            let (knot, past) = (bin / BINS_PER_KNOT, bin % BINS_PER_KNOT);
+            knots[knot] + past as f32 / BINS_PER_KNOT as f32 * (knots[knot + 1] - knots[knot])
+        })
+    }
+
+    fn rings_m(&self) -> impl Iterator<Item = f32> {
+        (0..RINGS).map(|ring| (ring as f32 + 0.5) / RINGS as f32 * self.range_m)
+    }
+}

@@ -1,0 +1,179 @@
+//! The ranges and limits of a problem's optional fields.
+
+use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
+
+use crate::allocator::context::{GAIN_LIMIT_DB, MOST_COPIES};
+use crate::allocator::radio_model::ListedGains;
+use crate::allocator::{Problem, RadioModel};
+use crate::space::Point;
+use crate::{Error, Result, limits};
+
+const MOST_GAIN_POINTS: usize = 10_000;
+const MOST_LINK_BUDGETS: usize = 256;
+const LEVEL_DB: RangeInclusive<f64> = -(GAIN_LIMIT_DB as f64)..=GAIN_LIMIT_DB as f64;
+
+pub(super) fn check_context(problem: &Problem) -> Result<()> {
+    let Problem { context, subframes, subchannels, .. } = problem;
+    let vehicles = problem.vehicles();
+    let is_near = |point: &Point| point.iter().all(|part| part.abs() <= limits::COORDINATE_M);
+    let near = format!("two numbers within ±{}", limits::COORDINATE_M);
+    check_list("vehicle_ids", &context.ids, vehicles, "a number", |_| true)?;
+    check_list(
+        "widths",
+        &context.widths,
+        vehicles,
+        &format!("from 1 to {subchannels}"),
+        |width| (1..=*subchannels).contains(width),
+    )?;
+    check_list("packet_bytes", &context.packet_bytes, vehicles, "a number", |_| true)?;
+    check_list("positions_m", &context.positions_m, vehicles, &near, is_near)?;
+    check_list("velocities_mps", &context.velocities_mps, vehicles, &near, is_near)?;
+    check_list("current_grants", &context.current_grants, vehicles, "inside the grid", |grant| {
+        grant.is_none_or(|grant| grant.fits(*subframes, *subchannels))
+    })?;
+    check_list("fixed", &context.fixed, vehicles, "true or false", |_| true)?;
+    check_list("duty", &context.duty, vehicles, "above 0, and at most 1", |&d| {
+        d > 0.0 && d <= 1.0
+    })?;
+    let budgets = problem.radio().map_or(0, |radio| radio.link_budgets.len());
+    let rule =
+        format!("a place in radio.link_budgets, of which there are {budgets}, counted from 0");
+    check_list("link_budget_of", &context.budget_of, vehicles, &rule, |&place| place < budgets)?;
+    if budgets > 1 && context.budget_of.len() != vehicles {
+        return Err(Error::input(format!(
+            "radio has {budgets} link budgets, but link_budget_of is missing"
+        ))
+        .help("give each vehicle's place in radio.link_budgets, counted from 0"));
+    }
+    check_range("ring_m", context.ring_m, 1.0..=limits::COORDINATE_M)?;
+    check_range("position_error_m", Some(context.position_error_m), 0.0..=10_000.0)?;
+    check_range("subchannel_mhz", context.subchannel_mhz, 0.015..=400.0)?;
+    check_range("target_range_m", context.target_range_m, 0.001..=100_000.0)?;
+    if let Some([from_s, until_s]) = context.in_force_s {
+        check_range("in_force_s[0]", Some(from_s), 0.0..=1e7)?;
+        check_range("in_force_s[1]", Some(until_s), from_s..=1e7)?;
+    }
+    problem.radio().map_or(Ok(()), |radio| check_radio(radio, *subchannels))?;
+    if context.twins && !vehicles.is_multiple_of(2) {
+        return Err(Error::input(format!("twins is true, but there are {vehicles} entries"))
+            .help("give two entries for each vehicle, one after the other"));
+    }
+    check_copies(problem)
+}
+
+/// Only the copies of one message may share an id.
+fn check_copies(problem: &Problem) -> Result<()> {
+    let (ids, mut seen, mut vehicle) = (&problem.context.ids, BTreeSet::new(), 0);
+    while let Some(id) = ids.get(vehicle) {
+        let copies = problem.copies(vehicle).len();
+        if copies > MOST_COPIES {
+            return Err(Error::input(format!("vehicle_ids lists {id} {copies} times"))
+                .help(format!("neighbours with one id are copies of a message, of which the limit is {MOST_COPIES}")));
+        }
+        if !seen.insert(id) {
+            return Err(Error::input(format!("vehicle_ids lists {id} twice"))
+                .help("give each vehicle its own id, and list the copies of a message together"));
+        }
+        vehicle += copies;
+    }
+    Ok(())
+}
+
+fn check_radio(radio: &RadioModel, subchannels: usize) -> Result<()> {
+    check_range("radio.noise_dbm", Some(radio.noise_dbm), -200.0..=0.0)?;
+    check_range("radio.sensitivity_dbm", Some(radio.sensitivity_dbm), -200.0..=0.0)?;
+    check_range("radio.shadowing_db", Some(radio.shadowing_db), 0.0..=20.0)?;
+    check_range("radio.fading_shape", radio.fading_shape, 0.5..=100.0)?;
+    check_range("radio.adjacent_leak", Some(radio.adjacent_leak), 0.0..=1.0)?;
+    check_length("radio.mean_gain_db", radio.mean_gain_db.len(), 2..=MOST_GAIN_POINTS)?;
+    let mut before_m = 0.0;
+    for (place, &(distance_m, gain_db)) in radio.mean_gain_db.iter().enumerate() {
+        if distance_m <= before_m * (1.0 + 1e-9)
+            || !(1e-3..=limits::COORDINATE_M).contains(&distance_m)
+        {
+            return Err(Error::input(format!(
+                "radio.mean_gain_db[{place}] is at {distance_m} m, which is out of order or range"
+            ))
+            .help(format!(
+                "give [distance in m, gain in dB] by rising distance, from 0.001 to {} m",
+                limits::COORDINATE_M
+            )));
+        }
+        check_range(&format!("radio.mean_gain_db[{place}][1]"), Some(gain_db), LEVEL_DB)?;
+        before_m = distance_m;
+    }
+    check_length("radio.link_budgets", radio.link_budgets.len(), 1..=MOST_LINK_BUDGETS)?;
+    radio.link_budgets.iter().enumerate().try_for_each(|(place, budget)| {
+        let field = |name: &str| format!("radio.link_budgets[{place}].{name}");
+        check_range(&field("tx_power_dbm"), Some(budget.tx_power_dbm), -50.0..=60.0)?;
+        check_range(&field("decoder_spread_db"), Some(budget.decoder_spread_db), 0.0..=200.0)?;
+        let widths = budget.needed_sinr_db.len();
+        check_length(&field("needed_sinr_db"), widths, subchannels..=limits::SUBCHANNELS)
+    })
+}
+
+/// Puts the pairs in order. A later copy of a message stands for the first.
+pub(super) fn checked_gains(
+    problem: &Problem,
+    mut gains: Vec<(u32, u32, f32)>,
+) -> Result<ListedGains> {
+    let vehicles = problem.vehicles();
+    for (place, (a, b, gain_db)) in gains.iter_mut().enumerate() {
+        let first_copy =
+            |v: u32| ((v as usize) < vehicles).then(|| problem.copies(v as usize).start);
+        let pair = first_copy(*a).zip(first_copy(*b)).filter(|(a, b)| a != b);
+        let Some((first, second)) = pair.filter(|_| gain_db.abs() <= GAIN_LIMIT_DB) else {
+            return Err(Error::input(format!("map_gains_db[{place}] = [{a}, {b}, {gain_db}] is out of range"))
+                .help(format!("give two different vehicles of the {vehicles}, counted from 0, and a gain within ±{GAIN_LIMIT_DB} dB")));
+        };
+        (*a, *b) = (first.min(second) as u32, first.max(second) as u32);
+    }
+    gains.sort_by_key(|&(a, b, _)| (a, b));
+    gains.dedup();
+    match gains.windows(2).find(|two| (two[0].0, two[0].1) == (two[1].0, two[1].1)) {
+        Some(&[(a, b, _), _]) => Err(Error::input(format!(
+            "map_gains_db gives vehicles {a} and {b} two different gains"
+        ))
+        .help("list each pair once: its gain is the same in both directions")),
+        _ => Ok(ListedGains(gains)),
+    }
+}
+
+fn check_range(field: &str, value: Option<f64>, allowed: RangeInclusive<f64>) -> Result<()> {
+    match value.filter(|value| !allowed.contains(value)) {
+        Some(value) => Err(Error::input(format!("{field} = {value} is out of range"))
+            .help(format!("give a number from {} to {}", allowed.start(), allowed.end()))),
+        None => Ok(()),
+    }
+}
+
+fn check_length(field: &str, length: usize, allowed: RangeInclusive<usize>) -> Result<()> {
+    if allowed.contains(&length) {
+        return Ok(());
+    }
+    Err(Error::input(format!("{field} has {length} entries")).help(format!(
+        "the limit is {} to {}",
+        allowed.start(),
+        allowed.end()
+    )))
+}
+
+/// An optional list must have a valid entry for each vehicle.
+fn check_list<T>(
+    field: &str,
+    list: &[T],
+    vehicles: usize,
+    rule: &str,
+    is_valid: impl Fn(&T) -> bool,
+) -> Result<()> {
+    if !list.is_empty() && list.len() != vehicles {
+        let cause = format!("{field} has {} entries for {vehicles} vehicles", list.len());
+        return Err(Error::input(cause).help("give one for each entry of demand_mbps"));
+    }
+    match list.iter().position(|entry| !is_valid(entry)) {
+        Some(index) => Err(Error::input(format!("{field}[{index}] is out of range"))
+            .help(format!("it must be {rule}"))),
+        None => Ok(()),
+    }
+}
