@@ -37,6 +37,7 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
 ReturnToService=2
+MaxArraySize=2
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=2
 PartitionName=all Nodes=localhost Default=YES State=UP
 CONF
@@ -61,7 +62,7 @@ await node_is_idle
 "$SIDELINK" example highway > "my study.toml"
 "$SIDELINK" slurm > slurm.sh
 options=(--set runs=2 --set duration_s=3 --set 'name=$(touch run-as-code)')
-bash slurm.sh 3 "my study.toml" "by array" "${options[@]}"
+bash slurm.sh 3 "my study.toml" "by array" -q --threads 1 "${options[@]}"
 "$SIDELINK" run "my study.toml" --out alone --quiet "${options[@]}"
 await queue_is_empty
 for table in summary prr rates; do

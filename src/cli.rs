@@ -4,6 +4,7 @@ mod allocate;
 mod arguments;
 mod examples;
 mod progress;
+mod signals;
 
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
@@ -21,6 +22,7 @@ use crate::{Config, Error, Experiment, Report, Result};
 
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
+    signals::survive_file_size_limit();
     match execute(Arguments::parse().command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
@@ -33,9 +35,10 @@ pub fn main() -> ExitCode {
 fn execute(command: Command) -> Result<()> {
     match command {
         Command::Run(arguments) => run(&arguments),
-        Command::Report { folder, partial, threads, quiet } => {
+        Command::Report { folder, partial, figures, threads, quiet } => {
             let pool = experiment::thread_pool(threads.count())?;
-            show(&pool.install(|| experiment::redraw(&folder, partial))?, quiet)
+            let figures = figures.map(Config::load).transpose()?;
+            show(&pool.install(|| experiment::redraw(&folder, partial, figures.as_ref()))?, quiet)
         }
         Command::Check { config, overrides } => check(&config, &overrides),
         Command::Example { name: None } => print(examples::list()),
@@ -63,6 +66,10 @@ fn run(arguments: &RunArguments) -> Result<()> {
         .clone()
         .unwrap_or_else(|| Path::new("output").join(file_name(&prepared.plan().name)));
     let progress = Progress::new(arguments.quiet);
+    signals::on_interrupt(format!(
+        "Stopped. The finished runs are kept in {}: repeat the command to go on from there.",
+        folder.display()
+    ));
     let Some(shard) = arguments.shard else {
         return show(&experiment.complete(&prepared, &folder, &progress)?, arguments.quiet);
     };

@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use crate::config::PublishedRates;
+use crate::config::{FigureSettings, PublishedRates};
 
 /// Every string in here may be the user's text.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -15,8 +15,11 @@ pub(crate) struct Plan {
     pub sweep_keys: Vec<String>,
     /// The user's own curves for the PRR chart.
     pub overlays: Vec<Overlay>,
-    /// Figures from elsewhere, to be drawn beside the rates.
+    /// Rates from elsewhere, to be drawn beside ours.
     pub published: Vec<PublishedRates>,
+    /// The user's figures for print.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub figures: Vec<FigureSettings>,
     /// What the user should know about the config and its input files.
     pub notes: Vec<String>,
     /// The resolved config, as TOML.
@@ -80,6 +83,13 @@ pub(crate) struct Overlay {
     pub label: String,
     /// (distance in m, PRR), by ascending distance.
     pub points: Vec<(f64, f64)>,
+}
+
+impl PlannedScenario {
+    /// The classes of one of its allocators.
+    pub fn classes_of<'a>(&'a self, allocator: &'a PlannedAllocator) -> &'a [PlannedClass] {
+        allocator.classes.as_ref().unwrap_or(&self.classes)
+    }
 }
 
 impl PlannedAllocator {

@@ -6,20 +6,27 @@ mod charts;
 mod comparison;
 mod figure;
 mod files;
+mod key_words;
+mod looks;
+mod map_area;
 mod page;
+mod print;
 mod results;
-mod scene;
+mod selection;
 mod tables;
 mod terminal;
 mod text;
 mod totals;
+mod view;
 mod warnings;
 
 use std::fmt;
 use std::path::Path;
 
-pub(crate) use files::is_output;
+pub(crate) use files::{is_output, written_files};
+pub(crate) use print::check_figures;
 use results::{Load, Results};
+pub(crate) use text::choices;
 use totals::Totals;
 
 use crate::Result;
@@ -71,7 +78,7 @@ pub struct SummaryRow {
     pub prr: Option<f64>,
     /// The half-width of the PRR's 95 % interval; none for a single run.
     pub prr_ci95: Option<f64>,
-    /// The sum of all vehicles' rates, as a mean over the allocations.
+    /// The sum of all vehicles' granted rates, as a mean over the allocations.
     pub sum_rate_mbps: Option<f64>,
     /// The allocations made, skipped ones too.
     pub allocations: u64,
@@ -105,17 +112,24 @@ impl SummaryRow {
 /// run is missing.
 pub(crate) fn write(folder: &Path, plan: &Plan, load: &Load) -> Result<Report> {
     let results = Results::fold(plan, load)?;
-    let warnings = warnings::all(&results);
-    let (mut files, charts) = rayon::join(|| tables::all(&results), || charts::all(&results));
-    let charts = charts?;
+    let mut warnings = warnings::all(&results);
+    let draw = || rayon::join(|| print::all(&results), || charts::standard(&results));
+    let (mut files, (figures, standard)) = rayon::join(|| tables::all(&results), draw);
+    let (mut charts, notes) = figures?;
+    warnings.extend(notes);
+    charts.retain(|chart| {
+        let foreign = files::foreign(folder, chart.file_names());
+        warnings.extend(foreign.iter().map(|name| {
+            format!("figure {}: it is not written, since {name} is not from a report; rename one of them", chart.stem)
+        }));
+        foreign.is_none()
+    });
+    let table = terminal::table(&results, &charts, folder);
+    charts.extend(standard?);
     files.push(page::file(&results, &charts, &warnings));
     files.extend(charts.into_iter().flat_map(charts::Chart::into_files));
     files::replace(folder, &files)?;
-    Ok(Report {
-        rows: results.totals().map(SummaryRow::new).collect(),
-        warnings,
-        table: terminal::table(&results, folder),
-    })
+    Ok(Report { rows: results.totals().map(SummaryRow::new).collect(), warnings, table })
 }
 
 #[cfg(test)]

@@ -45,11 +45,18 @@ fn probe(page: &str) -> Value {
 #[test]
 #[ignore = "needs chromium on PATH"]
 fn the_page_stands_alone_and_its_replay_follows_the_controls() {
-    let study = Study::run(&[]);
+    let study = Study::run(&["--set", "runs=2"]);
     let seen = probe(&study.text("report.html"));
     let text = |pointer: &str| seen.pointer(pointer).unwrap().as_str().unwrap();
 
-    assert_eq!([text("/sections/0"), text("/sections/1")], ["Ranking", "Charts"]);
+    assert!(text("/sections/0").starts_with("Warnings") && text("/warnings").contains("two runs"));
+    assert_eq!([text("/sections/1"), text("/sections/2")], ["Ranking", "Charts"]);
+    // The overview is open: a row for each allocator, and a PRR for each of the four scenarios.
+    assert!(text("/overview/0/1").ends_with("Subchannels: 2") && seen["overview"][3].is_null());
+    let prr =
+        |row: usize, column: usize| text(&format!("/overview/{row}/{column}"))[..6].parse::<f64>();
+    assert!((1..=4).all(|column| prr(1, column).unwrap() >= prr(2, column).unwrap()));
+    assert_eq!([&seen["overviewIsShown"], &seen["replayIsPageWide"]], [true, true]);
     assert_eq!([&seen["injected"], &seen["outside"]], [0, 0]);
     assert_eq!([&seen["overflows"], &seen["played"]], [false, true]);
     assert_eq!(seen["title"], json!("<b>x</b>"));

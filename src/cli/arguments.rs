@@ -38,7 +38,9 @@ Examples:
   sidelink run study.toml --shard 0/3 --out results")]
     Run(RunArguments),
     /// Draw the tables, charts and page again from a folder's stored runs
-    #[command(after_help = "Example:\n  sidelink report output/highway")]
+    #[command(
+        after_help = "Examples:\n  sidelink report output/highway\n  sidelink report output/highway --figures paper.toml"
+    )]
     Report {
         /// A folder that `sidelink run` has written
         #[arg(value_name = "DIR")]
@@ -46,6 +48,9 @@ Examples:
         /// Go without runs that are missing or damaged
         #[arg(long)]
         partial: bool,
+        /// Also draw the `[[figure]]` tables of this file, with its `[[overlay]]` tables
+        #[arg(long, value_name = "FILE")]
+        figures: Option<PathBuf>,
         #[command(flatten)]
         threads: Threads,
         /// Print only notes, warnings and errors

@@ -153,6 +153,7 @@ fn check_table(schema: &Json, key: &str, table: &mut toml::Table) -> Result<()> 
     for (name, value) in table.iter_mut() {
         match schema["properties"].get(name) {
             Some(property) => check(property, &below(name), value)?,
+            None if schema["additionalProperties"] == true => {}
             None => {
                 return Err(Error::setting(below(name), "is not a known key")
                     .help(unknown_key_help(schema, key, name)));

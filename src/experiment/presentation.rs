@@ -1,35 +1,30 @@
 //! Reads and checks the parts of a config that change only how results are shown.
 
-use crate::config::{OverlaySettings, Settings};
-use crate::input::{Column, read_curve};
-use crate::plan::{Overlay, Plan};
-use crate::{Error, Result};
+mod overlay;
+
+use crate::config::{FigureSettings, Settings};
+use crate::plan::Plan;
+use crate::{Config, Result, report};
 
 /// Completes a plan whose scenarios are known.
 pub(super) fn add_to(plan: &mut Plan, settings: &Settings) -> Result<()> {
-    plan.overlays = settings.overlay.iter().map(overlay).collect::<Result<_>>()?;
+    plan.overlays = overlay::read_all(&settings.overlay)?;
     plan.published = settings.published.clone();
+    report::check_figures(plan, &settings.figure)?;
+    plan.figures = settings.figure.clone();
     Ok(())
 }
 
-fn overlay(settings: &OverlaySettings) -> Result<Overlay> {
-    let path = &settings.path;
-    let names = settings.column.as_deref().map_or(vec!["prr", "pdr"], |column| vec![column]);
-    let distance =
-        Column { names: &["distance_m", "distance", "dist", "d"], meaning: "the distance in m" };
-    let mut points = read_curve(path, &distance, &Column { names: &names, meaning: "the PRR" })?;
-    if let Some(point) = points
-        .iter()
-        .find(|point| !(0.0..=1e6).contains(&point.x) || !(0.0..=1.0).contains(&point.y))
-    {
-        return Err(Error::input(format!("a PRR of {} at {} m is out of range", point.y, point.x))
-            .at_line(path, point.line)
-            .help("give distances in metres from 0, and PRRs from 0 to 1 or with a % sign"));
-    }
-    points.sort_by(|a, b| a.x.total_cmp(&b.x));
-    let label = settings
-        .label
-        .clone()
-        .unwrap_or_else(|| path.file_stem().unwrap_or_default().to_string_lossy().into());
-    Ok(Overlay { label, points: points.iter().map(|point| (point.x, point.y)).collect() })
+/// Adds a file's figures and overlays to a stored plan's. They replace those of the same name.
+pub(super) fn add_from(plan: &mut Plan, file: &Config) -> Result<()> {
+    let (figures, overlays) = file.figures()?;
+    let locate = |error| file.locate(error, None);
+    let overlays = overlay::read_all(&overlays).map_err(locate)?;
+    plan.overlays.retain(|stored| overlays.iter().all(|new| new.label != stored.label));
+    plan.overlays.extend(overlays);
+    report::check_figures(plan, &figures).map_err(locate)?;
+    let name = |figure: &FigureSettings| figure.name.to_lowercase();
+    plan.figures.retain(|stored| figures.iter().all(|new| name(new) != name(stored)));
+    plan.figures.extend(figures);
+    Ok(())
 }

@@ -7,12 +7,14 @@ use std::time::Instant;
 use rayon::prelude::*;
 
 use super::manifest::{self, Found, Manifest, Timings};
+use super::presentation;
 use super::store::{Absence, RunName};
 use crate::plan::Plan;
-use crate::{Error, Report, Result, report};
+use crate::{Config, Error, Report, Result, report};
 
-/// With `is_partial`, runs that are missing or damaged are left out with a warning.
-pub(crate) fn redraw(folder: &Path, is_partial: bool) -> Result<Report> {
+/// With `is_partial`, runs that are missing or damaged are left out with a warning. The file
+/// `figures` adds to the stored figures, for this report alone.
+pub(crate) fn redraw(folder: &Path, is_partial: bool, figures: Option<&Config>) -> Result<Report> {
     let start = Instant::now();
     let fault = |cause: String, help: &str| {
         Err(Error::input(cause).at(folder.join(manifest::FILE).display()).help(help))
@@ -32,23 +34,39 @@ pub(crate) fn redraw(folder: &Path, is_partial: bool) -> Result<Report> {
             );
         }
     };
+    let mut plan = manifest.plan.clone();
+    if let Some(file) = figures {
+        presentation::add_from(&mut plan, file)?;
+    }
     let gaps = gaps(folder, &manifest.plan);
     if !gaps.is_empty() && !is_partial {
         return Err(Error::input(format!("the results are not complete:\n  {}", gaps.join("\n  ")))
             .at(folder.display())
             .help("repeat the `sidelink run` command, which does only these runs, or add --partial to go without them"));
     }
-    draw(folder, manifest, gaps, start)
+    draw_plan(folder, manifest, plan, gaps, start)
 }
 
 /// `gaps` names the runs that are known to be absent.
 pub(super) fn draw(
     folder: &Path,
-    mut manifest: Manifest,
+    manifest: Manifest,
     gaps: Vec<String>,
     start: Instant,
 ) -> Result<Report> {
-    let (mut plan, is_complete) = (manifest.plan.clone(), gaps.is_empty());
+    let plan = manifest.plan.clone();
+    draw_plan(folder, manifest, plan, gaps, start)
+}
+
+/// `plan` is the manifest's, with any further figures.
+fn draw_plan(
+    folder: &Path,
+    mut manifest: Manifest,
+    mut plan: Plan,
+    gaps: Vec<String>,
+    start: Instant,
+) -> Result<Report> {
+    let is_complete = gaps.is_empty();
     plan.notes.extend(gaps);
     let runs_us = AtomicU64::new(0);
     let load = |scenario: usize, allocator: usize, run: u64| {

@@ -1,13 +1,13 @@
 //! The ranking of one scenario's allocators as rows of text, for the terminal and the page.
 
-use super::results::{Measure, Scenario};
+use super::results::{Measure, ScenarioTotals};
 use super::text;
 use super::totals::{Totals, rate_statistics_mbps};
 use crate::metrics::statistics::{Estimate, share};
 
 /// A column of a ranking.
 #[derive(Clone)]
-pub(super) struct Column {
+pub(super) struct RankingColumn {
     pub heading: String,
     /// Figures are set flush right, words flush left.
     pub is_figure: bool,
@@ -15,7 +15,7 @@ pub(super) struct Column {
     pub cells: Vec<String>,
 }
 
-impl Column {
+impl RankingColumn {
     pub fn figures<T>(heading: &str, rows: &[T], cell: impl Fn(&T) -> String) -> Self {
         let cells = rows.iter().map(|row| text::visible(&cell(row))).collect();
         Self { heading: text::visible(heading), is_figure: true, cells }
@@ -35,7 +35,7 @@ impl Column {
 }
 
 /// What the figures rest on: `5 runs, 200 vehicles, PRR within 300 m`.
-pub(super) fn basis(scenario: &Scenario) -> String {
+pub(super) fn basis(scenario: &ScenarioTotals) -> String {
     let runs = scenario.allocators.iter().map(Totals::run_count);
     let (fewest, most) = (runs.clone().min().unwrap_or(0), runs.max().unwrap_or(0));
     let from = if fewest < most { format!("{fewest} to ") } else { String::new() };
@@ -51,23 +51,23 @@ pub(super) fn basis(scenario: &Scenario) -> String {
 }
 
 /// The main columns: reception, or for a snapshot the rate of each class.
-pub(super) fn columns(scenario: &Scenario) -> Vec<Column> {
+pub(super) fn columns(scenario: &ScenarioTotals) -> Vec<RankingColumn> {
     let ranking = &scenario.ranking();
-    let names = Column::words("allocator", ranking, |totals| totals.label().to_owned());
+    let names = RankingColumn::words("allocator", ranking, |totals| totals.label().to_owned());
     let measured = |heading, measure: Measure| {
         let estimates = ranking.iter().map(|totals| measure.of(totals));
-        Column::of_cells(heading, &text::estimates(estimates, measure.decimals()))
+        RankingColumn::of_cells(heading, &text::estimates(estimates, measure.decimals()))
     };
     if !scenario.plan.snapshot {
-        let cause = Column::words("main cause of loss", ranking, main_cause);
+        let cause = RankingColumn::words("main cause of loss", ranking, main_cause);
         let mean = |heading, decimals, estimate: fn(&Totals) -> Option<Estimate>| {
-            Column::figures(heading, ranking, |totals| {
+            RankingColumn::figures(heading, ranking, |totals| {
                 text::figure(estimate(totals).map(|it| it.value), decimals)
             })
         };
         let latency = mean("latency (ms)", 1, |totals| totals.latency_mean_ms());
         let goodput = mean("goodput (kbps)", 1, |totals| totals.goodput_kbps());
-        let recorded = [latency, goodput].into_iter().filter(Column::has_figures);
+        let recorded = [latency, goodput].into_iter().filter(RankingColumn::has_figures);
         return [names, measured("PRR", Measure::Prr)]
             .into_iter()
             .chain(recorded)
@@ -75,13 +75,13 @@ pub(super) fn columns(scenario: &Scenario) -> Vec<Column> {
             .collect();
     }
     let classes = scenario.plan.classes.iter().enumerate().map(|(index, class)| {
-        Column::figures(&class.name, ranking, |totals| {
+        RankingColumn::figures(&class.name, ranking, |totals| {
             let rates =
                 totals.class_rates().nth(index).and_then(|(_, it)| rate_statistics_mbps(it));
             text::figure(rates.map(|[mean, ..]| mean), 2)
         })
     });
-    let in_window = Column::figures("in window", ranking, in_window);
+    let in_window = RankingColumn::figures("in window", ranking, in_window);
     [names, measured("sum rate", Measure::SumRate)]
         .into_iter()
         .chain(classes)
@@ -90,7 +90,7 @@ pub(super) fn columns(scenario: &Scenario) -> Vec<Column> {
 }
 
 /// For each allocator that proves its answers, how often it could not give the one asked for.
-pub(super) fn proof_notes(scenario: &Scenario) -> Vec<String> {
+pub(super) fn proof_notes(scenario: &ScenarioTotals) -> Vec<String> {
     let note = |totals: &Totals| {
         let counts = &totals.allocations;
         let kinds = [

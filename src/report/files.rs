@@ -6,6 +6,7 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
+use super::charts;
 use crate::{Error, Result, atomic};
 
 pub(super) const PAGE: &str = "report.html";
@@ -33,62 +34,56 @@ const TABLES: [&str; 17] = [
     "timing",
 ];
 
-const CHARTS: [&str; 18] = [
-    "prr",
-    "loss_ratio",
-    "rates",
-    "class_rates",
-    "losses",
-    "prr_time",
-    "inter_reception",
-    "information_age",
-    "busy_ratio",
-    "fairness",
-    "range",
-    "reassignments",
-    "differences",
-    "sweep_prr",
-    "sweep_loss",
-    "sweep_rate",
-    "allocation",
-    "map",
-];
-
 /// A finished output.
-pub(super) struct File {
+pub(super) struct ReportFile {
     pub name: String,
     pub bytes: Vec<u8>,
 }
 
-/// Whether a report may write a file of this name at the top of its folder.
+/// Whether any report may write a file of this name at the top of its folder.
 pub(crate) fn is_output(file_name: &str) -> bool {
     match file_name.rsplit_once('.') {
         Some((stem, "csv")) => TABLES.contains(&stem),
-        Some((stem, "png" | "svg")) => CHARTS.contains(&stem),
+        Some((stem, "png" | "svg")) => charts::STANDARD.iter().any(|kind| kind.name == stem),
         _ => [PAGE, LIST].contains(&file_name),
     }
 }
 
-/// Makes `files` the folder's report.
-pub(super) fn replace(folder: &Path, files: &[File]) -> Result<()> {
-    debug_assert!(files.iter().all(|file| is_output(&file.name)));
+/// The file for the points of a figure, which may have the name of one of the tables.
+pub(super) fn points_table(figure: &str) -> String {
+    let is_taken = TABLES.iter().any(|table| table.eq_ignore_ascii_case(figure));
+    format!("{figure}.{}", if is_taken { "points.csv" } else { "csv" })
+}
+
+/// The files that reports have written at the top of this folder, users' figures included.
+pub(crate) fn written_files(folder: &Path) -> Vec<String> {
+    fs::read_to_string(folder.join(LIST)).unwrap_or_default().lines().map(String::from).collect()
+}
+
+/// The first of these names that belongs to a file in the folder that no report wrote.
+pub(super) fn foreign(folder: &Path, names: Vec<String>) -> Option<String> {
+    let ours = written_files(folder);
+    names
+        .into_iter()
+        .find(|name| !is_output(name) && !ours.contains(name) && folder.join(name).exists())
+}
+
+/// Makes `files` the folder's report. Earlier figures stay, since a paper may include them.
+pub(super) fn replace(folder: &Path, files: &[ReportFile]) -> Result<()> {
     fs::create_dir_all(folder).map_err(|source| Error::writing(folder, &source))?;
-    remove_stale(folder, files)?;
-    let names: String = files.iter().map(|file| format!("{}\n", file.name)).collect();
-    atomic::write(&folder.join(LIST), names)?;
+    let mut earlier = written_files(folder);
+    earlier
+        .retain(|name| files.iter().all(|file| file.name != *name) && folder.join(name).exists());
+    let (stale, figures): (Vec<_>, Vec<_>) = earlier.iter().partition(|name| is_output(name));
+    stale.iter().try_for_each(|name| remove(&folder.join(name)))?;
+    let names = files.iter().map(|file| &file.name).chain(figures);
+    atomic::write(&folder.join(LIST), names.map(|name| format!("{name}\n")).collect::<String>())?;
     files.par_iter().try_for_each(|file| atomic::write(&folder.join(&file.name), &file.bytes))
 }
 
-fn remove_stale(folder: &Path, files: &[File]) -> Result<()> {
-    let earlier = fs::read_to_string(folder.join(LIST)).unwrap_or_default();
-    let is_stale = |name: &&str| is_output(name) && files.iter().all(|file| file.name != *name);
-    for path in earlier.lines().filter(is_stale).map(|name| folder.join(name)) {
-        match fs::remove_file(&path) {
-            Err(source) if source.kind() != ErrorKind::NotFound => {
-                return Err(Error::writing(&path, &source));
-            }
-            _ => {}
-        }
+fn remove(path: &Path) -> Result<()> {
+    match fs::remove_file(path) {
+        Err(source) if source.kind() != ErrorKind::NotFound => Err(Error::writing(path, &source)),
+        _ => Ok(()),
     }
-    Ok(())
 }

@@ -1,24 +1,26 @@
-//! `report.html`: one page that needs nothing else, with the ranking first.
+//! `report.html`: one page that needs nothing else, with the warnings and the ranking first.
 
+mod overview;
 mod ranking;
 mod replay;
 
 use super::charts::Chart;
-use super::files::{self, File};
+use super::files::{self, ReportFile};
 use super::results::Results;
 use super::text;
 
 /// The page may load nothing, whatever it holds.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
 
-pub(super) fn file(results: &Results, charts: &[Chart], warnings: &[String]) -> File {
+pub(super) fn file(results: &Results, charts: &[Chart], warnings: &[String]) -> ReportFile {
     let plan = results.plan;
-    let mut sections = vec![
-        ("ranking", "Ranking".to_owned(), ranking::section(results)),
-        ("charts", "Charts".to_owned(), charts.iter().map(figure).collect()),
-    ];
+    let mut sections = Vec::new();
+    if !warnings.is_empty() {
+        sections.push(("warnings", format!("Warnings ({})", warnings.len()), list(warnings)));
+    }
+    sections.push(("ranking", "Ranking".to_owned(), ranking::section(results)));
+    sections.push(("charts", "Charts".to_owned(), charts.iter().map(figure).collect()));
     sections.extend(replay::section(results).map(|body| ("replay", "Replay".to_owned(), body)));
-    sections.push(("warnings", format!("Warnings ({})", warnings.len()), list(warnings)));
     let config: Vec<String> = plan.config.lines().map(escape).collect();
     sections.push(("config", "Config".to_owned(), format!("<pre>{}</pre>", config.join("\n"))));
 
@@ -41,7 +43,7 @@ pub(super) fn file(results: &Results, charts: &[Chart], warnings: &[String]) -> 
         seed = plan.seed,
         sections = sections.iter().map(section).collect::<String>(),
     );
-    File { name: files::PAGE.to_owned(), bytes: html.into_bytes() }
+    ReportFile { name: files::PAGE.to_owned(), bytes: html.into_bytes() }
 }
 
 /// Text that stays text, in an element or an attribute.
@@ -49,18 +51,23 @@ fn escape(text: &str) -> String {
     quick_xml::escape::escape(text::visible(text)).into_owned()
 }
 
-fn figure(Chart { stem, heading, caption, images }: &Chart) -> String {
-    let class = if images.width_px > 640.0 { "wide" } else { "narrow" };
+fn figure(chart: &Chart) -> String {
+    let (heading, drawing) = (escape(&chart.heading), &chart.images.drawing);
+    let class = if drawing.width_px > 640.0 { "wide" } else { "narrow" };
+    let files: Vec<String> =
+        chart.file_names().iter().map(|it| format!("<code>{}</code>", escape(it))).collect();
     format!(
         "<figure class=\"{class}\">\n<h3>{heading}</h3>\n\
-         <div role=\"img\" aria-label=\"{heading}\" style=\"--width: {}px\">{}</div>\n\
-         <figcaption>{caption} <code>{stem}.svg</code>, <code>{stem}.png</code></figcaption>\n\
-         </figure>\n",
-        images.width_px, images.svg,
+         <div role=\"img\" aria-label=\"{heading}\" style=\"--width: {:.0}px\">{}</div>\n\
+         <figcaption>{} {}</figcaption>\n</figure>\n",
+        drawing.width_px,
+        drawing.svg,
+        chart.caption,
+        files.join(", "),
     )
 }
 
 fn list(warnings: &[String]) -> String {
     let items: String = warnings.iter().map(|it| format!("<li>{}</li>\n", escape(it))).collect();
-    if items.is_empty() { "<p>None.</p>".to_owned() } else { format!("<ul>\n{items}</ul>") }
+    format!("<ul>\n{items}</ul>")
 }

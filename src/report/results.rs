@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 
 use rayon::prelude::*;
 
+use super::looks::Looks;
 use super::text;
 use super::totals::{RunFigures, Totals};
 use crate::Result;
@@ -19,12 +20,13 @@ pub(crate) type Load<'a> = dyn Fn(usize, usize, u64) -> Result<Option<RunRecord>
 
 pub(super) struct Results<'a> {
     pub plan: &'a Plan,
-    pub scenarios: Vec<Scenario<'a>>,
+    pub scenarios: Vec<ScenarioTotals<'a>>,
     /// The allocators of all scenarios, each once.
     pub allocators: Vec<&'a str>,
+    pub looks: Looks,
 }
 
-pub(super) struct Scenario<'a> {
+pub(super) struct ScenarioTotals<'a> {
     pub plan: &'a PlannedScenario,
     /// In the config's order.
     pub allocators: Vec<Totals<'a>>,
@@ -46,10 +48,10 @@ impl<'a> Results<'a> {
                 totals.sample.frames = thinned(totals.sample.frames, frames_each);
                 Ok(totals)
             })?;
-            Ok(Scenario { plan: scenario, allocators })
+            Ok(ScenarioTotals { plan: scenario, allocators })
         };
         let scenarios = in_parallel(&plan.scenarios, fold_scenario)?;
-        Ok(Self { plan, scenarios, allocators: text::distinct(names) })
+        Ok(Self { plan, scenarios, allocators: text::distinct(names), looks: Looks::of(plan) })
     }
 
     /// Every scenario's allocators, in the config's order.
@@ -84,7 +86,7 @@ fn in_parallel<'a, T: Sync, U: Send>(
     items.par_iter().enumerate().map(work).collect::<Vec<_>>().into_iter().collect()
 }
 
-impl<'a> Scenario<'a> {
+impl<'a> ScenarioTotals<'a> {
     /// What the allocators are ranked by.
     pub fn criterion(&self) -> Measure {
         if self.plan.snapshot { Measure::SumRate } else { Measure::Prr }

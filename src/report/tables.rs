@@ -4,7 +4,7 @@ mod sheet;
 
 use sheet::{Row, Sheet};
 
-use super::files::File;
+use super::files::ReportFile;
 use super::results::{Measure, Results};
 use super::text::causes;
 use super::totals::{Bin, HistogramOf, Pooled, Totals, rate_statistics_mbps};
@@ -13,7 +13,7 @@ use crate::metrics::statistics::{Histogram, ratio, share};
 const LOSSES: &str = "unserved,half_duplex,weak_signal,collision,hidden_node";
 
 /// Every table that applies to these results.
-pub(super) fn all(results: &Results) -> Vec<File> {
+pub(super) fn all(results: &Results) -> Vec<ReportFile> {
     let mut sheets =
         vec![summary(results), prr(results), rates(results), per_run(results), timing(results)];
     if results.scenarios.iter().any(|scenario| scenario.allocators.len() > 1) {

@@ -4,15 +4,16 @@ use std::path::Path;
 
 use unicode_width::UnicodeWidthStr;
 
-use super::comparison::{self, Column};
-use super::results::{Results, Scenario};
+use super::charts::Chart;
+use super::comparison::{self, RankingColumn};
+use super::results::{Results, ScenarioTotals};
 use super::{files, text};
 
 /// Further scenarios are left to `summary.csv` once the table is this long.
 const MOST_LINES: usize = 80;
 
 /// Each scenario's ranking, then where the files are. It ends without a line break.
-pub(super) fn table(results: &Results, folder: &Path) -> String {
+pub(super) fn table(results: &Results, figures: &[Chart], folder: &Path) -> String {
     let mut lines = Vec::new();
     for (index, scenario) in results.scenarios.iter().enumerate() {
         if lines.len() >= MOST_LINES {
@@ -26,10 +27,12 @@ pub(super) fn table(results: &Results, folder: &Path) -> String {
     let shown = |path: &Path| text::visible(&path.display().to_string());
     lines.push(format!("Tables and charts: {}", shown(folder)));
     lines.push(format!("All on one page:   {}", shown(&folder.join(files::PAGE))));
+    let pdf = |figure: &Chart| shown(&folder.join(format!("{}.pdf", figure.stem)));
+    lines.extend(figures.iter().map(|figure| format!("Figure:            {}", pdf(figure))));
     lines.join("\n")
 }
 
-fn ranking(results: &Results, scenario: &Scenario) -> Vec<String> {
+fn ranking(results: &Results, scenario: &ScenarioTotals) -> Vec<String> {
     let name = text::visible(results.title_of(scenario.plan));
     let mut rows = vec![String::new(); 1 + scenario.allocators.len()];
     for column in comparison::columns(scenario) {
@@ -42,7 +45,7 @@ fn ranking(results: &Results, scenario: &Scenario) -> Vec<String> {
         .collect()
 }
 
-fn append(rows: &mut [String], column: &Column) {
+fn append(rows: &mut [String], column: &RankingColumn) {
     let cells = || std::iter::once(&column.heading).chain(&column.cells);
     let width = cells().map(|cell| cell.width()).max().unwrap_or(0);
     for (row, cell) in rows.iter_mut().zip(cells()) {

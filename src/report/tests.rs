@@ -1,6 +1,7 @@
 //! Reports of made-up records, whose figures can be worked out by hand.
 
-mod fixture;
+mod figures;
+pub(super) mod fixture;
 mod messages;
 
 use std::fs;

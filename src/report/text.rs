@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::ops::RangeInclusive;
 
+use crate::error::suggest;
 pub(super) use crate::escape::visible;
 use crate::metrics::record::Outcome;
 use crate::metrics::statistics::Estimate;
@@ -67,31 +68,17 @@ pub(super) fn figure(value: Option<f64>, decimals: usize) -> String {
     value.map_or_else(|| "-".to_owned(), |value| format!("{value:.decimals$}").replace('-', "−"))
 }
 
-/// A config key as an axis label: `Tx power (dBm)`. A key without a unit stays as it is.
-pub(super) fn key_label(key: &str) -> String {
-    const UNITS: [(&str, &str); 13] = [
-        ("_per_km", "vehicles/km"),
-        ("_kmh", "km/h"),
-        ("_m", "m"),
-        ("_ms", "ms"),
-        ("_s", "s"),
-        ("_db", "dB"),
-        ("_dbi", "dBi"),
-        ("_dbm", "dBm"),
-        ("_mbps", "Mbps"),
-        ("_mhz", "MHz"),
-        ("_ghz", "GHz"),
-        ("_deg", "°"),
-        ("_bytes", "bytes"),
-    ];
-    // Other sections share names, such as `period_ms`.
-    let name = ["mobility.", "radio."].iter().find_map(|it| key.strip_prefix(it)).unwrap_or(key);
-    let label = UNITS.iter().find_map(|(suffix, unit)| {
-        let words = name.strip_suffix(suffix)?.replace(['.', '_'], " ");
-        let (first, rest) = words.split_at_checked(1)?;
-        Some(format!("{}{rest} ({unit})", first.to_uppercase()))
-    });
-    label.unwrap_or_else(|| key.to_owned())
+/// Help for a name that is not among the `known`: the nearest if one is near, and all of them.
+pub(crate) fn choices<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    const MOST_LISTED: usize = 40;
+    let known: Vec<&str> = known.into_iter().collect();
+    if known.is_empty() {
+        return "there is none to choose: remove it".to_owned();
+    }
+    let nearest = Some(suggest(word, known.iter().copied())).filter(|help| help.ends_with('?'));
+    let more = if known.len() > MOST_LISTED { ", …" } else { "" };
+    let listed = known[..known.len().min(MOST_LISTED)].join(", ");
+    format!("{}the choices are: {listed}{more}", nearest.map_or(String::new(), |it| it + " "))
 }
 
 /// `1 run`, `2 runs`.
@@ -138,14 +125,6 @@ mod tests {
     #[test]
     fn a_single_run_that_lost_something_does_not_read_as_perfect() {
         assert_eq!(estimates([Some(Estimate { value: 0.99998, ci95: None })], 4..=6), ["0.99998"]);
-    }
-
-    #[test]
-    fn a_swept_key_becomes_words_and_a_unit() {
-        assert_eq!(
-            ["mobility.density_per_km", "allocation.period_ms", "grid.subchannels"].map(key_label),
-            ["Density (vehicles/km)", "Allocation period (ms)", "grid.subchannels"]
-        );
     }
 
     #[test]

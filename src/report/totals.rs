@@ -109,7 +109,7 @@ impl Bin<'_> {
 
 impl<'a> Totals<'a> {
     pub fn new(scenario: &'a PlannedScenario, allocator: &'a PlannedAllocator) -> Self {
-        let classes = allocator.classes.as_ref().unwrap_or(&scenario.classes);
+        let classes = scenario.classes_of(allocator);
         Self {
             scenario,
             allocator,
@@ -206,7 +206,7 @@ impl<'a> Totals<'a> {
     }
 
     pub fn classes(&self) -> &'a [PlannedClass] {
-        self.allocator.classes.as_ref().unwrap_or(&self.scenario.classes)
+        self.scenario.classes_of(self.allocator)
     }
 
     /// The period that stands for the sample run in a chart.

@@ -1,95 +1,169 @@
-//! One allocation on the grid of subframes by subchannels, with its conflicts.
+//! One period on the grid of slots by subchannels, and where sharing it lost messages.
 
 use std::collections::BTreeMap;
 
-use super::{About, allocator_title, figure_of};
+use super::plots::{Plots, sends};
+use super::{ChartKind, ChartShape};
 use crate::allocator::check::Conflict;
+use crate::metrics::record::Outcome;
 use crate::metrics::sample::Frame;
 use crate::report::figure::{
-    Arrangement, Axis, Figure, Key, Mark, Marker, Panel, Style, Symbol, colour,
+    Arrangement, Axis, Datum, Figure, LegendKey, Mark, Marker, Plot, Resizing, Style, Symbol,
+    colour,
 };
-use crate::report::results::Results;
 use crate::report::totals::Totals;
-use crate::report::{scene, text};
+use crate::report::view::{Form, View};
+use crate::report::{map_area, text};
 
 const MOST_GRIDS: usize = 24;
 
-/// The shade of a resource that 1, 2, 3 and more vehicles hold.
-pub(in crate::report) const USERS_RGB: [u32; 4] = [0xcfe3f3, 0x93c1e3, 0x5b9bd0, 0x2f74b0];
+/// The shade of a resource that 1, 2, and more vehicles hold.
+pub(in crate::report) const USERS_RGB: [u32; 3] = [0xdbe9f6, 0xb4d2ec, 0x8ab8e0];
+/// The fewest receptions lost on a resource for each shade, and its name. All are darker than
+/// [`USERS_RGB`], for print in grey.
+pub(in crate::report) const LOSS_LEVELS: [(u32, u32, &str); 3] = [
+    (1, 0xf08a24, "1 to 9 receptions lost to conflicts"),
+    (10, 0xc2330f, "10 to 49"),
+    (50, 0x5c0a0a, "50 or more"),
+];
 
 /// A conflict's name, its marker, and how far above the middle of a resource that stands.
-fn conflict_sign(conflict: Conflict) -> (&'static str, Style, f64) {
-    match conflict {
-        Conflict::SameSubframe => {
-            ("Type II: one subframe in a cluster", Style::marked(Marker::Cross, 0xd55e00), 0.2)
-        }
-        Conflict::HiddenOverlap => {
-            ("Type IV: hidden partners overlap", Style::marked(Marker::Diamond, 0x000000), -0.2)
-        }
-    }
-}
+const CONFLICTS: [(Conflict, &str, Marker, f64); 2] = [
+    (Conflict::SameSubframe, "Type II: one subframe in a cluster", Marker::Cross, 0.2),
+    (Conflict::HiddenOverlap, "Type IV: hidden partners overlap", Marker::Diamond, -0.2),
+];
 
-pub(super) fn chart(results: &Results) -> Option<Figure> {
-    let caption = "One window of the first run. Reuse of a resource is harmless between vehicles \
-        that are far apart; the marks show where it breaks a constraint.";
-    let about = About("allocation", "An allocation", caption.into());
-    let users = ["1 vehicle", "2", "3", "4 or more"].into_iter().zip(USERS_RGB);
-    let conflicts = [Conflict::SameSubframe, Conflict::HiddenOverlap].map(conflict_sign);
-    let legend = users
-        .map(|(label, rgb)| Key::new(label, Symbol::Area(colour(rgb))))
-        .chain(conflicts.map(|(label, style, _)| Key::new(label, Symbol::Point(style))))
-        .collect();
-    let stills: Vec<_> = results.totals().filter_map(|it| Some((it, it.still()?))).collect();
-    let mut figure = figure_of(about, legend, (&stills, MOST_GRIDS), |&(totals, frame)| {
-        panel(results, totals, frame)
+/// A slot and a subchannel.
+type Resource = (usize, usize);
+
+pub(super) const ALLOCATION: ChartKind = ChartKind {
+    name: "allocation",
+    heading: "An allocation",
+    caption: "One period of the first run. Reuse of a resource is harmless between vehicles that \
+        are far apart: red shows where its senders lost receptions in range to half duplex \
+        or interference. A snapshot sends nothing, so there the broken constraints are \
+        marked.",
+    make: chart,
+    shape: ChartShape::Panels,
+    needs_messages: false,
+};
+
+fn chart(view: &View) -> Option<Figure> {
+    let facets =
+        view.facets(Form::Single, |totals| totals.grid().is_some() && totals.still().is_some());
+    let mut plots = Plots::of_facets(&facets, MOST_GRIDS, |plot, facet| {
+        draw_grid(plot, facet.series[0].totals())
+    });
+    let shown: Vec<&Totals> = facets.totals().take(MOST_GRIDS).collect();
+    let area = |(label, rgb)| LegendKey::new(label, Symbol::Area(colour(rgb)));
+    plots.legend =
+        vec![["1 vehicle", "2", "3 or more"].into_iter().zip(USERS_RGB).map(area).collect()];
+    if shown.iter().any(|it| sends(it)) {
+        plots.legend.push(LOSS_LEVELS.map(|(_, rgb, label)| area((label, rgb))).into());
+    }
+    if shown.iter().any(|it| !sends(it)) {
+        plots.legend.push(
+            CONFLICTS
+                .map(|(_, label, marker, _)| {
+                    LegendKey::new(label, Symbol::Point(Style::marked(marker, 0)))
+                })
+                .into(),
+        );
+    }
+    let grids: Vec<[usize; 2]> = shown.iter().filter_map(|totals| totals.grid()).collect();
+    let mut figure = plots.on_each(|index| {
+        let [slots, subchannels] = grids[index];
+        // An NR grid has more slots than the period has subframes.
+        let name = if slots == shown[index].scenario.subframes { "Subframe" } else { "Slot" };
+        (Axis::indices(name, slots), Axis::indices("Subchannel", subchannels))
     })?;
-    let shown = || stills.iter().take(MOST_GRIDS).map(|(totals, _)| totals.scenario);
-    let (subframes, subchannels) =
-        (shown().map(|it| it.subframes).max()?, shown().map(|it| it.subchannels).max()?);
-    let width_px = (subframes as f64 * 26.0).clamp(420.0, 820.0);
-    let plot_px = (width_px, (subchannels as f64 * 21.0).clamp(64.0, 320.0));
-    let columns =
-        if figure.panels.len() > 8 || (width_px < 500.0 && stills.len() > 2) { 2 } else { 1 };
-    figure.arrangement = Arrangement { columns, plot_px };
+    let [slots, subchannels] =
+        [0, 1].map(|side| grids.iter().map(|grid| grid[side]).max().unwrap_or(1) as f64);
+    let plot_px = ((slots * 26.0).clamp(420.0, 820.0), (subchannels * 18.0).clamp(54.0, 320.0));
+    let is_many = grids.len() > 8 || (plot_px.0 < 500.0 && grids.len() > 2);
+    let columns = if is_many { facets.columns.filter(|&it| it <= 3).unwrap_or(2) } else { 1 };
+    let plot_px = (plot_px.0.min(1260.0 / columns as f64), plot_px.1);
+    figure.arrangement = Arrangement { columns, plot_px, resizing: Resizing::SameHeight };
     Some(figure)
 }
 
-fn panel(results: &Results, totals: &Totals, frame: &Frame) -> Panel {
-    let (subframes, subchannels) = (totals.scenario.subframes, totals.scenario.subchannels);
-    let corner = (subframes as f64 - 0.5, subchannels as f64 - 0.5);
-    let mut marks = vec![Mark::rectangle((-0.5, -0.5), corner, colour(0xf6f6f6))];
-    for ((subframe, subchannel), users) in users(frame) {
-        let (x, y) = (subframe as f64, subchannel as f64);
-        let shade = colour(USERS_RGB[users.min(USERS_RGB.len()) - 1]);
-        marks.push(Mark::rectangle((x - 0.45, y - 0.47), (x + 0.45, y + 0.47), shade));
-    }
-    for conflict in [Conflict::SameSubframe, Conflict::HiddenOverlap] {
-        let (_, style, rise) = conflict_sign(conflict);
-        let resources = scene::conflicting_resources(frame, conflict);
-        let sign = |(x, y)| Mark::Point((x as f64, y as f64 + rise), style.sized(3.0));
-        marks.extend(resources.into_iter().map(sign));
-    }
-    Panel {
-        title: format!("{}, {}", allocator_title(results, totals), census(frame)),
-        x: Axis::indices("Subframe", subframes),
-        y: Axis::indices("Subchannel", subchannels),
-        marks,
-    }
-}
-
-/// The number of vehicles that hold each (subframe, subchannel) that is in use.
-fn users(frame: &Frame) -> BTreeMap<(usize, usize), usize> {
-    let mut users = BTreeMap::new();
-    for grant in frame.vehicles.iter().filter_map(|vehicle| vehicle.grant) {
-        for subchannel in grant.subchannels() {
-            *users.entry((grant.subframe(), subchannel)).or_default() += 1;
+fn draw_grid(plot: &mut Plot, totals: &Totals) {
+    let (Some([slots, subchannels]), Some(frame)) = (totals.grid(), totals.still()) else { return };
+    let corner = (slots as f64 - 0.5, subchannels as f64 - 0.5);
+    plot.marks.push(Mark::rectangle((-0.5, -0.5), corner, colour(0xfafafa)));
+    let lost = losses_by_resource(frame);
+    for (resource, users) in by_resource(frame, |_| 1) {
+        let (x, y) = (resource.0 as f64, resource.1 as f64);
+        let lost = lost.get(&resource).copied().unwrap_or(0);
+        let level = LOSS_LEVELS.iter().rfind(|&&(fewest, ..)| lost >= fewest);
+        let rgb =
+            level.map_or(USERS_RGB[(users as usize).min(USERS_RGB.len()) - 1], |level| level.1);
+        plot.marks.push(Mark::rectangle((x - 0.45, y - 0.47), (x + 0.45, y + 0.47), colour(rgb)));
+        for (curve, count) in
+            [("vehicles", users), ("receptions lost", lost)].into_iter().filter(|it| it.1 > 0)
+        {
+            plot.data.push(Datum {
+                curve: curve.into(),
+                at: (x, y),
+                value: Some(count.into()),
+                ..Datum::default()
+            });
         }
     }
-    users
+    for (conflict, _, marker, rise) in CONFLICTS.into_iter().filter(|_| !sends(totals)) {
+        let sign =
+            |(x, y)| Mark::Point((x as f64, y as f64 + rise), Style::marked(marker, 0).sized(3.0));
+        plot.marks.extend(map_area::conflicting_resources(frame, conflict).into_iter().map(sign));
+    }
+    if !plot.title.is_empty() {
+        plot.title = format!("{}: {}", plot.title, census(totals, frame));
+    }
 }
 
-fn census(frame: &Frame) -> String {
-    let unserved = frame.vehicles.iter().filter(|vehicle| vehicle.grant.is_none()).count();
-    let conflicts = text::counted(frame.conflicts.len() as u64, "conflict");
-    format!("{}, {unserved} unserved, {conflicts}", scene::headcount(frame))
+/// The receptions in range that each vehicle's message lost to half duplex or interference.
+fn losses_by_vehicle(frame: &Frame) -> Vec<u32> {
+    // The first format kept only a selection of the losses.
+    let mut selected = vec![0; frame.vehicles.len()];
+    let is_conflict =
+        |cause| matches!(cause, Outcome::HalfDuplex | Outcome::Collision | Outcome::HiddenNode);
+    for &(sender, ..) in frame.losses.iter().filter(|loss| is_conflict(loss.2)) {
+        selected.get_mut(sender).into_iter().for_each(|count| *count += 1);
+    }
+    frame
+        .vehicles
+        .iter()
+        .zip(selected)
+        .map(|(it, count)| it.lost_to_conflicts.unwrap_or(count))
+        .collect()
+}
+
+/// The same, summed over the holders of each resource that lost any.
+pub(in crate::report) fn losses_by_resource(frame: &Frame) -> BTreeMap<Resource, u32> {
+    let lost = losses_by_vehicle(frame);
+    by_resource(frame, |vehicle| lost[vehicle]).into_iter().filter(|&(_, lost)| lost > 0).collect()
+}
+
+/// Sums an amount over the vehicles that hold each resource in use.
+fn by_resource(frame: &Frame, amount: impl Fn(usize) -> u32) -> BTreeMap<Resource, u32> {
+    let mut sums = BTreeMap::new();
+    for (vehicle, grant) in
+        frame.vehicles.iter().enumerate().filter_map(|(index, it)| Some((index, it.grant?)))
+    {
+        for subchannel in grant.subchannels() {
+            *sums.entry((grant.subframe(), subchannel)).or_default() += amount(vehicle);
+        }
+    }
+    sums
+}
+
+fn census(totals: &Totals, frame: &Frame) -> String {
+    let harm = if sends(totals) {
+        let lost: u32 = losses_by_vehicle(frame).into_iter().sum();
+        let is_selection = frame.losses.len() < frame.lost
+            && frame.vehicles.iter().all(|it| it.lost_to_conflicts.is_none());
+        format!("{}{lost} lost", if is_selection { "≥ " } else { "" })
+    } else {
+        text::counted(frame.conflicts.len() as u64, "conflict")
+    };
+    format!("{}, {harm}", map_area::headcount(frame))
 }

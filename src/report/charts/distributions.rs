@@ -1,99 +1,151 @@
 //! Distributions over messages and vehicles, pooled over the runs.
 
-use super::{
-    About, MOST_PANELS, allocator_keys, figure_of, prr_label, sending, style_of, with_common_y, xs,
-    ys,
-};
+use super::plots::{Plots, prr_label, sends};
+use super::{ChartKind, ChartShape};
 use crate::metrics::statistics::Histogram;
-use crate::report::figure::{Axis, Figure, Mark, Panel, Symbol, Xy};
-use crate::report::results::{Results, Scenario};
-use crate::report::totals::{HistogramOf, Totals};
+use crate::report::figure::{Axis, Figure, Mark, Plot, Xy};
+use crate::report::totals::Totals;
+use crate::report::view::{Form, Series, View};
 
-pub(super) fn inter_reception(results: &Results) -> Option<Figure> {
-    let caption = "How often the gap between two messages from one sender in range is longer \
-        than a given time. A long tail means that the same vehicles stay unheard.";
-    let about = About("inter_reception", "Inter-reception time", caption.into());
-    tails(results, about, "Inter-reception time (ms)", |totals| &totals.inter_reception_ms)
+/// A CCDF's axis ends here, since anything rarer is a handful of events.
+const RAREST_SHARE: f64 = 1e-6;
+
+pub(super) const LATENCY: ChartKind = ChartKind {
+    name: "latency",
+    heading: "Latency",
+    caption: "From a message's birth to the end of the first copy received, in range. Lost \
+        messages have none, so read it beside the PRR.",
+    make: latency,
+    shape: ChartShape::Series,
+    needs_messages: true,
+};
+
+pub(super) const LATENCY_CCDF: ChartKind = ChartKind {
+    name: "latency_ccdf",
+    heading: "The tail of the latency",
+    caption: "The share of the receptions in range that took longer than a given time.",
+    make: |view| ccdf(view, "Latency (ms)", latency_ms),
+    shape: ChartShape::Series,
+    needs_messages: true,
+};
+
+pub(super) const INTER_RECEPTION: ChartKind = ChartKind {
+    name: "inter_reception",
+    heading: "Inter-reception time",
+    caption: "How often the gap between two messages from one sender in range is longer than a \
+        given time. A long tail means that the same vehicles stay unheard.",
+    make: |view| ccdf(view, "Inter-reception time (ms)", |it| Some((&it.inter_reception_ms, 1.0))),
+    shape: ChartShape::Series,
+    needs_messages: true,
+};
+
+pub(super) const INFORMATION_AGE: ChartKind = ChartKind {
+    name: "information_age",
+    heading: "Information age",
+    caption: "How often the newest message held from a sender in range is older than a given \
+        time.",
+    make: |view| ccdf(view, "Information age (ms)", |it| Some((&it.information_age_ms, 1.0))),
+    shape: ChartShape::Series,
+    needs_messages: true,
+};
+
+pub(super) const FAIRNESS: ChartKind = ChartKind {
+    name: "fairness",
+    heading: "Fairness across vehicles",
+    caption: "The share of senders whose own PRR is at most a given value. A steep curve means \
+        that all fare alike.",
+    make: fairness,
+    shape: ChartShape::Series,
+    needs_messages: true,
+};
+
+pub(super) const BUSY_RATIO: ChartKind = ChartKind {
+    name: "busy_ratio",
+    heading: "Channel busy ratio",
+    caption: "The share of the channel that a vehicle finds busy, over vehicles and time.",
+    make: busy_ratio,
+    shape: ChartShape::Series,
+    needs_messages: true,
+};
+
+/// Picks a histogram, and the size of the unit in which it counts.
+type Counts = for<'a> fn(&'a Totals) -> Option<(&'a Histogram, f64)>;
+
+fn latency_ms<'a>(totals: &'a Totals) -> Option<(&'a Histogram, f64)> {
+    Some((&totals.messages.as_ref()?.latency_us, 1e-3))
 }
 
-pub(super) fn information_age(results: &Results) -> Option<Figure> {
-    let caption = "How often the newest message held from a sender in range is older than a \
-        given time.";
-    let about = About("information_age", "Information age", caption.into());
-    tails(results, about, "Information age (ms)", |totals| &totals.information_age_ms)
+fn latency(view: &View) -> Option<Figure> {
+    // A few stragglers would squeeze the rest against the axis.
+    let nearly_all = |totals: &&Totals| {
+        latency_ms(totals).and_then(|(it, unit)| Some(it.quantile(0.999)? as f64 * unit))
+    };
+    let x = Axis::covering("Latency (ms)", view.totals.iter().filter_map(nearly_all).chain([0.0]));
+    cdf(view, latency_ms).on(x.padded(0.02), cdf_axis())
 }
 
-pub(super) fn fairness(results: &Results) -> Option<Figure> {
-    let caption = "The share of senders whose own PRR is at most a given value. A steep curve \
-        means that all fare alike.";
-    let about = About("fairness", "Fairness across vehicles", caption.into());
-    of_curves(results, about, |scenario| {
-        let marks = curves(results, scenario, |totals| rising(&totals.sender_prr_permille, 1e-3));
-        let x = Axis::shares(format!("A sender's {}", prr_label([scenario])), xs(&marks));
-        (x, Axis::shares("Cumulative share of senders", [0.0]), marks)
+fn fairness(view: &View) -> Option<Figure> {
+    let plots = cdf(view, |totals| Some((&totals.sender_prr_permille, 1e-3)));
+    let label = format!(
+        "{}, of each sender",
+        prr_label(view.totals.iter().copied().filter(|it| sends(it)))
+    );
+    let x = Axis::shares(label, plots.xs());
+    plots.on(x, cdf_axis())
+}
+
+fn busy_ratio(view: &View) -> Option<Figure> {
+    let plots = cdf(view, |totals| Some((&totals.busy_percent, 1e-2)));
+    let x = Axis::covering("Channel busy ratio", plots.xs().chain([0.0, 0.05])).padded(0.02);
+    plots.on(x, cdf_axis())
+}
+
+fn cdf_axis() -> Axis {
+    Axis::shares("CDF", [0.0])
+}
+
+fn cdf(view: &View, counts: Counts) -> Plots {
+    let facets = view.facets(Form::Lines, |it| sends(it) && counts(it).is_some());
+    Plots::of_series(&facets, |plot, series| {
+        let Some((histogram, unit)) = counts(series.totals()) else { return };
+        let steps = histogram.steps().map(|step| (step.value as f64 * unit, step.share_at_most));
+        add_staircase(plot, series, None, 0.0, steps.collect());
     })
 }
 
-pub(super) fn busy_ratio(results: &Results) -> Option<Figure> {
-    let caption = "The share of the grid that a vehicle finds busy, over vehicles and windows.";
-    let about = About("busy_ratio", "Channel busy ratio", caption.into());
-    of_curves(results, about, |scenario| {
-        let marks = curves(results, scenario, |totals| rising(&totals.busy_percent, 1e-2));
-        let x = Axis::covering("Channel busy ratio", xs(&marks).chain([0.0, 0.05])).padded(0.02);
-        (x, Axis::shares("Cumulative share", [0.0]), marks)
-    })
-}
-
-fn tails(results: &Results, about: About, label: &str, times_ms: HistogramOf) -> Option<Figure> {
-    let figure = of_curves(results, about, |scenario| {
-        let steps = scenario.allocators.iter().flat_map(|totals| times_ms(totals).steps());
-        // The tail is what lies beyond one window, so much shorter times are of no interest.
-        let start_ms = 0.5 * scenario.plan.subframes as f64;
-        let end_ms = steps.map(|step| step.value as f64).fold(4.0 * start_ms, f64::max);
-        let x = Axis::logarithmic(label, [start_ms, end_ms]).cut_to(start_ms, end_ms);
-        let marks = curves(results, scenario, |totals| falling(times_ms(totals), x.range.start));
-        let y = Axis::logarithmic("Share that is longer", ys(&marks).chain([0.01, 1.0]));
-        (x, y.padded(0.02), marks)
+fn ccdf(view: &View, label: &str, counts: Counts) -> Option<Figure> {
+    let facets = view.facets(Form::Lines, |it| sends(it) && counts(it).is_some());
+    let quantiles = |share| {
+        let histograms = facets.totals().filter_map(counts);
+        histograms.filter_map(move |(it, unit)| Some((it.quantile(share)? as f64).max(1.0) * unit))
+    };
+    // The tail lies beyond the usual time, so much shorter times are of no interest.
+    let start = 0.5 * quantiles(0.5).reduce(f64::min).unwrap_or(100.0);
+    let end = 1.1 * quantiles(1.0).fold(4.0 * start, f64::max);
+    let plots = Plots::of_series(&facets, |plot, series| {
+        let Some((histogram, unit)) = counts(series.totals()) else { return };
+        let steps = histogram.steps().map(|step| (step.value as f64 * unit, step.share_above));
+        add_staircase(plot, series, Some(start), 1.0, steps.collect());
     });
-    figure.map(with_common_y)
+    let shares = plots.values().filter(|&share| share > 0.0).map(|share| share.max(RAREST_SHARE));
+    let y = Axis::logarithmic("CCDF", shares.chain([0.01, 1.0])).padded(0.02);
+    plots.on(Axis::logarithmic_within(label, start..end), y)
 }
 
-fn of_curves(
-    results: &Results,
-    about: About,
-    plot: impl Fn(&Scenario) -> (Axis, Axis, Vec<Mark>),
-) -> Option<Figure> {
-    let legend = allocator_keys(results, Symbol::Curve);
-    figure_of(about, legend, (&sending(results), MOST_PANELS), |scenario| {
-        let (x, y, marks) = plot(scenario);
-        Panel { title: results.title_of(scenario.plan).to_owned(), x, y, marks }
-    })
+/// Each step is a value and the share from there on. `level` is the share before the first, and is
+/// drawn from `start` if that comes earlier.
+fn add_staircase(plot: &mut Plot, series: &Series, start: Option<f64>, level: f64, steps: Vec<Xy>) {
+    let Some(&(first, _)) = steps.first() else { return };
+    steps.iter().for_each(|&step| plot.record(&series.label, step, None));
+    let lead = start.filter(|&start| start < first).map(|start| (start, level));
+    plot.marks
+        .push(Mark::Curve(lead.into_iter().chain(staircase(level, steps)).collect(), series.style));
 }
 
-fn curves(
-    results: &Results,
-    scenario: &Scenario,
-    points: impl Fn(&Totals) -> Vec<Xy>,
-) -> Vec<Mark> {
-    let series = scenario.allocators.iter().map(|it| (points(it), style_of(results, it)));
-    series.filter(|(points, _)| !points.is_empty()).map(|it| Mark::Curve(it.0, it.1)).collect()
-}
-
-/// The staircase of the share at or below each value, which is counted in `unit`s.
-fn rising(histogram: &Histogram, unit: f64) -> Vec<Xy> {
-    staircase(0.0, histogram.steps().map(|step| (step.value as f64 * unit, step.share_at_most)))
-}
-
-/// The staircase of the share above each value, from `start` on.
-fn falling(histogram: &Histogram, start: f64) -> Vec<Xy> {
-    let steps = || histogram.steps().map(|step| (step.value as f64, step.share_above));
-    let level = steps().take_while(|&(x, _)| x <= start).last().map_or(1.0, |(_, share)| share);
-    let first = (histogram.total() > 0).then_some((start, level));
-    first.into_iter().chain(staircase(level, steps().filter(|&(x, _)| x > start))).collect()
-}
-
-fn staircase(mut level: f64, steps: impl Iterator<Item = Xy>) -> Vec<Xy> {
-    steps.flat_map(|(x, next)| [(x, std::mem::replace(&mut level, next)), (x, next)]).collect()
+fn staircase(mut level: f64, steps: Vec<Xy>) -> impl Iterator<Item = Xy> {
+    steps
+        .into_iter()
+        .flat_map(move |(x, next)| [(x, std::mem::replace(&mut level, next)), (x, next)])
 }
 
 #[cfg(test)]
@@ -101,10 +153,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_tail_drops_at_each_value_and_begins_at_the_share_beyond_its_start() {
-        let mut histogram = Histogram::default();
-        histogram.add([(5, 2), (100, 1), (200, 1)]);
-        let expected = [(10.0, 0.5), (100.0, 0.5), (100.0, 0.25), (200.0, 0.25), (200.0, 0.0)];
-        assert_eq!(falling(&histogram, 10.0), expected);
+    fn a_tail_holds_its_level_up_to_each_value_and_drops_there() {
+        let corners: Vec<Xy> = staircase(1.0, vec![(100.0, 0.25), (200.0, 0.0)]).collect();
+        assert_eq!(corners, [(100.0, 1.0), (100.0, 0.25), (200.0, 0.25), (200.0, 0.0)]);
     }
 }

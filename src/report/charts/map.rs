@@ -1,110 +1,203 @@
-//! Where the vehicles are, and which of them form a cluster.
+//! Where the vehicles, buildings, sites and roadside units are, and which vehicles form a cluster.
 
 use plotters::style::Color;
 
-use super::{About, figure_of};
-use crate::metrics::sample::Frame;
+use super::plots::{Plots, class_names};
+use super::{ChartKind, ChartShape};
+use crate::metrics::sample::{Frame, Sample};
 use crate::report::figure::{
-    Arrangement, Axis, Figure, Key, Mark, Panel, Style, Symbol, Xy, colour,
+    Arrangement, Axis, Figure, LegendKey, Mark, Marker, Plot, Resizing, Style, Symbol, colour,
 };
-use crate::report::results::{Results, Scenario};
-use crate::report::scene::{self, Scene};
-use crate::report::text;
+use crate::report::map_area::{self, MapArea};
+use crate::report::totals::Totals;
+use crate::report::view::{Form, View};
 
 const MOST_MAPS: usize = 12;
-const CLUSTER_RGB: u32 = 0x777777;
-const STRIP_PX: (f64, f64) = (820.0, 190.0);
-const SQUARE_PX: (f64, f64) = (480.0, 480.0);
+const CLUSTER_RGB: u32 = 0x555555;
+const BUILDING_RGB: u32 = 0xd4cfc7;
+const STRIP_PX: (f64, f64) = (820.0, 150.0);
 
-struct View<'a> {
-    scenario: &'a Scenario<'a>,
-    frame: &'a Frame,
-    /// None in a snapshot, whose vehicles have no positions.
-    scene: Option<Scene>,
-}
+pub(super) const MAP: ChartKind = ChartKind {
+    name: "map",
+    heading: "Vehicles and clusters",
+    caption: "One moment of the first run. Along a straight road, which is drawn wider than it \
+        is, each bar spans a cluster. Elsewhere an outline surrounds the largest.",
+    make: chart,
+    shape: ChartShape::Panels,
+    needs_messages: false,
+};
 
-pub(super) fn chart(results: &Results) -> Option<Figure> {
-    let caption = "One moment of the first run. Along a straight road, which is drawn wider than \
-        it is, each bar spans a cluster; elsewhere an outline surrounds it.";
-    let about = About("map", "Vehicles and clusters", caption.into());
-    let views: Vec<View> = results.scenarios.iter().filter_map(view).collect();
-    let shown = &views[..views.len().min(MOST_MAPS)];
-    let planned = shown.iter().flat_map(|view| &view.scenario.plan.classes);
-    let classes = text::distinct(planned.map(|class| class.name.as_str()));
-    let key = |(index, name): (usize, &&str)| Key::new(*name, Symbol::Point(Style::nth(index)));
-    let mut legend: Vec<Key> = classes.iter().enumerate().map(key).collect();
-    if shown.iter().any(|view| view.scene.is_some() && !view.frame.clusters.is_empty()) {
-        legend.push(Key::new("cluster", Symbol::Area(colour(CLUSTER_RGB).mix(0.5))));
-    }
-    let is_square = shown.iter().any(|view| view.scene.as_ref().is_some_and(|it| !it.is_strip));
-    let mut figure = figure_of(about, legend, (&views, MOST_MAPS), |view| {
-        let class_style = |vehicle: usize| {
-            let class = view.scenario.plan.classes.get(view.frame.vehicles[vehicle].class);
-            let index = class.and_then(|class| classes.iter().position(|&it| it == class.name));
-            let is_crowded = view.frame.vehicles.len() > 60;
-            Style::nth(index.unwrap_or(0)).sized(if is_crowded { 2.25 } else { 4.0 })
-        };
-        let name = results.title_of(view.scenario.plan);
-        match &view.scene {
-            Some(scene) => map_panel(name, view.frame, scene, class_style),
-            None => membership_panel(name, view.frame, class_style),
-        }
-    })?;
-    figure.arrangement = match is_square {
-        true => Arrangement { plot_px: SQUARE_PX, ..figure.arrangement },
-        false => Arrangement { plot_px: STRIP_PX, columns: shown.len().div_ceil(6) },
+fn chart(view: &View) -> Option<Figure> {
+    // All allocators meet the same traffic, but not all of them have clusters and sites.
+    let scenarios = view.totals.chunk_by(|a, b| a.scenario.name == b.scenario.name);
+    let lacks = |it: &&&Totals| {
+        (it.sample.sites_m.is_empty(), it.still().is_none_or(|frame| frame.clusters.is_empty()))
     };
+    let fullest: Vec<&&Totals> = scenarios
+        .filter_map(|all| all.iter().filter(|it| it.still().is_some()).min_by_key(lacks))
+        .collect();
+    let facets =
+        view.facets(Form::Single, |totals| fullest.iter().any(|it| std::ptr::eq(**it, totals)));
+    let classes = class_names(&facets);
+    let mut plots =
+        Plots { plots: Vec::new(), legend: Vec::new(), wanted: facets.panels.len(), columns: None };
+    let (mut axes, mut areas, mut features) = (Vec::new(), Vec::new(), Features::default());
+    for totals in facets.totals().take(MOST_MAPS) {
+        let frame = totals.still()?;
+        let mut plot = Plot { title: view.scenario_label(totals), ..Plot::default() };
+        let class = |vehicle: usize| {
+            let name =
+                totals.classes().get(frame.vehicles[vehicle].class).map_or("", |it| &it.name);
+            let style = Style::nth(classes.iter().position(|&it| it == name).unwrap_or(0));
+            (
+                view.picks.label_or(name, name),
+                style.sized(if frame.vehicles.len() > 60 { 2.25 } else { 4.0 }),
+            )
+        };
+        match MapArea::around(&totals.sample, [frame]).map(MapArea::squared) {
+            Some(area) => {
+                features.draw_buildings(&mut plot, &totals.sample);
+                features.draw_clusters(&mut plot, frame, &area);
+                draw_vehicles(&mut plot, frame, class);
+                features.draw_stations(&mut plot, &totals.sample, frame);
+                axes.push(map_axes(&area));
+                areas.push(area);
+            }
+            None => axes.push(draw_membership(&mut plot, frame, class)),
+        }
+        plots.plots.push(plot);
+    }
+    let key = |(index, name): (usize, &&str)| {
+        LegendKey::new(view.picks.label_or(name, name), Symbol::Point(Style::nth(index)))
+    };
+    plots.legend = vec![classes.iter().enumerate().map(key).collect(), features.legend];
+    let mut figure = plots.on_each(|index| axes[index].clone())?;
+    arrange(&mut figure, &areas, 480.0);
     Some(figure)
 }
 
-/// All allocators meet the same traffic, but not all of them form clusters.
-fn view<'a>(scenario: &'a Scenario) -> Option<View<'a>> {
-    let stills = scenario.allocators.iter().filter_map(|totals| totals.still());
-    let frame = stills.min_by_key(|frame| frame.clusters.is_empty())?;
-    Some(View { scenario, frame, scene: Scene::around([frame], 1.0) })
+/// Squares of this side if any of the areas is no strip, and else strips under each other.
+pub(super) fn arrange(figure: &mut Figure, areas: &[MapArea], side_px: f64) {
+    figure.arrangement = match areas.iter().any(|area| !area.is_strip) {
+        true => Arrangement {
+            plot_px: (side_px, side_px),
+            resizing: Resizing::TrueToScale,
+            ..figure.arrangement
+        },
+        false => Arrangement {
+            plot_px: STRIP_PX,
+            columns: figure.panels.len().div_ceil(6),
+            resizing: Resizing::SameHeight,
+        },
+    };
 }
 
-fn map_panel(name: &str, frame: &Frame, scene: &Scene, style: impl Fn(usize) -> Style) -> Panel {
-    let mut marks = Vec::new();
-    for mut outline in scene.cluster_outlines(frame) {
-        let opacity = if scene.is_strip { 0.5 } else { 0.06 };
-        marks.push(Mark::Area(outline.clone(), colour(CLUSTER_RGB).mix(opacity)));
-        if !scene.is_strip {
-            outline.extend(outline.first().copied());
-            marks.push(Mark::Rule(outline, colour(CLUSTER_RGB).mix(0.6)));
+pub(super) fn map_axes(area: &MapArea) -> (Axis, Axis) {
+    let (mut x, mut y) =
+        (Axis::linear("x (m)", area.x_m.clone()), Axis::linear("y (m)", area.y_m.clone()));
+    // Above the road, where the clusters' bars are, y means nothing.
+    y.ticks.retain(|&(at, _)| at <= area.road_top_m);
+    (x.has_grid, y.has_grid) = (false, false);
+    (x, y)
+}
+
+/// Draws what a map has besides vehicles, and keeps a legend of what it has drawn.
+#[derive(Default)]
+pub(super) struct Features {
+    pub legend: Vec<LegendKey>,
+}
+
+impl Features {
+    fn add(
+        &mut self,
+        plot: &mut Plot,
+        label: &str,
+        symbol: Symbol,
+        marks: impl Iterator<Item = Mark>,
+    ) {
+        let before = plot.marks.len();
+        plot.marks.extend(marks);
+        if plot.marks.len() > before && self.legend.iter().all(|key| key.label != label) {
+            self.legend.push(LegendKey::new(label, symbol));
         }
     }
-    let place = |vehicle| Some(Mark::Point(scene::position(frame, vehicle)?, style(vehicle)));
-    marks.extend((0..frame.vehicles.len()).filter_map(place));
-    let mut y = Axis::linear("y (m)", scene.y_m.clone());
-    // Above the road, where the clusters' bars are, y means nothing.
-    y.ticks.retain(|&(at, _)| at <= scene.road_top_m);
-    let time_s = text::number(frame.time_ms as f64 / 1e3);
-    Panel {
-        title: format!("{name} at {time_s} s: {}", census(frame)),
-        x: Axis::linear("x (m)", scene.x_m.clone()),
-        y,
-        marks,
+
+    pub fn draw_buildings(&mut self, plot: &mut Plot, sample: &Sample) {
+        let ink = colour(BUILDING_RGB);
+        let outlines =
+            sample.outlines_m.iter().map(|ring| ring.iter().copied().map(map_area::xy).collect());
+        self.add(plot, "building", Symbol::Area(ink), outlines.map(|ring| Mark::Area(ring, ink)));
+    }
+
+    pub fn draw_stations(&mut self, plot: &mut Plot, sample: &Sample, frame: &Frame) {
+        let units =
+            frame.vehicles.iter().filter(|it| it.is_roadside).filter_map(|it| it.position_m);
+        let unit = Style { is_hollow: true, ..Style::marked(Marker::Square, 0).sized(4.5) };
+        let site = Style::marked(Marker::Up, 0).sized(5.5);
+        for (label, style, places) in
+            [("roadside unit", unit, units.collect()), ("site", site, sample.sites_m.clone())]
+        {
+            let places: Vec<_> = places.into_iter().map(map_area::xy).collect();
+            self.add(
+                plot,
+                label,
+                Symbol::Point(style),
+                places.iter().map(|&at| Mark::Point(at, style)),
+            );
+            places.iter().for_each(|&at| plot.record(label, at, None));
+        }
+    }
+
+    /// In a town clusters overlap so much that all their outlines would hide the map.
+    fn draw_clusters(&mut self, plot: &mut Plot, frame: &Frame, area: &MapArea) {
+        let outlines = area.cluster_outlines(frame).into_iter();
+        if area.is_strip {
+            let ink = colour(CLUSTER_RGB).mix(0.45);
+            return self.add(
+                plot,
+                "cluster",
+                Symbol::Area(ink),
+                outlines.map(|bar| Mark::Area(bar, ink)),
+            );
+        }
+        let largest = outlines.zip(&frame.clusters).max_by_key(|(_, members)| members.len());
+        let ring =
+            largest.map(|(corners, _)| corners.iter().chain(corners.first()).copied().collect());
+        let style = Style::marked(Marker::Circle, CLUSTER_RGB);
+        self.add(
+            plot,
+            "largest cluster",
+            Symbol::Dashes(style),
+            ring.map(|it| Mark::Rule(it, style.colour)).into_iter(),
+        );
     }
 }
 
-/// A row for each cluster, with a marker for each member.
-fn membership_panel(name: &str, frame: &Frame, style: impl Fn(usize) -> Style) -> Panel {
-    let mut marks = Vec::new();
+/// `class` gives the label and the look of a vehicle's class.
+fn draw_vehicles(plot: &mut Plot, frame: &Frame, class: impl Fn(usize) -> (String, Style)) {
+    for vehicle in (0..frame.vehicles.len()).filter(|&it| !frame.vehicles[it].is_roadside) {
+        if let (Some(at), (label, style)) = (map_area::position(frame, vehicle), class(vehicle)) {
+            plot.marks.push(Mark::Point(at, style));
+            plot.record(&label, at, None);
+        }
+    }
+}
+
+/// A snapshot has no positions, so it gets a row for each cluster, with a marker for each member.
+fn draw_membership(
+    plot: &mut Plot,
+    frame: &Frame,
+    class: impl Fn(usize) -> (String, Style),
+) -> (Axis, Axis) {
     for (cluster, members) in frame.clusters.iter().enumerate() {
-        let place = |vehicle: usize| -> Xy { (vehicle as f64, cluster as f64) };
-        let known = members.iter().filter(|&&vehicle| vehicle < frame.vehicles.len());
-        marks.extend(known.map(|&vehicle| Mark::Point(place(vehicle), style(vehicle))));
+        for &vehicle in members.iter().filter(|&&vehicle| vehicle < frame.vehicles.len()) {
+            let (at, (label, style)) = ((vehicle as f64, cluster as f64), class(vehicle));
+            plot.marks.push(Mark::Point(at, style));
+            plot.record(&label, at, None);
+        }
     }
-    Panel {
-        title: format!("{name}: {}", census(frame)),
-        x: Axis::indices("Vehicle", frame.vehicles.len()),
-        y: Axis::indices("Cluster", frame.clusters.len()).reversed(),
-        marks,
-    }
-}
-
-fn census(frame: &Frame) -> String {
-    let clusters = text::counted(frame.clusters.len() as u64, "cluster");
-    format!("{}, {clusters}", scene::headcount(frame))
+    (
+        Axis::indices("Vehicle", frame.vehicles.len()),
+        Axis::indices("Cluster", frame.clusters.len()).reversed(),
+    )
 }

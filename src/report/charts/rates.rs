@@ -1,174 +1,187 @@
 //! The rates granted to each class.
 
-use plotters::style::Color;
+use plotters::style::{Color, RGBAColor};
 
-use super::{About, MOST_PANELS, allocator_keys, figure_of, style_of, ys};
+use super::plots::{FILLED, MOST_PANELS, Plots, class_names, sends, slot, with_room};
+use super::{ChartKind, ChartShape};
+use crate::config::PublishedRates;
 use crate::plan::PlannedClass;
-use crate::report::figure::{Axis, Figure, Key, Mark, Panel, Style, Symbol, colour};
-use crate::report::results::{Results, Scenario};
+use crate::report::figure::{Axis, Figure, LegendKey, Mark, Plot, Symbol, colour};
 use crate::report::text;
 use crate::report::totals::{Totals, rate_statistics_mbps};
+use crate::report::view::{Facet, Form, View};
 
 const WINDOW_RGB: u32 = 0xdedede;
-/// The share of a category's width that its marks take.
-const FILLED: f64 = 0.84;
 /// How faint the bar of a published figure is.
-const PUBLISHED_OPACITY: f64 = 0.3;
+const PUBLISHED_OPACITY: f64 = 0.35;
+/// The categories of the paper's figures.
+const STATISTICS: [&str; 4] = ["Average", "Maximum", "Minimum", "Std. dev."];
 
-/// The middle of the `index`th of `count` equal slots in the category at `category`.
-fn slot(category: usize, index: usize, count: usize) -> f64 {
-    category as f64 + FILLED * ((index as f64 + 0.5) / count as f64 - 0.5)
-}
+pub(super) const RATES: ChartKind = ChartKind {
+    name: "rates",
+    heading: "Granted rate by class",
+    caption: "Each class's mean rate, with a bar from its least to its greatest, all averaged \
+        over the allocations. The grey window is the target rate ± ε.",
+    make: with_windows,
+    shape: ChartShape::Series,
+    needs_messages: false,
+};
 
-/// Widens the panels until each of so many marks has `each_px`. Wide ones get fewer columns.
-fn with_room(mut figure: Figure, marks: usize, each_px: f64) -> Figure {
-    let width_px = &mut figure.arrangement.plot_px.0;
-    *width_px = width_px.max((marks as f64 * each_px / FILLED).min(1100.0));
-    if *width_px > 600.0 {
-        figure.arrangement.columns = figure.arrangement.columns.div_ceil(2);
-    }
-    figure
-}
+pub(super) const CLASS_RATES: ChartKind = ChartKind {
+    name: "class_rates",
+    heading: "Rate statistics of each class",
+    caption: "Each statistic is taken over a class's vehicles within one allocation, and \
+        averaged over the allocations.",
+    make: by_class,
+    shape: ChartShape::Series,
+    needs_messages: false,
+};
 
-fn window_mbps(scenario: &Scenario, class: &PlannedClass) -> (f64, f64) {
-    let epsilon_mbps = scenario.plan.epsilon_mbps;
+fn window_mbps(totals: &Totals, class: &PlannedClass) -> (f64, f64) {
+    let epsilon_mbps = totals.scenario.epsilon_mbps;
     ((class.target_mbps - epsilon_mbps).max(0.0), class.target_mbps + epsilon_mbps)
 }
 
-fn statistics_mbps(totals: &Totals, class: usize) -> Option<[f64; 4]> {
-    rate_statistics_mbps(totals.class_rates().nth(class)?.1)
+/// A class's mean, greatest and least rate, and their standard deviation.
+fn statistics_mbps(totals: &Totals, class: &str) -> Option<[f64; 4]> {
+    rate_statistics_mbps(totals.class_rates().find(|(it, _)| it.name == class)?.1)
 }
 
-pub(super) fn with_windows(results: &Results) -> Option<Figure> {
-    let caption = "Each class's mean rate, with a bar from its least to its greatest, all averaged \
-        over the allocations. The grey window is the target rate ± ε.";
-    let about = About("rates", "Rate by class", caption.into());
-    let mut legend = allocator_keys(results, Symbol::Point);
-    legend.push(Key::new("admissible window", Symbol::Area(colour(WINDOW_RGB))));
-    let panel = |scenario: &Scenario| {
-        let classes = &scenario.plan.classes;
-        let marks: Vec<Mark> =
-            (0..classes.len()).flat_map(|class| window_marks(results, scenario, class)).collect();
-        let names = classes.iter().map(|class| class.name.clone());
-        Panel {
-            title: results.title_of(scenario.plan).to_owned(),
-            x: Axis::categories("Class", names),
-            y: Axis::covering("Rate (Mbps): min, mean, max", ys(&marks).chain([0.0])).padded(0.02),
-            marks,
+fn has_rates(totals: &Totals) -> bool {
+    totals.class_rates().any(|(_, rates)| rates.allocations > 0)
+}
+
+fn with_windows(view: &View) -> Option<Figure> {
+    let facets = view.facets(Form::Markers, has_rates);
+    let names = class_names(&facets);
+    let labels: Vec<String> = names.iter().map(|name| view.picks.label_or(name, name)).collect();
+    let mut plots = Plots::of_facets(&facets, MOST_PANELS, |plot, facet| {
+        let half_slot = 0.5 * FILLED / facet.series.len() as f64;
+        for (index, series) in facet.series.iter().enumerate() {
+            for class in series.totals().classes() {
+                let category = names.iter().position(|&name| name == class.name).unwrap_or(0);
+                let x = slot(category, index, facet.series.len());
+                // A variant may have a target of its own, so each series has its piece of window.
+                let ((low, high), (left, right)) = (
+                    window_mbps(series.totals(), class),
+                    (x - 1.02 * half_slot, x + 1.02 * half_slot),
+                );
+                let target = Mark::Rule(
+                    vec![(left, class.target_mbps), (right, class.target_mbps)],
+                    colour(0x888888),
+                );
+                plot.marks
+                    .insert(0, Mark::rectangle((left, low), (right, high), colour(WINDOW_RGB)));
+                plot.marks.push(target);
+                if let Some([mean, max, min, _]) = statistics_mbps(series.totals(), &class.name) {
+                    plot.marker(series, (x, mean), Some((min, max)));
+                    plot.name_last(&labels[category]);
+                }
+            }
         }
-    };
-    let slots = results.scenarios.iter().map(|it| it.allocators.len() * it.plan.classes.len());
-    let figure = figure_of(about, legend, (&results.scenarios, MOST_PANELS), panel)?;
-    Some(with_room(figure, slots.max()?, 11.0))
+    });
+    plots.legend.push(vec![LegendKey::new("rate window", Symbol::Area(colour(WINDOW_RGB)))]);
+    let label = if facets.totals().any(sends) { "Granted rate (Mbps)" } else { "Rate (Mbps)" };
+    let y = Axis::covering(label, plots.ys().chain([0.0])).padded(0.02);
+    let slots = names.len() * facets.panels.iter().map(|facet| facet.series.len()).max()?;
+    Some(with_room(plots.on(Axis::categories("Class", labels), y)?, slots, 11.0))
 }
 
-fn window_marks(results: &Results, scenario: &Scenario, class: usize) -> Vec<Mark> {
-    let planned = &scenario.plan.classes[class];
-    let ((low, high), target) = (window_mbps(scenario, planned), planned.target_mbps);
-    let (left, right) = (class as f64 - 0.5 * FILLED, class as f64 + 0.5 * FILLED);
-    let mut marks = vec![
-        Mark::rectangle((left, low), (right, high), colour(WINDOW_RGB)),
-        Mark::Rule(vec![(left, target), (right, target)], colour(0x888888)),
-    ];
-    for (index, totals) in scenario.allocators.iter().enumerate() {
-        if let Some([mean, max, min, _]) = statistics_mbps(totals, class) {
-            let (x, style) =
-                (slot(class, index, scenario.allocators.len()), style_of(results, totals));
-            marks.extend([
-                Mark::Whisker((x, min), (x, max), style.colour),
-                Mark::Point((x, mean), style),
-            ]);
-        }
-    }
-    marks
-}
-
-/// Four bars, one in each category: mean, maximum, minimum and standard deviation.
+/// A bar in each of the [`STATISTICS`].
 struct Bars {
+    label: String,
+    ink: RGBAColor,
     values_mbps: [f64; 4],
-    style: Style,
-    is_published: bool,
 }
 
 /// The paper's figures: a panel for each class of a snapshot, or of what has published figures.
-pub(super) fn by_class(results: &Results) -> Option<Figure> {
-    let caption = "Each statistic is taken over a class's vehicles within one allocation, and \
-        averaged over the allocations.";
-    let about = About("class_rates", "Rate statistics of each class", caption.into());
-    let published = &results.plan.published;
-    let scenarios = results.scenarios.iter().filter(|it| it.plan.snapshot || !published.is_empty());
-    let classes: Vec<(&Scenario, usize, Vec<Bars>)> = scenarios
-        .flat_map(|it| {
-            (0..it.plan.classes.len()).map(move |class| (it, class, bars(results, it, class)))
-        })
-        .collect();
-    let mut legend = allocator_keys(results, Symbol::Point);
-    for name in text::distinct(published.iter().map(|it| it.allocator.as_str())) {
-        let faint = published_style(results, name).colour.mix(PUBLISHED_OPACITY);
-        legend.push(Key::new(format!("{name}, published"), Symbol::Area(faint)));
+/// Where there are such figures, only their allocators are shown, unless a figure names others.
+fn by_class(view: &View) -> Option<Figure> {
+    let published = &view.results.plan.published;
+    let is_published = |totals: &Totals| published.iter().any(|it| it.allocator == totals.name());
+    let shows_all =
+        !view.figure.allocators.is_empty() || !view.totals.iter().any(|it| is_published(it));
+    let facets = view.facets(Form::Markers, |it| {
+        has_rates(it) && (!sends(it) || !published.is_empty()) && (shows_all || is_published(it))
+    });
+    let classes = facets
+        .panels
+        .iter()
+        .flat_map(|facet| facet.series[0].totals().classes().iter().map(move |it| (facet, it)));
+    let mut plots = Plots {
+        plots: Vec::new(),
+        legend: vec![Vec::new()],
+        wanted: classes.clone().count(),
+        columns: None,
+    };
+    let mut most_bars = 0;
+    for (facet, class) in classes.take(MOST_PANELS) {
+        let all = bars(view, facet, &class.name);
+        for bars in &all {
+            if plots.legend[0].iter().all(|key| key.label != bars.label) {
+                plots.legend[0].push(LegendKey::new(&bars.label, Symbol::Area(bars.ink)));
+            }
+        }
+        let [low, high] =
+            <[f64; 2]>::from(window_mbps(facet.series[0].totals(), class)).map(text::number);
+        let name = [facet.title.clone(), view.picks.label_or(&class.name, &class.name)];
+        let name = name.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(", ");
+        plots.plots.push(class_plot(format!("{name}: admissible {low} to {high} Mbps"), &all));
+        most_bars = most_bars.max(all.len());
     }
-    let figure = figure_of(about, legend, (&classes, MOST_PANELS), |(scenario, class, bars)| {
-        class_panel(results, scenario, &scenario.plan.classes[*class], bars)
-    })?;
-    Some(with_room(figure, 4 * classes.iter().map(|(.., bars)| bars.len()).max()?, 14.0))
+    // The figures stand on the bars.
+    let y = Axis::linear("Rate (Mbps)", 0.0..1.25 * plots.ys().fold(0.0, f64::max));
+    let mut figure = plots.on(Axis::categories("", STATISTICS.map(String::from)), y)?;
+    figure.arrangement.plot_px.1 = 170.0;
+    Some(with_room(figure, STATISTICS.len() * most_bars, if most_bars <= 4 { 33.0 } else { 15.0 }))
 }
 
-/// Published figures take the colour of their allocator, or black if it was not run.
-fn published_style(results: &Results, allocator: &str) -> Style {
-    let totals = results.totals().find(|totals| totals.name() == allocator);
-    totals.map_or(Style::foreign(0), |totals| style_of(results, totals))
-}
-
-/// Each allocator's bars with its published ones beside them, then other published ones.
-fn bars(results: &Results, scenario: &Scenario, class: usize) -> Vec<Bars> {
-    let published =
-        || results.plan.published.iter().filter(|it| it.class == scenario.plan.classes[class].name);
-    let ours = scenario.allocators.iter().map(|totals| totals.name());
+/// Each allocator's published bars with its own beside them, then those of allocators not run.
+fn bars(view: &View, facet: &Facet, class: &str) -> Vec<Bars> {
+    let published = view.results.plan.published.iter().filter(|it| it.class == class);
+    let theirs = |it: &PublishedRates, label: &str, ink: RGBAColor| Bars {
+        label: format!("{label}, published"),
+        ink: ink.mix(PUBLISHED_OPACITY),
+        values_mbps: [it.mean_mbps, it.max_mbps, it.min_mbps, it.std_mbps],
+    };
     let mut bars = Vec::new();
-    for name in text::distinct(ours.chain(published().map(|it| it.allocator.as_str()))) {
-        let style = published_style(results, name);
-        let totals = scenario.allocators.iter().find(|totals| totals.name() == name);
-        let measured = totals.and_then(|totals| statistics_mbps(totals, class));
-        bars.extend(measured.map(|values_mbps| Bars { values_mbps, style, is_published: false }));
-        bars.extend(published().filter(|it| it.allocator == name).map(|it| {
-            let values_mbps = [it.mean_mbps, it.max_mbps, it.min_mbps, it.std_mbps];
-            Bars { values_mbps, style, is_published: true }
+    for series in &facet.series {
+        let (totals, ink, before) = (series.totals(), series.style.colour, bars.len());
+        bars.extend(
+            published
+                .clone()
+                .filter(|it| it.allocator == totals.name())
+                .map(|it| theirs(it, &series.label, ink)),
+        );
+        let label =
+            format!("{}{}", series.label, if bars.len() > before { ", simulated" } else { "" });
+        bars.extend(statistics_mbps(totals, class).map(|values_mbps| Bars {
+            label,
+            ink,
+            values_mbps,
         }));
     }
+    let others =
+        published.filter(|it| view.results.totals().all(|totals| totals.name() != it.allocator));
+    bars.extend(
+        others.map(|it| theirs(it, &it.allocator, view.results.looks.style(&it.allocator).colour)),
+    );
     bars
 }
 
-fn class_panel(
-    results: &Results,
-    scenario: &Scenario,
-    class: &PlannedClass,
-    all: &[Bars],
-) -> Panel {
-    let half_width = 0.44 * FILLED / all.len() as f64;
-    let mut marks = Vec::new();
+fn class_plot(title: String, all: &[Bars]) -> Plot {
+    let mut plot = Plot { title, ..Plot::default() };
+    let half_slot = 0.5 * FILLED / all.len() as f64;
     for (index, bars) in all.iter().enumerate() {
-        let ink = bars.style.colour.mix(if bars.is_published { PUBLISHED_OPACITY } else { 0.8 });
         for (category, &value) in bars.values_mbps.iter().enumerate() {
             let x = slot(category, index, all.len());
-            marks.push(Mark::rectangle((x - half_width, 0.0), (x + half_width, value), ink));
-            marks.extend(
-                (!bars.is_published).then_some(Mark::Point((x, value), bars.style.sized(3.5))),
-            );
-            marks.push(Mark::Label((x, value), format!("{value:.2}")));
+            plot.marks.extend([
+                Mark::rectangle((x - 0.9 * half_slot, 0.0), (x + 0.9 * half_slot, value), bars.ink),
+                Mark::Label((x - half_slot, value), (x + half_slot, value), format!("{value:.2}")),
+            ]);
+            plot.record(&bars.label, (x, value), None);
+            plot.name_last(STATISTICS[category]);
         }
     }
-    let (low, high) = window_mbps(scenario, class);
-    let place = match results.scenarios.len() {
-        1 => String::new(),
-        _ => format!("{}, ", scenario.plan.name),
-    };
-    let [low, high] = [low, high].map(text::number);
-    // The labels stand on the bars.
-    let top = 1.3 * ys(&marks).fold(0.0, f64::max);
-    Panel {
-        title: format!("{place}{}: admissible {low} to {high} Mbps", class.name),
-        x: Axis::categories("", ["Mean", "Maximum", "Minimum", "Std. dev."].map(String::from)),
-        y: Axis::linear("Rate (Mbps)", 0.0..top),
-        marks,
-    }
+    plot
 }

@@ -1,18 +1,93 @@
-//! What became of the messages: PRR against distance and time, and the losses by cause.
+//! What became of the messages: PRR by distance, time, class and place, and the losses by cause.
 
-use super::{
-    About, MOST_PANELS, allocator_keys, allocator_title, banded_curves, figure_of, loss_axis,
-    lost_share, prr_label, sending, style_of, with_common_y, ys,
+use super::plots::{
+    MOST_PANELS, Plots, class_names, interval, loss_axis, lost_share, prr_label, sends, slot,
+    with_room,
 };
+use super::{ChartKind, ChartShape};
 use crate::metrics::record::Outcome;
 use crate::metrics::statistics::Estimate;
-use crate::report::figure::{Axis, Figure, Key, Mark, Panel, Style, Symbol, Xy, colour};
-use crate::report::results::{Results, Scenario};
+use crate::report::figure::{
+    Axis, Figure, LegendKey, Mark, Plot, Style, Symbol, Xy, colour, extent,
+};
+use crate::report::selection::Dimension;
 use crate::report::text;
 use crate::report::totals::{Bin, Totals};
+use crate::report::view::{Facets, Form, Series, View};
 
 const DISTANCE: &str = "Distance (m)";
 const MOST_LOSS_PANELS: usize = 36;
+/// A sweep of up to this many values gets a chart with them in one panel.
+const MOST_VALUES_TOGETHER: usize = 5;
+/// With more curves than this in that panel, each allocator gets its own.
+const MOST_CURVES_TOGETHER: usize = 10;
+
+pub(super) const PRR: ChartKind = ChartKind {
+    name: "prr",
+    heading: "Reception against distance",
+    caption: "The share of messages received at each distance from their sender. Bands are 95 % \
+        intervals over the runs.",
+    make: prr,
+    shape: ChartShape::Series,
+    needs_messages: true,
+};
+
+pub(super) const LOSS_RATIO: ChartKind = ChartKind {
+    name: "loss_ratio",
+    heading: "Loss against distance",
+    caption: "1 − PRR on a logarithmic axis, which tells apart allocators that lose little. A \
+        curve has a gap where nothing was lost. Bands are 95 % intervals over the runs, \
+        and run off the axis where they include zero.",
+    make: loss_ratio,
+    shape: ChartShape::Series,
+    needs_messages: true,
+};
+
+pub(super) const PRR_BY_VALUE: ChartKind = ChartKind {
+    name: "prr_by_value",
+    heading: "Reception against distance, for each swept value",
+    caption: "The values of one swept key together. Bands are 95 % intervals over the runs.",
+    make: prr_by_value,
+    shape: ChartShape::Series,
+    needs_messages: true,
+};
+
+pub(super) const PRR_TIME: ChartKind = ChartKind {
+    name: "prr_time",
+    heading: "Reception over time",
+    caption: "A trend here means that the warm-up was too short, or that the traffic changed.",
+    make: prr_over_time,
+    shape: ChartShape::Series,
+    needs_messages: true,
+};
+
+pub(super) const PRR_BORDER: ChartKind = ChartKind {
+    name: "prr_border",
+    heading: "Reception against the distance from a cell's border",
+    caption: "Messages by how far their sender was from the nearest border between two cells. A \
+        dip near 0 is what the cells lose by planning apart.",
+    make: prr_near_border,
+    shape: ChartShape::Series,
+    needs_messages: true,
+};
+
+pub(super) const CLASSES: ChartKind = ChartKind {
+    name: "classes",
+    heading: "Reception by class",
+    caption: "The PRR of each class's messages. Bars are 95 % intervals over the runs.",
+    make: prr_by_class,
+    shape: ChartShape::Series,
+    needs_messages: true,
+};
+
+pub(super) const LOSSES: ChartKind = ChartKind {
+    name: "losses",
+    heading: "Losses by cause",
+    caption: "Why messages were lost, stacked: the top of each bar is 1 − PRR.",
+    make: losses,
+    shape: ChartShape::Panels,
+    needs_messages: true,
+};
 
 /// A colour for each cause of loss. They differ in lightness too, for grey print.
 pub(in crate::report) fn cause_rgb(cause: Outcome) -> u32 {
@@ -25,144 +100,156 @@ pub(in crate::report) fn cause_rgb(cause: Outcome) -> u32 {
     }
 }
 
-pub(super) fn prr(results: &Results) -> Option<Figure> {
-    let caption = "The share of messages received at each distance from their sender. Bands are \
-        95 % intervals over the runs.";
-    let about = About("prr", "Reception against distance", caption.into());
-    let axis = |marks: &[Mark]| Axis::shares("Packet reception ratio", ys(marks));
-    against_distance(results, about, &sending(results), Some, axis)
+fn prr(view: &View) -> Option<Figure> {
+    let (plots, x) = against_distance(view, &view.facets(Form::Lines, sends), Some);
+    let y = Axis::shares("Packet reception ratio", plots.values());
+    plots.on(x, y)
 }
 
-pub(super) fn loss_ratio(results: &Results) -> Option<Figure> {
-    let caption = "1 − PRR on a logarithmic axis, which tells apart allocators that lose little. \
-        A curve has a gap where nothing was lost. Bands are 95 % intervals over the runs, and run \
-        off the axis where they include zero.";
-    let about = About("loss_ratio", "Loss against distance", caption.into());
-    let loses =
-        |it: &Totals| it.distance_bins().any(|bin| bin.pooled.prr().and_then(lost_share).is_some());
-    let mut scenarios = sending(results);
-    scenarios.retain(|scenario| scenario.allocators.iter().any(loses));
-    let axis = |marks: &[Mark]| loss_axis("Loss ratio, 1 − PRR".into(), marks);
-    against_distance(results, about, &scenarios, lost_share, axis)
+fn loss_ratio(view: &View) -> Option<Figure> {
+    let (plots, x) = against_distance(view, &view.facets(Form::Lines, sends), lost_share);
+    plots.values().next()?;
+    let y = loss_axis("Loss ratio, 1 − PRR".into(), &plots);
+    plots.on(x, y)
 }
 
-/// What `shown` makes of the allocators' and the overlays' PRR.
-fn against_distance(
-    results: &Results,
-    about: About,
-    scenarios: &[&Scenario],
-    shown: fn(Estimate) -> Option<Estimate>,
-    axis: fn(&[Mark]) -> Axis,
-) -> Option<Figure> {
-    let overlays = || results.plan.overlays.iter().zip((0..).map(Style::foreign));
-    let mut legend = allocator_keys(results, Symbol::Curve);
-    legend.extend(overlays().map(|(it, style)| Key::new(&it.label, Symbol::Curve(style))));
-    let panel = |scenario: &&Scenario| {
-        let end_m = scenario.plan.max_distance_m;
-        let mut marks = prr_curves(results, scenario, |it| it.distance_bins().collect(), shown);
-        marks.extend(banded_curves(overlays().map(|(overlay, style)| {
-            let point = |(x, value)| (x, shown(Estimate { value, ci95: None }));
-            (style, up_to(&overlay.points, end_m).into_iter().map(point).collect())
-        })));
-        Panel {
-            title: results.title_of(scenario.plan).to_owned(),
-            x: Axis::linear(DISTANCE, 0.0..end_m),
-            y: axis(&marks),
-            marks,
-        }
-    };
-    figure_of(about, legend, (scenarios, MOST_PANELS), panel).map(with_common_y)
-}
-
-pub(super) fn prr_over_time(results: &Results) -> Option<Figure> {
-    let caption = "A trend here means that the warm-up was too short, or that the traffic changed.";
-    let about = About("prr_time", "Reception over time", caption.into());
-    let panel = |&scenario: &&Scenario| {
-        let marks = prr_curves(results, scenario, |totals| totals.time_bins().collect(), Some);
-        Panel {
-            title: results.title_of(scenario.plan).to_owned(),
-            x: Axis::linear("Time (s)", scenario.plan.warmup_s..scenario.plan.duration_s),
-            y: Axis::shares(prr_label([scenario]), ys(&marks)),
-            marks,
-        }
-    };
-    let legend = allocator_keys(results, Symbol::Curve);
-    figure_of(about, legend, (&sending(results), MOST_PANELS), panel).map(with_common_y)
-}
-
-fn prr_curves(
-    results: &Results,
-    scenario: &Scenario,
-    bins: for<'a> fn(&'a Totals) -> Vec<Bin<'a>>,
-    shown: fn(Estimate) -> Option<Estimate>,
-) -> Vec<Mark> {
-    banded_curves(scenario.allocators.iter().map(|totals| {
-        let point = |bin: &Bin| (bin.middle(), bin.pooled.prr().and_then(shown));
-        (style_of(results, totals), bins(totals).iter().map(point).collect())
-    }))
-}
-
-/// The part of a curve that lies before `end`, cut exactly there.
-fn up_to(points: &[Xy], end: f64) -> Vec<Xy> {
-    let (inside, beyond) = points.split_at(points.partition_point(|&(x, _)| x <= end));
-    let cut = inside.last().zip(beyond.first());
-    let cut = cut.map(|(a, b)| (end, a.1 + (b.1 - a.1) * (end - a.0) / (b.0 - a.0)));
-    inside.iter().copied().chain(cut).collect()
-}
-
-pub(super) fn losses(results: &Results) -> Option<Figure> {
-    let caption = "Why messages were lost, stacked: the top of each bar is 1 − PRR.";
-    let about = About("losses", "Losses by cause", caption.into());
-    let key = |cause| Key::new(text::outcome(cause), Symbol::Area(colour(cause_rgb(cause))));
-    let (all, columns) = tabulated(results);
-    let panel = |totals: &&Totals| {
-        let marks = stacked_losses(totals);
-        let top = ys(&marks).fold(0.001, f64::max).min(1.0);
-        Panel {
-            title: allocator_title(results, totals),
-            x: Axis::linear(DISTANCE, 0.0..totals.scenario.max_distance_m),
-            y: Axis::covering("Share of messages lost", [0.0, top]),
-            marks,
-        }
-    };
-    let legend = text::causes().map(key).collect();
-    let mut figure = figure_of(about, legend, (&all, MOST_LOSS_PANELS), panel)?;
-    figure.arrangement.columns = columns.unwrap_or(figure.arrangement.columns);
-    Some(with_common_y(figure))
-}
-
-/// Every allocator of every scenario that sends. If they make a table of scenarios by allocators,
-/// the fewer of the two are its columns, whose number comes second.
-fn tabulated<'a>(results: &'a Results) -> (Vec<&'a Totals<'a>>, Option<usize>) {
-    let scenarios = sending(results);
-    let mut all: Vec<&Totals> = scenarios.iter().flat_map(|it| &it.allocators).collect();
-    let (scenarios, allocators) = (scenarios.len(), results.allocators.len());
-    let is_table = all.len() == scenarios * allocators && scenarios.min(allocators) > 1;
-    if is_table && scenarios < allocators {
-        all.sort_by_key(|totals| results.allocators.iter().position(|&it| it == totals.name()));
+fn prr_by_value(view: &View) -> Option<Figure> {
+    let mut picks = view.picks.clone();
+    let mut swept = (0..view.results.plan.sweep_keys.len()).map(Dimension::Swept);
+    let key = swept.find(|&key| {
+        (2..=MOST_VALUES_TOGETHER).contains(&picks.count(key)) && !picks.panels.contains(&key)
+    })?;
+    if picks.count(key) * picks.count(Dimension::Allocator) > MOST_CURVES_TOGETHER {
+        picks.panels.push(Dimension::Allocator);
     }
-    (all, is_table.then_some(scenarios.min(allocators)))
+    picks.curves.push(key);
+    prr(&View::new(view.results, view.figure, picks))
 }
 
-fn stacked_losses(totals: &Totals) -> Vec<Mark> {
-    let mut marks = Vec::new();
+/// What `shown` makes of the allocators' and the overlays' PRR, and the axis of distance.
+fn against_distance(
+    view: &View,
+    facets: &Facets,
+    shown: fn(Estimate) -> Option<Estimate>,
+) -> (Plots, Axis) {
+    let is_wanted =
+        |label| view.figure.overlays.as_ref().is_none_or(|wanted| wanted.contains(label));
+    let overlays = view.results.plan.overlays.iter().filter(|it| is_wanted(&it.label));
+    let overlays = overlays.zip((0..).map(Style::foreign));
+    let x = distance_axis(facets);
+    let end_m = view.figure.x_range.map_or(x.range.end, |[_, end_m]| end_m);
+    let mut plots = Plots::of_facets(facets, MOST_PANELS, |plot, facet| {
+        facet.series.iter().for_each(|it| prr_curve(plot, it, it.totals().distance_bins(), shown));
+        for (overlay, style) in overlays.clone() {
+            let point = |(x, value)| (x, shown(Estimate { value, ci95: None }));
+            let points: Vec<_> = up_to(&overlay.points, end_m).into_iter().map(point).collect();
+            plot.banded_curve(&overlay.label, style, &points);
+        }
+    });
+    plots.legend.push(
+        overlays.map(|(it, style)| LegendKey::new(&it.label, Symbol::Curve(style))).collect(),
+    );
+    (plots, x)
+}
+
+fn distance_axis(facets: &Facets) -> Axis {
+    Axis::linear(
+        DISTANCE,
+        0.0..facets.totals().map(|it| it.scenario.max_distance_m).fold(0.0, f64::max),
+    )
+}
+
+fn prr_curve<'a>(
+    plot: &mut Plot,
+    series: &Series,
+    bins: impl Iterator<Item = Bin<'a>>,
+    shown: fn(Estimate) -> Option<Estimate>,
+) {
+    let points: Vec<_> = bins.map(|bin| (bin.middle(), bin.pooled.prr().and_then(shown))).collect();
+    plot.banded_curve(&series.label, series.style, &points);
+}
+
+/// The part of a curve that reaches up to `end`, with the first point beyond it.
+fn up_to(points: &[Xy], end: f64) -> Vec<Xy> {
+    let inside = points.partition_point(|&(x, _)| x < end);
+    points.iter().copied().take(if inside == 0 { 0 } else { inside + 1 }).collect()
+}
+
+fn prr_over_time(view: &View) -> Option<Figure> {
+    let facets = view.facets(Form::Lines, sends);
+    let plots =
+        Plots::of_series(&facets, |plot, it| prr_curve(plot, it, it.totals().time_bins(), Some));
+    let times_s =
+        extent(facets.totals().flat_map(|it| [it.scenario.warmup_s, it.scenario.duration_s]))?;
+    let y = Axis::shares(prr_label(facets.totals()), plots.values());
+    plots.on(Axis::linear("Time (s)", times_s), y)
+}
+
+fn prr_near_border(view: &View) -> Option<Figure> {
+    let facets =
+        view.facets(Form::Lines, |it| it.border_bins().any(|bin| bin.pooled.prr().is_some()));
+    let plots =
+        Plots::of_series(&facets, |plot, it| prr_curve(plot, it, it.totals().border_bins(), Some));
+    let x = Axis::covering("Sender's distance from a cell border (m)", plots.xs().chain([0.0]));
+    let y = Axis::shares(prr_label(facets.totals()), plots.values());
+    plots.on(x, y)
+}
+
+fn prr_by_class(view: &View) -> Option<Figure> {
+    let facets = view.facets(Form::Markers, |it| it.class_outcomes().next().is_some());
+    let names = class_names(&facets);
+    let labels: Vec<String> = names.iter().map(|name| view.picks.label_or(name, name)).collect();
+    let plots = Plots::of_facets(&facets, MOST_PANELS, |plot, facet| {
+        for (index, series) in facet.series.iter().enumerate() {
+            for (class, pooled) in series.totals().class_outcomes() {
+                let category = names.iter().position(|&name| name == class.name).unwrap_or(0);
+                if let Some(prr) = pooled.prr() {
+                    let x = slot(category, index, facet.series.len());
+                    plot.marker(series, (x, prr.value), interval(prr, 1.0));
+                    plot.name_last(&labels[category]);
+                }
+            }
+        }
+    });
+    let slots = names.len() * facets.panels.iter().map(|facet| facet.series.len()).max()?;
+    let y = Axis::shares(prr_label(facets.totals()), plots.ys());
+    Some(with_room(plots.on(Axis::categories("Class", labels), y)?, slots, 11.0))
+}
+
+fn losses(view: &View) -> Option<Figure> {
+    let facets = view.facets(Form::Single, sends);
+    let mut plots = Plots::of_facets(&facets, MOST_LOSS_PANELS, |plot, facet| {
+        stack_losses(plot, facet.series[0].totals())
+    });
+    let key = |cause| LegendKey::new(text::outcome(cause), Symbol::Area(colour(cause_rgb(cause))));
+    plots.legend = vec![text::causes().map(key).collect()];
+    let y =
+        Axis::covering("Share of messages lost", [0.0, plots.ys().fold(0.001, f64::max).min(1.0)]);
+    let mut figure = plots.on(distance_axis(&facets), y)?;
+    if figure.panels.len() > 6 {
+        figure.arrangement.plot_px = (260.0, 140.0);
+    }
+    Some(figure)
+}
+
+fn stack_losses(plot: &mut Plot, totals: &Totals) {
     for bin in totals.distance_bins().filter(|bin| bin.pooled.outcomes.due() > 0) {
         // A panel without losses still has data.
-        marks.push(Mark::Rule(vec![(bin.from, 0.0), (bin.to, 0.0)], colour(0x333333)));
+        plot.marks.push(Mark::Rule(vec![(bin.from, 0.0), (bin.to, 0.0)], colour(0x333333)));
         let mut base = 0.0;
         for cause in text::causes() {
-            if let Some(share) = bin.pooled.share(cause).filter(|&share| share > 0.0) {
-                let top = base + share;
-                marks.push(Mark::rectangle(
+            let share = bin.pooled.share(cause).unwrap_or(0.0);
+            plot.record(&text::outcome(cause), (bin.middle(), share), None);
+            if share > 0.0 {
+                plot.marks.push(Mark::rectangle(
                     (bin.from, base),
-                    (bin.to, top),
+                    (bin.to, base + share),
                     colour(cause_rgb(cause)),
                 ));
-                base = top;
+                base += share;
             }
         }
     }
-    marks
 }
 
 #[cfg(test)]
@@ -170,9 +257,9 @@ mod tests {
     use super::*;
 
     #[test]
-    fn an_overlay_is_cut_where_the_axis_ends() {
-        let points = [(0.0, 1.0), (400.0, 0.75), (600.0, 0.25)];
-        assert_eq!(up_to(&points, 500.0), [(0.0, 1.0), (400.0, 0.75), (500.0, 0.5)]);
+    fn an_overlay_reaches_the_end_of_the_axis_and_no_further_than_it_must() {
+        let points = [(0.0, 1.0), (400.0, 0.75), (600.0, 0.25), (800.0, 0.0)];
+        assert_eq!(up_to(&points, 500.0), points[..3]);
         assert_eq!(up_to(&points[2..], 500.0), []);
     }
 }

@@ -1,146 +1,211 @@
-//! PRR, loss and sum rate against each swept value.
+//! One figure of each allocator against each swept key.
 
-use super::{
-    About, MOST_PANELS, allocator_keys, figure_of, loss_axis, lost_share, prr_label, style_of,
-    with_common_y, ys,
-};
+use super::plots::{MOST_PANELS, Plots, interval, loss_axis, lost_share, prr_label, sends};
+use super::{ChartKind, ChartShape};
 use crate::metrics::statistics::Estimate;
-use crate::report::figure::{Axis, Figure, Mark, Panel, Symbol, extent};
-use crate::report::results::{Measure, Results, Scenario};
+use crate::report::figure::{Axis, Figure, Mark, Plot, extent};
+use crate::report::selection::Dimension;
 use crate::report::text;
 use crate::report::totals::Totals;
+use crate::report::view::{Form, Series, View};
 
 /// Numbers that span more than this factor get a logarithmic axis.
 const LINEAR_FACTOR: f64 = 50.0;
 
-/// Scenarios that differ in nothing but the value of one key.
-struct Line<'a> {
-    key: usize,
-    scenarios: Vec<&'a Scenario<'a>>,
-}
+pub(super) const PRR: ChartKind = ChartKind {
+    name: "sweep_prr",
+    heading: "Reception across the sweep",
+    caption: "Bars are 95 % intervals over the runs.",
+    make: prr,
+    shape: ChartShape::AcrossSweep,
+    needs_messages: true,
+};
 
-const CAPTION: &str = "A panel for each swept key and each setting of the others. Bars are 95 % \
-    intervals over the runs.";
+pub(super) const LOSS: ChartKind = ChartKind {
+    name: "sweep_loss",
+    heading: "Loss across the sweep",
+    caption: "Bars are 95 % intervals over the runs. A point is missing where nothing was lost.",
+    make: loss_ratio,
+    shape: ChartShape::AcrossSweep,
+    needs_messages: true,
+};
+
+pub(super) const RATE: ChartKind = ChartKind {
+    name: "sweep_rate",
+    heading: "Granted rate across the sweep",
+    caption: "The sum of the rates that the grants could carry. It is no throughput: it does not \
+        fall when messages are lost. Bars are 95 % intervals over the runs.",
+    make: granted_rate,
+    shape: ChartShape::AcrossSweep,
+    needs_messages: false,
+};
+
+pub(super) const LATENCY: ChartKind = ChartKind {
+    name: "sweep_latency",
+    heading: "Latency across the sweep",
+    caption: "The mean over the receptions in range. Bars are 95 % intervals over the runs.",
+    make: |view| from_zero(view, "Mean latency (ms)", |it| it.latency_mean_ms()),
+    shape: ChartShape::AcrossSweep,
+    needs_messages: true,
+};
+
+pub(super) const GOODPUT: ChartKind = ChartKind {
+    name: "sweep_goodput",
+    heading: "Goodput across the sweep",
+    caption: "What a vehicle receives from those in range. Bars are 95 % intervals over the \
+        runs.",
+    make: |view| from_zero(view, "Goodput per vehicle (kbps)", |it| it.goodput_kbps()),
+    shape: ChartShape::AcrossSweep,
+    needs_messages: true,
+};
+
+pub(super) const RANGE: ChartKind = ChartKind {
+    name: "sweep_range",
+    heading: "Range across the sweep",
+    caption: "A point is missing where the data end before the PRR falls below 90 %. Bars are 95 \
+        % intervals over the runs.",
+    make: |view| {
+        from_zero(view, "Range at 90 % PRR (m)", |it| {
+            it.range90().filter(|reach| !reach.is_lower_bound).map(|reach| reach.distance_m)
+        })
+    },
+    shape: ChartShape::AcrossSweep,
+    needs_messages: true,
+};
+
+pub(super) const AGE: ChartKind = ChartKind {
+    name: "sweep_age",
+    heading: "Information age across the sweep",
+    caption: "The mean age of the newest message held from a sender in range.",
+    make: |view| {
+        from_zero(view, "Mean information age (ms)", |it| {
+            Some(Estimate { value: it.information_age_ms.mean()?, ci95: None })
+        })
+    },
+    shape: ChartShape::AcrossSweep,
+    needs_messages: true,
+};
+
+pub(super) const BUSY_RATIO: ChartKind = ChartKind {
+    name: "sweep_busy_ratio",
+    heading: "Channel busy ratio across the sweep",
+    caption: "Bars are 95 % intervals over the runs.",
+    make: |view| from_zero(view, "Channel busy ratio", |it| it.busy_ratio()),
+    shape: ChartShape::AcrossSweep,
+    needs_messages: true,
+};
 
 /// A figure of one allocator in one scenario.
 type Reading = fn(&Totals) -> Option<Estimate>;
 
-pub(super) fn prr(results: &Results) -> Option<Figure> {
-    let about = About("sweep_prr", "Reception across the sweep", CAPTION.into());
-    let axis = |line: &Line, marks: &[Mark]| Axis::shares(line.prr_label(), ys(marks));
-    chart(results, about, &lines(results, Measure::Prr), |it| it.in_range.prr(), axis)
+fn prr(view: &View) -> Option<Figure> {
+    chart(view, |it| it.in_range.prr(), 1.0, |plots| Axis::shares(label_of_prr(view), plots.ys()))
 }
 
-pub(super) fn loss_ratio(results: &Results) -> Option<Figure> {
-    let caption = format!("{CAPTION} A point is missing where nothing was lost.");
-    let about = About("sweep_loss", "Loss across the sweep", caption);
-    let reading: Reading = |totals| lost_share(totals.in_range.prr()?);
-    let mut lines = lines(results, Measure::Prr);
-    lines.retain(|line| {
-        line.scenarios.iter().flat_map(|it| &it.allocators).any(|it| reading(it).is_some())
-    });
-    let axis = |line: &Line, marks: &[Mark]| loss_axis(format!("1 − {}", line.prr_label()), marks);
-    chart(results, about, &lines, reading, axis)
+fn loss_ratio(view: &View) -> Option<Figure> {
+    let axis = |plots: &Plots| loss_axis(format!("1 − {}", label_of_prr(view)), plots);
+    chart(view, |it| lost_share(it.in_range.prr()?), 1.0, axis)
 }
 
-pub(super) fn sum_rate(results: &Results) -> Option<Figure> {
-    let about = About("sweep_rate", "Sum rate across the sweep", CAPTION.into());
-    let axis = |_: &Line, marks: &[Mark]| {
-        Axis::covering("Sum rate (Mbps)", ys(marks).map(f64::abs).chain([0.0]))
-    };
-    chart(results, about, &lines(results, Measure::SumRate), |it| it.sum_rate_mbps(), axis)
+fn granted_rate(view: &View) -> Option<Figure> {
+    let is_on_road = view.totals.iter().any(|it| sends(it));
+    from_zero(view, if is_on_road { "Granted rate (Mbps)" } else { "Sum rate (Mbps)" }, |it| {
+        it.sum_rate_mbps()
+    })
 }
 
-impl Line<'_> {
-    fn prr_label(&self) -> String {
-        prr_label(self.scenarios.iter().copied())
-    }
+fn label_of_prr(view: &View) -> String {
+    prr_label(view.totals.iter().copied().filter(|it| sends(it)))
 }
 
+fn from_zero(view: &View, label: &str, reading: Reading) -> Option<Figure> {
+    chart(view, reading, f64::INFINITY, |plots| {
+        Axis::covering(label, plots.ys().chain([0.0])).padded(0.02)
+    })
+}
+
+/// `highest` is the most that the reading can be.
 fn chart(
-    results: &Results,
-    about: About,
-    lines: &[Line],
+    view: &View,
     reading: Reading,
-    axis: fn(&Line, &[Mark]) -> Axis,
+    highest: f64,
+    y: impl Fn(&Plots) -> Axis,
 ) -> Option<Figure> {
-    let panel = |line: &Line| {
-        let (x, marks) = curves(results, line, reading);
-        let title = setting(results, line.scenarios[0], line.key);
-        Panel { title, x, y: axis(line, &marks), marks }
-    };
-    let legend = allocator_keys(results, Symbol::Curve);
-    figure_of(about, legend, (lines, MOST_PANELS), panel).map(with_common_y)
+    let (mut all, mut x_axes) = (None::<Plots>, Vec::new());
+    for key in view.picks.x_keys() {
+        let axis = SweptAxis::new(view, key);
+        let facets = view.facets(Form::Across(key), |it| reading(it).is_some());
+        let mut plots = Plots::of_series(&facets, |plot, series| {
+            axis.add_curve(plot, series, reading, highest)
+        });
+        x_axes.extend(plots.plots.iter().map(|_| axis.axis.clone()));
+        if let Some(mut earlier) = all {
+            earlier.plots.append(&mut plots.plots);
+            plots = Plots { wanted: earlier.wanted + plots.wanted, columns: None, ..earlier };
+        }
+        plots.plots.truncate(MOST_PANELS);
+        all = Some(plots);
+    }
+    let all = all?;
+    let y = y(&all);
+    all.on_each(|index| (x_axes[index].clone(), y.clone()))
 }
 
-fn lines<'a>(results: &'a Results, measure: Measure) -> Vec<Line<'a>> {
-    let has_measure = |scenario: &&Scenario| measure != Measure::Prr || !scenario.plan.snapshot;
-    let mut lines: Vec<Line> = Vec::new();
-    for key in 0..results.plan.sweep_keys.len() {
-        let mut places = std::collections::HashMap::new();
-        for scenario in results.scenarios.iter().filter(has_measure) {
-            let place = *places.entry(setting(results, scenario, key)).or_insert(lines.len());
-            if place == lines.len() {
-                lines.push(Line { key, scenarios: Vec::new() });
+/// An axis for the values of a swept key.
+struct SweptAxis<'a> {
+    key: Dimension,
+    axis: Axis,
+    /// Each value as written, and where it lies.
+    places: Vec<(&'a str, f64)>,
+}
+
+impl<'a> SweptAxis<'a> {
+    fn new(view: &View<'a>, index: usize) -> Self {
+        let (key, label) = (Dimension::Swept(index), view.picks.axis_label(index));
+        let values =
+            text::distinct(view.totals.iter().map(|it| key.value(it.scenario, it.allocator)));
+        let number = |value: &&str| value.parse().ok().filter(|number: &f64| number.is_finite());
+        let (axis, places) = match values.iter().map(number).collect::<Option<Vec<f64>>>() {
+            Some(numbers) => (numeric_axis(label, &numbers), numbers),
+            None => {
+                let key = &view.results.plan.sweep_keys[index];
+                let names = values
+                    .iter()
+                    .map(|value| view.picks.label_or(&format!("{key}={value}"), value));
+                (Axis::categories(label, names), (0..values.len()).map(|it| it as f64).collect())
             }
-            lines[place].scenarios.push(scenario);
+        };
+        Self { key, axis, places: values.into_iter().zip(places).collect() }
+    }
+
+    /// A value that has no reading leaves a gap.
+    fn add_curve(&self, plot: &mut Plot, series: &Series, reading: Reading, highest: f64) {
+        let point = |&(value, x): &(&str, f64)| {
+            let member =
+                series.members.iter().find(|it| self.key.value(it.scenario, it.allocator) == value);
+            (x, member.and_then(|totals| reading(totals)))
+        };
+        let mut points: Vec<_> = self.places.iter().map(point).collect();
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        for stretch in points.split(|(_, y)| y.is_none()) {
+            let known = || stretch.iter().filter_map(|&(x, y)| Some((x, y?)));
+            plot.marks
+                .push(Mark::Curve(known().map(|(x, y)| (x, y.value)).collect(), series.style));
+            for (x, y) in known() {
+                plot.marker(series, (x, y.value), interval(y, highest));
+                if self.axis.has_names() {
+                    plot.name_last(&self.axis.ticks[x as usize].1);
+                }
+            }
         }
     }
-    // A key with one value makes no curve.
-    lines.retain(|line| line.scenarios.len() > 1);
-    lines
 }
 
-/// All that names a scenario but for the value of `key`.
-fn setting(results: &Results, scenario: &Scenario, key: usize) -> String {
-    let plan = scenario.plan;
-    let group = if plan.group == "default" { &results.plan.name } else { &plan.group };
-    let values = results.plan.sweep_keys.iter().zip(&plan.swept).enumerate();
-    let others = values.filter(|&(other, _)| other != key);
-    others.fold(group.clone(), |text, (_, (name, value))| format!("{text} {name}={value}"))
-}
-
-/// The swept key's axis, and a curve over it for each allocator.
-fn curves(results: &Results, line: &Line, reading: Reading) -> (Axis, Vec<Mark>) {
-    let value = |it: &&Scenario| it.plan.swept.get(line.key).cloned().unwrap_or_default();
-    let values = line.scenarios.iter().map(value).collect();
-    let (x, places) = swept_axis(&text::key_label(&results.plan.sweep_keys[line.key]), values);
-    let mut stations: Vec<(f64, &Scenario)> =
-        places.into_iter().zip(line.scenarios.clone()).collect();
-    stations.sort_by(|a, b| a.0.total_cmp(&b.0));
-
-    let mut marks = Vec::new();
-    for &name in &results.allocators {
-        let (mut points, mut style) = (Vec::new(), None);
-        for &(x, scenario) in &stations {
-            let totals = scenario.allocators.iter().find(|totals| totals.name() == name);
-            let Some((totals, y)) = totals.and_then(|it| Some((it, reading(it)?))) else {
-                continue;
-            };
-            let style = *style.insert(style_of(results, totals));
-            marks.push(Mark::Whisker((x, y.low()), (x, y.high()), style.colour));
-            marks.push(Mark::Point((x, y.value), style));
-            points.push((x, y.value));
-        }
-        marks.extend(style.map(|style| Mark::Curve(points, style)));
-    }
-    (x, marks)
-}
-
-/// An axis for the values, and where each lies on it.
-fn swept_axis(label: &str, values: Vec<String>) -> (Axis, Vec<f64>) {
-    let number = |value: &String| value.parse().ok().filter(|number: &f64| number.is_finite());
-    let Some(numbers) = values.iter().map(number).collect::<Option<Vec<f64>>>() else {
-        let places = (0..values.len()).map(|place| place as f64).collect();
-        return (Axis::categories(label, values), places);
-    };
+fn numeric_axis(label: String, numbers: &[f64]) -> Axis {
     let range = extent(numbers.iter().copied()).unwrap_or(0.0..1.0);
     if range.start > 0.0 && range.end > LINEAR_FACTOR * range.start {
-        return (Axis::logarithmic(label, numbers.iter().copied()).padded(0.04), numbers);
+        return Axis::logarithmic(label, numbers.iter().copied()).padded(0.04);
     }
-    let mut axis = Axis::linear(label, range).padded(0.05);
-    if numbers.iter().all(|number| number.fract() == 0.0) {
-        axis = axis.with_whole_ticks();
-    }
-    (axis, numbers)
+    let axis = Axis::linear(label, range).padded(0.05);
+    if numbers.iter().all(|number| number.fract() == 0.0) { axis.with_whole_ticks() } else { axis }
 }

@@ -7,14 +7,24 @@ use plotters::coord::ranged1d::{DefaultFormatting, KeyPointHint, Ranged};
 /// The most intervals between the ticks of a linear axis.
 const INTERVALS: f64 = 6.0;
 
-#[derive(Debug, Clone)]
+/// A value further beyond the axis than this many times its length is drawn that far.
+const FARTHEST: f64 = 100.0;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Spacing {
+    Linear,
+    Logarithmic,
+    Names,
+}
+
+#[derive(Debug, Clone, PartialEq)]
 pub(in crate::report) struct Axis {
     pub label: String,
-    /// From left to right, or from bottom to top. Values beyond are drawn at the edge.
+    /// From left to right, or from bottom to top.
     pub range: Range<f64>,
     pub ticks: Vec<(f64, String)>,
     pub has_grid: bool,
-    is_logarithmic: bool,
+    spacing: Spacing,
 }
 
 impl Axis {
@@ -22,7 +32,7 @@ impl Axis {
     pub fn linear(label: impl Into<String>, range: Range<f64>) -> Self {
         let range = widened(range);
         let ticks = ticks(&range, round_step(range.end - range.start));
-        Self { label: label.into(), range, ticks, has_grid: true, is_logarithmic: false }
+        Self { label: label.into(), range, ticks, has_grid: true, spacing: Spacing::Linear }
     }
 
     /// Spans the values, out to the next ticks.
@@ -52,18 +62,41 @@ impl Axis {
         let range = 10f64.powi(first)..10f64.powi(last);
         let powers = (first..=last).rev().step_by(1 + (last - first) as usize / 9);
         let ticks = powers
-            .flat_map(|power| multiples.iter().map(move |&multiple| (multiple, power)))
+            .flat_map(|power| multiples.iter().rev().map(move |&multiple| (multiple, power)))
             .filter(|&(multiple, power)| power < last || multiple == 1.0)
             .map(|(multiple, power)| power_tick(multiple, power, as_powers))
             .collect();
-        Self { label: label.into(), range, ticks, has_grid: true, is_logarithmic: true }
+        Self { label: label.into(), range, ticks, has_grid: true, spacing: Spacing::Logarithmic }
+    }
+
+    /// Spans exactly this range of positive values.
+    pub fn logarithmic_within(label: impl Into<String>, range: Range<f64>) -> Self {
+        let mut axis =
+            Self { range: range.clone(), ..Self::logarithmic(label, [range.start, range.end]) };
+        let ticks = std::mem::take(&mut axis.ticks);
+        axis.ticks = ticks.into_iter().filter(|(at, _)| axis.contains(*at)).collect();
+        if axis.ticks.len() < 3 {
+            axis.ticks = Self::linear("", range).ticks;
+        }
+        axis
     }
 
     /// Name i stands at i.
     pub fn categories(label: impl Into<String>, names: impl IntoIterator<Item = String>) -> Self {
         let ticks: Vec<_> = (0..).map(f64::from).zip(names).collect();
-        let range = -0.5..ticks.len().max(1) as f64 - 0.5;
-        Self { label: label.into(), range, ticks, has_grid: false, is_logarithmic: false }
+        Self::named(label, -0.5..ticks.len().max(1) as f64 - 0.5, ticks)
+    }
+
+    pub fn named(label: impl Into<String>, range: Range<f64>, ticks: Vec<(f64, String)>) -> Self {
+        Self { label: label.into(), range, ticks, has_grid: false, spacing: Spacing::Names }
+    }
+
+    pub fn has_names(&self) -> bool {
+        self.spacing == Spacing::Names
+    }
+
+    pub fn is_logarithmic(&self) -> bool {
+        self.spacing == Spacing::Logarithmic
     }
 
     /// For things counted from 0, each one unit wide.
@@ -74,13 +107,16 @@ impl Axis {
 
     /// For a linear axis of something that has no fractions.
     pub fn with_whole_ticks(self) -> Self {
-        Self { ticks: ticks(&self.range, round_step(self.span()).max(1.0)), ..self }
+        Self {
+            ticks: ticks(&self.range, round_step(self.range.end - self.range.start).max(1.0)),
+            ..self
+        }
     }
 
     /// Adds this share of the span at both ends, so that marks there stay clear of the frame.
     pub fn padded(mut self, share: f64) -> Self {
         let Range { start, end } = self.range;
-        self.range = if self.is_logarithmic {
+        self.range = if self.is_logarithmic() {
             let factor = (end / start).powf(share);
             start / factor..end * factor
         } else {
@@ -89,22 +125,37 @@ impl Axis {
         self
     }
 
-    /// Cuts off what lies before `start`, and after the first tick that is not before `end`.
-    pub fn cut_to(mut self, start: f64, end: f64) -> Self {
-        let beyond = self.ticks.iter().map(|&(value, _)| value).filter(|&value| value >= end);
-        self.range = start..beyond.fold(self.range.end, f64::min);
-        self.ticks.retain(|&(value, _)| start <= value && value <= self.range.end);
-        self
+    /// The axis with fewer ticks, if their labels would touch at this length. `extent_px` gives the
+    /// length that a label takes up along the axis.
+    pub fn with_room_for_ticks(&self, length_px: f64, extent_px: impl Fn(&str) -> f64) -> Self {
+        let is_crowded = |axis: &Self| {
+            let mut pairs = axis.ticks.iter().zip(axis.ticks.iter().skip(1));
+            pairs.any(|((a, first), (b, second))| {
+                let apart_px = (axis.fraction(*a) - axis.fraction(*b)).abs() * length_px;
+                apart_px < 0.5 * (extent_px(first) + extent_px(second))
+            })
+        };
+        let mut axis = self.clone();
+        while !axis.has_names() && is_crowded(&axis) {
+            match axis.fewer_ticks() {
+                fewer if (2..axis.ticks.len()).contains(&fewer.len()) => axis.ticks = fewer,
+                _ => break,
+            }
+        }
+        axis
     }
 
-    pub fn labelled(self, label: String) -> Self {
-        Self { label, ..self }
-    }
-
-    /// The length of the range; on a logarithmic axis, the ratio of its ends.
-    pub fn span(&self) -> f64 {
-        let Range { start, end } = self.range;
-        if self.is_logarithmic { end / start } else { end - start }
+    fn fewer_ticks(&self) -> Vec<(f64, String)> {
+        let rounder: Vec<_> = if self.is_logarithmic() {
+            let is_power = |at: f64| (at.log10() - at.log10().round()).abs() < 1e-9;
+            self.ticks.iter().filter(|(at, _)| is_power(*at)).cloned().collect()
+        } else {
+            let step = round_step(1.01 * INTERVALS * (self.ticks[1].0 - self.ticks[0].0).abs());
+            let (low, high) = (self.ticks[0].0, self.ticks[self.ticks.len() - 1].0);
+            ticks(&(low..high), step)
+        };
+        let is_useful = (2..self.ticks.len()).contains(&rounder.len());
+        if is_useful { rounder } else { self.ticks.iter().step_by(2).cloned().collect() }
     }
 
     pub fn reversed(mut self) -> Self {
@@ -112,11 +163,15 @@ impl Axis {
         self
     }
 
+    pub fn contains(&self, value: f64) -> bool {
+        (-1e-9..=1.0 + 1e-9).contains(&self.fraction(value))
+    }
+
     /// From 0 at the start to 1 at the end.
-    fn fraction(&self, value: f64) -> f64 {
-        let scaled = |value: f64| if self.is_logarithmic { value.max(0.0).ln() } else { value };
+    pub(super) fn fraction(&self, value: f64) -> f64 {
+        let scaled = |value: f64| if self.is_logarithmic() { value.max(0.0).ln() } else { value };
         let (start, end) = (scaled(self.range.start), scaled(self.range.end));
-        ((scaled(value) - start) / (end - start)).clamp(0.0, 1.0)
+        ((scaled(value) - start) / (end - start)).clamp(-FARTHEST, FARTHEST)
     }
 }
 
@@ -205,6 +260,13 @@ mod tests {
             labels(&Axis::logarithmic("", [0.0, 2e-4, 1.0])).join(" "),
             "1 10⁻¹ 10⁻² 10⁻³ 10⁻⁴"
         );
+    }
+
+    #[test]
+    fn a_short_axis_keeps_the_roundest_ticks_that_have_room() {
+        let shortened = |axis: Axis| labels(&axis.with_room_for_ticks(110.0, |_| 30.0)).join(" ");
+        assert_eq!(shortened(Axis::linear("", 0.0..600.0)), "0 200 400 600");
+        assert_eq!(shortened(Axis::logarithmic("", [1.0, 1000.0])), "1000 100 10 1");
     }
 
     proptest! {

@@ -1,138 +1,296 @@
-//! Sets a figure's legend, panels and footnote, each with the room that its text needs.
+//! Fits a figure's panels into its size, and draws it.
+
+mod margins;
 
 use std::io;
 
-use plotters::prelude::{ChartBuilder, Color, IntoDrawingArea};
+use margins::{GAP_PX, Margins, name_lines};
+use plotters::prelude::{ChartBuilder, Color, IntoDrawingArea, SVGBackend};
 use plotters::style::text_anchor::HPos;
 
-use super::canvas::{self, UNITS_PER_PX, units};
-use super::lettering::{self, SMALL_PX, TEXT_PX, TITLE_PX, fitted, width_px, wrapped};
-use super::pen::{ASIDE_GAP_PX, Pen};
-use super::{Axis, Figure, Images, Key, Mark, Panel, Symbol, Xy, colour};
+use super::clipping::PlotArea;
+use super::formats::{Drawing, PT_PER_MM};
+use super::lettering::{self, LINE_PX, TEXT_PX, TITLE_PX, fitted, width_px};
+use super::pen::{Pen, UNITS_PER_PX, units};
+use super::{Axis, Figure, Panel, PrintSize, Resizing, Xy, colour};
+use crate::config::LegendPlace;
 
-const MARGIN_PX: f64 = 8.0;
-const LINE_PX: f64 = 19.0;
+/// Around the whole figure.
+const EDGE_PX: f64 = 3.0;
 const TICK_PX: f64 = 4.0;
-/// Under a plot: tick labels and the axis label.
-const BELOW_PX: f64 = 44.0;
-/// Right of a plot: half of the last tick label.
-const RIGHT_PX: f64 = 20.0;
-const LONGEST_Y_TICK_PX: f64 = 170.0;
-const TITLE_LINES: usize = 3;
-const SYMBOL_PX: f64 = 34.0;
+/// Text is made smaller than asked before a plotting area gets smaller than this.
+const SMALLEST_PLOT_PX: Xy = (60.0, 36.0);
+/// Unless the height is given, a narrow plotting area keeps this much of it.
+const LOWEST_PLOT_PX: f64 = 140.0;
+/// Margins and plotting areas depend on each other through wrapped text, and settle in these rounds.
+const ROUNDS: usize = 4;
 
-/// Where the parts of every panel lie. All of a figure's panels share it, so that they align.
-struct Cell {
-    left_px: f64,
-    right_px: f64,
-    above_px: f64,
-    plot_px: (f64, f64),
+/// Where everything lies.
+struct Composition {
+    margins: Margins,
+    plot_px: Xy,
+    size_px: Xy,
 }
 
-pub(super) fn render(figure: &Figure) -> io::Result<Images> {
-    let cell = Cell::of(figure);
-    let (columns, (cell_width, cell_height)) = (figure.arrangement.columns, cell.size_px());
-    let rows = figure.panels.len().div_ceil(columns);
-    let inner_px = columns as f64 * cell_width;
-    let legend = legend_rows(&figure.legend, inner_px);
-    let footnote = wrapped(figure.footnote.as_deref().unwrap_or(""), TEXT_PX, inner_px, 3);
-    let top_px = MARGIN_PX + legend.len() as f64 * LINE_PX;
-    let bottom_px = top_px + rows as f64 * cell_height;
-    let size_px = (inner_px + 2.0 * MARGIN_PX, bottom_px + footnote.len() as f64 * LINE_PX);
-
-    canvas::paint(size_px, |canvas| {
-        let pen = Pen(canvas.into_drawing_area());
-        for (row, keys) in legend.iter().enumerate() {
-            draw_keys(&pen, keys, (0.5 * size_px.0, MARGIN_PX + (row as f64 + 0.5) * LINE_PX))?;
+pub(super) fn draw(figure: &Figure) -> io::Result<Drawing> {
+    let (composition, print_size) = match figure.print_size {
+        None => (Composition::natural(figure), None),
+        Some(asked) => {
+            let (composition, size) = Composition::in_print(figure, asked);
+            (composition, Some(size))
         }
+    };
+    let (width_px, height_px) = composition.size_px;
+    let (width, height) = (units(width_px) as u32, units(height_px) as u32);
+    let mut svg = String::new();
+    {
+        let pen = Pen(SVGBackend::with_string(&mut svg, (width, height)).into_drawing_area());
+        pen.rectangle((0.0, 0.0), composition.size_px, colour(0xffffff))?;
+        composition.draw(&pen, figure)?;
+        pen.0.present().map_err(io::Error::other)?;
+    }
+    let size = match print_size {
+        Some(PrintSize { width_mm, height_mm: Some(height_mm), .. }) => {
+            format!(r#"width="{width_mm}mm" height="{height_mm}mm""#)
+        }
+        _ => format!(r#"width="{width_px}" height="{height_px}""#),
+    };
+    let in_units = format!(r#"width="{width}" height="{height}""#);
+    let svg = svg.replacen(&in_units, &format!(r#"{size} stroke-linejoin="round""#), 1);
+    // `opacity` would give each shape a layer of its own, which is slow to draw and bloats a PDF.
+    let svg = svg
+        .replace(r#" opacity="1""#, "")
+        .replace("<polygon opacity=", "<polygon fill-opacity=")
+        .replace(r#"fill="none" opacity="#, r#"fill="none" stroke-opacity="#);
+    Ok(Drawing { svg, width_px, print_size })
+}
+
+impl Composition {
+    /// The plotting areas have the size that the arrangement asks for.
+    fn natural(figure: &Figure) -> Self {
+        let plot_px = figure.arrangement.plot_px;
+        let around = |width_px: f64| {
+            let margins = Margins::around(figure, plot_px, width_px);
+            let (across, down) = margins.total_px();
+            let (columns, rows) = (margins.columns as f64, margins.rows as f64);
+            let size_px = ((across + columns * plot_px.0).ceil(), (down + rows * plot_px.1).ceil());
+            Self { margins, plot_px, size_px }
+        };
+        (1..ROUNDS).fold(around(plot_px.0), |last, _| around(last.size_px.0))
+    }
+
+    /// The size is kept whatever happens, so a figure that is too full gets smaller text.
+    fn in_print(figure: &Figure, mut size: PrintSize) -> (Self, PrintSize) {
+        loop {
+            let px_per_mm = size.px_per_mm();
+            let composition = Self::within(
+                figure,
+                size.width_mm * px_per_mm,
+                size.height_mm.map(|mm| mm * px_per_mm),
+            );
+            let (width_px, height_px) = composition.plot_px;
+            let legend_px = match figure.legend_place {
+                LegendPlace::Above | LegendPlace::Below => 0.0,
+                _ => composition.margins.legend.size_px.1,
+            };
+            if width_px >= SMALLEST_PLOT_PX.0
+                && height_px >= SMALLEST_PLOT_PX.1
+                && legend_px <= composition.legend_room_px(figure)
+            {
+                let height_mm = (100.0 * composition.size_px.1 / px_per_mm).round() / 100.0;
+                return (
+                    composition,
+                    PrintSize { height_mm: size.height_mm.or(Some(height_mm)), ..size },
+                );
+            }
+            size.font_pt *= 0.95;
+        }
+    }
+
+    fn within(figure: &Figure, width_px: f64, height_px: Option<f64>) -> Self {
+        let (natural_px, resizing) = (figure.arrangement.plot_px, figure.arrangement.resizing);
+        let aspect = natural_px.0 / natural_px.1;
+        let around = |plot_px: Xy| {
+            let margins = Margins::around(figure, plot_px, width_px);
+            let ((across, down), rows) = (margins.total_px(), margins.rows as f64);
+            let width = ((width_px - across) / margins.columns as f64).max(1.0);
+            let height = match (height_px, resizing) {
+                (Some(height_px), _) => ((height_px - down) / rows).max(1.0),
+                (None, Resizing::SameHeight) => natural_px.1.max(margins.legend.size_px.1),
+                (None, Resizing::Proportional) => (width / aspect).max(LOWEST_PLOT_PX),
+                (None, Resizing::TrueToScale) => width / aspect,
+            };
+            let plot_px = match resizing {
+                Resizing::TrueToScale => (width.min(height * aspect), height.min(width / aspect)),
+                _ => (width, height),
+            };
+            Self {
+                margins,
+                plot_px,
+                size_px: (width_px, height_px.unwrap_or(down + rows * height)),
+            }
+        };
+        (1..ROUNDS).fold(around(natural_px), |last, _| around(last.plot_px))
+    }
+
+    /// The height that a legend in one column may have.
+    fn legend_room_px(&self, figure: &Figure) -> f64 {
+        match figure.legend_place {
+            LegendPlace::Right => self.size_px.1 - self.margins.origin().1,
+            _ => self.plot_px.1,
+        }
+    }
+
+    fn plot_area(&self, index: usize) -> PlotArea {
+        let (margins, (width, height)) = (&self.margins, self.plot_px);
+        let ((left, top), (across, down)) = (margins.origin(), margins.gaps_px());
+        let (column, row) = ((index % margins.columns) as f64, (index / margins.columns) as f64);
+        // A map that keeps its proportions may leave room at the sides.
+        let spare = self.size_px.0 - margins.total_px().0 - margins.columns as f64 * width;
+        let (x, y) = (left + 0.5 * spare + column * (width + across), top + row * (height + down));
+        PlotArea { top_left: (x, y), bottom_right: (x + width, y + height) }
+    }
+
+    /// From the first plot to the end of the last row.
+    fn all_plots(&self) -> PlotArea {
+        let last = self.plot_area(self.margins.rows * self.margins.columns - 1);
+        PlotArea { top_left: self.plot_area(0).top_left, ..last }
+    }
+
+    fn draw(&self, pen: &Pen, figure: &Figure) -> io::Result<()> {
+        let (margins, middle_x) = (&self.margins, 0.5 * self.size_px.0);
+        draw_lines(pen, &margins.title, (middle_x, EDGE_PX), TITLE_PX)?;
         for (index, panel) in figure.panels.iter().enumerate() {
-            let (column, row) = ((index % columns) as f64, (index / columns) as f64);
-            cell.draw(&pen, panel, (MARGIN_PX + column * cell_width, top_px + row * cell_height))?;
+            let area = self.plot_area(index);
+            self.draw_panel(pen, panel, area, !margins.shares_y || index % margins.columns == 0)?;
+            let labelled = |is_shared: bool| match is_shared {
+                true => (index == 0).then(|| self.all_plots()),
+                false => Some(area),
+            };
+            if let Some(PlotArea { top_left, bottom_right }) = labelled(margins.shares_x) {
+                let top =
+                    (0.5 * (top_left.0 + bottom_right.0), bottom_right.1 + margins.x_ticks_px);
+                draw_lines(pen, &margins.x_label(panel, self.plot_px), top, TEXT_PX)?;
+            }
+            if let Some(PlotArea { top_left, bottom_right }) = labelled(margins.shares_y) {
+                let (left, middle_y) =
+                    (top_left.0 - margins.left_px(), 0.5 * (top_left.1 + bottom_right.1));
+                for (line, text) in margins.y_label(panel, self.plot_px).iter().enumerate() {
+                    let x = left + (line as f64 + 0.4) * LINE_PX;
+                    pen.upright_text(text, (x, middle_y), TEXT_PX, HPos::Center)?;
+                }
+            }
         }
-        draw_lines(&pen, &footnote, (0.5 * size_px.0, bottom_px - 4.0), TEXT_PX)?;
-        pen.0.present().map_err(io::Error::other)
-    })
-}
+        self.draw_legend(pen, figure.legend_place)?;
+        let footnote_y = self.size_px.1 - EDGE_PX - margins.footnote.len() as f64 * LINE_PX;
+        draw_lines(pen, &margins.footnote, (middle_x, footnote_y), TEXT_PX)
+    }
 
-impl Cell {
-    fn of(figure: &Figure) -> Self {
-        let left_px = |Panel { y, .. }: &Panel| {
-            let widths = y.ticks.iter().map(|(_, label)| width_px(label, TEXT_PX));
-            let label_px = if y.label.is_empty() { 0.0 } else { LINE_PX + 3.0 };
-            widths.fold(0.0, f64::max).min(LONGEST_Y_TICK_PX) + 2.0 * TICK_PX + label_px
+    fn draw_legend(&self, pen: &Pen, place: LegendPlace) -> io::Result<()> {
+        let (margins, all, first) = (&self.margins, self.all_plots(), self.plot_area(0));
+        let (width, height) = margins.legend.size_px;
+        let rightmost = self.size_px.0 - EDGE_PX - width;
+        let centred = (0.5 * (all.top_left.0 + all.bottom_right.0 - width)).min(rightmost);
+        let (left, top) = (first.top_left.0 + GAP_PX, first.top_left.1 + 0.5 * GAP_PX);
+        let (right, bottom) =
+            (first.bottom_right.0 - GAP_PX - width, first.bottom_right.1 - 0.5 * GAP_PX - height);
+        let (corner, is_inside) = match place {
+            LegendPlace::None => return Ok(()),
+            LegendPlace::Above => {
+                ((centred, EDGE_PX + margins.title.len() as f64 * LINE_PX), false)
+            }
+            LegendPlace::Below => {
+                ((centred, all.bottom_right.1 + margins.below_px() + 0.5 * GAP_PX), false)
+            }
+            LegendPlace::Right => ((rightmost, all.top_left.1), false),
+            LegendPlace::TopLeft => ((left, top), true),
+            LegendPlace::TopRight => ((right, top), true),
+            LegendPlace::BottomLeft => ((left, bottom), true),
+            LegendPlace::BottomRight => ((right, bottom), true),
         };
-        let left_px = figure.panels.iter().map(left_px).fold(0.0, f64::max);
-        let right_px = |mark: &Mark| match mark {
-            Mark::Aside(_, text) => width_px(text, SMALL_PX) + 3.0 * ASIDE_GAP_PX,
-            _ => 0.0,
-        };
-        let marks = figure.panels.iter().flat_map(|panel| &panel.marks);
-        let right_px = marks.map(right_px).fold(RIGHT_PX, f64::max);
-        let mut cell =
-            Self { left_px, right_px, above_px: 0.0, plot_px: figure.arrangement.plot_px };
-        let lines = figure.panels.iter().map(|panel| cell.title(panel).len()).max().unwrap_or(0);
-        cell.above_px = MARGIN_PX + lines as f64 * LINE_PX + 3.0;
-        cell
-    }
-
-    fn size_px(&self) -> (f64, f64) {
-        let (width, height) = self.plot_px;
-        (self.left_px + width + self.right_px, self.above_px + height + BELOW_PX + MARGIN_PX)
-    }
-
-    fn title(&self, panel: &Panel) -> Vec<String> {
-        wrapped(&panel.title, TITLE_PX, self.plot_px.0 + 2.0 * RIGHT_PX, TITLE_LINES)
-    }
-
-    fn draw(&self, pen: &Pen, panel: &Panel, (x, y): Xy) -> io::Result<()> {
-        let (middle_x, plot_y) = (x + self.left_px + 0.5 * self.plot_px.0, y + self.above_px);
-        let title = self.title(panel);
-        draw_lines(pen, &title, (middle_x, plot_y - 3.0 - title.len() as f64 * LINE_PX), TITLE_PX)?;
-        self.draw_plot(pen, panel, (x, plot_y))?;
-        if panel.marks.is_empty() {
-            let middle = (middle_x, plot_y + 0.5 * self.plot_px.1);
-            pen.text("no data", middle, TITLE_PX, HPos::Center)?;
+        if is_inside && height > 0.0 {
+            let (from, to) =
+                ((corner.0 - 3.0, corner.1), (corner.0 + width + 3.0, corner.1 + height));
+            pen.rectangle(from, to, colour(0xffffff).mix(0.85))?;
         }
-        Ok(())
+        margins.legend.draw(pen, corner)
     }
 
-    fn draw_plot(&self, pen: &Pen, panel: &Panel, (x, y): Xy) -> io::Result<()> {
-        let (width, height) = self.plot_px;
-        let size = (units(self.left_px + width), units(height + BELOW_PX));
-        let area = pen.0.clone().shrink((units(x), units(y)), size);
-        let mut chart = ChartBuilder::on(&area)
-            .x_label_area_size(units(BELOW_PX))
-            .y_label_area_size(units(self.left_px))
-            .build_cartesian_2d(&panel.x, &panel.y)
+    fn draw_panel(
+        &self,
+        pen: &Pen,
+        panel: &Panel,
+        area: PlotArea,
+        labels_y: bool,
+    ) -> io::Result<()> {
+        let (margins, (left, top), (width, height)) = (&self.margins, area.top_left, self.plot_px);
+        let title = margins.panel_title(panel, self.plot_px);
+        draw_lines(
+            pen,
+            &title,
+            (left + 0.5 * width, top - 3.0 - title.len() as f64 * LINE_PX),
+            TEXT_PX,
+        )?;
+
+        let x = panel.x.with_room_for_ticks(width, |label| width_px(label, TEXT_PX) + GAP_PX);
+        let y = panel.y.with_room_for_ticks(height, |_| LINE_PX);
+        let (beside, below) = (units(margins.y_ticks_px), units(margins.x_ticks_px));
+        let size = (beside + units(width), units(height) + below);
+        let canvas = pen.0.clone().shrink((units(left) - beside, units(top)), size);
+        let mut chart = ChartBuilder::on(&canvas)
+            .x_label_area_size(below)
+            .y_label_area_size(beside)
+            .build_cartesian_2d(&x, &y)
             .map_err(io::Error::other)?;
 
-        let slot_px = width / panel.x.ticks.len().max(1) as f64;
-        let x_room_px = if panel.x.has_grid { width } else { slot_px - 4.0 };
-        let x_tick = |value: &f64| tick_label(&panel.x, *value, x_room_px);
-        let y_tick = |value: &f64| tick_label(&panel.y, *value, LONGEST_Y_TICK_PX);
+        // Names are wrapped, which `plotters` cannot do.
+        let x_tick =
+            |value: &f64| if x.has_names() { String::new() } else { tick_label(&x, *value, width) };
+        let y_room_px = margins.y_ticks_px - 2.0 * TICK_PX + 0.01;
+        let y_tick =
+            |value: &f64| if labels_y { tick_label(&y, *value, y_room_px) } else { String::new() };
         let mut mesh = chart.configure_mesh();
-        mesh.x_desc(fitted(&panel.x.label, TEXT_PX, width + 2.0 * RIGHT_PX))
-            .y_desc(fitted(&panel.y.label, TEXT_PX, height + 2.0 * LINE_PX))
-            .x_label_formatter(&x_tick)
+        mesh.x_label_formatter(&x_tick)
             .y_label_formatter(&y_tick)
             .label_style(lettering::style(TEXT_PX))
-            .axis_desc_style(lettering::style(TEXT_PX))
             .set_all_tick_mark_size(units(TICK_PX))
             .axis_style(colour(0x333333).stroke_width(units(1.0) as u32))
             .bold_line_style(colour(0xe2e2e2).stroke_width(units(0.75) as u32));
-        if !panel.x.has_grid {
+        if !x.has_grid {
             mesh.disable_x_mesh();
         }
-        if !panel.y.has_grid {
+        if !y.has_grid {
             mesh.disable_y_mesh();
         }
         mesh.draw().map_err(io::Error::other)?;
+        for ((at, _), lines) in x.ticks.iter().zip(name_lines(&x, width)) {
+            draw_lines(
+                pen,
+                &lines,
+                (left + x.fraction(*at) * width, top + height + TICK_PX),
+                TEXT_PX,
+            )?;
+        }
 
         let place = |at: Xy| {
             let (x, y) = chart.backend_coord(&at);
             (f64::from(x) / UNITS_PER_PX, f64::from(y) / UNITS_PER_PX)
         };
-        panel.marks.iter().try_for_each(|mark| pen.mark(mark, place))
+        if panel.plot.marks.is_empty() {
+            pen.text("no data", (left + 0.5 * width, top + 0.5 * height), TEXT_PX, HPos::Center)?;
+        }
+        let drawn = PlotArea {
+            top_left: place((x.range.start, y.range.end)),
+            bottom_right: place((x.range.end, y.range.start)),
+        };
+        panel.plot.marks.iter().try_for_each(|mark| pen.mark(mark, place, &drawn))
+    }
+}
+
+impl PrintSize {
+    /// The scale at which the figure's text has its size in print.
+    pub fn px_per_mm(self) -> f64 {
+        PT_PER_MM * TEXT_PX / self.font_pt
     }
 }
 
@@ -146,53 +304,4 @@ fn draw_lines(pen: &Pen, lines: &[String], (x, top): Xy, size_px: f64) -> io::Re
     lines.iter().enumerate().try_for_each(|(row, line)| {
         pen.text(line, (x, top + (row as f64 + 0.5) * LINE_PX), size_px, HPos::Center)
     })
-}
-
-fn symbol_px(key: &Key) -> f64 {
-    if matches!(key.symbol, Symbol::Curve(_)) { SYMBOL_PX } else { 14.0 }
-}
-
-fn key_px(key: &Key) -> f64 {
-    symbol_px(key) + width_px(&key.label, TEXT_PX) + 20.0
-}
-
-/// The fewest rows that hold the keys, about equally full.
-fn legend_rows(keys: &[Key], room_px: f64) -> Vec<Vec<Key>> {
-    let fit = |it: &Key| Key::new(fitted(&it.label, TEXT_PX, room_px - 2.0 * SYMBOL_PX), it.symbol);
-    let rows = |percent: u32| filled(keys.iter().map(fit), 0.01 * f64::from(percent) * room_px);
-    let fewest = rows(100);
-    (50..100).step_by(5).map(rows).find(|rows| rows.len() == fewest.len()).unwrap_or(fewest)
-}
-
-/// Fills one row after another with keys.
-fn filled(keys: impl Iterator<Item = Key>, room_px: f64) -> Vec<Vec<Key>> {
-    let mut rows: Vec<Vec<Key>> = Vec::new();
-    for key in keys {
-        match rows.last_mut() {
-            Some(row) if row.iter().chain([&key]).map(key_px).sum::<f64>() <= room_px => {
-                row.push(key);
-            }
-            _ => rows.push(vec![key]),
-        }
-    }
-    rows
-}
-
-fn draw_keys(pen: &Pen, keys: &[Key], (middle_x, y): Xy) -> io::Result<()> {
-    let mut x = middle_x - 0.5 * keys.iter().map(key_px).sum::<f64>() + 7.0;
-    for key in keys {
-        let end = x + symbol_px(key);
-        if let Symbol::Curve(style) = key.symbol {
-            pen.dashed(&[(x, y), (end, y)], style)?;
-        }
-        match key.symbol {
-            Symbol::Curve(style) | Symbol::Point(style) => pen.marker((0.5 * (x + end), y), style),
-            Symbol::Area(colour) => {
-                pen.area(&[(x, y - 6.0), (end, y - 6.0), (end, y + 6.0), (x, y + 6.0)], colour)
-            }
-        }?;
-        pen.text(&key.label, (end + 5.0, y), TEXT_PX, HPos::Left)?;
-        x += key_px(key);
-    }
-    Ok(())
 }

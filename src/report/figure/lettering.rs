@@ -1,21 +1,23 @@
-//! The embedded typeface: how wide a text is, how to make it fit, and its outline.
+//! The embedded typeface: how wide a text is, and how to make it fit.
 
+use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
-use ab_glyph::{Font, FontRef, OutlineCurve, Point};
+use ab_glyph::{Font, FontRef};
 use plotters::style::{FontStyle, TextStyle, register_font};
-use tiny_skia::{Path, PathBuilder};
 use unicode_width::UnicodeWidthChar;
 
-use super::canvas::UNITS_PER_PX;
+use super::pen::UNITS_PER_PX;
 use crate::report::text::visible;
 
 pub(super) const TITLE_PX: f64 = 14.0;
 pub(super) const TEXT_PX: f64 = 13.0;
-pub(super) const SMALL_PX: f64 = 10.5;
+pub(super) const SMALL_PX: f64 = 11.0;
+/// From one line of text to the next.
+pub(super) const LINE_PX: f64 = 17.0;
 
 /// `plotters` takes a font's size to be this many em.
-pub(super) const SIZE_PER_EM: f64 = 1.24;
+const SIZE_PER_EM: f64 = 1.24;
 
 /// An SVG viewer takes the first of these that it has. Verdana is about as wide as DejaVu Sans.
 const FAMILY: &str = "DejaVu Sans, Verdana, sans-serif";
@@ -68,7 +70,7 @@ pub(super) fn fitted(text: &str, size_px: f64, room_px: f64) -> String {
 pub(super) fn wrapped(text: &str, size_px: f64, room_px: f64, most: usize) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     for word in visible(text).split_whitespace() {
-        let is_last = lines.len() == most;
+        let is_last = lines.len() >= most;
         match lines.last_mut() {
             Some(line) if is_last || width_px(&format!("{line} {word}"), size_px) <= room_px => {
                 line.extend([" ", word]);
@@ -79,36 +81,10 @@ pub(super) fn wrapped(text: &str, size_px: f64, room_px: f64, most: usize) -> Ve
     lines.iter().map(|line| fitted(line, size_px, room_px)).collect()
 }
 
-/// The text's shape in em, from the origin along the baseline, with y downwards.
-pub(super) fn outline(text: &str) -> Option<Path> {
-    let mut path = PathBuilder::new();
-    let (mut x_em, scale) = (0.0, 1.0 / units_per_em());
-    for c in text.chars() {
-        let curves = FONT.outline(FONT.glyph_id(c)).map(|glyph| glyph.curves).unwrap_or_default();
-        trace(&mut path, &curves, |point| (x_em + point.x * scale, -point.y * scale));
-        x_em += advance_em(c) as f32;
-    }
-    path.finish()
-}
-
-fn trace(path: &mut PathBuilder, curves: &[OutlineCurve], place: impl Fn(Point) -> (f32, f32)) {
-    let mut pen = None;
-    for curve in curves {
-        let (OutlineCurve::Line(from, to)
-        | OutlineCurve::Quad(from, _, to)
-        | OutlineCurve::Cubic(from, _, _, to)) = *curve;
-        if pen.replace(to) != Some(from) {
-            path.move_to(place(from).0, place(from).1);
-        }
-        let (x, y) = place(to);
-        match *curve {
-            OutlineCurve::Line(..) => path.line_to(x, y),
-            OutlineCurve::Quad(_, a, _) => path.quad_to(place(a).0, place(a).1, x, y),
-            OutlineCurve::Cubic(_, a, b, _) => {
-                path.cubic_to(place(a).0, place(a).1, place(b).0, place(b).1, x, y);
-            }
-        }
-    }
+/// The characters that the typeface lacks, each once.
+pub(in crate::report) fn missing_characters<'a>(texts: impl Iterator<Item = &'a str>) -> String {
+    let characters: BTreeSet<char> = texts.flat_map(|text| text.chars()).collect();
+    characters.into_iter().filter(|&c| !c.is_control() && FONT.glyph_id(c).0 == 0).collect()
 }
 
 #[cfg(test)]

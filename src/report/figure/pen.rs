@@ -3,18 +3,20 @@
 use std::io;
 
 use plotters::coord::Shift;
-use plotters::prelude::{Color, DrawingArea, PathElement, Polygon};
+use plotters::prelude::{Color, DrawingArea, PathElement, Polygon, SVGBackend};
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use plotters::style::{FontTransform, RGBAColor};
 
-use super::canvas::{Canvas, units};
-use super::lettering::{self, SMALL_PX};
+use super::clipping::{PlotArea, between};
+use super::lettering::{self, SMALL_PX, width_px};
 use super::{Mark, Style, Xy, colour};
 
+/// `plotters` counts in integers, so it is given a finer grid than pixels.
+pub(super) const UNITS_PER_PX: f64 = 8.0;
 pub(super) const ASIDE_GAP_PX: f64 = 8.0;
 const CURVE_PX: f64 = 1.75;
 const RULE_PX: f64 = 1.0;
-const WHISKER_PX: f64 = 1.5;
+const WHISKER_PX: f64 = 1.25;
 const WHISKER_BAR_PX: f64 = 3.0;
 /// The distance between the markers on a curve, where its points are closer than that.
 const MARKER_SPACING_PX: f64 = 55.0;
@@ -22,28 +24,44 @@ const MARKER_SPACING_PX: f64 = 55.0;
 const DETAIL_PX: f64 = 0.5;
 
 /// Takes places in pixels from the figure's top left corner.
-pub(super) struct Pen<'a>(pub DrawingArea<Canvas<'a>, Shift>);
+pub(super) struct Pen<'a>(pub DrawingArea<SVGBackend<'a>, Shift>);
 
 impl Pen<'_> {
-    /// `place` turns the units of the mark's axes into pixels.
-    pub fn mark(&self, mark: &Mark, place: impl Fn(Xy) -> Xy) -> io::Result<()> {
+    /// `place` turns the units of the mark's axes into pixels. What lies outside `area` is cut off.
+    pub fn mark(&self, mark: &Mark, place: impl Fn(Xy) -> Xy, area: &PlotArea) -> io::Result<()> {
         let points: Vec<Xy> = mark.points().into_iter().map(place).collect();
         match mark {
-            Mark::Curve(_, style) => self.curve(points, *style),
-            Mark::Rule(_, colour) => self.line(&points, *colour, RULE_PX),
-            Mark::Whisker(.., colour) => self.whisker(points[0], points[1], *colour),
-            Mark::Area(_, colour) => self.area(&points, *colour),
-            Mark::Point(_, style) => self.marker(points[0], *style),
-            Mark::Label(_, text) => self.upright_text(text, (points[0].0, points[0].1 - 9.0)),
+            Mark::Curve(_, style) => self.curve(points, *style, area),
+            Mark::Rule(_, colour) => {
+                area.line(&points).iter().try_for_each(|part| self.line(part, *colour, RULE_PX))
+            }
+            Mark::Whisker(.., colour) => self.whisker(points[0], points[1], *colour, area),
+            Mark::Band(_, colour) | Mark::Area(_, colour) => {
+                self.area(&area.polygon(points), *colour)
+            }
             Mark::Aside(_, text) => {
-                self.text(text, (points[0].0 + ASIDE_GAP_PX, points[0].1), SMALL_PX, HPos::Left)
+                let start = (area.bottom_right.0 + ASIDE_GAP_PX, points[0].1);
+                self.text(text, start, SMALL_PX, HPos::Left)
+            }
+            Mark::Point(..) | Mark::Label(..) if !area.contains(points[0]) => Ok(()),
+            Mark::Point(_, style) => self.marker(points[0], *style),
+            Mark::Label(.., text) => {
+                let (x, y) = between(points[0], points[1], 0.5);
+                match width_px(text, SMALL_PX) <= distance(points[0], points[1]) {
+                    true => self.text(text, (x, y - 0.7 * SMALL_PX), SMALL_PX, HPos::Center),
+                    false => self.upright_text(text, (x, y - 3.0), SMALL_PX, HPos::Left),
+                }
             }
         }
     }
 
-    fn curve(&self, mut points: Vec<Xy>, style: Style) -> io::Result<()> {
+    fn curve(&self, mut points: Vec<Xy>, style: Style, area: &PlotArea) -> io::Result<()> {
+        if points.is_empty() {
+            return Ok(());
+        }
         points.dedup_by(|next, kept| distance(*kept, *next) < DETAIL_PX);
-        self.dashed(&points, style)?;
+        area.line(&points).iter().try_for_each(|part| self.dashed(part, style))?;
+        points.retain(|&at| area.contains(at));
         spaced(&points, style.stagger).into_iter().try_for_each(|at| self.marker(at, style))
     }
 
@@ -63,15 +81,17 @@ impl Pen<'_> {
         self.line(&corners, style.colour, 1.25)
     }
 
-    fn whisker(&self, from: Xy, to: Xy, colour: RGBAColor) -> io::Result<()> {
+    /// An end that is cut off gets no bar.
+    fn whisker(&self, from: Xy, to: Xy, colour: RGBAColor, area: &PlotArea) -> io::Result<()> {
         let length = distance(from, to);
-        if length < DETAIL_PX {
+        let Some(shown) = area.segment(from, to).filter(|_| length >= DETAIL_PX) else {
             return Ok(());
-        }
+        };
         let scale = WHISKER_BAR_PX / length;
         let (dx, dy) = ((to.1 - from.1) * scale, (from.0 - to.0) * scale);
-        let bar = |(x, y): Xy| [(x - dx, y - dy), (x + dx, y + dy)];
-        [[from, to], bar(from), bar(to)].iter().try_for_each(|it| self.line(it, colour, WHISKER_PX))
+        let ends = [from, to].into_iter().filter(|&end| area.contains(end));
+        let bars = ends.map(|(x, y)| [(x - dx, y - dy), (x + dx, y + dy)]);
+        bars.chain([shown]).try_for_each(|line| self.line(&line, colour, WHISKER_PX))
     }
 
     fn line(&self, points: &[Xy], colour: RGBAColor, width_px: f64) -> io::Result<()> {
@@ -79,8 +99,15 @@ impl Pen<'_> {
         self.0.draw(&path).map_err(io::Error::other)
     }
 
-    pub fn area(&self, corners: &[Xy], colour: RGBAColor) -> io::Result<()> {
+    fn area(&self, corners: &[Xy], colour: RGBAColor) -> io::Result<()> {
+        if corners.is_empty() {
+            return Ok(());
+        }
         self.0.draw(&Polygon::new(on_grid(corners), colour)).map_err(io::Error::other)
+    }
+
+    pub fn rectangle(&self, from: Xy, to: Xy, colour: RGBAColor) -> io::Result<()> {
+        self.area(&[from, (to.0, from.1), to, (from.0, to.1)], colour)
     }
 
     /// One line of text, centred on `y`.
@@ -89,11 +116,22 @@ impl Pen<'_> {
         self.0.draw_text(text, &style, (units(x), units(y))).map_err(io::Error::other)
     }
 
-    fn upright_text(&self, text: &str, (x, y): Xy) -> io::Result<()> {
-        let style = lettering::style(SMALL_PX).pos(Pos::new(HPos::Left, VPos::Center));
+    /// One line of text that reads upwards, centred on `x`.
+    pub fn upright_text(
+        &self,
+        text: &str,
+        (x, y): Xy,
+        size_px: f64,
+        align: HPos,
+    ) -> io::Result<()> {
+        let style = lettering::style(size_px).pos(Pos::new(align, VPos::Center));
         let style = style.transform(FontTransform::Rotate270);
         self.0.draw_text(text, &style, (units(x), units(y))).map_err(io::Error::other)
     }
+}
+
+pub(super) fn units(px: f64) -> i32 {
+    (px * UNITS_PER_PX).round() as i32
 }
 
 fn on_grid(points: &[Xy]) -> Vec<(i32, i32)> {
@@ -132,8 +170,7 @@ fn dashes(points: &[Xy], pattern: &[f64]) -> Vec<Vec<Xy>> {
     let (mut piece, mut at, mut left) = (vec![first], first, *first_length);
     for &to in &points[1..] {
         while distance(at, to) > left {
-            let part = left / distance(at, to);
-            at = (at.0 + part * (to.0 - at.0), at.1 + part * (to.1 - at.1));
+            at = between(at, to, left / distance(at, to));
             piece.push(at);
             pieces.push(std::mem::replace(&mut piece, vec![at]));
             left = pattern[pieces.len() % pattern.len()];

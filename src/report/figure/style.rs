@@ -5,8 +5,15 @@ use plotters::style::RGBAColor;
 /// Okabe and Ito's colours for colour-blind readers, with indigo for their faint yellow.
 const COLOURS: [u32; 7] = [0x0072b2, 0xd55e00, 0x009e73, 0xcc79a7, 0x332288, 0xe69f00, 0x56b4e9];
 /// Lengths drawn and skipped in turn; empty for a solid line.
-const DASHES_PX: [&[f64]; 5] = [&[], &[8.0, 4.0], &[2.0, 3.0], &[9.0, 3.0, 2.0, 3.0], &[4.5, 3.0]];
-const MARKERS: [Marker; 7] = [
+pub(in crate::report) const DASHES_PX: [&[f64]; 6] = [
+    &[],
+    &[8.0, 4.0],
+    &[2.0, 3.0],
+    &[9.0, 3.0, 2.0, 3.0],
+    &[4.5, 3.0],
+    &[9.0, 2.5, 2.0, 2.5, 2.0, 2.5],
+];
+const MARKERS: [Marker; 8] = [
     Marker::Circle,
     Marker::Square,
     Marker::Up,
@@ -14,6 +21,7 @@ const MARKERS: [Marker; 7] = [
     Marker::Down,
     Marker::Cross,
     Marker::Star,
+    Marker::Plus,
 ];
 
 /// An opaque colour from `0xrrggbb`.
@@ -41,10 +49,15 @@ pub(in crate::report) enum Marker {
     Down,
     Cross,
     Star,
+    Plus,
+    Left,
+    Right,
+    Hourglass,
+    BowTie,
 }
 
 impl Style {
-    /// The style of a series. The first 14 differ in their markers alone.
+    /// The style of a series. The first 16 differ in their markers alone.
     pub fn nth(index: usize) -> Self {
         Self {
             colour: colour(COLOURS[index % COLOURS.len()]),
@@ -56,9 +69,14 @@ impl Style {
         }
     }
 
-    /// Black and hollow, for figures that come from elsewhere.
+    /// Black with small markers, for figures that come from elsewhere.
     pub fn foreign(index: usize) -> Self {
-        Self { colour: colour(0), is_hollow: true, ..Self::nth(index + 2) }
+        Self {
+            colour: colour(0),
+            radius_px: 2.5,
+            dashes_px: DASHES_PX[(index + 4) % DASHES_PX.len()],
+            ..Self::nth(index)
+        }
     }
 
     pub fn marked(marker: Marker, rgb: u32) -> Self {
@@ -74,13 +92,18 @@ impl Marker {
     /// The corners around (0, 0), with y downwards, for about the area of a unit circle.
     pub(super) fn outline(self) -> Vec<(f64, f64)> {
         let (corners, radii, first_deg): (usize, &[f64], f64) = match self {
-            Self::Circle => (12, &[1.0], 0.0),
+            Self::Circle => (16, &[1.0], 0.0),
             Self::Square => (4, &[1.25], 45.0),
             Self::Up => (3, &[1.4], 0.0),
             Self::Diamond => (4, &[1.3], 0.0),
             Self::Down => (3, &[1.4], 180.0),
             Self::Cross => (12, &[0.5, 1.35, 1.35], 0.0),
             Self::Star => (10, &[1.5, 0.65], 0.0),
+            Self::Plus => (12, &[0.5, 1.35, 1.35], 45.0),
+            Self::Left => (3, &[1.4], 270.0),
+            Self::Right => (3, &[1.4], 90.0),
+            Self::Hourglass => return vec![(-1.0, -1.2), (1.0, -1.2), (-1.0, 1.2), (1.0, 1.2)],
+            Self::BowTie => return vec![(-1.2, -1.0), (-1.2, 1.0), (1.2, -1.0), (1.2, 1.0)],
         };
         let corner = |index: usize| {
             let angle = (first_deg + 360.0 * index as f64 / corners as f64).to_radians();
@@ -96,8 +119,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn fourteen_series_can_be_told_apart_without_colour() {
-        let looks: Vec<_> = (0..14).map(Style::nth).map(|it| (it.marker, it.is_hollow)).collect();
-        assert!((0..14).all(|index| !looks[..index].contains(&looks[index])));
+    fn sixteen_series_can_be_told_apart_without_colour() {
+        let looks: Vec<_> = (0..16).map(Style::nth).map(|it| (it.marker, it.is_hollow)).collect();
+        assert!((0..16).all(|index| !looks[..index].contains(&looks[index])));
     }
 }

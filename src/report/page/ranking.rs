@@ -1,20 +1,19 @@
-//! The tables that the page leads with.
+//! The tables that the page leads with: an overview, and each scenario's ranking.
 
-use super::escape;
-use crate::report::comparison::{self, Column};
-use crate::report::results::{Results, Scenario};
+use super::{escape, overview};
+use crate::report::comparison::{self, RankingColumn};
+use crate::report::results::{Results, ScenarioTotals};
 use crate::report::text;
 use crate::report::totals::Totals;
 
 /// With more scenarios than this, their tables start folded.
-const MOST_OPEN: usize = 4;
+const MOST_OPEN: usize = 6;
 /// With more than this, so does the list of them.
 const MOST_LISTED: usize = 12;
 
 pub(super) fn section(results: &Results) -> String {
-    let is_contest = results.scenarios.len() > 1 && results.allocators.len() > 1;
     let open = if results.scenarios.len() <= MOST_OPEN { " open" } else { "" };
-    let details = |scenario: &Scenario| {
+    let details = |scenario: &ScenarioTotals| {
         let note = |note: &String| format!("<p class=\"note\">{}</p>\n", escape(note));
         format!(
             "<details{open}>\n<summary><b>{}</b>: {}</summary>\n{}{}</details>\n",
@@ -24,7 +23,8 @@ pub(super) fn section(results: &Results) -> String {
             comparison::proof_notes(scenario).iter().map(note).collect::<String>(),
         )
     };
-    let overall = if is_contest { table(&overall_columns(results)) } else { String::new() };
+    let overall =
+        if results.scenarios.len() > 1 { overview::table(results) } else { String::new() };
     let each: String = results.scenarios.iter().map(details).collect();
     if results.scenarios.len() <= MOST_LISTED {
         return overall + &each;
@@ -33,7 +33,7 @@ pub(super) fn section(results: &Results) -> String {
 }
 
 /// What the terminal has no room for.
-fn further_columns(scenario: &Scenario) -> Vec<Column> {
+fn further_columns(scenario: &ScenarioTotals) -> Vec<RankingColumn> {
     let (ranking, measure) = (&scenario.ranking(), scenario.criterion());
     let behind = ranking
         .iter()
@@ -51,40 +51,20 @@ fn further_columns(scenario: &Scenario) -> Vec<Column> {
         text::figure(totals.reassignments_per_vehicle_s().map(|it| it.value), 2)
     };
     let solve_time = |&totals: &&Totals| text::figure(totals.solve_ms_per_allocation(), 3);
+    let latency_p99 = |&totals: &&Totals| text::figure(totals.latency_p99_ms(), 1);
     let columns = [
-        Column::of_cells("paired, minus the best", &behind),
-        Column::of_cells("range at 90\u{a0}% (m)", &ranges),
-        Column::figures("reassignments per vehicle (1/s)", ranking, reassignments),
-        Column::figures("solve time (ms)", ranking, solve_time),
+        RankingColumn::of_cells("paired, minus the best", &behind),
+        RankingColumn::of_cells("range at 90\u{a0}% (m)", &ranges),
+        RankingColumn::figures("99\u{a0}% latency (ms)", ranking, latency_p99),
+        RankingColumn::figures("reassignments per vehicle (1/s)", ranking, reassignments),
+        RankingColumn::figures("solve time (ms)", ranking, solve_time),
     ];
-    columns.into_iter().filter(|column| column.cells.iter().any(|cell| cell != "-")).collect()
+    columns.into_iter().filter(RankingColumn::has_figures).collect()
 }
 
-/// The allocators by their mean place over the scenarios. Equal figures share a place.
-fn overall_columns(results: &Results) -> Vec<Column> {
-    let places = |name: &str| -> Vec<usize> {
-        let place = |scenario: &Scenario| {
-            let score = |totals| scenario.criterion().of(totals).map(|score| score.value);
-            let own = score(scenario.allocators.iter().find(|it| it.name() == name)?)?;
-            Some(1 + scenario.allocators.iter().filter(|&it| score(it) > Some(own)).count())
-        };
-        results.scenarios.iter().filter_map(place).collect()
-    };
-    let mean = |places: &[usize]| places.iter().sum::<usize>() as f64 / places.len() as f64;
-    let mut rows: Vec<_> = results.allocators.iter().map(|&name| (name, places(name))).collect();
-    rows.retain(|(_, places)| !places.is_empty());
-    rows.sort_by(|a, b| mean(&a.1).total_cmp(&mean(&b.1)));
-    let wins = |places: &[usize]| places.iter().filter(|&&place| place == 1).count();
-    vec![
-        Column::words("allocator", &rows, |(name, _)| (*name).to_owned()),
-        Column::figures("mean place", &rows, |(_, places)| format!("{:.2}", mean(places))),
-        Column::figures("best in", &rows, |(_, it)| format!("{} of {}", wins(it), it.len())),
-    ]
-}
-
-fn table(columns: &[Column]) -> String {
-    let row = |tag: &str, text: &dyn Fn(&Column) -> &str| {
-        let cell = |column: &Column| {
+fn table(columns: &[RankingColumn]) -> String {
+    let row = |tag: &str, text: &dyn Fn(&RankingColumn) -> &str| {
+        let cell = |column: &RankingColumn| {
             let class = if column.is_figure { " class=\"figure\"" } else { "" };
             // In proportional type, only a figure space pads by the width of a digit.
             let (padded, bare) = (text(column), text(column).trim_end());

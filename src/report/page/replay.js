@@ -1,21 +1,21 @@
-// Draws the windows that replay.rs has embedded. Names reach the page only as text nodes.
+// Draws the frames that replay.rs has embedded. Names reach the page only as text nodes.
 "use strict";
 
 const element = (id) => document.getElementById(id);
-const { palette, clips } = JSON.parse(element("replay-data").textContent);
+const { palette, buildings, clips } = JSON.parse(element("replay-data").textContent);
 const scenarios = [...new Set(clips.map((clip) => clip.about.scenario))];
 
 const STEP_MS = 500;
-// Leaves room on the screen for the controls above the map and the grid below it.
-const TALLEST_MAP_PX = 520;
+const STRIP_PX = 240;
+const BUILDING_COLOUR = "#d4cfc7";
 const REACH_PX = 14;
 const GRID_LEFT_PX = 44;
 const GRID_BELOW_PX = 36;
 const SIGNS = [
-  { key: "type2", glyph: "×", colour: "#d55e00", rise: 0.22, name: "Type II conflict" },
+  { key: "type2", glyph: "×", colour: "#000000", rise: 0.22, name: "Type II conflict" },
   { key: "type4", glyph: "◆", colour: "#000000", rise: -0.22, name: "Type IV conflict" },
 ];
-const HINT = "Point at a vehicle or a resource to see who shares it.";
+const HINT = "Point at a vehicle or a resource to see who shares it, and in a town its clusters.";
 
 let timer = null;
 // The vehicles under the pointer, or sharing the resource that is.
@@ -23,18 +23,18 @@ let pointed = [];
 
 const offered = () => clips.filter((it) => it.about.scenario === element("scenario").value);
 const currentClip = () => offered()[element("allocator").selectedIndex];
-const holds = ({ grant }, subframe, subchannel) =>
-  grant?.[0] === subframe && ((grant[1] >>> subchannel) & 1) === 1;
+const holds = ({ grant }, slot, subchannel) =>
+  grant?.[0] === slot && ((grant[1] >>> subchannel) & 1) === 1;
 
 function current() {
-  const { about, windows } = currentClip();
-  const frame = windows[element("time").valueAsNumber];
-  const vehicles = frame.vehicles.map(([name, kind, at, grant]) => ({ name, kind, at, grant }));
+  const { about, frames } = currentClip();
+  const frame = frames[element("time").valueAsNumber];
+  const vehicles = frame.vehicles.map(([name, kind, at, grant, roadside]) => ({ name, kind, at, grant, roadside }));
   return { about, frame, vehicles };
 }
 
 function subchannelsOf(vehicle, about) {
-  const all = Array.from({ length: about.subchannels }, (_, subchannel) => subchannel);
+  const all = Array.from({ length: about.grid?.subchannels ?? 0 }, (_, subchannel) => subchannel);
   return all.filter((subchannel) => holds(vehicle, vehicle.grant?.[0] ?? -1, subchannel));
 }
 
@@ -70,10 +70,11 @@ function roundDown(most) {
 
 function mapGeometry({ x, y, strip }) {
   const room = element("map").clientWidth;
-  const widest = strip ? room : (TALLEST_MAP_PX * (x.end - x.start)) / (y.end - y.start);
+  // A map fills the page's width, unless that would make it much taller than wide.
+  const widest = strip ? room : (1.25 * room * (x.end - x.start)) / (y.end - y.start);
   const width = Math.min(room, widest);
   const perMetre = width / (x.end - x.start);
-  const height = strip ? 240 : perMetre * (y.end - y.start);
+  const height = strip ? STRIP_PX : perMetre * (y.end - y.start);
   const place = (at) => [
     (room - width) / 2 + (at[0] - x.start) * perMetre,
     (height * (y.end - at[1])) / (y.end - y.start),
@@ -84,20 +85,23 @@ function mapGeometry({ x, y, strip }) {
 function drawMap({ about, frame, vehicles }) {
   const { width, height, perMetre, place } = mapGeometry(about.view);
   const pen = prepare(element("map"), height + 24);
-  pen.fillStyle = about.view.strip ? "#77777760" : "#7777770c";
-  pen.strokeStyle = "#77777750";
-  for (const outline of frame.clusters) {
+  pen.save();
+  pen.rect(0, 0, element("map").clientWidth, height);
+  pen.clip();
+  pen.fillStyle = BUILDING_COLOUR;
+  for (const outline of outlinesOf(about)) {
     trace(pen, outline.map(place));
-    pen.closePath();
     pen.fill();
-    pen.stroke();
   }
+  drawClusters(pen, place, { about, frame });
+  pen.restore();
   drawLosses(pen, place, { about, frame, vehicles });
   vehicles.forEach(({ at, kind }) => {
     pen.fillStyle = about.classes[kind].colour;
     circle(pen, place(at), 2.8);
     pen.fill();
   });
+  drawStations(pen, place, { about, vehicles });
   pen.strokeStyle = pen.fillStyle = "#000";
   pen.lineWidth = 2;
   for (const index of pointed) {
@@ -109,6 +113,34 @@ function drawMap({ about, frame, vehicles }) {
   pen.textAlign = "left";
   const stretch = about.view.strip ? " along the road, which is drawn wider than it is" : "";
   pen.fillText(`${barM} m${stretch}`, 14 + barM * perMetre, height + 12);
+}
+
+const outlinesOf = ({ scenario }) =>
+  buildings.find((map) => map.scenarios.includes(scenario))?.outlines ?? [];
+
+// In a town the clusters overlap so much that only those of the vehicle pointed at are drawn.
+function drawClusters(pen, place, { about, frame }) {
+  pen.fillStyle = about.view.strip ? "#77777760" : "#77777718";
+  pen.strokeStyle = "#77777790";
+  const isShown = (_, index) => about.view.strip || frame.members[index].includes(pointed[0]);
+  for (const outline of frame.clusters.filter(isShown)) {
+    trace(pen, outline.map(place));
+    pen.closePath();
+    pen.fill();
+    pen.stroke();
+  }
+}
+
+function drawStations(pen, place, { about, vehicles }) {
+  pen.strokeStyle = pen.fillStyle = "#000";
+  pen.lineWidth = 1.5;
+  for (const [x, y] of vehicles.filter((it) => it.roadside).map((it) => place(it.at))) {
+    pen.strokeRect(x - 5, y - 5, 10, 10);
+  }
+  for (const [x, y] of about.sites.map(place)) {
+    trace(pen, [[x, y - 9], [x + 8, y + 5], [x - 8, y + 5]]);
+    pen.fill();
+  }
 }
 
 // A line from the sender, and a ring round the vehicle that missed its message.
@@ -130,30 +162,34 @@ function drawLosses(pen, place, { about, frame, vehicles }) {
   }
 }
 
-function gridGeometry({ subframes, subchannels }) {
-  const cellWidth = Math.min(48, (element("grid").clientWidth - GRID_LEFT_PX - 10) / subframes);
+function gridGeometry({ slots, subchannels }) {
+  const cellWidth = (element("grid").clientWidth - GRID_LEFT_PX) / slots;
   const cellHeight = Math.min(28, 320 / subchannels);
-  const corner = (subframe, subchannel) => [
-    GRID_LEFT_PX + subframe * cellWidth,
+  const corner = (slot, subchannel) => [
+    GRID_LEFT_PX + slot * cellWidth,
     (subchannels - 1 - subchannel) * cellHeight + 1,
   ];
   return { cellWidth, cellHeight, height: subchannels * cellHeight, corner };
 }
 
 function drawGrid({ about, frame, vehicles }) {
-  const geometry = gridGeometry(about);
+  const geometry = gridGeometry(about.grid);
   const { cellWidth, cellHeight, height, corner } = geometry;
   const pen = prepare(element("grid"), height + GRID_BELOW_PX);
   const cell = (resource) => [...corner(...resource), cellWidth * 0.92, cellHeight - 1];
   const resources = (it) => subchannelsOf(it, about).map((subchannel) => [it.grant[0], subchannel]);
   pen.fillStyle = "#f3f3f3";
-  pen.fillRect(GRID_LEFT_PX, 1, about.subframes * cellWidth, height);
+  pen.fillRect(GRID_LEFT_PX, 1, about.grid.slots * cellWidth, height);
   const users = new Map();
   for (const resource of vehicles.flatMap(resources)) {
     const earlier = users.get(String(resource)) ?? 0;
     users.set(String(resource), earlier + 1);
     pen.fillStyle = palette.users[Math.min(earlier, palette.users.length - 1)];
     pen.fillRect(...cell(resource));
+  }
+  for (const [slot, subchannel, lost] of frame.lossy) {
+    pen.fillStyle = palette.levels.findLast((level) => lost >= level.fewest).colour;
+    pen.fillRect(...cell([slot, subchannel]));
   }
   for (const { key, glyph, colour, rise } of SIGNS) {
     pen.fillStyle = colour;
@@ -163,18 +199,20 @@ function drawGrid({ about, frame, vehicles }) {
   }
   pen.lineWidth = 2;
   pointed.flatMap((index) => resources(vehicles[index])).forEach((it) => pen.strokeRect(...cell(it)));
-  drawGridAxes(pen, about, geometry);
+  drawGridAxes(pen, about.grid, geometry);
 }
 
-function drawGridAxes(pen, { subframes, subchannels }, { cellWidth, cellHeight, height, corner }) {
+function drawGridAxes(pen, grid, { cellWidth, cellHeight, height, corner }) {
+  const { slots, subchannels } = grid;
   pen.fillStyle = "#222";
-  for (let subframe = 0; subframe < subframes; subframe += roundDown(Math.max(1, 90 / cellWidth))) {
-    pen.fillText(subframe, corner(subframe, 0)[0] + cellWidth / 2, height + 11);
+  for (let slot = 0; slot < slots; slot += roundDown(Math.max(1, 90 / cellWidth))) {
+    pen.fillText(slot, corner(slot, 0)[0] + cellWidth / 2, height + 11);
   }
   for (let subchannel = 0; subchannel < subchannels; subchannel += Math.ceil(14 / cellHeight)) {
     pen.fillText(subchannel, GRID_LEFT_PX - 12, corner(0, subchannel)[1] + cellHeight / 2);
   }
-  pen.fillText("Subframe", GRID_LEFT_PX + (subframes * cellWidth) / 2, height + 28);
+  const name = grid.slot_name[0].toUpperCase() + grid.slot_name.slice(1);
+  pen.fillText(name, GRID_LEFT_PX + (slots * cellWidth) / 2, height + 28);
   pen.rotate(-Math.PI / 2);
   pen.fillText("Subchannel", -Math.max(height / 2, 34), 10, height + GRID_BELOW_PX);
 }
@@ -193,13 +231,14 @@ function showKeys(id, keys) {
 function status({ about, frame }) {
   if (!about.view) return `One allocation: ${frame.headcount}`;
   const drawn = frame.losses.length < frame.lost ? `, ${frame.losses.length} of them drawn` : "";
-  return `${frame.time_s} s: ${frame.headcount}; receptions lost in range in this window: ${frame.lost}${drawn}`;
+  return `${frame.time_s} s: ${frame.headcount}; receptions lost in range in this period: ${frame.lost}${drawn}`;
 }
 
 function describe(vehicle, about) {
+  if (!about.grid) return `${vehicle.name} (${about.classes[vehicle.kind].name})`;
   const grant = vehicle.grant
-    ? `subframe ${vehicle.grant[0]}, subchannel ${subchannelsOf(vehicle, about).join("+")}`
-    : "unserved";
+    ? `${about.grid.slot_name} ${vehicle.grant[0]}, subchannel ${subchannelsOf(vehicle, about).join("+")}`
+    : "no grant";
   return `${vehicle.name} (${about.classes[vehicle.kind].name}; ${grant})`;
 }
 
@@ -210,7 +249,8 @@ function draw() {
   element("pointed").textContent = names.join(", ") || HINT;
   element("map-part").hidden = !now.about.view;
   if (now.about.view) drawMap(now);
-  drawGrid(now);
+  element("grid-part").hidden = !now.about.grid;
+  if (now.about.grid) drawGrid(now);
 }
 
 function point(indices) {
@@ -234,10 +274,10 @@ function pointAtMap({ offsetX, offsetY }) {
 
 function pointAtGrid({ offsetX, offsetY }) {
   const { about, vehicles } = current();
-  const { cellWidth, cellHeight, height } = gridGeometry(about);
-  const subframe = Math.floor((offsetX - GRID_LEFT_PX) / cellWidth);
+  const { cellWidth, cellHeight, height } = gridGeometry(about.grid);
+  const slot = Math.floor((offsetX - GRID_LEFT_PX) / cellWidth);
   const subchannel = Math.floor((height - offsetY) / cellHeight);
-  point(indicesWhere(vehicles, (it) => subchannel >= 0 && holds(it, subframe, subchannel)));
+  point(indicesWhere(vehicles, (it) => subchannel >= 0 && holds(it, slot, subchannel)));
 }
 
 // Keeps the choice that was made, if it is still on offer.
@@ -252,20 +292,30 @@ function chooseScenario() {
 }
 
 function chooseAllocator() {
-  const { about, windows } = currentClip();
-  element("time").max = windows.length - 1;
-  element("time").disabled = element("play").disabled = windows.length < 2;
-  if (timer !== null && windows.length < 2) playOrPause();
+  const { about, frames } = currentClip();
+  element("time").max = frames.length - 1;
+  element("time").disabled = element("play").disabled = frames.length < 2;
+  if (timer !== null && frames.length < 2) playOrPause();
   const causes = palette.outcomes.slice(1).map((it) => ({ ...it, glyph: "◯", name: `lost: ${it.name}` }));
-  const cluster = { glyph: "▬", colour: "#aaa", name: "cluster" };
-  showKeys("map-keys", [...about.classes.map((it) => ({ ...it, glyph: "●" })), cluster, ...causes]);
+  const features = [
+    frames.some((it) => it.clusters.length > 0) && { glyph: "▬", colour: "#aaa", name: "cluster" },
+    outlinesOf(about).length > 0 && { glyph: "■", colour: BUILDING_COLOUR, name: "building" },
+    about.sites.length > 0 && { glyph: "▲", colour: "#000", name: "site" },
+    current().vehicles.some((it) => it.roadside) && { glyph: "□", colour: "#000", name: "roadside unit" },
+  ];
+  const classes = about.classes.map((it) => ({ ...it, glyph: "●" }));
+  showKeys("map-keys", [...classes, ...features.filter(Boolean), ...causes]);
+  const counts = ["1 vehicle", "2", "3 or more"];
+  const users = palette.users.map((colour, it) => ({ glyph: "■", colour, name: counts[it] }));
+  const levels = palette.levels.map((it) => ({ ...it, glyph: "■" }));
+  showKeys("grid-keys", [...users, ...(about.view ? levels : SIGNS)]);
   point([]);
 }
 
 function playOrPause() {
   const slider = element("time");
   const advance = () => {
-    slider.value = (slider.valueAsNumber + 1) % currentClip().windows.length;
+    slider.value = (slider.valueAsNumber + 1) % currentClip().frames.length;
     point([]);
   };
   clearInterval(timer);
@@ -273,9 +323,6 @@ function playOrPause() {
   element("play").textContent = timer === null ? "Play" : "Pause";
 }
 
-const userCounts = ["1 vehicle", "2", "3", "4 or more"];
-const userKeys = palette.users.map((colour, it) => ({ glyph: "■", colour, name: userCounts[it] }));
-showKeys("grid-keys", [...userKeys, ...SIGNS]);
 offer(element("scenario"), scenarios);
 chooseScenario();
 

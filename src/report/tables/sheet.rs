@@ -2,7 +2,7 @@
 
 use crate::escape::inert;
 use crate::metrics::statistics::Estimate;
-use crate::report::files::File;
+use crate::report::files::ReportFile;
 use crate::report::text;
 use crate::report::totals::Totals;
 
@@ -33,9 +33,9 @@ impl Sheet {
         self.writer.write_record(row.0).expect("every row has the header's length");
     }
 
-    pub fn finish(self) -> File {
+    pub fn finish(self) -> ReportFile {
         let bytes = self.writer.into_inner().expect("writing to memory cannot fail");
-        File { name: format!("{}.csv", self.stem), bytes }
+        ReportFile { name: format!("{}.csv", self.stem), bytes }
     }
 }
 

@@ -37,6 +37,7 @@ pub fn plan(allocators: &[&str], runs: u64) -> Plan {
         sweep_keys: Vec::new(),
         overlays: Vec::new(),
         published: Vec::new(),
+        figures: Vec::new(),
         notes: Vec::new(),
         config: String::new(),
     }

@@ -1,4 +1,4 @@
-//! The geometry of a sampled window, which the charts and the replay both draw.
+//! The geometry of a sampled period, which the charts and the replay both draw.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -7,7 +7,7 @@ use super::figure::{Xy, extent};
 use super::text;
 use crate::allocator::check::Conflict;
 use crate::grid::Grant;
-use crate::metrics::sample::Frame;
+use crate::metrics::sample::{Frame, Sample};
 
 /// Traffic that is this many times longer than wide is drawn as a straight road.
 const STRIP_RATIO: f64 = 8.0;
@@ -15,7 +15,7 @@ const STRIP_RATIO: f64 = 8.0;
 const LEAST_SIDE_M: f64 = 10.0;
 
 /// The part of the plane that is shown.
-pub(super) struct Scene {
+pub(super) struct MapArea {
     pub x_m: Range<f64>,
     pub y_m: Range<f64>,
     /// A straight road: y is stretched, and the clusters are bars above the road.
@@ -24,7 +24,11 @@ pub(super) struct Scene {
 }
 
 pub(super) fn position(frame: &Frame, vehicle: usize) -> Option<Xy> {
-    frame.vehicles.get(vehicle)?.position_m.map(|[x, y]| (f64::from(x), f64::from(y)))
+    frame.vehicles.get(vehicle)?.position_m.map(xy)
+}
+
+pub(super) fn xy([x, y]: [f32; 2]) -> Xy {
+    (x.into(), y.into())
 }
 
 fn positions(frame: &Frame) -> impl Iterator<Item = Xy> {
@@ -51,34 +55,62 @@ pub(super) fn conflicting_resources(frame: &Frame, kind: Conflict) -> BTreeSet<(
     contested.flat_map(|it| it.subchannels().map(move |k| (it.subframe(), k))).collect()
 }
 
-impl Scene {
-    /// A view of all these frames' vehicles; none if they have no positions. Unless it is a
-    /// strip, it is `aspect` times as wide as tall.
-    pub fn around<'a>(frames: impl IntoIterator<Item = &'a Frame>, aspect: f64) -> Option<Self> {
-        let points: Vec<Xy> = frames.into_iter().flat_map(positions).collect();
-        let (x, y) = (extent(points.iter().map(|it| it.0))?, extent(points.iter().map(|it| it.1))?);
+impl MapArea {
+    /// Covers the vehicles of some of a sample's frames; none if they have no positions. Above a
+    /// strip it has room for the clusters' bars.
+    pub fn around<'a>(
+        sample: &Sample,
+        frames: impl IntoIterator<Item = &'a Frame>,
+    ) -> Option<Self> {
+        let mut area =
+            Self::covering(frames.into_iter().flat_map(positions).collect(), &sample.sites_m)?;
+        if area.is_strip && sample.frames.iter().any(|frame| !frame.clusters.is_empty()) {
+            area.y_m.end += 0.75 * (area.y_m.end - area.y_m.start);
+        }
+        Some(area)
+    }
+
+    /// Covers the points, and the sites near them.
+    pub fn covering(mut points: Vec<Xy>, sites_m: &[[f32; 2]]) -> Option<Self> {
+        let sides = |points: &[Xy]| {
+            extent(points.iter().map(|it| it.0)).zip(extent(points.iter().map(|it| it.1)))
+        };
+        let (x, y) = sides(&points)?;
+        let near_m = 0.25 * (x.end - x.start).max(y.end - y.start);
+        let is_near =
+            |side: &Range<f64>, at: f64| (side.start - near_m..=side.end + near_m).contains(&at);
+        points.extend(
+            sites_m.iter().copied().map(xy).filter(|at| is_near(&x, at.0) && is_near(&y, at.1)),
+        );
+        let (x, y) = sides(&points)?;
         let [width_m, height_m] = [&x, &y].map(|side| (side.end - side.start).max(LEAST_SIDE_M));
         let is_strip = width_m > STRIP_RATIO * height_m;
-        let centred = |side: &Range<f64>, length_m: f64| {
-            0.5 * (side.start + side.end - length_m)..0.5 * (side.start + side.end + length_m)
+        let margin_m = 0.04 * width_m.max(height_m);
+        let (x_m, y_m) = match is_strip {
+            true => (centred(&x, 1.03 * width_m), centred(&y, 1.3 * height_m)),
+            false => (centred(&x, width_m + margin_m), centred(&y, height_m + margin_m)),
         };
-        if is_strip {
-            let road = centred(&y, 1.3 * height_m);
-            let (x_m, y_m) = (centred(&x, 1.03 * width_m), road.start..road.end + height_m);
-            return Some(Self { x_m, y_m, is_strip, road_top_m: road.end });
-        }
-        let height_m = 1.1 * height_m.max(width_m / aspect);
-        let (x_m, y_m) = (centred(&x, aspect * height_m), centred(&y, height_m));
         Some(Self { road_top_m: y_m.end, x_m, y_m, is_strip })
     }
 
-    /// Polygons that show the frame's clusters.
+    /// As wide as tall, unless it is a strip.
+    pub fn squared(self) -> Self {
+        if self.is_strip {
+            return self;
+        }
+        let side_m = (self.x_m.end - self.x_m.start).max(self.y_m.end - self.y_m.start);
+        let (x_m, y_m) = (centred(&self.x_m, side_m), centred(&self.y_m, side_m));
+        Self { road_top_m: y_m.end, x_m, y_m, is_strip: false }
+    }
+
+    /// Polygons that show the frame's clusters: bars above a strip, and else one for each cluster.
     pub fn cluster_outlines(&self, frame: &Frame) -> Vec<Vec<Xy>> {
         let members = |cluster: &Vec<usize>| -> Vec<Xy> {
             cluster.iter().filter_map(|&vehicle| position(frame, vehicle)).collect()
         };
-        let clusters = frame.clusters.iter().map(members).filter(|points| !points.is_empty());
+        let clusters = frame.clusters.iter().map(members);
         if self.is_strip {
+            let clusters = clusters.filter(|points| !points.is_empty());
             return self.bars(clusters.map(|points| self.stretches(frame, &points)).collect());
         }
         let margin_m = 0.012 * (self.y_m.end - self.y_m.start);
@@ -128,6 +160,10 @@ impl Scene {
     }
 }
 
+fn centred(side: &Range<f64>, length_m: f64) -> Range<f64> {
+    0.5 * (side.start + side.end - length_m)..0.5 * (side.start + side.end + length_m)
+}
+
 /// The convex hull, anticlockwise, by Andrew's monotone chain.
 fn hull(mut points: Vec<Xy>) -> Vec<Xy> {
     points.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
@@ -175,7 +211,7 @@ mod tests {
     fn a_cluster_across_the_seam_of_a_ring_does_not_cover_the_road_between() {
         let mut frame = frame((0..=20).map(|step| ([step as f32 * 100.0, 0.0], None)));
         frame.clusters = vec![vec![19, 20, 0, 1]];
-        let bars = Scene::around([&frame], 1.0).unwrap().cluster_outlines(&frame);
+        let bars = MapArea::around(&Sample::default(), [&frame]).unwrap().cluster_outlines(&frame);
         assert_eq!(bars.len(), 2);
         assert!(bars.concat().iter().all(|(x, _)| !(150.0..1850.0).contains(x)));
     }
