@@ -6,8 +6,10 @@ use std::path::Path;
 use tempfile::NamedTempFile;
 
 use crate::allocator::problem_file::{self, Reader};
+use crate::buildings::{Buildings, BuildingsModel, BuildingsSettings};
 use crate::input::{self, Column, Text};
 use crate::mobility::trace::{Trace, TraceSettings};
+use crate::mobility::{MobilitySettings, Model, Source};
 use crate::space::length;
 use crate::{Config, Result};
 
@@ -52,7 +54,9 @@ pub fn problems(bytes: &[u8]) {
 /// A trace that opens plays without error, and gives sound traffic. What follows a form feed is
 /// its activity file, and the length of the input chooses among the settings.
 pub fn trace(bytes: &[u8]) {
-    let files: Vec<_> = bytes.splitn(2, |&byte| byte == b'\x0c').map(stored).collect();
+    // Parquet is binary, and may hold any byte.
+    let parts = if bytes.starts_with(b"PAR1") { 1 } else { 2 };
+    let files: Vec<_> = bytes.splitn(parts, |&byte| byte == b'\x0c').map(stored).collect();
     let path = |index: usize| files.get(index).map(|file| file.path().to_owned());
     let mut settings =
         TraceSettings { path: path(0), activity_path: path(1), ..Default::default() };
@@ -60,6 +64,7 @@ pub fn trace(bytes: &[u8]) {
         0 => settings.start_s = 1.5,
         1 => settings.area = Some([0.0, 0.0, 505.0, 505.0]),
         2 => (settings.include_persons, settings.max_gap_s) = (true, Some(1.5)),
+        3 => settings.frame_rate_hz = Some(25.0),
         _ => {}
     }
     let Some(trace) = accepted(Trace::open(&settings, 3000, &[])) else { return };
@@ -71,6 +76,31 @@ pub fn trace(bytes: &[u8]) {
         assert!(traffic.positions_m.as_flattened().iter().all(|part| part.is_finite()));
         assert!(traffic.speeds_mps.iter().all(|speed| (0.0..f64::INFINITY).contains(speed)));
         assert!(traffic.headings.iter().all(|&heading| (length(heading) - 1.0).abs() < 1e-9));
+    }
+}
+
+/// A map that opens has closed outlines, and the same obstruction both ways. What follows a form
+/// feed is its network, and the length of the input chooses among the settings.
+pub fn buildings(bytes: &[u8]) {
+    let files: Vec<_> = bytes.splitn(2, |&byte| byte == b'\x0c').map(stored).collect();
+    let network_path = files.get(1).map(|file| file.path().to_owned());
+    let mut settings =
+        BuildingsSettings { path: files[0].path().into(), network_path, ..Default::default() };
+    match bytes.len() % 4 {
+        0 => settings.types = vec!["*".into()],
+        1 => settings.origin_deg = Some([11.0, 49.0]),
+        2 => settings.model = BuildingsModel::Blockage,
+        _ => {}
+    }
+    let positions_m = vec![[0.0, 0.0], [100.0, 0.0], [100.0, 100.0], [5.0, 5.0], [-1e4, 7.0]];
+    let parked = MobilitySettings { model: Model::Static, positions_m, ..Default::default() };
+    let source = Source::open_with_types(&parked, 1000, &[]).unwrap();
+    let Some(buildings) = accepted(Buildings::open(&settings, &source)) else { return };
+    assert!(
+        buildings.outlines_within(source.bounds_m()).iter().all(|ring| ring.first() == ring.last())
+    );
+    for (&a_m, &b_m) in parked.positions_m.iter().zip(parked.positions_m.iter().cycle().skip(1)) {
+        assert_eq!(buildings.between(a_m, b_m), buildings.between(b_m, a_m));
     }
 }
 

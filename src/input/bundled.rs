@@ -5,8 +5,11 @@ use std::path::Path;
 use crate::{Error, Result};
 
 const PREFIX: &str = "bundled:";
-const FILES: &[(&str, &[u8])] =
-    &[("junction.fcd.xml.gz", include_bytes!("../../configs/sumo/junction.fcd.xml.gz"))];
+const FILES: &[(&str, &[u8])] = &[
+    ("junction.fcd.xml.gz", include_bytes!("../../configs/sumo/junction.fcd.xml.gz")),
+    ("town.fcd.xml.gz", include_bytes!("../../configs/sumo/town.fcd.xml.gz")),
+    ("town.poly.xml.gz", include_bytes!("../../configs/sumo/town.poly.xml.gz")),
+];
 
 /// Whether the path names a file inside the binary, as `bundled:junction.fcd.xml.gz` does.
 pub(crate) fn is_bundled(path: &Path) -> bool {

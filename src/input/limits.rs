@@ -33,6 +33,14 @@ pub(crate) const TRACE_VEHICLES: usize = 20_000_000;
 pub(crate) const TIME_S: f64 = 1e10;
 /// A speed in a trace.
 pub(crate) const SPEED_MPS: f64 = 1e4;
+/// A file of buildings, once decompressed.
+pub(crate) const MAP_BYTES: u64 = 4 << 30;
+/// One feature of a GeoJSON file.
+pub(crate) const FEATURE_BYTES: u64 = 32 << 20;
+/// Corners of all the buildings in a map.
+pub(crate) const MAP_CORNERS: usize = 20_000_000;
+/// Corners of one building.
+pub(crate) const OUTLINE_CORNERS: usize = 100_000;
 
 /// A limit on bytes as messages state it.
 pub(crate) fn in_words(bytes: u64) -> String {

@@ -31,7 +31,7 @@ pub(crate) fn in_place_of_a_trace(root: &str, path: &Path) -> Option<Error> {
 }
 
 /// The path as one word of a command, which no shell expands and no program takes for an option.
-fn shell_word(path: &Path) -> String {
+pub(crate) fn shell_word(path: &Path) -> String {
     let path = escape::visible(&path.to_string_lossy());
     let path = if path.starts_with('-') { format!("./{path}") } else { path };
     let is_plain = path.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c));

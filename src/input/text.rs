@@ -65,6 +65,10 @@ impl Text {
         self.size_limit = limits::SMALL_FILE_BYTES;
     }
 
+    pub fn limit_to_map(&mut self) {
+        self.size_limit = limits::MAP_BYTES;
+    }
+
     pub fn path(&self) -> &Path {
         &self.path
     }

@@ -7,12 +7,13 @@ use super::trace::{Projection, Trace};
 use super::{Corners, Mobility, MobilitySettings, NO_CORNERS, Traffic, including};
 use crate::Result;
 use crate::random::Stream;
-use crate::space::Plane;
+use crate::space::{Plane, Point};
 
 /// A scenario's mobility, with its trace read and checked if it has one.
 pub(crate) struct Source {
     settings: MobilitySettings,
     trace: Option<Trace>,
+    duration_ms: u64,
 }
 
 impl Source {
@@ -29,7 +30,7 @@ impl Source {
     ) -> Result<Self> {
         let trace = (settings.model == Model::Trace)
             .then(|| Trace::open(&settings.trace, duration_ms, types));
-        Ok(Self { settings: settings.clone(), trace: trace.transpose()? })
+        Ok(Self { settings: settings.clone(), trace: trace.transpose()?, duration_ms })
     }
 
     pub fn notes(&self) -> &[String] {
@@ -68,6 +69,15 @@ impl Source {
             }
             _ => self.settings.positions_m.iter().copied().fold(NO_CORNERS, including),
         }
+    }
+
+    /// Where the vehicles of one run are, at ten times that are spread over it.
+    pub fn sampled_positions_m(&self) -> Result<Vec<Point>> {
+        let (mut mobility, mut positions_m) = (self.start(Stream::new(0))?, Vec::new());
+        for tenth in 0..10 {
+            positions_m.extend(mobility.at(self.duration_ms * tenth / 10)?.positions_m);
+        }
+        Ok(positions_m)
     }
 
     pub fn plane(&self) -> Plane {
