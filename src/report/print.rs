@@ -65,6 +65,11 @@ fn draw(
             size.font_pt, settings.font_pt
         ));
     }
+    if chart.images.drawing.svg.contains('…') && !figure.texts().any(|text| text.contains('…'))
+    {
+        notes
+            .push("a text is shortened to fit; give a shorter label, or make it larger".to_owned());
+    }
     let table = ReportFile { name: files::points_table(&settings.name), bytes: points(&figure) };
     Ok(Some(Chart { heading: format!("Figure {}", settings.name), table: Some(table), ..chart }))
 }

@@ -2,7 +2,7 @@
 
 mod sheet;
 
-use sheet::{Row, Sheet};
+use sheet::{Sheet, SheetRow};
 
 use super::files::ReportFile;
 use super::results::{Measure, Results};
@@ -54,7 +54,8 @@ fn summary(results: &Results) -> Sheet {
             [it.expired, it.throttled, it.uncovered, it.overtaken, it.oversized].map(Some)
         });
         let value = |key| totals.scenario.swept.get(key).map_or("", String::as_str);
-        let row = Row::of(totals).counts([totals.run_count()]).figures([totals.mean_vehicles()]);
+        let row =
+            SheetRow::of(totals).counts([totals.run_count()]).figures([totals.mean_vehicles()]);
         sheet.push(
             with_outcomes(row, &totals.in_range)
                 .figures([sum_rate.map(|rate| rate.value)])
@@ -74,18 +75,18 @@ fn summary(results: &Results) -> Sheet {
     sheet
 }
 
-fn with_outcomes(row: Row, pooled: &Pooled) -> Row {
+fn with_outcomes(row: SheetRow, pooled: &Pooled) -> SheetRow {
     row.counts([pooled.outcomes.due(), pooled.received()])
         .estimate(pooled.prr())
         .counts(causes().map(|cause| pooled.outcomes.of(cause)))
 }
 
-fn bin_row(totals: &Totals, bin: &Bin) -> Row {
-    Row::of(totals).figures([bin.from, bin.to])
+fn bin_row(totals: &Totals, bin: &Bin) -> SheetRow {
+    SheetRow::of(totals).figures([bin.from, bin.to])
 }
 
 /// A sheet with the rows that `rows` gives for each scenario and allocator.
-fn sheet_of<'a, Rows: IntoIterator<Item = Row>>(
+fn sheet_of<'a, Rows: IntoIterator<Item = SheetRow>>(
     results: &'a Results,
     stem: &'static str,
     columns: &str,
@@ -121,7 +122,7 @@ fn classes(results: &Results) -> Sheet {
     let columns = format!("class,due,received,prr,prr_ci95,{LOSSES}");
     sheet_of(results, "classes", &columns, |totals| {
         totals.class_outcomes().map(|(class, pooled)| {
-            with_outcomes(Row::of(totals).texts([class.name.as_str()]), pooled)
+            with_outcomes(SheetRow::of(totals).texts([class.name.as_str()]), pooled)
         })
     })
 }
@@ -133,7 +134,7 @@ fn cells(results: &Results) -> Sheet {
         let cells = totals.network.iter().flat_map(|network| &network.cells);
         (0u64..).zip(cells).map(|(index, cell)| {
             let counts = [cell.handovers, cell.reports, cell.grants, cell.grants_lost];
-            Row::of(totals)
+            SheetRow::of(totals)
                 .counts([index])
                 .figures(cell.site_m)
                 .figures([totals.per_s(cell.vehicle_s)])
@@ -146,7 +147,7 @@ fn cells(results: &Results) -> Sheet {
 fn latency(results: &Results) -> Sheet {
     sheet_of(results, "latency", "time_ms,count,share_above", |totals| {
         totals.messages.iter().flat_map(|messages| messages.latency_us.steps()).map(|step| {
-            let row = Row::of(totals).figures([step.value as f64 / 1e3]);
+            let row = SheetRow::of(totals).figures([step.value as f64 / 1e3]);
             row.counts([step.count]).figures([step.share_above])
         })
     })
@@ -163,7 +164,7 @@ fn rates(results: &Results) -> Sheet {
     let columns = "class,target_mbps,mean_mbps,max_mbps,min_mbps,std_mbps,in_window,served";
     sheet_of(results, "rates", columns, |totals| {
         totals.class_rates().map(|(class, rates)| {
-            Row::of(totals)
+            SheetRow::of(totals)
                 .texts([class.name.as_str()])
                 .figures([totals.if_gridded(class.target_mbps)])
                 .figures(rate_statistics_mbps(rates).map_or([None; 4], |all| all.map(Some)))
@@ -184,7 +185,7 @@ fn metrics(results: &Results) -> Sheet {
     sheet_of(results, "metrics", columns, |totals| {
         let reach = totals.range90();
         let worst_senders = totals.sender_prr_permille.quantile(0.05);
-        [Row::of(totals)
+        [SheetRow::of(totals)
             .estimate(reach.as_ref().map(|reach| reach.distance_m))
             .figures([reach.map(|reach| f64::from(reach.is_lower_bound))])
             .estimate(totals.busy_ratio())
@@ -207,7 +208,7 @@ fn metrics(results: &Results) -> Sheet {
 fn tail(results: &Results, stem: &'static str, times_ms: HistogramOf) -> Sheet {
     sheet_of(results, stem, "time_ms,count,share_above", |totals| {
         let steps = times_ms(totals).steps();
-        steps.map(|it| Row::of(totals).counts([it.value, it.count]).figures([it.share_above]))
+        steps.map(|it| SheetRow::of(totals).counts([it.value, it.count]).figures([it.share_above]))
     })
 }
 
@@ -221,7 +222,7 @@ fn cumulative(
 ) -> Sheet {
     sheet_of(results, stem, &format!("{column},count,share_at_most"), |totals| {
         shares(totals).steps().map(move |step| {
-            let row = Row::of(totals).figures([share(step.value, parts)]);
+            let row = SheetRow::of(totals).figures([share(step.value, parts)]);
             row.counts([step.count]).figures([step.share_at_most])
         })
     })
@@ -236,7 +237,7 @@ fn differences(results: &Results) -> Sheet {
             let pairs = all.iter().flat_map(|first| all.iter().map(move |second| (first, second)));
             for (totals, baseline) in pairs.filter(|&(a, b)| !std::ptr::eq(a, b)) {
                 let difference = measure.difference(totals, baseline);
-                let row = Row::of(totals).texts([baseline.name(), measure.column()]);
+                let row = SheetRow::of(totals).texts([baseline.name(), measure.column()]);
                 sheet.push(row.counts([difference.count()]).estimate(difference.mean()));
             }
         }
@@ -250,7 +251,7 @@ fn per_run(results: &Results) -> Sheet {
     );
     sheet_of(results, "per_run", &columns, |totals| {
         totals.runs.iter().map(|run| {
-            Row::of(totals)
+            SheetRow::of(totals)
                 .counts([run.run, run.vehicles, run.in_range.due()])
                 .counts(run.in_range.0)
                 .figures([run.in_range.prr(), run.sum_rate_mbps])
@@ -265,7 +266,7 @@ fn timing(results: &Results) -> Sheet {
     sheet_of(results, "timing", columns, |totals| {
         let wall_s = totals.sum(|run| run.wall_s);
         let speed = ratio(totals.sum(|run| run.vehicle_s), wall_s);
-        [Row::of(totals)
+        [SheetRow::of(totals)
             .counts([Some(totals.run_count()), totals.if_gridded(totals.allocations.total)])
             .figures([
                 totals.if_gridded(totals.sum(|run| run.solve_s)),

@@ -6,7 +6,7 @@ mod messages;
 
 use std::fs;
 
-use fixture::{Written, outcomes, plan, receiving, record};
+use fixture::{WrittenReport, outcomes, plan, receiving, record};
 
 use super::{is_output, write};
 use crate::Error;
@@ -19,7 +19,7 @@ const T2: f64 = 4.302_653;
 #[test]
 fn prr_is_pooled_and_its_interval_comes_from_the_runs() {
     let runs = [(70, 100), (160, 200), (90, 100)];
-    let written = Written::new(&plan(&["a"], 3), |_, run| {
+    let written = WrittenReport::new(&plan(&["a"], 3), |_, run| {
         Some(RunRecord { vehicles: 10 + run as u64, ..receiving(runs[run].0, runs[run].1) })
     });
     let columns = "runs,vehicles,due,received,prr,collision,sum_rate_mbps";
@@ -32,7 +32,7 @@ fn prr_is_pooled_and_its_interval_comes_from_the_runs() {
 #[test]
 fn differences_pair_the_runs_that_both_allocators_have() {
     let received = [[Some(50), Some(10), Some(90)], [Some(48), None, Some(86)]];
-    let written = Written::new(&plan(&["a", "b"], 3), |allocator, run| {
+    let written = WrittenReport::new(&plan(&["a", "b"], 3), |allocator, run| {
         Some(receiving(received[allocator][run]?, 100))
     });
     let columns = "allocator,baseline,measure,runs,difference";
@@ -46,7 +46,7 @@ fn differences_pair_the_runs_that_both_allocators_have() {
 #[test]
 fn a_ratio_of_nothing_is_empty_and_the_last_bin_ends_at_the_greatest_distance() {
     let by_distance = vec![outcomes(0, 0); 4];
-    let written = Written::new(&plan(&["a"], 1), |_, _| {
+    let written = WrittenReport::new(&plan(&["a"], 1), |_, _| {
         Some(record(Reception { by_distance: by_distance.clone(), ..Reception::default() }))
     });
     assert_eq!(written.cells("summary.csv", 0, "due,prr,prr_ci95"), "0,,");
@@ -65,7 +65,7 @@ fn the_range_at_90_percent_is_interpolated_but_never_across_an_empty_bin() {
         ([Some(80), Some(99), None, None], "0,0"),
         ([None, None, Some(50), None], ","),
     ];
-    let written = Written::new(&plan(&["a", "b", "c", "d", "e"], 1), |case, _| {
+    let written = WrittenReport::new(&plan(&["a", "b", "c", "d", "e"], 1), |case, _| {
         let bins = cases[case].0.map(|bin| bin.map_or(outcomes(0, 0), |got| outcomes(got, 100)));
         Some(record(Reception { by_distance: bins.to_vec(), ..Reception::default() }))
     });
@@ -87,7 +87,7 @@ fn fairness_load_and_signalling_follow_their_definitions() {
         inter_reception_ms: vec![(100, 3), (300, 1)],
         ..Reception::default()
     };
-    let written = Written::new(&plan(&["a"], 2), |_, _| {
+    let written = WrittenReport::new(&plan(&["a"], 2), |_, _| {
         let allocations = AllocationCounts { reassignments: 30, ..AllocationCounts::default() };
         Some(RunRecord { vehicle_s: 20.0, allocations, ..record(reception.clone()) })
     });
@@ -103,7 +103,7 @@ fn fairness_load_and_signalling_follow_their_definitions() {
 fn skipped_allocations_count_as_infeasible_but_lower_no_rate() {
     let mut plan = plan(&["exact"], 4);
     plan.scenarios[0].snapshot = true;
-    let written = Written::new(&plan, |_, run| {
+    let written = WrittenReport::new(&plan, |_, run| {
         let mut record = RunRecord { rates: vec![ClassRates::default()], ..RunRecord::default() };
         record.allocations.total = 1;
         if run == 0 {
@@ -128,7 +128,7 @@ fn skipped_allocations_count_as_infeasible_but_lower_no_rate() {
 #[test]
 fn a_new_report_removes_its_stale_files_but_none_of_the_users() {
     let mut plan = plan(&["a"], 1);
-    let written = Written::new(&plan, |_, _| Some(receiving(1, 2)));
+    let written = WrittenReport::new(&plan, |_, _| Some(receiving(1, 2)));
     let folder = written.folder.path();
     let names = || fs::read_dir(folder).unwrap().map(|it| it.unwrap().file_name());
     assert!(names().any(|name| name == "prr.png"));

@@ -22,7 +22,7 @@ pub(in crate::report) const USERS_RGB: [u32; 3] = [0xdbe9f6, 0xb4d2ec, 0x8ab8e0]
 /// The fewest receptions lost on a resource for each shade, and its name. All are darker than
 /// [`USERS_RGB`], for print in grey.
 pub(in crate::report) const LOSS_LEVELS: [(u32, u32, &str); 3] = [
-    (1, 0xf08a24, "1 to 9 receptions lost to conflicts"),
+    (1, 0xf08a24, "1 to 9 lost to conflicts"),
     (10, 0xc2330f, "10 to 49"),
     (50, 0x5c0a0a, "50 or more"),
 ];

@@ -55,6 +55,8 @@ pub(super) const REASSIGNMENTS: ChartKind = ChartKind {
 enum RowValue {
     Missing,
     Measured(Estimate),
+    /// The only kind whose interval may reach below zero.
+    Difference(Estimate),
     AtLeast(Estimate),
     /// The allocator that the others are compared with.
     Best,
@@ -63,7 +65,9 @@ enum RowValue {
 impl RowValue {
     fn estimate(self) -> Option<Estimate> {
         match self {
-            Self::Measured(estimate) | Self::AtLeast(estimate) => Some(estimate),
+            Self::Measured(estimate) | Self::Difference(estimate) | Self::AtLeast(estimate) => {
+                Some(estimate)
+            }
             Self::Missing | Self::Best => None,
         }
     }
@@ -89,7 +93,7 @@ fn differences(view: &View) -> Option<Figure> {
         Some(best) if best.name() == totals.name() && measure.of(best).is_some() => RowValue::Best,
         best => best
             .and_then(|it| measure.difference(totals, it).mean())
-            .map_or(RowValue::Missing, RowValue::Measured),
+            .map_or(RowValue::Missing, RowValue::Difference),
     })
 }
 
@@ -197,19 +201,26 @@ fn add_rows(
     {
         let (estimate, printed) = match value {
             RowValue::Missing => continue,
-            RowValue::Measured(it) => (it, printed.trim_end().to_owned()),
+            RowValue::Measured(it) | RowValue::Difference(it) => {
+                (it, printed.trim_end().to_owned())
+            }
             RowValue::AtLeast(it) => (it, format!("≥ {}", printed.trim_end())),
             RowValue::Best => (Estimate { value: 0.0, ci95: None }, "best".to_owned()),
         };
+        let low = if matches!(value, RowValue::Difference(_)) {
+            estimate.low()
+        } else {
+            estimate.low().max(0.0)
+        };
         plot.marks.extend([
-            Mark::Whisker((estimate.low(), y), (estimate.high(), y), series.style.colour),
+            Mark::Whisker((low, y), (estimate.high(), y), series.style.colour),
             Mark::Point((estimate.value, y), series.style),
             Mark::Aside(y, printed),
         ]);
         plot.record(
             &series.label,
             (estimate.value, y),
-            estimate.ci95.map(|_| (estimate.low(), estimate.high())),
+            estimate.ci95.map(|_| (low, estimate.high())),
         );
         plot.name_last(if series.setting.is_empty() { &series.label } else { &series.setting });
     }

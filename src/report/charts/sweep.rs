@@ -11,6 +11,8 @@ use crate::report::view::{Form, Series, View};
 
 /// Numbers that span more than this factor get a logarithmic axis.
 const LINEAR_FACTOR: f64 = 50.0;
+/// Up to this many swept values are the ticks of their axis.
+const MOST_TICKED_VALUES: usize = 6;
 
 pub(super) const PRR: ChartKind = ChartKind {
     name: "sweep_prr",
@@ -206,6 +208,14 @@ fn numeric_axis(label: String, numbers: &[f64]) -> Axis {
     if range.start > 0.0 && range.end > LINEAR_FACTOR * range.start {
         return Axis::logarithmic(label, numbers.iter().copied()).padded(0.04);
     }
-    let axis = Axis::linear(label, range).padded(0.05);
-    if numbers.iter().all(|number| number.fract() == 0.0) { axis.with_whole_ticks() } else { axis }
+    let mut axis = Axis::linear(label, range).padded(0.05);
+    let mut sorted = numbers.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    if sorted.len() <= MOST_TICKED_VALUES {
+        axis.ticks =
+            sorted.into_iter().map(|it| (it, text::number(it).replace('-', "−"))).collect();
+    } else if sorted.iter().all(|number| number.fract() == 0.0) {
+        axis = axis.with_whole_ticks();
+    }
+    axis
 }

@@ -150,9 +150,9 @@ impl Axis {
             let is_power = |at: f64| (at.log10() - at.log10().round()).abs() < 1e-9;
             self.ticks.iter().filter(|(at, _)| is_power(*at)).cloned().collect()
         } else {
-            let step = round_step(1.01 * INTERVALS * (self.ticks[1].0 - self.ticks[0].0).abs());
-            let (low, high) = (self.ticks[0].0, self.ticks[self.ticks.len() - 1].0);
-            ticks(&(low..high), step)
+            let (first, last) = (self.ticks[0].0, self.ticks[self.ticks.len() - 1].0);
+            let mean_step = (last - first) / (self.ticks.len() - 1) as f64;
+            ticks(&(first..last), round_step(1.01 * INTERVALS * mean_step))
         };
         let is_useful = (2..self.ticks.len()).contains(&rounder.len());
         if is_useful { rounder } else { self.ticks.iter().step_by(2).cloned().collect() }
@@ -267,6 +267,8 @@ mod tests {
         let shortened = |axis: Axis| labels(&axis.with_room_for_ticks(110.0, |_| 30.0)).join(" ");
         assert_eq!(shortened(Axis::linear("", 0.0..600.0)), "0 200 400 600");
         assert_eq!(shortened(Axis::logarithmic("", [1.0, 1000.0])), "1000 100 10 1");
+        let uneven = [0.0, 1e-9, 1.0, 100.0].map(|at| (at, at.to_string())).into();
+        assert_eq!(shortened(Axis { ticks: uneven, ..Axis::linear("", 0.0..100.0) }), "0 50 100");
     }
 
     proptest! {

@@ -4,13 +4,13 @@ mod margins;
 
 use std::io;
 
-use margins::{GAP_PX, Margins, name_lines};
+use margins::{GAP_PX, Margins, x_names};
 use plotters::prelude::{ChartBuilder, Color, IntoDrawingArea, SVGBackend};
 use plotters::style::text_anchor::HPos;
 
 use super::clipping::PlotArea;
 use super::formats::{Drawing, PT_PER_MM};
-use super::lettering::{self, LINE_PX, TEXT_PX, TITLE_PX, fitted, width_px};
+use super::lettering::{self, LINE_PX, TEXT_PX, TITLE_PX, width_px};
 use super::pen::{Pen, UNITS_PER_PX, units};
 use super::{Axis, Figure, Panel, PrintSize, Resizing, Xy, colour};
 use crate::config::LegendPlace;
@@ -89,10 +89,7 @@ impl Composition {
                 size.height_mm.map(|mm| mm * px_per_mm),
             );
             let (width_px, height_px) = composition.plot_px;
-            let legend_px = match figure.legend_place {
-                LegendPlace::Above | LegendPlace::Below => 0.0,
-                _ => composition.margins.legend.size_px.1,
-            };
+            let legend_px = composition.margins.legend_column_px;
             if width_px >= SMALLEST_PLOT_PX.0
                 && height_px >= SMALLEST_PLOT_PX.1
                 && legend_px <= composition.legend_room_px(figure)
@@ -116,7 +113,9 @@ impl Composition {
             let width = ((width_px - across) / margins.columns as f64).max(1.0);
             let height = match (height_px, resizing) {
                 (Some(height_px), _) => ((height_px - down) / rows).max(1.0),
-                (None, Resizing::SameHeight) => natural_px.1.max(margins.legend.size_px.1),
+                (None, Resizing::SameHeight) => {
+                    natural_px.1.max(SMALLEST_PLOT_PX.1).max(margins.legend_column_px)
+                }
                 (None, Resizing::Proportional) => (width / aspect).max(LOWEST_PLOT_PX),
                 (None, Resizing::TrueToScale) => width / aspect,
             };
@@ -216,6 +215,34 @@ impl Composition {
         margins.legend.draw(pen, corner)
     }
 
+    fn draw_names(
+        &self,
+        pen: &Pen,
+        Panel { x, y, .. }: &Panel,
+        area: PlotArea,
+        labels_y: bool,
+    ) -> io::Result<()> {
+        let (left, bottom, (width, height)) = (area.top_left.0, area.bottom_right.1, self.plot_px);
+        for ((at, _), lines) in x.ticks.iter().zip(x_names(x, width)) {
+            draw_lines(pen, &lines, (left + x.fraction(*at) * width, bottom + TICK_PX), TEXT_PX)?;
+        }
+        for ((at, _), lines) in
+            y.ticks.iter().zip(self.margins.y_names(y, height)).filter(|_| labels_y)
+        {
+            let first_y =
+                bottom - y.fraction(*at) * height - 0.5 * (lines.len() as f64 - 1.0) * LINE_PX;
+            for (row, line) in lines.iter().enumerate() {
+                pen.text(
+                    line,
+                    (left - 2.0 * TICK_PX, first_y + row as f64 * LINE_PX),
+                    TEXT_PX,
+                    HPos::Right,
+                )?;
+            }
+        }
+        Ok(())
+    }
+
     fn draw_panel(
         &self,
         pen: &Pen,
@@ -243,12 +270,8 @@ impl Composition {
             .build_cartesian_2d(&x, &y)
             .map_err(io::Error::other)?;
 
-        // Names are wrapped, which `plotters` cannot do.
-        let x_tick =
-            |value: &f64| if x.has_names() { String::new() } else { tick_label(&x, *value, width) };
-        let y_room_px = margins.y_ticks_px - 2.0 * TICK_PX + 0.01;
-        let y_tick =
-            |value: &f64| if labels_y { tick_label(&y, *value, y_room_px) } else { String::new() };
+        let x_tick = |value: &f64| number_at(&x, *value);
+        let y_tick = |value: &f64| if labels_y { number_at(&y, *value) } else { String::new() };
         let mut mesh = chart.configure_mesh();
         mesh.x_label_formatter(&x_tick)
             .y_label_formatter(&y_tick)
@@ -263,14 +286,7 @@ impl Composition {
             mesh.disable_y_mesh();
         }
         mesh.draw().map_err(io::Error::other)?;
-        for ((at, _), lines) in x.ticks.iter().zip(name_lines(&x, width)) {
-            draw_lines(
-                pen,
-                &lines,
-                (left + x.fraction(*at) * width, top + height + TICK_PX),
-                TEXT_PX,
-            )?;
-        }
+        self.draw_names(pen, panel, area, labels_y)?;
 
         let place = |at: Xy| {
             let (x, y) = chart.backend_coord(&at);
@@ -294,9 +310,10 @@ impl PrintSize {
     }
 }
 
-fn tick_label(axis: &Axis, value: f64, room_px: f64) -> String {
-    let tick = axis.ticks.iter().find(|&&(at, _)| at == value);
-    tick.map(|(_, label)| fitted(label, TEXT_PX, room_px)).unwrap_or_default()
+/// Empty on an axis of names, since those are wrapped, which `plotters` cannot do.
+fn number_at(axis: &Axis, value: f64) -> String {
+    let tick = axis.ticks.iter().find(|&&(at, _)| at == value && !axis.has_names());
+    tick.map(|(_, label)| label.clone()).unwrap_or_default()
 }
 
 /// Centred lines, downwards from `top`.

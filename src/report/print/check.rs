@@ -106,7 +106,7 @@ fn check_range(key: &str, range: Option<[f64; 2]>, scale: Option<AxisScale>) -> 
     let help =
         if start.abs().max(end.abs()) > LARGEST_END || (0.0 < start && start < 1.0 / LARGEST_END) {
             "use ends of a size from 1e-12 to 1e12, or 0"
-        } else if end - start <= SMALLEST_SPAN * start.abs().max(1.0) {
+        } else if end - start <= SMALLEST_SPAN * start.abs().max(1e-3) {
             "give the lower end first, and then a higher one"
         } else if scale == Some(AxisScale::Log) && start <= 0.0 {
             "a logarithmic axis starts above 0"

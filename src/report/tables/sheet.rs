@@ -13,7 +13,7 @@ pub(super) struct Sheet {
 }
 
 /// The cells of one row, in order.
-pub(super) struct Row(Vec<String>);
+pub(super) struct SheetRow(Vec<String>);
 
 impl Sheet {
     /// `columns` are those after `scenario,allocator`, with commas between them.
@@ -25,11 +25,11 @@ impl Sheet {
     pub fn with_more(stem: &'static str, columns: &str, more: &[String]) -> Self {
         let mut sheet = Self { stem, writer: csv::Writer::from_writer(Vec::new()) };
         let names = ["scenario", "allocator"].into_iter().chain(columns.split(','));
-        sheet.push(Row(Vec::new()).texts(names.chain(more.iter().map(String::as_str))));
+        sheet.push(SheetRow(Vec::new()).texts(names.chain(more.iter().map(String::as_str))));
         sheet
     }
 
-    pub fn push(&mut self, row: Row) {
+    pub fn push(&mut self, row: SheetRow) {
         self.writer.write_record(row.0).expect("every row has the header's length");
     }
 
@@ -39,7 +39,7 @@ impl Sheet {
     }
 }
 
-impl Row {
+impl SheetRow {
     pub fn of(totals: &Totals) -> Self {
         Self(Vec::new()).texts([totals.scenario.name.as_str(), totals.name()])
     }

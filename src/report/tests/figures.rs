@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use super::fixture::{Written, plan};
+use super::fixture::{WrittenReport, plan};
 use super::messages::with_messages;
 use crate::config::FigureSettings;
 use crate::plan::{Plan, PlannedScenario};
@@ -27,14 +27,14 @@ fn swept(figure: &str) -> Plan {
     plan
 }
 
-fn drawn(figure: &str) -> Written {
+fn drawn(figure: &str) -> WrittenReport {
     let plan = swept(figure);
     check_figures(&plan, &plan.figures).unwrap();
-    Written::new(&plan, |_, _| Some(with_messages()))
+    WrittenReport::new(&plan, |_, _| Some(with_messages()))
 }
 
 /// The rows of the figure's table, without its header and its intervals.
-fn points(written: &Written) -> Vec<String> {
+fn points(written: &WrittenReport) -> Vec<String> {
     let row = |line: &str| line.rsplitn(4, ',').last().unwrap().replace('"', "");
     written.text("f.csv").lines().skip(1).map(row).collect()
 }
@@ -84,6 +84,10 @@ fn a_figure_keeps_its_size_and_says_when_its_text_must_shrink() {
     let cramped = drawn("width_mm = 20\nheight_mm = 15\ntitle = '道'");
     assert!(cramped.text("f.svg").contains(r#"width="20mm" height="15mm""#));
     assert!(cramped.warns("does not fit at 8") && cramped.warns("lacks 道"));
+    assert!(
+        drawn(&format!("x_label = '{}'", "long ".repeat(40))).warns("shortened")
+            && !roomy.warns("shortened")
+    );
 }
 
 #[test]
@@ -137,7 +141,7 @@ fn every_chart_can_be_a_figure_and_is_in_the_manual() {
         ..plan.figures[0].clone()
     };
     plan.figures = charts::kinds().map(figure).collect();
-    let written = Written::new(&plan, |_, _| Some(with_messages()));
+    let written = WrittenReport::new(&plan, |_, _| Some(with_messages()));
     for name in charts::kinds().map(|kind| kind.name) {
         let is_drawn = written.folder.path().join(format!("f-{name}.pdf")).exists();
         assert!(is_drawn != written.warns(&format!("f-{name}: it is not drawn")), "{name}");

@@ -56,12 +56,12 @@ pub fn receiving(received: u64, due: u64) -> RunRecord {
     record(Reception { in_range: outcomes(received, due), ..Reception::default() })
 }
 
-pub struct Written {
+pub struct WrittenReport {
     pub folder: TempDir,
     pub report: Report,
 }
 
-impl Written {
+impl WrittenReport {
     /// `load` takes the allocator and the run.
     pub fn new(plan: &Plan, load: impl Fn(usize, usize) -> Option<RunRecord> + Sync) -> Self {
         let folder = tempfile::tempdir().unwrap();

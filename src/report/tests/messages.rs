@@ -1,6 +1,6 @@
 //! The figures about messages, cells and variants.
 
-use super::fixture::{Written, outcomes, plan, receiving, record};
+use super::fixture::{WrittenReport, outcomes, plan, receiving, record};
 use crate::metrics::record::{
     AllocationCounts, CellCounts, MessageCounts, NetworkCounts, Outcomes, Reception, RunRecord,
     Unsent,
@@ -33,7 +33,7 @@ pub(super) fn with_messages() -> RunRecord {
 
 #[test]
 fn latency_goodput_and_unsent_messages_follow_their_definitions() {
-    let written = Written::new(&plan(&["a"], 2), |_, _| Some(with_messages()));
+    let written = WrittenReport::new(&plan(&["a"], 2), |_, _| Some(with_messages()));
     let metrics = |columns| written.cells("metrics.csv", 0, columns);
     assert_eq!(metrics("latency_mean_ms,latency_p99_ms,goodput_kbps"), "5.6,20.25,16");
     assert_eq!(metrics("messages_per_vehicle_s,subchannels_per_message"), "10,1.5");
@@ -51,7 +51,7 @@ fn latency_goodput_and_unsent_messages_follow_their_definitions() {
 
 #[test]
 fn a_figure_that_was_not_recorded_is_empty() {
-    let written = Written::new(&plan(&["a"], 1), |_, _| Some(receiving(1, 2)));
+    let written = WrittenReport::new(&plan(&["a"], 1), |_, _| Some(receiving(1, 2)));
     assert_eq!(written.cells("summary.csv", 0, "expired,oversized"), ",");
     assert_eq!(written.cells("metrics.csv", 0, "latency_mean_ms,goodput_kbps"), ",");
     assert!(!written.report.to_string().contains("latency"));
@@ -61,7 +61,7 @@ fn a_figure_that_was_not_recorded_is_empty() {
 fn a_scheme_without_a_grid_has_no_figures_about_grants() {
     let mut plan = plan(&["csma", "mikp"], 1);
     plan.scenarios[0].allocators[0].is_gridless = true;
-    let written = Written::new(&plan, |_, _| Some(with_messages()));
+    let written = WrittenReport::new(&plan, |_, _| Some(with_messages()));
     let summary = |row| written.cells("summary.csv", row, "prr,sum_rate_mbps,allocations,type2");
     assert_eq!([summary(0), summary(1)], ["0.8,,,", "0.8,5,10,0"]);
     let columns = "reassignments,reassignments_per_s,subchannels_per_message";
@@ -82,7 +82,7 @@ fn a_cells_signalling_is_counted_and_given_per_second() {
     };
     let cells = vec![CellCounts { handovers: 1, ..CellCounts::default() }, cell];
     let network = NetworkCounts { cells, fallback_vehicle_s: 4.0, uncovered_vehicle_s: 5.0 };
-    let written = Written::new(&plan(&["a"], 2), |_, _| {
+    let written = WrittenReport::new(&plan(&["a"], 2), |_, _| {
         Some(RunRecord { network: Some(network.clone()), ..with_messages() })
     });
     let columns = "cell,x_m,y_m,vehicles,reports,reports_per_s,grants_lost_per_s";
@@ -98,7 +98,7 @@ fn a_variant_has_its_name_in_tables_and_its_label_for_readers() {
     let variant = &mut plan.scenarios[0].allocators[0];
     (variant.variant_of, variant.label) = (Some("exact".into()), Some("Exact, 1 ms".into()));
     variant.classes = Some(vec![PlannedClass { name: "own".into(), target_mbps: 7.0 }]);
-    let written = Written::new(&plan, |_, _| Some(with_messages()));
+    let written = WrittenReport::new(&plan, |_, _| Some(with_messages()));
     assert_eq!(written.cells("rates.csv", 0, "allocator,class,target_mbps"), "quick,own,7");
     assert!(written.report.to_string().contains("Exact, 1 ms, of 10 allocations: 0 % infeasible"));
 }

@@ -9,6 +9,7 @@ use crate::report::figure::{Axis, Figure, Mark, Panel, Xy};
 
 /// A name on the y axis, or a legend at the side, takes at most this share of the width.
 const WIDEST_SHARE: f64 = 0.45;
+const WRAPPED_NAME_PX: f64 = 170.0;
 /// Between two panels, and between a legend and the panels.
 pub(super) const GAP_PX: f64 = 8.0;
 /// The most lines of a title, and of a footnote.
@@ -25,6 +26,8 @@ pub(super) struct Margins {
     pub title: Vec<String>,
     pub footnote: Vec<String>,
     pub legend: Legend,
+    /// The height of a legend that stands beside or inside the panels; else 0.
+    pub legend_column_px: f64,
     pub panel_title_lines: usize,
     pub x_label_lines: usize,
     pub y_label_lines: usize,
@@ -36,6 +39,8 @@ pub(super) struct Margins {
     pub right_px: f64,
     /// What the legend adds above, below and to the right of the panels.
     legend_px: [f64; 3],
+    /// The width of the figure within its edges.
+    room_px: f64,
 }
 
 impl Margins {
@@ -65,11 +70,15 @@ impl Margins {
             shares_y: panels.iter().all(|panel| panel.y == panels[0].y),
             title: wrapped(&figure.title, TITLE_PX, room_px, MOST_LINES),
             footnote: wrapped(&figure.footnote, TEXT_PX, room_px, MOST_LINES),
+            legend_column_px: match figure.legend_place {
+                LegendPlace::Above | LegendPlace::Below => 0.0,
+                _ => legend.size_px.1,
+            },
             panel_title_lines: MOST_LINES,
             x_label_lines: 2,
             y_label_lines: 2,
-            y_ticks_px: widest(&|it| widest_tick_px(&it.y)).min(WIDEST_SHARE * room_px)
-                + 2.0 * TICK_PX,
+            y_ticks_px: 0.0,
+            room_px,
             x_ticks_px: 0.0,
             right_px: widest(&|panel| overhang_px(panel, plot_px.0)),
             legend_px: [
@@ -81,7 +90,12 @@ impl Margins {
         };
         let most = |lines: &dyn Fn(&Panel) -> usize| panels.iter().map(lines).max().unwrap_or(0);
         let tick_lines =
-            most(&|it| name_lines(&it.x, plot_px.0).iter().map(Vec::len).fold(1, usize::max));
+            most(&|it| x_names(&it.x, plot_px.0).iter().map(Vec::len).fold(1, usize::max));
+        let y_labels_px = |Panel { y, .. }: &Panel| match y.has_names() {
+            true => widest_px(margins.y_names(y, plot_px.1).iter().flatten()),
+            false => widest_px(y.ticks.iter().map(|(_, label)| label)),
+        };
+        margins.y_ticks_px = widest(&y_labels_px) + 2.0 * TICK_PX;
         margins.x_ticks_px = TICK_PX + tick_lines as f64 * LINE_PX;
         margins.panel_title_lines = most(&|panel| margins.panel_title(panel, plot_px).len());
         margins.x_label_lines = most(&|panel| margins.x_label(panel, plot_px).len());
@@ -94,13 +108,31 @@ impl Margins {
     }
 
     pub fn x_label(&self, panel: &Panel, plot_px: Xy) -> Vec<String> {
+        let overhang_px = 2.0 * self.right_px.min(self.y_ticks_px);
         let spanned = if self.shares_x { self.columns } else { 1 };
-        wrapped(&panel.x.label, TEXT_PX, spanned as f64 * plot_px.0 + GAP_PX, self.x_label_lines)
+        wrapped(
+            &panel.x.label,
+            TEXT_PX,
+            spanned as f64 * plot_px.0 + overhang_px,
+            self.x_label_lines,
+        )
     }
 
     pub fn y_label(&self, panel: &Panel, plot_px: Xy) -> Vec<String> {
         let spanned = if self.shares_y { self.rows } else { 1 };
         wrapped(&panel.y.label, TEXT_PX, spanned as f64 * plot_px.1 + LINE_PX, self.y_label_lines)
+    }
+
+    /// The lines of each name on a y axis of names, which wrap where they stand far enough apart.
+    pub fn y_names(&self, axis: &Axis, length_px: f64) -> Vec<Vec<String>> {
+        let lines = (length_px / axis.ticks.len().max(1) as f64 / LINE_PX) as usize;
+        let room_px = (WIDEST_SHARE * self.room_px).min(if lines > 1 {
+            WRAPPED_NAME_PX
+        } else {
+            f64::INFINITY
+        });
+        let names = axis.ticks.iter().filter(|_| axis.has_names());
+        names.map(|(_, name)| wrapped(name, TEXT_PX, room_px, lines.clamp(1, MOST_LINES))).collect()
     }
 
     /// Left of a plot that shows its y axis in full.
@@ -145,14 +177,14 @@ impl Margins {
 }
 
 /// The lines of each name on an x axis of names; none on an axis of numbers.
-pub(super) fn name_lines(axis: &Axis, length_px: f64) -> Vec<Vec<String>> {
+pub(super) fn x_names(axis: &Axis, length_px: f64) -> Vec<Vec<String>> {
     let room_px = length_px / axis.ticks.len().max(1) as f64 - TICK_PX;
     let names = axis.ticks.iter().filter(|_| axis.has_names());
     names.map(|(_, name)| wrapped(name, TEXT_PX, room_px, MOST_LINES)).collect()
 }
 
-fn widest_tick_px(axis: &Axis) -> f64 {
-    axis.ticks.iter().map(|(_, label)| width_px(label, TEXT_PX)).fold(0.0, f64::max)
+fn widest_px<'a>(lines: impl Iterator<Item = &'a String>) -> f64 {
+    lines.map(|line| width_px(line, TEXT_PX)).fold(0.0, f64::max)
 }
 
 /// How far a panel's text reaches beyond the right edge of its plot.
