@@ -1,14 +1,15 @@
 //! The allocator that loses the fewest messages. `docs/allocators.md` explains the method.
 //!
 //! Two senders in one subframe cost an expected number of lost receptions. It follows from the
-//! [`link_budget`], their distance ([`loss_tables`]) and who listens to each ([`forecast`]). A local
-//! [`search`] lowers the sum of these costs, for one group of neighbours after another. Groups far
-//! apart are searched at the same time ([`waves`]).
+//! [`link_budget`], their distance ([`loss_tables`]) and who listens to each ([`forecast`]), or from
+//! a map of gains ([`map_costs`]). A local [`search`] lowers the sum of these costs, for one group
+//! of neighbours after another. Groups far apart are searched at the same time ([`waves`]).
 
 mod batch;
 mod forecast;
 mod link_budget;
 mod loss_tables;
+mod map_costs;
 mod search;
 mod waves;
 
@@ -102,9 +103,10 @@ impl MinInterference {
         if movable.is_empty() {
             return Ok(Allocation::from_grants(grants));
         }
-        let forecast = Forecast::new(problem, &senders(movable, &grants), &mut self.tables)?;
         let mut is_movable = vec![false; problem.vehicles()];
         movable.iter().for_each(|&vehicle| is_movable[vehicle] = true);
+        let sending = senders(movable, &grants);
+        let forecast = Forecast::new(problem, &sending, &is_movable, &mut self.tables)?;
         let mut order = forecast.order().to_vec();
         order.retain(|&vehicle| is_movable[vehicle as usize]);
         let reassignment_cost = self.settings.reassignment_cost as f32;

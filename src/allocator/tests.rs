@@ -1,10 +1,11 @@
 //! The allocators that go by positions, on layouts whose best answer is plain.
 
 use super::problem::{Context, Problem};
+use super::radio_model::GainMap;
 use super::settings::Overflow;
 use super::topology::Topology;
 use super::{Allocation, Grant, MessageBudget, RadioModel, Stream, Surplus, built_in, check};
-use crate::space::Point;
+use crate::space::{Plane, Point};
 
 fn problem(subframes: usize, subchannels: usize, positions_m: Vec<Point>) -> Problem {
     let vehicles = positions_m.len();
@@ -230,4 +231,52 @@ fn a_user_who_asks_for_mode_3_is_told_to_name_an_allocator() {
         let error = built_in(name).err().unwrap().to_string();
         assert!(error.contains("such as min-interference") && !error.contains("mode4"), "{error}");
     }
+}
+
+/// The first vehicle must share a resource, either with one 220 m down its street or with one
+/// 120 m away behind a wall. The other two only listen.
+#[test]
+fn min_interference_reuses_a_resource_across_a_block_only_if_the_map_shows_the_block() {
+    #[derive(Debug)]
+    struct WallAtX50;
+    impl GainMap for WallAtX50 {
+        fn mean_gain_db(&self, from_m: Point, to_m: Point) -> f32 {
+            let wall_db = if (from_m[0] < 50.0) == (to_m[0] < 50.0) { 0.0 } else { 60.0 };
+            (radio_model().gain_at_db(Plane::OPEN.distance_m(from_m, to_m)) - wall_db) as f32
+        }
+    }
+    let behind_wall_m = [[120.0, 0.0], [120.0, 90.0]];
+    let in_street_m = [[0.0, 0.0], [0.0, 90.0], [0.0, 220.0]];
+    let mut problem = problem(2, 1, [&in_street_m[..], &behind_wall_m].concat());
+    problem.context.target_range_m = Some(100.0);
+    problem.context.fixed = vec![false, true, true, true, true];
+    let [down_the_street, across] = [0, 1].map(|subframe| Some(Grant::new(subframe, [0])));
+    problem.context.current_grants = vec![None, None, down_the_street, across, None];
+    assert_eq!(grants("min-interference", &problem)[0], down_the_street);
+    problem.context.gain_map = Some(std::sync::Arc::new(WallAtX50));
+    assert_eq!(grants("min-interference", &problem)[0], across);
+}
+
+#[test]
+fn min_interference_shares_a_subframe_with_the_neighbour_who_sends_least() {
+    for rare in [1, 2] {
+        let mut problem = problem(2, 2, vec![[0.0, 0.0], [-50.0, 0.0], [50.0, 0.0]]);
+        problem.context.fixed = vec![false, true, true];
+        problem.context.current_grants =
+            vec![None, Some(Grant::new(0, [0])), Some(Grant::new(1, [0]))];
+        problem.context.duty =
+            (0..3).map(|vehicle| if vehicle == rare { 0.1 } else { 1.0 }).collect();
+        assert_eq!(grants("min-interference", &problem)[0], Some(Grant::new(rare - 1, [1])));
+    }
+}
+
+#[test]
+fn min_interference_leaves_a_margin_for_the_stated_position_error() {
+    let mut problem = problem(2, 2, vec![[0.0, 0.0], [330.0, 0.0]]);
+    problem.context.current_grants =
+        [0, 1].map(|subchannel| Some(Grant::new(0, [subchannel]))).into();
+    assert_eq!(grants("min-interference", &problem), problem.context.current_grants);
+    problem.context.position_error_m = 30.0;
+    let parted = grants("min-interference", &problem);
+    assert_ne!(parted[0].map(Grant::subframe), parted[1].map(Grant::subframe));
 }

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::batch::{Batch, PairCosts, Sender};
 use super::loss_tables::{LossTables, Table, TableCache, reach_m};
+use super::map_costs::{MappedCost, map_costs};
 use crate::Result;
 use crate::allocator::Problem;
 use crate::grid::set_bits;
@@ -12,6 +13,10 @@ use crate::space::{Index, Point, TILE, length};
 /// With this many grids' worth of senders nearer, a farther one decides nothing.
 const CROWD_GRIDS: usize = 3;
 const LEAST_DRIFT_M: f64 = 2.5;
+const MAP_WEIGHT: f32 = 1.0;
+/// With a map, these shares of the open street's costs stay, since a vehicle may turn a corner.
+const STREET_SUBFRAME_WEIGHT: f32 = 0.5;
+const STREET_OVERLAP_WEIGHT: f32 = 0.02;
 
 /// The senders are sorted into tiles. Vehicles that only listen are in none.
 pub(super) struct Forecast {
@@ -27,6 +32,8 @@ pub(super) struct Forecast {
     overlap_reach_m: f64,
     /// By tile: the tiles that hold all who may matter to it.
     surroundings: Vec<Vec<usize>>,
+    /// By vehicle; empty without a map.
+    map_costs: Vec<Vec<MappedCost>>,
 }
 
 /// Up to a tile of senders that are searched together, and the tiles with all who matter to them.
@@ -47,7 +54,12 @@ pub(super) struct SeenTile {
 
 impl Forecast {
     /// `sending` lists the vehicles that have a grant or are to get one, and is not empty.
-    pub fn new(problem: &Problem, sending: &[usize], cache: &mut TableCache) -> Result<Self> {
+    pub fn new(
+        problem: &Problem,
+        sending: &[usize],
+        is_movable: &[bool],
+        cache: &mut TableCache,
+    ) -> Result<Self> {
         let [from_s, until_s] = problem.in_force_s().unwrap_or_default();
         let positions_m = positions_after(problem, 0.5 * (from_s + until_s))?;
         let tables = cache.tables(problem, sending)?;
@@ -69,12 +81,21 @@ impl Forecast {
         let speed_mps = mean(&|vehicle| length(problem.velocity_mps(vehicle).unwrap_or_default()));
         let drift_m = LEAST_DRIFT_M + 0.5 * speed_mps * (until_s - from_s);
         let listeners = mean(&|vehicle| senders[vehicle].audience.size.into());
-        let subframe_costs = tables.subframe_costs(drift_m as f32, listeners as f32);
+        let mut subframe_costs = tables.subframe_costs(drift_m as f32, listeners as f32);
+        let mut mapped = Vec::new();
+        if problem.has_gain_map() {
+            let mut sends = vec![false; problem.vehicles()];
+            sending.iter().for_each(|&vehicle| sends[vehicle] = true);
+            mapped = map_costs(problem, &tables, [&sends, is_movable], MAP_WEIGHT);
+            subframe_costs.iter_mut().for_each(|cost| *cost *= STREET_SUBFRAME_WEIGHT);
+            senders.iter_mut().for_each(|sender| sender.audience.size *= STREET_OVERLAP_WEIGHT);
+        }
         let subframe_reach_m = reach_m(&subframe_costs);
         let crowd = CROWD_GRIDS * problem.subframes() * problem.subchannels();
         Ok(Self {
             surroundings: by_tile(&index, |tile| index.surroundings(tile, subframe_reach_m, crowd)),
             overlap_reach_m: tables.overlap_reach_m(),
+            map_costs: mapped,
             tables,
             senders,
             index,
@@ -96,6 +117,11 @@ impl Forecast {
 
     pub fn listeners(&self, vehicle: usize) -> f32 {
         self.senders[vehicle].audience.size
+    }
+
+    /// What the map adds to the costs of [`Forecast::price`], for a vehicle that may move.
+    pub fn map_costs(&self, vehicle: u32) -> &[MappedCost] {
+        self.map_costs.get(vehicle as usize).map_or(&[], Vec::as_slice)
     }
 
     pub fn batch(&self, members: &[u32]) -> Batch {

@@ -14,8 +14,6 @@ pub(super) const LEVELS: usize = 112;
 const SPAN_DB: usize = 60;
 /// Keeps a channel without randomness from having a step, which no search could climb.
 const LEAST_SPREAD_DB: f32 = 1.0;
-/// Interferers add up, so each is priced on top of this many times the noise from the others.
-const BACKGROUND: f32 = 5.0;
 /// A message that fits no grant of its width is kept clear of others as if it needed this SINR.
 const STAND_IN_SINR_DB: f64 = 10.0;
 /// (standard deviations, weight): the three-point Gauss-Hermite rule for a normal distribution.
@@ -31,7 +29,13 @@ pub(super) struct LinkBudget {
 }
 
 impl LinkBudget {
-    pub fn new(radio: &RadioModel, budget: &MessageBudget, width: usize) -> Self {
+    /// Interferers add up, so each is priced on top of `background_db` on every subchannel.
+    pub fn new(
+        radio: &RadioModel,
+        budget: &MessageBudget,
+        width: usize,
+        background_db: f32,
+    ) -> Self {
         let variation = Variation::new(radio, width);
         let needed_db = budget.needed_sinr_db.get(width - 1).copied().flatten();
         let needed_db = needed_db.unwrap_or(STAND_IN_SINR_DB) as f32;
@@ -43,7 +47,7 @@ impl LinkBudget {
             };
             NORMAL_POINTS.iter().map(at).sum()
         };
-        let floor = width as f32 + BACKGROUND;
+        let floor = width as f32 * (1.0 + from_db(background_db));
         let disturbances_db: Vec<f32> = (0..LEVELS + 2 * SPAN_DB)
             .map(|drawn| to_db(floor + from_db(level_db(drawn) - SPAN_DB as f32)))
             .collect();
@@ -143,7 +147,7 @@ pub(super) fn exp(x: f32) -> f32 {
     if x < -40.0 { 0.0 } else { exp2(std::f32::consts::LOG2_E * x) }
 }
 
-fn from_db(db: f32) -> f32 {
+pub(super) fn from_db(db: f32) -> f32 {
     exp2(OCTAVES_PER_DB * db)
 }
 
@@ -164,7 +168,7 @@ mod tests {
         for fading_shape in [None, Some(1.0)] {
             let mut radio = RadioModel { fading_shape, ..radio_model() };
             radio.link_budgets[0].needed_sinr_db[0] = Some(0.0);
-            let budget = LinkBudget::new(&radio, &radio.link_budgets[0], 1);
+            let budget = LinkBudget::new(&radio, &radio.link_budgets[0], 1, 0.0);
             let mut draw = |mean_db: f32| {
                 let faded = fading_shape.map_or(1.0, |_| -(1.0 - rng.uniform()).ln());
                 faded * 10f64.powf((f64::from(mean_db) + 3.0 * rng.normal()) / 10.0)
@@ -173,7 +177,7 @@ mod tests {
             {
                 let is_lost = |_: &usize| {
                     let (signal, interferer) = (draw(signal_db), draw(interferer_db));
-                    signal >= 10f64.powf(1.15) && signal < 1.0 + f64::from(BACKGROUND) + interferer
+                    signal >= 10f64.powf(1.15) && signal < 2.0 + interferer
                 };
                 let drawn = (0..200_000).filter(is_lost).count() as f32 / 200_000.0;
                 let found = budget.chance_lost(signal_db, interferer_db);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::link_budget::{LinkBudget, NORMAL_POINTS, exp, to_db};
+use super::link_budget::{LinkBudget, NORMAL_POINTS, exp, from_db, to_db};
 use crate::allocator::{Problem, RadioModel};
 use crate::{Error, Result};
 
@@ -27,6 +27,14 @@ const NEGLIGIBLE: f32 = 2e-5;
 const TYPICAL_LOSS: f32 = 0.005;
 /// Listeners fade out over about this share of the range, or each that crossed it would move grants.
 const SOFT_EDGE: f32 = 0.05;
+/// A listener's nearest senders, up to this share of the grid, are no part of the background.
+const NEAREST_GRIDS: f32 = 0.5;
+/// On an overloaded grid, too low a background makes far interferers seem nearly as bad as near
+/// ones, which costs far more than too high a background does. Hence this margin, found by trial.
+const BACKGROUND_MARGIN_DB: f32 = 9.0;
+const LEAST_BACKGROUND_DB: i32 = 6;
+const BACKGROUND_SAMPLES: usize = 9;
+const BACKGROUND_STEP_DB: i32 = 2;
 
 pub(super) type Table = Box<[f32; BINS]>;
 
@@ -78,8 +86,13 @@ pub(super) struct Street {
     gain_db: Table,
 }
 
-/// A link budget's number, and a width.
-type KindKey = (usize, usize);
+/// What sets a kind of message apart.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct KindKey {
+    budget_number: usize,
+    width: usize,
+    background_db: i32,
+}
 
 /// The tables worked out so far, which later problems on the same street use again.
 #[derive(Default)]
@@ -106,9 +119,11 @@ impl TableCache {
     /// The tables for the messages of `senders`.
     pub fn tables(&mut self, problem: &Problem, senders: &[usize]) -> Result<LossTables> {
         let street = self.street_of(problem)?;
+        let background_db = street.background_db(problem, senders);
         let (mut keys, mut kind_of) = (Vec::new(), vec![0; problem.vehicles()]);
-        for &vehicle in senders {
-            let key = (problem.budget_number(vehicle), problem.width(vehicle));
+        for vehicle in senders.iter().flat_map(|&sender| problem.copies(sender)) {
+            let (budget_number, width) = (problem.budget_number(vehicle), problem.width(vehicle));
+            let key = KindKey { budget_number, width, background_db };
             kind_of[vehicle] = place_in(&mut keys, key) as u32;
         }
         let mut kind = |&key: &KindKey| {
@@ -158,6 +173,10 @@ fn place_in<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
 }
 
 impl LossTables {
+    pub fn kind(&self, vehicle: usize) -> &MessageKind {
+        &self.kinds[self.kind_of[vehicle] as usize]
+    }
+
     /// The share of its listeners that a message of one kind loses to one of another.
     #[inline(always)]
     pub fn overlap(&self, victim: usize, interferer: usize) -> &Table {
@@ -208,9 +227,43 @@ impl Street {
         (self.range_m + 2.0 * (SOFT_EDGE * self.range_m).hypot(self.distance_error_m)).into()
     }
 
-    fn kind(&self, (number, width): KindKey) -> MessageKind {
-        let message = &self.radio.link_budgets[number];
-        let budget = LinkBudget::new(&self.radio, message, width);
+    /// The interference on a subchannel that no allocation avoids, in dB over the noise. A
+    /// listener's nearest senders can be kept apart, but all farther ones spread evenly over the grid.
+    /// This is the median over some listeners, in coarse steps so that its tables are used again.
+    fn background_db(&self, problem: &Problem, senders: &[usize]) -> i32 {
+        let resources = (problem.subframes() * problem.subchannels()) as f32;
+        let load: f64 = senders.iter().map(|&v| problem.duty(v) * problem.width(v) as f64).sum();
+        let nearest = (NEAREST_GRIDS * resources / load as f32 * senders.len() as f32) as usize;
+        if nearest >= senders.len() {
+            return LEAST_BACKGROUND_DB;
+        }
+        let positions_m = &problem.context.positions_m;
+        let at = |&listener: &usize| {
+            let from = |&sender: &usize| {
+                let distance_m =
+                    problem.plane().distance_m(positions_m[listener], positions_m[sender]);
+                (bin((distance_m * distance_m) as f32), sender)
+            };
+            let mut by_distance: Vec<(u32, usize)> = senders.iter().map(from).collect();
+            let (_, _, farther) = by_distance.select_nth_unstable(nearest);
+            let power = |&(bin, sender): &(u32, usize)| {
+                let power_dbm = self.radio.link_budgets[problem.budget_number(sender)].tx_power_dbm;
+                let level_db =
+                    (power_dbm - self.radio.noise_dbm) as f32 + self.gain_db[bin as usize];
+                problem.duty(sender) as f32 * from_db(level_db)
+            };
+            to_db(farther.iter().map(power).sum::<f32>() / resources)
+        };
+        let step = senders.len().div_ceil(BACKGROUND_SAMPLES);
+        let mut levels_db: Vec<f32> = senders.iter().step_by(step).map(at).collect();
+        levels_db.sort_by(f32::total_cmp);
+        let median_db = (levels_db[levels_db.len() / 2] + BACKGROUND_MARGIN_DB).min(100.0) as i32;
+        (median_db / BACKGROUND_STEP_DB * BACKGROUND_STEP_DB).max(LEAST_BACKGROUND_DB)
+    }
+
+    fn kind(&self, KindKey { budget_number, width, background_db }: KindKey) -> MessageKind {
+        let message = &self.radio.link_budgets[budget_number];
+        let budget = LinkBudget::new(&self.radio, message, width, background_db as f32);
         let power_db = (message.tx_power_dbm - self.radio.noise_dbm) as f32;
         let level_db = |distance_m: f32| power_db + self.gain_db[bin(distance_m.powi(2)) as usize];
         let heard = table(|bin| budget.chance_heard(level_db(distance_m(bin).min(self.range_m))));

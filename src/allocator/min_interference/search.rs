@@ -2,6 +2,8 @@
 //!
 //! It holds what every resource would cost every member, so a move is priced by looking it up.
 
+use rustc_hash::FxHashMap;
+
 use super::LEAST_GAIN;
 use super::batch::PairCosts;
 use super::forecast::{Forecast, Neighbourhood};
@@ -113,6 +115,7 @@ impl GroupSearch {
         let held: Vec<Option<Grant>> =
             group.members.iter().map(|&vehicle| grants[vehicle as usize]).collect();
         self.price_outsiders(problem, forecast, group, grants);
+        self.add_map_costs(forecast, group.members, grants);
         self.place_members(problem, group.members, &held);
         let gain = (0..MOST_PASSES).map(|_| self.pass()).take_while(|&gain| gain > 0.0).sum();
         (
@@ -159,6 +162,25 @@ impl GroupSearch {
                     (Some(copy_lane), _) => costs.subframe[copy_lane] = lost_copy,
                     (None, Some(grant)) => prices.subframes[grant.subframe()][lane] += lost_copy,
                     (None, None) => {}
+                }
+            }
+        }
+    }
+
+    fn add_map_costs(&mut self, forecast: &Forecast, members: &[u32], grants: &[Option<Grant>]) {
+        let lanes: FxHashMap<u32, usize> = members.iter().copied().zip(0..).collect();
+        for (lane, &vehicle) in members.iter().enumerate() {
+            for cost in forecast.map_costs(vehicle) {
+                if let Some(&other) = lanes.get(&cost.other) {
+                    self.pairs[lane].subframe[other] += cost.subframe;
+                    self.pairs[lane].overlap[other] += cost.overlap;
+                } else if let Some(grant) = grants[cost.other as usize] {
+                    self.prices.subframes[grant.subframe()][lane] += cost.subframe;
+                    let first = grant.subframe() * self.prices.subchannels;
+                    for subchannel in grant.subchannels() {
+                        self.prices.resources[first + subchannel][lane] +=
+                            weight(grant.width()) * cost.overlap;
+                    }
                 }
             }
         }
