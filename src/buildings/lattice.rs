@@ -10,8 +10,8 @@ use super::map::Outline;
 use crate::mobility::{Corners, NO_CORNERS, including};
 use crate::space::{Point, length};
 
-/// About the size of a house with its garden.
-const CELL_M: f64 = 40.0;
+/// Two houses across. From 30 to 60 m the speed hardly changes.
+const CELL_M: f64 = 50.0;
 /// The cells are made larger until there are no more than this many, and this many entries for
 /// each building beyond that number.
 const MAX_CELLS: usize = 1 << 22;

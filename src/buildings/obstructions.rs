@@ -10,6 +10,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::{Buildings, BuildingsModel, Obstruction};
+use crate::grid::set_bits;
 use crate::space::{Index, Point, TILE};
 use crate::vector::Lanes;
 
@@ -152,28 +153,47 @@ impl Obstructions {
 
     /// Copies the links whose anchors have stayed, and traces the others.
     fn square(&self, rows: usize, lanes: usize, sites: &[Site], before: Option<&Self>) -> Square {
+        let places = self.places_in(lanes);
+        let lanes_with = |test: &dyn Fn(usize) -> bool| {
+            places.clone().fold(0u64, |bits, place| bits | u64::from(test(place)) << (place % TILE))
+        };
+        let (all, moved) =
+            (lanes_with(&|_| true), lanes_with(&|place| self.anchors[place].moved > 0));
+        // The lanes come from a few tiles of the step before.
+        let (mut origins, mut old_lanes) = (Vec::<(usize, u64)>::new(), [0; TILE]);
+        for (lane, site) in sites[places.clone()].iter().enumerate() {
+            let Some(old) = site.place_before else { continue };
+            old_lanes[lane] = old % TILE;
+            match origins.iter_mut().find(|(tile, _)| *tile == old / TILE) {
+                Some((_, members)) => *members |= 1 << lane,
+                None => origins.push((old / TILE, 1 << lane)),
+            }
+        }
         let mut square = [[Obstruction::CLEAR; TILE]; TILE];
         for a in self.places_in(rows) {
-            // The lanes come from few tiles of the step before, so the last one's row is kept.
-            let mut old_row: Option<(usize, Option<Lanes<Obstruction>>)> = None;
-            for b in self.places_in(lanes).filter(|&b| lanes != rows || b > a) {
-                let moved = self.anchors[a].moved.max(self.anchors[b].moved);
-                let mut kept = None;
-                if let (Some(before), Some(old_a), Some(old_b)) =
-                    (before, sites[a].place_before, sites[b].place_before)
-                    && (moved == 0 || self.level(a, b) >= moved)
+            let (row, mut copied) = (a % TILE, 0);
+            for &(old_tile, members) in &origins {
+                let Some((before, old)) = before.zip(sites[a].place_before) else { break };
+                let Some(block) = before.block(old / TILE, old_tile) else { continue };
+                let old_row = block.row(old % TILE);
+                set_bits(members)
+                    .for_each(|lane| square[row][lane] = old_row[old_lanes[lane] % TILE]);
+                copied |= members;
+            }
+            let doubtful = if self.anchors[a].moved > 0 { all } else { moved | (all & !copied) };
+            // Within a tile, each link is traced once, from its first end.
+            let later = if lanes == rows { u64::MAX << row << 1 } else { u64::MAX };
+            for lane in set_bits(doubtful & later) {
+                let b = places.start + lane;
+                let level = self.level(a, b);
+                if copied >> lane & 1 == 0
+                    || level < self.anchors[a].moved.max(self.anchors[b].moved)
                 {
-                    if old_row.as_ref().is_none_or(|(tile, _)| *tile != old_b / TILE) {
-                        let block = before.block(old_a / TILE, old_b / TILE);
-                        old_row = Some((old_b / TILE, block.map(|block| block.row(old_a % TILE))));
-                    }
-                    kept = old_row.as_ref().and_then(|(_, row)| Some(row.as_ref()?[old_b % TILE]));
+                    square[row][lane] = self.trace(a, b, level);
                 }
-                let found = kept.unwrap_or_else(|| self.trace(a, b, self.level(a, b)));
-                square[a % TILE][b % TILE] = found;
-                if lanes == rows {
-                    square[b % TILE][a % TILE] = found;
-                }
+            }
+            if lanes == rows {
+                (0..row).for_each(|lane| square[row][lane] = square[lane][row]);
             }
         }
         square

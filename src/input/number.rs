@@ -32,7 +32,9 @@ pub(crate) fn is_number(text: &str) -> bool {
 pub(crate) fn is_missing(text: &str) -> bool {
     const WORDS: [&str; 12] =
         ["", "-", "nan", "-nan", "-nan(ind)", "na", "n/a", "#n/a", "<na>", "nat", "null", "none"];
-    WORDS.iter().any(|word| text.trim().eq_ignore_ascii_case(word))
+    let text = text.trim();
+    let is_spreadsheet_error = text.starts_with('#') && text.ends_with(['!', '?']);
+    is_spreadsheet_error || WORDS.iter().any(|word| text.eq_ignore_ascii_case(word))
 }
 
 /// Whether the text is a number with no finite value.

@@ -102,7 +102,7 @@ impl RowReader {
 
     fn take(&mut self, row: &dyn Rows, tracks: &mut Tracks) -> Result<(), Flaw> {
         let time_us = self.time_format.parse_us(&time_text(row)).map_err(|error| {
-            if number::is_missing(row.text(TIME)) {
+            if number::is_missing(row.text(TIME)) || number::is_infinite(row.text(TIME)) {
                 Flaw::Invalid(error)
             } else {
                 Flaw::Fatal(error)
