@@ -3,6 +3,7 @@
 mod files;
 mod frames;
 mod rays;
+mod shortcuts;
 
 use super::*;
 use crate::input::testing::file;
