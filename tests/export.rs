@@ -8,7 +8,7 @@ use serde::Deserialize;
 use sidelink::allocator::export::{self, Format};
 use sidelink::allocator::{Problem, Surplus};
 
-/// Prints the optimum of a file, or `null` if it has none.
+/// Each script prints the optimum of a file, or `null` if it has none.
 const HIGHS: &str = "
 import sys, highspy
 highs = highspy.Highs()
@@ -18,6 +18,15 @@ assert highs.readModel(sys.argv[1]) == highspy.HighsStatus.kOk
 highs.run()
 status = highs.modelStatusToString(highs.getModelStatus())
 print({'Optimal': highs.getObjectiveValue(), 'Infeasible': 'null'}[status])
+";
+
+const SCIP: &str = "
+import sys, pyscipopt
+scip = pyscipopt.Model()
+scip.hideOutput()
+scip.readProblem(sys.argv[1])
+scip.optimize()
+print({'optimal': scip.getPrimalbound(), 'infeasible': 'null'}[scip.getStatus()])
 ";
 
 #[derive(Deserialize)]
@@ -88,9 +97,9 @@ fn output_of(command: &mut Command) -> String {
     printed
 }
 
-fn by_highs(path: &Path) -> Option<f64> {
+fn by_python(script: &str, path: &Path) -> Option<f64> {
     let mut python = Command::new(std::env::var_os("PYTHON").unwrap_or("python3".into()));
-    serde_json::from_str(&output_of(python.args(["-c", HIGHS]).arg(path))).unwrap()
+    serde_json::from_str(&output_of(python.args(["-c", script]).arg(path))).unwrap()
 }
 
 fn by_cbc(path: &Path) -> Option<f64> {
@@ -123,7 +132,11 @@ fn assert_all_solvers_find(known_mbps: Option<f64>, export: impl Fn(Format, &Pat
     for (format, name, sign) in [(Format::Lp, "a.lp", 1.0), (Format::Mps, "a.mps", -1.0)] {
         let path = folder.path().join(name);
         export(format, &path);
-        let mut optima = vec![("HiGHS", by_highs(&path)), ("CBC", by_cbc(&path))];
+        let mut optima = vec![
+            ("HiGHS", by_python(HIGHS, &path)),
+            ("SCIP", by_python(SCIP, &path)),
+            ("CBC", by_cbc(&path)),
+        ];
         // GLPK takes minutes over a problem of the paper's size.
         if fs::metadata(&path).unwrap().len() < 20_000 {
             optima.push(("GLPK", by_glpk(&path)));
@@ -139,8 +152,8 @@ fn assert_all_solvers_find(known_mbps: Option<f64>, export: impl Fn(Format, &Pat
 }
 
 #[test]
-#[ignore = "needs cbc, glpsol, and Python with highspy as python3 or in the variable PYTHON"]
-fn three_solvers_find_the_known_optimum_of_each_exported_problem() {
+#[ignore = "needs cbc, glpsol, and Python with highspy and pyscipopt, as python3 or in PYTHON"]
+fn four_solvers_find_the_known_optimum_of_each_exported_problem() {
     let mut cases = [("tiny", 20), ("paper", 2), ("tight", 3)]
         .map(|(set, count)| solved_problems(set, count))
         .concat();
@@ -159,7 +172,7 @@ fn three_solvers_find_the_known_optimum_of_each_exported_problem() {
 /// A fixed cluster mate holds the better subframe. In the other, each subchannel has an SINR of 15
 /// alone, and so 7.5 as one of two. Three would give 3 log2(6) = 7.75 Mbps, which is too much.
 #[test]
-#[ignore = "needs cbc, glpsol, and Python with highspy as python3 or in the variable PYTHON"]
+#[ignore = "needs cbc, glpsol, and Python with highspy and pyscipopt, as python3 or in PYTHON"]
 fn an_exported_problem_has_the_real_power_and_the_fixed_grants() {
     const PROBLEM: &str = r#"{"subframes": 2, "subchannels": 3, "epsilon_mbps": 1.5, "demand_mbps": [6, 6],
         "clusters": [[0, 1]], "capacity_mbps": [[7, 7, 7, 4, 4, 4], [0, 0, 0, 0, 0, 0]], "subchannel_mhz": 1,
