@@ -27,7 +27,7 @@ pub enum Status {
 
 /// How an allocation came about. Only `exact` has something to say.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
-pub(crate) struct Verdict {
+pub(crate) struct SolverVerdict {
     /// At the ε that was used in the end.
     pub status: Status,
     pub bound_mbps: Option<f64>,
@@ -47,7 +47,7 @@ pub struct Allocation {
     pub(crate) grants: Vec<Option<Grant>>,
     /// Grants in further subframes, which break Type III.
     pub(crate) dispersed: Vec<(usize, Grant)>,
-    pub(crate) verdict: Verdict,
+    pub(crate) verdict: SolverVerdict,
 }
 
 impl Allocation {
@@ -110,7 +110,7 @@ impl Allocation {
     }
 
     pub(crate) fn from_grants(grants: Vec<Option<Grant>>) -> Self {
-        Self { grants, dispersed: Vec::new(), verdict: Verdict::default() }
+        Self { grants, dispersed: Vec::new(), verdict: SolverVerdict::default() }
     }
 
     /// What makes this no answer to the problem, if anything.

@@ -15,7 +15,7 @@ const GRANTS_AT_ONCE: usize = 2048;
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Violations {
-    /// Vehicles that are unserved, or whose rate is outside their window.
+    /// Vehicles that are unserved, or whose rate is outside their rate window.
     pub type1: u64,
     /// Pairs of one cluster that send in the same subframe.
     pub type2: u64,
@@ -64,7 +64,7 @@ pub(crate) fn check_with_rates(
     dispersed.retain(|&holder| !problem.is_fixed(holder));
     dispersed.sort_unstable();
     dispersed.dedup();
-    let count_pairs = |subframes: &[Senders]| {
+    let count_pairs = |subframes: &[SubframeSenders]| {
         let mut pairs = Violations::default();
         conflicts_in(problem, subframes, |conflict, _, _| match conflict {
             Conflict::SameSubframe => pairs.type2 += 1,
@@ -105,9 +105,9 @@ pub(crate) fn for_each_conflict(
 }
 
 /// The vehicles that send in one subframe.
-type Senders = Vec<(usize, Grant)>;
+type SubframeSenders = Vec<(usize, Grant)>;
 
-fn by_subframe(problem: &Problem, allocation: &Allocation) -> Vec<Senders> {
+fn by_subframe(problem: &Problem, allocation: &Allocation) -> Vec<SubframeSenders> {
     let mut subframes = vec![Vec::new(); problem.subframes];
     for (vehicle, grant) in allocation.grants_in_force(problem) {
         subframes[grant.subframe()].push((vehicle, grant));
@@ -117,7 +117,7 @@ fn by_subframe(problem: &Problem, allocation: &Allocation) -> Vec<Senders> {
 
 fn conflicts_in(
     problem: &Problem,
-    subframes: &[Senders],
+    subframes: &[SubframeSenders],
     mut visit: impl FnMut(Conflict, usize, usize),
 ) {
     let topology = &*problem.topology;

@@ -1,7 +1,11 @@
 //! The paper's exact formulation: the highest sum rate under Types I to IV, with proof.
 //!
-//! Connected groups of clusters are solved one by one. `docs/exact.md` describes the method.
+//! Each connected [`group`] of clusters is solved alone. Its admissible grants are listed
+//! ([`choices`]), plainly infeasible cases are ruled out ([`screen`]), a [`local`] search finds an
+//! allocation, and branch and price ([`tree`]) proves it best or finds a better one.
+//! `docs/exact.md` describes the method.
 
+mod assignment;
 mod basis;
 mod branching;
 mod budget;
@@ -17,7 +21,6 @@ mod pricing;
 pub(crate) mod program;
 mod relaxation;
 mod screen;
-mod seating;
 mod settings;
 mod simplex;
 #[cfg(test)]
@@ -28,11 +31,11 @@ pub(crate) use group::MAX_SUBCHANNELS;
 pub(crate) use policy::Policy;
 pub(crate) use settings::ExactSettings;
 
+use assignment::Chosen;
 use budget::Budget;
 use choices::Choices;
 use findings::Findings;
 use group::Group;
-use seating::Seats;
 
 use super::settings::OnInfeasible;
 use super::{Allocation, Allocator, Problem, Stream};
@@ -40,8 +43,8 @@ use crate::Result;
 
 /// What a search found out about one group.
 #[derive(Debug)]
-enum Outcome {
-    Solved { seats: Seats, bound_mbps: f64 },
+enum GroupOutcome {
+    Solved { chosen: Chosen, bound_mbps: f64 },
     Infeasible,
     Unknown { bound_mbps: f64 },
 }
@@ -53,7 +56,7 @@ pub(crate) struct Exact {
 }
 
 impl Exact {
-    /// With no policy, it solves each problem as posed, and gives no grants unless it serves all.
+    /// With no policy, it solves each problem as posed, and gives no grants unless it can serve everyone.
     pub fn new(settings: &ExactSettings, policy: Option<Policy>) -> Self {
         Self { settings: settings.clone(), policy }
     }
@@ -69,9 +72,9 @@ impl Allocator for Exact {
             let group = group?;
             let posed_mbps = problem.epsilon_mbps;
             let outcome = solve(settings, problem, &group, posed_mbps, &mut Budget::new(settings))?;
-            findings.infeasible_as_posed |= matches!(outcome, Outcome::Infeasible);
+            findings.infeasible_as_posed |= matches!(outcome, GroupOutcome::Infeasible);
             match (&outcome, on_infeasible) {
-                (Outcome::Solved { .. }, _) => findings.add(&group, posed_mbps, outcome),
+                (GroupOutcome::Solved { .. }, _) => findings.add(&group, posed_mbps, outcome),
                 (_, Some(OnInfeasible::Fail)) => {
                     return Err(policy::failure(problem, &group, &outcome));
                 }
@@ -79,8 +82,8 @@ impl Allocator for Exact {
                     Some((epsilon_mbps, solved)) => findings.add(&group, epsilon_mbps, solved),
                     None => unsolved.push(group),
                 },
-                (Outcome::Unknown { .. }, _) => findings.add(&group, posed_mbps, outcome),
-                (Outcome::Infeasible, _) => break,
+                (GroupOutcome::Unknown { .. }, _) => findings.add(&group, posed_mbps, outcome),
+                (GroupOutcome::Infeasible, _) => break,
             }
         }
         match &mut self.policy {
@@ -100,11 +103,11 @@ fn solve(
     group: &Group,
     epsilon_mbps: f64,
     budget: &mut Budget,
-) -> Result<Outcome> {
+) -> Result<GroupOutcome> {
     if !choices::everyone_has_a_choice(problem, group, epsilon_mbps)
-        || screen::crowd(group).is_some()
+        || screen::oversized_clique(group).is_some()
     {
-        return Ok(Outcome::Infeasible);
+        return Ok(GroupOutcome::Infeasible);
     }
     let choices = Choices::new(problem, group, epsilon_mbps)?;
     match settings.backend {

@@ -5,7 +5,7 @@
 use std::io::{self, BufWriter, Write};
 
 use super::Problem;
-use super::exact::program::{Program, Row, Rule, Variable};
+use super::exact::program::{Program, Row, RowRule, Variable};
 use crate::{Error, Result};
 
 /// Stands in where a sum would be empty, which not every reader takes. It is fixed at 0.
@@ -46,9 +46,9 @@ fn variable_name(variable: &Variable) -> String {
 
 fn row_name((index, row): (usize, &Row)) -> String {
     match row.rule {
-        Rule::Serve { vehicle } => format!("serve_v{vehicle}"),
-        Rule::Subframe { subframe } => format!("type2_s{subframe}_r{index}"),
-        Rule::Subchannel { subframe, subchannel } => {
+        RowRule::Serve { vehicle } => format!("serve_v{vehicle}"),
+        RowRule::Subframe { subframe } => format!("type2_s{subframe}_r{index}"),
+        RowRule::Subchannel { subframe, subchannel } => {
             format!("type4_s{subframe}_c{subchannel}_r{index}")
         }
     }
@@ -70,7 +70,11 @@ fn write_lp(program: &Program, out: &mut impl Write) -> io::Result<()> {
         for &variable in &row.variables {
             writeln!(out, "  + {}", names[variable])?;
         }
-        writeln!(out, "  {} 1", if matches!(row.rule, Rule::Serve { .. }) { "=" } else { "<=" })?;
+        writeln!(
+            out,
+            "  {} 1",
+            if matches!(row.rule, RowRule::Serve { .. }) { "=" } else { "<=" }
+        )?;
     }
     writeln!(out, "Binary\n {NOTHING}")?;
     names.iter().try_for_each(|name| writeln!(out, " {name}"))?;
@@ -88,7 +92,7 @@ fn write_mps(program: &Program, out: &mut impl Write) -> io::Result<()> {
         writeln!(
             out,
             " {}  {name}",
-            if matches!(row.rule, Rule::Serve { .. }) { 'E' } else { 'L' }
+            if matches!(row.rule, RowRule::Serve { .. }) { 'E' } else { 'L' }
         )?;
         row.variables.iter().for_each(|&variable| rows_of[variable].push(name));
     }

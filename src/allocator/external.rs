@@ -67,7 +67,7 @@ impl ExternalSettings {
 }
 
 #[derive(Deserialize)]
-struct Answer {
+struct ExternalAnswer {
     id: Option<serde_json::Value>,
     grants: Vec<Option<Grant>>,
 }
@@ -201,7 +201,7 @@ impl Allocator for External {
 }
 
 fn parse(line: &[u8], id: &str, problem: &Problem) -> Result<Allocation, String> {
-    let answer: Answer = serde_json::from_slice(line).map_err(|error| error.to_string())?;
+    let answer: ExternalAnswer = serde_json::from_slice(line).map_err(|error| error.to_string())?;
     if let Some(other) = answer.id.filter(|answered| answered != id) {
         return Err(format!("id is {other}, but the problem's is {id:?}"));
     }

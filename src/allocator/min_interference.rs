@@ -1,15 +1,15 @@
 //! The allocator that loses the fewest messages. `docs/allocators.md` explains the method.
 //!
 //! Two senders in one subframe cost an expected number of lost receptions. It follows from the
-//! [`link_budget`], their distance ([`loss_tables`]) and who listens to each ([`forecast`]), or from
+//! chances of [`reception`], their distance ([`loss_tables`]) and who listens to each ([`forecast`]), or from
 //! a map of gains ([`map_costs`]). A local [`search`] lowers the sum of these costs, for one group
 //! of neighbours after another. Groups far apart are searched at the same time ([`waves`]).
 
 mod batch;
 mod forecast;
-mod link_budget;
 mod loss_tables;
 mod map_costs;
+mod reception;
 mod search;
 mod waves;
 
@@ -27,8 +27,8 @@ use super::{Allocation, Allocator, Grant, Problem, Stream};
 use crate::Result;
 use crate::space::TILE;
 
-/// Before each sweep, the vehicles of so many neighbouring groups are dealt into new groups. The
-/// number varies, because a good partner for a swap may be near or far.
+/// Before each sweep, this many neighbouring groups are shuffled together and split again. The number
+/// changes from sweep to sweep, because a good partner for a swap may be near or far.
 const MIXED_GROUPS: [usize; 3] = [4, 2, 8];
 /// The search goes on while a sweep saves this many receptions for each vehicle and period.
 const WORTH_A_SWEEP: f32 = 2e-4;
@@ -122,7 +122,7 @@ impl MinInterference {
     }
 }
 
-/// Improves the vehicles a tile's worth at a time. Returns the receptions that this should save in
+/// Improves the grants in groups of up to [`TILE`] vehicles. Returns the receptions that this should save in
 /// each period.
 fn sweep(
     problem: &Problem,
@@ -148,8 +148,8 @@ fn sweep(
     gain
 }
 
-/// The search only makes it dear for two copies to share a subframe. Where they still do, one
-/// moves on to the next subframe without a copy, or goes unserved if there is none.
+/// The search gives two copies in one subframe a high cost, but does not forbid it. If it
+/// happens, one moves on to the next subframe without a copy, or goes unserved if there is none.
 fn separate_copies(problem: &Problem, movable: &[usize], grants: &mut [Option<Grant>]) {
     for &vehicle in movable.iter().rev() {
         let taken = problem.subframes_of_other_copies(vehicle, grants);
@@ -161,7 +161,8 @@ fn separate_copies(problem: &Problem, movable: &[usize], grants: &mut [Option<Gr
     }
 }
 
-/// Mixes each stretch of the order, and cuts the stretches at other places each time.
+/// Shuffles the order within stretches of `mixed` groups. The stretches start at a random group, so
+/// that no two neighbours are always kept apart.
 fn regrouped(order: &[u32], mixed: usize, rng: &mut Stream) -> Vec<u32> {
     let mut order = order.to_vec();
     let cut = (TILE * rng.below(mixed)).min(order.len());

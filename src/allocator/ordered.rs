@@ -1,4 +1,5 @@
-//! Round robin by position, time first: the best that can be done on an evenly filled road.
+//! The `ordered` allocator: round robin along the road. On an evenly filled road, it puts the users
+//! of each resource as far apart as they can be.
 
 use super::occupancy::Occupancy;
 use super::reuse::{MaxReuse, NearbySenders, serve_farthest};
@@ -15,7 +16,7 @@ const SAFE_SPACING_RANGES: f64 = 1.3;
 pub(super) struct Ordered;
 
 impl Allocator for Ordered {
-    /// A vehicle whose turn falls on a fixed neighbour's grant is then placed like a newcomer.
+    /// A vehicle whose round-robin grant conflicts with a fixed neighbour is placed like a new arrival.
     fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
         let mut grants = round_robin(problem);
         let displaced = displaced_by_fixed(problem, &grants)?;
@@ -29,7 +30,7 @@ impl Allocator for Ordered {
         }
     }
 
-    /// There is no gap in the order for a newcomer, so it gets the clearest place.
+    /// The round robin leaves no gap for a new arrival, so `max-reuse` places it.
     fn admit(
         &mut self,
         problem: &Problem,
@@ -43,13 +44,14 @@ impl Allocator for Ordered {
     }
 }
 
-/// Grants in turn for the vehicles that are not fixed, with no regard for those that are. A copy
-/// whose turn falls in the subframe of another copy of its message gets none.
+/// Deals out the subframes in turn to the vehicles that are not fixed, ignoring those that are. A
+/// copy gets no grant if it would share a subframe with another copy of its message.
 pub(super) fn round_robin(problem: &Problem) -> Vec<Option<Grant>> {
     let order = along_the_road(problem);
     let (vehicles, subframes) = (order.len(), problem.subframes());
     // On a ring, the end of the order lies next to its start, so an unfinished last round would
-    // give neighbours the same subframe. If there is room, some turns are skipped to finish it.
+    // give neighbours the same subframe. If the ring is long enough, the vehicles are spread over
+    // whole rounds instead, which leaves some subframes of each round empty.
     let rounds = vehicles.div_ceil(subframes);
     let needed_m = SAFE_SPACING_RANGES * problem.target_range_m() * rounds as f64;
     let has_room = problem.ring_m().is_some_and(|ring_m| ring_m >= needed_m);
@@ -69,8 +71,9 @@ pub(super) fn round_robin(problem: &Problem) -> Vec<Option<Grant>> {
     grants
 }
 
-/// Where each of a subframe's users starts: after the one before, or at subchannel 0 again. On a
-/// ring the passes through the subchannels are made equally long, so that the last is not short.
+/// The first subchannel of each user of one subframe. Each grant follows the one before, and starts
+/// again at 0 when the subframe is full. On a ring, all such passes are made equally long, since a
+/// short last one would put two users of subchannel 0 close together.
 fn first_subchannels(problem: &Problem, users: &[usize]) -> Vec<usize> {
     let total_width: usize = users.iter().map(|&vehicle| problem.width(vehicle)).sum();
     let passes = problem.ring_m().map_or(0, |_| total_width.div_ceil(problem.subchannels()));
@@ -87,13 +90,13 @@ fn first_subchannels(problem: &Problem, users: &[usize]) -> Vec<usize> {
     users.iter().map(first_of).collect()
 }
 
-/// The free vehicles that have no grant, or whose grant a fixed vehicle spoils. It does so if it is
-/// the nearest other user of the subchannels, or shares the subframe within the target range.
-/// Without positions, Types II and IV decide.
+/// The vehicles to serve that have no grant, or whose grant conflicts with a fixed vehicle. It
+/// conflicts if the fixed one is the nearest other user of its subchannels, or uses its subframe
+/// within the target range. Without positions, a conflict is a violation of Type II or IV.
 fn displaced_by_fixed(problem: &Problem, grants: &[Option<Grant>]) -> Result<Vec<usize>> {
     let (fixed_grants, mut vehicles) = (problem.fixed_grants(), problem.free_vehicles().collect());
-    let keep_if = |vehicles: &mut Vec<usize>, is_spoilt: &dyn Fn(usize, Grant) -> bool| {
-        vehicles.retain(|&vehicle| grants[vehicle].is_none_or(|grant| is_spoilt(vehicle, grant)));
+    let keep_if = |vehicles: &mut Vec<usize>, conflicts: &dyn Fn(usize, Grant) -> bool| {
+        vehicles.retain(|&vehicle| grants[vehicle].is_none_or(|grant| conflicts(vehicle, grant)));
     };
     if fixed_grants.iter().all(Option::is_none) {
         keep_if(&mut vehicles, &|_, _| false);
@@ -116,8 +119,8 @@ fn displaced_by_fixed(problem: &Problem, grants: &[Option<Grant>]) -> Result<Vec
     Ok(vehicles)
 }
 
-/// The vehicles that are not fixed, by their place along the direction in which the traffic is most
-/// spread out; by number if the problem has no positions.
+/// The vehicles that are not fixed, sorted along the direction in which the traffic is most spread
+/// out. Without positions, they are sorted by number.
 pub(super) fn along_the_road(problem: &Problem) -> Vec<usize> {
     let positions_m = &problem.context.positions_m;
     if positions_m.is_empty() {

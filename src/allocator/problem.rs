@@ -13,11 +13,11 @@ use crate::grid::Grant;
 use crate::vector::{exp2, log2};
 use crate::{Error, Result, limits};
 
-/// A rate this close to its window's edge is inside.
+/// A rate this close to the edge of its rate window is inside.
 pub(crate) const EDGE_MBPS: f64 = 1e-9;
 const MAX_RATE_MBPS: f64 = 1e6;
 
-/// What to do with capacity above a vehicle's window, q + ε.
+/// What to do with capacity above a vehicle's rate window, which ends at q + ε.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -121,7 +121,7 @@ impl Problem {
         self.epsilon_mbps
     }
 
-    /// The rule for capacity above a vehicle's window.
+    /// The rule for capacity above a vehicle's rate window.
     pub fn surplus(&self) -> Surplus {
         self.surplus
     }
@@ -153,7 +153,7 @@ impl Problem {
         self.usable_mbps(vehicle, self.granted_capacity_mbps(vehicle, grant))
     }
 
-    /// Whether the rate lies in the vehicle's window, q ± ε (Type I).
+    /// Whether the rate lies in the vehicle's rate window, q ± ε (Type I).
     pub fn admits(&self, vehicle: usize, rate_mbps: f64) -> bool {
         (rate_mbps - self.demand_mbps[vehicle]).abs() <= self.epsilon_mbps + EDGE_MBPS
     }

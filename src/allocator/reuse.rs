@@ -9,8 +9,8 @@ use super::{Allocation, Allocator, Grant, Problem, Stream};
 use crate::Result;
 use crate::space::{Index, Point, TILE};
 
-/// Each vehicle in turn takes the subframe whose nearest user is farthest away, and in it the
-/// subchannels whose nearest user is.
+/// Each vehicle in turn finds the nearest user of every subframe, and takes the subframe in which
+/// that user is farthest away. It then chooses its subchannels in the same way.
 pub(super) struct MaxReuse;
 
 impl Allocator for MaxReuse {
@@ -146,7 +146,7 @@ impl Clearance {
             .fold(f32::INFINITY, crate::vector::min)
     }
 
-    /// Farthest in time, then in frequency. A random start breaks ties.
+    /// The subframe with the most clearance, and then its subchannels with the most. A random start breaks ties.
     fn farthest(&self, width: usize, rng: &mut Stream) -> Option<Grant> {
         let mut from_random_start = |count: usize| {
             let start = rng.below(count);
@@ -168,7 +168,7 @@ pub(super) struct NearbySenders<'a> {
     vehicles: Vec<usize>,
     positions_m: Vec<Point>,
     index: Index,
-    slots: Vec<u32>,
+    ranks: Vec<u32>,
     near_tiles: Vec<Vec<usize>>,
 }
 
@@ -185,11 +185,11 @@ impl<'a> NearbySenders<'a> {
         let vehicles = senders(to_serve, grants);
         let positions_m: Vec<Point> = vehicles.iter().map(|&vehicle| everyone_m[vehicle]).collect();
         let index = Index::new(problem.plane(), &positions_m);
-        // Beyond enough vehicles to fill the grid twice over, no resource gets any clearer.
+        // Two grids' worth of neighbours use nearly every resource, so farther senders hardly matter.
         let crowd = 2 * problem.subframes() * problem.subchannels() + 2 * TILE;
         let near_tiles =
             (0..index.tiles()).map(|tile| index.surroundings(tile, radius_m, crowd)).collect();
-        Ok(Self { problem, vehicles, positions_m, slots: index.slots(), index, near_tiles })
+        Ok(Self { problem, vehicles, positions_m, ranks: index.slots(), index, near_tiles })
     }
 
     /// The clearance of one of the senders from the others that have one of `grants`.
@@ -197,7 +197,7 @@ impl<'a> NearbySenders<'a> {
         let subchannels = self.problem.subchannels();
         let mut square_m2 = vec![f32::INFINITY; self.problem.subframes() * subchannels];
         let own = self.vehicles.partition_point(|&other| other < vehicle);
-        let tiles = &self.near_tiles[self.slots[own] as usize / TILE];
+        let tiles = &self.near_tiles[self.ranks[own] as usize / TILE];
         for other in tiles.iter().flat_map(|&tile| self.index.members(tile)).map(|&o| o as usize) {
             let Some(grant) = grants[self.vehicles[other]].filter(|_| other != own) else {
                 continue;

@@ -22,7 +22,7 @@ use crate::{Config, Error, Result, experiment};
 const READ_AHEAD: usize = 8;
 
 #[derive(Serialize)]
-struct Answer<'a> {
+struct PrintedAnswer<'a> {
     id: &'a Value,
     status: Status,
     sum_rate_mbps: Option<f64>,
@@ -36,14 +36,14 @@ struct Answer<'a> {
 }
 
 /// The settings of `--set`, over the defaults.
-struct Terms {
+struct ProblemDefaults {
     config: Config,
     world: World,
     /// For a problem that does not give its own.
     default_subchannel_mhz: f64,
 }
 
-impl Terms {
+impl ProblemDefaults {
     fn new(overrides: &Overrides) -> Result<Self> {
         // Nothing is sent, so the message's size must not limit ε.
         let config = overrides.apply(Config::parse("class = [{ packet_bytes = 190 }]")?)?;
@@ -114,24 +114,24 @@ type Task = (u64, PosedProblem, SyncSender<Result<String>>);
 
 /// Answers come in the problems' order, each as soon as it can, so a program can hold a dialogue.
 pub(super) fn allocate(arguments: &AllocateArguments) -> Result<()> {
-    let mut terms = Terms::new(&arguments.overrides)?;
+    let mut defaults = ProblemDefaults::new(&arguments.overrides)?;
     let is_external = arguments.allocator == "external";
     if is_external && !arguments.allow_external {
-        return Err(terms.world.settings.allocation.external.refusal());
+        return Err(defaults.world.settings.allocation.external.refusal());
     }
     let pool = experiment::thread_pool(arguments.threads.count())?;
     // A child may remember things, so one child must see all problems in order.
     let workers = if is_external { 1 } else { pool.current_num_threads() };
     let setup = Setup {
-        handles_infeasible: terms.config.overrides("allocation.on_infeasible"),
-        ..terms.world.setup()
+        handles_infeasible: defaults.config.overrides("allocation.on_infeasible"),
+        ..defaults.world.setup()
     };
     let allocators = (0..workers)
         .map(|_| registry::make(&arguments.allocator, &setup))
         .collect::<Result<Vec<_>>>()?;
     let problems = problem_file::read(&arguments.file)?;
     let (path, seed) =
-        (problems.path().to_owned(), arguments.seed.unwrap_or(terms.world.settings.seed));
+        (problems.path().to_owned(), arguments.seed.unwrap_or(defaults.world.settings.seed));
 
     let (tasks, waiting) = mpsc::channel::<Task>();
     let waiting = Mutex::new(waiting);
@@ -160,8 +160,8 @@ pub(super) fn allocate(arguments: &AllocateArguments) -> Result<()> {
         let mut read = Ok(());
         for (number, posed) in (0..).zip(problems) {
             let completed = posed.and_then(|mut posed| {
-                terms.impose(&mut posed.problem);
-                terms.complete(&mut posed.problem).map(|()| posed)
+                defaults.impose(&mut posed.problem);
+                defaults.complete(&mut posed.problem).map(|()| posed)
             });
             let Ok(posed) = completed.map_err(|error| read = Err(error)) else { break };
             let (reply, awaited) = mpsc::sync_channel(1);
@@ -187,7 +187,7 @@ fn answer(allocator: &mut dyn Allocator, posed: &PosedProblem, rng: &mut Stream)
         (false, false) => Status::Heuristic,
     };
     let has_grants = !is_as_posed || !matches!(status, Status::Infeasible | Status::Unknown);
-    let answer = Answer {
+    let answer = PrintedAnswer {
         id: &posed.id,
         status,
         sum_rate_mbps: has_grants.then(|| allocation.sum_rate_mbps(problem)),
@@ -203,7 +203,7 @@ fn answer(allocator: &mut dyn Allocator, posed: &PosedProblem, rng: &mut Stream)
 }
 
 pub(super) fn export(arguments: &ExportArguments) -> Result<()> {
-    let terms = Terms::new(&arguments.overrides)?;
+    let defaults = ProblemDefaults::new(&arguments.overrides)?;
     let problems = problem_file::read(&arguments.file)?;
     let path = problems.path().to_owned();
     let is_wanted = |posed: &PosedProblem| {
@@ -218,7 +218,7 @@ pub(super) fn export(arguments: &ExportArguments) -> Result<()> {
             .at(path.display())
             .help("give --id the id of one of its problems")),
         [posed] => {
-            terms.impose(&mut posed.problem);
+            defaults.impose(&mut posed.problem);
             let format = if arguments.format == "mps" { Format::Mps } else { Format::Lp };
             let mut text = Vec::new();
             allocator::export::write(&posed.problem, format, &mut text)

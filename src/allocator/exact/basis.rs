@@ -7,25 +7,25 @@ pub(super) const PIVOT: f64 = 1e-7;
 /// Smaller reduced costs and infeasibilities are taken for zero.
 pub(super) const TOLERANCE: f64 = 1e-9;
 
-/// Column r of the programme, for each row r, has to be the unit vector r.
+/// The programme's first columns must be the identity matrix.
 pub(super) struct Basis {
     size: usize,
     rhs: Vec<f64>,
     /// The basic column of each row, and its value.
     pub columns: Vec<usize>,
     pub values: Vec<f64>,
-    /// Column by column.
+    /// LpColumn by column.
     inverse: Vec<f64>,
     /// The entering column, in terms of the basis.
     pub direction: Vec<f64>,
     /// The leaving row of the inverse, and then a 0.
     pub pivot_row: Vec<f64>,
-    /// Since the inverse was last built afresh. Each adds rounding errors.
+    /// The number of pivots since the inverse was last built afresh. Each adds rounding errors.
     pub exchanges: usize,
 }
 
 impl Basis {
-    /// The unit columns.
+    /// The basis of the unit columns.
     pub fn new(rhs: Vec<f64>) -> Self {
         let size = rhs.len();
         let mut inverse = vec![0.0; size * size];
@@ -46,7 +46,7 @@ impl Basis {
         *self = Self::new(std::mem::take(&mut self.rhs));
     }
 
-    /// Builds the inverse afresh. A column that would make it singular gives way to a unit.
+    /// Builds the inverse afresh. A column that would make it singular is replaced by a unit column.
     pub fn invert<'a>(&mut self, rows_of: impl Fn(usize) -> &'a [u16], budget: &mut Budget) {
         let (units, others): (Vec<usize>, Vec<usize>) =
             self.columns.iter().partition(|&&column| column < self.size);
@@ -64,14 +64,14 @@ impl Basis {
         }
     }
 
-    /// From the costs of the basic columns.
+    /// The dual values, given the costs of the basic columns.
     pub fn duals(&self, costs: &[f64]) -> Vec<f64> {
         let dual =
             |vector: &[f64]| vector.iter().zip(costs).map(|(entry, cost)| entry * cost).sum();
         self.inverse.chunks_exact(self.size).map(dual).collect()
     }
 
-    /// For the column with ones in these rows.
+    /// Sets `direction` for the entering column, which has ones in these rows.
     pub fn load_direction(&mut self, rows: &[u16]) {
         self.direction.fill(0.0);
         for &row in rows {
@@ -99,7 +99,8 @@ impl Basis {
         best
     }
 
-    /// By dual steepest edge, among those that are negative, or banned and not 0.
+    /// The leaving row, by the dual steepest-edge rule. A row is infeasible if its value is
+    /// negative, or if its column is banned and its value is not 0.
     pub fn most_infeasible_row(&self, banned: &[bool], budget: &mut Budget) -> Option<usize> {
         let excess = |row: usize| match banned[self.columns[row]] {
             true => self.values[row].abs(),

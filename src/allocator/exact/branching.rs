@@ -1,30 +1,30 @@
-//! The decisions of the search tree: what they leave open, and which to take next.
+//! Branching: the subframes that a node's decisions still allow, and which decision to take next.
 
 use super::budget::Budget;
 use super::choices::Choices;
 use super::group::Group;
-use super::relaxation::Pattern;
+use super::relaxation::SubframePattern;
 
-/// A share above this counts as whole.
+/// A share of the fractional solution above this counts as 1.
 const WHOLE: f64 = 0.99;
 
 /// Whether a vehicle sends in a subframe.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Decision {
+pub(super) struct BranchDecision {
     pub vehicle: usize,
     pub subframe: usize,
     pub sends: bool,
 }
 
 /// The subframes in which each vehicle may still send.
-pub(super) struct Places {
+pub(super) struct AllowedSubframes {
     vehicles: usize,
-    /// Subframe by subframe.
+    /// At `subframe * vehicles + vehicle`.
     allowed: Vec<bool>,
 }
 
-impl Places {
-    /// Wherever a vehicle has a choice.
+impl AllowedSubframes {
+    /// Allows each vehicle every subframe in which it has a choice.
     pub fn everywhere(group: &Group, choices: &Choices) -> Self {
         let mut allowed = Vec::with_capacity(group.len() * group.subframes);
         for subframe in 0..group.subframes {
@@ -37,16 +37,16 @@ impl Places {
     pub fn new(
         group: &Group,
         choices: &Choices,
-        decisions: &[Decision],
+        decisions: &[BranchDecision],
         budget: &mut Budget,
     ) -> Option<Self> {
         let mut places = Self::everywhere(group, choices);
         let (vehicles, allowed) = (group.len(), &mut places.allowed);
         budget.spend(3 * allowed.len());
-        for &Decision { vehicle, subframe, sends } in decisions {
+        for &BranchDecision { vehicle, subframe, sends } in decisions {
             if sends {
                 allowed[vehicle..].iter_mut().step_by(vehicles).for_each(|place| *place = false);
-                for &mate in &group.kind(vehicle).mates {
+                for &mate in &group.cohort(vehicle).mates {
                     allowed[subframe * vehicles + mate as usize] = false;
                 }
             }
@@ -60,10 +60,15 @@ impl Places {
         &self.allowed[subframe * self.vehicles..][..self.vehicles]
     }
 
-    /// Keeps the search complete when rounding errors leave a gap under a whole mix.
-    pub fn any_split(&self) -> Option<Decision> {
+    /// Any decision that is still open. Rounding errors can leave a gap although the relaxation's
+    /// solution is integral, and the search must then still be able to branch.
+    pub fn any_split(&self) -> Option<BranchDecision> {
         (0..self.vehicles).find_map(|vehicle| {
-            self.of(vehicle).nth(1).map(|subframe| Decision { vehicle, subframe, sends: true })
+            self.of(vehicle).nth(1).map(|subframe| BranchDecision {
+                vehicle,
+                subframe,
+                sends: true,
+            })
         })
     }
 
@@ -73,9 +78,9 @@ impl Places {
     }
 }
 
-/// How far decisions have lowered the bound.
+/// The total by which some decisions have lowered the bound, and their number.
 #[derive(Debug, Clone, Copy, Default)]
-struct Record {
+struct Pseudocost {
     drop_mbps: f64,
     decisions: f64,
 }
@@ -84,32 +89,32 @@ struct Record {
 /// are equal, most decisions change nothing.
 pub(super) struct Branching {
     subframes: usize,
-    by_vehicle: Vec<Record>,
-    overall: Record,
+    by_vehicle: Vec<Pseudocost>,
+    overall: Pseudocost,
 }
 
 impl Branching {
     pub fn new(group: &Group) -> Self {
         Self {
             subframes: group.subframes,
-            by_vehicle: vec![Record::default(); group.len()],
-            overall: Record { drop_mbps: 1e-9, decisions: 1.0 },
+            by_vehicle: vec![Pseudocost::default(); group.len()],
+            overall: Pseudocost { drop_mbps: 1e-9, decisions: 1.0 },
         }
     }
 
-    pub fn learn(&mut self, decision: Decision, drop_mbps: f64) {
+    pub fn learn(&mut self, decision: BranchDecision, drop_mbps: f64) {
         for record in [&mut self.by_vehicle[decision.vehicle], &mut self.overall] {
             record.drop_mbps += drop_mbps.max(0.0);
             record.decisions += 1.0;
         }
     }
 
-    /// A vehicle and a subframe that the mix has not made up its mind about.
+    /// A vehicle and a subframe whose share in the fractional solution is between 0 and 1.
     pub fn split<'a>(
         &self,
-        mix: impl Iterator<Item = (&'a Pattern, f64)>,
-        places: &Places,
-    ) -> Option<Decision> {
+        mix: impl Iterator<Item = (&'a SubframePattern, f64)>,
+        places: &AllowedSubframes,
+    ) -> Option<BranchDecision> {
         let mut shares = vec![0.0; self.by_vehicle.len() * self.subframes];
         for (pattern, share) in mix {
             for &(vehicle, choice) in pattern {
@@ -121,12 +126,13 @@ impl Branching {
             let (vehicle, subframe) = (index / self.subframes, index % self.subframes);
             places.of(vehicle).nth(1)?;
             let merit = share.min(1.0 - share) * self.expected_drop_mbps(vehicle);
-            Some((merit, Decision { vehicle, subframe, sends: true }))
+            Some((merit, BranchDecision { vehicle, subframe, sends: true }))
         });
         candidates.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, decision)| decision)
     }
 
-    /// The vehicle's mean, with the overall mean as one more observation.
+    /// The mean drop of the vehicle's decisions. The overall mean counts as one more of them, so a
+    /// vehicle that has had none gets a fair estimate.
     fn expected_drop_mbps(&self, vehicle: usize) -> f64 {
         let own = self.by_vehicle[vehicle];
         (own.drop_mbps + self.overall.drop_mbps / self.overall.decisions) / (own.decisions + 1.0)

@@ -1,10 +1,10 @@
-//! Counts work, and says how wide a gap is good enough by now.
+//! Counts the work done, and widens the gap that ends the search as the work grows.
 
 use super::ExactSettings;
 
 /// The relative gap that the status `optimal` promises.
 const OPTIMAL_GAP: f64 = 1e-4;
-/// Small problems are solved outright: this gap only absorbs rounding.
+/// The gap at the start. It only absorbs rounding, so that small problems are solved exactly.
 const OUTRIGHT_GAP: f64 = 1e-7;
 /// Lets a bound meet a sum rate of 0.
 const ROUNDING_MBPS: f64 = 1e-9;
@@ -51,7 +51,7 @@ impl Budget {
         self.spent >= self.limit
     }
 
-    /// Runs a task on one of so many equal parts of what is left.
+    /// Runs a task with at most 1 / `parts` of the remaining budget.
     pub fn with_part<T>(&mut self, parts: u64, task: impl FnOnce(&mut Self) -> T) -> T {
         let mut part = Self { spent: 0, limit: self.left() / parts, ..*self };
         let result = task(&mut part);
@@ -64,7 +64,7 @@ impl Budget {
         if self.spent < self.proof_limit / 32 {
             self.gap.min(OUTRIGHT_GAP)
         } else if self.spent < self.proof_limit {
-            // A little less, so that rounding cannot cost the status.
+            // A little less, so that a rounding error cannot turn `optimal` into `feasible`.
             self.gap.min(OPTIMAL_GAP - OUTRIGHT_GAP)
         } else {
             self.gap
@@ -77,7 +77,7 @@ impl Budget {
         Self { spent: self.proof_limit.saturating_sub(1), ..*self }.gap()
     }
 
-    /// With this sum rate in hand, a bound up to the result is not worth searching under.
+    /// Once this sum rate is found, a node whose bound is at most the result need not be searched.
     pub fn cutoff_mbps(&self, sum_rate_mbps: f64) -> f64 {
         sum_rate_mbps * (1.0 + self.gap()) + ROUNDING_MBPS
     }

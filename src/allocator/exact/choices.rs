@@ -22,7 +22,7 @@ impl Choice {
     }
 }
 
-/// The choices of a group's vehicles at one ε. None holds a subchannel that adds nothing.
+/// The choices of a group's vehicles at one ε. None has a subchannel that adds no rate.
 #[derive(Debug)]
 pub(super) struct Choices {
     subframes: usize,
@@ -73,7 +73,7 @@ impl Choices {
         self.of(vehicle).iter().copied().find(|choice| choice.grant() == grant)
     }
 
-    /// The sum rate if nobody were in anybody's way.
+    /// The sum rate if every vehicle had its best choice, which is an upper bound.
     pub fn ceiling_mbps(&self) -> f64 {
         self.best_mbps.iter().sum()
     }
@@ -98,7 +98,7 @@ pub(super) fn everyone_has_a_choice(problem: &Problem, group: &Group, epsilon_mb
     })
 }
 
-/// The rates that a vehicle admits.
+/// A vehicle's rate window: the rates within ε of its demand.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct RateWindow {
     demand_mbps: f64,
@@ -128,18 +128,20 @@ impl RateWindow {
     }
 }
 
-/// Lists the admissible subsets of a subframe that do better than any admissible part of them.
+/// Lists the sets of a subframe's subchannels whose rate is in the rate window, and higher than
+/// that of each of their subsets that is in it too.
 ///
-/// It adds subchannels, the best first, to each subset that a further one may improve. In that
-/// order a subset comes after all of its parts.
+/// It takes the subchannels from best to worst, and adds each to every set that may still gain from
+/// one. In that order, a set is met after all of its subsets.
 struct Subsets<'a> {
     problem: &'a Problem,
     group: &'a Group,
-    /// By width less one: the capacities in a grant of that width.
+    /// At `width - 1`: each subchannel's capacity when the power is split over that width.
     capacity_mbps: [[f64; MAX_SUBCHANNELS]; MAX_SUBCHANNELS],
+    /// The sets that a further subchannel may still improve.
     growing: Vec<u16>,
-    /// By mask: the highest admissible rate of the subset or a part of it. It is infinite for a
-    /// subset that is not growing, so that nothing which holds it is listed.
+    /// By mask: the highest admissible rate of the set or a subset. It is infinite for a set that
+    /// is not in `growing`, so that none of its supersets is listed.
     best_part_mbps: Vec<f64>,
 }
 
@@ -207,7 +209,7 @@ impl<'a> Subsets<'a> {
                 listed.push((run, rate_mbps));
             }
         }
-        // Where rates are equal, as they are at the cap, the run with more to spare comes first.
+        // Where rates are equal, as they are at the cap, the run with more spare capacity comes first.
         let uncapped = RateWindow { cap_mbps: f64::INFINITY, ..window };
         let spare_mbps = |run: u16| self.rate_mbps(run, uncapped) / f64::from(run.count_ones());
         listed.sort_by(|a, b| spare_mbps(b.0).total_cmp(&spare_mbps(a.0)));

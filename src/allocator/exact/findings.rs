@@ -2,8 +2,8 @@
 
 use super::choices::RateWindow;
 use super::group::Group;
-use super::{Outcome, budget};
-use crate::allocator::allocation::Verdict;
+use super::{GroupOutcome, budget};
+use crate::allocator::allocation::SolverVerdict;
 use crate::allocator::{Allocation, Grant, Problem, Status};
 
 /// What is known of the groups that have been searched so far.
@@ -21,13 +21,15 @@ impl<'a> Findings<'a> {
         Self { problem, grants, bounds: Vec::new(), infeasible_as_posed: false }
     }
 
-    pub fn add(&mut self, group: &Group, epsilon_mbps: f64, outcome: Outcome) {
-        if let Outcome::Solved { seats, .. } = &outcome {
-            for (&vehicle, seat) in group.vehicles.iter().zip(seats) {
-                self.grants[vehicle] = seat.map(|seat| seat.grant());
+    pub fn add(&mut self, group: &Group, epsilon_mbps: f64, outcome: GroupOutcome) {
+        if let GroupOutcome::Solved { chosen, .. } = &outcome {
+            for (&vehicle, choice) in group.vehicles.iter().zip(chosen) {
+                self.grants[vehicle] = choice.map(|choice| choice.grant());
             }
         }
-        if let Outcome::Solved { bound_mbps, .. } | Outcome::Unknown { bound_mbps } = outcome {
+        if let GroupOutcome::Solved { bound_mbps, .. } | GroupOutcome::Unknown { bound_mbps } =
+            outcome
+        {
             self.bounds.push((group.vehicles.clone(), epsilon_mbps, bound_mbps));
         }
     }
@@ -37,8 +39,8 @@ impl<'a> Findings<'a> {
         used.filter(|&epsilon_mbps| epsilon_mbps > self.problem.epsilon_mbps).reduce(f64::max)
     }
 
-    /// Valid at the widest ε that was used. A group that was solved at a narrower one might do
-    /// better there, so only the tops of its windows cap it.
+    /// A bound that holds at the widest ε used. A group solved at a narrower ε might do better at the
+    /// widest, so its part of the bound is the sum of its rate windows' upper edges.
     fn bound_mbps(&self) -> f64 {
         let widest_mbps = self.relaxed_epsilon_mbps().unwrap_or(self.problem.epsilon_mbps);
         let top_mbps =
@@ -49,21 +51,22 @@ impl<'a> Findings<'a> {
         })
     }
 
-    /// Claims nothing about the grants.
+    /// The allocation after a fallback, which has no bound and may break the constraints.
     pub fn fallen_back(self) -> Allocation {
-        let verdict = Verdict {
+        let verdict = SolverVerdict {
             infeasible_as_posed: self.infeasible_as_posed,
             relaxed_epsilon_mbps: self.relaxed_epsilon_mbps(),
             fell_back: true,
-            ..Verdict::default()
+            ..SolverVerdict::default()
         };
         Allocation { verdict, ..Allocation::from_grants(self.grants) }
     }
 
-    /// Serves everyone or nobody. Under a policy, the latter is a skipped draw.
+    /// The allocation if everyone is served. Otherwise nobody gets a grant, which counts as a skipped
+    /// allocation if there is a policy.
     pub fn conclude(self, has_policy: bool) -> Allocation {
         let infeasible_as_posed = self.infeasible_as_posed;
-        let mut verdict = Verdict { infeasible_as_posed, ..Verdict::default() };
+        let mut verdict = SolverVerdict { infeasible_as_posed, ..SolverVerdict::default() };
         if self.problem.free_vehicles().any(|vehicle| self.grants[vehicle].is_none()) {
             verdict.status = if infeasible_as_posed { Status::Infeasible } else { Status::Unknown };
             verdict.bound_mbps = (!infeasible_as_posed).then(|| self.bound_mbps());

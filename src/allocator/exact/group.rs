@@ -1,4 +1,4 @@
-//! Splits a problem into connected groups of clusters, which constrain each other in no way.
+//! Splits a problem into connected groups of clusters, which can be solved independently.
 
 use std::ops::Range;
 
@@ -16,18 +16,18 @@ const MAX_VEHICLES: usize = 10_000;
 /// The most capacities, and the most choices, of one group.
 pub(super) const MAX_ENTRIES: usize = 1 << 25;
 
-/// Vehicles that are in just the same clusters, and so have the same neighbours.
+/// Vehicles that are in exactly the same clusters, and so conflict with the same others.
 #[derive(Debug)]
-pub(super) struct Kind {
+pub(super) struct Cohort {
     pub members: Range<usize>,
-    /// Type II: those in a cluster with them, themselves included.
+    /// Type II: the vehicles that share a cluster with the members, the members included.
     pub mates: Vec<u32>,
-    /// Type IV.
+    /// Type IV: their hidden partners, whose clusters overlap theirs.
     pub hidden: Vec<u32>,
 }
 
-/// An independent part of a problem. It holds no fixed vehicles, only what they leave free. Its
-/// vehicles are numbered from 0, kind by kind, from one end of the group to the other.
+/// An independent part of a problem. Fixed vehicles are no members: they only take subchannels away.
+/// The vehicles are numbered from 0, cohort by cohort, from one end of the group to the other.
 #[derive(Debug)]
 pub(super) struct Group {
     pub subframes: usize,
@@ -35,10 +35,10 @@ pub(super) struct Group {
     /// Each vehicle's number in the problem.
     pub vehicles: Vec<usize>,
     pub clusters: Vec<Vec<usize>>,
-    /// By cluster: those that it meets, ascending. The vehicle that they share may be fixed.
+    /// By cluster: the clusters with which it shares a vehicle, ascending. That vehicle may be fixed.
     meeting: Vec<Vec<usize>>,
-    pub kinds: Vec<Kind>,
-    pub kind_of: Vec<usize>,
+    pub cohorts: Vec<Cohort>,
+    pub cohort_of: Vec<usize>,
     /// What each vehicle was granted last.
     pub current_grants: Vec<Option<Grant>>,
     /// Read once, since a simulation works them out on demand.
@@ -106,9 +106,10 @@ impl Group {
                 free_subchannels.push(fixed.conflict_free_subchannels(vehicle, subframe) as u16);
             }
         }
-        let kinds = find_kinds(&problem.topology, &vehicles, &members, rank);
-        let kind_of = kinds.iter().enumerate();
-        let kind_of = kind_of.flat_map(|(index, kind)| kind.members.clone().map(move |_| index));
+        let cohorts = find_cohorts(&problem.topology, &vehicles, &members, rank);
+        let cohort_of = cohorts.iter().enumerate();
+        let cohort_of =
+            cohort_of.flat_map(|(index, cohort)| cohort.members.clone().map(move |_| index));
         Ok(Self {
             subframes: problem.subframes,
             subchannels: problem.subchannels,
@@ -116,8 +117,8 @@ impl Group {
             vehicles,
             clusters: members,
             meeting: clusters.iter().map(meeting).collect(),
-            kind_of: kind_of.collect(),
-            kinds,
+            cohort_of: cohort_of.collect(),
+            cohorts,
             capacity_mbps,
             free_subchannels,
         })
@@ -127,8 +128,8 @@ impl Group {
         self.vehicles.len()
     }
 
-    pub fn kind(&self, vehicle: usize) -> &Kind {
-        &self.kinds[self.kind_of[vehicle]]
+    pub fn cohort(&self, vehicle: usize) -> &Cohort {
+        &self.cohorts[self.cohort_of[vehicle]]
     }
 
     pub fn capacity_mbps(&self, vehicle: usize, subframe: usize) -> &[f64] {
@@ -169,16 +170,16 @@ impl Group {
     }
 
     /// The number of vehicles that are unserved or in a conflict.
-    pub fn troubled(&self, grants: &[Option<Grant>]) -> usize {
-        let is_troubled = |vehicle: usize| {
+    pub fn unserved_or_in_conflict(&self, grants: &[Option<Grant>]) -> usize {
+        let is_counted = |vehicle: usize| {
             let Some(own) = grants[vehicle] else { return true };
             let held = |&other: &u32| grants[other as usize].filter(|_| other as usize != vehicle);
-            let Kind { mates, hidden, .. } = self.kind(vehicle);
+            let Cohort { mates, hidden, .. } = self.cohort(vehicle);
             own.mask() & !u32::from(self.free_subchannels(vehicle, own.subframe())) != 0
                 || mates.iter().filter_map(held).any(|grant| grant.subframe() == own.subframe())
                 || hidden.iter().filter_map(held).any(|grant| grant.overlaps(own))
         };
-        (0..self.len()).filter(|&vehicle| is_troubled(vehicle)).count()
+        (0..self.len()).filter(|&vehicle| is_counted(vehicle)).count()
     }
 }
 
@@ -203,7 +204,8 @@ fn ranks(clusters: &[usize], rank: &[Option<usize>]) -> impl Iterator<Item = usi
     clusters.iter().filter_map(|&cluster| rank[cluster])
 }
 
-/// By the middle of their clusters' ranks, so that neighbours are near in the order.
+/// The vehicles to serve, sorted by the middle rank of their clusters, so that neighbours are near
+/// each other in the list.
 fn ordered_vehicles(problem: &Problem, clusters: &[usize], rank: &[Option<usize>]) -> Vec<usize> {
     let is_first = |cluster: usize, vehicle: usize| problem.clusters_of(vehicle)[0] == cluster;
     let mut vehicles: Vec<usize> = Vec::new();
@@ -219,13 +221,14 @@ fn ordered_vehicles(problem: &Problem, clusters: &[usize], rank: &[Option<usize>
     vehicles
 }
 
-fn find_kinds(
+fn find_cohorts(
     topology: &Topology,
     vehicles: &[usize],
     members: &[Vec<usize>],
     rank: &[Option<usize>],
-) -> Vec<Kind> {
-    // The kind, by its first member, that listed each cluster and each vehicle last.
+) -> Vec<Cohort> {
+    // For each cluster and vehicle: the first member of the last cohort that listed it. This keeps
+    // a cohort from listing one twice.
     let mut cluster_listed = vec![usize::MAX; members.len()];
     let mut vehicle_listed = vec![usize::MAX; vehicles.len()];
     let mut list_new = |first: usize, clusters: &mut dyn Iterator<Item = &usize>| {
@@ -237,13 +240,13 @@ fn find_kinds(
     };
     let mut first = 0;
     let alike = vehicles.chunk_by(|&a, &b| topology.clusters_of(a) == topology.clusters_of(b));
-    let kinds = alike.map(|alike| {
+    let cohorts = alike.map(|alike| {
         let own = topology.clusters_of(alike[0]);
         let mates = list_new(first, &mut own.iter());
         let hidden = list_new(first, &mut own.iter().flat_map(|&own| topology.meeting(own)));
         let members = first..first + alike.len();
         first = members.end;
-        Kind { members, mates, hidden }
+        Cohort { members, mates, hidden }
     });
-    kinds.collect()
+    cohorts.collect()
 }

@@ -3,7 +3,7 @@
 use super::budget::Budget;
 use super::choices::{Choices, everyone_has_a_choice};
 use super::group::Group;
-use super::{ExactSettings, Outcome, native, screen, solve};
+use super::{ExactSettings, GroupOutcome, native, screen, solve};
 use crate::allocator::settings::{OnInfeasible, Overflow};
 use crate::allocator::{Allocator, Grant, Problem, Stream};
 use crate::{Error, Result};
@@ -20,8 +20,8 @@ pub(super) fn relax(
     settings: &ExactSettings,
     problem: &Problem,
     group: &Group,
-) -> Result<Option<(f64, Outcome)>> {
-    if screen::crowd(group).is_some() {
+) -> Result<Option<(f64, GroupOutcome)>> {
+    if screen::oversized_clique(group).is_some() {
         return Ok(None);
     }
     let mut budget = Budget::new(settings);
@@ -31,10 +31,12 @@ pub(super) fn relax(
         // 1.6 + 2 × 0.4 should read 2.4.
         let epsilon_mbps = (widened_mbps * 1e9).round() / 1e9;
         match budget.with_part(2, |half| solve(settings, problem, group, epsilon_mbps, half))? {
-            solved @ Outcome::Solved { .. } => return Ok(Some((epsilon_mbps, solved))),
-            Outcome::Infeasible => step += 1,
+            solved @ GroupOutcome::Solved { .. } => return Ok(Some((epsilon_mbps, solved))),
+            GroupOutcome::Infeasible => step += 1,
             // The next step would be about as hard, and there is less work left for it.
-            Outcome::Unknown { .. } => step += (settings.relax_steps - step).div_ceil(2).max(1),
+            GroupOutcome::Unknown { .. } => {
+                step += (settings.relax_steps - step).div_ceil(2).max(1)
+            }
         }
     }
     Ok(None)
@@ -55,10 +57,10 @@ impl Policy {
         let mut left_over = Vec::new();
         for group in unsolved {
             let choices = Choices::new(problem, group, problem.epsilon_mbps)?;
-            let seats = native::serve_most(group, &choices, &mut Budget::new(settings));
-            for (&vehicle, seat) in group.vehicles.iter().zip(seats) {
-                grants[vehicle] = seat.map(|seat| seat.grant());
-                left_over.extend(seat.is_none().then_some(vehicle));
+            let chosen = native::serve_most(group, &choices, &mut Budget::new(settings));
+            for (&vehicle, choice) in group.vehicles.iter().zip(chosen) {
+                grants[vehicle] = choice.map(|choice| choice.grant());
+                left_over.extend(choice.is_none().then_some(vehicle));
             }
         }
         let mut problem = problem.clone();
@@ -68,10 +70,12 @@ impl Policy {
         let admitted = self.fallback.admit(&problem, &left_over, rng)?;
         left_over.iter().for_each(|&vehicle| grants[vehicle] = admitted.grants[vehicle]);
         for group in unsolved {
-            let troubled = |grants: &[Option<Grant>]| {
-                group.troubled(&group.vehicles.iter().map(|&v| grants[v]).collect::<Vec<_>>())
+            let unserved_or_in_conflict = |grants: &[Option<Grant>]| {
+                group.unserved_or_in_conflict(
+                    &group.vehicles.iter().map(|&v| grants[v]).collect::<Vec<_>>(),
+                )
             };
-            if troubled(&afresh.grants) < troubled(grants) {
+            if unserved_or_in_conflict(&afresh.grants) < unserved_or_in_conflict(grants) {
                 group.vehicles.iter().for_each(|&v| grants[v] = afresh.grants[v]);
             }
         }
@@ -80,13 +84,13 @@ impl Policy {
 }
 
 /// The error of `on_infeasible = "fail"`.
-pub(super) fn failure(problem: &Problem, group: &Group, outcome: &Outcome) -> Error {
+pub(super) fn failure(problem: &Problem, group: &Group, outcome: &GroupOutcome) -> Error {
     let (epsilon, subframes) = (problem.epsilon_mbps, problem.subframes);
-    let (cause, remedy) = if matches!(outcome, Outcome::Unknown { .. }) {
+    let (cause, remedy) = if matches!(outcome, GroupOutcome::Unknown { .. }) {
         let cause = "its budget ended with none found and none ruled out";
         (cause.to_owned(), "raise allocation.exact.budget_msteps")
-    } else if let Some(crowd) = screen::crowd(group) {
-        let cause = format!("{crowd} vehicles need a subframe each, and there are {subframes}");
+    } else if let Some(size) = screen::oversized_clique(group) {
+        let cause = format!("{size} vehicles need a subframe each, and there are {subframes}");
         (cause, "raise grid.subframes or make the clusters smaller")
     } else if !everyone_has_a_choice(problem, group, epsilon) {
         let cause = format!("no grant brings one vehicle within {epsilon} Mbps of its demand");

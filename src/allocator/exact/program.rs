@@ -19,7 +19,7 @@ pub(crate) struct Variable {
 
 /// What a row says of the sum of its variables.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Rule {
+pub(crate) enum RowRule {
     /// It is 1, so that the vehicle is served.
     Serve { vehicle: usize },
     /// It is at most 1 (Type II).
@@ -30,7 +30,7 @@ pub(crate) enum Rule {
 
 #[derive(Debug)]
 pub(crate) struct Row {
-    pub rule: Rule,
+    pub rule: RowRule,
     pub variables: Vec<usize>,
 }
 
@@ -64,7 +64,7 @@ impl Program {
                 self.variables.extend(choices.at(local, subframe).iter().map(variable));
             }
             let variables = (start..self.variables.len()).collect();
-            self.rows.push(Row { rule: Rule::Serve { vehicle }, variables });
+            self.rows.push(Row { rule: RowRule::Serve { vehicle }, variables });
         }
         let mut at_most_one = |rule, members: &[usize], subframe: usize, mask: u16| {
             let mut variables = Vec::new();
@@ -80,11 +80,11 @@ impl Program {
         let no_reuse = group.no_reuse_sets();
         for subframe in 0..group.subframes {
             for cluster in group.clusters.iter().filter(|cluster| cluster.len() > 1) {
-                at_most_one(Rule::Subframe { subframe }, cluster, subframe, u16::MAX);
+                at_most_one(RowRule::Subframe { subframe }, cluster, subframe, u16::MAX);
             }
             for members in &no_reuse {
                 for subchannel in 0..group.subchannels {
-                    let rule = Rule::Subchannel { subframe, subchannel };
+                    let rule = RowRule::Subchannel { subframe, subchannel };
                     at_most_one(rule, members, subframe, 1 << subchannel);
                 }
             }

@@ -5,25 +5,25 @@
 //! prices are. The best prices are the duals of a linear programme that mixes patterns (ways to
 //! use one subframe), with a row for each vehicle and each subframe.
 
+use super::assignment::Chosen;
 use super::basis::TOLERANCE;
-use super::branching::Places;
+use super::branching::AllowedSubframes;
 use super::budget::Budget;
 use super::choices::{Choice, Choices};
 use super::group::Group;
 use super::pricing::Pricing;
-use super::seating::Seats;
-use super::simplex::{Column, Simplex, Snapshot};
+use super::simplex::{LpColumn, SavedBasis, Simplex};
 use crate::random::Stream;
 
 /// A share of a pattern below this is an effect of the perturbation.
-const TRACE: f64 = 1e-4;
-/// The weight of the best prices so far, against the duals.
-const INERTIA: f64 = 0.7;
-/// How many patterns are kept in the programme.
+const NEGLIGIBLE_SHARE: f64 = 1e-4;
+/// Prices are a weighted mean of the best ones so far, with this weight, and the current duals.
+const SMOOTHING: f64 = 0.7;
+/// The linear programme keeps about this many patterns for each of its rows.
 const PATTERNS_PER_ROW: usize = 4;
 
 /// Who sends in one subframe, and on what.
-pub(super) type Pattern = Vec<(usize, Choice)>;
+pub(super) type SubframePattern = Vec<(usize, Choice)>;
 
 /// Prices, and the bound that they prove.
 #[derive(Debug, Clone)]
@@ -35,8 +35,8 @@ pub(super) struct Bound {
 pub(super) struct Relaxation<'a> {
     group: &'a Group,
     pricing: Pricing<'a>,
-    simplex: Simplex<Pattern>,
-    places: Places,
+    simplex: Simplex<SubframePattern>,
+    places: AllowedSubframes,
     /// What it costs to leave a vehicle unserved. It starts low, which steadies the prices.
     penalty_mbps: f64,
     highest_penalty_mbps: f64,
@@ -44,7 +44,7 @@ pub(super) struct Relaxation<'a> {
 
 impl<'a> Relaxation<'a> {
     pub fn new(group: &'a Group, choices: &'a Choices) -> Self {
-        // Perturbed against degeneracy, each row in the direction that keeps it feasible.
+        // A tiny perturbation of each row avoids degeneracy. Its sign keeps the row feasible.
         let mut rng = Stream::new(0);
         let signs = (0..group.len()).map(|_| -1.0).chain((0..group.subframes).map(|_| 1.0));
         let rhs = signs.map(|sign| 1.0 + sign * 1e-7 * (1.0 + rng.uniform())).collect();
@@ -54,38 +54,39 @@ impl<'a> Relaxation<'a> {
             group,
             pricing: Pricing::new(group, choices),
             simplex: Simplex::new(rhs, unit_costs.chain((0..group.subframes).map(|_| 0.0))),
-            places: Places::everywhere(group, choices),
+            places: AllowedSubframes::everywhere(group, choices),
             penalty_mbps,
             highest_penalty_mbps: 100.0 * (1.0 + choices.ceiling_mbps()),
         }
     }
 
     /// Adds the patterns of an allocation.
-    pub fn learn(&mut self, seats: &Seats) {
-        let mut patterns = vec![Pattern::new(); self.group.subframes];
-        for (vehicle, seat) in seats.iter().enumerate() {
-            seat.iter()
-                .for_each(|&seat| patterns[usize::from(seat.subframe)].push((vehicle, seat)));
+    pub fn learn(&mut self, chosen: &Chosen) {
+        let mut patterns = vec![SubframePattern::new(); self.group.subframes];
+        for (vehicle, choice) in chosen.iter().enumerate() {
+            choice
+                .iter()
+                .for_each(|&choice| patterns[usize::from(choice.subframe)].push((vehicle, choice)));
         }
         for pattern in patterns.into_iter().filter(|pattern| !pattern.is_empty()) {
             self.simplex.add(column(self.group, pattern));
         }
     }
 
-    pub fn snapshot(&self) -> Snapshot<Pattern> {
-        self.simplex.snapshot()
+    pub fn saved_basis(&self) -> SavedBasis<SubframePattern> {
+        self.simplex.saved_basis()
     }
 
-    pub fn restore(&mut self, snapshot: &Snapshot<Pattern>, budget: &mut Budget) {
-        self.simplex.restore(snapshot, budget);
+    pub fn restore(&mut self, saved_basis: &SavedBasis<SubframePattern>, budget: &mut Budget) {
+        self.simplex.restore(saved_basis, budget);
     }
 
-    pub fn places(&self) -> &Places {
+    pub fn places(&self) -> &AllowedSubframes {
         &self.places
     }
 
-    /// From now on, vehicles send only in these places.
-    pub fn restrict(&mut self, places: Places, budget: &mut Budget) {
+    /// From now on, vehicles send only in these subframes.
+    pub fn restrict(&mut self, places: AllowedSubframes, budget: &mut Budget) {
         self.places = places;
         self.forget_patterns(budget);
     }
@@ -98,14 +99,14 @@ impl<'a> Relaxation<'a> {
         self.simplex.restrict(|pattern| pattern.iter().any(is_barred), most, budget);
     }
 
-    /// The patterns in the mix, and their shares.
-    pub fn mix(&self) -> impl Iterator<Item = (&Pattern, f64)> {
+    /// The *mix* is the linear programme's fractional solution: patterns, each with its share.
+    pub fn mix(&self) -> impl Iterator<Item = (&SubframePattern, f64)> {
         let solution = self.simplex.solution().map(|(column, share)| (&column.meaning, share));
-        solution.filter(|(pattern, share)| *share > TRACE && !pattern.is_empty())
+        solution.filter(|(pattern, share)| *share > NEGLIGIBLE_SHARE && !pattern.is_empty())
     }
 
-    /// Lowers the bound until it reaches the cutoff, it can fall by no more than the share `slack`
-    /// of the way there, or the budget ends.
+    /// Lowers the bound. It stops at the cutoff, at the end of the budget, or once the most that the
+    /// bound could still fall is less than `slack` times its distance from the cutoff.
     pub fn tighten(
         &mut self,
         bound: &mut Bound,
@@ -113,7 +114,7 @@ impl<'a> Relaxation<'a> {
         slack: f64,
         budget: &mut Budget,
     ) {
-        let mut inertia = INERTIA;
+        let mut smoothing = SMOOTHING;
         for round in 1u64.. {
             self.simplex.optimise(budget);
             let mixed_mbps: f64 = self.simplex.solution().map(|(c, share)| c.cost * share).sum();
@@ -122,14 +123,14 @@ impl<'a> Relaxation<'a> {
                 return;
             }
             let found = loop {
-                let Some(found) = self.price(bound, inertia, budget) else { return };
+                let Some(found) = self.price(bound, smoothing, budget) else { return };
                 if bound.mbps <= cutoff_mbps(budget) {
                     return;
                 }
-                if found > 0 || inertia == 0.0 {
+                if found > 0 || smoothing == 0.0 {
                     break found;
                 }
-                inertia = 0.0;
+                smoothing = 0.0;
             };
             if found == 0 && (self.serves_everyone() || !self.raise_penalty()) {
                 return;
@@ -142,10 +143,10 @@ impl<'a> Relaxation<'a> {
 
     /// Prices every subframe at a point between the duals and the best prices so far, which damps
     /// the duals' swings (Wentges smoothing). Returns how many patterns would improve the mix.
-    fn price(&mut self, bound: &mut Bound, inertia: f64, budget: &mut Budget) -> Option<usize> {
+    fn price(&mut self, bound: &mut Bound, smoothing: f64, budget: &mut Budget) -> Option<usize> {
         let pairs = bound.prices_mbps.iter().zip(self.simplex.duals());
         let prices_mbps: Vec<f64> =
-            pairs.map(|(best, dual)| inertia * best + (1.0 - inertia) * dual).collect();
+            pairs.map(|(best, dual)| smoothing * best + (1.0 - smoothing) * dual).collect();
         let mut mbps: f64 = prices_mbps.iter().sum();
         let mut magnitude_mbps: f64 = prices_mbps.iter().map(|price| price.abs()).sum();
         let mut found = 0;
@@ -173,8 +174,10 @@ impl<'a> Relaxation<'a> {
     }
 
     fn serves_everyone(&self) -> bool {
-        let is_penalty = |column: &Column<Pattern>| column.cost < 0.0;
-        self.simplex.solution().all(|(column, share)| share <= TRACE || !is_penalty(column))
+        let is_penalty = |column: &LpColumn<SubframePattern>| column.cost < 0.0;
+        self.simplex
+            .solution()
+            .all(|(column, share)| share <= NEGLIGIBLE_SHARE || !is_penalty(column))
     }
 
     fn raise_penalty(&mut self) -> bool {
@@ -187,9 +190,9 @@ impl<'a> Relaxation<'a> {
     }
 }
 
-fn column(group: &Group, pattern: Pattern) -> Column<Pattern> {
+fn column(group: &Group, pattern: SubframePattern) -> LpColumn<SubframePattern> {
     let subframe_row = group.len() as u16 + pattern[0].1.subframe;
-    Column {
+    LpColumn {
         cost: pattern.iter().map(|(_, choice)| choice.rate_mbps).sum(),
         rows: pattern.iter().map(|&(vehicle, _)| vehicle as u16).chain([subframe_row]).collect(),
         meaning: pattern,

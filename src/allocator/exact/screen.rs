@@ -3,13 +3,13 @@
 use super::choices::Choices;
 use super::group::Group;
 
-/// The size of a set of vehicles, more than there are subframes, of which every two share a
-/// cluster. No ε helps then. Each cluster is grown greedily, so not every such set is found.
-pub(super) fn crowd(group: &Group) -> Option<usize> {
+/// Looks for more vehicles than there are subframes, of which every two share a cluster, and
+/// returns their number. No ε makes such a group feasible. The search is greedy, so it may miss some.
+pub(super) fn oversized_clique(group: &Group) -> Option<usize> {
     let mut mates_inside = vec![0; group.len()];
     let mut inside = vec![false; group.len()];
     let mut grown = |cluster: &Vec<usize>| {
-        let candidates = &group.kind(cluster[0]).mates;
+        let candidates = &group.cohort(cluster[0]).mates;
         if candidates.len() <= group.subframes || cluster.len() > group.subframes {
             return cluster.len();
         }
@@ -20,7 +20,11 @@ pub(super) fn crowd(group: &Group) -> Option<usize> {
             if !inside[vehicle] && mates_inside[vehicle] == size {
                 inside[vehicle] = true;
                 size += 1;
-                group.kind(vehicle).mates.iter().for_each(|&mate| mates_inside[mate as usize] += 1);
+                group
+                    .cohort(vehicle)
+                    .mates
+                    .iter()
+                    .for_each(|&mate| mates_inside[mate as usize] += 1);
             }
         }
         size

@@ -10,24 +10,26 @@ use super::budget::Budget;
 
 /// A column of A, with its cost and what it stands for.
 #[derive(Debug)]
-pub(super) struct Column<T> {
+pub(super) struct LpColumn<T> {
     pub cost: f64,
     /// Where its ones are.
     pub rows: Vec<u16>,
     pub meaning: T,
 }
 
-/// What it takes to come back to a basis: the columns after the units, and which are basic.
-pub(super) struct Snapshot<T> {
-    columns: Vec<Rc<Column<T>>>,
+/// All that is needed to return to a basis: the columns other than the unit vectors, and which
+/// columns are basic.
+pub(super) struct SavedBasis<T> {
+    columns: Vec<Rc<LpColumn<T>>>,
     basis: Vec<usize>,
 }
 
 /// The first columns are the identity, which is a feasible basis, as b is positive.
 pub(super) struct Simplex<T> {
     size: usize,
-    columns: Vec<Rc<Column<T>>>,
-    /// The rows of all columns again, each padded with `size` to `width`, for a quick pass.
+    columns: Vec<Rc<LpColumn<T>>>,
+    /// A copy of every column's `rows` in one array, for speed. Each is padded to `width` entries
+    /// with the dummy row `size`.
     packed: Vec<u16>,
     width: usize,
     reduced_costs: Vec<f64>,
@@ -67,8 +69,8 @@ impl<T: Default> Simplex<T> {
     }
 }
 
-fn unit<T: Default>((row, cost): (usize, f64)) -> Rc<Column<T>> {
-    Rc::new(Column { cost, rows: vec![row as u16], meaning: T::default() })
+fn unit<T: Default>((row, cost): (usize, f64)) -> Rc<LpColumn<T>> {
+    Rc::new(LpColumn { cost, rows: vec![row as u16], meaning: T::default() })
 }
 
 impl<T> Simplex<T> {
@@ -77,7 +79,7 @@ impl<T> Simplex<T> {
     }
 
     /// The basic columns, and their values.
-    pub fn solution(&self) -> impl Iterator<Item = (&Column<T>, f64)> {
+    pub fn solution(&self) -> impl Iterator<Item = (&LpColumn<T>, f64)> {
         self.basis
             .columns
             .iter()
@@ -85,7 +87,7 @@ impl<T> Simplex<T> {
             .map(|(&column, &value)| (&*self.columns[column], value))
     }
 
-    pub fn add(&mut self, column: Column<T>) {
+    pub fn add(&mut self, column: LpColumn<T>) {
         self.reduced_costs.push(reduced_cost(&column, &self.duals));
         self.weights.push(1.0);
         self.banned.push(false);
@@ -97,7 +99,8 @@ impl<T> Simplex<T> {
         }
     }
 
-    /// Bans some columns, and forgets those and the least promising, to leave about `most`.
+    /// Bans some columns. It then drops those that are not basic and are banned or have a poor
+    /// reduced cost, to leave about `most`.
     pub fn restrict(&mut self, is_banned: impl Fn(&T) -> bool, most: usize, budget: &mut Budget) {
         budget.spend(40 * self.columns.len());
         let mut costs = self.reduced_costs[self.size..].to_vec();
@@ -122,15 +125,18 @@ impl<T> Simplex<T> {
         self.repack();
     }
 
-    pub fn snapshot(&self) -> Snapshot<T> {
-        Snapshot { columns: self.columns[self.size..].to_vec(), basis: self.basis.columns.clone() }
+    pub fn saved_basis(&self) -> SavedBasis<T> {
+        SavedBasis {
+            columns: self.columns[self.size..].to_vec(),
+            basis: self.basis.columns.clone(),
+        }
     }
 
-    pub fn restore(&mut self, snapshot: &Snapshot<T>, budget: &mut Budget) {
+    pub fn restore(&mut self, saved_basis: &SavedBasis<T>, budget: &mut Budget) {
         self.columns.truncate(self.size);
-        self.columns.extend_from_slice(&snapshot.columns);
+        self.columns.extend_from_slice(&saved_basis.columns);
         self.banned = vec![false; self.columns.len()];
-        self.basis.columns.clone_from(&snapshot.basis);
+        self.basis.columns.clone_from(&saved_basis.basis);
         self.basis.invert(|column| &self.columns[column].rows, budget);
         self.repack();
     }
@@ -197,7 +203,7 @@ impl<T> Simplex<T> {
         budget.spend(self.packed.len() / 2 + 3 * self.columns.len() + 8 * self.size);
     }
 
-    /// Needs the row and the direction loaded.
+    /// Call `load_row` and `Basis::load_direction` first.
     fn pivot(&mut self, row: usize, column: usize, budget: &mut Budget) {
         let pivot = self.basis.direction[row];
         let step = self.reduced_costs[column] / pivot;
@@ -233,7 +239,7 @@ impl<T> Simplex<T> {
     }
 }
 
-fn reduced_cost<T>(column: &Column<T>, duals: &[f64]) -> f64 {
+fn reduced_cost<T>(column: &LpColumn<T>, duals: &[f64]) -> f64 {
     column.rows.iter().fold(column.cost, |cost, &row| cost - duals[usize::from(row)])
 }
 

@@ -1,19 +1,19 @@
-//! Up to a tile of senders in parallel arrays, and the vector loops that price them against one
-//! other vehicle. A *lane* is a sender's place in the batch.
+//! Up to [`TILE`] senders in parallel arrays, and the SIMD loops that work out what each of them and
+//! one other sender would cost each other. A *lane* is a sender's index in the batch.
 
-use super::loss_tables::{BINS, LossTables, Table, bin};
+use super::loss_tables::{BINS, DistanceTable, LossTables, bin};
 use crate::space::{Plane, Point, TILE};
 use crate::vector::{Lanes, min, vectorised};
 
-/// A sender's listeners, each counted by its `listener_weight`.
+/// A summary of the vehicles within range of a sender, each weighted by its `listener_weight`.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Audience {
     pub size: f32,
-    /// Where their centre lies from the sender. An interferer on that side does more harm.
+    /// Their centre, relative to the sender. An interferer on that side does more harm.
     pub centre_m: [f32; 2],
 }
 
-/// All that decides what a sender costs others, and they it.
+/// Everything about a sender that its costs with other senders depend on.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Sender {
     pub position_m: Point,
@@ -36,8 +36,8 @@ impl PairCosts {
     pub const NONE: Self = Self { subframe: [0.0; _], overlap: [0.0; _] };
 }
 
-/// Coordinates count from the first sender, so single precision is enough.
-pub(super) struct Batch {
+/// Coordinates are relative to the first sender, so single precision is enough.
+pub(super) struct SenderBatch {
     origin_m: Point,
     plane: Plane,
     x_m: Lanes<f32>,
@@ -49,8 +49,8 @@ pub(super) struct Batch {
     audience_y_m: Lanes<f32>,
 }
 
-impl Batch {
-    /// `members` are places in `senders`.
+impl SenderBatch {
+    /// `members` are indices into `senders`.
     pub fn new(plane: Plane, senders: &[Sender], members: &[u32]) -> Self {
         let mut batch = Self {
             origin_m: senders[members[0] as usize].position_m,
@@ -88,11 +88,12 @@ impl Batch {
         })
     }
 
-    /// Leaves `costs.subframe` as it was if there is no table for it.
+    /// Writes the costs between each lane and `other`. Without `subframe_costs`, it leaves
+    /// `costs.subframe` as it was.
     pub fn price(
         &self,
         tables: &LossTables,
-        subframe_costs: Option<&Table>,
+        subframe_costs: Option<&DistanceTable>,
         other: &Sender,
         costs: &mut PairCosts,
     ) {
@@ -103,7 +104,7 @@ impl Batch {
         self.plane.offset_m(self.origin_m, position_m).map(|part| part as f32)
     }
 
-    /// For each lane, the bin of the distance from a place of its own to `to_m`.
+    /// For each lane, the bin of the distance from its point in `x_m` and `y_m` to `to_m`.
     #[inline(always)]
     fn bins(&self, x_m: &Lanes<f32>, y_m: &Lanes<f32>, to_m: [f32; 2]) -> Lanes<u32> {
         let (mut bins, ring_m) = ([0; TILE], self.plane.ring_m as f32);
@@ -120,7 +121,7 @@ impl Batch {
     fn look_up<'t>(
         &self,
         tables: &LossTables,
-        table_of_kind: impl Fn(usize) -> &'t Table,
+        table_of_kind: impl Fn(usize) -> &'t DistanceTable,
         bins: &Lanes<u32>,
         values: &mut Lanes<f32>,
     ) {
@@ -142,8 +143,8 @@ fn look_up(table: &[f32; BINS], bins: &Lanes<u32>, values: &mut Lanes<f32>) {
 }
 
 vectorised! {
-    /// `sums` are of the weights, and of their moments in x and y.
-    fn add_listener(tables: &LossTables, batch: &Batch, listener_m: [f32; 2], sums: &mut [Lanes<f32>; 3]) {
+    /// Adds to each lane's `sums` the listener's weight, and the weight times its offset in x and y.
+    fn add_listener(tables: &LossTables, batch: &SenderBatch, listener_m: [f32; 2], sums: &mut [Lanes<f32>; 3]) {
         let (mut weights, ring_m) = ([0.0; TILE], batch.plane.ring_m as f32);
         let bins = batch.bins(&batch.x_m, &batch.y_m, listener_m);
         batch.look_up(tables, |kind| &tables.kinds[kind].listener_weight, &bins, &mut weights);
@@ -156,7 +157,7 @@ vectorised! {
         }
     }
 
-    fn price(tables: &LossTables, subframe_costs: Option<&Table>, batch: &Batch, other_m: [f32; 2], other: &Sender, costs: &mut PairCosts) {
+    fn price(tables: &LossTables, subframe_costs: Option<&DistanceTable>, batch: &SenderBatch, other_m: [f32; 2], other: &Sender, costs: &mut PairCosts) {
         let (Sender { duty, audience, .. }, kind) = (*other, other.kind as usize);
         if let Some(table) = subframe_costs {
             look_up(table, &batch.bins(&batch.x_m, &batch.y_m, other_m), &mut costs.subframe);

@@ -2,41 +2,44 @@
 
 use rayon::prelude::*;
 
-use super::batch::{Batch, PairCosts, Sender};
-use super::loss_tables::{LossTables, Table, TableCache, reach_m};
+use super::batch::{PairCosts, Sender, SenderBatch};
+use super::loss_tables::{DistanceTable, LossTables, TableCache, reach_m};
 use super::map_costs::{MappedCost, map_costs};
 use crate::Result;
 use crate::allocator::Problem;
 use crate::grid::set_bits;
 use crate::space::{Index, Point, TILE, length};
 
-/// With this many grids' worth of senders nearer, a farther one decides nothing.
-const CROWD_GRIDS: usize = 3;
+/// Only a vehicle's nearest senders are priced: this many times as many as the grid has resources.
+const NEIGHBOURS_PER_RESOURCE: usize = 3;
+/// The least uncertainty that is assumed in the distance between two vehicles.
 const LEAST_DRIFT_M: f64 = 2.5;
 const MAP_WEIGHT: f32 = 1.0;
 /// With a map, these shares of the open street's costs stay, since a vehicle may turn a corner.
 const STREET_SUBFRAME_WEIGHT: f32 = 0.5;
 const STREET_OVERLAP_WEIGHT: f32 = 0.02;
 
-/// The senders are sorted into tiles. Vehicles that only listen are in none.
+/// The senders are sorted into *tiles* of up to [`TILE`] neighbours. Vehicles that only listen are in
+/// no tile.
 pub(super) struct Forecast {
     tables: LossTables,
-    /// By vehicle, half way through the time in force.
+    /// By vehicle, as predicted for the middle of the time for which the grants will hold.
     senders: Vec<Sender>,
     index: Index,
-    /// The senders, tile by tile, and by vehicle each one's place in that order.
+    /// The senders, tile by tile.
     order: Vec<u32>,
-    slots: Vec<u32>,
-    subframe_costs: Table,
+    /// By vehicle: its index in `order`.
+    ranks: Vec<u32>,
+    subframe_costs: DistanceTable,
     subframe_reach_m: f64,
     overlap_reach_m: f64,
-    /// By tile: the tiles that hold all who may matter to it.
+    /// By tile: the tiles whose senders are near enough to be priced against it.
     surroundings: Vec<Vec<usize>>,
     /// By vehicle; empty without a map.
     map_costs: Vec<Vec<MappedCost>>,
 }
 
-/// Up to a tile of senders that are searched together, and the tiles with all who matter to them.
+/// Up to [`TILE`] senders that are searched together, and the tiles of the senders around them.
 pub(super) struct Neighbourhood<'m> {
     pub members: &'m [u32],
     pub own_tiles: Vec<usize>,
@@ -46,7 +49,7 @@ pub(super) struct Neighbourhood<'m> {
 
 pub(super) struct SeenTile {
     pub tile: usize,
-    /// One bit for each of its senders that is no member.
+    /// One bit for each of its senders that is not in the group.
     pub outsiders: u64,
     /// Whether it is near enough for a shared subframe to cost anything.
     pub is_near: bool,
@@ -66,8 +69,8 @@ impl Forecast {
         let of_senders: Vec<Point> = sending.iter().map(|&vehicle| positions_m[vehicle]).collect();
         let index = Index::new(problem.plane(), &of_senders);
         let order: Vec<u32> = index.order().iter().map(|&at| sending[at as usize] as u32).collect();
-        let mut slots = vec![0; problem.vehicles()];
-        (0..).zip(&order).for_each(|(slot, &vehicle)| slots[vehicle as usize] = slot);
+        let mut ranks = vec![0; problem.vehicles()];
+        (0..).zip(&order).for_each(|(rank, &vehicle)| ranks[vehicle as usize] = rank);
         let sender = |(vehicle, &position_m): (usize, &Point)| {
             let (kind, duty) = (tables.kind_of[vehicle], problem.duty(vehicle) as f32);
             Sender { position_m, kind, duty, ..Sender::default() }
@@ -91,16 +94,18 @@ impl Forecast {
             senders.iter_mut().for_each(|sender| sender.audience.size *= STREET_OVERLAP_WEIGHT);
         }
         let subframe_reach_m = reach_m(&subframe_costs);
-        let crowd = CROWD_GRIDS * problem.subframes() * problem.subchannels();
+        let neighbours = NEIGHBOURS_PER_RESOURCE * problem.subframes() * problem.subchannels();
         Ok(Self {
-            surroundings: by_tile(&index, |tile| index.surroundings(tile, subframe_reach_m, crowd)),
+            surroundings: by_tile(&index, |tile| {
+                index.surroundings(tile, subframe_reach_m, neighbours)
+            }),
             overlap_reach_m: tables.overlap_reach_m(),
             map_costs: mapped,
             tables,
             senders,
             index,
             order,
-            slots,
+            ranks,
             subframe_costs,
             subframe_reach_m,
         })
@@ -110,7 +115,7 @@ impl Forecast {
         self.index.tiles()
     }
 
-    /// All senders, neighbours together.
+    /// All senders, sorted so that neighbours are near each other in the list.
     pub fn order(&self) -> &[u32] {
         &self.order
     }
@@ -124,13 +129,13 @@ impl Forecast {
         self.map_costs.get(vehicle as usize).map_or(&[], Vec::as_slice)
     }
 
-    pub fn batch(&self, members: &[u32]) -> Batch {
-        Batch::new(self.index.plane, &self.senders, members)
+    pub fn batch(&self, members: &[u32]) -> SenderBatch {
+        SenderBatch::new(self.index.plane, &self.senders, members)
     }
 
     pub fn neighbourhood<'m>(&self, members: &'m [u32]) -> Neighbourhood<'m> {
-        let slots = members.iter().map(|&vehicle| self.slots[vehicle as usize] as usize);
-        let mut own: Vec<usize> = slots.clone().map(|slot| slot / TILE).collect();
+        let ranks = members.iter().map(|&vehicle| self.ranks[vehicle as usize] as usize);
+        let mut own: Vec<usize> = ranks.clone().map(|rank| rank / TILE).collect();
         own.sort_unstable();
         own.dedup();
         let mut around: Vec<usize> =
@@ -149,14 +154,14 @@ impl Forecast {
             })
         };
         let mut tiles: Vec<SeenTile> = around.into_iter().filter_map(seen).collect();
-        for slot in slots {
-            let place = tiles.partition_point(|seen| seen.tile < slot / TILE);
-            tiles[place].outsiders &= !(1 << (slot % TILE));
+        for rank in ranks {
+            let place = tiles.partition_point(|seen| seen.tile < rank / TILE);
+            tiles[place].outsiders &= !(1 << (rank % TILE));
         }
         Neighbourhood { members, own_tiles: own, seen: tiles }
     }
 
-    /// All other senders who matter to a group, each with whether its tile is near.
+    /// The senders around a group, each with whether its tile [is near](SeenTile::is_near).
     pub fn outsiders(&self, group: &Neighbourhood) -> impl Iterator<Item = (u32, bool)> {
         group.seen.iter().flat_map(|seen| {
             let vehicles = &self.order[seen.tile * TILE..];
@@ -165,13 +170,13 @@ impl Forecast {
     }
 
     /// Leaves `costs.subframe` as it was unless `is_near`.
-    pub fn price(&self, batch: &Batch, other: u32, is_near: bool, costs: &mut PairCosts) {
+    pub fn price(&self, batch: &SenderBatch, other: u32, is_near: bool, costs: &mut PairCosts) {
         let subframe_costs = is_near.then_some(&self.subframe_costs);
         batch.price(&self.tables, subframe_costs, &self.senders[other as usize], costs);
     }
 }
 
-/// Every vehicle's position, carried on at its velocity.
+/// Every vehicle's position after driving on at its reported velocity.
 fn positions_after(problem: &Problem, time_s: f64) -> Result<Vec<Point>> {
     let ahead = |(vehicle, now_m): (usize, &Point)| {
         let velocity_mps = problem.velocity_mps(vehicle).unwrap_or_default();
@@ -180,7 +185,7 @@ fn positions_after(problem: &Problem, time_s: f64) -> Result<Vec<Point>> {
     Ok(problem.positions_for("min-interference")?.iter().enumerate().map(ahead).collect())
 }
 
-/// Every vehicle listens, once however many copies it sends. `order` has the senders of `index`.
+/// Fills in each sender's audience. A vehicle counts as one listener, however many copies it sends.
 fn count_audiences(
     problem: &Problem,
     tables: &LossTables,
@@ -194,7 +199,7 @@ fn count_audiences(
     let audiences = by_tile(index, |tile| {
         let near = listeners.tiles_within(index.bounds(tile), tables.street.listeners_within_m());
         let near = near.into_iter().flat_map(|tile| listeners.members(tile));
-        Batch::new(index.plane, senders, &order[tile * TILE..][..index.members(tile).len()])
+        SenderBatch::new(index.plane, senders, &order[tile * TILE..][..index.members(tile).len()])
             .audiences(tables, near.map(|&listener| listeners_m[listener as usize]))
     });
     for (&vehicle, &audience) in order.iter().zip(audiences.as_flattened()) {

@@ -5,29 +5,31 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::link_budget::{LinkBudget, NORMAL_POINTS, exp, from_db, to_db};
+use super::reception::{NORMAL_POINTS, ReceptionChances, exp, from_db, to_db};
 use crate::allocator::{Problem, RadioModel};
 use crate::{Error, Result};
 
-/// A table has a bin for each exponent of the squared distance and its first 7 bits. That is
-/// 0.4 % of the distance at most, and needs no square root.
+/// A distance's bin is the exponent and the first 7 mantissa bits of its square, as an `f32`. This
+/// needs no square root, and a bin is at most 0.4 % of its distance wide.
 const SHIFT: u32 = 23 - 7;
 /// From 2 m to 131 km.
 pub(super) const BINS: usize = 32 << 7;
 const FIRST_BIN: u32 = 4f32.to_bits() >> SHIFT;
-/// Interference is worked out at every so many bins, and interpolated between.
+/// Interference is worked out at every 16th bin, and interpolated in between.
 const BINS_PER_KNOT: usize = 16;
 /// Listeners are taken as spread evenly over this many distances from the sender.
 const RINGS: usize = 12;
-/// The cosines of the angles between them and the interferer. Roads are straight, so many are in line.
+/// The cosines of the angles between a listener and the interferer, as seen from the sender. Roads
+/// are mostly straight, so these favour listeners in line with the two.
 const BEARINGS: [f32; 6] = [1.0, 0.92, 0.38, -0.38, -0.92, -1.0];
-/// A share of listeners that is not worth looking for.
+/// A loss of less than this share of the listeners is ignored.
 const NEGLIGIBLE: f32 = 2e-5;
-/// Listeners are weighed against an interferer that takes this share of them.
+/// `listener_weight` assumes an interferer that destroys this share of a sender's receptions.
 const TYPICAL_LOSS: f32 = 0.005;
-/// Listeners fade out over about this share of the range, or each that crossed it would move grants.
+/// A listener's weight falls to 0 over about this share of the range. With a hard edge, every vehicle
+/// that crossed it would cause new grants.
 const SOFT_EDGE: f32 = 0.05;
-/// A listener's nearest senders, up to this share of the grid, are no part of the background.
+/// A listener's nearest senders, as many as fill this share of the grid, do not count as background.
 const NEAREST_GRIDS: f32 = 0.5;
 /// On an overloaded grid, too low a background makes far interferers seem nearly as bad as near
 /// ones, which costs far more than too high a background does. Hence this margin, found by trial.
@@ -36,7 +38,7 @@ const LEAST_BACKGROUND_DB: i32 = 6;
 const BACKGROUND_SAMPLES: usize = 9;
 const BACKGROUND_STEP_DB: i32 = 2;
 
-pub(super) type Table = Box<[f32; BINS]>;
+pub(super) type DistanceTable = Box<[f32; BINS]>;
 
 /// The bin of a squared distance.
 #[inline(always)]
@@ -48,45 +50,45 @@ fn distance_m(bin: usize) -> f32 {
     f32::from_bits((FIRST_BIN + bin as u32) << SHIFT | 1 << (SHIFT - 1)).sqrt()
 }
 
-fn table(of_bin: impl FnMut(usize) -> f32) -> Table {
+fn table(of_bin: impl FnMut(usize) -> f32) -> DistanceTable {
     Box::new(std::array::from_fn(of_bin))
 }
 
 /// The distance beyond which a table's values do not matter.
-pub(super) fn reach_m(table: &Table) -> f64 {
+pub(super) fn reach_m(table: &DistanceTable) -> f64 {
     table.iter().rposition(|&value| value > NEGLIGIBLE).map_or(0.0, distance_m).into()
 }
 
 /// One link budget on one width of grant.
 pub(super) struct MessageKind {
-    pub budget: LinkBudget,
+    pub chances: ReceptionChances,
     /// Its transmit power, over the noise.
     pub power_db: f32,
     /// The chance that it arrives with no interference.
-    heard: Table,
-    /// How much a listener at this distance counts: its loss if interfered with, over the mean of
-    /// that within range. The far ones that can still hear are the first to be lost.
-    pub listener_weight: Table,
+    heard: DistanceTable,
+    /// How much a listener at this distance counts: its chance of losing the message to a typical
+    /// interferer, divided by the mean chance within range. Far listeners count most.
+    pub listener_weight: DistanceTable,
 }
 
 /// The share of its listeners that one kind of message loses to a sender of one power.
 pub(super) struct Interference {
     /// If the sender is on the same subchannels.
-    pub overlap: Table,
+    pub overlap: DistanceTable,
     /// If it is on the next subchannel, by in-band emission.
-    leak: Table,
+    leak: DistanceTable,
 }
 
 /// The radio, the range and the position error, from which all tables follow.
-pub(super) struct Street {
+pub(super) struct StreetModel {
     pub radio: RadioModel,
     range_m: f32,
     /// The standard deviation of the error in the distance between two reported positions.
     pub distance_error_m: f32,
-    gain_db: Table,
+    gain_db: DistanceTable,
 }
 
-/// What sets a kind of message apart.
+/// Messages with the same key share their tables.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct KindKey {
     budget_number: usize,
@@ -97,7 +99,7 @@ struct KindKey {
 /// The tables worked out so far, which later problems on the same street use again.
 #[derive(Default)]
 pub(super) struct TableCache {
-    street: Option<Arc<Street>>,
+    street: Option<Arc<StreetModel>>,
     kinds: FxHashMap<KindKey, Arc<MessageKind>>,
     /// By kind and by the interferer's power in whole dB.
     interference: FxHashMap<(KindKey, i32), Arc<Interference>>,
@@ -105,11 +107,11 @@ pub(super) struct TableCache {
 
 /// The tables of one problem.
 pub(super) struct LossTables {
-    pub street: Arc<Street>,
+    pub street: Arc<StreetModel>,
     pub kinds: Vec<Arc<MessageKind>>,
     /// By vehicle.
     pub kind_of: Vec<u32>,
-    /// By kind: its place among the different powers.
+    /// By kind: the index of its transmit power among the distinct ones.
     power_of: Vec<usize>,
     /// By kind, then by the interferer's power.
     interference: Vec<Vec<Arc<Interference>>>,
@@ -144,13 +146,13 @@ impl TableCache {
         Ok(LossTables { street, kinds, kind_of, power_of, interference })
     }
 
-    fn street_of(&mut self, problem: &Problem) -> Result<Arc<Street>> {
+    fn street_of(&mut self, problem: &Problem) -> Result<Arc<StreetModel>> {
         let radio = problem.radio().ok_or_else(|| {
             Error::input("min-interference needs a radio model").help("add radio to the problem")
         })?;
         let range_m = problem.target_range_m() as f32;
         let distance_error_m = std::f32::consts::SQRT_2 * problem.position_error_m() as f32;
-        let is_same = |known: &&Arc<Street>| {
+        let is_same = |known: &&Arc<StreetModel>| {
             (&known.radio, known.range_m, known.distance_error_m)
                 == (radio, range_m, distance_error_m)
         };
@@ -158,13 +160,14 @@ impl TableCache {
             return Ok(Arc::clone(known));
         }
         let gain_db = table(|bin| radio.gain_at_db(distance_m(bin).into()) as f32);
-        let street = Arc::new(Street { radio: radio.clone(), range_m, distance_error_m, gain_db });
+        let street =
+            Arc::new(StreetModel { radio: radio.clone(), range_m, distance_error_m, gain_db });
         *self = Self { street: Some(Arc::clone(&street)), ..Self::default() };
         Ok(street)
     }
 }
 
-/// Adds the item to the list if it is new.
+/// The item's index in the list, to which it is added if it is new.
 fn place_in<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
     list.iter().position(|known| *known == item).unwrap_or_else(|| {
         list.push(item);
@@ -179,7 +182,7 @@ impl LossTables {
 
     /// The share of its listeners that a message of one kind loses to one of another.
     #[inline(always)]
-    pub fn overlap(&self, victim: usize, interferer: usize) -> &Table {
+    pub fn overlap(&self, victim: usize, interferer: usize) -> &DistanceTable {
         &self.interference[victim][self.power_of[interferer]].overlap
     }
 
@@ -187,9 +190,10 @@ impl LossTables {
         self.interference.iter().flatten().map(|it| reach_m(&it.overlap)).fold(0.0, f64::max)
     }
 
-    /// The cost of sharing a subframe: two receptions if the two are in range, and what leaks.
+    /// The cost of sharing a subframe. Two senders in range miss each other's message (half duplex),
+    /// and each one's in-band emission disturbs the other's listeners.
     /// `drift_m` is how much a distance typically changes while the grants hold.
-    pub fn subframe_costs(&self, drift_m: f32, listeners: f32) -> Table {
+    pub fn subframe_costs(&self, drift_m: f32, listeners: f32) -> DistanceTable {
         let in_range = table(|bin| self.street.in_range(distance_m(bin), drift_m));
         let (mut costs, share) = (table(|_| 0.0), 2.0 / self.kinds.len() as f32);
         for (number, kind) in self.kinds.iter().enumerate() {
@@ -202,9 +206,9 @@ impl LossTables {
     }
 }
 
-impl Street {
-    /// The chance that two who seem this far apart are within range, if their distance is uncertain
-    /// by `spread_m` as well as by the position error.
+impl StreetModel {
+    /// The chance that two vehicles with this reported distance are within range. Their distance is
+    /// uncertain by the position error and by a further standard deviation of `spread_m`.
     #[inline]
     pub fn in_range(&self, distance_m: f32, spread_m: f32) -> f32 {
         let sigma_m = (spread_m.powi(2) + self.distance_error_m.powi(2)).sqrt();
@@ -263,12 +267,12 @@ impl Street {
 
     fn kind(&self, KindKey { budget_number, width, background_db }: KindKey) -> MessageKind {
         let message = &self.radio.link_budgets[budget_number];
-        let budget = LinkBudget::new(&self.radio, message, width, background_db as f32);
+        let chances = ReceptionChances::new(&self.radio, message, width, background_db as f32);
         let power_db = (message.tx_power_dbm - self.radio.noise_dbm) as f32;
         let level_db = |distance_m: f32| power_db + self.gain_db[bin(distance_m.powi(2)) as usize];
-        let heard = table(|bin| budget.chance_heard(level_db(distance_m(bin).min(self.range_m))));
+        let heard = table(|bin| chances.chance_heard(level_db(distance_m(bin).min(self.range_m))));
         let mean_loss = |interferer_db: f32| {
-            let lost = self.rings_m().map(|m| budget.chance_lost(level_db(m), interferer_db));
+            let lost = self.rings_m().map(|m| chances.chance_lost(level_db(m), interferer_db));
             lost.sum::<f32>() / RINGS as f32
         };
         let mut levels_db = (-20..90).map(|level_db| level_db as f32);
@@ -276,9 +280,9 @@ impl Street {
         let mean = mean_loss(typical_db).max(NEGLIGIBLE);
         let listener_weight = table(|bin| {
             let signal_db = level_db(distance_m(bin).min(self.range_m));
-            self.is_listener(distance_m(bin)) * budget.chance_lost(signal_db, typical_db) / mean
+            self.is_listener(distance_m(bin)) * chances.chance_lost(signal_db, typical_db) / mean
         });
-        MessageKind { budget, power_db, heard, listener_weight }
+        MessageKind { chances, power_db, heard, listener_weight }
     }
 
     fn interference(&self, victim: &MessageKind, power_db: f32) -> Interference {
@@ -289,8 +293,8 @@ impl Street {
         Interference { overlap: self.lost_listeners(victim, power_db), leak }
     }
 
-    /// By the distance of an interferer of this power: the share of listeners that it takes.
-    fn lost_listeners(&self, victim: &MessageKind, power_db: f32) -> Table {
+    /// The share of the victim's listeners that an interferer of this power jams, by its distance.
+    fn lost_listeners(&self, victim: &MessageKind, power_db: f32) -> DistanceTable {
         let gain_db = |square_m2: f32| self.gain_db[bin(square_m2) as usize];
         let lost_at = |apart_m: f32| {
             let mut sum = 0.0;
@@ -299,7 +303,7 @@ impl Street {
                 for cosine in BEARINGS {
                     let square_m2 =
                         (apart_m.powi(2) + ring_m.powi(2) - 2.0 * apart_m * ring_m * cosine).abs();
-                    sum += victim.budget.chance_lost(signal_db, power_db + gain_db(square_m2));
+                    sum += victim.chances.chance_lost(signal_db, power_db + gain_db(square_m2));
                 }
             }
             sum / (RINGS * BEARINGS.len()) as f32

@@ -1,12 +1,12 @@
 //! What two senders cost each other by the network's map of gains, listener by listener.
 //!
 //! Among buildings, distance says little: two senders a block apart may reach no common listener.
-//! The copies of a message are in one place, so only the first stands for them here.
+//! All copies of a message come from one place, so only the first is worked out.
 
 use rayon::prelude::*;
 
-use super::link_budget::{nearest_level, to_db};
 use super::loss_tables::LossTables;
+use super::reception::{nearest_level, to_db};
 use crate::allocator::Problem;
 use crate::space::{Bounds, Index};
 
@@ -46,7 +46,7 @@ pub(super) fn map_costs(
         (0..is.len()).map(any).collect()
     };
     let (sends, movable) = (for_any_copy(sends), for_any_copy(movable));
-    let links = Links::new(problem, tables, &sends, &movable);
+    let links = MappedLinks::new(problem, tables, &sends, &movable);
     let vehicles = problem.vehicles();
     let of_victim = |sums: &mut Vec<[f32; 2]>, victim: usize| {
         let mut suffered = links.suffered_by(victim, sums);
@@ -76,7 +76,7 @@ pub(super) fn map_costs(
 }
 
 /// The signals that matter, by sender and by listener.
-struct Links<'a> {
+struct MappedLinks<'a> {
     tables: &'a LossTables,
     /// By sender: its signal at each listener, and how much that one counts for being in range.
     listeners: Vec<Vec<(Signal, f32)>>,
@@ -84,7 +84,7 @@ struct Links<'a> {
     arriving: Vec<Vec<Signal>>,
 }
 
-impl<'a> Links<'a> {
+impl<'a> MappedLinks<'a> {
     fn new(problem: &Problem, tables: &'a LossTables, sends: &[bool], movable: &[bool]) -> Self {
         let (positions_m, vehicles) = (&problem.context.positions_m, problem.vehicles());
         let (plane, within_m) = (problem.plane(), tables.street.listeners_within_m());
@@ -95,7 +95,8 @@ impl<'a> Links<'a> {
             let near = tiles.into_iter().flat_map(|tile| index.members(tile)).map(|&v| v as usize);
             near.filter(move |&other| distance_m(vehicle, other) <= radius_m)
         };
-        // Between vehicles that stay as they are, a far link matters only at a movable one's listener.
+        // A link between two vehicles that keep their grants matters only if it is within range, or
+        // if it ends at a listener of a vehicle that may move.
         let mut is_involved = movable.to_vec();
         for sender in (0..vehicles).filter(|&vehicle| movable[vehicle]) {
             around(sender, within_m).for_each(|listener| is_involved[listener] = true);
@@ -137,7 +138,7 @@ impl<'a> Links<'a> {
         Self { tables, listeners, arriving }
     }
 
-    /// The receptions of the victim's message that each other sender would take. `sums` is working
+    /// The receptions of the victim's message that each other sender would destroy. `sums` is working
     /// memory by vehicle, all zeros before and after.
     fn suffered_by(&self, victim: usize, sums: &mut [[f32; 2]]) -> Vec<MappedCost> {
         let mut met = Vec::new();
@@ -150,14 +151,14 @@ impl<'a> Links<'a> {
         };
         let leak_db = to_db(self.tables.street.radio.adjacent_leak as f32);
         for &(signal, counts) in &self.listeners[victim] {
-            let budget = &self.tables.kind(victim).budget;
-            let heard = budget.chance_heard(signal.level_db);
+            let chances = &self.tables.kind(victim).chances;
+            let heard = chances.chance_heard(signal.level_db);
             if heard < LEAST_COST {
                 continue;
             }
             // Half duplex: the listener itself may be the other sender.
             add(signal.vehicle, counts * heard, 0.0);
-            let lost = budget.chances_lost(signal.level_db);
+            let lost = chances.chances_lost(signal.level_db);
             for other in &self.arriving[signal.vehicle as usize] {
                 let leaked_db = other.level_db + leak_db;
                 let leaked =

@@ -1,6 +1,6 @@
-//! The local search among up to a tile of vehicles, while all others keep their grants.
+//! The local search within a group of up to [`TILE`] vehicles, while all others keep their grants.
 //!
-//! It holds what every resource would cost every member, so a move is priced by looking it up.
+//! It keeps a table of what every resource would cost every member, so pricing a move is a look-up.
 
 use rustc_hash::FxHashMap;
 
@@ -12,13 +12,13 @@ use crate::grid::{low_bits, set_bits};
 use crate::space::TILE;
 use crate::vector::{Lanes, vectorised};
 
-/// After this many, a new group gains more than another pass.
+/// The passes over one group. After these, regrouping gains more than a further pass would.
 const MOST_PASSES: usize = 2;
 
-/// Working memory, reused from group to group. A *lane* is a member's place in the group.
+/// Working memory, reused from group to group. A *lane* is a member's index in the group.
 #[derive(Default)]
 pub(super) struct GroupSearch {
-    prices: Prices,
+    prices: ResourcePrices,
     /// By lane: the costs between that member and all members.
     pairs: Vec<PairCosts>,
     members: Vec<Member>,
@@ -27,35 +27,35 @@ pub(super) struct GroupSearch {
 
 /// Where a run of adjacent subchannels starts.
 #[derive(Clone, Copy)]
-struct Place {
+struct RunStart {
     subframe: usize,
-    /// Counted through the whole grid.
+    /// `subframe * subchannels + subchannel`.
     resource: usize,
 }
 
 #[derive(Clone, Copy)]
 struct Member {
-    place: Place,
+    place: RunStart,
     /// The place of its current grant, which it can keep with no signalling.
-    standing: Option<Place>,
+    standing: Option<RunStart>,
     width: usize,
 }
 
 /// What each member would pay for a subframe, and for a resource.
 #[derive(Default)]
-struct Prices {
+struct ResourcePrices {
     subchannels: usize,
     subframes: Vec<Lanes<f32>>,
     resources: Vec<Lanes<f32>>,
 }
 
-/// The overlap of two grants is the number of their common subchannels, times this weight of each.
-/// It is 1 for two equal grants.
-fn weight(width: usize) -> f32 {
+/// Two grants overlap by the number of their common subchannels times the weights of both widths.
+/// That makes the overlap of two equal grants 1.
+fn width_weight(width: usize) -> f32 {
     if width == 1 { 1.0 } else { 1.0 / (width as f32).sqrt() }
 }
 
-impl Prices {
+impl ResourcePrices {
     /// Adds the costs of a sender on `grant` if `sign` is 1, and removes them if it is -1.
     fn add(&mut self, costs: &PairCosts, is_near: bool, grant: Grant, sign: f32) {
         if is_near {
@@ -65,36 +65,38 @@ impl Prices {
             add_scaled(
                 &mut self.resources[grant.subframe() * self.subchannels + subchannel],
                 &costs.overlap,
-                sign * weight(grant.width()),
+                sign * width_weight(grant.width()),
             );
         }
     }
 
     #[inline(always)]
-    fn of(&self, lane: usize, place: Place, width: usize) -> f32 {
+    fn of(&self, lane: usize, place: RunStart, width: usize) -> f32 {
         let overlaps = match &self.resources[place.resource..][..width] {
             [only] => only[lane],
-            several => weight(width) * several.iter().map(|resource| resource[lane]).sum::<f32>(),
+            several => {
+                width_weight(width) * several.iter().map(|resource| resource[lane]).sum::<f32>()
+            }
         };
         self.subframes[place.subframe][lane] + overlaps
     }
 
     /// Every lane's cheapest place for this width.
-    fn cheapest(&self, width: usize) -> Lanes<Place> {
-        cheapest_first_resources(self, width).map(|first| Place {
+    fn cheapest(&self, width: usize) -> Lanes<RunStart> {
+        cheapest_first_resources(self, width).map(|first| RunStart {
             subframe: (first / self.subchannels as u32) as usize,
             resource: first as usize,
         })
     }
 
     /// None unless the grant is a run of this width.
-    fn place_of(&self, grant: Option<Grant>, width: usize) -> Option<Place> {
+    fn place_of(&self, grant: Option<Grant>, width: usize) -> Option<RunStart> {
         let (subframe, first) = (grant?.subframe(), grant?.subchannels().next()?);
         (grant?.mask() >> first == low_bits(width))
-            .then_some(Place { subframe, resource: subframe * self.subchannels + first })
+            .then_some(RunStart { subframe, resource: subframe * self.subchannels + first })
     }
 
-    fn grant_at(&self, place: Place, width: usize) -> Grant {
+    fn grant_at(&self, place: RunStart, width: usize) -> Grant {
         Grant::adjacent(place.subframe, place.resource - place.subframe * self.subchannels, width)
     }
 }
@@ -155,7 +157,7 @@ impl GroupSearch {
         for (lane, (&vehicle, costs)) in members.iter().zip(&mut self.pairs).enumerate() {
             forecast.price(&lanes, vehicle, true, costs);
             (costs.subframe[lane], costs.overlap[lane]) = (0.0, 0.0);
-            // Two copies of a message in one subframe would be only one.
+            // A radio cannot send two copies in one subframe, so one of them would be lost.
             let lost_copy = 100.0 * (1.0 + forecast.listeners(vehicle as usize));
             for copy in problem.other_copies(vehicle as usize) {
                 match (members.iter().position(|&member| member as usize == copy), grants[copy]) {
@@ -179,18 +181,18 @@ impl GroupSearch {
                     let first = grant.subframe() * self.prices.subchannels;
                     for subchannel in grant.subchannels() {
                         self.prices.resources[first + subchannel][lane] +=
-                            weight(grant.width()) * cost.overlap;
+                            width_weight(grant.width()) * cost.overlap;
                     }
                 }
             }
         }
     }
 
-    /// Those without a grant of their width come last, and take the cheapest.
+    /// Members keep the grants that they hold. The others then take their cheapest, one by one.
     fn place_members(&mut self, problem: &Problem, members: &[u32], held: &[Option<Grant>]) {
         let (prices, width_of) =
             (&mut self.prices, |lane: usize| problem.width(members[lane] as usize));
-        let kept: Vec<Option<Place>> =
+        let kept: Vec<Option<RunStart>> =
             (0..members.len()).map(|lane| prices.place_of(held[lane], width_of(lane))).collect();
         for (lane, grant) in
             (0..members.len()).filter_map(|lane| Some((lane, kept[lane].and(held[lane])?)))
@@ -210,9 +212,9 @@ impl GroupSearch {
         }
     }
 
-    /// Gives each member its best step, and returns their gain.
+    /// Makes each member's best move in turn, and returns the receptions saved.
     fn pass(&mut self) -> f32 {
-        let mut cheapest: Vec<Place> = self.members.iter().map(|member| member.place).collect();
+        let mut cheapest: Vec<RunStart> = self.members.iter().map(|member| member.place).collect();
         for width in
             set_bits(self.members.iter().fold(0u64, |widths, member| widths | 1 << member.width))
         {
@@ -226,7 +228,7 @@ impl GroupSearch {
 
     /// The member moves to its cheapest place, or takes another member's. The displaced one then
     /// takes the place that came free, or its own cheapest.
-    fn step(&mut self, lane: usize, cheapest: &[Place]) -> f32 {
+    fn step(&mut self, lane: usize, cheapest: &[RunStart]) -> f32 {
         let (own, pairs) = (self.members[lane], &self.pairs[lane]);
         let paid = self.cost(lane, own.place);
         if paid <= LEAST_GAIN {
@@ -243,7 +245,7 @@ impl GroupSearch {
             if taking <= 0.0 || other == lane {
                 continue;
             }
-            let between = |a: Place, b: Place| {
+            let between = |a: RunStart, b: RunStart| {
                 if a.subframe != b.subframe {
                     return 0.0;
                 }
@@ -270,7 +272,7 @@ impl GroupSearch {
     }
 
     #[inline(always)]
-    fn cost(&self, lane: usize, place: Place) -> f32 {
+    fn cost(&self, lane: usize, place: RunStart) -> f32 {
         let member = &self.members[lane];
         let needs_new_grant =
             member.standing.is_some_and(|standing| standing.resource != place.resource);
@@ -278,7 +280,7 @@ impl GroupSearch {
             + if needs_new_grant { self.reassignment_cost } else { 0.0 }
     }
 
-    fn move_to(&mut self, lane: usize, place: Place) {
+    fn move_to(&mut self, lane: usize, place: RunStart) {
         let left = std::mem::replace(&mut self.members[lane].place, place);
         for (place, sign) in [(left, -1.0), (place, 1.0)] {
             self.prices.add(
@@ -298,9 +300,9 @@ vectorised! {
         }
     }
 
-    fn cheapest_first_resources(prices: &Prices, width: usize) -> Lanes<u32> {
+    fn cheapest_first_resources(prices: &ResourcePrices, width: usize) -> Lanes<u32> {
         let (mut least, mut firsts) = ([f32::INFINITY; TILE], [0; TILE]);
-        let weight = weight(width);
+        let weight = width_weight(width);
         for (subframe, for_subframe) in prices.subframes.iter().enumerate() {
             for first in subframe * prices.subchannels..=(subframe + 1) * prices.subchannels - width {
                 let mut costs = *for_subframe;

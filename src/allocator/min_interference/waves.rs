@@ -1,9 +1,9 @@
-//! Sorts the groups of a sweep into waves, within which threads may take them in any order.
+//! Splits a sweep's groups into *waves*: sets of groups that can be searched in parallel.
 
 use super::forecast::Neighbourhood;
 
-/// No group of a wave can see a member of another, so improving them all at once gives what
-/// improving them one after another would. Each group joins the first wave that allows this.
+/// No group of a wave reads a grant that another one changes, so the result does not depend on the
+/// order in which threads take them. Each group joins the first wave that allows this.
 pub(super) fn into_waves(groups: Vec<Neighbourhood>, tiles: usize) -> Vec<Vec<Neighbourhood>> {
     let mut waves: Vec<Vec<Neighbourhood>> = Vec::new();
     // By tile: the waves that change its grants, and those that look at them.

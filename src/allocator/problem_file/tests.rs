@@ -171,8 +171,8 @@ proptest! {
 #[test]
 fn a_saved_map_gives_the_same_gains_and_lists_only_near_pairs() {
     #[derive(Debug)]
-    struct Slope;
-    impl GainMap for Slope {
+    struct SlopingMap;
+    impl GainMap for SlopingMap {
         fn mean_gain_db(&self, from_m: [f64; 2], to_m: [f64; 2]) -> f32 {
             -60.0 - (from_m[0] - to_m[0]).abs() as f32 / 7.0
         }
@@ -182,7 +182,7 @@ fn a_saved_map_gives_the_same_gains_and_lists_only_near_pairs() {
         Problem::new(1, 1, 0.0, vec![1.0; 300], vec![], vec![vec![1.0]; 300]).unwrap();
     problem.context.ids = (0..300).map(|entry| entry / 2).collect();
     problem.context.positions_m = (0..300).map(|entry| [f64::from(entry / 2 * 400), 0.0]).collect();
-    problem.context.gain_map = Some(std::sync::Arc::new(Slope));
+    problem.context.gain_map = Some(std::sync::Arc::new(SlopingMap));
     let mut line = Vec::new();
     write("a", &problem, &mut line).unwrap();
     let saved = problems(&line).unwrap().remove(0).problem;

@@ -1,8 +1,8 @@
 //! The chance that a message is lost, from the mean powers of its signal and of one interferer.
 //!
-//! A message needs both the sensitivity and its SINR, and the same shadowing and fading decide
-//! both. So an interferer matters whenever its own draw lifts the needed power above the
-//! sensitivity, even where its mean does not. Powers are *levels*: dB over one subchannel's noise.
+//! A message must reach both the sensitivity and its SINR, and one draw of shadowing and fading
+//! decides both. The interferer's power is random too, so it can destroy a message even where its
+//! mean power would not. A *level* is a power in dB over the noise of one subchannel.
 
 use crate::allocator::{MessageBudget, RadioModel};
 use crate::vector::{OCTAVES_PER_DB, exp2, log2};
@@ -10,25 +10,26 @@ use crate::vector::{OCTAVES_PER_DB, exp2, log2};
 /// The table has a row and a column for each whole dB from this level on.
 const LOWEST_LEVEL_DB: f32 = -20.0;
 pub(super) const LEVELS: usize = 112;
-/// Shadowing and fading are followed this far to either side of the mean.
+/// The distribution of shadowing and fading is cut off this far to either side of the mean.
 const SPAN_DB: usize = 60;
-/// Keeps a channel without randomness from having a step, which no search could climb.
+/// The least shadowing that is assumed. With none, the chance of a loss would jump from 0 to 1, and
+/// the search could not tell a slightly better grant from a slightly worse one.
 const LEAST_SPREAD_DB: f32 = 1.0;
-/// A message that fits no grant of its width is kept clear of others as if it needed this SINR.
+/// The SINR that is assumed for a message that is too large for its grant.
 const STAND_IN_SINR_DB: f64 = 10.0;
 /// (standard deviations, weight): the three-point Gauss-Hermite rule for a normal distribution.
 pub(super) const NORMAL_POINTS: [(f32, f32); 3] =
     [(-1.732, 1.0 / 6.0), (0.0, 2.0 / 3.0), (1.732, 1.0 / 6.0)];
 
-/// For one kind of message on one width of grant.
-pub(super) struct LinkBudget {
+/// The chances of reception for one kind of message on one width of grant.
+pub(super) struct ReceptionChances {
     /// By signal level: the chance that it arrives with no interference.
     heard: [f32; LEVELS],
     /// By signal level, then by interferer's level: the chance that this interferer destroys it.
     lost: Vec<[f32; LEVELS]>,
 }
 
-impl LinkBudget {
+impl ReceptionChances {
     /// Interferers add up, so each is priced on top of `background_db` on every subchannel.
     pub fn new(
         radio: &RadioModel,
@@ -36,14 +37,14 @@ impl LinkBudget {
         width: usize,
         background_db: f32,
     ) -> Self {
-        let variation = Variation::new(radio, width);
+        let spread = PowerSpread::new(radio, width);
         let needed_db = budget.needed_sinr_db.get(width - 1).copied().flatten();
         let needed_db = needed_db.unwrap_or(STAND_IN_SINR_DB) as f32;
         let sensitivity_db = (radio.sensitivity_dbm - radio.noise_dbm) as f32;
         let outage = |signal_db: f32, disturbance_db: f32| -> f32 {
             let at = |&(deviations, weight): &(f32, f32)| {
                 let sinr_db = needed_db + deviations * budget.decoder_spread_db as f32;
-                weight * variation.below(sensitivity_db.max(disturbance_db + sinr_db) - signal_db)
+                weight * spread.below(sensitivity_db.max(disturbance_db + sinr_db) - signal_db)
             };
             NORMAL_POINTS.iter().map(at).sum()
         };
@@ -56,7 +57,7 @@ impl LinkBudget {
             let by_draw: Vec<f32> =
                 disturbances_db.iter().map(|&db| outage(level_db(signal), db) - alone).collect();
             std::array::from_fn(|mean| {
-                let draws = by_draw[mean..].iter().zip(&variation.shares);
+                let draws = by_draw[mean..].iter().zip(&spread.shares);
                 draws.map(|(lost, share)| lost * share).sum::<f32>().max(0.0)
             })
         };
@@ -70,7 +71,7 @@ impl LinkBudget {
         interpolated(signal_db, |level| self.heard[level])
     }
 
-    /// The chance that the message is lost to this interferer, and would else have arrived.
+    /// The chance that the message is lost to this interferer, and would have arrived without it.
     pub fn chance_lost(&self, signal_db: f32, interferer_db: f32) -> f32 {
         // Below the table, the loss is in proportion to the interferer's power.
         let below = if interferer_db < LOWEST_LEVEL_DB {
@@ -81,7 +82,7 @@ impl LinkBudget {
         below * interpolated(signal_db, |row| interpolated(interferer_db, |at| self.lost[row][at]))
     }
 
-    /// [`LinkBudget::chance_lost`] for each [`nearest_level`] of the interferer.
+    /// [`ReceptionChances::chance_lost`] for each [`nearest_level`] of the interferer.
     pub fn chances_lost(&self, signal_db: f32) -> &[f32; LEVELS] {
         &self.lost[nearest_level(signal_db)]
     }
@@ -103,13 +104,13 @@ fn interpolated(level_db: f32, at: impl Fn(usize) -> f32) -> f32 {
 }
 
 /// The distribution of a link's power around its mean, in steps of 1 dB from `-SPAN_DB` on.
-struct Variation {
+struct PowerSpread {
     shares: Vec<f32>,
     /// The sum of the shares before each.
     cumulative: Vec<f32>,
 }
 
-impl Variation {
+impl PowerSpread {
     fn new(radio: &RadioModel, width: usize) -> Self {
         let steps_db = || (0..=2 * SPAN_DB).map(|step| step as f32 - SPAN_DB as f32);
         let sigma_db = (radio.shadowing_db as f32).max(LEAST_SPREAD_DB);
@@ -168,7 +169,7 @@ mod tests {
         for fading_shape in [None, Some(1.0)] {
             let mut radio = RadioModel { fading_shape, ..radio_model() };
             radio.link_budgets[0].needed_sinr_db[0] = Some(0.0);
-            let budget = LinkBudget::new(&radio, &radio.link_budgets[0], 1, 0.0);
+            let chances = ReceptionChances::new(&radio, &radio.link_budgets[0], 1, 0.0);
             let mut draw = |mean_db: f32| {
                 let faded = fading_shape.map_or(1.0, |_| -(1.0 - rng.uniform()).ln());
                 faded * 10f64.powf((f64::from(mean_db) + 3.0 * rng.normal()) / 10.0)
@@ -180,7 +181,7 @@ mod tests {
                     signal >= 10f64.powf(1.15) && signal < 2.0 + interferer
                 };
                 let drawn = (0..200_000).filter(is_lost).count() as f32 / 200_000.0;
-                let found = budget.chance_lost(signal_db, interferer_db);
+                let found = chances.chance_lost(signal_db, interferer_db);
                 assert!((found / drawn - 1.0).abs() < 0.1, "{found}, not {drawn}, at {signal_db}");
             }
         }
