@@ -10,7 +10,6 @@ mod fixed;
 pub mod matrices;
 pub(crate) mod mikp;
 mod min_interference;
-pub(crate) mod mode4;
 mod occupancy;
 mod ordered;
 pub(crate) mod problem;

@@ -24,17 +24,17 @@ pub struct Timed {
 
 /// Times the first run of the config's first allocator.
 pub fn time_run(config: Config, threads: usize, is_reference: bool) -> Result<Timed> {
-    let world = &Experiment::new(config).prepare()?.worlds[0];
+    let world = &Experiment::new(config).prepare()?.worlds[0][0];
     let link_path = if is_reference { LinkPath::Reference } else { LinkPath::Vector };
     let (record, links) = thread_pool(threads)?.install(|| {
-        let allocator = registry::make_for_run(&world.settings.allocators[0], &world.setup())?;
+        let make_allocator = &|| registry::make(&world.settings.allocators[0], &world.setup());
         Run {
             world,
             number: 0,
-            allocator,
+            make_allocator,
             logs: &mut Logs::default(),
             link_path,
-            on_progress: &|_| (),
+            on_progress: &|_| Ok(()),
         }
         .execute()
     })?;

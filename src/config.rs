@@ -1,6 +1,10 @@
 //! From a TOML file to validated scenarios. Each module owns the type of its own table.
 
+mod checks;
+mod effect;
+mod idle;
 mod keys;
+mod layers;
 mod presentation;
 mod resolved;
 mod scenarios;
@@ -9,16 +13,19 @@ mod settings;
 mod snapshot;
 #[cfg(test)]
 mod tests;
+mod variants;
 
 use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
+pub(crate) use self::effect::Use;
 use self::keys::Key;
 pub(crate) use self::presentation::*;
 pub(crate) use self::scenarios::Scenario;
 pub(crate) use self::settings::{OutputSettings, Settings};
 pub(crate) use self::snapshot::{Placement, SnapshotSettings};
+pub(crate) use self::variants::{Contender, table_key as variant_key};
 use crate::input::{self, limits::KEY_PARTS};
 use crate::{Error, Result};
 
@@ -47,6 +54,7 @@ impl Config {
     }
 
     /// Sets a dotted key, as `--set` does, over whatever the file, its scenarios or its sweep say.
+    /// A variant keeps the keys that it sets itself; `variant.NAME.KEY` reaches those.
     /// `value` is TOML, or else taken as a string.
     pub fn set(mut self, key: &str, value: &str) -> Result<Self> {
         let (parts, written) = (keys::parse(key), format!("--set {key}={value}"));
@@ -71,12 +79,15 @@ impl Config {
     #[cfg(any(test, feature = "internals"))]
     pub(crate) fn assert_resolves_to_itself(&self) {
         let meaning = |study: &scenarios::Study| {
-            let of = |one: &Scenario| {
+            let of_contender = |one: &Contender| {
                 let mut settings = Settings { name: None, ..one.settings.filled() };
-                if !settings.uses("external") {
+                if one.allocator() != "external" {
                     settings.allocation.external.directory = None;
                 }
-                format!("{} {settings:?}", one.name)
+                format!("{} {:?} {settings:?}", one.name, one.variant.as_ref().map(|it| &it.label))
+            };
+            let of = |one: &Scenario| {
+                (one.name.clone(), one.contenders.iter().map(of_contender).collect::<Vec<_>>())
             };
             (study.name.clone(), study.scenarios.iter().map(of).collect::<Vec<_>>())
         };
@@ -85,6 +96,12 @@ impl Config {
         let second = elsewhere.and_then(|config| config.study());
         let second = second.unwrap_or_else(|error| panic!("{error}\n{}", first.resolved));
         assert_eq!(meaning(&first), meaning(&second), "{}", first.resolved);
+    }
+
+    /// The names of the `[variant.NAME]` tables.
+    pub(crate) fn variant_names(&self) -> Vec<&str> {
+        let tables = self.document.get("variant").and_then(Value::as_table);
+        tables.into_iter().flat_map(|tables| tables.keys().map(String::as_str)).collect()
     }
 
     /// Whether the key was given to [`Config::set`].
@@ -103,9 +120,24 @@ impl Config {
 
     /// Adds to an error about a key the place where that key got its value.
     pub(crate) fn locate(&self, error: Error, scenario: Option<&str>) -> Error {
-        let in_scenario = scenario.map(|name| vec!["scenario".to_owned(), name.to_owned()]);
-        let layers = [Some(Vec::new()), in_scenario, Some(vec!["sweep".to_owned()])];
-        self.locate_among(error, &layers.into_iter().flatten().collect::<Vec<_>>())
+        self.locate_in_variant(error, scenario, None)
+    }
+
+    /// The same, for an error that may have arisen in a variant.
+    pub(crate) fn locate_in_variant(
+        &self,
+        error: Error,
+        scenario: Option<&str>,
+        variant: Option<&str>,
+    ) -> Error {
+        let table = |kind: &str, name: &str| vec![kind.to_owned(), name.to_owned()];
+        let mut layers = vec![Vec::new()];
+        layers.extend(scenario.map(|name| table("scenario", name)));
+        layers.push(vec!["sweep".to_owned()]);
+        let Some(name) = variant else { return self.locate_among(error, &layers) };
+        let in_variant: Vec<Key> =
+            layers.iter().map(|layer| [layer.clone(), table("variant", name)].concat()).collect();
+        self.locate_among(error.during(format!("variant {name}")), &[layers, in_variant].concat())
     }
 
     /// Each of the `layers` is a table that overrides those before it.

@@ -4,6 +4,7 @@ mod fingerprint;
 mod folder;
 mod jobs;
 mod manifest;
+mod notes;
 mod prepare;
 mod presentation;
 mod redraw;
@@ -37,7 +38,8 @@ impl Experiment {
         Self { config, own_allocators: Vec::new(), threads: 0, allows_external: false }
     }
 
-    /// Lets the config's `allocators` name one of your own. `make` is called for each run.
+    /// Lets the config's `allocators` name one of your own. `make` is called for each run,
+    /// and with a `[network]` for each of its cells.
     ///
     /// Its stored runs are reused while its name and your program's file stay the same, so an
     /// allocator that takes settings at run time needs them in its name.
@@ -94,7 +96,8 @@ impl Experiment {
         shard: Option<Shard>,
         observer: &dyn Observer,
     ) -> Result<(Folder, ThreadPool)> {
-        let external = prepared.worlds.iter().find(|world| world.settings.uses("external"));
+        let external =
+            prepared.worlds.iter().flatten().find(|world| world.settings.uses("external"));
         if let Some(world) =
             external.filter(|_| !self.allows_external && self.own("external").is_none())
         {

@@ -1,60 +1,78 @@
-//! The resource grid: a window of 1 ms subframes by subchannels, and a vehicle's place in it.
+//! The resource grid: a period of slots by subchannels, and a vehicle's place in it.
 
-use schemars::JsonSchema;
+mod settings;
+
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Result, limits};
+pub(crate) use self::settings::{GridSettings, McsTable, NrSettings, Technology};
+use crate::limits;
 
-/// The resource grid. Every vehicle has one message due in each window.
-#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-#[serde(default)]
-pub(crate) struct GridSettings {
-    /// Subframes of 1 ms in a window (L), and so the message period in ms.
-    #[schemars(range(min = 1, max = limits::SUBFRAMES))]
-    pub subframes: usize,
-    /// Subchannels in a subframe (K).
-    #[schemars(range(min = 1, max = limits::SUBCHANNELS))]
+/// The width of a resource block, in subcarriers.
+pub(crate) const BLOCK_SUBCARRIERS: f64 = 12.0;
+
+/// A grid with every default worked out.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Grid {
+    pub technology: Technology,
+    pub subcarrier_khz: u32,
+    pub slot_ns: u64,
+    /// In one period. In LTE a slot is a subframe.
+    pub slots: usize,
     pub subchannels: usize,
-    /// The width of a subchannel (B).
-    #[schemars(range(min = 0.015, max = 400))]
     pub subchannel_mhz: f64,
-    /// The width of the channel, which must hold all subchannels.
-    #[schemars(range(min = 0.015, max = 400))]
+    /// The whole resource blocks in a subchannel, one at least.
+    pub subchannel_rbs: usize,
     pub channel_mhz: f64,
 }
 
-impl Default for GridSettings {
-    fn default() -> Self {
-        Self { subframes: 100, subchannels: 4, subchannel_mhz: 1.26, channel_mhz: 10.0 }
+impl Grid {
+    pub fn period_ns(&self) -> u64 {
+        self.slots as u64 * self.slot_ns
+    }
+
+    /// The resource blocks that the channel holds between its guard bands: TS 36.101 table 5.6-1,
+    /// and TS 38.101-1 table 5.3.2-1. A channel of another width loses a tenth to them.
+    pub fn channel_rbs(&self) -> usize {
+        let by_width = match (self.technology, self.subcarrier_khz) {
+            (Technology::Lte, _) => None,
+            (Technology::Nr, 15) => Some([52, 106, 160, 216]),
+            (Technology::Nr, 30) => Some([24, 51, 78, 106]),
+            (Technology::Nr, _) => Some([11, 24, 38, 51]),
+        };
+        let column = [10.0, 20.0, 30.0, 40.0].iter().position(|&mhz| mhz == self.channel_mhz);
+        let block_mhz = BLOCK_SUBCARRIERS * f64::from(self.subcarrier_khz) / 1000.0;
+        by_width
+            .zip(column)
+            .map_or((0.9 * self.channel_mhz / block_mhz + 1e-9) as usize, |(rbs, column)| {
+                rbs[column]
+            })
     }
 }
 
-impl GridSettings {
-    pub fn validate(&self) -> Result<()> {
-        let Self { subchannels, subchannel_mhz, channel_mhz, .. } = *self;
-        let fitting = (channel_mhz / subchannel_mhz + 1e-9).floor() as usize;
-        if subchannels <= fitting {
-            return Ok(());
-        }
-        let needed_mhz = (subchannels as f64 * subchannel_mhz * 1e6).round() / 1e6;
-        let cause =
-            format!("= {subchannels} needs {needed_mhz} MHz, but the channel has {channel_mhz}");
-        Err(Error::setting("grid.subchannels", cause).help(format!(
-            "use at most {fitting} subchannels of {subchannel_mhz} MHz, or raise grid.channel_mhz"
-        )))
+/// Some subchannels of one slot, counted from the start of the run unless said otherwise.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Resource {
+    pub slot: u64,
+    /// Bit k is set for subchannel k.
+    pub mask: u32,
+}
+
+impl Resource {
+    pub fn width(self) -> usize {
+        self.mask.count_ones() as usize
     }
 
-    /// A message's bits, over what 1 bit/s/Hz carries in one subchannel of a subframe.
-    pub fn efficiency(&self, packet_bytes: u64) -> f32 {
-        (8.0 * packet_bytes as f64 / (self.subchannel_mhz * 1000.0)) as f32
-    }
-
-    pub fn window_ms(&self) -> u64 {
-        self.subframes as u64
+    /// Its place in the period.
+    pub fn in_period(self, grid: &Grid) -> Grant {
+        Grant::from_mask((self.slot % grid.slots as u64) as usize, self.mask)
     }
 }
 
-/// Some subchannels of one subframe, which a vehicle may send on in every window.
+/// A resource for each copy of a message, filled from the front.
+pub(crate) type Copies = [Option<Resource>; limits::COPIES];
+
+/// Some subchannels of one subframe, which a vehicle may send on in every period. On an NR grid,
+/// "subframe" stands for a slot.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(into = "WrittenGrant", try_from = "WrittenGrant")]
 pub struct Grant {
@@ -75,7 +93,7 @@ impl Grant {
         Self::from_mask(subframe, mask)
     }
 
-    /// The subframe, counted from the window's start.
+    /// The subframe, counted from the period's start.
     pub fn subframe(self) -> usize {
         self.subframe as usize
     }

@@ -15,6 +15,7 @@
 //! # Ok::<(), sidelink::Error>(())
 //! ```
 
+mod access;
 pub mod allocator;
 mod atomic;
 #[cfg(feature = "internals")]
@@ -30,21 +31,26 @@ mod engine;
 mod error;
 mod escape;
 mod experiment;
+mod fleet;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod fuzzing;
 mod grid;
 mod input;
 mod limits;
+mod link;
 mod metrics;
 mod mobility;
+mod network;
 mod plan;
 mod radio;
 mod random;
 mod report;
 mod space;
+mod traffic;
 mod units;
 mod vector;
+mod world;
 
 pub use config::Config;
 pub use error::{Error, Result};

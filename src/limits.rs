@@ -2,7 +2,7 @@
 
 /// Vehicles on the road at one time, or in one problem.
 pub(crate) const VEHICLES: usize = 1_000_000;
-/// Subframes in a window.
+/// Slots in a period of the grid.
 pub(crate) const SUBFRAMES: usize = 1_000;
 /// Subchannels in a subframe: one bit each in a `u32`.
 pub(crate) const SUBCHANNELS: usize = 32;
@@ -18,4 +18,11 @@ pub(crate) const DISTANCE_BINS: usize = 2_000;
 pub(crate) const CAPACITIES: u64 = 100_000_000;
 /// Vehicles × resources otherwise.
 pub(crate) const VEHICLE_RESOURCES: u64 = 2_000_000_000;
+/// Blind copies of one message, the first included.
+pub(crate) const COPIES: usize = 4;
+/// Messages of all vehicles together in one simulated second.
+pub(crate) const MESSAGES_PER_S: f64 = 2e7;
+pub(crate) const SITES: usize = 10_000;
+pub(crate) const ROADSIDE_UNITS: usize = 10_000;
+pub(crate) const VARIANTS: usize = 200;
 pub(crate) const THREADS: usize = 1_024;

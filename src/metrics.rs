@@ -1,13 +1,17 @@
 //! What is measured, and what a finished run leaves behind.
 
+mod counts;
+mod distances;
 mod meter;
 mod rates;
 pub(crate) mod record;
 pub(crate) mod sample;
 mod settings;
 pub(crate) mod statistics;
-mod tally;
 mod timing;
 
-pub(crate) use meter::{LinkPath, Meter, SenderCount};
+pub(crate) use counts::Counts;
+pub(crate) use distances::InRange;
+pub(crate) use meter::{LinkPath, Measured, Meter};
 pub(crate) use settings::MetricsSettings;
+pub(crate) use timing::{TimedArrival, Timing};

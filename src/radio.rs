@@ -1,20 +1,22 @@
 //! From powers to outcomes: propagation, interference and decoding.
 //!
-//! A [`Channel`] is the physics, a [`Scene`] is where the vehicles are, and an [`Air`] is one
-//! window's transmissions in a scene. Every random draw is a function of who and when, so any
-//! link can be worked out at any time, in any order, with the same result.
+//! A [`Channel`] is the physics, and a [`Scene`] is where the vehicles are. The [`Medium`] is the
+//! log of all transmissions, which an access scheme can sense. An [`Air`] is a span of that log,
+//! sorted for decoding. Every random draw is a function of who and which message, so any link can
+//! be worked out at any time, in any order, with the same result.
 //!
 //! Powers are in units of one subchannel's noise.
 
 mod air;
 mod bler;
-mod budget;
 mod channel;
 mod decoder;
+mod delivery;
 mod emission;
 mod fading;
 mod listening;
-mod outcome;
+mod lumps;
+mod medium;
 mod path_loss;
 mod quality;
 mod quantiles;
@@ -24,14 +26,14 @@ pub(crate) mod reference;
 mod scene;
 mod settings;
 mod shadowing;
-mod timetable;
 
-pub(crate) use air::{Air, Message};
-pub(crate) use budget::LinkBudget;
-pub(crate) use channel::Channel;
-pub(crate) use listening::{Heard, Listener};
-pub(crate) use outcome::{Delivery, Outcome};
+pub(crate) use air::{Air, DueMessage};
+pub(crate) use channel::{Channel, Waveform};
+pub(crate) use decoder::TEN_PER_CENT_DEVIATIONS;
+pub(crate) use delivery::{Delivery, Outcome};
+pub(crate) use listening::{Heard, HeardFrame, Listener};
+pub(crate) use medium::{Control, Medium, MessageId, StepLog, Transmission};
 pub(crate) use quality::{Background, Quality, weakest_links};
-pub(crate) use reception::Receivers;
+pub(crate) use reception::{Receivers, busy_ratios};
 pub(crate) use scene::Scene;
-pub(crate) use settings::RadioSettings;
+pub(crate) use settings::{CurvePreset, DecoderModel, FadingModel, PathLossModel, RadioSettings};

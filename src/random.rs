@@ -15,6 +15,10 @@ pub(crate) enum Purpose {
     Reports = 5,
     Snapshot = 6,
     Sampling = 7,
+    Traffic = 8,
+    Equipment = 9,
+    GrantLoss = 10,
+    Fallback = 11,
 }
 
 /// A reproducible stream of random numbers.
@@ -56,6 +60,13 @@ impl Stream {
             chunk.copy_from_slice(&word.to_le_bytes());
         }
         Self(ChaCha8Rng::from_seed(bytes))
+    }
+
+    /// A stream that is independent of this one, which is left as it was.
+    pub(crate) fn branch(&self, number: u64) -> Self {
+        let mut branch = ChaCha8Rng::from_seed(self.0.get_seed());
+        branch.set_stream(number);
+        Self(branch)
     }
 
     /// A root for keyed draws.

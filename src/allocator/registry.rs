@@ -1,7 +1,5 @@
 //! The allocators by name.
 
-use std::sync::Arc;
-
 use super::exact::{Exact, Policy};
 use super::external::External;
 use super::mikp::{Mikp, MikpLiteral, Pairing};
@@ -10,20 +8,11 @@ use super::ordered::Ordered;
 use super::random::Random;
 use super::reuse::MaxReuse;
 use super::{AllocationSettings, Allocator};
-use crate::grid::GridSettings;
-use crate::radio::{Channel, RadioSettings};
-use crate::space::DEFAULT_RANGE_M;
-use crate::{Error, Result};
-
-/// The one name that is no [`Allocator`]: the engine runs it inside the vehicles.
-const MODE4: &str = "mode4";
+use crate::{Error, Result, access};
 
 /// What an allocator may be told when it is made.
 pub(crate) struct Setup<'a> {
     pub settings: &'a AllocationSettings,
-    pub channel: &'a Arc<Channel>,
-    /// The distance within which messages count.
-    pub range_m: f64,
     /// Whether `exact` follows `on_infeasible`, or only solves the problem as posed.
     pub handles_infeasible: bool,
 }
@@ -56,13 +45,15 @@ fn policy(setup: &Setup) -> Option<Policy> {
     })
 }
 
+/// The network's allocators, and then the schemes in which vehicles decide.
 pub(crate) fn names() -> impl Iterator<Item = &'static str> + Clone {
-    MAKERS.iter().map(|&(name, _)| name).chain([MODE4])
+    MAKERS.iter().map(|&(name, _)| name).chain(access::names())
 }
 
 /// Whether the allocator works only where vehicles have positions.
 pub(crate) fn needs_positions(name: &str) -> bool {
-    matches!(name, MODE4 | "min-interference" | "max-reuse" | "reuse-distance")
+    access::scheme(name).is_some()
+        || matches!(name, "min-interference" | "max-reuse" | "reuse-distance")
 }
 
 /// Whether clusters serve only to count the allocator's violations.
@@ -70,13 +61,18 @@ pub(crate) fn ignores_clusters(name: &str) -> bool {
     needs_positions(name) || matches!(name, "ordered" | "random" | "fixed")
 }
 
+/// Whether the allocator chooses a grant's width by the class's target rate.
+pub(crate) fn sizes_grants_by_rate(name: &str) -> bool {
+    name == "exact" || name.starts_with("mikp")
+}
+
 pub(crate) fn make(name: &str, setup: &Setup) -> Result<Box<dyn Allocator>> {
     match MAKERS.iter().find(|&&(known, _)| known == name) {
         Some((_, maker)) => maker(setup),
-        None if name == MODE4 => {
-            Err(Error::input("mode4 solves no problems: each vehicle chooses by what it hears")
-                .help("list it among the allocators of a config, and use `sidelink run`"))
-        }
+        None if access::scheme(name).is_some() => Err(Error::input(format!(
+            "{name} solves no problems: each vehicle chooses by what it hears"
+        ))
+        .help("list it among the allocators of a config, and use `sidelink run`")),
         None => Err(Error::input(format!("there is no allocator {name:?}"))
             .help(help_for_unknown(name, names()))),
     }
@@ -93,11 +89,6 @@ pub(crate) fn help_for_unknown<'a>(name: &str, known: impl IntoIterator<Item = &
         "80211p" | "ieee80211p" | "dsrc" | "itsg5" => "IEEE 802.11p is called csma here".into(),
         _ => crate::error::suggest(name, known),
     }
-}
-
-/// None for mode 4.
-pub(crate) fn make_for_run(name: &str, setup: &Setup) -> Result<Option<Box<dyn Allocator>>> {
-    (name != MODE4).then(|| make(name, setup)).transpose()
 }
 
 /// The allocator that a config would call by this name, with default settings. `exact` solves
@@ -117,7 +108,5 @@ pub(crate) fn make_for_run(name: &str, setup: &Setup) -> Result<Option<Box<dyn A
 /// # Errors
 /// If there is no such allocator, or it cannot work without a config, as `mode4` cannot.
 pub fn built_in(name: &str) -> Result<Box<dyn Allocator>> {
-    let channel = &Arc::new(Channel::new(&RadioSettings::default(), &GridSettings::default())?);
-    let settings = &AllocationSettings::default();
-    make(name, &Setup { settings, channel, range_m: DEFAULT_RANGE_M, handles_infeasible: false })
+    make(name, &Setup { settings: &AllocationSettings::default(), handles_infeasible: false })
 }

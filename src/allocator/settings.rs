@@ -8,19 +8,30 @@ use super::exact::ExactSettings;
 use super::external::ExternalSettings;
 use super::fixed::FixedSettings;
 use super::min_interference::MinInterferenceSettings;
-use super::mode4::Mode4Settings;
 use super::reuse::ReuseDistance;
+use crate::access::{CsmaSettings, Mode2Settings, Mode4Settings};
 
 /// What every network-assisted allocator works under, and a table for each that has settings.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub(crate) struct AllocationSettings {
-    /// The time between two allocations.
+    /// A `standing` grant repeats in every period until the next allocation. A `dynamic` one is
+    /// for one message, which asks for it.
+    pub grants: Grants,
+    /// The time between two allocations, and between a vehicle's reports.
     #[schemars(range(min = 1, max = 1e9))]
     pub period_ms: u64,
-    /// The time from a report to its grant, which then takes effect when the next window starts.
+    /// The time from a report or a request to its grant.
     #[schemars(range(min = 0, max = 60_000))]
     pub delay_ms: u64,
+    /// With dynamic grants: the time between two opportunities to ask.
+    #[schemars(range(min = 1, max = 1000))]
+    pub request_period_ms: u64,
+    /// Whether a periodic application moves its messages to the moment at which grants change, once
+    /// its own has changed. If not, a message expires when its grant moves past its deadline.
+    pub synchronise_messages: bool,
+    /// Whether allocators are offered a map of the mean gain between places, buildings included.
+    pub gain_map: bool,
     /// The range that allocators aim to serve; by default `metrics.range_m`.
     #[schemars(range(min = 0.001, max = 100_000))]
     pub target_range_m: Option<f64>,
@@ -36,7 +47,7 @@ pub(crate) struct AllocationSettings {
     /// A problem that `exact` proves to have no solution: `relax` widens ε step by step and then
     /// falls back on `mikp`, `skip` drops the allocation, and `fail` stops the experiment.
     pub on_infeasible: OnInfeasible,
-    /// Whether every message is sent twice in its window, on two grants. It holds for `mode4` too.
+    /// Whether a message is sent twice, in every class that does not give its `copies`.
     pub retransmission: bool,
     /// The standard deviation of the error in each coordinate of a reported position.
     #[schemars(range(min = 0, max = 10_000))]
@@ -51,6 +62,8 @@ pub(crate) struct AllocationSettings {
     pub min_interference: MinInterferenceSettings,
     pub reuse_distance: ReuseDistance,
     pub mode4: Mode4Settings,
+    pub mode2: Mode2Settings,
+    pub csma: CsmaSettings,
     pub fixed: FixedSettings,
     pub external: ExternalSettings,
 }
@@ -58,8 +71,12 @@ pub(crate) struct AllocationSettings {
 impl Default for AllocationSettings {
     fn default() -> Self {
         Self {
+            grants: Grants::Standing,
             period_ms: 500,
             delay_ms: 20,
+            request_period_ms: 5,
+            synchronise_messages: true,
+            gain_map: false,
             target_range_m: None,
             epsilon_mbps: 1.6,
             surplus: None,
@@ -73,6 +90,8 @@ impl Default for AllocationSettings {
             min_interference: MinInterferenceSettings::default(),
             reuse_distance: ReuseDistance::default(),
             mode4: Mode4Settings::default(),
+            mode2: Mode2Settings::default(),
+            csma: CsmaSettings::default(),
             fixed: FixedSettings::default(),
             external: ExternalSettings::default(),
         }
@@ -80,9 +99,20 @@ impl Default for AllocationSettings {
 }
 
 impl AllocationSettings {
+    pub fn has_dynamic_grants(&self) -> bool {
+        self.grants == Grants::Dynamic
+    }
+
     pub fn has_report_faults(&self) -> bool {
         self.position_error_m + self.report_loss_probability + self.report_late_probability > 0.0
     }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Grants {
+    Standing,
+    Dynamic,
 }
 
 /// What happens to vehicles for which no conflict-free resource is left.

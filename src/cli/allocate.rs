@@ -14,8 +14,9 @@ use crate::allocator::export::Format;
 use crate::allocator::problem_file::{self, PosedProblem};
 use crate::allocator::registry::{self, Setup};
 use crate::allocator::{self, Allocation, Allocator, Grant, Problem, Status, Stream, Violations};
-use crate::engine::{World, checked};
+use crate::network::checked;
 use crate::random::Purpose;
+use crate::world::World;
 use crate::{Config, Error, Result, experiment};
 
 /// How far reading may run ahead of printing, in problems for each thread.
@@ -48,8 +49,9 @@ impl ProblemDefaults {
         // Nothing is sent, so the message's size must not limit ε.
         let config = overrides.apply(Config::parse("class = [{ packet_bytes = 190 }]")?)?;
         let settings = config.study()?.scenarios.swap_remove(0).settings;
-        let world = World::new(settings, None).map_err(|error| config.locate(error, None))?;
-        Ok(Self { config, default_subchannel_mhz: world.settings.grid.subchannel_mhz, world })
+        let world =
+            World::new(&settings, None, None).map_err(|error| config.locate(error, None))?;
+        Ok(Self { config, default_subchannel_mhz: world.grid().subchannel_mhz, world })
     }
 
     /// A problem keeps its own terms, unless the user has set others.
@@ -82,7 +84,7 @@ impl ProblemDefaults {
         }
         if context.in_force_s.is_none() || is_set(&["allocation.delay_ms", "allocation.period_ms"])
         {
-            let from_ms = settings.allocation.delay_ms.next_multiple_of(problem.subframes as u64);
+            let from_ms = settings.allocation.delay_ms;
             let times_ms = [from_ms, from_ms + settings.allocation.period_ms];
             context.in_force_s = Some(times_ms.map(|time_ms| time_ms as f64 / 1e3));
         }
@@ -98,13 +100,14 @@ impl ProblemDefaults {
 
     /// The settings, on the problem's subchannels.
     fn world_for(&mut self, problem: &Problem) -> Result<&World> {
-        let (grid, subchannels) = (&self.world.settings.grid, problem.subchannels());
+        let (grid, subchannels) = (self.world.grid(), problem.subchannels());
         let subchannel_mhz = problem.subchannel_mhz().unwrap_or(self.default_subchannel_mhz);
         if (grid.subchannels, grid.subchannel_mhz) != (subchannels, subchannel_mhz) {
             let mut settings = self.world.settings.clone();
-            (settings.grid.subchannels, settings.grid.subchannel_mhz) =
-                (subchannels, subchannel_mhz);
-            self.world = World::new(settings, None)?;
+            settings.grid.subchannels = subchannels;
+            (settings.grid.subchannel_mhz, settings.grid.subchannel_rbs) =
+                (Some(subchannel_mhz), None);
+            self.world = World::new(&settings, None, None)?;
         }
         Ok(&self.world)
     }

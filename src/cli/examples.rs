@@ -8,8 +8,16 @@ macro_rules! configs {
 }
 
 /// The first line of each says what it is.
-const CONFIGS: &[(&str, &str)] =
-    &configs!["highway", "urban", "sumo", "paper", "compare", "tr36885-freeway", "tr36885-urban"];
+const CONFIGS: &[(&str, &str)] = &configs![
+    "highway",
+    "urban",
+    "sumo",
+    "town",
+    "paper",
+    "compare",
+    "tr36885-freeway",
+    "tr36885-urban"
+];
 
 pub(super) fn list() -> String {
     let line = |(name, text): &(&str, &str)| {

@@ -9,6 +9,13 @@ use crate::{Error, Result};
 
 pub(super) type Key = Vec<String>;
 
+/// Keys of one table that give the same thing in different ways. Overriding one drops the others.
+const ALTERNATIVES: [&[&str]; 3] = [
+    &["subchannel_rbs", "subchannel_mhz"],
+    &["packet_bytes", "sizes_bytes"],
+    &["sites_m", "site_spacing_m", "path"],
+];
+
 /// Splits at dots and brackets, except inside quotes.
 pub(super) fn parse(dotted: &str) -> Key {
     let mut parts = vec![String::new()];
@@ -61,6 +68,9 @@ fn set_below(at: &mut Value, shape: &Json, key: &[String], value: &Value) -> Res
     };
     match (at, name.parse::<usize>()) {
         (Value::Table(table), _) => {
+            if let Some(rivals) = ALTERNATIVES.iter().find(|keys| keys.contains(&name.as_str())) {
+                table.retain(|key, _| key == name || !rivals.contains(&key));
+            }
             let shape = &shape["properties"][name];
             set_below(table.entry(name).or_insert_with(|| schema::blank(shape)), shape, rest, value)
         }
@@ -84,6 +94,9 @@ pub(super) fn set_over_layers(document: &mut Value, key: &[String], value: &Valu
             return set(document, key, value);
         }
         let inner = parse(&inner.join("."));
+        if layer[0] == "variant" {
+            release_from_layers(document, key, value)?;
+        }
         if let Some(Value::Table(layer)) =
             layer.iter().try_fold(&mut *document, |at, part| at.get_mut(part))
         {
@@ -96,6 +109,12 @@ pub(super) fn set_over_layers(document: &mut Value, key: &[String], value: &Valu
             set_over_layers(document, &[key, std::slice::from_ref(name)].concat(), value)
         });
     }
+    release_from_layers(document, key, value)?;
+    set(document, key, value)
+}
+
+/// Changes the sweep and the scenarios so that they leave this key at this value.
+fn release_from_layers(document: &mut Value, key: &[String], value: &Value) -> Result<()> {
     if let Some(Value::Table(sweep)) = document.get_mut("sweep") {
         let mut kept = leaves_outside(sweep, key);
         for (swept, values) in kept.iter_mut().filter(|(swept, _)| overlap(swept, key)) {
@@ -113,7 +132,7 @@ pub(super) fn set_over_layers(document: &mut Value, key: &[String], value: &Valu
             *group = flat(kept);
         }
     }
-    set(document, key, value)
+    Ok(())
 }
 
 /// Sets a key inside each of the tables or lists that are swept.
@@ -128,11 +147,11 @@ fn set_in_swept(swept: &Key, values: &mut Value, key: &[String], value: &Value) 
         .map_err(|cause| refusal(&cause))
 }
 
-/// `sweep` or `scenario.NAME`, if the key starts so, and the rest.
+/// `sweep`, `scenario.NAME` or `variant.NAME`, if the key starts so, and the rest.
 pub(super) fn split_layer(key: &[String]) -> (&[String], &[String]) {
     key.split_at(match key[0].as_str() {
         "sweep" => 1,
-        "scenario" => key.len().min(2),
+        "scenario" | "variant" => key.len().min(2),
         _ => 0,
     })
 }
@@ -156,7 +175,7 @@ pub(super) fn covers(outer: &[String], key: &[String]) -> bool {
 }
 
 /// Whether two keys reach the same value, in whole or in part.
-fn overlap(first: &[String], second: &[String]) -> bool {
+pub(super) fn overlap(first: &[String], second: &[String]) -> bool {
     match (first, second) {
         ([a, first @ ..], [b, second @ ..]) if a == b => overlap(first, second),
         ([a, rest @ ..], [b, ..]) if is_number(a) && !is_number(b) => overlap(rest, second),

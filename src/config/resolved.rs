@@ -1,12 +1,14 @@
-//! Writes a config out again with every default filled in. Run, it gives the same results.
+//! Writes a config out again with every default that has an effect filled in. Run, it gives the
+//! same results.
 
 use std::path::Path;
 
 use toml::{Table, Value};
 
-use super::Settings;
 use super::keys::Key;
-use super::scenarios::{Layers, Scenario, TELLING_KEYS};
+use super::layers::Layers;
+use super::scenarios::{Scenario, TELLING_KEYS};
+use super::{Settings, idle};
 use crate::{Error, Result};
 
 pub(super) fn text(
@@ -19,7 +21,8 @@ pub(super) fn text(
         Value::try_from(settings).map_err(|error| Error::failure(error.to_string()))
     };
     let directory = &mut base.allocation.external.directory;
-    if scenarios.iter().any(|scenario| scenario.settings.uses("external")) {
+    let contenders = || scenarios.iter().flat_map(|scenario| &scenario.contenders);
+    if contenders().any(|contender| contender.allocator() == "external") {
         directory.get_or_insert_with(|| folder.into());
     }
     let mut document = as_value(&base)?;
@@ -27,7 +30,10 @@ pub(super) fn text(
         .iter()
         .map(|scenario| as_value(&scenario.settings.filled()))
         .collect::<Result<Vec<_>>>()?;
-    add_what_all_share(&mut document, &filled.iter().collect::<Vec<_>>());
+    let variants = contenders().filter(|contender| contender.variant.is_some());
+    let of_variants =
+        variants.map(|it| as_value(&it.settings.filled())).collect::<Result<Vec<_>>>()?;
+    add_what_all_share(&mut document, &filled.iter().chain(&of_variants).collect::<Vec<_>>());
 
     // Where the model was told from the other keys, it must be spelt out now that all are there.
     // Swept tables may each tell another, so then the telling keys stay as they were given.
@@ -39,11 +45,9 @@ pub(super) fn text(
         document["mobility"]["model"] = model_of(0);
     }
     if let Value::Table(mobility) = &mut document["mobility"] {
-        mobility.retain(|key, _| {
-            let is_read = scenarios.iter().any(|one| one.settings.mobility.model.reads(key));
-            is_given(key) || is_read && !(sweeps_tables && is_telling(key))
-        });
+        mobility.retain(|key, _| is_given(key) || !(sweeps_tables && is_telling(key)));
     }
+    idle::remove_defaults(&mut document, &layers.base, scenarios);
     let mut text = toml::to_string(&document).map_err(|error| Error::failure(error.to_string()))?;
     if !layers.sweep.is_empty() {
         text += "\n[sweep]\n";
@@ -58,6 +62,10 @@ pub(super) fn text(
             text += &line(&model, &model_of(first));
         }
         text.extend(overrides.iter().map(|(key, value)| line(key, value)));
+    }
+    for (name, entries) in &layers.variants {
+        text += &format!("\n[variant.{}]\n", quoted_key(name));
+        text.extend(entries.iter().map(|(key, value)| line(key, value)));
     }
     Ok(text)
 }

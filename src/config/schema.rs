@@ -36,6 +36,11 @@ pub(crate) fn of_file() -> Json {
         "type": "object",
         "additionalProperties": { "type": "object" },
     });
+    schema["properties"]["variant"] = json!({
+        "description": "Allocators with settings of their own. `[variant.NAME]` has an `allocator`, an optional `label`, and overrides of any keys that leave the vehicles and the metrics alone. List NAME in `allocators`.",
+        "type": "object",
+        "additionalProperties": { "type": "object" },
+    });
     schema
 }
 
@@ -78,6 +83,7 @@ fn tidy(schema: &mut Json) {
 
 /// The schema of a key, or null if it is not known.
 pub(super) fn at(key: &[String]) -> &'static Json {
+    let key = if key.len() > 2 && key[0] == "variant" { &key[2..] } else { key };
     key.iter().fold(&*SETTINGS, |schema, part| match schema.get("items") {
         Some(items) if part.parse::<usize>().is_ok() => items,
         Some(items) => &items["properties"][part],
@@ -108,6 +114,7 @@ pub(super) fn interpret(key: &[String], typed: &str) -> Value {
             typed.trim_matches(['[', ']']).split(',').map(str::trim).collect::<Vec<_>>().into()
         }
         (None, Some(_)) => parse(&format!("[{typed}]")).unwrap_or(typed.into()),
+        (Some(value), _) if !value.is_str() && inner == ["label"] => typed.into(),
         (Some(value), _) if expected["type"] != "string" || value.is_str() => value,
         _ => typed.into(),
     }
@@ -171,7 +178,7 @@ fn check_table(schema: &Json, key: &str, table: &mut toml::Table) -> Result<()> 
 
 fn unknown_key_help(schema: &Json, table_key: &str, name: &str) -> String {
     match home_of(&SETTINGS, name).as_deref() {
-        _ if !table_key.is_empty() && matches!(name, "sweep" | "scenario") => {
+        _ if !table_key.is_empty() && matches!(name, "sweep" | "scenario" | "variant") => {
             format!("{name} is a table of its own")
         }
         _ if name.contains('.') => "write a dotted key without quotes".into(),
@@ -184,7 +191,9 @@ fn unknown_key_help(schema: &Json, table_key: &str, name: &str) -> String {
                 .flat_map(|known| known.keys().map(String::as_str));
             suggest(
                 name,
-                known.chain(["sweep", "scenario"].into_iter().filter(|_| table_key.is_empty())),
+                known.chain(
+                    ["sweep", "scenario", "variant"].into_iter().filter(|_| table_key.is_empty()),
+                ),
             )
         }
     }

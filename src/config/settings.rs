@@ -1,5 +1,6 @@
-//! All settings of one scenario, and the checks that span more than one table.
+//! All settings of one scenario, and the defaults that depend on more than one table.
 
+use std::ops::Range;
 use std::path::Path;
 
 use schemars::JsonSchema;
@@ -7,20 +8,24 @@ use serde::{Deserialize, Serialize};
 
 use super::presentation::{FigureSettings, OverlaySettings, PublishedRates};
 use super::snapshot::SnapshotSettings;
-use crate::allocator::problem::check_clusters;
-use crate::allocator::{AllocationSettings, Surplus, exact, registry};
+use crate::access::CongestionSettings;
+use crate::allocator::{AllocationSettings, Surplus};
 use crate::buildings::BuildingsSettings;
-use crate::class::{self, Class};
+use crate::class::Class;
 use crate::clustering::ClusteringSettings;
-use crate::grid::GridSettings;
+use crate::fleet::RoadsideSettings;
+use crate::grid::{Grid, GridSettings};
+use crate::limits;
 use crate::metrics::MetricsSettings;
 use crate::mobility::{MobilitySettings, Model};
-use crate::radio::RadioSettings;
-use crate::units::seconds_to_ms;
-use crate::{Error, Result, input, limits};
+use crate::network::NetworkSettings;
+use crate::radio::{DecoderModel, RadioSettings};
+use crate::traffic::Pattern;
+use crate::units::{NS_PER_MS, ns_to_ms, seconds_to_ms};
 
 /// The most points in the chart of PRR over time.
 const TIME_BINS: u64 = 100;
+const SHORTEST_TIME_BIN_MS: u64 = 100;
 
 /// A sidelink experiment.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -40,17 +45,22 @@ pub(crate) struct Settings {
     /// The time at the start in which nothing is counted.
     #[schemars(range(min = 0, max = 1e7))]
     pub warmup_s: f64,
-    /// The allocators to compare. `docs/allocators.md` describes each.
+    /// The allocators and variants to compare. `docs/allocators.md` describes each.
     #[schemars(length(min = 1))]
     pub allocators: Vec<String>,
     pub mobility: MobilitySettings,
     pub buildings: Option<BuildingsSettings>,
+    #[schemars(length(max = limits::ROADSIDE_UNITS))]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub roadside: Vec<RoadsideSettings>,
     pub grid: GridSettings,
     #[schemars(length(min = 1, max = limits::CLASSES))]
     pub class: Vec<Class>,
     pub radio: RadioSettings,
     pub clustering: ClusteringSettings,
     pub allocation: AllocationSettings,
+    pub network: Option<NetworkSettings>,
+    pub congestion: CongestionSettings,
     pub metrics: MetricsSettings,
     pub snapshot: Option<SnapshotSettings>,
     pub output: OutputSettings,
@@ -73,11 +83,14 @@ impl Default for Settings {
             allocators: vec!["mikp".into(), "random".into()],
             mobility: MobilitySettings::default(),
             buildings: None,
+            roadside: Vec::new(),
             grid: GridSettings::default(),
             class: vec![Class::default()],
             radio: RadioSettings::default(),
             clustering: ClusteringSettings::default(),
             allocation: AllocationSettings::default(),
+            network: None,
+            congestion: CongestionSettings::default(),
             metrics: MetricsSettings::default(),
             snapshot: None,
             output: OutputSettings::default(),
@@ -105,22 +118,57 @@ impl Settings {
         seconds_to_ms(self.duration_s)
     }
 
-    /// Rounded up to a window's start.
     pub fn warmup_ms(&self) -> u64 {
-        seconds_to_ms(self.warmup_s).next_multiple_of(self.grid.window_ms())
+        seconds_to_ms(self.warmup_s)
     }
 
-    /// The time between two updates of the positions: whole windows.
-    pub fn step_ms(&self) -> u64 {
-        (self.mobility.step_ms / self.grid.window_ms()).max(1) * self.grid.window_ms()
+    /// A message counts if it is due in this time.
+    pub fn counted_ns(&self) -> Range<u64> {
+        self.warmup_ms() * NS_PER_MS..self.duration_ms() * NS_PER_MS
     }
 
+    /// How much of a span lies in the time that counts.
+    pub fn counted_part_ns(&self, span_ns: Range<u64>) -> u64 {
+        let counted_ns = self.counted_ns();
+        span_ns.end.min(counted_ns.end).saturating_sub(span_ns.start.max(counted_ns.start))
+    }
+
+    /// The width of a bin in the chart of PRR over time.
     pub fn time_bin_ms(&self) -> u64 {
-        self.duration_ms()
-            .saturating_sub(self.warmup_ms())
-            .div_ceil(TIME_BINS)
-            .max(1)
-            .next_multiple_of(self.grid.window_ms())
+        let counted_ms = self.duration_ms().saturating_sub(self.warmup_ms());
+        counted_ms.div_ceil(TIME_BINS).max(1).next_multiple_of(SHORTEST_TIME_BIN_MS)
+    }
+
+    /// Each class's traffic.
+    pub fn patterns(&self) -> Vec<Pattern> {
+        self.class.iter().map(|class| self.pattern(class)).collect()
+    }
+
+    pub fn pattern(&self, class: &Class) -> Pattern {
+        let copies = 1 + usize::from(self.allocation.retransmission);
+        Pattern::new(class, self.grid.message_period_ms(), self.allocation.epsilon_mbps, copies)
+    }
+
+    pub fn has_mcs(&self) -> bool {
+        self.class.iter().any(|class| class.mcs.is_some())
+    }
+
+    pub fn has_dynamic_grants(&self) -> bool {
+        self.allocation.has_dynamic_grants()
+    }
+
+    pub fn decoder(&self) -> DecoderModel {
+        let default = if self.has_mcs() { DecoderModel::Mcs } else { DecoderModel::Shannon };
+        self.radio.decoder.unwrap_or(default)
+    }
+
+    pub(super) fn filled_grid_settings(&self) -> GridSettings {
+        let shortest_ns = self.patterns().iter().map(Pattern::usual_gap_ns).min();
+        self.grid.filled(ns_to_ms(shortest_ns.unwrap_or(u64::MAX)), self.has_mcs())
+    }
+
+    pub fn filled_grid(&self) -> Grid {
+        self.filled_grid_settings().grid()
     }
 
     pub fn target_range_m(&self) -> f64 {
@@ -157,6 +205,7 @@ impl Settings {
             ("mobility.path", trace.path.as_deref().filter(|_| is_traced)),
             ("mobility.activity_path", trace.activity_path.as_deref().filter(|_| is_traced)),
             ("buildings.path", self.buildings.as_ref().map(|buildings| &*buildings.path)),
+            ("network.path", self.network.as_ref().and_then(|network| network.path.as_deref())),
             ("radio.bler_table", self.radio.bler_table_in_use()),
         ];
         files.into_iter().filter_map(|(key, path)| Some((key, path?))).collect()
@@ -169,141 +218,15 @@ impl Settings {
         filled.allocation.target_range_m = Some(self.target_range_m());
         filled.mobility.speed_spread_kmh = Some(self.mobility.speed_spread_kmh());
         filled.metrics.max_distance_m = Some(self.metrics.max_distance_m());
-        for class in &mut filled.class {
+        filled.grid = self.filled_grid_settings();
+        filled.radio.decoder = Some(self.decoder());
+        for (class, pattern) in filled.class.iter_mut().zip(self.patterns()) {
             class.name = Some(class.name());
-            class.packet_bytes =
-                Some(class.packet_bytes(self.allocation.epsilon_mbps)).filter(|&bytes| bytes > 0);
-            class.period_ms = Some(class.period_windows(&self.grid) * self.grid.window_ms());
+            class.period_ms = Some(ns_to_ms(pattern.period_ns));
+            if class.sizes_bytes.is_none() && class.preset.is_none() {
+                class.packet_bytes = Some(pattern.largest_bytes()).filter(|&bytes| bytes > 0);
+            }
         }
         filled
     }
-
-    /// Checks all that the schema cannot, without reading any file.
-    pub fn validate(&self) -> Result<()> {
-        self.grid.validate()?;
-        class::validate(
-            &self.class,
-            &self.grid,
-            self.snapshot.is_none().then_some(self.allocation.epsilon_mbps),
-        )?;
-        self.allocation.exact.validate()?;
-        self.allocation.mode4.validate()?;
-        let vehicles = match &self.snapshot {
-            Some(snapshot) => Some(self.validate_snapshot(snapshot)?),
-            None => self.validate_road()?,
-        };
-        if let Some(fixed) = &self.clustering.fixed {
-            check_clusters("clustering.fixed", fixed, vehicles.unwrap_or(limits::VEHICLES))?;
-        }
-        if self.uses("fixed") {
-            let needed =
-                vehicles.map(|vehicles| vehicles << usize::from(self.allocation.retransmission));
-            self.allocation.fixed.validate(self.grid.subframes, self.grid.subchannels, needed)?;
-        }
-        if self.uses("exact") && self.grid.subchannels > exact::MAX_SUBCHANNELS {
-            let cause = format!(
-                "= {} is more than the {} that `exact` takes",
-                self.grid.subchannels,
-                exact::MAX_SUBCHANNELS
-            );
-            return Err(Error::setting("grid.subchannels", cause)
-                .help("use fewer, wider subchannels, or another allocator, such as `mikp`"));
-        }
-        if self.uses("external") {
-            self.allocation.external.validate()?;
-        }
-        if let Some(twice) = (1..self.allocators.len())
-            .find(|&place| self.allocators[..place].contains(&self.allocators[place]))
-        {
-            return Err(Error::setting(
-                "allocators",
-                format!("names {:?} twice", self.allocators[twice]),
-            )
-            .help("list it once; to try it with other settings, use [sweep] or [scenario.NAME]"));
-        }
-        let overlays = self
-            .overlay
-            .iter()
-            .enumerate()
-            .map(|(place, overlay)| (format!("overlay[{place}].path"), &*overlay.path));
-        self.input_files()
-            .into_iter()
-            .map(|(key, path)| (key.into(), path))
-            .chain(overlays)
-            .try_for_each(require_file)
-    }
-
-    fn validate_road(&self) -> Result<Option<usize>> {
-        self.mobility.validate()?;
-        self.metrics.validate()?;
-        if self.warmup_ms() >= self.duration_ms() {
-            let cause = format!(
-                "= {} leaves no window after warmup_s = {}",
-                self.duration_s, self.warmup_s
-            );
-            return Err(Error::setting("duration_s", cause)
-                .help("raise duration_s, which includes the warm-up, or lower warmup_s"));
-        }
-        if self.allocation.retransmission && self.grid.subframes < 2 {
-            return Err(Error::setting("allocation.retransmission", "needs two subframes")
-                .help("raise grid.subframes"));
-        }
-        self.check_size(self.mobility.vehicles().unwrap_or(0))?;
-        Ok(self.mobility.vehicles())
-    }
-
-    fn validate_snapshot(&self, snapshot: &SnapshotSettings) -> Result<usize> {
-        snapshot.validate()?;
-        let vehicles = self.snapshot_vehicles();
-        if vehicles == 0 || vehicles > limits::VEHICLES {
-            return Err(Error::setting(
-                "clustering.fixed",
-                format!("must name 1 to {} vehicles for a snapshot", limits::VEHICLES),
-            )
-            .help("list the clusters, such as fixed = [[0, 1, 2], [2, 3]]"));
-        }
-        if let Some(name) = self.allocators.iter().find(|name| registry::needs_positions(name)) {
-            return Err(Error::setting(
-                "allocators",
-                format!("names {name:?}, which needs the positions that a snapshot lacks"),
-            )
-            .help("leave it out, or remove [snapshot]"));
-        }
-        if self.allocation.retransmission {
-            return Err(Error::setting(
-                "allocation.retransmission",
-                "is set, but a snapshot sends nothing",
-            )
-            .help("remove it"));
-        }
-        self.check_size(vehicles)?;
-        Ok(vehicles)
-    }
-
-    /// Refuses a scenario whose tables by vehicle and resource would not fit in memory.
-    pub fn check_size(&self, vehicles: usize) -> Result<()> {
-        let resources = self.grid.subframes * self.grid.subchannels;
-        let holds_all = self.snapshot.is_some() || self.uses("exact") || self.uses("external");
-        let (limit, when) = if holds_all {
-            (limits::CAPACITIES, " with exact, external or a snapshot")
-        } else {
-            (limits::VEHICLE_RESOURCES, "")
-        };
-        if vehicles as u64 * resources as u64 > limit {
-            return Err(Error::setting(
-                "grid.subframes",
-                format!("gives {resources} resources for each of {vehicles} vehicles"),
-            )
-            .help(format!("the limit on their product is {limit}{when}: use fewer of either")));
-        }
-        Ok(())
-    }
-}
-
-fn require_file((key, path): (String, &Path)) -> Result<()> {
-    if input::is_bundled(path) || path.is_file() {
-        return Ok(());
-    }
-    Err(Error::setting(key, format!("names {}, which is not a file", path.display()))
-        .help("a relative path starts from the config's folder"))
 }

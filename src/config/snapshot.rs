@@ -35,7 +35,7 @@ pub(crate) struct SnapshotSettings {
     pub placement: Placement,
 }
 
-#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum SinrDistribution {
     Normal,

@@ -1,4 +1,8 @@
-//! The event queue. Time is in whole ms, and never runs backwards.
+//! The event queue. Time is in whole nanoseconds, and never runs backwards.
+//!
+//! An event stands for all that is due of its kind at one moment, so the queue stays a few entries
+//! long however many vehicles there are. Within an event, things happen in the order in which they
+//! were planned.
 
 use std::cmp::Reverse;
 
@@ -7,37 +11,36 @@ use priority_queue::PriorityQueue;
 /// Events of the same moment happen in the order of these variants.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum Event {
-    /// Vehicles move, enter and leave.
-    Move,
-    /// All vehicles report, and the network clusters and allocates.
-    Allocate,
-    /// Vehicles that the network has not served yet report, and it fits them in.
-    Admit,
-    /// The oldest grants still on their way take effect. The number only tells events apart.
-    Grant(u64),
-    /// The subframes of one window are sent. Empty ones cost nothing.
-    Window,
+    /// Vehicles move, enter and leave, and finished messages are counted.
+    Step,
+    /// Applications hand over their messages.
+    Births,
+    /// The access scheme signals, senses and sends.
+    Access,
 }
 
 #[derive(Default)]
 pub(super) struct Queue {
     events: PriorityQueue<Event, Reverse<(u64, Event)>, rustc_hash::FxBuildHasher>,
-    now_ms: u64,
+    now_ns: u64,
 }
 
 impl Queue {
-    pub fn schedule(&mut self, time_ms: u64, event: Event) {
-        assert!(time_ms >= self.now_ms, "{event:?} was scheduled in the past");
-        let pending = self.events.push(event, Reverse((time_ms, event)));
-        assert!(pending.is_none(), "{event:?} was pending already");
+    /// Sets when the event next happens, in place of any time that it had.
+    pub fn schedule(&mut self, event: Event, time_ns: Option<u64>) {
+        let Some(time_ns) = time_ns else {
+            self.events.remove(&event);
+            return;
+        };
+        assert!(time_ns >= self.now_ns, "{event:?} was scheduled in the past");
+        self.events.push(event, Reverse((time_ns, event)));
     }
 
-    /// The next event before `end_ms`, and its time.
-    pub fn next_before(&mut self, end_ms: u64) -> Option<(u64, Event)> {
-        let (event, Reverse((time_ms, _))) =
-            self.events.pop_if(|_, Reverse((time_ms, _))| *time_ms < end_ms)?;
-        self.now_ms = time_ms;
-        Some((time_ms, event))
+    /// The next event, and its time.
+    pub fn next(&mut self) -> Option<(u64, Event)> {
+        let (_, Reverse(next)) = self.events.pop()?;
+        self.now_ns = next.0;
+        Some(next)
     }
 }
 
@@ -46,17 +49,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn events_come_by_time_and_a_grant_takes_effect_before_its_window() {
+    fn events_come_by_time_and_a_message_is_born_before_its_slot_is_sent() {
         let mut queue = Queue::default();
-        let expected = [
-            (3, Event::Allocate),
-            (5, Event::Move),
-            (5, Event::Grant(0)),
-            (5, Event::Grant(1)),
-            (5, Event::Window),
-        ];
-        expected.iter().rev().for_each(|&(time_ms, event)| queue.schedule(time_ms, event));
-        queue.schedule(6, Event::Admit);
-        assert_eq!(std::iter::from_fn(|| queue.next_before(6)).collect::<Vec<_>>(), expected);
+        for (event, time_ns) in
+            [(Event::Access, 2), (Event::Step, 9), (Event::Births, 5), (Event::Access, 5)]
+        {
+            queue.schedule(event, Some(time_ns));
+        }
+        let expected = [(5, Event::Births), (5, Event::Access), (9, Event::Step)];
+        assert_eq!(std::iter::from_fn(|| queue.next()).collect::<Vec<_>>(), expected);
     }
 }

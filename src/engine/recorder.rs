@@ -1,85 +1,171 @@
-//! Works out what became of each window's messages. Nothing in a run depends on what it finds.
+//! Works out what became of each step's messages. Nothing in a run depends on what it finds.
 
-use super::fleet::{Fleet, Turnover};
+use std::sync::Arc;
+
+use super::Run;
+use super::log::MessageLogs;
 use super::replay::Replay;
-use super::{Logs, Run};
 use crate::Result;
-use crate::config::Settings;
-use crate::metrics::record::RunRecord;
-use crate::metrics::{Meter, SenderCount};
-use crate::mobility::Mobility;
-use crate::radio::Air;
+use crate::access::Batch;
+use crate::allocator::Problem;
+use crate::fleet::Fleet;
+use crate::metrics::record::{Reception, RunRecord};
+use crate::metrics::{Counts, Measured, Meter, TimedArrival, Timing};
+use crate::mobility::Source;
+use crate::radio::{Air, Delivery, Outcome, StepLog, busy_ratios};
 use crate::random::{Key, Purpose};
+use crate::space::TILE;
+use crate::units::ns_to_s;
+use crate::world::World;
+
+/// The busy ratio needs every link, so it is taken in one step of this many.
+const BUSY_EVERY_STEPS: u64 = 7;
 
 pub(super) struct Recorder<'a> {
-    settings: &'a Settings,
+    world: &'a World,
     meter: Meter,
-    /// By vehicle.
-    senders: Vec<SenderCount>,
+    counts: Counts<'a>,
+    timing: Timing,
     /// A sender is timed if its draw from this key is below `timed_share`.
     timed_key: Key,
     timed_share: f64,
+    steps: u64,
     vehicle_s: f64,
-    pub replay: Option<Replay>,
+    replay: Option<Replay>,
 }
 
 impl<'a> Recorder<'a> {
-    pub fn new(run: &Run<'a>, peak_vehicles: usize) -> Self {
-        let settings = &run.world.settings;
+    pub fn new(run: &Run<'a>, source: &Source) -> Self {
+        let (world, settings) = (run.world, &run.world.settings);
+        let equipped = source.peak_vehicles() as f64 * settings.mobility.equipped_share;
         Self {
-            settings,
-            meter: Meter::new(&settings.metrics, run.link_path),
-            senders: Vec::new(),
+            world,
+            meter: Meter::new(
+                &settings.metrics,
+                run.link_path,
+                world.patterns.iter().any(|it| it.copies > 1),
+            ),
+            counts: Counts::new(world),
+            timing: Timing::default(),
             timed_key: run.stream(Purpose::Sampling).key(),
-            timed_share: settings.metrics.timed_senders as f64 / peak_vehicles.max(1) as f64,
+            timed_share: settings.metrics.timed_senders as f64 / equipped.max(1.0),
+            steps: 0,
             vehicle_s: 0.0,
-            replay: (run.number == 0).then(|| Replay::new(settings)),
+            replay: (run.number == 0).then(|| Replay::new(world, source)),
         }
     }
 
-    pub fn follow(&mut self, turnover: &Turnover) {
-        turnover.apply(&mut self.senders).into_iter().for_each(|sender| self.meter.retire(sender));
-    }
-
-    /// Passes over the warm-up.
+    /// `logs` must reach from the batch's step to the end of its last transmission.
     pub fn record(
         &mut self,
-        air: &Air,
+        batch: &Batch,
+        logs: &[Arc<StepLog>],
         fleet: &Fleet,
-        mobility: &dyn Mobility,
-        logs: &mut Logs,
+        problems: &[Option<Arc<Problem>>],
+        files: &mut MessageLogs,
     ) -> Result<()> {
-        let (scene, settings) = (&air.scene, self.settings);
-        let Some(measured_ms) = air.start_ms.checked_sub(settings.warmup_ms()) else {
-            return Ok(());
-        };
-        self.vehicle_s += (scene.ids.len() as u64 * settings.grid.window_ms()) as f64 / 1000.0;
-        let shown =
-            self.replay.as_mut().and_then(|replay| replay.vehicles_to_show(air, &fleet.traffic));
+        let (scene, settings) = (&batch.scene, &self.world.settings);
+        self.vehicle_s +=
+            scene.present() as f64 * ns_to_s(settings.counted_part_ns(batch.span_ns.clone()));
+        self.measure_busy_ratio(batch, logs);
+
+        let shown = self.replay.as_mut().and_then(|replay| replay.places_to_show(batch));
+        let (timed_key, timed_share) = (self.timed_key, self.timed_share);
         let is_timed =
-            |slot: usize| self.timed_key.with(scene.id_in(slot)).uniform() < self.timed_share;
-        let is_shown = |slot: usize| {
-            shown.as_ref().is_some_and(|shown| shown.binary_search(&scene.vehicle_in(slot)).is_ok())
+            |place: u32| timed_key.with(scene.id_at(place as usize)).uniform() < timed_share;
+        let is_shown = |place: u32| {
+            shown.as_ref().is_some_and(|shown| shown.binary_search(&(place as usize)).is_ok())
         };
-        let is_watched = |slot| logs.wants_receptions() || is_timed(slot) || is_shown(slot);
-        let time_bin = (measured_ms / settings.time_bin_ms()) as usize;
-        let watched = self.meter.measure(air, time_bin, &mut self.senders, is_watched);
-        for delivery in watched.iter().filter(|delivery| is_timed(delivery.sender_slot)) {
-            let class =
-                &settings.class[usize::from(fleet.classes[scene.vehicle_in(delivery.sender_slot)])];
-            self.meter.time(air, delivery, class.period_windows(&settings.grid));
+        let places = batch.due.iter().map(|due| due.sender_place);
+        let is_watched: Vec<bool> = places
+            .map(|place| files.wants_receptions() || is_timed(place) || is_shown(place))
+            .collect();
+        let span_ns = batch.on_air_ns.clone().unwrap_or(0..0);
+        let air =
+            Air::new(scene, settings.metrics.horizon_m(), span_ns, logs.iter().map(Arc::as_ref));
+        let measured = self.meter.measure(
+            &air,
+            batch.step,
+            &batch.due,
+            &is_watched,
+            &mut self.counts.reception.by_distance,
+        );
+
+        let Measured { by_message, watched } = &measured;
+        for (message, due) in batch.due.iter().enumerate().filter(|(_, due)| due.is_counted) {
+            let place = due.sender_place as usize;
+            self.counts.add_message(
+                scene.id_at(place),
+                scene.position_at(place),
+                &batch.fates[message],
+                &by_message[message],
+            );
         }
-        if let Some((replay, shown)) = self.replay.as_mut().zip(shown.as_ref()) {
-            replay.add_frame(air, fleet, mobility, shown, &watched);
+        for deliveries in watched.chunk_by(|a, b| a.message == b.message) {
+            if is_timed(batch.due[deliveries[0].message].sender_place) {
+                self.time(batch, deliveries);
+            }
         }
-        logs.window(settings, air, fleet, mobility, &watched)
+        if let Some(replay) = &mut self.replay {
+            replay.add_losses(batch, by_message);
+            shown
+                .into_iter()
+                .for_each(|shown| replay.add_frame(batch, fleet, &shown, problems, &measured));
+        }
+        files.add(self.world, batch, fleet, watched)
+    }
+
+    fn measure_busy_ratio(&mut self, batch: &Batch, logs: &[Arc<StepLog>]) {
+        if self.steps.is_multiple_of(BUSY_EVERY_STEPS) {
+            let air =
+                Air::new(&batch.scene, 0.0, batch.span_ns.clone(), logs.iter().map(Arc::as_ref));
+            let ratios = busy_ratios(&air, self.world.settings.metrics.busy_threshold_dbm);
+            for (_, ratio) in ratios
+                .into_iter()
+                .enumerate()
+                .filter(|&(place, _)| batch.scene.is_present_at(place))
+            {
+                self.counts.add_busy_ratio(ratio);
+            }
+        }
+        self.steps += 1;
+    }
+
+    /// Takes all deliveries of one message into the inter-reception times and ages.
+    fn time(&mut self, batch: &Batch, deliveries: &[Delivery]) {
+        let (fate, range_m) =
+            (&batch.fates[deliveries[0].message], self.world.settings.metrics.range_m as f32);
+        let (message, sender) = (
+            &fate.message,
+            batch.scene.id_at(batch.due[deliveries[0].message].sender_place as usize),
+        );
+        let airtime_ns =
+            self.world.formats[usize::from(message.class)][usize::from(message.size)].airtime_ns;
+        for delivery in deliveries {
+            for lane in (0..TILE).filter(|&lane| delivery.distances_m[lane] < range_m) {
+                let is_received = delivery.outcomes[lane] == Outcome::Received;
+                self.timing.add(TimedArrival {
+                    sender,
+                    receiver: batch.scene.id_at(delivery.tile * TILE + lane),
+                    number: message.number,
+                    birth_ns: message.birth_ns,
+                    received_ns: is_received
+                        .then(|| fate.copies()[usize::from(delivery.copies[lane])].0 + airtime_ns),
+                });
+            }
+        }
+        self.timing.end_message(sender, message.number);
     }
 
     /// Completes the record, and gives the number of links that were worked out.
-    pub fn finish(mut self, record: RunRecord) -> (RunRecord, u64) {
-        self.senders.iter().for_each(|&sender| self.meter.retire(sender));
-        let links = self.meter.links_evaluated();
-        let (reception, sample) = (Some(self.meter.finish()), self.replay.map(Replay::finish));
-        (RunRecord { vehicle_s: self.vehicle_s, reception, sample, ..record }, links)
+    pub fn finish(self, record: RunRecord) -> (RunRecord, u64) {
+        let [inter_reception_ms, information_age_ms] = self.timing.finish();
+        let reception =
+            Some(Reception { inter_reception_ms, information_age_ms, ..self.counts.finish() });
+        let sample = self.replay.map(Replay::finish);
+        (
+            RunRecord { vehicle_s: self.vehicle_s, reception, sample, ..record },
+            self.meter.links_evaluated(),
+        )
     }
 }

@@ -1,54 +1,75 @@
 //! Takes the pictures of a sample run.
 
-use super::fleet::Fleet;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crate::access::Batch;
 use crate::allocator::check::for_each_conflict;
 use crate::allocator::{Allocation, Problem};
-use crate::config::Settings;
-use crate::metrics::sample::{Frame, Sample, ShownVehicle};
-use crate::mobility::{Mobility, Traffic};
-use crate::radio::{Air, Delivery, Outcome};
+use crate::fleet::Fleet;
+use crate::grid::{Grid, Resource};
+use crate::metrics::sample::{Frame, LossMap, Sample, ShownVehicle};
+use crate::metrics::{InRange, Measured};
+use crate::mobility::Source;
+use crate::radio::{Outcome, Scene, Waveform};
 use crate::space::{Point, TILE, length};
+use crate::units::NS_PER_MS;
+use crate::world::World;
 
 const FRAMES: u64 = 12;
 pub(super) const SHOWN_VEHICLES: usize = 400;
 const SHOWN_LOSSES: usize = 300;
 const SHOWN_CONFLICTS: usize = 2000;
+/// The map of losses has at most about this many squares along its longer side.
+const MAP_SQUARES: f64 = 60.0;
+const MAP_SIDE_STEP_M: f64 = 25.0;
 
 pub(super) struct Replay {
-    /// The problem whose clusters are drawn.
-    pub in_force: Option<Problem>,
+    /// None for a scheme without a grid.
+    grid: Option<Grid>,
     range_m: f32,
-    spacing_ms: u64,
-    next_frame_ms: u64,
+    spacing_ns: u64,
+    next_frame_ns: u64,
     focus_m: Option<Point>,
-    frames: Vec<Frame>,
+    sample: Sample,
+    /// By square: the pairs in range, and those lost.
+    squares: BTreeMap<(i64, i64), (u64, u64)>,
 }
 
 impl Replay {
-    pub fn new(settings: &Settings) -> Self {
-        let spacing_ms = (settings.duration_ms() - settings.warmup_ms()).div_ceil(FRAMES);
-        let range_m = settings.metrics.range_m as f32;
+    pub fn new(world: &World, source: &Source) -> Self {
+        let (counted_ns, [low_m, high_m]) = (world.settings.counted_ns(), source.bounds_m());
+        let extent_m = (high_m[0] - low_m[0]).max(high_m[1] - low_m[1]);
+        let side_m = (extent_m / MAP_SQUARES / MAP_SIDE_STEP_M).ceil().max(1.0) * MAP_SIDE_STEP_M;
+        let sites_m = world.sites.iter().flat_map(|sites| &sites.positions_m);
         Self {
-            in_force: None,
-            range_m,
-            spacing_ms,
-            next_frame_ms: 0,
+            grid: (world.channel.waveform == Waveform::Slots).then_some(*world.grid()),
+            range_m: world.settings.metrics.range_m as f32,
+            spacing_ns: (counted_ns.end - counted_ns.start).div_ceil(FRAMES),
+            next_frame_ns: 0,
             focus_m: None,
-            frames: Vec::new(),
+            sample: Sample {
+                sites_m: sites_m.map(|site_m| site_m.map(|part| part as f32)).collect(),
+                loss_map: LossMap { side_m, squares: Vec::new() },
+                ..Sample::default()
+            },
+            squares: BTreeMap::new(),
         }
     }
 
-    /// If this window is to be a frame: its vehicles, ascending.
-    pub fn vehicles_to_show(&mut self, air: &Air, traffic: &Traffic) -> Option<Vec<usize>> {
-        if air.start_ms < self.next_frame_ms || traffic.len() == 0 {
+    /// If this step is to be a frame: the places of its vehicles, ascending.
+    pub fn places_to_show(&mut self, batch: &Batch) -> Option<Vec<usize>> {
+        let scene = &batch.scene;
+        if batch.span_ns.start < self.next_frame_ns || scene.present() == 0 {
             return None;
         }
-        self.next_frame_ms = air.start_ms + self.spacing_ms;
-        let mut shown: Vec<usize> = (0..traffic.len()).collect();
+        self.next_frame_ns = batch.span_ns.start + self.spacing_ns;
+        let mut shown: Vec<usize> =
+            (0..scene.ids.len()).filter(|&place| scene.is_present_at(place)).collect();
         if shown.len() > SHOWN_VEHICLES {
-            let focus_m = *self.focus_m.get_or_insert_with(|| busiest_place(air));
-            let distance = |&vehicle: &usize| {
-                air.scene.index.plane.distance_m(focus_m, traffic.positions_m[vehicle]).to_bits()
+            let focus_m = *self.focus_m.get_or_insert_with(|| busiest_place(scene));
+            let distance = |&place: &usize| {
+                scene.index.plane.distance_m(focus_m, scene.position_at(place)).to_bits()
             };
             shown.select_nth_unstable_by_key(SHOWN_VEHICLES, distance);
             shown.truncate(SHOWN_VEHICLES);
@@ -57,62 +78,101 @@ impl Replay {
         Some(shown)
     }
 
+    pub fn add_losses(&mut self, batch: &Batch, by_message: &[InRange]) {
+        for (due, in_range) in batch.due.iter().zip(by_message) {
+            let position_m = batch.scene.position_at(due.sender_place as usize);
+            let [i, j] = position_m.map(|part| (part / self.sample.loss_map.side_m).floor() as i64);
+            let outcomes = in_range.outcomes();
+            if outcomes.due() > 0 {
+                let (due, lost) = self.squares.entry((i, j)).or_default();
+                *due += outcomes.due();
+                *lost += outcomes.due() - outcomes.of(Outcome::Received);
+            }
+        }
+    }
+
+    /// A vehicle's grant is where it sent the first of its messages in this step.
     pub fn add_frame(
         &mut self,
-        air: &Air,
+        batch: &Batch,
         fleet: &Fleet,
-        mobility: &dyn Mobility,
-        shown: &[usize],
-        watched: &[Delivery],
+        places: &[usize],
+        problems: &[Option<Arc<Problem>>],
+        measured: &Measured,
     ) {
-        let ids: Vec<u32> = shown.iter().map(|&vehicle| fleet.traffic.ids[vehicle]).collect();
-        let describe = |&vehicle: &usize| ShownVehicle {
-            name: mobility.name(fleet.traffic.ids[vehicle]),
-            class: fleet.classes[vehicle].into(),
-            position_m: Some(fleet.traffic.positions_m[vehicle].map(|part| part as f32)),
-            grant: fleet.grants[vehicle][0],
-            lost_to_conflicts: None,
-            is_roadside: false,
+        let scene = &batch.scene;
+        let mut ids: Vec<u32> = places.iter().map(|&place| scene.id_at(place)).collect();
+        ids.sort_unstable();
+        let describe = |&id: &u32| ShownVehicle {
+            name: fleet.name(id),
+            class: fleet.class_of(id).into(),
+            position_m: scene
+                .place_of_id(id, 0)
+                .map(|place| scene.position_at(place).map(|part| part as f32)),
+            grant: None,
+            lost_to_conflicts: Some(0),
+            is_roadside: fleet.roadside(id).is_some(),
         };
-        let vehicles = shown.iter().map(describe).collect();
+        let vehicles = ids.iter().map(describe).collect();
         let mut frame = Frame {
-            time_ms: air.start_ms,
-            on_road: fleet.traffic.len(),
+            time_ms: batch.span_ns.start / NS_PER_MS,
+            on_road: scene.present(),
             vehicles,
             ..Frame::default()
         };
-        if let Some(problem) = &self.in_force {
-            let is_first_copy =
-                |vehicle: usize| problem.twin(vehicle).is_none_or(|twin| vehicle < twin);
-            let place = |vehicle: usize| {
-                ids.binary_search(&(problem.id(vehicle) as u32))
-                    .ok()
-                    .filter(|_| is_first_copy(vehicle))
-            };
-            add_clusters_and_conflicts(&mut frame, problem, place);
-        }
-        let place = |slot: usize| ids.binary_search(&air.scene.id_in(slot)).ok();
-        let mut losses = Vec::new();
-        for (delivery, sender) in
-            watched.iter().filter_map(|delivery| Some((delivery, place(delivery.sender_slot)?)))
+        let shown_as = |place: usize| ids.binary_search(&scene.id_at(place)).ok();
+        for ((due, fate), in_range) in batch.due.iter().zip(&batch.fates).zip(&measured.by_message)
         {
+            let Some((shown, &(start_ns, mask))) =
+                shown_as(due.sender_place as usize).zip(fate.copies().first())
+            else {
+                continue;
+            };
+            let vehicle = &mut frame.vehicles[shown];
+            if vehicle.grant.is_none() {
+                vehicle.grant = self
+                    .grid
+                    .map(|grid| Resource { slot: start_ns / grid.slot_ns, mask }.in_period(&grid));
+                let conflicts = [Outcome::HalfDuplex, Outcome::Collision, Outcome::HiddenNode];
+                vehicle.lost_to_conflicts =
+                    Some(conflicts.map(|cause| in_range.outcomes().of(cause) as u32).iter().sum());
+            }
+        }
+        for problem in problems.iter().flatten() {
+            let is_own = |entry: usize| problem.context.fixed.get(entry) != Some(&true);
+            let is_first_copy =
+                |entry: usize| entry == 0 || problem.id(entry - 1) != problem.id(entry);
+            let shown = |entry| {
+                ids.binary_search(&(problem.id(entry) as u32))
+                    .ok()
+                    .filter(|_| is_own(entry) && is_first_copy(entry))
+            };
+            add_clusters_and_conflicts(&mut frame, problem, shown);
+        }
+        let mut losses = Vec::new();
+        for delivery in &measured.watched {
+            let Some(sender) = shown_as(batch.due[delivery.message].sender_place as usize) else {
+                continue;
+            };
             let is_lost = |&lane: &usize| {
                 delivery.distances_m[lane] < self.range_m
                     && delivery.outcomes[lane] != Outcome::Received
             };
             let loss = |lane: usize| {
-                Some((sender, place(delivery.tile * TILE + lane)?, delivery.outcomes[lane]))
+                Some((sender, shown_as(delivery.tile * TILE + lane)?, delivery.outcomes[lane]))
             };
             losses.extend((0..TILE).filter(is_lost).filter_map(loss));
         }
         frame.lost = losses.len();
         frame.losses =
             losses.into_iter().step_by(frame.lost.div_ceil(SHOWN_LOSSES).max(1)).collect();
-        self.frames.push(frame);
+        self.sample.frames.push(frame);
     }
 
-    pub fn finish(self) -> Sample {
-        Sample { frames: self.frames, ..Sample::default() }
+    pub fn finish(mut self) -> Sample {
+        self.sample.loss_map.squares =
+            self.squares.into_iter().map(|((i, j), (due, lost))| (i, j, due, lost)).collect();
+        self.sample
     }
 }
 
@@ -126,12 +186,11 @@ pub(super) fn add_clusters_and_conflicts(
     let shown_members = |members: &Vec<usize>| {
         members.iter().filter_map(|&vehicle| places[vehicle]).collect::<Vec<_>>()
     };
-    frame.clusters = problem
-        .clusters()
-        .iter()
-        .map(shown_members)
-        .filter(|members| !members.is_empty())
-        .collect();
+    frame
+        .clusters
+        .extend(problem.clusters().iter().map(shown_members).filter(|members| !members.is_empty()));
+    // The grants are slots of the whole period, of which a cell's problem may have only some.
+    let problem = &Problem { subframes: crate::limits::SUBFRAMES, ..problem.clone() };
     let shown: Vec<_> = places.iter().map(|&place| frame.vehicles[place?].grant).collect();
     for_each_conflict(problem, &Allocation::from_grants(shown), |conflict, a, b| {
         if let Some((a, b)) =
@@ -143,8 +202,8 @@ pub(super) fn add_clusters_and_conflicts(
 }
 
 /// The middle of a ring, which keeps the picture off its seam; elsewhere the densest full tile.
-fn busiest_place(air: &Air) -> Point {
-    let index = &air.scene.index;
+fn busiest_place(scene: &Scene) -> Point {
+    let index = &scene.index;
     if index.plane.ring_m.is_finite() {
         return [index.plane.ring_m / 2.0, 0.0];
     }

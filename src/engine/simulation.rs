@@ -1,339 +1,176 @@
 //! A run on a road: the event loop and its handlers.
+//!
+//! Nothing in a run depends on what is received, since schemes sense for themselves. So the
+//! messages of earlier steps are received and counted on other threads while the next step runs.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
-use std::time::Instant;
 
-use super::calendar::Calendar;
-use super::fleet::{Fleet, Turnover};
-use super::network::{Decision, Downlink, Network};
+use super::Run;
+use super::births::Births;
+use super::log::ProblemLog;
 use super::queue::{Event, Queue};
 use super::recorder::Recorder;
-use super::reports::{Moment, Reports};
-use super::{Logs, Run, World};
 use crate::Result;
-use crate::allocator::mode4::{Mode4, Request, Schedule};
-use crate::allocator::{Allocation, Problem};
-use crate::class::Deck;
-use crate::config::Settings;
+use crate::access::{self, Access, Batch, Now, Outbox};
+use crate::allocator::Problem;
+use crate::fleet::Fleet;
 use crate::metrics::record::RunRecord;
-use crate::mobility::{Mobility, Model, Source};
-use crate::radio::{Air, Message, Scene};
+use crate::mobility::Source;
+use crate::network::Accounts;
+use crate::radio::{Medium, Scene};
 use crate::random::{Key, Purpose};
+use crate::units::NS_PER_MS;
+use crate::world::World;
 
-/// Who decides the grants.
-enum Scheduler {
-    Network(Box<Network>),
-    /// The reports only serve to score the vehicles' choices as an allocation is scored.
-    Vehicles {
-        rules: Box<Mode4>,
-        schedules: Vec<Schedule>,
-        reports: Reports,
-    },
-}
+/// A longer mobility step is cut into steps of this length, which bounds the memory.
+const LONGEST_STEP_NS: u64 = 100 * NS_PER_MS;
+/// A vehicle that leaves the road has at most this long to send its last message.
+const LONGEST_LINGER_NS: u64 = 2000 * NS_PER_MS;
+/// More than the longest frame, which a later one may have to know of.
+const FRAME_MARGIN_NS: u64 = 25 * NS_PER_MS;
 
-impl Scheduler {
-    fn new(run: &mut Run, calendar: &Calendar) -> Self {
-        let (settings, mut rng) = (&run.world.settings, run.stream(Purpose::Allocator));
-        if let Some(allocator) = run.allocator.take() {
-            let faults =
-                settings.allocation.has_report_faults().then(|| run.stream(Purpose::Reports).key());
-            return Self::Network(Box::new(Network::new(allocator, rng, Reports::new(faults))));
-        }
-        let periods = calendar.classes.iter().map(|class| class.period_windows as usize).collect();
-        let rules = Mode4::new(
-            &settings.allocation.mode4,
-            &settings.grid,
-            periods,
-            settings.allocation.retransmission,
-            rng.key(),
+/// The record, and the number of links that were worked out for it. The run goes on past its end,
+/// with the vehicles standing still, until every counted message has been sent or dropped.
+pub(super) fn run(run: Run, source: &Source) -> Result<(RunRecord, u64)> {
+    let (world, end_ns) = (run.world, run.world.settings.counted_ns().end);
+    let longest_deadline_ns =
+        world.patterns.iter().map(|pattern| pattern.deadline_ns).max().unwrap_or(0);
+    let lingers_ns = (longest_deadline_ns + world.grid().period_ns()).min(LONGEST_LINGER_NS);
+    let mut fleet = Fleet::new(&world.settings, source, run.number, lingers_ns)?;
+    let mut simulation = Simulation::new(&run, &fleet);
+    let mut recorder = Recorder::new(&run, source);
+    let (mut now_ns, (problem_log, message_logs)) = (0, run.logs.parts());
+    loop {
+        let step_ns = simulation.step(now_ns, &mut fleet)?;
+        let finished: Vec<Batch> =
+            std::iter::from_fn(|| simulation.outbox.take_finished(now_ns)).collect();
+        let logs: Vec<_> = simulation.medium.closed().iter().cloned().collect();
+        let shown = simulation.shown_problems.clone();
+        let is_over = now_ns >= end_ns && simulation.outbox.oldest_batch().is_none();
+        let (simulated, recorded) = rayon::join(
+            || {
+                if is_over {
+                    Ok(())
+                } else {
+                    simulation.run_step(now_ns, step_ns, &fleet, problem_log)
+                }
+            },
+            || {
+                finished.iter().try_for_each(|batch| {
+                    recorder.record(batch, &logs, &fleet, &shown, message_logs)
+                })
+            },
         );
-        Self::Vehicles {
-            rules: Box::new(rules),
-            schedules: Vec::new(),
-            reports: Reports::new(None),
+        simulated.and(recorded)?;
+        if is_over {
+            let record =
+                RunRecord { vehicles: fleet.distinct_vehicles(), ..simulation.accounts.record };
+            return Ok(recorder.finish(record));
         }
-    }
-
-    /// Makes the periodic allocation, and counts it if its period reaches past the warm-up.
-    fn decide(
-        &mut self,
-        world: &World,
-        now: &Moment,
-        record: &mut RunRecord,
-    ) -> Result<Option<(Decision, Downlink)>> {
-        let is_counted =
-            now.time_ms + world.settings.allocation.period_ms > world.settings.warmup_ms();
-        let decided = match self {
-            Self::Network(network) => network.allocate(world, now)?,
-            Self::Vehicles { reports, .. } if is_counted && now.fleet.traffic.len() > 0 => {
-                let posed = reports.pose(world, now, false, &now.fleet.grants);
-                let allocation = Allocation::from_grants(posed.problem.current_grants());
-                Some((Decision { posed, allocation, solve_s: 0.0 }, Downlink::default()))
-            }
-            Self::Vehicles { .. } => None,
-        };
-        if let Some((Decision { posed, allocation, solve_s }, _)) =
-            decided.as_ref().filter(|_| is_counted)
-        {
-            record.add_allocation(&posed.problem, allocation, &posed.classes);
-            record.solve_s += solve_s;
-        }
-        Ok(decided)
+        (run.on_progress)(step_ns.min(end_ns.saturating_sub(now_ns)) / NS_PER_MS)?;
+        now_ns += step_ns;
     }
 }
 
-pub(super) struct Simulation<'a> {
+struct Simulation<'a> {
     world: &'a World,
-    settings: &'a Settings,
     queue: Queue,
-    mobility: Box<dyn Mobility>,
-    fleet: Fleet,
-    calendar: Calendar,
     channel_key: Key,
-    scene: Arc<Scene>,
-    last_window: Option<Arc<Air>>,
-    scheduler: Scheduler,
-    /// An allocation of this moment has been left to the window that starts now.
-    allocates_with_window: bool,
-    /// Oldest first, each with the periodic problem that it answers.
-    in_flight: VecDeque<(Downlink, Option<Problem>)>,
-    downlinks_sent: u64,
-    recorder: Recorder<'a>,
-    record: RunRecord,
-    logs: &'a mut Logs,
-    on_progress: &'a (dyn Fn(u64) + Sync),
+    births: Births<'a>,
+    outbox: Outbox,
+    access: Box<dyn Access + 'a>,
+    medium: Medium,
+    accounts: Accounts,
+    /// By cell: the last periodic problem, whose clusters the sample run shows.
+    shown_problems: Vec<Option<Arc<Problem>>>,
+    is_sample: bool,
 }
 
 impl<'a> Simulation<'a> {
-    pub fn new(mut run: Run<'a>, source: &Source) -> Result<Self> {
-        let (world, settings) = (run.world, &run.world.settings);
-        let (mut class_rng, channel_key) =
-            (run.stream(Purpose::Classes), run.stream(Purpose::Channel).key());
-        let calendar = Calendar::new(settings, class_rng.key());
-        let deck = Deck::new(
-            &settings.class,
-            (settings.mobility.model != Model::Static).then_some(class_rng),
-        );
-        Ok(Self {
+    fn new(run: &Run<'a>, fleet: &Fleet) -> Self {
+        let (world, channel_key) = (run.world, run.stream(Purpose::Channel).key());
+        let access = access::start(world, run.number, run.make_allocator);
+        Self {
             world,
-            settings,
             queue: Queue::default(),
-            mobility: source.start(run.stream(Purpose::Mobility))?,
-            fleet: Fleet::new(deck),
-            scheduler: Scheduler::new(&mut run, &calendar),
-            calendar,
             channel_key,
-            scene: Arc::new(Scene::new(
-                &world.channel,
-                channel_key,
-                0.0,
-                source.plane(),
-                &[],
-                &[],
-                &[],
-            )),
-            last_window: None,
-            allocates_with_window: false,
-            in_flight: VecDeque::new(),
-            downlinks_sent: 0,
-            recorder: Recorder::new(&run, source.peak_vehicles()),
-            record: world.empty_record(),
-            logs: run.logs,
-            on_progress: run.on_progress,
-        })
+            births: Births::new(world, run.stream(Purpose::Traffic).key()),
+            outbox: Outbox::default(),
+            medium: Medium::new(
+                Arc::new(Scene::new(&world.channel, channel_key, fleet)),
+                access.memory_ns().is_some(),
+            ),
+            access,
+            accounts: Accounts { record: run.empty_record(), problems: Vec::new() },
+            shown_problems: Vec::new(),
+            is_sample: run.number == 0,
+        }
     }
 
-    pub fn run(mut self) -> Result<(RunRecord, u64)> {
-        for event in [Event::Move, Event::Allocate, Event::Window] {
-            self.queue.schedule(0, event);
-        }
-        while let Some((now_ms, event)) = self.queue.next_before(self.settings.duration_ms()) {
-            match event {
-                Event::Move => self.move_vehicles(now_ms)?,
-                Event::Allocate => self.allocate(now_ms)?,
-                Event::Admit => self.admit(now_ms)?,
-                Event::Grant(_) => self.apply_grants(now_ms),
-                Event::Window => self.send_window(now_ms)?,
+    /// The handler of [`Event::Step`]. Returns the length of the step that begins.
+    fn step(&mut self, now_ns: u64, fleet: &mut Fleet) -> Result<u64> {
+        let (settings, mut scene) = (&self.world.settings, Arc::clone(self.medium.scene()));
+        let move_ns = settings.mobility.step_ms * NS_PER_MS;
+        if now_ns.is_multiple_of(move_ns) && now_ns < settings.counted_ns().end {
+            if let Some(turnover) = fleet.advance(now_ns)? {
+                self.births.follow(&turnover, &mut self.outbox);
+                self.outbox.follow(&turnover);
+                self.access.follow(&turnover);
             }
+            scene = Arc::new(Scene::new(&self.world.channel, self.channel_key, fleet));
         }
-        Ok(self
-            .recorder
-            .finish(RunRecord { vehicles: self.fleet.distinct_vehicles(), ..self.record }))
-    }
-
-    fn move_vehicles(&mut self, now_ms: u64) -> Result<()> {
-        let step_ms = self.settings.step_ms();
-        if let Some(turnover) =
-            self.fleet.advance(self.mobility.at(now_ms)?, step_ms as f64 / 1000.0)
-        {
-            self.recorder.follow(&turnover);
-            match &mut self.scheduler {
-                Scheduler::Network(network) => network.follow(&turnover),
-                Scheduler::Vehicles { schedules, reports, .. } => {
-                    turnover.apply(schedules);
-                    reports.follow(&turnover);
-                }
-            }
-        }
-        if matches!(&self.scheduler, Scheduler::Network(network) if !network.knows_everyone()) {
-            self.queue.schedule(now_ms, Event::Admit);
-        }
-        let (traffic, horizon_m, plane) =
-            (&self.fleet.traffic, self.settings.metrics.horizon_m(), self.scene.index.plane);
-        let scene = Scene::new(
-            &self.world.channel,
-            self.channel_key,
-            horizon_m,
-            plane,
-            &traffic.ids,
-            &traffic.positions_m,
-            &self.fleet.driven_m,
+        let step_ns = (move_ns - now_ns % move_ns).min(LONGEST_STEP_NS);
+        self.outbox.expire(now_ns);
+        let memory_ns = self.access.memory_ns().unwrap_or(0).max(self.world.grid().period_ns());
+        let oldest_batch_ns =
+            self.outbox.oldest_batch().map_or(now_ns, |batch| batch.span_ns.start);
+        self.medium.forget_before(
+            oldest_batch_ns.saturating_sub(FRAME_MARGIN_NS).min(now_ns.saturating_sub(memory_ns)),
         );
-        self.scene = Arc::new(scene);
-        self.queue.schedule(now_ms + step_ms, Event::Move);
-        Ok(())
+        self.medium.begin_step(scene, now_ns..now_ns + step_ns);
+        Ok(step_ns)
     }
 
-    /// An allocation that cannot change the window that starts now is made while that is sent.
-    fn allocate(&mut self, now_ms: u64) -> Result<()> {
-        self.queue.schedule(now_ms + self.settings.allocation.period_ms, Event::Allocate);
-        let acts_later = self.settings.allocation.delay_ms > 0
-            || matches!(self.scheduler, Scheduler::Vehicles { .. });
-        self.allocates_with_window =
-            acts_later && now_ms.is_multiple_of(self.settings.grid.window_ms());
-        if self.allocates_with_window {
-            return Ok(());
-        }
-        let now = Moment {
-            time_ms: now_ms,
-            fleet: &self.fleet,
-            scene: &self.scene,
-            last_window: self.last_window.as_ref(),
-        };
-        let decided = self.scheduler.decide(self.world, &now, &mut self.record)?;
-        decided.map_or(Ok(()), |(decision, downlink)| {
-            self.signal(now_ms, downlink, Some(decision.posed.problem))
-        })
-    }
-
-    fn admit(&mut self, now_ms: u64) -> Result<()> {
-        let now = Moment {
-            time_ms: now_ms,
-            fleet: &self.fleet,
-            scene: &self.scene,
-            last_window: self.last_window.as_ref(),
-        };
-        match &mut self.scheduler {
-            Scheduler::Network(network)
-                if !network.knows_everyone() && !self.allocates_with_window =>
+    /// Handles the events up to the next step.
+    fn run_step(
+        &mut self,
+        start_ns: u64,
+        step_ns: u64,
+        fleet: &Fleet,
+        problem_log: &mut ProblemLog,
+    ) -> Result<()> {
+        let Self { world, queue, births, outbox, access, medium, accounts, .. } = self;
+        births.begin_step(fleet, medium.scene(), start_ns..start_ns + step_ns, outbox);
+        let mut now = Now { time_ns: start_ns, world, fleet, medium, outbox, accounts };
+        access.step(&mut now, step_ns);
+        queue.schedule(Event::Step, Some(start_ns + step_ns));
+        queue.schedule(Event::Births, births.next_ns());
+        let mut born = Vec::new();
+        loop {
+            for (cell, problem) in now
+                .accounts
+                .problems
+                .drain(..)
+                .filter(|_| now.time_ns < world.settings.counted_ns().end)
             {
-                let downlink = network.admit(self.world, &now)?;
-                self.signal(now_ms, downlink, None)
-            }
-            _ => Ok(()),
-        }
-    }
-
-    /// Sends grants on their way. They take effect when the first window after the delay starts.
-    fn signal(&mut self, now_ms: u64, downlink: Downlink, problem: Option<Problem>) -> Result<()> {
-        if let Some(problem) = &problem {
-            self.logs.problem(&format!("{now_ms}ms"), problem)?;
-        }
-        let is_network = matches!(self.scheduler, Scheduler::Network(_));
-        let delay_ms = if is_network { self.settings.allocation.delay_ms } else { 0 };
-        let effect_ms = (now_ms + delay_ms).next_multiple_of(self.settings.grid.window_ms());
-        self.in_flight.push_back((downlink, problem.filter(|_| self.recorder.replay.is_some())));
-        self.queue.schedule(effect_ms, Event::Grant(self.downlinks_sent));
-        self.downlinks_sent += 1;
-        Ok(())
-    }
-
-    fn apply_grants(&mut self, now_ms: u64) {
-        let (downlink, problem) =
-            self.in_flight.pop_front().expect("each Grant event has its downlink");
-        let addressed = Turnover::between(&self.fleet.traffic.ids, &downlink.ids);
-        for (place, grants) in downlink.grants.into_iter().enumerate() {
-            let is_reassigned =
-                addressed.origin(place).is_some_and(|vehicle| self.fleet.assign(vehicle, grants));
-            self.record.allocations.reassignments +=
-                u64::from(is_reassigned && now_ms >= self.settings.warmup_ms());
-        }
-        if let Some((replay, problem)) = self.recorder.replay.as_mut().zip(problem) {
-            replay.in_force = Some(problem);
-        }
-    }
-
-    fn send_window(&mut self, start_ms: u64) -> Result<()> {
-        self.let_vehicles_choose(start_ms);
-        let air = Arc::new(self.transmit(start_ms));
-        let allocates = std::mem::take(&mut self.allocates_with_window);
-        let now = Moment {
-            time_ms: start_ms,
-            fleet: &self.fleet,
-            scene: &self.scene,
-            last_window: self.last_window.as_ref(),
-        };
-        let (decided, recorded) = rayon::join(
-            || {
-                if allocates {
-                    self.scheduler.decide(self.world, &now, &mut self.record)
-                } else {
-                    Ok(None)
+                problem_log.add(now.time_ns, world.sites.as_ref().map(|_| cell), &problem)?;
+                if self.is_sample {
+                    self.shown_problems.resize(self.shown_problems.len().max(cell + 1), None);
+                    self.shown_problems[cell] = Some(Arc::new(problem));
                 }
-            },
-            || self.recorder.record(&air, &self.fleet, self.mobility.as_ref(), self.logs),
-        );
-        if let Some((decision, downlink)) = recorded.and(decided)? {
-            self.signal(start_ms, downlink, Some(decision.posed.problem))?;
+            }
+            queue.schedule(Event::Access, access.next_wake_ns());
+            let event;
+            (now.time_ns, event) = queue.next().expect("a step is always scheduled");
+            match event {
+                Event::Step => return Ok(()),
+                Event::Births => {
+                    births.hand_over(now.time_ns, access.as_ref(), now.outbox, &mut born);
+                    access.offer(&mut now, &born);
+                    queue.schedule(Event::Births, births.next_ns());
+                }
+                Event::Access => access.wake(&mut now)?,
+            }
         }
-        if let Scheduler::Vehicles { rules, .. } = &mut self.scheduler {
-            rules.remember(&air);
-        }
-        self.last_window = Some(air);
-        let window_ms = self.settings.grid.window_ms();
-        (self.on_progress)(window_ms.min(self.settings.duration_ms() - start_ms));
-        self.queue.schedule(start_ms + window_ms, Event::Window);
-        Ok(())
-    }
-
-    /// In mode 4, those whose counter has run out choose anew.
-    fn let_vehicles_choose(&mut self, start_ms: u64) {
-        let Scheduler::Vehicles { rules, schedules, .. } = &mut self.scheduler else { return };
-        let (start, is_measured) = (Instant::now(), start_ms >= self.settings.warmup_ms());
-        let (fleet, calendar) = (&self.fleet, &self.calendar);
-        rules.prepare(start_ms, schedules, self.scene.index.order(), |vehicle| {
-            let class = calendar.due(fleet, vehicle, start_ms)?;
-            Some(Request {
-                id: fleet.traffic.ids[vehicle],
-                width: class.width,
-                period_windows: class.period_windows as usize,
-            })
-        });
-        for (vehicle, schedule) in schedules.iter().enumerate() {
-            self.record.allocations.reassignments +=
-                u64::from(self.fleet.assign(vehicle, schedule.grants) && is_measured);
-        }
-        if is_measured {
-            self.record.solve_s += start.elapsed().as_secs_f64();
-        }
-    }
-
-    fn transmit(&self, start_ms: u64) -> Air {
-        let (fleet, calendar) = (&self.fleet, &self.calendar);
-        let schedules = match &self.scheduler {
-            Scheduler::Vehicles { schedules, .. } => schedules.as_slice(),
-            Scheduler::Network(_) => &[],
-        };
-        Air::new(&self.scene, start_ms, |vehicle| {
-            let class = calendar.due(fleet, vehicle, start_ms)?;
-            let reserves = schedules.get(vehicle).is_some_and(Schedule::reserves);
-            let reserved_windows = if reserves { class.period_windows as u8 } else { 0 };
-            Some(Message {
-                copies: fleet.grants[vehicle],
-                efficiency: class.efficiency,
-                reserved_windows,
-            })
-        })
     }
 }

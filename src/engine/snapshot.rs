@@ -2,33 +2,35 @@
 
 use std::time::Instant;
 
+use super::Run;
 use super::replay::{SHOWN_VEHICLES, add_clusters_and_conflicts};
-use super::{Run, checked};
 use crate::allocator::Problem;
 use crate::class;
 use crate::config::{Placement, Settings, SnapshotSettings};
 use crate::metrics::record::RunRecord;
 use crate::metrics::sample::{Frame, Sample, ShownVehicle};
+use crate::network::checked;
 use crate::random::{Purpose, Stream};
 use crate::units::capacity_mbps;
 use crate::{Error, Result};
 
-pub(super) fn run(mut run: Run) -> Result<RunRecord> {
+pub(super) fn run(run: Run) -> Result<RunRecord> {
     let settings = &run.world.settings;
-    let (Some(snapshot), Some(mut allocator)) = (&settings.snapshot, run.allocator.take()) else {
-        return Err(Error::failure("a snapshot needs a network-assisted allocator"));
+    let Some(snapshot) = &settings.snapshot else {
+        return Err(Error::failure("a run needs a road or a snapshot"));
     };
     let classes = place_classes(settings, snapshot, &mut run.stream(Purpose::Classes));
     let problem = draw_problem(settings, snapshot, &classes, &mut run.stream(Purpose::Snapshot))?;
-    run.logs.problem(&format!("run-{}", run.number), &problem)?;
+    run.logs.parts().0.add_named(&format!("run-{}", run.number), &problem)?;
 
+    let mut allocator = (run.make_allocator)()?;
     let start = Instant::now();
     let allocation =
         checked(allocator.allocate(&problem, &mut run.stream(Purpose::Allocator))?, &problem)?;
     let mut record = RunRecord {
         vehicles: classes.len() as u64,
         solve_s: start.elapsed().as_secs_f64(),
-        ..run.world.empty_record()
+        ..run.empty_record()
     };
     record.add_allocation(&problem, &allocation, &classes);
     if run.number == 0 {
@@ -47,7 +49,7 @@ pub(super) fn run(mut run: Run) -> Result<RunRecord> {
         });
         record.sample = Some(Sample { frames: vec![frame], ..Sample::default() });
     }
-    (run.on_progress)(1);
+    (run.on_progress)(1)?;
     Ok(record)
 }
 
@@ -69,25 +71,26 @@ fn draw_problem(
     classes: &[u8],
     rng: &mut Stream,
 ) -> Result<Problem> {
-    let grid = &settings.grid;
+    let grid = settings.grid.grid();
     let class_of = |&class: &u8| &settings.class[usize::from(class)];
     let demands_mbps: Vec<f64> = classes.iter().map(|class| class_of(class).rate_mbps).collect();
     let mean_mbps = demands_mbps.iter().sum::<f64>() / classes.len() as f64;
     let draw_row = |demand_mbps: &f64| {
         let gain = snapshot.draw_vehicle_gain(demand_mbps - mean_mbps, rng);
         let draw = |_| capacity_mbps(grid.subchannel_mhz, gain * snapshot.draw_sinr(rng));
-        (0..grid.subframes * grid.subchannels).map(draw).collect()
+        (0..grid.slots * grid.subchannels).map(draw).collect()
     };
     let capacities_mbps = demands_mbps.iter().map(draw_row).collect();
     let mut problem = Problem::new(
-        grid.subframes,
+        grid.slots,
         grid.subchannels,
         settings.allocation.epsilon_mbps,
         demands_mbps,
         settings.clustering.fixed.clone().unwrap_or_default(),
         capacities_mbps,
     )?;
-    problem.context.widths = classes.iter().map(|class| class_of(class).subchannels).collect();
+    problem.context.widths =
+        classes.iter().map(|class| class_of(class).subchannels.unwrap_or(1)).collect();
     problem.context.overflow = settings.allocation.overflow;
     Ok(problem.with_surplus(settings.surplus()))
 }

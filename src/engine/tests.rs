@@ -17,15 +17,15 @@ class = [{ name = 'a', packet_bytes = 190 }, { name = 'b', packet_bytes = 500, s
 fn by_distance(config: &str, link_path: LinkPath) -> Vec<Outcomes> {
     let prepared =
         Experiment::new(Config::parse(&format!("{BASE}{config}")).unwrap()).prepare().unwrap();
-    let world = &prepared.worlds[0];
-    let allocator = registry::make_for_run("random", &world.setup()).unwrap();
+    let world = &prepared.worlds[0][0];
+    let make_allocator = &|| registry::make("random", &world.setup());
     let run = Run {
         world,
         number: 1,
-        allocator,
+        make_allocator,
         logs: &mut Logs::default(),
         link_path,
-        on_progress: &|_| (),
+        on_progress: &|_| Ok(()),
     };
     run.execute().unwrap().0.reception.unwrap().by_distance
 }

@@ -4,10 +4,10 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::manifest::MODEL_VERSION;
-use crate::config::Settings;
+use crate::config::{Settings, Use};
 use crate::{Error, Result, input};
 
 const HEX_DIGITS: usize = 16;
@@ -24,7 +24,7 @@ pub(super) struct Fingerprints {
 impl Fingerprints {
     /// The code of an allocator that `is_own` is in the running program's file.
     pub fn of(&mut self, settings: &Settings, allocator: &str, is_own: bool) -> Result<String> {
-        let mut settings = settings.filled();
+        let (given, mut settings) = (settings, settings.filled());
         let mut files: Vec<_> =
             settings.input_files().into_iter().map(|(_, path)| path.to_owned()).collect();
         if is_own {
@@ -40,13 +40,22 @@ impl Fingerprints {
         (settings.mobility.trace.path, settings.mobility.trace.activity_path) = (None, None);
         (settings.radio.bler_table, settings.allocation.external.directory) = (None, None);
         settings.buildings.iter_mut().for_each(|buildings| buildings.path.clear());
+        settings.network.iter_mut().for_each(|network| network.path = None);
         settings.allocation.external.timeout_s = 0.0;
         let mut keys = json!(settings);
         if let Some(table) = keys.as_object_mut() {
             table.retain(|key, _| !PRESENTATION_KEYS.contains(&key.as_str()));
         }
-        if let Some(table) = keys["allocation"].as_object_mut() {
-            table.retain(|key, value| !value.is_object() || key.replace('_', "-") == allocator);
+        // A user's allocator may have the name of a built-in one.
+        let in_use = Use::new(if is_own { "" } else { allocator }, given);
+        let tables = keys["allocation"]
+            .as_object()
+            .into_iter()
+            .flatten()
+            .filter(|(_, value)| value.is_object());
+        let tables: Vec<String> = tables.map(|(name, _)| format!("allocation/{name}")).collect();
+        for table in tables.iter().map(String::as_str).chain(["network", "congestion"]) {
+            remove_idle_table(&mut keys, table, in_use);
         }
         let whole = json!([MODEL_VERSION, allocator, keys, contents]).to_string();
         Ok(input::sha256_of(whole.as_bytes())[..HEX_DIGITS].into())
@@ -63,5 +72,20 @@ impl Fingerprints {
     /// SHA-256 by path.
     pub fn into_input_hashes(self) -> BTreeMap<String, String> {
         self.input_hashes
+    }
+}
+
+/// Blanks a table that is for other allocators, so that changing it keeps this one's runs. `table`
+/// has slashes between its parts.
+fn remove_idle_table(keys: &mut Value, table: &str, in_use: Use) {
+    let Some(value) = keys.pointer_mut(&format!("/{table}")) else { return };
+    let key = |name: &String| {
+        table.split('/').map(String::from).chain([name.clone()]).collect::<Vec<_>>()
+    };
+    if value
+        .as_object()
+        .is_some_and(|names| names.keys().all(|name| in_use.why_idle(&key(name)).is_some()))
+    {
+        *value = Value::Null;
     }
 }

@@ -147,10 +147,14 @@ fn move_aside(path: &Path, old: Option<&Manifest>, new: &Plan) -> Result<PathBuf
     let aside = first_unused(|number| path.join(EARLIER).join(number.to_string()));
     let old_runs = old.map(|old| runs_by_fingerprint(&old.plan)).unwrap_or_default();
     let new_runs = runs_by_fingerprint(new);
-    let mut leaving = Vec::new();
+    let (mut leaving, written) = (Vec::new(), report::written_files(path));
     for subfolder in std::iter::once("").chain(run_folders()) {
         let is_old = |name: &String| {
-            if subfolder.is_empty() { is_top_file(name) } else { belongs_to(name, &old_runs) }
+            if subfolder.is_empty() {
+                is_top_file(name) || written.contains(name)
+            } else {
+                belongs_to(name, &old_runs)
+            }
         };
         for name in names_in(&path.join(subfolder)).into_iter().filter(is_old) {
             let (from, to) = (path.join(subfolder).join(&name), aside.join(subfolder).join(&name));

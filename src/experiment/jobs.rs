@@ -12,9 +12,10 @@ use rayon::prelude::*;
 use super::store::{Absence, RunName};
 use super::{Experiment, Prepared};
 use crate::allocator::registry;
-use crate::engine::{Logs, Run, World};
+use crate::engine::{Logs, Run};
 use crate::escape::{file_name, visible};
 use crate::metrics::LinkPath;
+use crate::world::World;
 use crate::{Error, Result};
 
 /// Follows an experiment, from any thread.
@@ -95,15 +96,19 @@ pub(super) fn run_missing(
 /// Scenarios that do not differ for an allocator share its runs.
 fn all_jobs(prepared: &Prepared) -> impl Iterator<Item = Job<'_>> {
     let jobs =
-        prepared.plan().scenarios.iter().zip(&prepared.worlds).flat_map(|(scenario, world)| {
-            let names = scenario.allocators.iter().flat_map(|allocator| {
-                (0..scenario.runs).map(move |run| RunName { allocator, run })
-            });
-            names.map(move |name| Job { scenario: &scenario.name, world, name })
+        prepared.plan().scenarios.iter().zip(&prepared.worlds).flat_map(|(scenario, worlds)| {
+            scenario.allocators.iter().zip(worlds).flat_map(move |(allocator, world)| {
+                (0..scenario.runs).map(move |run| Job {
+                    scenario: &scenario.name,
+                    world,
+                    name: RunName { allocator, run },
+                })
+            })
         });
     let mut seen = HashSet::new();
     jobs.filter(move |job| {
-        seen.insert((&job.name.allocator.fingerprint, job.name.run, &job.world.settings.output))
+        let RunName { allocator, run } = job.name;
+        seen.insert((&allocator.name, &allocator.fingerprint, run, &job.world.settings.output))
     })
 }
 
@@ -144,17 +149,20 @@ impl Job<'_> {
     }
 
     fn run(&self, experiment: &Experiment, folder: &Path, observer: &dyn Observer) -> Result<()> {
-        let (name, world) = (self.name.allocator.name.as_str(), self.world);
-        let allocator = match experiment.own(name) {
-            Some(make) => Some(make()),
-            None => registry::make_for_run(name, &world.setup())?,
+        let (name, world) = (self.name.allocator.kind(), self.world);
+        let make_allocator = &|| match experiment.own(name) {
+            Some(make) => Ok(make()),
+            None => registry::make(name, &world.setup()),
         };
         let mut logs = Logs::create(self.log_paths(folder))?;
-        let on_progress = &|steps| observer.advance(steps * self.work_per_step());
+        let on_progress = &|steps| {
+            observer.advance(steps * self.work_per_step());
+            Ok(())
+        };
         let (record, _) = Run {
             world,
             number: self.name.run,
-            allocator,
+            make_allocator,
             logs: &mut logs,
             link_path: LinkPath::Vector,
             on_progress,

@@ -3,21 +3,22 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use indexmap::IndexSet;
+
 use super::fingerprint::Fingerprints;
 use super::manifest::Manifest;
-use super::{Experiment, presentation};
+use super::{Experiment, notes, presentation};
 use crate::allocator::registry;
-use crate::config::{Scenario, Settings};
-use crate::engine::World;
-use crate::error::suggest;
+use crate::config::{Contender, Scenario, Settings, variant_key};
 use crate::mobility::Source;
 use crate::plan::{Plan, PlannedAllocator, PlannedClass, PlannedScenario};
-use crate::{Error, Result};
+use crate::world::World;
+use crate::{Error, Result, access};
 
 pub(crate) struct Prepared {
     pub(super) manifest: Manifest,
-    /// One for each scenario of the plan.
-    pub(crate) worlds: Vec<World>,
+    /// By scenario of the plan, and then by allocator.
+    pub(crate) worlds: Vec<Vec<Arc<World>>>,
 }
 
 impl Prepared {
@@ -34,25 +35,30 @@ impl Experiment {
         let study = self.config.study()?;
         let (mut sources, mut fingerprints) = (Sources::new(), Fingerprints::default());
         let (mut worlds, mut scenarios) = (Vec::new(), Vec::new());
+        let mut notes = IndexSet::<String>::from_iter(study.notes);
         for scenario in &study.scenarios {
             let locate = |error| self.config.locate(error, scenario.group.as_deref());
-            self.check_allocators(&scenario.settings).map_err(locate)?;
-            worlds.push(world(&scenario.settings, &mut sources).map_err(locate)?);
-            let planned = |name: &String| {
-                let fingerprint =
-                    fingerprints.of(&scenario.settings, name, self.own(name).is_some())?;
-                Ok(PlannedAllocator { name: name.clone(), fingerprint, ..Default::default() })
-            };
-            scenarios.push(planned_scenario(
-                scenario,
-                scenario.settings.allocators.iter().map(planned).collect::<Result<_>>()?,
-            ));
-        }
-        let mut notes = study.notes;
-        for note in sources.values().flat_map(|source| source.notes()) {
-            if !notes.contains(note) {
-                notes.push(note.clone());
+            self.check_allocators(scenario).map_err(locate)?;
+            let own_worlds =
+                self.worlds(scenario, source(&scenario.settings, &mut sources).map_err(locate)?)?;
+            let mut allocators = Vec::new();
+            for (contender, world) in scenario.contenders.iter().zip(&own_worlds) {
+                let allocator = contender.allocator();
+                let fingerprint = fingerprints.of(
+                    &contender.settings,
+                    allocator,
+                    self.own(allocator).is_some(),
+                )?;
+                allocators.push(planned_allocator(
+                    &scenario.settings,
+                    contender,
+                    world,
+                    fingerprint,
+                ));
+                notes.extend(notes::of(world, allocator));
             }
+            scenarios.push(planned_scenario(scenario, allocators));
+            worlds.push(own_worlds);
         }
         let shared = &study.scenarios[0].settings;
         let mut plan = Plan {
@@ -60,7 +66,7 @@ impl Experiment {
             seed: shared.seed,
             scenarios,
             sweep_keys: study.sweep_keys,
-            notes,
+            notes: notes.into_iter().collect(),
             config: study.resolved,
             ..Plan::default()
         };
@@ -68,40 +74,84 @@ impl Experiment {
         Ok(Prepared { manifest: Manifest::new(plan, fingerprints.into_input_hashes()), worlds })
     }
 
-    fn check_allocators(&self, settings: &Settings) -> Result<()> {
-        let known = self
-            .own_allocators
-            .iter()
-            .map(|(name, _)| name.as_str())
-            .chain(registry::names().map(|name| name as &str));
-        match settings
-            .allocators
-            .iter()
-            .enumerate()
-            .find(|(_, name)| !known.clone().any(|known| known == *name))
-        {
-            Some((place, name)) => Err(Error::setting(
-                format!("allocators[{place}]"),
-                format!("= {name:?} is not an allocator"),
-            )
-            .help(suggest(name, known))),
-            None => Ok(()),
+    fn check_allocators(&self, scenario: &Scenario) -> Result<()> {
+        let own = self.own_allocators.iter().map(|(name, _)| name.as_str());
+        let known = own.chain(registry::names().map(|name| name as &str));
+        let is_unknown =
+            |contender: &Contender| known.clone().all(|name| name != contender.allocator());
+        let Some(place) = scenario.contenders.iter().position(is_unknown) else { return Ok(()) };
+        let contender = &scenario.contenders[place];
+        let (key, variants) = match contender.variant {
+            Some(_) => (format!("{}.allocator", variant_key(&contender.name)), Vec::new()),
+            None => (format!("allocators[{place}]"), self.config.variant_names()),
+        };
+        Err(Error::setting(key, format!("= {:?} is not an allocator", contender.allocator()))
+            .help(registry::help_for_unknown(contender.allocator(), known.chain(variants))))
+    }
+
+    /// One for each allocator. Those of the network share theirs, unless they are variants.
+    fn worlds(&self, scenario: &Scenario, source: Option<Arc<Source>>) -> Result<Vec<Arc<World>>> {
+        let (mut worlds, mut shared) = (Vec::new(), None);
+        for contender in &scenario.contenders {
+            let (allocator, settings) = (contender.allocator(), &contender.settings);
+            let scheme = access::scheme(allocator).filter(|_| self.own(allocator).is_none());
+            let variant = contender.variant.as_ref().map(|_| contender.name.as_str());
+            let make = || {
+                source.iter().try_for_each(|source| settings.check_size(source.peak_vehicles()))?;
+                World::new(settings, source.clone(), scheme).map(Arc::new)
+            };
+            let is_plain = scheme.is_none() && variant.is_none();
+            let world = shared.clone().filter(|_| is_plain).map_or_else(make, Ok);
+            let world = world.map_err(|error| {
+                self.config.locate_in_variant(error, scenario.group.as_deref(), variant)
+            })?;
+            shared = shared.or_else(|| is_plain.then(|| Arc::clone(&world)));
+            worlds.push(world);
         }
+        Ok(worlds)
     }
 }
 
-fn world(settings: &Settings, sources: &mut Sources) -> Result<World> {
+/// None in a snapshot experiment.
+fn source(settings: &Settings, sources: &mut Sources) -> Result<Option<Arc<Source>>> {
     if settings.snapshot.is_some() {
-        return World::new(settings.clone(), None);
+        return Ok(None);
     }
-    let key = format!("{:?} {}", settings.mobility, settings.duration_ms());
-    let source = match sources.get(&key) {
-        Some(source) => Arc::clone(source),
-        None => Arc::new(Source::open(&settings.mobility, settings.duration_ms())?),
-    };
-    settings.check_size(source.peak_vehicles())?;
-    sources.insert(key, Arc::clone(&source));
-    World::new(settings.clone(), Some(source))
+    let types: Vec<String> = settings.class.iter().flat_map(|class| class.types.clone()).collect();
+    let key = format!("{:?} {} {types:?}", settings.mobility, settings.duration_ms());
+    if !sources.contains_key(&key) {
+        let source = Source::open_with_types(&settings.mobility, settings.duration_ms(), &types)?;
+        sources.insert(key.clone(), Arc::new(source));
+    }
+    Ok(sources.get(&key).cloned())
+}
+
+fn planned_classes(settings: &Settings) -> Vec<PlannedClass> {
+    settings
+        .class
+        .iter()
+        .map(|class| PlannedClass { name: class.name(), target_mbps: class.rate_mbps })
+        .collect()
+}
+
+fn planned_allocator(
+    scenario: &Settings,
+    contender: &Contender,
+    world: &World,
+    fingerprint: String,
+) -> PlannedAllocator {
+    let shape = |settings: &Settings| [settings.filled_grid().slots, settings.grid.subchannels];
+    PlannedAllocator {
+        name: contender.name.clone(),
+        fingerprint,
+        variant_of: Some(contender.allocator().into())
+            .filter(|allocator| *allocator != contender.name),
+        label: contender.variant.as_ref().and_then(|variant| variant.label.clone()),
+        grid: Some(shape(&world.settings)).filter(|own| *own != shape(scenario)),
+        classes: Some(planned_classes(&world.settings))
+            .filter(|own| *own != planned_classes(scenario)),
+        is_gridless: !world.has_grid(),
+    }
 }
 
 fn planned_scenario(scenario: &Scenario, allocators: Vec<PlannedAllocator>) -> PlannedScenario {
@@ -114,14 +164,10 @@ fn planned_scenario(scenario: &Scenario, allocators: Vec<PlannedAllocator>) -> P
         allocators,
         runs: settings.runs,
         snapshot: settings.snapshot.is_some(),
-        subframes: settings.grid.subframes,
+        subframes: settings.filled_grid().slots,
         subchannels: settings.grid.subchannels,
         epsilon_mbps: settings.allocation.epsilon_mbps,
-        classes: settings
-            .class
-            .iter()
-            .map(|class| PlannedClass { name: class.name(), target_mbps: class.rate_mbps })
-            .collect(),
+        classes: planned_classes(settings),
         range_m: settings.metrics.range_m,
         bin_m: settings.metrics.bin_m,
         max_distance_m: settings.metrics.max_distance_m(),

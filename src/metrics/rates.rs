@@ -25,8 +25,11 @@ impl RunRecord {
         counts.violations += check_with_rates(problem, allocation, &rates_mbps);
 
         let mut by_class: Vec<Vec<f64>> = vec![Vec::new(); self.rates.len()];
-        // A retransmission carries the same bits again, so it adds no rate.
-        for vehicle in (0..problem.vehicles()).step_by(if problem.context.twins { 2 } else { 1 }) {
+        // A further copy carries the same bits again, and a fixed entry is another cell's.
+        let is_first_copy =
+            |vehicle: usize| vehicle == 0 || problem.id(vehicle - 1) != problem.id(vehicle);
+        let is_own = |vehicle: usize| problem.context.fixed.get(vehicle) != Some(&true);
+        for vehicle in (0..problem.vehicles()).filter(|&it| is_first_copy(it) && is_own(it)) {
             let (class, rate_mbps) = (usize::from(classes[vehicle]), rates_mbps[vehicle]);
             let is_served = allocation.grants()[vehicle].is_some();
             by_class[class].push(rate_mbps);

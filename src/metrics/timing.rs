@@ -2,81 +2,128 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::radio::{Air, Delivery, Outcome};
-use crate::space::TILE;
+use crate::units::NS_PER_MS;
 
 /// Longer times are counted as this one, so that memory does not grow with the run.
 const LONGEST_MS: u64 = 60_000;
+const US_PER_MS: u64 = 1000;
+
+/// One message at one receiver in range.
+pub(crate) struct TimedArrival {
+    pub sender: u32,
+    pub receiver: u32,
+    /// Counts the sender's messages.
+    pub number: u32,
+    pub birth_ns: u64,
+    /// The end of the first copy that was received.
+    pub received_ns: Option<u64>,
+}
 
 /// A sender and a receiver, since they last came within range.
 struct Pair {
-    next_due_ms: u64,
-    received_at_ms: Option<u64>,
-    /// When the newest message received was made; until there is one, when the two met.
-    newest_made_ms: u64,
+    next_number: u32,
+    received_ns: Option<u64>,
+    /// When the newest message received was born. Until there is one, when the first was.
+    newest_birth_ns: u64,
+    /// The age has been counted up to this time.
+    counted_ns: u64,
 }
 
 #[derive(Default)]
-struct Histogram(Vec<u64>);
-
-impl Histogram {
-    fn add(&mut self, time_ms: u64) {
-        let bin = time_ms.min(LONGEST_MS) as usize;
-        if bin >= self.0.len() {
-            self.0.resize(bin + 1, 0);
-        }
-        self.0[bin] += 1;
-    }
-
-    fn into_pairs(self) -> Vec<(u64, u64)> {
-        (0..).zip(self.0).filter(|&(_, count)| count > 0).collect()
-    }
-}
-
-#[derive(Default)]
-pub(super) struct Timing {
+pub(crate) struct Timing {
     pairs: FxHashMap<(u32, u32), Pair>,
+    /// The number of each sender's last message.
+    last_numbers: FxHashMap<u32, u32>,
     forget_at_len: usize,
-    inter_reception: Histogram,
-    age: Histogram,
+    /// By the nearest ms.
+    inter_reception: Vec<u64>,
+    ages: AgeHistogram,
 }
 
 impl Timing {
-    pub fn follow(&mut self, air: &Air, delivery: &Delivery, range_m: f32, period_windows: u64) {
-        let (scene, start_ms) = (&air.scene, air.start_ms);
-        let window_ms = scene.channel.grid.window_ms();
-        let (sender, sent) = (scene.id_in(delivery.sender_slot), air.sent(delivery.sender_slot));
-        for lane in (0..TILE).filter(|&lane| delivery.distances_m[lane] < range_m) {
-            let just_met =
-                || Pair { next_due_ms: start_ms, received_at_ms: None, newest_made_ms: start_ms };
-            let pair = self
-                .pairs
-                .entry((sender, scene.id_in(delivery.tile * TILE + lane)))
-                .or_insert_with(just_met);
-            if pair.next_due_ms != start_ms {
-                *pair = just_met();
-            }
-            pair.next_due_ms = start_ms + period_windows * window_ms;
-            let copy = sent[(delivery.by_later_copy >> lane & 1) as usize];
-            if let Some(grant) = copy.filter(|_| delivery.outcomes[lane] == Outcome::Received) {
-                let now_ms = start_ms + grant.subframe() as u64;
-                if let Some(before_ms) = pair.received_at_ms.replace(now_ms) {
-                    self.inter_reception.add(now_ms - before_ms);
-                }
-                pair.newest_made_ms = start_ms;
-            }
-            for window in 1..=period_windows {
-                self.age.add(start_ms + window * window_ms - pair.newest_made_ms);
-            }
+    /// A sender's messages must come in order.
+    pub fn add(
+        &mut self,
+        TimedArrival { sender, receiver, number, birth_ns, received_ns }: TimedArrival,
+    ) {
+        // A pair whose first message arrives is followed from then on, as it would have held an
+        // earlier message had it been in range.
+        let just_met = || Pair {
+            next_number: number,
+            received_ns: None,
+            newest_birth_ns: birth_ns,
+            counted_ns: received_ns.unwrap_or(birth_ns),
+        };
+        let pair = self.pairs.entry((sender, receiver)).or_insert_with(just_met);
+        if pair.next_number != number {
+            *pair = just_met();
         }
+        pair.next_number = number.wrapping_add(1);
+        let until_ns = received_ns.unwrap_or(birth_ns).max(pair.counted_ns);
+        self.ages.add(
+            [pair.counted_ns, until_ns].map(|time_ns| (time_ns - pair.newest_birth_ns) / 1000),
+        );
+        pair.counted_ns = until_ns;
+        if let Some(now_ns) = received_ns {
+            if let Some(before_ns) = pair.received_ns.replace(now_ns) {
+                let gap_ms = ((now_ns.saturating_sub(before_ns) + NS_PER_MS / 2) / NS_PER_MS)
+                    .min(LONGEST_MS);
+                *grown_to(&mut self.inter_reception, gap_ms as usize) += 1;
+            }
+            pair.newest_birth_ns = birth_ns;
+        }
+    }
+
+    /// Call after all arrivals of a sender's message, so that pairs which have parted are dropped.
+    pub fn end_message(&mut self, sender: u32, number: u32) {
+        self.last_numbers.insert(sender, number);
         if self.pairs.len() > self.forget_at_len {
-            self.pairs.retain(|_, pair| pair.next_due_ms >= start_ms);
+            self.pairs.retain(|(sender, _), pair| {
+                self.last_numbers.get(sender) == Some(&pair.next_number.wrapping_sub(1))
+            });
             self.forget_at_len = 2 * self.pairs.len();
         }
     }
 
-    /// Inter-reception times and ages, as (ms, count).
+    /// Inter-reception times as (ms, count), and ages as (ms, µs spent at that age).
     pub fn finish(self) -> [Vec<(u64, u64)>; 2] {
-        [self.inter_reception, self.age].map(Histogram::into_pairs)
+        [self.inter_reception, self.ages.finish()]
+            .map(|bins| (0..).zip(bins).filter(|&(_, count)| count > 0).collect())
+    }
+}
+
+fn grown_to<T: Default + Clone>(bins: &mut Vec<T>, bin: usize) -> &mut T {
+    if bin >= bins.len() {
+        bins.resize(bin + 1, T::default());
+    }
+    &mut bins[bin]
+}
+
+/// The time spent at each age, by the nearest ms. An age rises evenly, so a stretch of time fills
+/// a run of bins, which is noted by its two ends.
+#[derive(Default)]
+struct AgeHistogram {
+    /// By bin: the µs that stretches spend in it beyond whole bins, and how many more end than begin.
+    ends: Vec<(i64, i64)>,
+}
+
+impl AgeHistogram {
+    fn add(&mut self, [from_us, to_us]: [u64; 2]) {
+        for (age_us, sign) in [(from_us, -1), (to_us, 1)] {
+            let shifted_us = age_us + US_PER_MS / 2;
+            let bin = (shifted_us / US_PER_MS).min(LONGEST_MS);
+            let (part_us, ending) = grown_to(&mut self.ends, bin as usize);
+            *part_us += sign * (shifted_us - bin * US_PER_MS) as i64;
+            *ending += sign;
+        }
+    }
+
+    fn finish(self) -> Vec<u64> {
+        let mut passing = 0;
+        let time_us = |(part_us, ending): (i64, i64)| {
+            passing -= ending;
+            (part_us + passing * US_PER_MS as i64) as u64
+        };
+        self.ends.into_iter().map(time_us).collect()
     }
 }

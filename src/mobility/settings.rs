@@ -92,26 +92,6 @@ impl Default for MobilitySettings {
     }
 }
 
-impl Model {
-    /// Whether the model reads this key of the table.
-    pub fn reads(self, key: &str) -> bool {
-        match key {
-            "model" | "step_ms" | "equipped_share" => true,
-            "length_m" | "ring" => self == Self::Highway,
-            "lanes_per_direction"
-            | "lane_width_m"
-            | "density_per_km"
-            | "speed_kmh"
-            | "speed_spread_kmh" => {
-                matches!(self, Self::Highway | Self::Manhattan)
-            }
-            "blocks" | "block_m" | "turn_probability" => self == Self::Manhattan,
-            "positions_m" => self == Self::Static,
-            _ => self == Self::Trace,
-        }
-    }
-}
-
 impl MobilitySettings {
     /// None for a trace, whose file knows.
     pub fn vehicles(&self) -> Option<usize> {

@@ -1,217 +1,165 @@
-//! One window's transmissions.
+//! The transmissions of a span of time, sorted by tile, as seen in one scene.
 
-use std::sync::{Arc, OnceLock};
+use std::ops::Range;
+use std::sync::Arc;
 
-use rayon::prelude::*;
-use rustc_hash::FxHashMap;
-
-use super::Scene;
-use super::listening::Layer;
-use crate::grid::{Grant, low_bits, set_bits};
+use super::emission::PowerSpread;
+use super::lumps::{LumpedPowers, Surroundings};
+use super::scene::Antenna;
+use super::{Scene, StepLog, Transmission, Waveform};
+use crate::grid::set_bits;
 use crate::space::TILE;
-use crate::vector::{Lanes, vectorised};
+use crate::units::NS_PER_MS;
 
-/// The subframe of a lane that sends nothing.
-pub(super) const SILENT: u16 = u16::MAX;
+/// No frame is longer, so one that started earlier has ended.
+const LONGEST_FRAME_NS: u64 = 22 * NS_PER_MS;
 
-/// A message that is due in this window.
+/// A message whose receptions are to be worked out.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Message {
-    /// Where each copy goes out. With none, the sender is unserved.
-    pub copies: [Option<Grant>; 2],
-    /// Its bits, over what 1 bit/s/Hz carries in one subchannel of a subframe.
-    pub efficiency: f32,
-    /// After how many windows the sender announces to use these resources again; 0 for never.
-    pub reserved_windows: u8,
-}
-
-/// One copy of the messages of a tile.
-#[derive(Debug, Clone)]
-#[repr(C, align(64))]
-pub(super) struct Senders {
-    pub keys: Lanes<u32>,
-    pub masks: Lanes<u32>,
-    pub subframes: Lanes<u16>,
-    /// The same by subchannel, made when somebody first listens.
-    pub layers: OnceLock<Vec<Layer>>,
-}
-
-/// What the vehicles of a tile have to say.
-#[derive(Debug, Clone)]
-pub(super) struct Outbox {
-    /// One bit for each lane with a message.
-    pub due: u64,
-    pub efficiencies: Lanes<f32>,
-    pub reserved_windows: Lanes<u8>,
-    /// The second entry is there only if some lane sends twice.
-    pub copies: Vec<Senders>,
+pub(crate) struct DueMessage {
+    pub sender_place: u32,
+    /// False in the warm-up, and after the run's end.
+    pub is_counted: bool,
 }
 
 #[derive(Debug)]
 pub(crate) struct Air {
     pub scene: Arc<Scene>,
-    pub start_ms: u64,
-    pub(super) outboxes: Vec<Outbox>,
-    /// With in-band emission, the spread of power for each grant mask in use.
-    shares: FxHashMap<u32, Vec<f32>>,
-    /// For each tile, the mean power of the lumped senders on each resource.
-    lumped: Vec<Vec<f32>>,
+    pub(super) span_ns: Range<u64>,
+    /// Nobody within this distance of a tile is lumped there.
+    pub(super) horizon_m: f64,
+    pub(super) surroundings: Arc<[Surroundings]>,
+    pub(super) spread: PowerSpread,
+    /// Tile by tile, and in each by time. Their places are those of this scene.
+    pub(super) sent: Vec<Transmission>,
+    /// For each of them, the slot from the span's start, and the subchannels that it disturbs.
+    pub(super) resources: Vec<(u32, u32)>,
+    tile_starts: Vec<usize>,
+    /// Senders that this scene lacks. Their places follow those of the scene.
+    strangers: Vec<Antenna>,
+    pub(super) lumped: LumpedPowers,
 }
 
 impl Air {
-    pub fn new(
+    /// Takes from the `logs`, oldest first, all that is on the air in the span.
+    pub fn new<'a>(
         scene: &Arc<Scene>,
-        start_ms: u64,
-        message_of: impl Fn(usize) -> Option<Message> + Sync,
+        horizon_m: f64,
+        span_ns: Range<u64>,
+        logs: impl Iterator<Item = &'a StepLog>,
     ) -> Self {
-        let tiles = (0..scene.tiles.len()).into_par_iter().with_min_len(8);
-        let outboxes: Vec<Outbox> =
-            tiles.map(|tile| fill_outbox(scene, tile, start_ms, &message_of)).collect();
-        let mut shares = FxHashMap::default();
-        if let Some(emission) = scene.channel.emission {
-            let masks =
-                outboxes.iter().flat_map(|outbox| &outbox.copies).flat_map(|senders| senders.masks);
-            for mask in masks.filter(|&mask| mask != 0) {
-                shares.entry(mask).or_insert_with(|| emission.shares(mask));
-            }
-        }
-        let mut air =
-            Self { scene: Arc::clone(scene), start_ms, outboxes, shares, lumped: Vec::new() };
-        air.lumped = air.lump_far_senders();
+        let mut air = Self {
+            scene: Arc::clone(scene),
+            span_ns,
+            horizon_m,
+            surroundings: scene.surroundings_out_to(horizon_m),
+            spread: PowerSpread::new(scene.channel.emission),
+            sent: Vec::new(),
+            resources: Vec::new(),
+            tile_starts: vec![0; scene.tiles.len() + 2],
+            strangers: Vec::new(),
+            lumped: LumpedPowers::default(),
+        };
+        air.gather(logs);
+        let resources = air.slots() * scene.channel.grid.subchannels;
+        air.lumped = LumpedPowers::new(&scene.index, &air.surroundings, resources, |tile, load| {
+            air.add_load(tile, load)
+        });
         air
     }
 
-    /// Where the vehicle in this slot sent its message, in order of time.
-    pub fn sent(&self, slot: usize) -> [Option<Grant>; 2] {
-        let (outbox, lane) = (&self.outboxes[slot / TILE], slot % TILE);
-        [0, 1].map(|copy| {
-            let senders =
-                outbox.copies.get(copy).filter(|senders| senders.subframes[lane] != SILENT)?;
-            Some(Grant::from_mask(senders.subframes[lane].into(), senders.masks[lane]))
+    /// A counting sort by tile.
+    fn gather<'a>(&mut self, logs: impl Iterator<Item = &'a StepLog>) {
+        let (scene, span_ns) = (Arc::clone(&self.scene), self.span_ns.clone());
+        // A frame of the span may be lost because its receiver was locked on an earlier one.
+        let from_ns = match scene.channel.waveform {
+            Waveform::Slots => span_ns.start,
+            Waveform::Frames { .. } => span_ns.start.saturating_sub(LONGEST_FRAME_NS),
+        };
+        let mut found: Vec<(&Transmission, u32, u32)> = Vec::new();
+        for log in logs {
+            let [first, end] = [from_ns, span_ns.end]
+                .map(|time_ns| log.sent.partition_point(|sent| sent.start_ns < time_ns));
+            found.reserve(end - first);
+            for sent in &log.sent[first..end] {
+                let Some((place, tile)) = self.locate(&log.scene, sent.place as usize) else {
+                    continue;
+                };
+                self.tile_starts[tile + 2] += 1;
+                found.push((sent, place as u32, tile as u32));
+            }
+        }
+        for tile in 1..self.tile_starts.len() {
+            self.tile_starts[tile] += self.tile_starts[tile - 1];
+        }
+        let Some(&(&any, ..)) = found.first() else { return };
+        self.sent = vec![any; found.len()];
+        self.resources = vec![(0, 0); found.len()];
+        // Transmissions come slot by slot, which spares most divisions.
+        let (mut last_start_ns, mut slot) = (span_ns.start, 0);
+        for (sent, place, tile) in found {
+            if sent.start_ns > last_start_ns {
+                last_start_ns = sent.start_ns;
+                slot = ((last_start_ns - span_ns.start) / scene.channel.grid.slot_ns) as u32;
+            }
+            let next = &mut self.tile_starts[tile as usize + 1];
+            self.sent[*next] = Transmission { place, ..*sent };
+            self.resources[*next] = (slot, self.spread.reach(sent.mask));
+            self.spread.learn(sent.mask);
+            *next += 1;
+        }
+    }
+
+    /// The place and tile, in this scene, of a sender in another.
+    #[inline]
+    fn locate(&mut self, then: &Arc<Scene>, place_then: usize) -> Option<(usize, usize)> {
+        let place = if Arc::ptr_eq(then, &self.scene) {
+            Some(place_then)
+        } else if Arc::ptr_eq(&then.ids, &self.scene.ids) {
+            Some(self.scene.place_of(then.vehicle_at(place_then)))
+        } else {
+            self.scene.place_of_id(then.id_at(place_then), then.vehicle_at(place_then))
+        };
+        place.map(|place| (place, place / TILE)).or_else(|| {
+            let tile = self.scene.index.tile_near(then.position_at(place_then))?;
+            self.strangers.push(then.antennas[place_then]);
+            Some((self.scene.antennas.len() + self.strangers.len() - 1, tile))
         })
     }
 
-    pub fn is_due(&self, slot: usize) -> bool {
-        self.outboxes[slot / TILE].due >> (slot % TILE) & 1 == 1
-    }
-
-    /// The subchannels on which a grant of `mask` puts any power.
-    #[inline]
-    pub(super) fn spread(&self, mask: u32) -> u32 {
-        if self.shares.is_empty() || mask == 0 {
-            mask
-        } else {
-            low_bits(self.scene.channel.grid.subchannels)
-        }
-    }
-
-    /// The share of the transmit power on one subchannel of that spread.
-    #[inline]
-    pub(super) fn share(&self, mask: u32, subchannel: usize) -> f32 {
-        match (self.shares.is_empty(), mask & (mask - 1)) {
-            (true, 0) => 1.0,
-            (true, _) => 1.0 / mask.count_ones() as f32,
-            (false, _) => self.shares[&mask][subchannel],
-        }
-    }
-
-    /// The lumped power at a tile on each resource; empty if nobody is lumped.
-    #[inline]
-    pub(super) fn lumped(&self, tile: usize) -> &[f32] {
-        self.lumped.get(tile).map_or(&[], Vec::as_slice)
-    }
-
-    fn lump_far_senders(&self) -> Vec<Vec<f32>> {
-        let scene = &self.scene;
-        if scene.surroundings.iter().all(|around| around.lumps.is_empty()) {
-            return Vec::new();
-        }
-        let resources = scene.channel.grid.subframes * scene.channel.grid.subchannels;
-        let mut loads = vec![0.0; scene.index.nodes().len() * resources];
-        self.fill_loads(0, &mut loads, resources);
-        let at_tile = |around: &super::scene::Surroundings| {
-            let mut powers = vec![0.0; resources];
-            for &(node, power) in &around.lumps {
-                add_scaled(&mut powers, &loads[node * resources..][..resources], power);
+    /// A frame counts in the slot in which it starts, for its share of a slot's length.
+    fn add_load(&self, tile: usize, load: &mut [f32]) {
+        let grid = &self.scene.channel.grid;
+        for entry in self.entries_of(tile) {
+            let (sent, (slot, reach)) = (&self.sent[entry], self.resources[entry]);
+            let power = sent.power * sent.airtime_ns as f32 / grid.slot_ns as f32;
+            for subchannel in set_bits(reach).filter(|_| sent.start_ns >= self.span_ns.start) {
+                load[slot as usize * grid.subchannels + subchannel] +=
+                    power * self.spread.share(sent.mask, subchannel);
             }
-            powers
-        };
-        scene.surroundings.par_iter().with_min_len(8).map(at_tile).collect()
-    }
-
-    /// For a node and all below it, the number of senders' worth of power on each resource.
-    fn fill_loads(&self, node: usize, loads: &mut [f32], resources: usize) {
-        let index = &self.scene.index;
-        let (own, below) = loads.split_at_mut(resources);
-        let Some([left, right]) = index.children(node) else {
-            let width = self.scene.channel.grid.subchannels;
-            for senders in &self.outboxes[index.nodes()[node].first_tile].copies {
-                for (&mask, &subframe) in senders.masks.iter().zip(&senders.subframes) {
-                    for subchannel in set_bits(self.spread(mask)) {
-                        own[usize::from(subframe) * width + subchannel] +=
-                            self.share(mask, subchannel);
-                    }
-                }
-            }
-            return;
-        };
-        let (left_loads, right_loads) = below.split_at_mut((right - left) * resources);
-        if index.nodes()[node].tiles >= 64 {
-            rayon::join(
-                || self.fill_loads(left, left_loads, resources),
-                || self.fill_loads(right, right_loads, resources),
-            );
-        } else {
-            self.fill_loads(left, left_loads, resources);
-            self.fill_loads(right, right_loads, resources);
-        }
-        add_scaled(own, left_loads, 1.0);
-        add_scaled(own, right_loads, 1.0);
-    }
-}
-
-fn fill_outbox(
-    scene: &Scene,
-    tile: usize,
-    start_ms: u64,
-    message_of: impl Fn(usize) -> Option<Message>,
-) -> Outbox {
-    let nobody =
-        || Senders { keys: [0; _], masks: [0; _], subframes: [SILENT; _], layers: OnceLock::new() };
-    let mut outbox =
-        Outbox { due: 0, efficiencies: [0.0; _], reserved_windows: [0; _], copies: vec![nobody()] };
-    let window_key = scene.key.with(u64::MAX - 1).with(start_ms);
-    for (lane, &vehicle) in scene.index.members(tile).iter().enumerate() {
-        let Some(message) = message_of(vehicle as usize) else { continue };
-        outbox.due |= 1 << lane;
-        outbox.efficiencies[lane] = message.efficiency;
-        outbox.reserved_windows[lane] = message.reserved_windows;
-        let grants = match message.copies {
-            // One radio sends one thing at a time.
-            [Some(a), Some(b)] if a.subframe() == b.subframe() => [Some(a), None],
-            [Some(a), Some(b)] if a.subframe() > b.subframe() => [Some(b), Some(a)],
-            [None, second] => [second, None],
-            in_order => in_order,
-        };
-        // The key leaves out the subframe, so that every allocator meets the same channel.
-        let keys: [u32; 2] = window_key.with(scene.ids[vehicle as usize]).halves().into();
-        for (copy, grant) in grants.into_iter().flatten().enumerate() {
-            if copy == outbox.copies.len() {
-                outbox.copies.push(nobody());
-            }
-            let senders = &mut outbox.copies[copy];
-            senders.keys[lane] = keys[copy];
-            senders.masks[lane] = grant.mask();
-            senders.subframes[lane] = grant.subframe() as u16;
         }
     }
-    outbox
-}
 
-vectorised! {
-    fn add_scaled(sums: &mut [f32], values: &[f32], scale: f32) {
-        for (sum, value) in sums.iter_mut().zip(values) {
-            *sum += scale * value;
-        }
+    pub(super) fn slots(&self) -> usize {
+        (self.span_ns.end - self.span_ns.start).div_ceil(self.scene.channel.grid.slot_ns) as usize
+    }
+
+    /// The entries of `sent` that come from this tile.
+    #[inline]
+    pub(super) fn entries_of(&self, tile: usize) -> Range<usize> {
+        self.tile_starts[tile]..self.tile_starts[tile + 1]
+    }
+
+    #[inline]
+    pub(super) fn antenna(&self, sent: &Transmission) -> &Antenna {
+        let (place, known) = (sent.place as usize, &self.scene.antennas);
+        known.get(place).unwrap_or_else(|| &self.strangers[place - known.len()])
+    }
+
+    /// Whether the sender of one transmission could hear the other's, by its mean power.
+    #[inline]
+    pub(super) fn is_audible(&self, other: &Transmission, at: &Transmission) -> bool {
+        other.power * self.scene.mean_power(self.antenna(other), self.antenna(at))
+            >= self.scene.channel.audible
     }
 }

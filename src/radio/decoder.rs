@@ -1,40 +1,73 @@
 //! Whether a receiver gets a message, given its signal and the interference.
+//!
+//! The link level says at which SINR half of such messages are decoded. The decoder adds how that
+//! varies from one reception to the next.
 
-use super::Outcome;
 use super::bler::BlerTable;
 use super::channel::Draw;
 use super::quantiles::Quantiles;
-use super::settings::{DecoderModel, RadioSettings};
-use crate::grid::set_bits;
+use super::settings::{CurvePreset, DecoderModel, RadioSettings};
+use super::{Outcome, Waveform};
+use crate::grid::{Grid, Technology, set_bits};
 use crate::space::TILE;
 use crate::units::db_to_ratio;
-use crate::vector::{Lanes, log2, max, vectorised};
+use crate::vector::{Lanes, OCTAVES_PER_DB, exp2, log2, max, normals, vectorised};
 use crate::{Error, Result};
 
+/// The standard normal distribution exceeds this one time in ten.
+pub(crate) const TEN_PER_CENT_DEVIATIONS: f64 = 1.281_551_565_5;
+/// NIST's curve for the control channel without fading, less the 3 dB by which V2X boosts it.
+const CONTROL_MEDIAN_DB: f64 = -3.2 - 3.0;
+const CONTROL_SPREAD_DB: f32 = 1.17;
+
 #[derive(Debug, Clone)]
-pub(super) enum Decoder {
+pub(super) struct Decoder {
+    pub rule: Rule,
+    pub reference_sinr: f32,
+    pub spread_db: f32,
+}
+
+#[derive(Debug, Clone)]
+pub(super) enum Rule {
     /// The subchannels' capacities must add up to the message.
     Shannon,
-    Threshold {
-        sinr: f32,
-    },
-    /// The SINR needed is drawn for each link, so that one draw serves with and without
-    /// interference.
-    Bler {
-        sinr: Quantiles,
+    Threshold,
+    /// The SINR needed is drawn for each link from the user's table, so that one draw serves with
+    /// and without interference.
+    Table(Quantiles),
+    /// The same, from a normal distribution in dB. On a grid, the control channel in the first
+    /// subchannel must be decoded too. It shares the draw, as it meets the same channel.
+    Mcs {
+        control: Option<ControlCurve>,
     },
 }
 
+#[derive(Debug, Clone, Copy)]
+pub(super) struct ControlCurve {
+    pub median_sinr: f32,
+    pub spread_db: f32,
+}
+
 impl Decoder {
-    pub fn new(radio: &RadioSettings) -> Result<Self> {
-        Ok(match (radio.decoder, &radio.bler_table) {
-            (DecoderModel::Shannon, _) => Self::Shannon,
+    pub fn new(radio: &RadioSettings, grid: &Grid, waveform: Waveform) -> Result<Self> {
+        let sharp = |rule, reference_sinr| Self { rule, reference_sinr, spread_db: 0.0 };
+        Ok(match (radio.decoder(), &radio.bler_table) {
+            (DecoderModel::Shannon, _) => sharp(Rule::Shannon, 1.0),
             (DecoderModel::Threshold, _) => {
-                Self::Threshold { sinr: db_to_ratio(radio.sinr_threshold_db) as f32 }
+                sharp(Rule::Threshold, db_to_ratio(radio.sinr_threshold_db) as f32)
             }
+            (DecoderModel::Mcs, _) => Self::for_mcs(radio, grid, waveform),
             (DecoderModel::Bler, Some(path)) => {
                 let table = BlerTable::read(path)?;
-                Self::Bler { sinr: Quantiles::new(|draw| db_to_ratio(table.sinr_needed_db(draw))) }
+                let needed_db = |bler: f64| table.sinr_needed_db(bler).min(100.0);
+                Self {
+                    rule: Rule::Table(Quantiles::new(|draw| {
+                        db_to_ratio(table.sinr_needed_db(draw))
+                    })),
+                    reference_sinr: db_to_ratio(needed_db(0.5)) as f32,
+                    // One standard deviation to either side of the median.
+                    spread_db: 0.5 * (needed_db(0.159) - needed_db(0.841)) as f32,
+                }
             }
             (DecoderModel::Bler, None) => {
                 return Err(Error::setting("radio.decoder", "= \"bler\" needs a table")
@@ -42,79 +75,133 @@ impl Decoder {
             }
         })
     }
+
+    /// The spreads are those of the public curves that `docs/model.md` lists.
+    fn for_mcs(radio: &RadioSettings, grid: &Grid, waveform: Waveform) -> Self {
+        let is_slotted = waveform == Waveform::Slots;
+        // On the highway, the control channel is assumed to suffer as QPSK data does.
+        let (spread_db, control_loss_db): (f32, f64) = match (radio.bler_curve, is_slotted) {
+            (CurvePreset::NoFading, false) => (0.5, 0.0),
+            (_, false) => (1.5, 0.0),
+            (CurvePreset::NoFading, true) if grid.technology == Technology::Nr => (0.32, 0.0),
+            (CurvePreset::NoFading, true) => (0.34, 0.0),
+            (CurvePreset::HighwayLos, true) => (1.4, 2.0),
+            (CurvePreset::HighwayNlos, true) => (1.2, 5.2),
+        };
+        let control = is_slotted.then(|| ControlCurve {
+            median_sinr: db_to_ratio(CONTROL_MEDIAN_DB + control_loss_db + radio.extra_gap_db)
+                as f32,
+            spread_db: CONTROL_SPREAD_DB.max(spread_db),
+        });
+        Self { rule: Rule::Mcs { control }, reference_sinr: 1.0, spread_db }
+    }
 }
 
 /// What arrives at a tile on each of a message's subchannels.
 pub(super) struct Arrival<'a> {
     pub mask: u32,
-    /// The message's bits, over what 1 bit/s/Hz carries in one subchannel of a subframe.
-    pub efficiency: f32,
-    /// By subchannel.
+    pub needed_sinr: f32,
+    /// By subchannel. A total includes the signal.
     pub signals: &'a [Lanes<f32>],
     pub totals: &'a [Lanes<f32>],
     pub link_keys: &'a Lanes<u32>,
 }
 
-#[inline(always)]
-fn verdict(passes_alone: bool, passes: bool) -> Outcome {
-    let if_strong = if passes { Outcome::Received } else { Outcome::Collision };
-    if passes_alone { if_strong } else { Outcome::WeakSignal }
+/// How one copy of a message fared at a tile.
+pub(super) struct Decoded {
+    pub outcomes: Lanes<Outcome>,
+    /// If asked for: its SINR over the SINR needed, or 0 where the receiver could not use it.
+    pub margins: Option<Lanes<f32>>,
 }
 
+/// The SINR of the sums over some subchannels, with and without the interference, and the power.
 #[inline(always)]
 #[allow(clippy::needless_range_loop)]
-fn by_capacity(arrival: &Arrival, sensitivity: f32, outcomes: &mut Lanes<Outcome>) {
-    let [mut powers, mut disturbed, mut undisturbed] = [[0.0; TILE]; 3];
-    for subchannel in set_bits(arrival.mask) {
+fn summed(arrival: &Arrival, mask: u32) -> [Lanes<f32>; 3] {
+    let [mut sinrs, mut snrs, mut powers] = [[0.0; TILE]; 3];
+    for subchannel in set_bits(mask) {
         let (signals, totals) = (&arrival.signals[subchannel], &arrival.totals[subchannel]);
         for lane in 0..TILE {
             powers[lane] += signals[lane];
-            disturbed[lane] +=
+            sinrs[lane] += max(totals[lane] - signals[lane], 0.0);
+        }
+    }
+    let noise = mask.count_ones() as f32;
+    for lane in 0..TILE {
+        sinrs[lane] = powers[lane] / (noise + sinrs[lane]);
+        snrs[lane] = powers[lane] * (1.0 / noise);
+    }
+    [sinrs, snrs, powers]
+}
+
+/// Replaces the SINRs by those which, on every subchannel alike, would give the same capacity.
+#[inline(always)]
+#[allow(clippy::needless_range_loop)]
+fn by_capacity(arrival: &Arrival, sinrs: &mut Lanes<f32>, snrs: &mut Lanes<f32>) {
+    (*sinrs, *snrs) = ([0.0; TILE], [0.0; TILE]);
+    for subchannel in set_bits(arrival.mask) {
+        let (signals, totals) = (&arrival.signals[subchannel], &arrival.totals[subchannel]);
+        for lane in 0..TILE {
+            sinrs[lane] +=
                 log2(1.0 + signals[lane] / (1.0 + max(totals[lane] - signals[lane], 0.0)));
-            undisturbed[lane] += log2(1.0 + signals[lane]);
+            snrs[lane] += log2(1.0 + signals[lane]);
         }
     }
+    let share = 1.0 / arrival.mask.count_ones() as f32;
     for lane in 0..TILE {
-        let passes_alone =
-            (undisturbed[lane] >= arrival.efficiency) & (powers[lane] >= sensitivity);
-        outcomes[lane] = verdict(passes_alone, disturbed[lane] >= arrival.efficiency);
+        sinrs[lane] = exp2(share * sinrs[lane]) - 1.0;
+        snrs[lane] = exp2(share * snrs[lane]) - 1.0;
     }
 }
 
-/// The SINR is that of the sums over the message's subchannels.
+/// A drawn SINR of the user's table, for a message whose code rate may differ from the table's.
 #[inline(always)]
-#[allow(clippy::needless_range_loop)]
-fn by_sinr(
-    arrival: &Arrival,
-    needed: &Lanes<f32>,
-    sensitivity: f32,
-    outcomes: &mut Lanes<Outcome>,
-) {
-    let [mut powers, mut interference] = [[0.0; TILE]; 2];
-    for subchannel in set_bits(arrival.mask) {
-        let (signals, totals) = (&arrival.signals[subchannel], &arrival.totals[subchannel]);
-        for lane in 0..TILE {
-            powers[lane] += signals[lane];
-            interference[lane] += max(totals[lane] - signals[lane], 0.0);
+fn from_table(table: &Quantiles, reference_sinr: f32, arrival: &Arrival) -> Lanes<f32> {
+    let mut needed = table.draws(|lane| Draw::Decoding.bits(arrival.link_keys[lane]));
+    if arrival.needed_sinr != reference_sinr {
+        let code_rate = log2(1.0 + arrival.needed_sinr) / log2(1.0 + reference_sinr);
+        for sinr in &mut needed {
+            // A block that the table's floor loses is lost at any code rate.
+            let scaled = exp2(code_rate * log2(1.0 + *sinr)) - 1.0;
+            *sinr = if *sinr < f32::INFINITY { scaled } else { *sinr };
         }
     }
-    let noise = arrival.mask.count_ones() as f32;
-    for lane in 0..TILE {
-        let passes_alone = (powers[lane] >= needed[lane] * noise) & (powers[lane] >= sensitivity);
-        outcomes[lane] =
-            verdict(passes_alone, powers[lane] >= needed[lane] * (noise + interference[lane]));
-    }
+    needed
 }
 
 vectorised! {
-    /// Judges one message at every vehicle of a tile: received, too weak, or lost to interference.
-    pub(super) fn decode(decoder: &Decoder, arrival: &Arrival<'_>, sensitivity: f32, outcomes: &mut Lanes<Outcome>) {
-        match decoder {
-            Decoder::Shannon => by_capacity(arrival, sensitivity, outcomes),
-            Decoder::Threshold { sinr } => by_sinr(arrival, &[*sinr; TILE], sensitivity, outcomes),
-            Decoder::Bler { sinr } => {
-                let needed = sinr.draws(|lane| Draw::Decoding.bits(arrival.link_keys[lane]));
-                by_sinr(arrival, &needed, sensitivity, outcomes);
+    /// Judges one copy at every vehicle of a tile: received, too weak, or lost to interference.
+    pub(super) fn decode(decoder: &Decoder, arrival: &Arrival<'_>, sensitivity: f32, decoded: &mut Decoded) {
+        let [mut sinrs, mut snrs, powers] = summed(arrival, arrival.mask);
+        let mut needed = [arrival.needed_sinr; TILE];
+        match &decoder.rule {
+            Rule::Shannon if arrival.mask.count_ones() > 1 => by_capacity(arrival, &mut sinrs, &mut snrs),
+            Rule::Shannon | Rule::Threshold => {}
+            Rule::Table(table) => needed = from_table(table, decoder.reference_sinr, arrival),
+            Rule::Mcs { control } => {
+                let deviations = normals(|lane| Draw::Decoding.bits(arrival.link_keys[lane]));
+                for lane in 0..TILE {
+                    needed[lane] *= exp2(OCTAVES_PER_DB * decoder.spread_db * deviations[lane]);
+                }
+                if let Some(ControlCurve { median_sinr, spread_db }) = *control {
+                    let first = arrival.mask & arrival.mask.wrapping_neg();
+                    let [control_sinrs, control_snrs, _] = summed(arrival, first);
+                    for lane in 0..TILE {
+                        let least = median_sinr * exp2(OCTAVES_PER_DB * spread_db * deviations[lane]);
+                        sinrs[lane] = if control_sinrs[lane] >= least { sinrs[lane] } else { 0.0 };
+                        snrs[lane] = if control_snrs[lane] >= least { snrs[lane] } else { 0.0 };
+                    }
+                }
+            }
+        }
+        for lane in 0..TILE {
+            let if_strong = if sinrs[lane] >= needed[lane] { Outcome::Received } else { Outcome::Collision };
+            let is_strong = (snrs[lane] >= needed[lane]) & (powers[lane] >= sensitivity);
+            decoded.outcomes[lane] = if is_strong { if_strong } else { Outcome::WeakSignal };
+        }
+        if let Some(margins) = &mut decoded.margins {
+            for lane in 0..TILE {
+                margins[lane] = if powers[lane] >= sensitivity { sinrs[lane] / needed[lane] } else { 0.0 };
             }
         }
     }

@@ -1,169 +1,281 @@
-//! What one vehicle heard in one window, worked out after the fact.
+//! What one vehicle heard, worked out after the fact.
 //!
 //! Draws are keyed, so this agrees with [`super::reception`]. Sensing therefore stores nothing
 //! for each vehicle, and costs nothing until a vehicle has to choose.
 
-use super::Air;
-use super::air::{SILENT, Senders};
-use super::channel::{Links, link};
+use super::channel::Links;
+use super::emission::PowerSpread;
 use super::fading::Fading;
-use super::scene::Antenna;
-use crate::grid::{Grant, set_bits};
+use super::scene::{Antenna, Tile};
+use super::{Control, Medium, Scene, StepLog, Transmission};
+use crate::grid::{Resource, set_bits};
 use crate::space::TILE;
 use crate::vector::{Lanes, vectorised};
 
-/// A decoded control message that reserves its resources again.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Reservation {
-    pub grant: Grant,
-    pub after_windows: usize,
-    /// The received power on each subchannel, on average.
-    pub power: f32,
+/// Up to a tile's worth of transmissions from one tile, in order of time.
+#[derive(Debug, Clone)]
+pub(super) struct SenderBlock {
+    antennas: Tile,
+    keys: Lanes<u32>,
+    layers: Vec<Layer>,
+    /// One bit for each lane whose control message announces anything.
+    announcing: u64,
+    last_end_ns: u64,
+    details: Vec<Details>,
 }
 
-/// The n-th subchannel on which each of a tile's senders puts power.
+#[derive(Debug, Clone, Copy)]
+struct Details {
+    start_ns: u64,
+    airtime_ns: u32,
+    mask: u32,
+    place: u32,
+    control: Control,
+}
+
+/// The n-th subchannel on which each transmission of a block puts power.
 #[derive(Debug, Clone)]
-pub(super) struct Layer {
-    /// Of the transmit power; 0 for a lane that has no n-th subchannel.
-    shares: Lanes<f32>,
+struct Layer {
+    /// As a multiple of `radio.tx_power_dbm`; 0 for a lane that has no n-th subchannel.
+    powers: Lanes<f32>,
     subchannels: Lanes<u8>,
+    /// Counted through the step.
     resources: Lanes<u16>,
     /// Whether it is granted, and not only leaked into.
     is_granted: Lanes<bool>,
 }
 
-/// A vehicle as it was in one window.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Listener {
-    tile: usize,
-    antenna: Antenna,
-    sent: [Option<Grant>; 2],
-}
+impl SenderBlock {
+    pub fn new(scene: &Scene, tile: usize) -> Self {
+        Self {
+            antennas: Tile::new(scene.index.plane, scene.index.bounds(tile).centre_m, []),
+            keys: [0; _],
+            layers: Vec::new(),
+            announcing: 0,
+            last_end_ns: 0,
+            details: Vec::with_capacity(TILE),
+        }
+    }
 
-impl Listener {
-    /// None if it was not on the road. `likely_vehicle` is where to look first.
-    #[inline]
-    pub fn find(air: &Air, id: u32, likely_vehicle: usize) -> Option<Self> {
-        let slot = air.scene.slot_of_id(id, likely_vehicle)?;
-        Some(Self { tile: slot / TILE, antenna: air.scene.antennas[slot], sent: air.sent(slot) })
+    pub fn is_full(&self) -> bool {
+        self.details.len() == TILE
+    }
+
+    /// The step begins with `first_slot`, and has so many resources.
+    pub fn push(
+        &mut self,
+        scene: &Scene,
+        spread: &PowerSpread,
+        sent: &Transmission,
+        control: Control,
+        (first_slot, resources): (u64, usize),
+    ) {
+        let (lane, grid) = (self.details.len(), &scene.channel.grid);
+        let Transmission { start_ns, airtime_ns, mask, place, .. } = *sent;
+        self.antennas.push(&scene.antennas[place as usize]);
+        self.keys[lane] = sent.key;
+        self.announcing |=
+            u64::from(control.interval_slots != 0 || control.other_copies[0].1 != 0) << lane;
+        self.last_end_ns = self.last_end_ns.max(sent.end_ns());
+        self.details.push(Details { start_ns, airtime_ns, mask, place, control });
+        let slot = (start_ns / grid.slot_ns - first_slot) as usize;
+        for (nth, subchannel) in set_bits(spread.reach(mask)).enumerate() {
+            if nth == self.layers.len() {
+                // Each idle lane has a resource of its own past the step, so none waits for another.
+                let resources = std::array::from_fn(|lane| (resources + lane) as u16);
+                self.layers.reserve_exact(1);
+                self.layers.push(Layer {
+                    powers: [0.0; _],
+                    subchannels: [0; _],
+                    resources,
+                    is_granted: [false; _],
+                });
+            }
+            let layer = &mut self.layers[nth];
+            layer.powers[lane] = sent.power * spread.share(mask, subchannel);
+            layer.subchannels[lane] = subchannel as u8;
+            layer.resources[lane] = (slot * grid.subchannels + subchannel) as u16;
+            layer.is_granted[lane] = mask >> subchannel & 1 == 1;
+        }
+    }
+
+    /// Adds the power that is sent on each resource of the step.
+    pub fn add_load(&self, load: &mut [f32]) {
+        for layer in &self.layers {
+            for (&resource, power) in layer.resources.iter().zip(layer.powers) {
+                if let Some(sum) = load.get_mut(usize::from(resource)) {
+                    *sum += power;
+                }
+            }
+        }
     }
 }
 
-/// The result of listening, whose memory is reused from window to window.
+/// A vehicle as it was in one step.
+#[derive(Clone, Copy)]
+pub(crate) struct Listener<'a> {
+    pub log: &'a StepLog,
+    place: usize,
+    antenna: Antenna,
+}
+
+/// An 802.11p frame, as it arrived.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct HeardFrame {
+    pub start_ns: u64,
+    pub end_ns: u64,
+    /// Infinite for the listener's own.
+    pub power: f32,
+}
+
+impl<'a> Listener<'a> {
+    /// The vehicle in each step that ends after `since_ns` and in which it was on the road, the
+    /// latest first. `vehicle` is its index in the fleet now.
+    pub fn since(medium: &'a Medium, vehicle: usize, since_ns: u64) -> impl Iterator<Item = Self> {
+        let id = medium.scene().ids[vehicle];
+        let logs = medium.logs().rev().take_while(move |log| log.span_ns.end > since_ns);
+        logs.filter_map(move |log| {
+            let place = log.scene.place_of_id(id, vehicle)?;
+            Some(Self { log, place, antenna: log.scene.antennas[place] })
+        })
+    }
+
+    fn near_blocks(&self) -> impl Iterator<Item = &'a SenderBlock> + use<'a> {
+        let log = self.log;
+        log.scene.surroundings[self.place / TILE]
+            .near_tiles
+            .iter()
+            .flat_map(|&near| &log.blocks[near])
+    }
+
+    fn link(&self, block: &SenderBlock, links: &mut Links) {
+        self.log.scene.link(&self.antenna, self.antenna.key, &block.antennas, &block.keys, links);
+    }
+
+    /// Adds the step's frames that end after `since_ns`. Lumped senders are too weak to matter.
+    pub fn add_frames(&self, since_ns: u64, frames: &mut Vec<HeardFrame>) {
+        let mut links = Links::EMPTY;
+        for block in self.near_blocks().filter(|block| block.last_end_ns > since_ns) {
+            self.link(block, &mut links);
+            for (lane, details) in block.details.iter().enumerate() {
+                let (start_ns, end_ns) =
+                    (details.start_ns, details.start_ns + u64::from(details.airtime_ns));
+                if end_ns > since_ns {
+                    let fading = self.log.scene.channel.fading.gain(links.keys[lane], 0);
+                    let power = fading * (links.powers[lane] * block.layers[0].powers[lane]);
+                    let is_own = details.place as usize == self.place;
+                    frames.push(HeardFrame {
+                        start_ns,
+                        end_ns,
+                        power: if is_own { f32::INFINITY } else { power },
+                    });
+                }
+            }
+        }
+    }
+}
+
+/// A control message that was decoded.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Announcement {
+    /// Where it was sent.
+    pub resource: Resource,
+    pub control: Control,
+    /// The received power on each of its subchannels, on average.
+    pub power: f32,
+}
+
+/// What a vehicle heard in the slots of one step. The memory is reused from step to step.
 #[derive(Default)]
 pub(crate) struct Heard {
-    /// The power on each resource, without the noise. Meaningless in `deaf_subframes`.
+    /// The power on each resource of the step, without the noise. Meaningless in `own_slots`.
     pub powers: Vec<f32>,
-    /// Where the listener was sending.
-    pub deaf_subframes: Vec<usize>,
-    pub reservations: Vec<Reservation>,
+    /// The slots in which the listener was sending.
+    pub own_slots: Vec<u64>,
+    pub announcements: Vec<Announcement>,
 }
 
 impl Heard {
-    /// With a `control_sinr`, it also decodes the reservations that reach that SINR and the
-    /// sensitivity.
-    pub fn listen(&mut self, air: &Air, listener: &Listener, control_sinr: Option<f32>) {
-        let &Listener { tile, ref antenna, sent } = listener;
-        let (scene, channel) = (&air.scene, &air.scene.channel);
-        self.deaf_subframes.clear();
-        self.deaf_subframes.extend(sent.into_iter().flatten().map(Grant::subframe));
-        self.reservations.clear();
+    /// With a `control_sinr`, it also decodes the control messages that reach that SINR and the
+    /// sensitivity. The far senders of a step that is still open are taken from the one `before`.
+    pub fn listen(
+        &mut self,
+        listener: &Listener,
+        before: Option<&Listener>,
+        control_sinr: Option<f32>,
+    ) {
+        let (log, channel) = (listener.log, &*listener.log.scene.channel);
+        let (slot_ns, resources) = (channel.grid.slot_ns, log.resources());
+        let lumped = [Some(listener), before]
+            .into_iter()
+            .flatten()
+            .map(|it| it.log.lumped.at(it.place / TILE));
         self.powers.clear();
-        self.powers.extend_from_slice(air.lumped(tile));
-        let resources = channel.grid.subframes * channel.grid.subchannels;
+        self.powers
+            .extend(lumped.into_iter().find(|powers| !powers.is_empty()).unwrap_or_default());
         self.powers.resize(resources + TILE, 0.0);
+        self.own_slots.clear();
+        for block in &log.blocks[listener.place / TILE] {
+            let own =
+                block.details.iter().filter(|details| details.place as usize == listener.place);
+            self.own_slots.extend(own.map(|details| details.start_ns / slot_ns));
+        }
+        self.announcements.clear();
         let mut links = Links::EMPTY;
-        for &near in &scene.surroundings[tile].near_tiles {
-            let lanes = &scene.tiles[near];
-            for senders in &air.outboxes[near].copies {
-                link(channel, &lanes.spot(antenna), antenna.key, lanes, &senders.keys, &mut links);
-                let mut signals = [0.0; TILE];
-                let layers = senders.layers.get_or_init(|| layers(air, senders));
-                add_layers(&channel.fading, layers, &links, &mut self.powers, &mut signals);
-                if control_sinr.is_some() {
-                    self.note_reservations(air, near, senders, &signals);
+        for block in listener.near_blocks() {
+            listener.link(block, &mut links);
+            let mut signals = [0.0; TILE];
+            add_layers(
+                &channel.fading,
+                &block.layers,
+                block.details.len(),
+                &links,
+                &mut self.powers,
+                &mut signals,
+            );
+            if control_sinr.is_some() {
+                for lane in set_bits(block.announcing & lanes_from(&signals, channel.sensitivity)) {
+                    let Details { start_ns, mask, control, .. } = block.details[lane];
+                    let resource = Resource { slot: start_ns / slot_ns, mask };
+                    let power = signals[lane] / resource.width() as f32;
+                    self.announcements.push(Announcement { resource, control, power });
                 }
             }
         }
         self.powers.truncate(resources);
         if let Some(sinr) = control_sinr {
-            self.drop_undecoded(channel.grid.subchannels, sinr);
+            self.drop_undecoded(log.slots().start, channel.grid.subchannels, sinr);
         }
     }
 
-    /// Notes those above the sensitivity, whatever the interference.
-    fn note_reservations(
-        &mut self,
-        air: &Air,
-        tile: usize,
-        senders: &Senders,
-        signals: &Lanes<f32>,
-    ) {
-        for lane in set_bits(lanes_from(signals, air.scene.channel.mean.sensitivity)) {
-            let after_windows = usize::from(air.outboxes[tile].reserved_windows[lane]);
-            if after_windows > 0 && senders.subframes[lane] != SILENT {
-                let grant = Grant::from_mask(senders.subframes[lane].into(), senders.masks[lane]);
-                self.reservations.push(Reservation {
-                    grant,
-                    after_windows,
-                    power: signals[lane] / grant.width() as f32,
-                });
-            }
-        }
-    }
-
-    fn drop_undecoded(&mut self, subchannels: usize, control_sinr: f32) {
-        self.reservations.retain(|&Reservation { grant, power, .. }| {
-            let totals = &self.powers[grant.subframe() * subchannels..];
-            let total = grant.subchannels().map(|subchannel| totals[subchannel]).sum::<f32>()
-                / grant.width() as f32;
+    fn drop_undecoded(&mut self, first_slot: u64, subchannels: usize, control_sinr: f32) {
+        self.announcements.retain(|&Announcement { resource, power, .. }| {
+            let totals = &self.powers[(resource.slot - first_slot) as usize * subchannels..];
+            let total = set_bits(resource.mask).map(|subchannel| totals[subchannel]).sum::<f32>()
+                / resource.width() as f32;
             power >= control_sinr * (1.0 + total - power)
-                && !self.deaf_subframes.contains(&grant.subframe())
+                && !self.own_slots.contains(&resource.slot)
         });
     }
 }
 
-fn layers(air: &Air, senders: &Senders) -> Vec<Layer> {
-    let grid = &air.scene.channel.grid;
-    // Each idle lane has a place of its own past the grid, so that none waits for another.
-    let resources = std::array::from_fn(|lane| (grid.subframes * grid.subchannels + lane) as u16);
-    let (idle, mut layers) = (
-        Layer { shares: [0.0; _], subchannels: [0; _], resources, is_granted: [false; _] },
-        Vec::new(),
-    );
-    for (lane, (&mask, &subframe)) in senders.masks.iter().zip(&senders.subframes).enumerate() {
-        for (nth, subchannel) in set_bits(air.spread(mask)).enumerate() {
-            if nth == layers.len() {
-                layers.reserve_exact(1);
-                layers.push(idle.clone());
-            }
-            let layer = &mut layers[nth];
-            layer.shares[lane] = air.share(mask, subchannel);
-            layer.subchannels[lane] = subchannel as u8;
-            layer.resources[lane] = (usize::from(subframe) * grid.subchannels + subchannel) as u16;
-            layer.is_granted[lane] = mask >> subchannel & 1 == 1;
-        }
-    }
-    layers
-}
-
 vectorised! {
-    /// Adds to the power on each resource, and to each lane's power on its own grant.
-    fn add_layers(fading: &Fading, layers: &[Layer], links: &Links, powers: &mut [f32], signals: &mut Lanes<f32>) {
+    /// Adds to the power on each resource, and to each lane's power on its own subchannels.
+    fn add_layers(fading: &Fading, layers: &[Layer], len: usize, links: &Links, powers: &mut [f32], signals: &mut Lanes<f32>) {
         for layer in layers {
             let mut faded = fading.gains(&links.keys, |lane| layer.subchannels[lane].into());
             for lane in 0..TILE {
-                faded[lane] *= links.powers[lane] * layer.shares[lane];
+                faded[lane] *= links.powers[lane] * layer.powers[lane];
                 signals[lane] += faded[lane] * f32::from(layer.is_granted[lane]);
             }
-            for lane in 0..TILE {
+            for lane in 0..len.min(TILE) {
                 powers[usize::from(layer.resources[lane])] += faded[lane];
             }
         }
     }
 
     /// One bit for each lane with at least this power.
-    fn lanes_from(powers: &Lanes<f32>, least: f32) -> u64 {
+    pub(super) fn lanes_from(powers: &Lanes<f32>, least: f32) -> u64 {
         let mut lanes = 0;
         for lane in 0..TILE {
             lanes |= u64::from(powers[lane] >= least) << lane;

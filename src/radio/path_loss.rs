@@ -1,30 +1,66 @@
-//! Path loss: one file for each model. Offsets are from one vehicle to the other, without sign.
+//! Path loss: one file for each model.
 
 mod free_space;
 mod tr37885;
 mod winner_b1;
 
 use super::settings::{PathLossModel, RadioSettings};
-use crate::vector::{log2, max, min};
+use crate::fleet::{ALONG_X, ALONG_Y};
+use crate::vector::{log2, max};
 
 /// Every model takes shorter distances as this one.
 const MIN_DISTANCE_M: f32 = 3.0;
 
+/// What lies between two antennas.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Path {
+    /// The offset, without sign.
+    pub dx_m: f32,
+    pub dy_m: f32,
+    /// The sum of the two antennas' [`Propagation::height_term`].
+    pub heights: f32,
+    /// Whether a building blocks the line of sight.
+    pub is_blocked: bool,
+}
+
+impl Path {
+    #[inline(always)]
+    fn log2_square(&self) -> f32 {
+        log2_square(self.dx_m, self.dy_m)
+    }
+}
+
 /// A path-loss model. Its methods run in vector loops, so they are inlined and do not branch.
 pub(super) trait Propagation: Copy {
     /// The loss that follows from where the two are, with any random blockage averaged in.
-    fn mean_loss_db(&self, dx_m: f32, dy_m: f32) -> f32;
+    fn mean_loss_db(&self, path: Path) -> f32;
 
     /// The loss between one pair of vehicles, which `pair_key` stands for.
     #[inline(always)]
-    fn loss_db(&self, dx_m: f32, dy_m: f32, _pair_key: u32) -> f32 {
-        self.mean_loss_db(dx_m, dy_m)
+    fn loss_db(&self, path: Path, _pair_key: u32) -> f32 {
+        self.mean_loss_db(path)
     }
 
-    /// Whether a building blocks the line of sight.
+    /// An antenna's height, in a form that can be added to the other antenna's.
+    fn height_term(&self, _height_m: f64) -> f32 {
+        0.0
+    }
+
+    /// For a model that takes the streets to run along the axes.
     #[inline(always)]
-    fn is_blocked(&self, _dx_m: f32, _dy_m: f32) -> bool {
-        false
+    fn street_width_m(&self) -> Option<f32> {
+        None
+    }
+
+    /// `streets` are the [`crate::fleet::Streets`] that either vehicle is in.
+    #[inline(always)]
+    fn path(&self, (dx_m, dy_m): (f32, f32), heights: f32, streets: u32) -> Path {
+        let is_blocked = self.street_width_m().is_some_and(|width_m| {
+            let along_x = (dy_m <= width_m) & (streets & ALONG_X != 0);
+            let along_y = (dx_m <= width_m) & (streets & ALONG_Y != 0);
+            !(along_x | along_y)
+        });
+        Path { dx_m, dy_m, heights, is_blocked }
     }
 }
 
@@ -63,11 +99,6 @@ impl PathLoss {
             PathLossModel::Tr37885Urban => Self::Tr37885Urban(tr37885::Urban::new(radio)),
         }
     }
-
-    #[inline]
-    pub fn mean_loss_db(&self, dx_m: f32, dy_m: f32) -> f32 {
-        with_model!(self, model => model.mean_loss_db(dx_m, dy_m))
-    }
 }
 
 /// A loss of `at_1_m_db + per_decade_db · log10(d)`.
@@ -96,13 +127,13 @@ fn log2_square(dx_m: f32, dy_m: f32) -> f32 {
     log2(max(dx_m * dx_m + dy_m * dy_m, MIN_DISTANCE_M * MIN_DISTANCE_M))
 }
 
-/// On a grid of streets along the axes, whether the two are in different streets.
-#[inline(always)]
-fn in_different_streets(dx_m: f32, dy_m: f32, street_width_m: f32) -> bool {
-    min(dx_m, dy_m) > street_width_m
-}
-
 #[cfg(test)]
 pub(super) fn assert_close(found_db: f32, expected_db: f32) {
     assert!((found_db - expected_db).abs() < 0.006, "{found_db} dB, not {expected_db}");
+}
+
+/// A path between two antennas of this height, both at crossings.
+#[cfg(test)]
+fn path(model: &impl Propagation, dx_m: f32, dy_m: f32, height_m: f64) -> Path {
+    model.path((dx_m, dy_m), 2.0 * model.height_term(height_m), ALONG_X | ALONG_Y)
 }

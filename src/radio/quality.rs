@@ -1,58 +1,85 @@
 //! The channel quality that a vehicle reports: on each subchannel, the SINR of its weakest link
 //! within its clusters. It can measure only links that it hears, unless it hears none.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
-use super::channel::{Links, link};
-use super::scene::{Tile, distances_m};
-use super::timetable::Timetable;
-use super::{Air, Channel, Scene};
+use super::channel::Links;
+use super::scene::{Antenna, Purpose, Tile};
+use super::{Air, Channel, Medium, Scene};
 use crate::grid::set_bits;
 use crate::random::Key;
-use crate::space::{Point, TILE, length};
+use crate::space::TILE;
 use crate::vector::{Lanes, vectorised};
 
-/// The last window before a report, in which vehicles measured interference.
+/// The last period before a report, in which vehicles measured interference.
 #[derive(Debug)]
 pub(crate) struct Background {
-    air: Arc<Air>,
-    timetables: Vec<Timetable>,
+    air: Air,
+    /// By tile, made when first needed.
+    timetables: Vec<OnceLock<Timetable>>,
+}
+
+/// The entries of the air that are near one tile. Slot s has `entries[starts[s]..starts[s + 1]]`.
+#[derive(Debug)]
+struct Timetable {
+    starts: Vec<u32>,
+    entries: Vec<u32>,
+}
+
+impl Timetable {
+    /// A counting sort.
+    fn new(air: &Air, tile: usize) -> Self {
+        let near =
+            || air.surroundings[tile].near_tiles.iter().flat_map(|&near| air.entries_of(near));
+        let slot_of = |entry: usize| air.resources[entry].0 as usize;
+        let mut starts = vec![0; air.slots() + 2];
+        near().for_each(|entry| starts[slot_of(entry) + 2] += 1);
+        (1..starts.len()).for_each(|slot| starts[slot] += starts[slot - 1]);
+        let mut entries = vec![0; starts[air.slots() + 1] as usize];
+        near().for_each(|entry| {
+            let next = &mut starts[slot_of(entry) + 1];
+            entries[*next as usize] = entry as u32;
+            *next += 1;
+        });
+        Self { starts, entries }
+    }
 }
 
 impl Background {
-    pub fn new(air: &Arc<Air>) -> Self {
-        let timetable = |tile: usize| {
-            let mut timetable = Timetable::default();
-            timetable.fill(air, tile);
-            timetable
-        };
-        let timetables =
-            (0..air.scene.tiles.len()).into_par_iter().with_min_len(8).map(timetable).collect();
-        Self { air: Arc::clone(air), timetables }
+    /// None in the run's first period.
+    pub fn before(now_ns: u64, medium: &Medium) -> Option<Arc<Self>> {
+        let (scene, grid) = (medium.scene(), &medium.scene().channel.grid);
+        let end_ns = now_ns / grid.slot_ns * grid.slot_ns;
+        let air =
+            Air::new(scene, 0.0, end_ns.checked_sub(grid.period_ns())?..end_ns, medium.logs());
+        Some(Arc::new(Self {
+            air,
+            timetables: scene.tiles.iter().map(|_| OnceLock::new()).collect(),
+        }))
     }
 
-    /// Adds the mean power of those who sent in the subframe from farther than `beyond_m`.
-    fn add_interference(
-        &self,
-        quality: &Quality,
-        tile: usize,
-        subframe: usize,
-        powers: &mut [f64],
-    ) {
-        let (air, scene) = (&self.air, &self.air.scene);
-        let lumped = air.lumped(tile).iter().skip(subframe * powers.len());
+    /// Adds the mean power of those who sent in this slot of the period, from beyond the mates.
+    fn add_interference(&self, quality: &Quality, slot: usize, powers: &mut [f64]) {
+        let (air, scene, tile) = (&self.air, &self.air.scene, quality.tile);
+        let grid = &scene.channel.grid;
+        let first = (air.span_ns.start / grid.slot_ns % grid.slots as u64) as usize;
+        let slot = if slot >= first { slot - first } else { slot + grid.slots - first };
+        let lumped = air.lumped.at(tile).iter().skip(slot * powers.len());
         powers.iter_mut().zip(lumped).for_each(|(power, &far)| *power += f64::from(far));
-        for sent in self.timetables[tile].subframe(subframe) {
-            let offset_m = scene
-                .index
-                .plane
-                .offset_m(quality.position_m, scene.antennas[sent.slot()].position_m);
-            if length(offset_m) > f64::from(quality.mates_within_m) {
-                let power = scene.channel.mean.power(offset_m);
-                for subchannel in set_bits(air.spread(sent.mask)) {
-                    powers[subchannel] += f64::from(power * air.share(sent.mask, subchannel));
+        let Timetable { starts, entries } =
+            self.timetables[tile].get_or_init(|| Timetable::new(air, tile));
+        for &entry in &entries[starts[slot] as usize..starts[slot + 1] as usize] {
+            let (sent, own) = (&air.sent[entry as usize], &quality.antenna);
+            let sender = air.antenna(sent);
+            if scene.index.plane.distance_m(own.position_m, sender.position_m)
+                > quality.mates_within_m.into()
+            {
+                let power = sent.power * scene.mean_power(sender, own);
+                for subchannel in set_bits(air.spread.reach(sent.mask)) {
+                    powers[subchannel] +=
+                        f64::from(power * air.spread.share(sent.mask, subchannel));
                 }
             }
         }
@@ -74,12 +101,12 @@ const UNHEARD: u32 = 1 << 31;
 /// list. One that has no cluster mate reports a link of `lone_link_m`.
 pub(crate) fn weakest_links(
     scene: &Scene,
-    time_ms: u64,
+    time_ns: u64,
     vehicles: &[usize],
     clusters: &[Vec<usize>],
     lone_link_m: f64,
 ) -> Vec<WeakestLink> {
-    let key = scene.key.with(u64::MAX - 2).with(time_ms);
+    let key = Purpose::ReportedLink.key(scene.key).with(time_ns);
     let by_cluster: Vec<Vec<WeakestLink>> = clusters
         .par_iter()
         .with_min_len(16)
@@ -96,7 +123,7 @@ pub(crate) fn weakest_links(
         weakest[vehicle] = weakest[vehicle].merged(link);
     }
     let lone = WeakestLink {
-        rank: scene.channel.mean.power([lone_link_m, 0.0]).to_bits(),
+        rank: scene.channel.mean_power([lone_link_m, 0.0]).to_bits(),
         farthest_m: lone_link_m as f32,
     };
     weakest.into_iter().map(|link| if link.rank == NO_LINK.rank { lone } else { link }).collect()
@@ -111,29 +138,22 @@ impl WeakestLink {
 }
 
 fn within_cluster(scene: &Scene, key: Key, members: &[usize]) -> Vec<WeakestLink> {
-    let antenna = |&vehicle: &usize| scene.antennas[scene.slot_of(vehicle)];
+    let antenna = |&vehicle: &usize| scene.antennas[scene.place_of(vehicle)];
     let mut weakest = vec![NO_LINK; members.len()];
     let (mut links, mut distances) = (Links::EMPTY, [0.0; TILE]);
     for (chunk, mates) in members.chunks(TILE).enumerate() {
         let lanes =
             Tile::new(scene.index.plane, antenna(&mates[0]).position_m, mates.iter().map(antenna));
         for (place, vehicle) in members.iter().enumerate() {
-            let spot = lanes.spot(&antenna(vehicle));
-            link(
-                &scene.channel,
-                &spot,
-                key.with(scene.ids[*vehicle]).halves().0,
-                &lanes,
-                &lanes.keys,
-                &mut links,
-            );
-            distances_m(&lanes, &spot, &mut distances);
+            let own = antenna(vehicle);
+            scene.link(&own, key.with(own.id).halves().0, &lanes, &lanes.keys, &mut links);
+            lanes.fill_distances_m(&own, &mut distances);
             let own_lane = if place / TILE == chunk { place % TILE } else { TILE };
             weakest[place] = weakest[place].merged(weakest_lane(
                 &links.powers,
                 &distances,
                 own_lane as u32,
-                scene.channel.mean.sensitivity,
+                scene.channel.sensitivity,
             ));
         }
     }
@@ -160,46 +180,46 @@ pub(crate) struct Quality {
     signal: f32,
     /// Senders beyond this are interference.
     mates_within_m: f32,
-    position_m: Point,
+    antenna: Antenna,
+    tile: usize,
     fading_key: Key,
-    background: Option<(Arc<Background>, usize)>,
+    background: Option<Arc<Background>>,
 }
 
 impl Quality {
-    /// The report assumes that the power is split over `width` subchannels.
+    /// `power` is what the vehicle would put on one subchannel, as a multiple of
+    /// `radio.tx_power_dbm`. The background must have been taken in this scene.
     pub fn new(
         scene: &Scene,
-        time_ms: u64,
+        time_ns: u64,
         vehicle: usize,
         link: WeakestLink,
-        width: usize,
+        power: f32,
         background: Option<&Arc<Background>>,
     ) -> Self {
-        let position_m = scene.antennas[scene.slot_of(vehicle)].position_m;
-        let tile_then = |background: &Background| {
-            let then = &background.air.scene;
-            then.slot_of_id(scene.ids[vehicle], vehicle)
-                .map(|slot| slot / TILE)
-                .or_else(|| then.index.tile_near(position_m))
-        };
+        let place = scene.place_of(vehicle);
         Self {
-            signal: f32::from_bits(link.rank & !UNHEARD) / width as f32,
-            // The margin keeps the vehicle's own last message out of its interference.
+            signal: f32::from_bits(link.rank & !UNHEARD) * power,
+            // Vehicles this near are never interference, which covers the vehicle's own messages.
             mates_within_m: link.farthest_m.max(50.0),
-            position_m,
-            fading_key: scene.key.with(u64::MAX - 3).with(time_ms).with(scene.ids[vehicle]),
-            background: background
-                .and_then(|background| Some((Arc::clone(background), tile_then(background)?))),
+            antenna: scene.antennas[place],
+            tile: place / TILE,
+            fading_key: Purpose::ReportedFading
+                .key(scene.key)
+                .with(time_ns)
+                .with(scene.ids[vehicle]),
+            background: background.cloned(),
         }
     }
 
-    /// Cluster mates are no interference: the allocation that follows keeps them apart.
-    pub fn fill_sinr(&self, channel: &Channel, subframe: usize, sinr: &mut [f64]) {
+    /// For a slot of the period. Cluster mates are no interference: the allocation that follows
+    /// keeps them apart.
+    pub fn fill_sinr(&self, channel: &Channel, slot: usize, sinr: &mut [f64]) {
         sinr.fill(1.0);
-        if let Some((background, tile)) = &self.background {
-            background.add_interference(self, *tile, subframe, sinr);
+        if let Some(background) = &self.background {
+            background.add_interference(self, slot, sinr);
         }
-        let link_key = self.fading_key.with(subframe as u64).halves().0;
+        let link_key = self.fading_key.with(slot as u64).halves().0;
         for (subchannel, disturbance) in sinr.iter_mut().enumerate() {
             *disturbance =
                 f64::from(self.signal * channel.fading.gain(link_key, subchannel)) / *disturbance;

@@ -5,23 +5,45 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::Channel;
+use super::channel::{Links, link};
+use super::lumps::Surroundings;
+use crate::fleet::Fleet;
 use crate::random::Key;
-use crate::space::{Index, Plane, Point, TILE, length};
+use crate::space::{Index, Plane, Point, TILE};
 use crate::vector::{Lanes, min, vectorised};
 
-/// With no more tiles than this, lumping would save nothing.
-const ALWAYS_EXACT_TILES: usize = 4;
-/// A group is lumped as one if its diagonal is at most this share of its distance.
-const LUMP_ANGLE: f64 = 0.6;
+/// Positions are rounded to 2⁻¹⁰ m. Single precision then holds every offset up to 16 km exactly,
+/// so a distance does not depend on the tile from which it is seen.
+const STEPS_PER_M: f64 = 1024.0;
+
+/// The independent families of draws that the channel's key yields, beside one for each id.
+#[derive(Clone, Copy)]
+pub(super) enum Purpose {
+    Transmission,
+    ReportedLink,
+    ReportedFading,
+}
+
+impl Purpose {
+    pub fn key(self, channel_key: Key) -> Key {
+        channel_key.with(u64::MAX - 1 - self as u64)
+    }
+}
 
 /// A vehicle, as the radio knows it.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Antenna {
     pub position_m: Point,
+    pub id: u32,
     /// Random, and the same all run long.
     pub key: u32,
     /// See [`super::shadowing`].
     pub progress: u32,
+    /// See [`super::path_loss::Propagation::height_term`].
+    pub height: f32,
+    pub streets: u8,
+    /// False for one that has left the road, and only finishes sending.
+    pub is_present: bool,
 }
 
 /// An antenna in the coordinates of one tile.
@@ -31,6 +53,8 @@ pub(super) struct Spot {
     y_m: f32,
     pub key: u32,
     pub progress: u32,
+    pub height: f32,
+    pub streets: u32,
 }
 
 /// Antennas in parallel arrays. Coordinates are from the tile's own origin, so that single
@@ -42,41 +66,51 @@ pub(super) struct Tile {
     y_m: Lanes<f32>,
     pub keys: Lanes<u32>,
     pub progress: Lanes<u32>,
+    pub heights: Lanes<f32>,
+    pub streets: Lanes<u32>,
     origin_m: Point,
     plane: Plane,
     ring_m: f32,
     pub len: usize,
+    /// One bit for each lane whose vehicle is on the road.
+    pub present: u64,
 }
 
 impl Tile {
-    pub fn new(plane: Plane, near_m: Point, antennas: impl Iterator<Item = Antenna>) -> Self {
-        // A whole-numbered origin keeps whole-numbered distances exact, at a bin's edge too.
-        let origin_m = near_m.map(f64::round);
-        let ring_m = plane.ring_m as f32;
+    pub fn new(plane: Plane, near_m: Point, antennas: impl IntoIterator<Item = Antenna>) -> Self {
         let mut tile = Self {
             x_m: [0.0; _],
             y_m: [0.0; _],
             keys: [0; _],
             progress: [0; _],
-            origin_m,
+            heights: [0.0; _],
+            streets: [0; _],
+            origin_m: near_m.map(f64::round),
             plane,
-            ring_m,
+            ring_m: plane.ring_m as f32,
             len: 0,
+            present: 0,
         };
-        for (lane, antenna) in antennas.enumerate() {
-            let spot = tile.spot(&antenna);
-            (tile.x_m[lane], tile.y_m[lane]) = (spot.x_m, spot.y_m);
-            (tile.keys[lane], tile.progress[lane]) = (spot.key, spot.progress);
-            tile.len = lane + 1;
-        }
+        antennas.into_iter().for_each(|antenna| tile.push(&antenna));
         tile
+    }
+
+    #[inline]
+    pub fn push(&mut self, antenna: &Antenna) {
+        let (spot, lane) = (self.spot(antenna), self.len);
+        (self.x_m[lane], self.y_m[lane]) = (spot.x_m, spot.y_m);
+        (self.keys[lane], self.progress[lane]) = (spot.key, spot.progress);
+        (self.heights[lane], self.streets[lane]) = (spot.height, spot.streets);
+        self.present |= u64::from(antenna.is_present) << lane;
+        self.len += 1;
     }
 
     #[inline]
     pub fn spot(&self, antenna: &Antenna) -> Spot {
         let [x_m, y_m] =
             self.plane.offset_m(self.origin_m, antenna.position_m).map(|part| part as f32);
-        Spot { x_m, y_m, key: antenna.key, progress: antenna.progress }
+        let Antenna { key, progress, height, streets, .. } = *antenna;
+        Spot { x_m, y_m, key, progress, height, streets: streets.into() }
     }
 
     /// Without sign, and the short way round a ring.
@@ -85,132 +119,161 @@ impl Tile {
         let dx_m = (self.x_m[lane] - spot.x_m).abs();
         (min(dx_m, self.ring_m - dx_m), (self.y_m[lane] - spot.y_m).abs())
     }
+
+    /// Infinite for lanes without a vehicle on the road.
+    #[inline]
+    pub fn fill_distances_m(&self, antenna: &Antenna, distances_m: &mut Lanes<f32>) {
+        fill_distances_m(self, &self.spot(antenna), distances_m);
+        crate::grid::set_bits(!self.present).for_each(|lane| distances_m[lane] = f32::INFINITY);
+    }
 }
 
 vectorised! {
-    /// Infinite for lanes without a vehicle.
-    pub(super) fn distances_m(tile: &Tile, spot: &Spot, distances_m: &mut Lanes<f32>) {
-        for lane in 0..distances_m.len() {
+    fn fill_distances_m(tile: &Tile, spot: &Spot, distances_m: &mut Lanes<f32>) {
+        for lane in 0..TILE {
             let (dx_m, dy_m) = tile.offset_m(spot, lane);
-            let distance_m = (dx_m * dx_m + dy_m * dy_m).sqrt();
-            distances_m[lane] = if (lane as u32) < tile.len as u32 { distance_m } else { f32::INFINITY };
+            distances_m[lane] = (dx_m * dx_m + dy_m * dy_m).sqrt();
         }
     }
 }
 
-/// Who can disturb a tile.
-#[derive(Debug, Clone, Default)]
-pub(super) struct Surroundings {
-    /// Tiles whose senders are worked out link by link.
-    pub near_tiles: Vec<usize>,
-    /// Nodes of the index that hold all the others, each with one sender's mean power here.
-    pub lumps: Vec<(usize, f32)>,
-}
-
-/// All vehicles at one moment. A *vehicle* is a place in the traffic's arrays; its *slot* is its
-/// place in the tiles.
+/// All vehicles at one moment. A *vehicle* is an index into the fleet's arrays. Its *place* is its
+/// index when the tiles are laid end to end.
 #[derive(Debug)]
 pub(crate) struct Scene {
     pub channel: Arc<Channel>,
-    pub ids: Vec<u32>,
+    /// By vehicle. Scenes with the same vehicles share this list.
+    pub ids: Arc<[u32]>,
     pub index: Index,
-    /// Outcomes are worked out to this distance.
-    pub(super) horizon_m: f64,
     pub(super) key: Key,
-    slots: Vec<u32>,
-    /// By slot.
+    places: Vec<u32>,
+    /// By place.
     pub(super) antennas: Vec<Antenna>,
     pub(super) tiles: Vec<Tile>,
-    pub(super) surroundings: Vec<Surroundings>,
+    pub(super) surroundings: Arc<[Surroundings]>,
 }
 
 impl Scene {
     /// `key` is the root of all the run's channel draws.
-    pub fn new(
-        channel: &Arc<Channel>,
-        key: Key,
-        horizon_m: f64,
-        plane: Plane,
-        ids: &[u32],
-        positions_m: &[Point],
-        driven_m: &[f64],
-    ) -> Self {
+    pub fn new(channel: &Arc<Channel>, key: Key, fleet: &Fleet) -> Self {
+        let (plane, positions_m) = (fleet.plane, &fleet.traffic.positions_m);
         let index = Index::new(plane, positions_m);
+        let has_streets = channel.settings.has_street_grid();
         let antenna = |&vehicle: &u32| {
             let vehicle = vehicle as usize;
-            let (own_key, start) = key.with(ids[vehicle]).halves();
-            let progress = channel.shadowing.progress(driven_m[vehicle], start);
-            Antenna { position_m: positions_m[vehicle], key: own_key, progress }
+            let id = fleet.traffic.ids[vehicle];
+            let (own_key, start) = key.with(id).halves();
+            let class_height = channel.class_heights[usize::from(fleet.classes[vehicle])];
+            Antenna {
+                position_m: positions_m[vehicle]
+                    .map(|part| (part * STEPS_PER_M + 0.5).floor() / STEPS_PER_M),
+                id,
+                key: own_key,
+                progress: channel.shadowing.progress(fleet.driven_m[vehicle], start),
+                height: (fleet.roadside(id).and_then(|unit| unit.antenna_height_m))
+                    .map_or(class_height, |height_m| channel.height_term(height_m)),
+                streets: if has_streets {
+                    fleet.streets(vehicle, channel.settings.street_width_m) as u8
+                } else {
+                    0
+                },
+                is_present: fleet.is_present(vehicle),
+            }
         };
         let antennas: Vec<Antenna> =
             index.order().par_iter().with_min_len(16 * TILE).map(antenna).collect();
-        let exact_within_m = if index.tiles() <= ALWAYS_EXACT_TILES {
-            f64::INFINITY
-        } else {
-            channel.exact_within_m.max(horizon_m)
-        };
-        let (tiles, surroundings) = (antennas.par_chunks(TILE).with_min_len(8).enumerate())
+        let tiles = (antennas.par_chunks(TILE).with_min_len(8).enumerate())
             .map(|(tile, members)| {
-                let lanes = Tile::new(plane, index.bounds(tile).centre_m, members.iter().copied());
-                (lanes, survey(channel, &index, tile, exact_within_m))
+                Tile::new(plane, index.bounds(tile).centre_m, members.iter().copied())
             })
-            .unzip();
-        let slots = index.slots();
+            .collect();
         Self {
             channel: Arc::clone(channel),
-            ids: ids.to_vec(),
-            index,
-            horizon_m,
+            ids: Arc::clone(&fleet.ids),
             key,
-            slots,
+            places: index.slots(),
             antennas,
             tiles,
-            surroundings,
+            surroundings: Surroundings::of_tiles(channel, &index, channel.exact_within_m),
+            index,
         }
     }
 
-    pub fn slot_of(&self, vehicle: usize) -> usize {
-        self.slots[vehicle] as usize
+    /// Surroundings in which nobody within this distance is lumped.
+    pub(super) fn surroundings_out_to(&self, distance_m: f64) -> Arc<[Surroundings]> {
+        if distance_m <= self.channel.exact_within_m {
+            return Arc::clone(&self.surroundings);
+        }
+        Surroundings::of_tiles(&self.channel, &self.index, distance_m)
+    }
+
+    /// The key of one copy of a message. It leaves out when and where the copy is sent, so that
+    /// every allocator meets the same channel.
+    #[inline]
+    pub fn transmission_key(&self, vehicle: usize, number: u32, copy: u8) -> u32 {
+        let message = u64::from(number) << 8 | u64::from(copy);
+        Purpose::Transmission.key(self.key).with(self.ids[vehicle]).with(message).halves().0
+    }
+
+    /// The links between one antenna and a tile. Either side may be the sender: `key` belongs to
+    /// the antenna, and `lane_keys` to the tile.
+    #[inline]
+    pub(super) fn link(
+        &self,
+        antenna: &Antenna,
+        key: u32,
+        tile: &Tile,
+        lane_keys: &Lanes<u32>,
+        links: &mut Links,
+    ) {
+        link(&self.channel, &tile.spot(antenna), key, tile, lane_keys, links);
+    }
+
+    /// `radio.tx_power_dbm` as it arrives, without shadowing or fading.
+    #[inline]
+    pub(super) fn mean_power(&self, from: &Antenna, to: &Antenna) -> f32 {
+        let offset_m = self.index.plane.offset_m(from.position_m, to.position_m);
+        self.channel.mean_power_with(
+            offset_m,
+            from.height + to.height,
+            (from.streets | to.streets).into(),
+        )
+    }
+
+    #[inline]
+    pub fn place_of(&self, vehicle: usize) -> usize {
+        self.places[vehicle] as usize
     }
 
     /// None if no vehicle has this id here. `likely_vehicle` spares the search when it is right.
-    pub fn slot_of_id(&self, id: u32, likely_vehicle: usize) -> Option<usize> {
+    #[inline]
+    pub fn place_of_id(&self, id: u32, likely_vehicle: usize) -> Option<usize> {
         let vehicle = if self.ids.get(likely_vehicle) == Some(&id) {
             likely_vehicle
         } else {
             self.ids.binary_search(&id).ok()?
         };
-        Some(self.slot_of(vehicle))
+        Some(self.place_of(vehicle))
     }
 
-    pub fn id_in(&self, slot: usize) -> u32 {
-        self.ids[self.vehicle_in(slot)]
+    pub fn id_at(&self, place: usize) -> u32 {
+        self.antennas[place].id
     }
 
-    pub fn vehicle_in(&self, slot: usize) -> usize {
-        self.index.order()[slot] as usize
+    pub fn vehicle_at(&self, place: usize) -> usize {
+        self.index.order()[place] as usize
     }
-}
 
-/// Splits the whole index into near tiles and far lumps, after Barnes and Hut (1986).
-fn survey(channel: &Channel, index: &Index, tile: usize, exact_within_m: f64) -> Surroundings {
-    let here = index.bounds(tile);
-    let shadowing_gain = channel.shadowing.mean_ratio();
-    let mut found =
-        Surroundings { near_tiles: Vec::with_capacity(16), lumps: Vec::with_capacity(32) };
-    index.walk(&mut |number, node| {
-        let gap_m = node.bounds.gap_m(here, index.plane);
-        let is_compact =
-            node.tiles == 1 || 2.0 * length(node.bounds.half_size_m) <= LUMP_ANGLE * gap_m;
-        if gap_m > exact_within_m && is_compact {
-            let offset_m = index.plane.offset_m(here.centre_m, node.bounds.centre_m);
-            found.lumps.push((number, shadowing_gain * channel.mean.power(offset_m)));
-            return false;
-        }
-        if node.tiles == 1 {
-            found.near_tiles.push(node.first_tile);
-        }
-        true
-    });
-    found
+    pub fn position_at(&self, place: usize) -> Point {
+        self.antennas[place].position_m
+    }
+
+    pub fn is_present_at(&self, place: usize) -> bool {
+        self.antennas[place].is_present
+    }
+
+    /// The vehicles on the road.
+    pub fn present(&self) -> usize {
+        self.tiles.iter().map(|tile| tile.present.count_ones() as usize).sum()
+    }
 }

@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::{Error, Result};
+
 /// The transmitters, the channel and the receivers. `docs/model.md` has the formulas.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -26,11 +28,12 @@ pub(crate) struct RadioSettings {
     pub sensitivity_dbm: f64,
     /// The path-loss model.
     pub path_loss: PathLossModel,
-    /// The effective antenna height in the WINNER+ models, used as given.
+    /// In the WINNER+ models, the effective height, which is 1 m less than the real one. In the
+    /// TR 37.885 models, the real height, against a blocking vehicle's 1.6 m.
     #[schemars(range(min = 0.1, max = 50))]
     pub antenna_height_m: f64,
-    /// In `winner-b1-manhattan` and `tr37885-urban`, two vehicles are in one street if their x or
-    /// their y differ by no more than this. Otherwise a building stands between them.
+    /// In `winner-b1-manhattan` and `tr37885-urban`, two vehicles are in one street if they are no
+    /// farther apart than this across it. Otherwise a building stands between them.
     #[schemars(range(min = 3, max = 200))]
     pub street_width_m: f64,
     /// The standard deviation of log-normal shadowing; 0 switches all shadowing off.
@@ -39,24 +42,36 @@ pub(crate) struct RadioSettings {
     /// The same for links that a building blocks.
     #[schemars(range(min = 0, max = 20))]
     pub shadowing_nlos_db: f64,
-    /// How far two vehicles drive, added together, until their link's shadowing has a correlation
-    /// of 1/e with what it was. 0 draws it afresh for each message.
+    /// The distance after which a link's shadowing has a correlation of 1/e with what it was. 0
+    /// draws it afresh for each message.
     #[schemars(range(min = 0, max = 100_000))]
     pub shadowing_decorrelation_m: f64,
+    /// What that distance is: how far the two vehicles have `driven` together, or the change in
+    /// the `link-length`, so that a convoy keeps its shadowing.
+    pub shadowing_follows: ShadowingDistance,
     /// Small-scale fading, drawn for each message, receiver and subchannel.
     pub fading: FadingModel,
     /// The shape m of Nakagami fading. 1 is Rayleigh, and larger is milder.
     #[schemars(range(min = 0.5, max = 100))]
     pub nakagami_m: f64,
-    /// Whether a transmitter leaks into the other subchannels, by the mask of TS 36.101.
+    /// Whether a transmitter leaks into the other subchannels, by the model of TR 36.885.
     pub in_band_emission: bool,
-    /// How a receiver's SINR decides whether it gets the message.
-    pub decoder: DecoderModel,
-    /// The SINR that the `threshold` decoder needs.
+    /// How a receiver's SINR decides whether it gets the message. By default `mcs` if a class has an
+    /// MCS, and else `shannon`.
+    pub decoder: Option<DecoderModel>,
+    /// The SINR that the `threshold` decoder needs for a class's largest message on its own width.
     #[schemars(range(min = -50, max = 60))]
     pub sinr_threshold_db: f64,
     /// For the `bler` decoder: a table with the columns `sinr_db` and `bler`.
     pub bler_table: Option<PathBuf>,
+    /// For the `mcs` decoder: the channel that its curves were fitted to. The highway curves
+    /// include fading.
+    pub bler_curve: CurvePreset,
+    /// For the `mcs` decoder: how much more SINR a receiver needs than those curves say.
+    #[schemars(range(min = -30, max = 30))]
+    pub extra_gap_db: f64,
+    /// Whether a receiver adds up the linear SINRs of a message's copies.
+    pub combine_copies: bool,
     /// Interferers whose mean power is surely more than this far below the noise are lumped
     /// together by place, which keeps large runs fast. Raise it for less error; 200 lumps none.
     #[schemars(range(min = 0, max = 200))]
@@ -77,20 +92,63 @@ impl Default for RadioSettings {
             shadowing_db: 3.0,
             shadowing_nlos_db: 4.0,
             shadowing_decorrelation_m: 25.0,
+            shadowing_follows: ShadowingDistance::Driven,
             fading: FadingModel::None,
             nakagami_m: 3.0,
             in_band_emission: false,
-            decoder: DecoderModel::Shannon,
+            decoder: None,
             sinr_threshold_db: 5.0,
             bler_table: None,
+            bler_curve: CurvePreset::NoFading,
+            extra_gap_db: 0.0,
+            combine_copies: false,
             lump_below_noise_db: 10.0,
         }
     }
 }
 
 impl RadioSettings {
+    /// For settings that are filled.
+    pub fn decoder(&self) -> DecoderModel {
+        self.decoder.unwrap_or(DecoderModel::Shannon)
+    }
+
+    /// Whether the path loss takes the streets to run along the axes.
+    pub fn has_street_grid(&self) -> bool {
+        matches!(self.path_loss, PathLossModel::WinnerB1Manhattan | PathLossModel::Tr37885Urban)
+    }
+
+    /// The Nakagami shape m of the fading.
+    pub fn fading_shape(&self) -> Option<f64> {
+        match self.fading {
+            FadingModel::None => None,
+            FadingModel::Rayleigh => Some(1.0),
+            FadingModel::Nakagami => Some(self.nakagami_m),
+        }
+    }
+
+    /// The standard deviation of a link's power, from shadowing and fading together.
+    pub fn link_spread_db(&self) -> f64 {
+        // The logarithm of a gamma variable of shape m has a variance of about 1/m + 1/2m².
+        let variance = self.fading_shape().map_or(0.0, |m| (1.0 + 0.5 / m) / m);
+        self.shadowing_db.hypot(10.0 * std::f64::consts::LOG10_E * variance.sqrt())
+    }
+
+    pub fn validate(&self, decoder: DecoderModel) -> Result<()> {
+        let has_fading_curves =
+            decoder == DecoderModel::Mcs && self.bler_curve != CurvePreset::NoFading;
+        if has_fading_curves && self.fading != FadingModel::None {
+            return Err(Error::setting(
+                "radio.bler_curve",
+                "includes fading, which radio.fading would add again",
+            )
+            .help("set radio.fading = \"none\", or radio.bler_curve = \"no-fading\""));
+        }
+        Ok(())
+    }
+
     pub fn bler_table_in_use(&self) -> Option<&Path> {
-        self.bler_table.as_deref().filter(|_| self.decoder == DecoderModel::Bler)
+        self.bler_table.as_deref().filter(|_| self.decoder() == DecoderModel::Bler)
     }
 
     /// Thermal noise over the bandwidth, plus the noise figure.
@@ -123,4 +181,20 @@ pub(crate) enum DecoderModel {
     Shannon,
     Threshold,
     Bler,
+    Mcs,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum CurvePreset {
+    NoFading,
+    HighwayLos,
+    HighwayNlos,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum ShadowingDistance {
+    Driven,
+    LinkLength,
 }

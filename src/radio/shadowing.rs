@@ -6,7 +6,7 @@
 //! every moment.
 
 use super::channel::Draw;
-use super::settings::RadioSettings;
+use super::settings::{RadioSettings, ShadowingDistance};
 use crate::space::TILE;
 use crate::vector::{Lanes, normals, scramble};
 
@@ -26,7 +26,13 @@ pub(super) struct Shadowing {
 pub(super) enum Kind {
     None,
     Fresh,
-    Correlated { knots_per_m: f64 },
+    Correlated {
+        knots_per_m: f64,
+    },
+    /// The knots lie along the length of the link.
+    ByLength {
+        parts_per_m: f32,
+    },
 }
 
 impl Shadowing {
@@ -34,9 +40,14 @@ impl Shadowing {
         let kind = match (radio.shadowing_db, radio.shadowing_decorrelation_m) {
             (0.0, _) => Kind::None,
             (_, 0.0) => Kind::Fresh,
-            (_, distance_m) => {
-                Kind::Correlated { knots_per_m: KNOTS_PER_DECORRELATION / distance_m.max(1e-3) }
-            }
+            (_, distance_m) => match radio.shadowing_follows {
+                ShadowingDistance::Driven => {
+                    Kind::Correlated { knots_per_m: KNOTS_PER_DECORRELATION / distance_m.max(1e-3) }
+                }
+                ShadowingDistance::LinkLength => Kind::ByLength {
+                    parts_per_m: PARTS * (KNOTS_PER_DECORRELATION / distance_m.max(1.0)) as f32,
+                },
+            },
         };
         Self {
             sigma_db: radio.shadowing_db as f32,
@@ -47,7 +58,7 @@ impl Shadowing {
 
     /// A vehicle's progress along the knots. A link's is the wrapping sum of its two vehicles'.
     pub fn progress(&self, driven_m: f64, random_start: u32) -> u32 {
-        let Kind::Correlated { knots_per_m } = self.kind else { return 0 };
+        let Kind::Correlated { knots_per_m } = self.kind else { return random_start };
         random_start.wrapping_add((driven_m * knots_per_m * f64::from(PARTS)) as u64 as u32)
     }
 
@@ -68,6 +79,12 @@ pub(super) fn knots(pair_key: u32, progress: u32) -> (u32, u32, f32) {
         at_knot(progress.wrapping_add(1 << 16)),
         (progress & 0xffff) as i32 as f32 / PARTS,
     )
+}
+
+/// What a link's length adds to its progress, under [`Kind::ByLength`].
+#[inline(always)]
+pub(super) fn length_progress(dx_m: f32, dy_m: f32, parts_per_m: f32) -> u32 {
+    ((dx_m * dx_m + dy_m * dy_m).sqrt() * parts_per_m) as i32 as u32
 }
 
 /// A standard normal value for each lane.

@@ -1,6 +1,6 @@
 //! Free-space loss, 20 log10(4πd/λ) (Friis).
 
-use super::{Propagation, Slope, log2_square};
+use super::{Path, Propagation, Slope};
 use crate::radio::RadioSettings;
 use crate::units::LIGHT_SPEED_MPS;
 
@@ -16,20 +16,20 @@ impl FreeSpace {
 
 impl Propagation for FreeSpace {
     #[inline(always)]
-    fn mean_loss_db(&self, dx_m: f32, dy_m: f32) -> f32 {
-        self.0.at(log2_square(dx_m, dy_m))
+    fn mean_loss_db(&self, path: Path) -> f32 {
+        self.0.at(path.log2_square())
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::assert_close;
+    use super::super::{assert_close, path};
     use super::*;
 
     #[test]
     fn a_kilometre_at_one_gigahertz_loses_the_textbook_92_45_db() {
         let model = FreeSpace::new(&RadioSettings { carrier_ghz: 1.0, ..RadioSettings::default() });
-        assert_close(model.mean_loss_db(600.0, 800.0), 92.45);
-        assert_close(model.mean_loss_db(100.0, 0.0), 72.45);
+        assert_close(model.mean_loss_db(path(&model, 600.0, 800.0, 1.5)), 92.45);
+        assert_close(model.mean_loss_db(path(&model, 100.0, 0.0, 1.5)), 72.45);
     }
 }

@@ -3,14 +3,13 @@
 //! In one street, other vehicles may block the line of sight (NLOSv). Each pair keeps one uniform
 //! draw against the probability of that, so its state changes only as its distance does.
 
-use super::{Propagation, Slope, in_different_streets, log2_square};
+use super::{Path, Propagation, Slope};
 use crate::radio::RadioSettings;
 use crate::radio::channel::Draw;
 use crate::vector::{OCTAVES_PER_DB, exp2, log2, max, min, normal, uniform};
 
-/// The report's case 3: antennas as high as the blocking vehicle.
-const BLOCKAGE_MEAN_DB: f32 = 5.0;
-const BLOCKAGE_SIGMA_DB: f32 = 4.0;
+/// The height of a passenger car, the vehicle that blocks.
+const BLOCKER_M: f64 = 1.6;
 
 /// A link along one street.
 #[derive(Clone, Copy)]
@@ -18,20 +17,33 @@ struct Street {
     clear_db: f32,
     clear_probability: f32,
     blockage_db: f32,
+    blockage_sigma_db: f32,
+}
+
+/// 1 for an antenna above the blocker, and -1 for one below it.
+fn height_term(height_m: f64) -> f32 {
+    f32::from(height_m.total_cmp(&BLOCKER_M) as i8)
 }
 
 impl Street {
+    /// The report's three cases: both antennas above the blocker, both below it, and all others.
     #[inline(always)]
-    fn new(line_of_sight: Slope, log2_square: f32, clear_probability: f32) -> Self {
-        let growth_db = 7.5 * std::f32::consts::LOG10_2 * log2_square - 41.0;
-        let blockage_db = BLOCKAGE_MEAN_DB + max(growth_db, 0.0);
-        Self { clear_db: line_of_sight.at(log2_square), clear_probability, blockage_db }
+    fn new(line_of_sight: Slope, path: Path, clear_probability: f32) -> Self {
+        let log2_square = path.log2_square();
+        let growth_db = max(7.5 * std::f32::consts::LOG10_2 * log2_square - 41.0, 0.0);
+        let are_below = path.heights < -1.5;
+        Self {
+            clear_db: line_of_sight.at(log2_square),
+            clear_probability: if path.heights > 1.5 { 1.0 } else { clear_probability },
+            blockage_db: growth_db + if are_below { 9.0 } else { 5.0 },
+            blockage_sigma_db: if are_below { 4.5 } else { 4.0 },
+        }
     }
 
     #[inline(always)]
     fn loss_db(self, pair_key: u32) -> f32 {
         let drawn_db =
-            self.blockage_db + BLOCKAGE_SIGMA_DB * normal(Draw::BlockageDepth.bits(pair_key));
+            self.blockage_db + self.blockage_sigma_db * normal(Draw::BlockageDepth.bits(pair_key));
         let is_clear = uniform(Draw::Blockage.bits(pair_key)) < self.clear_probability;
         self.clear_db + if is_clear { 0.0 } else { max(drawn_db, 0.0) }
     }
@@ -53,23 +65,27 @@ impl Highway {
     }
 
     #[inline(always)]
-    fn street(&self, dx_m: f32, dy_m: f32) -> Street {
-        let d = (dx_m * dx_m + dy_m * dy_m).sqrt();
+    fn street(&self, path: Path) -> Street {
+        let d = (path.dx_m * path.dx_m + path.dy_m * path.dy_m).sqrt();
         let near = min(2.1013e-6 * d * d - 0.002 * d + 1.0193, 1.0);
         let far = max(0.54 - 0.001 * (d - 475.0), 0.0);
-        Street::new(self.0, log2_square(dx_m, dy_m), if d <= 475.0 { near } else { far })
+        Street::new(self.0, path, if d <= 475.0 { near } else { far })
     }
 }
 
 impl Propagation for Highway {
-    #[inline(always)]
-    fn mean_loss_db(&self, dx_m: f32, dy_m: f32) -> f32 {
-        self.street(dx_m, dy_m).mean_loss_db()
+    fn height_term(&self, height_m: f64) -> f32 {
+        height_term(height_m)
     }
 
     #[inline(always)]
-    fn loss_db(&self, dx_m: f32, dy_m: f32, pair_key: u32) -> f32 {
-        self.street(dx_m, dy_m).loss_db(pair_key)
+    fn mean_loss_db(&self, path: Path) -> f32 {
+        self.street(path).mean_loss_db()
+    }
+
+    #[inline(always)]
+    fn loss_db(&self, path: Path, pair_key: u32) -> f32 {
+        self.street(path).loss_db(pair_key)
     }
 }
 
@@ -91,45 +107,50 @@ impl Urban {
     }
 
     #[inline(always)]
-    fn street(&self, dx_m: f32, dy_m: f32) -> Street {
-        let d = (dx_m * dx_m + dy_m * dy_m).sqrt();
+    fn street(&self, path: Path) -> Street {
+        let d = (path.dx_m * path.dx_m + path.dy_m * path.dy_m).sqrt();
         let clear_probability = min(1.05 * exp2(-0.0114 * std::f32::consts::LOG2_E * d), 1.0);
-        Street::new(self.line_of_sight, log2_square(dx_m, dy_m), clear_probability)
+        Street::new(self.line_of_sight, path, clear_probability)
     }
 
     #[inline(always)]
-    fn unless_blocked(&self, dx_m: f32, dy_m: f32, in_street_db: f32) -> f32 {
-        let blocked_db = self.behind_building.at(log2_square(dx_m, dy_m));
-        if self.is_blocked(dx_m, dy_m) { blocked_db } else { in_street_db }
+    fn unless_blocked(&self, path: Path, in_street_db: f32) -> f32 {
+        let blocked_db = self.behind_building.at(path.log2_square());
+        if path.is_blocked { blocked_db } else { in_street_db }
     }
 }
 
 impl Propagation for Urban {
-    #[inline(always)]
-    fn mean_loss_db(&self, dx_m: f32, dy_m: f32) -> f32 {
-        self.unless_blocked(dx_m, dy_m, self.street(dx_m, dy_m).mean_loss_db())
+    fn height_term(&self, height_m: f64) -> f32 {
+        height_term(height_m)
     }
 
     #[inline(always)]
-    fn loss_db(&self, dx_m: f32, dy_m: f32, pair_key: u32) -> f32 {
-        self.unless_blocked(dx_m, dy_m, self.street(dx_m, dy_m).loss_db(pair_key))
+    fn mean_loss_db(&self, path: Path) -> f32 {
+        self.unless_blocked(path, self.street(path).mean_loss_db())
     }
 
     #[inline(always)]
-    fn is_blocked(&self, dx_m: f32, dy_m: f32) -> bool {
-        in_different_streets(dx_m, dy_m, self.street_width_m)
+    fn loss_db(&self, path: Path, pair_key: u32) -> f32 {
+        self.unless_blocked(path, self.street(path).loss_db(pair_key))
+    }
+
+    #[inline(always)]
+    fn street_width_m(&self) -> Option<f32> {
+        Some(self.street_width_m)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::assert_close;
+    use super::super::{assert_close, path};
     use super::*;
 
     /// The share of pairs with no extra loss, and the mean extra loss.
     fn blockage(model: &impl Propagation, distance_m: f32, clear_db: f32) -> (f32, f32) {
-        let extra_db: Vec<f32> =
-            (0..100_000).map(|pair| model.loss_db(distance_m, 0.0, pair) - clear_db).collect();
+        let extra_db: Vec<f32> = (0..100_000)
+            .map(|pair| model.loss_db(path(model, distance_m, 0.0, BLOCKER_M), pair) - clear_db)
+            .collect();
         assert_close(extra_db.iter().copied().fold(f32::MAX, f32::min), 0.0);
         let clear = extra_db.iter().filter(|&&db| db < 0.006).count();
         (clear as f32 / 1e5, extra_db.iter().sum::<f32>() / 1e5)
@@ -156,6 +177,19 @@ mod tests {
         let (clear, _) = blockage(&model, 100.0, 86.200);
         assert!((clear - (0.3358 + 0.6642 * 0.1056)).abs() < 0.005, "{clear}");
         // 36.85 + 60 + 18.9 log 5.9.
-        assert_close(model.loss_db(60.0, 80.0, 1), 111.419);
+        assert_close(model.loss_db(path(&model, 60.0, 80.0, 1.6), 1), 111.419);
+    }
+
+    #[test]
+    fn low_antennas_are_blocked_more_deeply_and_high_ones_never() {
+        let model = Highway::new(&RadioSettings::default());
+        let extra_db = |height_m: f64| {
+            let losses =
+                (0..100_000).map(|pair| model.loss_db(path(&model, 100.0, 0.0, height_m), pair));
+            losses.map(|db| db - 87.817).sum::<f32>() / 1e5
+        };
+        // max(0, N(9, 4.5²)) has the mean 9.038.
+        assert!((extra_db(1.5) - 0.1597 * 9.038).abs() < 0.04);
+        assert_close(extra_db(3.0), 0.0);
     }
 }

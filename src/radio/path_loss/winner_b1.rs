@@ -3,46 +3,52 @@
 //! The line-of-sight form is that of González-Martín et al., IEEE TVT 68(2), 2019. The corner
 //! term is that of WINNER+ D5.3 and ITU-R M.2135.
 
-use super::{Propagation, Slope, in_different_streets, log2_square};
+use super::{Path, Propagation, Slope, log2_square};
 use crate::radio::RadioSettings;
 use crate::units::LIGHT_SPEED_MPS;
 use crate::vector::{max, min};
 
+/// The far slope falls by 17.3 log h for each antenna.
+const DB_PER_DOUBLED_HEIGHT: f32 = 17.3 * std::f32::consts::LOG10_2;
+
 /// Two slopes that meet near a breakpoint, and never less than free space.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct LineOfSight {
+    /// Both are for effective heights of 1 m.
     breakpoint_log2_square: f32,
-    near: Slope,
     far: Slope,
+    near: Slope,
     floor: Slope,
 }
 
 impl LineOfSight {
     pub fn new(radio: &RadioSettings) -> Self {
-        let (ghz, height_m) = (radio.carrier_ghz, radio.antenna_height_m);
-        let breakpoint_m = 4.0 * height_m * height_m * ghz * 1e9 / LIGHT_SPEED_MPS;
+        let ghz = radio.carrier_ghz;
         Self {
-            breakpoint_log2_square: (2.0 * breakpoint_m.log2()) as f32,
+            breakpoint_log2_square: (2.0 * (4e9 * ghz / LIGHT_SPEED_MPS).log2()) as f32,
+            far: Slope::new(7.56 + 2.7 * ghz.log10(), 40.0),
             near: Slope::new(27.0 + 20.0 * ghz.log10(), 22.7),
-            far: Slope::new(7.56 - 34.6 * height_m.log10() + 2.7 * ghz.log10(), 40.0),
             floor: Slope::new(46.4 + 20.0 * (ghz / 5.0).log10(), 20.0),
         }
     }
 
     #[inline(always)]
-    fn at(&self, log2_square: f32) -> f32 {
-        let (near_db, far_db) = (self.near.at(log2_square), self.far.at(log2_square));
-        max(
-            if log2_square < self.breakpoint_log2_square { near_db } else { far_db },
-            self.floor.at(log2_square),
-        )
+    fn at(&self, log2_square: f32, heights: f32) -> f32 {
+        let is_near = log2_square < self.breakpoint_log2_square + 2.0 * heights;
+        let (near_db, far_db) =
+            (self.near.at(log2_square), self.far.at(log2_square) - DB_PER_DOUBLED_HEIGHT * heights);
+        max(if is_near { near_db } else { far_db }, self.floor.at(log2_square))
     }
 }
 
 impl Propagation for LineOfSight {
     #[inline(always)]
-    fn mean_loss_db(&self, dx_m: f32, dy_m: f32) -> f32 {
-        self.at(log2_square(dx_m, dy_m))
+    fn mean_loss_db(&self, path: Path) -> f32 {
+        self.at(path.log2_square(), path.heights)
+    }
+
+    fn height_term(&self, height_m: f64) -> f32 {
+        height_m.log2() as f32
     }
 }
 
@@ -65,36 +71,40 @@ impl Manhattan {
 
     /// `first_m` to the corner, and then round it.
     #[inline(always)]
-    fn round_corner_db(
-        &self,
-        first_m: f32,
-        first_log2_square: f32,
-        second_log2_square: f32,
-    ) -> f32 {
+    fn round_corner_db(&self, first_m: f32, [first, second]: [f32; 2], heights: f32) -> f32 {
         let exponent = max(2.8 - 0.0024 * first_m, 1.84);
-        let second_db = 5.0 * std::f32::consts::LOG10_2 * second_log2_square;
-        self.line_of_sight.at(first_log2_square) + self.corner_db + exponent * (second_db - 12.5)
+        let second_db = 5.0 * std::f32::consts::LOG10_2 * second;
+        self.line_of_sight.at(first, heights) + self.corner_db + exponent * (second_db - 12.5)
     }
 }
 
 impl Propagation for Manhattan {
+    /// A link straight through a block has no corner, and counts as if it just went round one.
     #[inline(always)]
-    fn mean_loss_db(&self, dx_m: f32, dy_m: f32) -> f32 {
-        let (x, y) = (log2_square(dx_m, 0.0), log2_square(dy_m, 0.0));
-        let corner_db = min(self.round_corner_db(dx_m, x, y), self.round_corner_db(dy_m, y, x));
-        let straight_db = self.line_of_sight.mean_loss_db(dx_m, dy_m);
-        if self.is_blocked(dx_m, dy_m) { max(corner_db, straight_db) } else { straight_db }
+    fn mean_loss_db(&self, path: Path) -> f32 {
+        let (x_m, y_m) = (max(path.dx_m, self.street_width_m), max(path.dy_m, self.street_width_m));
+        let (x, y) = (log2_square(x_m, 0.0), log2_square(y_m, 0.0));
+        let corner_db = min(
+            self.round_corner_db(x_m, [x, y], path.heights),
+            self.round_corner_db(y_m, [y, x], path.heights),
+        );
+        let straight_db = self.line_of_sight.mean_loss_db(path);
+        if path.is_blocked { max(corner_db, straight_db) } else { straight_db }
+    }
+
+    fn height_term(&self, height_m: f64) -> f32 {
+        self.line_of_sight.height_term(height_m)
     }
 
     #[inline(always)]
-    fn is_blocked(&self, dx_m: f32, dy_m: f32) -> bool {
-        in_different_streets(dx_m, dy_m, self.street_width_m)
+    fn street_width_m(&self) -> Option<f32> {
+        Some(self.street_width_m)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::assert_close;
+    use super::super::{assert_close, path};
     use super::*;
 
     fn radio() -> RadioSettings {
@@ -105,12 +115,12 @@ mod tests {
     fn line_of_sight_follows_free_space_and_then_the_far_slope() {
         let model = LineOfSight::new(&radio());
         // 20 log d + 46.4 + 20 log(5.91 / 5), with d at least 3 m.
-        assert_close(model.mean_loss_db(0.0, 0.0), 57.395);
-        assert_close(model.mean_loss_db(50.0, 0.0), 81.832);
+        assert_close(model.mean_loss_db(path(&model, 0.0, 0.0, 1.5)), 57.395);
+        assert_close(model.mean_loss_db(path(&model, 50.0, 0.0, 1.5)), 81.832);
         // 22.7 log 150 + 27 + 20 log 5.91, below the breakpoint at 177 m.
-        assert_close(model.mean_loss_db(90.0, 120.0), 91.829);
+        assert_close(model.mean_loss_db(path(&model, 90.0, 120.0, 1.5)), 91.829);
         // 40 log 450 + 7.56 - 34.6 log 1.5 + 2.7 log 5.91.
-        assert_close(model.mean_loss_db(450.0, 0.0), 109.679);
+        assert_close(model.mean_loss_db(path(&model, 450.0, 0.0, 1.5)), 109.679);
     }
 
     #[test]
@@ -118,8 +128,24 @@ mod tests {
         let model = Manhattan::new(&radio());
         // 100 m then 50 m: 87.852 + 17.9 + 2.56 (10 log 50 - 12.5) + 3 log 5.91 = 119.561.
         // 50 m then 100 m: 81.832 + 17.9 + 2.68 (10 log 100 - 12.5) + 3 log 5.91 = 122.147.
-        assert_close(model.mean_loss_db(100.0, 50.0), 119.561);
-        assert_close(model.mean_loss_db(50.0, 100.0), 119.561);
-        assert_close(model.mean_loss_db(450.0, 4.0), 109.680);
+        assert_close(model.mean_loss_db(path(&model, 100.0, 50.0, 1.5)), 119.561);
+        assert_close(model.mean_loss_db(path(&model, 50.0, 100.0, 1.5)), 119.561);
+        assert_close(model.mean_loss_db(path(&model, 450.0, 4.0, 1.5)), 109.680);
+    }
+
+    #[test]
+    fn a_block_stands_between_parallel_streets() {
+        let model = Manhattan::new(&radio());
+        let across = model.path((2.0, 250.0), 2.0 * model.height_term(1.5), crate::fleet::ALONG_X);
+        // 250 m then 20 m: 99.468 + 17.9 + 2.2 (10 log 20 - 12.5) + 3 log 5.91.
+        assert_close(model.mean_loss_db(across), 120.806);
+    }
+
+    #[test]
+    fn each_antenna_counts_with_its_own_height() {
+        let model = LineOfSight::new(&radio());
+        let heights = model.height_term(0.5) + model.height_term(4.0);
+        // 40 log 450 + 7.56 - 17.3 log 0.5 - 17.3 log 4 + 2.7 log 5.91.
+        assert_close(model.mean_loss_db(model.path((450.0, 0.0), heights, 0)), 110.564);
     }
 }

@@ -37,27 +37,36 @@ impl Outcome {
 #[derive(Debug, Clone)]
 #[repr(C, align(64))]
 pub(crate) struct Delivery {
-    /// Infinite for the sender itself, and for lanes without a vehicle.
+    /// Infinite for the sender itself, and for lanes without a receiver.
     pub distances_m: Lanes<f32>,
-    /// If both copies of a message are lost, the cause is that of the earlier one.
+    /// If every copy of a message is lost, the cause is that of the first.
     pub outcomes: Lanes<Outcome>,
-    /// The lanes that only the later copy reached, one bit each.
-    pub by_later_copy: u64,
-    pub sender_slot: usize,
+    /// Where it was received: the copy that brought it, counted from 0.
+    pub copies: Lanes<u8>,
+    /// The message's place among those that are due.
+    pub message: usize,
     pub tile: usize,
 }
 
 impl Delivery {
+    pub(super) fn unserved(message: usize, tile: usize) -> Self {
+        let (distances_m, outcomes) = ([f32::INFINITY; _], [Outcome::Unserved; _]);
+        Self { distances_m, outcomes, copies: [0; _], message, tile }
+    }
+
     /// Takes in the outcomes of the message's next copy.
-    pub(super) fn add_copy(&mut self, outcomes: &Lanes<Outcome>) {
-        if self.outcomes[0] == Outcome::Unserved {
+    #[inline]
+    pub(super) fn add_copy(&mut self, copy: u8, outcomes: &Lanes<Outcome>) {
+        if copy == 0 {
             self.outcomes = *outcomes;
             return;
         }
-        for (lane, (so_far, &now)) in self.outcomes.iter_mut().zip(outcomes).enumerate() {
-            let rescued = (now == Outcome::Received) & (*so_far != Outcome::Received);
-            self.by_later_copy |= u64::from(rescued) << lane;
-            *so_far = if rescued { now } else { *so_far };
+        for ((so_far, by_copy), &now) in
+            self.outcomes.iter_mut().zip(&mut self.copies).zip(outcomes)
+        {
+            let is_first_success = (now == Outcome::Received) & (*so_far != Outcome::Received);
+            *by_copy = if is_first_success { copy } else { *by_copy };
+            *so_far = if is_first_success { now } else { *so_far };
         }
     }
 }

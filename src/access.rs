@@ -1,0 +1,99 @@
+//! Who sends when. Every scheme is one implementation of [`Access`], and a line in [`SCHEMES`].
+//!
+//! The engine puts each new message in the [`Outbox`] and offers it to the scheme. The scheme asks
+//! to be woken, and then sends through [`Now::transmit`]. It may sense the medium at any time.
+
+mod agenda;
+mod congestion;
+mod csma;
+mod granted;
+mod now;
+mod outbox;
+mod sensing;
+
+pub(crate) use self::congestion::{CongestionControl, CongestionSettings};
+pub(crate) use self::csma::CsmaSettings;
+pub(crate) use self::now::Now;
+pub(crate) use self::outbox::{Batch, Cause, Fate, Message, Outbox};
+pub(crate) use self::sensing::{Mode2Settings, Mode4Settings};
+use crate::Result;
+use crate::config::Settings;
+use crate::fleet::Turnover;
+use crate::link::Framing;
+use crate::network::Factory;
+use crate::random::{Key, Purpose, Stream};
+use crate::world::World;
+
+/// An access scheme, for all vehicles of one run. Vehicles are indices into the fleet.
+pub(crate) trait Access: Send {
+    /// How far back it senses the medium; none if it never does.
+    fn memory_ns(&self) -> Option<u64>;
+
+    /// Vehicles have come or gone, and indices have changed.
+    fn follow(&mut self, turnover: &Turnover);
+
+    /// A step of this length begins. Vehicles may have moved.
+    fn step(&mut self, _now: &mut Now, _step_ns: u64) {}
+
+    /// When the application hands over a message that is due now; later if it keeps to the
+    /// scheme's timing.
+    fn birth_ns(&self, now_ns: u64, _vehicle: usize) -> u64 {
+        now_ns
+    }
+
+    /// Each of these vehicles has a new message, in place of any that it had.
+    fn offer(&mut self, now: &mut Now, vehicles: &[u32]);
+
+    /// When it next has something to do. At that time, new messages are offered first.
+    fn next_wake_ns(&self) -> Option<u64>;
+
+    fn wake(&mut self, now: &mut Now) -> Result<()>;
+}
+
+/// A scheme in which the vehicles decide.
+pub(crate) struct Scheme {
+    pub name: &'static str,
+    /// How its messages go on the air. It refuses settings with which it cannot work.
+    pub framing: fn(&Settings) -> Result<Framing<'_>>,
+    /// Warnings about settings that it simulates, but that its standard does not allow.
+    pub notes: fn(&World) -> Vec<String>,
+    start: fn(&World, Key) -> Box<dyn Access + '_>,
+}
+
+const SCHEMES: [Scheme; 3] = [sensing::MODE4, sensing::MODE2, csma::SCHEME];
+
+pub(crate) fn names() -> impl Iterator<Item = &'static str> + Clone {
+    SCHEMES.iter().map(|scheme| scheme.name)
+}
+
+pub(crate) fn scheme(name: &str) -> Option<&'static Scheme> {
+    SCHEMES.iter().find(|scheme| scheme.name == name)
+}
+
+/// How messages go on the air under a scheme, or with none under a network.
+pub(crate) fn framing<'a>(scheme: Option<&Scheme>, settings: &'a Settings) -> Result<Framing<'a>> {
+    scheme.map_or_else(|| granted::framing(settings), |scheme| (scheme.framing)(settings))
+}
+
+/// Warnings about how a world's scheme or network is set up.
+pub(crate) fn notes(world: &World) -> Vec<String> {
+    world.scheme.map_or_else(|| granted::notes(world), |scheme| (scheme.notes)(world))
+}
+
+/// The access scheme of one run. `make_allocator` is called only where the network allocates.
+pub(crate) fn start<'a>(
+    world: &'a World,
+    run: u64,
+    make_allocator: &'a Factory<'a>,
+) -> Box<dyn Access + 'a> {
+    let Some(scheme) = world.scheme else {
+        return Box::new(granted::Granted::new(world, run, make_allocator));
+    };
+    let key = Stream::derive(world.settings.seed, run, Purpose::Allocator).key();
+    congestion::in_front_of((scheme.start)(world, key), world)
+}
+
+/// The earlier of two times, of which either may be missing.
+fn earliest(a_ns: Option<u64>, b_ns: Option<u64>) -> Option<u64> {
+    a_ns.into_iter().chain(b_ns).min()
+}

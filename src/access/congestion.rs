@@ -1,0 +1,165 @@
+//! Congestion control: a gate between the application and any scheme in which vehicles decide.
+//!
+//! Every 100 ms, each vehicle measures the channel busy ratio (CBR) that it saw itself. Its control
+//! then says from when its next message may pass.
+
+mod controls;
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use self::controls::{Adaptive, Load, OccupancyLimit, Reactive, VehicleControl};
+use super::{Access, Cause, Now, earliest};
+use crate::Result;
+use crate::fleet::Turnover;
+use crate::radio::{Air, busy_ratios};
+use crate::units::NS_PER_MS;
+use crate::world::World;
+
+const MEASUREMENT_NS: u64 = 100 * NS_PER_MS;
+
+/// Congestion control, for `mode4`, `mode2` and `csma`.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub(crate) struct CongestionSettings {
+    /// The limit on channel occupancy of ETSI TS 103 574 (`cr-limit`), or the `reactive` or
+    /// `adaptive` control of ETSI TS 102 687.
+    pub control: CongestionControl,
+    /// The control counts a subchannel as busy above this power. `csma` goes by its `detect_dbm`.
+    #[schemars(range(min = -200, max = 0))]
+    pub busy_threshold_dbm: f64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum CongestionControl {
+    None,
+    CrLimit,
+    Reactive,
+    Adaptive,
+}
+
+impl Default for CongestionSettings {
+    fn default() -> Self {
+        Self { control: CongestionControl::None, busy_threshold_dbm: -94.0 }
+    }
+}
+
+/// The scheme behind the config's control, if it has one.
+pub(super) fn in_front_of<'a>(scheme: Box<dyn Access + 'a>, world: &World) -> Box<dyn Access + 'a> {
+    match world.settings.congestion.control {
+        CongestionControl::None => scheme,
+        CongestionControl::CrLimit => Box::new(Gate::<OccupancyLimit>::new(scheme)),
+        CongestionControl::Reactive => Box::new(Gate::<Reactive>::new(scheme)),
+        CongestionControl::Adaptive => Box::new(Gate::<Adaptive>::new(scheme)),
+    }
+}
+
+struct Gate<'a, C> {
+    scheme: Box<dyn Access + 'a>,
+    /// By vehicle.
+    controls: Vec<C>,
+    next_measurement_ns: u64,
+    /// The messages that are held: when to try again, the vehicle, and the ticket.
+    held: BinaryHeap<Reverse<(u64, u32, u64)>>,
+}
+
+impl<'a, C: VehicleControl> Gate<'a, C> {
+    fn new(scheme: Box<dyn Access + 'a>) -> Self {
+        Self {
+            scheme,
+            controls: Vec::new(),
+            next_measurement_ns: MEASUREMENT_NS,
+            held: BinaryHeap::new(),
+        }
+    }
+
+    fn measure(&mut self, now: &Now) {
+        let scene = now.medium.scene();
+        let air =
+            Air::new(scene, 0.0, now.time_ns - MEASUREMENT_NS..now.time_ns, now.medium.logs());
+        for (place, ratio) in busy_ratios(&air, now.world.settings.congestion.busy_threshold_dbm)
+            .into_iter()
+            .enumerate()
+        {
+            self.controls[scene.vehicle_at(place)].measure(ratio.into());
+        }
+        self.next_measurement_ns += MEASUREMENT_NS;
+    }
+}
+
+impl<C: VehicleControl> Access for Gate<'_, C> {
+    fn memory_ns(&self) -> Option<u64> {
+        self.scheme.memory_ns().map(|memory_ns| memory_ns.max(2 * MEASUREMENT_NS))
+    }
+
+    fn follow(&mut self, turnover: &Turnover) {
+        turnover.apply(&mut self.controls);
+        let mut held = std::mem::take(&mut self.held).into_vec();
+        held.retain_mut(|Reverse((_, vehicle, _))| turnover.renumber(vehicle));
+        self.held = held.into();
+        self.scheme.follow(turnover);
+    }
+
+    fn step(&mut self, now: &mut Now, step_ns: u64) {
+        self.scheme.step(now, step_ns);
+    }
+
+    fn offer(&mut self, now: &mut Now, vehicles: &[u32]) {
+        let mut passing = Vec::with_capacity(vehicles.len());
+        for &vehicle in vehicles {
+            let Some(waiting) = now.outbox.replan(vehicle as usize, Cause::Throttled) else {
+                continue;
+            };
+            let (format, pattern) = (
+                now.format(&waiting.message),
+                &now.world.patterns[usize::from(waiting.message.class)],
+            );
+            let share =
+                (pattern.copies * format.width) as f64 / now.world.grid().subchannels as f64;
+            let load =
+                Load { airtime_ns: share * format.airtime_ns as f64, priority: pattern.priority };
+            let control = &mut self.controls[vehicle as usize];
+            let open_ns = control
+                .open_ns(now.time_ns, load)
+                .map(|ns| ns.next_multiple_of(now.world.tick_ns()));
+            match open_ns.filter(|&open_ns| {
+                open_ns.max(now.time_ns) + format.airtime_ns <= waiting.message.deadline_ns
+            }) {
+                Some(open_ns) if open_ns <= now.time_ns => {
+                    control.pass(now.time_ns, load);
+                    now.outbox.replan(vehicle as usize, Cause::Expired);
+                    passing.push(vehicle);
+                }
+                Some(open_ns) => self.held.push(Reverse((open_ns, vehicle, waiting.ticket))),
+                None => {}
+            }
+        }
+        self.scheme.offer(now, &passing);
+    }
+
+    fn next_wake_ns(&self) -> Option<u64> {
+        let held_ns = self.held.peek().map(|Reverse((time_ns, ..))| *time_ns);
+        earliest(Some(self.next_measurement_ns), earliest(held_ns, self.scheme.next_wake_ns()))
+    }
+
+    fn wake(&mut self, now: &mut Now) -> Result<()> {
+        if self.next_measurement_ns <= now.time_ns {
+            self.measure(now);
+        }
+        let mut again = Vec::new();
+        while let Some(&Reverse((_, vehicle, ticket))) =
+            self.held.peek().filter(|Reverse((time_ns, ..))| *time_ns <= now.time_ns)
+        {
+            self.held.pop();
+            again.extend(now.outbox.with_ticket(vehicle as usize, ticket).map(|_| vehicle));
+        }
+        if !again.is_empty() {
+            self.offer(now, &again);
+        }
+        self.scheme.wake(now)
+    }
+}

@@ -1,0 +1,196 @@
+//! The three controls, each for one vehicle.
+
+use std::collections::VecDeque;
+
+use crate::units::{NS_PER_MS, ms_to_ns};
+
+/// What a message asks of the channel.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Load {
+    /// The time of all its copies, as if they took the channel's whole width.
+    pub airtime_ns: f64,
+    pub priority: u8,
+}
+
+pub(super) trait VehicleControl: Default + Send {
+    /// Takes in the channel busy ratio of the last 100 ms.
+    fn measure(&mut self, busy_ratio: f64);
+
+    /// From when a message may pass; none if it is to be dropped.
+    fn open_ns(&mut self, now_ns: u64, load: Load) -> Option<u64>;
+
+    fn pass(&mut self, now_ns: u64, load: Load);
+}
+
+/// ETSI TS 103 574: the share of the channel that a vehicle took in the last second, the channel
+/// occupancy ratio (CR), may not exceed a limit that falls as the busy ratio rises.
+#[derive(Default)]
+pub(super) struct OccupancyLimit {
+    busy_ratio: f64,
+    /// The time and the airtime of each message that has passed, oldest first.
+    passed: VecDeque<(u64, f64)>,
+}
+
+impl OccupancyLimit {
+    const WINDOW_NS: u64 = 1000 * NS_PER_MS;
+
+    /// Table 1.
+    fn limit(&self, priority: u8) -> f64 {
+        let by_priority = match self.busy_ratio {
+            ..=0.3 => [f64::INFINITY; 3],
+            ..=0.65 => [f64::INFINITY, 0.03, 0.02],
+            ..=0.8 => [0.02, 0.006, 0.004],
+            _ => [0.02, 0.003, 0.002],
+        };
+        by_priority[usize::from(priority > 2) + usize::from(priority > 5)]
+    }
+}
+
+impl VehicleControl for OccupancyLimit {
+    fn measure(&mut self, busy_ratio: f64) {
+        self.busy_ratio = busy_ratio;
+    }
+
+    fn open_ns(&mut self, now_ns: u64, load: Load) -> Option<u64> {
+        while self
+            .passed
+            .pop_front_if(|(then_ns, _)| *then_ns + Self::WINDOW_NS <= now_ns)
+            .is_some()
+        {}
+        let airtime_ns =
+            load.airtime_ns + self.passed.iter().map(|(_, airtime_ns)| airtime_ns).sum::<f64>();
+        (airtime_ns <= self.limit(load.priority) * Self::WINDOW_NS as f64 + 1.0).then_some(now_ns)
+    }
+
+    fn pass(&mut self, now_ns: u64, load: Load) {
+        self.passed.push_back((now_ns, load.airtime_ns));
+    }
+}
+
+/// ETSI TS 102 687, annex A: five states, each with a least time between messages. A measurement
+/// moves the state by one at most.
+#[derive(Default)]
+pub(super) struct Reactive {
+    state: usize,
+    /// When the last message passed, and whether it was short enough for table A.2.
+    last: Option<(u64, bool)>,
+}
+
+impl VehicleControl for Reactive {
+    fn measure(&mut self, busy_ratio: f64) {
+        let is_short = self.last.is_some_and(|(_, is_short)| is_short);
+        let edges = [0.3, 0.4, 0.5, if is_short { 0.65 } else { 0.6 }];
+        let wanted = edges.iter().filter(|&&edge| busy_ratio >= edge).count();
+        self.state = wanted.clamp(self.state.saturating_sub(1), self.state + 1);
+    }
+
+    fn open_ns(&mut self, now_ns: u64, _: Load) -> Option<u64> {
+        Some(self.last.map_or(now_ns, |(last_ns, is_short)| {
+            let gaps_ms =
+                if is_short { [50, 100, 200, 250, 1000] } else { [100, 200, 400, 500, 1000] };
+            last_ns + gaps_ms[self.state] * NS_PER_MS
+        }))
+    }
+
+    fn pass(&mut self, now_ns: u64, load: Load) {
+        self.last = Some((now_ns, load.airtime_ns <= 0.5 * NS_PER_MS as f64));
+    }
+}
+
+/// ETSI TS 102 687, clause 5.4: a linear control of δ, the share of the time that a vehicle may send.
+pub(super) struct Adaptive {
+    duty: f64,
+    smoothed_busy_ratio: f64,
+    /// δ is updated at every second measurement.
+    first_of_two: Option<f64>,
+    last: Option<(u64, f64)>,
+}
+
+impl Adaptive {
+    const ALPHA: f64 = 0.016;
+    const BETA: f64 = 0.0012;
+    const TARGET_BUSY_RATIO: f64 = 0.68;
+    const DUTY: [f64; 2] = [0.0006, 0.03];
+    const OFFSET: [f64; 2] = [-0.000_25, 0.0005];
+    const GAP_MS: [f64; 2] = [25.0, 1000.0];
+}
+
+impl Default for Adaptive {
+    fn default() -> Self {
+        Self {
+            duty: 0.5 * (Self::DUTY[0] + Self::DUTY[1]),
+            smoothed_busy_ratio: 0.0,
+            first_of_two: None,
+            last: None,
+        }
+    }
+}
+
+impl VehicleControl for Adaptive {
+    fn measure(&mut self, busy_ratio: f64) {
+        let Some(first) = self.first_of_two.take() else {
+            self.first_of_two = Some(busy_ratio);
+            return;
+        };
+        self.smoothed_busy_ratio = 0.5 * self.smoothed_busy_ratio + 0.25 * (first + busy_ratio);
+        let offset = (Self::BETA * (Self::TARGET_BUSY_RATIO - self.smoothed_busy_ratio))
+            .clamp(Self::OFFSET[0], Self::OFFSET[1]);
+        self.duty = ((1.0 - Self::ALPHA) * self.duty + offset).clamp(Self::DUTY[0], Self::DUTY[1]);
+    }
+
+    fn open_ns(&mut self, now_ns: u64, _: Load) -> Option<u64> {
+        Some(self.last.map_or(now_ns, |(last_ns, airtime_ns)| {
+            last_ns
+                + ms_to_ns(
+                    (airtime_ns / self.duty / NS_PER_MS as f64)
+                        .clamp(Self::GAP_MS[0], Self::GAP_MS[1]),
+                )
+        }))
+    }
+
+    fn pass(&mut self, now_ns: u64, load: Load) {
+        self.last = Some((now_ns, load.airtime_ns));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// How many of a second's 100 messages pass, after a second at this busy ratio.
+    fn passing<C: VehicleControl>(busy_ratio: f64, airtime_ms: f64, priority: u8) -> usize {
+        let (mut control, load) = (C::default(), Load { airtime_ns: 1e6 * airtime_ms, priority });
+        let mut passes = |&nth: &u64| {
+            let now_ns = nth * 10 * NS_PER_MS;
+            if nth % 10 == 9 {
+                control.measure(busy_ratio);
+            }
+            let passes = control.open_ns(now_ns, load).is_some_and(|open_ns| open_ns <= now_ns);
+            if passes {
+                control.pass(now_ns, load);
+            }
+            passes
+        };
+        (0..400).filter(|nth| passes(nth)).filter(|&nth| nth >= 300).count()
+    }
+
+    #[test]
+    fn the_occupancy_limit_is_that_of_the_table() {
+        let cases = [(0.3, 8), (0.5, 2), (0.5, 5), (0.7, 5), (0.9, 5), (0.9, 6), (0.9, 1)];
+        let passed = cases
+            .map(|(busy_ratio, priority)| passing::<OccupancyLimit>(busy_ratio, 0.5, priority));
+        assert_eq!(passed, [100, 100, 60, 12, 6, 4, 40]);
+    }
+
+    #[test]
+    fn the_reactive_rates_are_those_of_the_two_tables() {
+        assert_eq!(
+            [0.1, 0.35, 0.55, 0.62].map(|ratio| passing::<Reactive>(ratio, 0.8, 5)),
+            [10, 5, 2, 1]
+        );
+        assert_eq!(
+            [0.1, 0.45, 0.62, 0.7].map(|ratio| passing::<Reactive>(ratio, 0.4, 5)),
+            [20, 5, 4, 1]
+        );
+    }
+}

@@ -1,0 +1,376 @@
+//! Mode 4 of LTE and mode 2 of NR: each vehicle picks its resources by sensing, and keeps them a
+//! while.
+//!
+//! This file decides when a vehicle selects (TS 36.321 §5.14.1.1, TS 38.321 §5.22.1), and
+//! [`selection`] decides what it selects.
+
+mod rules;
+mod selection;
+mod settings;
+mod standard;
+
+use std::time::Instant;
+
+use rayon::prelude::*;
+
+use self::rules::{Release, Rules};
+use self::selection::{Search, Selector};
+pub(crate) use self::settings::{Mode2Settings, Mode4Settings};
+pub(super) use self::standard::check_technology;
+use super::agenda::{Agenda, Entry};
+use super::outbox::Waiting;
+use super::{Access, Cause, Now, Scheme, earliest};
+use crate::Result;
+use crate::fleet::Turnover;
+use crate::grid::Copies;
+use crate::link::Framing;
+use crate::network::{Fallback, NetworkSettings, Scoring};
+use crate::radio::Control;
+use crate::random::Key;
+use crate::traffic::TrafficKind;
+use crate::units::NS_PER_MS;
+use crate::world::World;
+
+/// A reservation that has gone unused for this long is released.
+const UNUSED_NS: u64 = 1000 * NS_PER_MS;
+/// With fewer selections in one slot, other threads would cost more than they save.
+const PARALLEL_FROM: usize = 8;
+
+pub(super) const MODE4: Scheme = Scheme {
+    name: "mode4",
+    framing: |settings| {
+        check_technology("mode4", settings, "allocators")
+            .map(|()| Framing::Slots(&settings.grid.nr))
+    },
+    notes: standard::mode4_notes,
+    start: |world, key| {
+        Box::new(
+            Sensing::new(Rules::mode4(world, &world.settings.allocation.mode4), key).scored(world),
+        )
+    },
+};
+
+pub(super) const MODE2: Scheme = Scheme {
+    name: "mode2",
+    framing: |settings| {
+        check_technology("mode2", settings, "allocators")
+            .map(|()| Framing::Slots(&settings.grid.nr))
+    },
+    notes: standard::mode2_notes,
+    start: |world, key| {
+        Box::new(
+            Sensing::new(Rules::mode2(world, &world.settings.allocation.mode2), key).scored(world),
+        )
+    },
+};
+
+/// The scheme of the vehicles that the network does not serve.
+pub(super) fn fallback(
+    world: &World,
+    network: &NetworkSettings,
+    key: Key,
+) -> Option<Box<dyn Access>> {
+    let mut rules = match network.fallback {
+        Fallback::Silent => return None,
+        Fallback::Mode4 => Rules::mode4(world, &world.settings.allocation.mode4),
+        Fallback::Mode2 => Rules::mode2(world, &world.settings.allocation.mode2),
+    };
+    if network.fallback_pool_share > 0.0 {
+        rules.pool = (0..world.grid().slots).map(|slot| network.is_fallback_slot(slot)).collect();
+    }
+    Some(Box::new(Sensing::new(rules, key)))
+}
+
+/// The independent draws of one vehicle in one slot.
+enum Draw {
+    Ties,
+    Choice,
+    Counter,
+    CounterUsed,
+    Keep,
+}
+
+#[derive(Debug, Clone, Default)]
+struct Station {
+    /// The resources of its present or last message, in order of time.
+    resources: Copies,
+    /// The messages that it will still send on them and their repeats. At 0 it has let them go.
+    counter: u32,
+    /// Whether it has sent on them, and so announced them.
+    is_announced: bool,
+    last_used_slot: u64,
+}
+
+struct Sensing {
+    rules: Rules,
+    key: Key,
+    stations: Vec<Station>,
+    transmissions: Agenda,
+    /// Re-evaluations and checks for pre-emption.
+    checks: Agenda,
+    selector: Selector,
+    /// None in a fallback, and where nothing is reserved.
+    scoring: Option<Scoring>,
+}
+
+impl Sensing {
+    fn new(rules: Rules, key: Key) -> Self {
+        Self {
+            key,
+            stations: Vec::new(),
+            transmissions: Agenda::new(rules.slot_ns),
+            checks: Agenda::new(rules.slot_ns),
+            selector: Selector::default(),
+            scoring: None,
+            rules,
+        }
+    }
+
+    fn scored(self, world: &World) -> Self {
+        Self { scoring: (!self.rules.intervals.contains(&0)).then(|| Scoring::new(world)), ..self }
+    }
+
+    /// None if the message's time is up.
+    fn search(&self, now: &Now, vehicle: usize, waiting: &Waiting) -> Option<Search> {
+        let (rules, message, slot) = (&self.rules, &waiting.message, now.slot());
+        let (class, pattern) =
+            (usize::from(message.class), &now.world.patterns[usize::from(message.class)]);
+        let end = (last_ns(now, waiting) / rules.slot_ns)
+            .min(message.birth_ns / rules.slot_ns + rules.t2 + 1);
+        let end = end.max(slot + 1);
+        (end * rules.slot_ns <= message.deadline_ns).then(|| Search {
+            vehicle,
+            now: slot,
+            window: (slot + rules.t1).min(end - 1)..end,
+            width: now.format(message).width,
+            copies: pattern.copies - usize::from(waiting.copies_sent),
+            priority: pattern.priority,
+            interval: rules.intervals[class],
+        })
+    }
+
+    /// Moves the reservation on to its next turn. Returns whether the message can take that: it
+    /// must fit, and be sent in time.
+    fn can_keep(&mut self, now: &Now, vehicle: usize, waiting: &Waiting) -> bool {
+        let (station, slot_ns) = (&mut self.stations[vehicle], self.rules.slot_ns);
+        let interval = self.rules.intervals[usize::from(waiting.message.class)];
+        let Some(first) = station.resources[0].filter(|_| station.counter > 0 && interval > 0)
+        else {
+            return false;
+        };
+        let ahead = now.slot().saturating_sub(first.slot).next_multiple_of(interval);
+        station.resources.iter_mut().flatten().for_each(|resource| resource.slot += ahead);
+        let unused_ns =
+            (first.slot + ahead - station.last_used_slot).saturating_sub(interval) * slot_ns;
+        first.width() >= now.format(&waiting.message).width
+            && (first.slot + ahead + 1) * slot_ns <= last_ns(now, waiting)
+            && unused_ns < UNUSED_NS
+    }
+
+    /// Runs `decide` after a survey for each search, and takes the resources that it returns.
+    fn select(
+        &mut self,
+        now: &mut Now,
+        searches: &[Search],
+        decide: impl Fn(&mut Selector, &Rules, &Search, &Station, Key) -> Option<Copies> + Sync,
+    ) {
+        let (start, Self { rules, stations, key, selector, .. }) = (Instant::now(), &mut *self);
+        let (medium, ids, slot_key) = (&*now.medium, &now.fleet.ids, key.with(now.slot()));
+        let decide = |selector: &mut Selector, search: &Search| {
+            let key = slot_key.with(ids[search.vehicle]);
+            selector.survey(rules, medium, search, key.with(Draw::Ties as u32));
+            decide(
+                selector,
+                rules,
+                search,
+                &stations[search.vehicle],
+                key.with(Draw::Choice as u32),
+            )
+        };
+        let choices: Vec<Option<Copies>> = if searches.len() < PARALLEL_FROM {
+            searches.iter().map(|search| decide(selector, search)).collect()
+        } else {
+            searches
+                .par_iter()
+                .with_min_len(PARALLEL_FROM / 2)
+                .map_init(Selector::default, decide)
+                .collect()
+        };
+        for (search, resources) in searches.iter().zip(choices) {
+            resources.into_iter().for_each(|resources| self.reserve(now, search, resources));
+        }
+        if now.is_counted() {
+            now.accounts.record.solve_s += start.elapsed().as_secs_f64();
+        }
+    }
+
+    fn reserve(&mut self, now: &mut Now, search: &Search, resources: Copies) {
+        let key = |draw: Draw| {
+            self.key.with(search.now).with(now.fleet.ids[search.vehicle]).with(draw as u32)
+        };
+        let mut counter = self.rules.draw_counter(search.interval, key(Draw::Counter));
+        // Those on the road from the start are part-way through, or all would select in step.
+        if search.now < search.interval {
+            counter = 1 + key(Draw::CounterUsed).below(counter as usize) as u32;
+        }
+        let station =
+            Station { resources, counter, is_announced: false, last_used_slot: search.now };
+        let before = std::mem::replace(&mut self.stations[search.vehicle], station);
+        let is_reassigned =
+            before.resources[0].is_some() && self.scoring.is_some() && now.is_counted();
+        now.accounts.record.allocations.reassignments += u64::from(is_reassigned);
+        self.plan(now, search.vehicle);
+    }
+
+    /// Puts the vehicle's resources on the agenda, for its present message.
+    fn plan(&mut self, now: &mut Now, vehicle: usize) {
+        let Some(Waiting { ticket, message, .. }) = now.outbox.replan(vehicle, Cause::Expired)
+        else {
+            return;
+        };
+        let (station, entry) =
+            (&self.stations[vehicle], Entry { ticket, vehicle: vehicle as u32, mask: 0 });
+        for resource in station.resources.iter().flatten() {
+            self.transmissions.add(resource.slot, Entry { mask: resource.mask, ..entry });
+        }
+        let (Release::Nr { lead, reevaluates, preempts }, Some(first)) =
+            (&self.rules.release, station.resources[0])
+        else {
+            return;
+        };
+        let (patterns, class) = (&now.world.patterns, usize::from(message.class));
+        let may_be_preempted =
+            || *preempts && patterns.iter().any(|other| other.priority < patterns[class].priority);
+        let is_checked = if station.is_announced { may_be_preempted() } else { *reevaluates };
+        // What was selected this late has seen all that a check could.
+        let check_slot = first.slot.saturating_sub(*lead);
+        if is_checked && (check_slot > now.slot() || station.is_announced) {
+            self.checks.add(check_slot.max(now.slot()), entry);
+        }
+    }
+
+    fn transmit(&mut self, now: &mut Now, Entry { ticket, vehicle, mask }: Entry) {
+        let (vehicle, slot) = (vehicle as usize, now.slot());
+        let Some(waiting) = now.outbox.with_ticket(vehicle, ticket) else { return };
+        let (class, station) = (usize::from(waiting.message.class), &mut self.stations[vehicle]);
+        let interval = self.rules.intervals[class];
+        if waiting.copies_sent == 0 {
+            (station.is_announced, station.last_used_slot) = (true, slot);
+            station.counter = station.counter.saturating_sub(1);
+            let key = || self.key.with(slot).with(now.fleet.ids[vehicle]).with(Draw::Keep as u32);
+            if station.counter == 0 && key().uniform() < self.rules.settings.keep_probability {
+                station.counter = self.rules.draw_counter(interval, key().with(0u32));
+            }
+        }
+        let mut control = Control {
+            interval_slots: if station.counter > 0 { interval as u32 } else { 0 },
+            priority: now.world.patterns[class].priority,
+            ..Control::default()
+        };
+        // NR announces the next two copies. LTE announces the other one, earlier or later.
+        let is_lte = matches!(self.rules.release, Release::Lte { .. });
+        let others = station.resources.iter().flatten().filter(|other| {
+            (other.slot > slot || is_lte && other.slot < slot)
+                && other.slot.abs_diff(slot) <= self.rules.copy_gap
+        });
+        for (announced, other) in control.other_copies.iter_mut().zip(others) {
+            *announced = (other.slot.wrapping_sub(slot) as i16, other.mask);
+        }
+        now.transmit(vehicle, mask, control);
+    }
+}
+
+/// By when a message must have been sent: its deadline, or the birth of the next if that is known.
+fn last_ns(now: &Now, Waiting { message, .. }: &Waiting) -> u64 {
+    let pattern = &now.world.patterns[usize::from(message.class)];
+    let next_ns = if pattern.kind == TrafficKind::Periodic {
+        message.birth_ns + pattern.period_ns
+    } else {
+        u64::MAX
+    };
+    message.deadline_ns.min(next_ns)
+}
+
+impl Access for Sensing {
+    fn memory_ns(&self) -> Option<u64> {
+        let rules = &self.rules;
+        let needed = if matches!(rules.release, Release::Lte { .. }) {
+            rules.sensing
+        } else {
+            rules.longest_interval + rules.copy_gap
+        };
+        Some(needed.min(rules.sensing) * rules.slot_ns)
+    }
+
+    fn follow(&mut self, turnover: &Turnover) {
+        turnover.apply(&mut self.stations);
+        self.transmissions.follow(turnover);
+        self.checks.follow(turnover);
+        self.scoring.iter_mut().for_each(|scoring| scoring.follow(turnover));
+    }
+
+    fn step(&mut self, now: &mut Now, _step_ns: u64) {
+        if let Some(scoring) = &mut self.scoring {
+            let (moment, accounts) = now.for_network();
+            scoring.step(&moment, accounts, |vehicle| self.stations[vehicle].resources);
+        }
+    }
+
+    fn offer(&mut self, now: &mut Now, vehicles: &[u32]) {
+        let mut searches = Vec::new();
+        for vehicle in vehicles.iter().map(|&vehicle| vehicle as usize) {
+            let Some(&waiting) = now.outbox.waiting(vehicle) else { continue };
+            if self.can_keep(now, vehicle, &waiting) {
+                self.plan(now, vehicle);
+            } else {
+                searches.extend(self.search(now, vehicle, &waiting));
+            }
+        }
+        if !searches.is_empty() {
+            self.select(now, &searches, |selector, rules, search, _, key| {
+                Some(selector.choose(rules, search, key))
+            });
+        }
+    }
+
+    fn next_wake_ns(&self) -> Option<u64> {
+        earliest(self.transmissions.next_ns(), self.checks.next_ns())
+    }
+
+    fn wake(&mut self, now: &mut Now) -> Result<()> {
+        let due = self.checks.take(now.time_ns);
+        let search = |Entry { ticket, vehicle, .. }: Entry| {
+            let mut search = self.search(
+                now,
+                vehicle as usize,
+                now.outbox.with_ticket(vehicle as usize, ticket)?,
+            )?;
+            // The window must hold the resources that are checked.
+            for resource in self.stations[vehicle as usize].resources.iter().flatten() {
+                search.window = search.window.start.min(resource.slot)
+                    ..search.window.end.max(resource.slot + 1);
+                search.width = resource.width();
+            }
+            Some(search)
+        };
+        let searches: Vec<Search> = due.into_iter().filter_map(search).collect();
+        if !searches.is_empty() {
+            self.select(now, &searches, |selector, rules, search, station, key| {
+                let must_go = |&resource: &_| match station.is_announced {
+                    true => selector.is_preempted(rules, search, resource),
+                    false => !selector.is_candidate(rules, search, resource),
+                };
+                station
+                    .resources
+                    .iter()
+                    .flatten()
+                    .any(must_go)
+                    .then(|| selector.choose(rules, search, key))
+            });
+        }
+        for entry in self.transmissions.take(now.time_ns) {
+            self.transmit(now, entry);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,129 @@
+//! Mode 4 and mode 2 as one procedure, and the numbers in which they differ.
+
+use super::settings::{Mode2Settings, Mode4Settings, SensingSettings};
+use crate::random::Key;
+use crate::traffic::{Pattern, TrafficKind};
+use crate::units::{NS_PER_MS, db_to_ratio, ms_to_ns, ns_to_ms, ratio_to_db};
+use crate::world::World;
+
+/// P_step of TS 36.213.
+const STEP_MS: u64 = 100;
+/// An NR control message announces copies up to this many slots ahead.
+const NR_COPY_GAP_SLOTS: u64 = 31;
+
+/// All times are in slots.
+pub(super) struct Rules {
+    pub settings: SensingSettings,
+    pub subchannels: usize,
+    pub slot_ns: u64,
+    pub t1: u64,
+    pub t2: u64,
+    /// The sensing window starts this long before a selection, and ends `processing` before it.
+    pub sensing: u64,
+    pub processing: u64,
+    pub copy_gap: u64,
+    pub has_copies: bool,
+    /// By class; 0 if resources are selected for each message.
+    pub intervals: Vec<u64>,
+    /// The longest interval that anyone on the air may announce.
+    pub longest_interval: u64,
+    pub control_sinr: f32,
+    /// The power on one subchannel that rules a resource out, by own priority and the other's.
+    pub thresholds: [[f32; 9]; 9],
+    /// By slot of the period: whether it may be selected. Empty if all may.
+    pub pool: Vec<bool>,
+    pub release: Release,
+}
+
+pub(super) enum Release {
+    /// Candidates are ranked by the mean power in the slots that lie whole `step`s back.
+    Lte { step: u64 },
+    /// Resources are checked again `lead` before their use (T3).
+    Nr { lead: u64, reevaluates: bool, preempts: bool },
+}
+
+impl Rules {
+    pub fn mode4(world: &World, settings: &Mode4Settings) -> Self {
+        let slots_per_ms = NS_PER_MS / world.grid().slot_ns;
+        Self {
+            copy_gap: settings.retransmission_gap_ms * slots_per_ms,
+            ..Self::new(
+                world,
+                &settings.common,
+                settings.sensing_ms,
+                Release::Lte { step: STEP_MS * slots_per_ms },
+            )
+        }
+    }
+
+    pub fn mode2(world: &World, settings: &Mode2Settings) -> Self {
+        // T_proc,0 and T3 of TS 38.214, tables 8.1.4-1 and 8.1.4-2.
+        let (processing, lead) = match world.grid().subcarrier_khz {
+            15 => (1, 3),
+            30 => (1, 5),
+            _ => (2, 9),
+        };
+        let release =
+            Release::Nr { lead, reevaluates: settings.reevaluation, preempts: settings.preemption };
+        let mut rules =
+            Self { processing, ..Self::new(world, &settings.common, settings.sensing_ms, release) };
+        for entry in &settings.threshold {
+            rules.thresholds[usize::from(entry.own)][usize::from(entry.other)] =
+                on_subchannel(world, entry.rsrp_dbm);
+        }
+        if settings.is_dynamic() {
+            rules.intervals.fill(0);
+        }
+        rules
+    }
+
+    fn new(world: &World, settings: &SensingSettings, sensing_ms: u64, release: Release) -> Self {
+        let (grid, slot_ns) = (world.grid(), world.grid().slot_ns);
+        let intervals: Vec<u64> =
+            world.patterns.iter().map(|pattern| interval_ns(settings, pattern) / slot_ns).collect();
+        Self {
+            settings: settings.clone(),
+            subchannels: grid.subchannels,
+            slot_ns,
+            t1: ms_to_ns(settings.t1_ms).div_ceil(slot_ns),
+            t2: ms_to_ns(settings.t2_ms) / slot_ns,
+            sensing: sensing_ms * NS_PER_MS / slot_ns,
+            processing: 0,
+            copy_gap: NR_COPY_GAP_SLOTS,
+            has_copies: world.patterns.iter().any(|pattern| pattern.copies > 1),
+            longest_interval: intervals.iter().copied().max().unwrap_or(0),
+            intervals,
+            control_sinr: db_to_ratio(settings.control_sinr_db) as f32,
+            thresholds: [[on_subchannel(world, settings.rsrp_threshold_dbm); _]; _],
+            pool: Vec::new(),
+            release,
+        }
+    }
+
+    pub fn may_select(&self, slot: u64) -> bool {
+        self.pool.is_empty() || self.pool[(slot % self.pool.len() as u64) as usize]
+    }
+
+    /// The reselection counter of TS 36.321 §5.14.1.1 and TS 38.321 §5.22.1.1.
+    pub fn draw_counter(&self, interval: u64, key: Key) -> u32 {
+        let scale = 100.0 / ns_to_ms(interval * self.slot_ns).clamp(20.0, 100.0);
+        let scale = if matches!(self.release, Release::Nr { .. }) { scale.ceil() } else { scale };
+        let [low, high] = self
+            .settings
+            .counter
+            .unwrap_or([5.0, 15.0].map(|count: f64| (count * scale).round() as u32));
+        low + key.below((high - low + 1) as usize) as u32
+    }
+}
+
+pub(super) fn interval_ns(settings: &SensingSettings, pattern: &Pattern) -> u64 {
+    let usual_ns =
+        if pattern.kind == TrafficKind::Cam { STEP_MS * NS_PER_MS } else { pattern.period_ns };
+    settings.reservation_ms.map_or(usual_ns, ms_to_ns)
+}
+
+/// RSRP is a power on one subcarrier.
+fn on_subchannel(world: &World, rsrp_dbm: f64) -> f32 {
+    let subcarriers = 1000.0 * world.grid().subchannel_mhz / f64::from(world.grid().subcarrier_khz);
+    world.channel.over_noise(rsrp_dbm + ratio_to_db(subcarriers))
+}

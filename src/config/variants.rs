@@ -1,0 +1,117 @@
+//! `[variant.NAME]`: an allocator with a label and settings of its own.
+
+use std::sync::Arc;
+
+use toml::Value;
+
+use super::Settings;
+use super::keys::Key;
+use crate::allocator::registry;
+use crate::{Error, Result};
+
+/// These decide the vehicles or what is counted, which all allocators of a scenario share.
+const COMMON_KEYS: [&str; 9] = [
+    "seed",
+    "runs",
+    "duration_s",
+    "warmup_s",
+    "allocators",
+    "mobility",
+    "roadside",
+    "metrics",
+    "snapshot",
+];
+
+/// One name in a scenario's `allocators`.
+#[derive(Clone)]
+pub(crate) struct Contender {
+    pub name: String,
+    /// None unless it is a variant.
+    pub variant: Option<Variant>,
+    /// The scenario's own, unless it is a variant.
+    pub settings: Arc<Settings>,
+}
+
+impl Contender {
+    /// The allocator that does the work.
+    pub fn allocator(&self) -> &str {
+        self.variant.as_ref().map_or(&self.name, |variant| &variant.allocator)
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Variant {
+    pub allocator: String,
+    pub label: Option<String>,
+    /// In order: a later one wins.
+    pub(super) overrides: Vec<(Key, Value)>,
+}
+
+impl Variant {
+    /// `entries` are the keys of its table, and then any that a scenario or the sweep gives it.
+    pub(super) fn new(name: &str, entries: Vec<(Key, Value)>) -> Result<Self> {
+        let fault =
+            |key: &str, cause: String| Error::setting(format!("{}.{key}", table_key(name)), cause);
+        let (mut allocator, mut label, mut overrides) = (None, None, Vec::new());
+        for (key, value) in entries {
+            match (key[0].as_str(), value) {
+                ("allocator", Value::String(text)) if key.len() == 1 => allocator = Some(text),
+                ("label", Value::String(text)) if key.len() == 1 => label = Some(text),
+                (own @ ("allocator" | "label"), _) => {
+                    return Err(fault(own, "is not text".into()).help("put it in \"quotes\""));
+                }
+                ("allocators", _) => {
+                    return Err(fault("allocators", "is a list of the whole scenario".into())
+                        .help("name the variant's one allocator with allocator = \"mikp\""));
+                }
+                (common, _) if COMMON_KEYS.contains(&common) => {
+                    return Err(fault(&key.join("."), "would change the vehicles or what is counted".into())
+                        .help("allocators are compared on the same of both: set it in a [scenario.NAME] or under [sweep]"));
+                }
+                (_, value) => overrides.push((key, value)),
+            }
+        }
+        let is_built_in = registry::names().any(|known| known == name);
+        let allocator = match allocator {
+            Some(other) if is_built_in && other != name => {
+                return Err(fault(
+                    "allocator",
+                    format!("= {other:?} would run under the name of {name}"),
+                )
+                .help("give the variant a name that no allocator has"));
+            }
+            Some(allocator) => allocator,
+            None if is_built_in => name.into(),
+            None => {
+                return Err(fault("allocator", "is missing".into())
+                    .help("add one, such as allocator = \"mikp\""));
+            }
+        };
+        Ok(Self { allocator, label: label.filter(|label| !label.trim().is_empty()), overrides })
+    }
+}
+
+/// The dotted key of a variant's table.
+pub(crate) fn table_key(name: &str) -> String {
+    let is_bare = name.chars().all(|it| it.is_ascii_alphanumeric() || "-_".contains(it));
+    if is_bare { format!("variant.{name}") } else { format!("variant.{name:?}") }
+}
+
+/// A variant may change what a class sends, but not which vehicles there are or their classes.
+pub(super) fn check_same_vehicles(scenario: &Settings, variant: &Settings) -> Result<()> {
+    let members = |settings: &Settings| {
+        settings.class.iter().map(|class| (class.share, class.types.clone())).collect::<Vec<_>>()
+    };
+    let key = if members(scenario) != members(variant) {
+        "class"
+    } else if scenario.snapshot.is_some()
+        && scenario.snapshot_vehicles() != variant.snapshot_vehicles()
+    {
+        "clustering.fixed"
+    } else {
+        return Ok(());
+    };
+    Err(Error::setting(key, "gives this variant other vehicles, or gives them other classes").help(
+        "keep the number of classes, their shares and their types; to vary those, use a [scenario.NAME]",
+    ))
+}

@@ -1,0 +1,37 @@
+//! The `[[roadside]]` tables of a config.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::class::Class;
+use crate::error::suggest;
+use crate::space::Point;
+use crate::{Error, Result, limits};
+
+/// A fixed station, which sends and receives as a vehicle does. Repeat `[[roadside]]` for each.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+pub(crate) struct RoadsideSettings {
+    /// Its `[x, y]`, in the coordinates of the vehicles.
+    #[schemars(inner(range(min = -limits::COORDINATE_M, max = limits::COORDINATE_M)))]
+    pub position_m: Point,
+    /// The name of its class; by default the first. A class with `share = 0` has no vehicles.
+    pub class: Option<String>,
+    /// By default that of its class.
+    #[schemars(range(min = 0.1, max = 50))]
+    pub antenna_height_m: Option<f64>,
+}
+
+impl RoadsideSettings {
+    /// `number` is the unit's place in the config.
+    pub fn class_number(&self, number: usize, classes: &[Class]) -> Result<u8> {
+        let Some(wanted) = &self.class else { return Ok(0) };
+        let names: Vec<String> = classes.iter().map(Class::name).collect();
+        names.iter().position(|name| name == wanted).map(|class| class as u8).ok_or_else(|| {
+            Error::setting(
+                format!("roadside[{number}].class"),
+                format!("= {wanted:?} is not a class"),
+            )
+            .help(suggest(wanted, names.iter().map(String::as_str)))
+        })
+    }
+}

@@ -1,0 +1,10 @@
+//! What the tests of the technologies share.
+
+use std::collections::HashMap;
+
+/// The rows of a published link-level table.
+pub(super) fn shared_rows(name: &str) -> Vec<HashMap<String, String>> {
+    let path = format!("{}/../shared/reference/link/{name}", env!("CARGO_MANIFEST_DIR"));
+    let mut table = csv::ReaderBuilder::new().comment(Some(b'#')).from_path(path).unwrap();
+    table.deserialize().map(Result::unwrap).collect()
+}

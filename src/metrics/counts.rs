@@ -1,0 +1,134 @@
+//! Adds each message's fate to the counts of a run.
+
+use rustc_hash::FxHashMap;
+
+use super::InRange;
+use super::record::{
+    BORDER_BIN_M, BUSY_RATIO_BINS, MessageCounts, Outcome, Outcomes, Reception, SENDER_PRR_BINS,
+};
+use crate::access::{Cause, Fate};
+use crate::radio::Waveform;
+use crate::space::Point;
+use crate::world::World;
+
+/// Senders farther from a border share the last bin.
+const BORDER_BINS: usize = 200;
+
+pub(crate) struct Counts<'a> {
+    world: &'a World,
+    pub reception: Reception,
+    messages: MessageCounts,
+    latency_us: FxHashMap<u64, u64>,
+    /// By id: its messages' pairs in range, and those of them that were received.
+    senders: FxHashMap<u32, (u64, u64)>,
+    time_bins_ns: (u64, u64),
+}
+
+impl<'a> Counts<'a> {
+    pub fn new(world: &'a World) -> Self {
+        let settings = &world.settings;
+        Self {
+            world,
+            reception: Reception {
+                by_distance: vec![Outcomes::default(); settings.metrics.bins()],
+                busy_ratio: vec![0; BUSY_RATIO_BINS],
+                sender_prr: vec![0; SENDER_PRR_BINS],
+                ..Reception::default()
+            },
+            messages: MessageCounts {
+                subchannel_sum: (world.channel.waveform == Waveform::Slots).then_some(0),
+                by_class: vec![Outcomes::default(); settings.class.len()],
+                ..MessageCounts::default()
+            },
+            latency_us: FxHashMap::default(),
+            senders: FxHashMap::default(),
+            time_bins_ns: (
+                settings.counted_ns().start,
+                settings.time_bin_ms() * crate::units::NS_PER_MS,
+            ),
+        }
+    }
+
+    pub fn add_message(&mut self, sender: u32, position_m: Point, fate: &Fate, in_range: &InRange) {
+        let (message, outcomes, messages) =
+            (&fate.message, in_range.outcomes(), &mut self.messages);
+        let (due, received) = (outcomes.due(), outcomes.of(Outcome::Received));
+        let format = &self.world.formats[usize::from(message.class)][usize::from(message.size)];
+        self.reception.in_range += outcomes;
+        let (first_ns, bin_ns) = self.time_bins_ns;
+        add_to_bin(
+            &mut self.reception.by_time,
+            ((fate.due_ns - first_ns) / bin_ns) as usize,
+            outcomes,
+        );
+        messages.by_class[usize::from(message.class)] += outcomes;
+        if let Some(distance_m) =
+            self.world.sites.as_ref().and_then(|sites| sites.border_distance_m(position_m))
+        {
+            add_to_bin(
+                &mut messages.by_border,
+                ((distance_m / BORDER_BIN_M) as usize).min(BORDER_BINS - 1),
+                outcomes,
+            );
+        }
+        let sums = self.senders.entry(sender).or_default();
+        *sums = (sums.0 + due, sums.1 + received);
+        messages.made += 1;
+        messages.received_bytes += received * format.bytes;
+        for (&(start_ns, _), count) in
+            fate.copies().iter().zip(in_range.by_copy()).filter(|&(_, count)| count > 0)
+        {
+            let latency_us = (start_ns + format.airtime_ns - message.birth_ns).div_ceil(1000);
+            messages.latency_sum_us += count * latency_us;
+            *self
+                .latency_us
+                .entry(latency_us.next_multiple_of(if latency_us < 10_000 { 10 } else { 250 }))
+                .or_default() += count;
+        }
+        let unsent = &mut messages.unsent;
+        match (fate.copies().first(), fate.cause) {
+            (Some((_, mask)), _) => {
+                messages.sent += 1;
+                messages
+                    .subchannel_sum
+                    .iter_mut()
+                    .for_each(|sum| *sum += u64::from(mask.count_ones()));
+            }
+            (None, Cause::Expired) => unsent.expired += due,
+            (None, Cause::Overtaken) => {
+                (unsent.expired, unsent.overtaken) = (unsent.expired + due, unsent.overtaken + due)
+            }
+            (None, Cause::Throttled) => unsent.throttled += due,
+            (None, Cause::Uncovered) => unsent.uncovered += due,
+            (None, Cause::Oversized) => unsent.oversized += due,
+            (None, Cause::NoGrant) => {}
+        }
+    }
+
+    pub fn add_busy_ratio(&mut self, ratio: f32) {
+        // Ratios of whole resources should land on their per cent, whatever single precision made of them.
+        let ratio = (f64::from(ratio) * 1e6).round() / 1e6;
+        self.reception.busy_ratio[((ratio * 100.0 + 1e-6) as usize).min(BUSY_RATIO_BINS - 1)] += 1;
+        self.reception.busy_ratio_sum += ratio;
+    }
+
+    pub fn finish(self) -> Reception {
+        let Self { mut reception, mut messages, latency_us, senders, .. } = self;
+        let mut senders: Vec<_> = senders.into_iter().collect();
+        senders.sort_unstable();
+        for (_, (due, received)) in senders.into_iter().filter(|(_, (due, _))| *due > 0) {
+            let prr = received as f64 / due as f64;
+            reception.sender_prr[(received * (SENDER_PRR_BINS as u64 - 1) / due) as usize] += 1;
+            reception.sender_prr_sum += prr;
+            reception.sender_prr_square_sum += prr * prr;
+        }
+        messages.latency_us = latency_us.into_iter().collect();
+        messages.latency_us.sort_unstable();
+        Reception { messages: Some(messages), ..reception }
+    }
+}
+
+fn add_to_bin(bins: &mut Vec<Outcomes>, bin: usize, outcomes: Outcomes) {
+    bins.resize(bins.len().max(bin + 1), Outcomes::default());
+    bins[bin] += outcomes;
+}

@@ -1,0 +1,170 @@
+//! The medium: the log of all recent transmissions, step by step.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::Scene;
+use super::Waveform;
+use super::emission::PowerSpread;
+use super::listening::SenderBlock;
+use super::lumps::LumpedPowers;
+use crate::space::TILE;
+
+/// Names a message: the step in which it was born, and its place among that step's messages.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct MessageId {
+    pub step: u32,
+    pub index: u32,
+}
+
+/// One copy of one message, on the air.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Transmission {
+    pub start_ns: u64,
+    pub airtime_ns: u32,
+    /// Bit k is set for subchannel k.
+    pub mask: u32,
+    /// The sender's place in the scene.
+    pub place: u32,
+    /// See [`Scene::transmission_key`].
+    pub key: u32,
+    /// As a multiple of `radio.tx_power_dbm`.
+    pub power: f32,
+    pub needed_sinr: f32,
+    pub message: MessageId,
+    /// Counted from 0.
+    pub copy: u8,
+}
+
+impl Transmission {
+    #[inline]
+    pub fn end_ns(&self) -> u64 {
+        self.start_ns + u64::from(self.airtime_ns)
+    }
+}
+
+/// What the sidelink control message of a transmission announces.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct Control {
+    /// The reservation interval; 0 if nothing is reserved for the next message.
+    pub interval_slots: u32,
+    pub priority: u8,
+    /// Other copies of the message: their distance in slots, and their subchannels. No subchannels
+    /// means no copy.
+    pub other_copies: [(i16, u32); 2],
+}
+
+/// The transmissions that start in one step of the engine.
+#[derive(Debug)]
+pub(crate) struct StepLog {
+    pub scene: Arc<Scene>,
+    pub span_ns: Range<u64>,
+    /// In order of time.
+    pub(super) sent: Vec<Transmission>,
+    /// The same by tile, if a scheme senses the medium.
+    pub(super) blocks: Vec<Vec<SenderBlock>>,
+    /// Worked out when the step ends, if a scheme senses slots.
+    pub(super) lumped: LumpedPowers,
+}
+
+impl StepLog {
+    pub fn slots(&self) -> Range<u64> {
+        let slot_ns = self.scene.channel.grid.slot_ns;
+        self.span_ns.start / slot_ns..self.span_ns.end / slot_ns
+    }
+
+    pub(super) fn resources(&self) -> usize {
+        self.slots().count() * self.scene.channel.grid.subchannels
+    }
+}
+
+pub(crate) struct Medium {
+    /// Oldest first, without a gap up to the open one.
+    closed: VecDeque<Arc<StepLog>>,
+    open: StepLog,
+    is_sensed: bool,
+    spread: PowerSpread,
+    longest_airtime_ns: u32,
+}
+
+impl Medium {
+    pub fn new(scene: Arc<Scene>, is_sensed: bool) -> Self {
+        let spread = PowerSpread::new(scene.channel.emission);
+        let open = StepLog {
+            scene,
+            span_ns: 0..0,
+            sent: Vec::new(),
+            blocks: Vec::new(),
+            lumped: LumpedPowers::default(),
+        };
+        Self { closed: VecDeque::new(), open, is_sensed, spread, longest_airtime_ns: 0 }
+    }
+
+    /// Where the vehicles are now.
+    pub fn scene(&self) -> &Arc<Scene> {
+        &self.open.scene
+    }
+
+    /// Closes the step that has ended, and opens the next.
+    pub fn begin_step(&mut self, scene: Arc<Scene>, span_ns: Range<u64>) {
+        let blocks = vec![Vec::new(); if self.is_sensed { scene.tiles.len() } else { 0 }];
+        let sent = Vec::with_capacity(self.open.sent.len() * 9 / 8);
+        let open = StepLog { scene, span_ns, sent, blocks, lumped: LumpedPowers::default() };
+        let mut ended = std::mem::replace(&mut self.open, open);
+        if ended.span_ns.is_empty() {
+            return;
+        }
+        let scene = &ended.scene;
+        if self.is_sensed && scene.channel.waveform == Waveform::Slots {
+            let add_load = |tile: usize, load: &mut [f32]| {
+                ended.blocks[tile].iter().for_each(|block| block.add_load(load));
+            };
+            ended.lumped =
+                LumpedPowers::new(&scene.index, &scene.surroundings, ended.resources(), add_load);
+        }
+        self.closed.push_back(Arc::new(ended));
+    }
+
+    /// Drops the steps that ended before this time.
+    pub fn forget_before(&mut self, time_ns: u64) {
+        while self.closed.pop_front_if(|log| log.span_ns.end < time_ns).is_some() {}
+    }
+
+    /// The transmission must start in the open step, and no earlier than the last one.
+    #[inline]
+    pub fn send(&mut self, sent: Transmission, control: Control) {
+        debug_assert!(self.open.span_ns.contains(&sent.start_ns));
+        debug_assert!(self.open.sent.last().is_none_or(|last| last.start_ns <= sent.start_ns));
+        self.open.sent.push(sent);
+        if !self.is_sensed {
+            return;
+        }
+        let (first_slot, resources) = (self.open.slots().start, self.open.resources());
+        let (scene, tile) = (&self.open.scene, sent.place as usize / TILE);
+        let blocks = &mut self.open.blocks[tile];
+        if blocks.last().is_none_or(SenderBlock::is_full) {
+            blocks.reserve_exact(1);
+            blocks.push(SenderBlock::new(scene, tile));
+        }
+        self.spread.learn(sent.mask);
+        self.longest_airtime_ns = self.longest_airtime_ns.max(sent.airtime_ns);
+        let block = blocks.last_mut().expect("there is one with room");
+        block.push(scene, &self.spread, &sent, control, (first_slot, resources));
+    }
+
+    /// Of all that could be sensed so far.
+    pub fn longest_airtime_ns(&self) -> u64 {
+        self.longest_airtime_ns.into()
+    }
+
+    /// The steps that have ended, oldest first.
+    pub fn closed(&self) -> &VecDeque<Arc<StepLog>> {
+        &self.closed
+    }
+
+    /// All steps, oldest first.
+    pub fn logs(&self) -> impl DoubleEndedIterator<Item = &StepLog> + Clone {
+        self.closed.iter().map(Arc::as_ref).chain([&self.open])
+    }
+}

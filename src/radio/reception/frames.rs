@@ -1,0 +1,204 @@
+//! Reception of 802.11p frames, which may overlap in part.
+//!
+//! A receiver locks on the first frame that is strong enough, and misses all that start before
+//! its end. The worst SINR during that frame decides whether it is decoded.
+
+use super::{Blame, Receivers, has_collision, name_hidden_nodes};
+use crate::grid::set_bits;
+use crate::radio::channel::Links;
+use crate::radio::decoder::{Arrival, decode};
+use crate::radio::fading::add_faded;
+use crate::radio::listening::lanes_from;
+use crate::radio::{Air, Channel, Outcome, Transmission};
+use crate::space::TILE;
+use crate::vector::{Lanes, max, min, vectorised};
+
+/// Of frames that start within this time, a receiver locks on the strongest.
+pub(in crate::radio) const CAPTURE_NS: u64 = 4000;
+
+/// The least power that a receiver locks on: its sensitivity, but not below the noise, and never
+/// more than what it detects as a busy channel.
+pub(in crate::radio) fn lock_threshold(channel: &Channel) -> f32 {
+    channel.sensitivity.max(1.0).min(channel.audible)
+}
+
+/// A frame near the tile.
+struct Frame<'a> {
+    sent: &'a Transmission,
+    /// The sender's bit, if it is in the tile.
+    sender: u64,
+    /// The lanes that lock on it.
+    locked: u64,
+    /// The frames before this one that were still on the air when it started.
+    earlier: Vec<usize>,
+}
+
+impl Receivers {
+    pub(super) fn receive_frames(&mut self, air: &Air, tile: usize) {
+        let mut frames = self.arriving_frames(air, tile);
+        self.lock(&mut frames, lock_threshold(&air.scene.channel));
+        for nth in 0..frames.len() {
+            if let Some(delivery) = self.delivery_for(frames[nth].sent) {
+                self.deliver_frame(air, tile, &frames, nth, delivery);
+            }
+        }
+    }
+
+    pub(super) fn busy_time(&mut self, air: &Air, tile: usize) -> Lanes<f32> {
+        let span_ns = &air.span_ns;
+        let share = |time_ns: u64| {
+            (time_ns.clamp(span_ns.start, span_ns.end) - span_ns.start) as f32
+                / (span_ns.end - span_ns.start) as f32
+        };
+        let [mut busy, mut busy_until] = [[0.0; TILE]; 2];
+        for (frame, powers) in self.arriving_frames(air, tile).iter().zip(&self.signals) {
+            let span = [frame.sent.start_ns, frame.sent.end_ns()].map(share);
+            add_busy_time(powers, air.scene.channel.audible, span, &mut busy_until, &mut busy);
+        }
+        busy
+    }
+
+    /// The near frames in order of time, with their links and their powers in `signals`.
+    fn arriving_frames<'a>(&mut self, air: &'a Air, tile: usize) -> Vec<Frame<'a>> {
+        let (scene, lanes) = (&air.scene, &air.scene.tiles[tile]);
+        let near = air.surroundings[tile]
+            .near_tiles
+            .iter()
+            .flat_map(|&near| &air.sent[air.entries_of(near)]);
+        let mut sent: Vec<&Transmission> = near.collect();
+        // A stable sort only has to merge the tiles' lists.
+        sent.sort_by_key(|sent| sent.start_ns);
+        self.links.resize(self.links.len().max(sent.len()), Links::EMPTY);
+        self.signals.resize(self.signals.len().max(sent.len()), [0.0; TILE]);
+        self.links_evaluated += (sent.len() * lanes.len) as u64;
+        let mut unused_total = [0.0; TILE];
+        let frame = |(nth, sent): (usize, &'a Transmission)| {
+            let (links, place) = (&mut self.links[nth], sent.place as usize);
+            scene.link(air.antenna(sent), sent.key, lanes, &lanes.keys, links);
+            add_faded(
+                &scene.channel.fading,
+                0,
+                sent.power,
+                links,
+                &mut self.signals[nth],
+                &mut unused_total,
+            );
+            let sender =
+                u64::from(place / TILE == tile && place < scene.antennas.len()) << (place % TILE);
+            Frame { sent, sender, locked: 0, earlier: Vec::new() }
+        };
+        sent.into_iter().enumerate().map(frame).collect()
+    }
+
+    /// Goes through the frames in order, and notes who locks on each.
+    fn lock(&self, frames: &mut [Frame], threshold: f32) {
+        let mut on_air: Vec<usize> = Vec::new();
+        for nth in 0..frames.len() {
+            let (start_ns, sender) = (frames[nth].sent.start_ns, frames[nth].sender);
+            on_air.retain(|&other| frames[other].sent.end_ns() > start_ns);
+            let sending = on_air.iter().fold(sender, |lanes, &other| lanes | frames[other].sender);
+            let mut locking = lanes_from(&self.signals[nth], threshold) & !sending;
+            for &other in &on_air {
+                let earlier = &mut frames[other];
+                earlier.locked &= !sender;
+                if start_ns - earlier.sent.start_ns <= CAPTURE_NS {
+                    earlier.locked &=
+                        !(locking & lanes_above(&self.signals[nth], &self.signals[other]));
+                }
+                locking &= !earlier.locked;
+            }
+            frames[nth].locked = locking;
+            frames[nth].earlier.clone_from(&on_air);
+            on_air.push(nth);
+        }
+    }
+
+    fn deliver_frame(
+        &mut self,
+        air: &Air,
+        tile: usize,
+        frames: &[Frame],
+        nth: usize,
+        delivery: usize,
+    ) {
+        let (channel, frame) = (&air.scene.channel, &frames[nth]);
+        let during = nth..nth
+            + frames[nth..].iter().take_while(|it| it.sent.start_ns < frame.sent.end_ns()).count();
+        // The total power only rises when a frame starts.
+        let mut worst_total = [0.0; TILE];
+        for starting in during.clone() {
+            keep_larger_sum(&mut worst_total, &self.signals, starting, &frames[starting].earlier);
+        }
+        let slot =
+            (frame.sent.start_ns.saturating_sub(air.span_ns.start) / channel.grid.slot_ns) as usize;
+        let far = air.lumped.at(tile).get(slot).copied().unwrap_or(0.0);
+        let arrival = Arrival {
+            mask: 1,
+            needed_sinr: frame.sent.needed_sinr,
+            signals: &self.signals[nth..],
+            totals: &[worst_total.map(|total| total + far)],
+            link_keys: &self.links[nth].keys,
+        };
+        let mut decoded = self.blank();
+        decode(
+            &channel.decoder,
+            &arrival,
+            channel.sensitivity.max(lock_threshold(channel)),
+            &mut decoded,
+        );
+        for lane in
+            set_bits(!frame.locked & lanes_from(&self.signals[nth], lock_threshold(channel)))
+        {
+            if decoded.outcomes[lane] == Outcome::Received {
+                decoded.outcomes[lane] = Outcome::Collision;
+            }
+        }
+        let others = || frame.earlier.iter().copied().chain(during.clone().skip(1));
+        let sending = others().fold(0, |lanes, other| lanes | frames[other].sender);
+        set_bits(sending).for_each(|lane| decoded.outcomes[lane] = Outcome::HalfDuplex);
+        if frame.sent.copy == 0 && has_collision(&decoded.outcomes) {
+            let mut blame = Blame::NOBODY;
+            for other in others() {
+                blame.add(
+                    air.is_audible(frames[other].sent, frame.sent),
+                    &self.signals[other..],
+                    1,
+                );
+            }
+            name_hidden_nodes(&blame, &mut decoded.outcomes);
+        }
+        self.add_copy(delivery, frame.sent.copy, !frame.locked, &mut decoded);
+    }
+}
+
+vectorised! {
+    /// One bit for each lane in which the first power is the greater.
+    fn lanes_above(powers: &Lanes<f32>, others: &Lanes<f32>) -> u64 {
+        let mut lanes = 0;
+        for lane in 0..TILE {
+            lanes |= u64::from(powers[lane] > others[lane]) << lane;
+        }
+        lanes
+    }
+
+    fn keep_larger_sum(largest: &mut Lanes<f32>, signals: &[Lanes<f32>], first: usize, others: &[usize]) {
+        let mut sums = signals[first];
+        for &other in others {
+            for lane in 0..TILE {
+                sums[lane] += signals[other][lane];
+            }
+        }
+        for lane in 0..TILE {
+            largest[lane] = max(largest[lane], sums[lane]);
+        }
+    }
+
+    /// Adds the part of a frame's span that is not busy already, where the frame is detected.
+    fn add_busy_time(powers: &Lanes<f32>, threshold: f32, span: [f32; 2], busy_until: &mut Lanes<f32>, busy: &mut Lanes<f32>) {
+        for lane in 0..TILE {
+            let end = if powers[lane] >= threshold { span[1] } else { 0.0 };
+            busy[lane] += end - min(max(span[0], busy_until[lane]), end);
+            busy_until[lane] = max(busy_until[lane], end);
+        }
+    }
+}
