@@ -4,13 +4,16 @@
 //! to be woken, and then sends through [`Now::transmit`]. It may sense the medium at any time.
 
 mod agenda;
+pub(crate) mod agents;
 mod congestion;
 mod csma;
 mod granted;
 mod now;
 mod outbox;
 mod sensing;
+mod standing;
 
+pub use self::agents::{AgentPolicy, Observation};
 pub(crate) use self::congestion::{CongestionControl, CongestionSettings};
 pub(crate) use self::csma::CsmaSettings;
 pub(crate) use self::now::Now;
@@ -46,6 +49,11 @@ pub(crate) trait Access: Send {
 
     /// When it next has something to do. At that time, new messages are offered first.
     fn next_wake_ns(&self) -> Option<u64>;
+
+    /// Whether it may ask an allocator or a policy when it is woken at this time.
+    fn may_ask_at(&self, _time_ns: u64) -> bool {
+        false
+    }
 
     fn wake(&mut self, now: &mut Now) -> Result<()>;
 }

@@ -1,4 +1,5 @@
-//! The command line: arguments, progress and exit status. It is public only for `main.rs`.
+//! The command line: arguments, progress and exit status. It is public only for `main.rs`
+//! and the Python package.
 
 mod allocate;
 mod arguments;
@@ -6,6 +7,7 @@ mod examples;
 mod progress;
 mod signals;
 
+use std::ffi::OsString;
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
@@ -15,19 +17,24 @@ use clap::{CommandFactory, Parser};
 
 use self::arguments::{Arguments, Command, Overrides, RunArguments};
 use self::progress::Progress;
-use crate::escape::{file_name, visible};
+use crate::escape::visible;
 use crate::experiment;
 use crate::plan::Plan;
 use crate::{Config, Error, Experiment, Report, Result};
 
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
+    main_with(std::env::args_os()).into()
+}
+
+/// Runs a command, whose first word is the program's name. Returns the exit status.
+pub fn main_with(words: impl IntoIterator<Item = OsString>) -> u8 {
     signals::survive_file_size_limit();
-    match execute(Arguments::parse().command) {
-        Ok(()) => ExitCode::SUCCESS,
+    match execute(Arguments::parse_from(words).command) {
+        Ok(()) => 0,
         Err(error) => {
             tell(format_args!("error: {error}"));
-            ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
+            if error.is_bad_input() { 2 } else { 1 }
         }
     }
 }
@@ -61,10 +68,7 @@ fn run(arguments: &RunArguments) -> Result<()> {
         .threads(arguments.threads.count())
         .allow_external(arguments.allow_external);
     let prepared = experiment.prepare()?;
-    let folder = arguments
-        .out
-        .clone()
-        .unwrap_or_else(|| Path::new("output").join(file_name(&prepared.plan().name)));
+    let folder = arguments.out.clone().unwrap_or_else(|| prepared.default_folder());
     let progress = Progress::new(arguments.quiet);
     signals::on_interrupt(format!(
         "Stopped. The finished runs are kept in {}: repeat the command to go on from there.",

@@ -5,6 +5,7 @@ mod log;
 mod queue;
 mod recorder;
 mod replay;
+mod settlement;
 mod simulation;
 mod snapshot;
 #[cfg(test)]
@@ -13,6 +14,8 @@ mod tests;
 use std::time::Instant;
 
 pub(crate) use log::Logs;
+pub(crate) use settlement::SettledMessage;
+pub(crate) use simulation::run_settling;
 
 use crate::Result;
 use crate::metrics::LinkPath;

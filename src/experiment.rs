@@ -5,6 +5,7 @@ mod folder;
 mod jobs;
 mod manifest;
 mod notes;
+mod own;
 mod prepare;
 mod presentation;
 mod redraw;
@@ -16,18 +17,19 @@ use std::time::Instant;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use self::folder::Folder;
-pub(crate) use self::jobs::{Observer, Shard};
+pub use self::jobs::Observer;
+pub(crate) use self::jobs::Shard;
+pub use self::own::Code;
+pub(crate) use self::own::Own;
 pub(crate) use self::prepare::Prepared;
 pub(crate) use self::redraw::redraw;
 use crate::allocator::Allocator;
 use crate::{Config, Error, Report, Result};
 
-type Factory = Box<dyn Fn() -> Box<dyn Allocator> + Send + Sync>;
-
 /// A config, ready to run with any allocators of your own.
 pub struct Experiment {
     config: Config,
-    own_allocators: Vec<(String, Factory)>,
+    own_allocators: Vec<(String, Own)>,
     threads: usize,
     allows_external: bool,
 }
@@ -45,11 +47,16 @@ impl Experiment {
     /// allocator that takes settings at run time needs them in its name.
     #[must_use]
     pub fn allocator<A: Allocator + 'static>(
-        mut self,
+        self,
         name: &str,
         make: impl Fn() -> A + Send + Sync + 'static,
     ) -> Self {
-        self.own_allocators.insert(0, (name.into(), Box::new(move || Box::new(make()))));
+        let code = Code::Allocator(Box::new(move |_| Box::new(make())));
+        self.with_own(name, Own { code, version: None })
+    }
+
+    pub(crate) fn with_own(mut self, name: &str, own: Own) -> Self {
+        self.own_allocators.insert(0, (name.into(), own));
         self
     }
 
@@ -109,8 +116,8 @@ impl Experiment {
         Ok((folder, pool))
     }
 
-    fn own(&self, name: &str) -> Option<&Factory> {
-        self.own_allocators.iter().find(|(own, _)| own == name).map(|(_, factory)| factory)
+    fn own(&self, name: &str) -> Option<&Own> {
+        self.own_allocators.iter().find(|(known, _)| known == name).map(|(_, own)| own)
     }
 }
 

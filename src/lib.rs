@@ -27,6 +27,8 @@ mod class;
 pub mod cli;
 mod clustering;
 mod config;
+#[doc(hidden)]
+pub mod embedding;
 mod engine;
 mod error;
 mod escape;
@@ -47,6 +49,7 @@ mod radio;
 mod random;
 mod report;
 mod space;
+pub mod stepping;
 mod traffic;
 mod units;
 mod vector;

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::Result;
+use crate::access::agents::PolicyFactory;
 use crate::access::{self, Scheme};
 use crate::allocator::radio_model::{MessageBudget, RadioModel};
 use crate::allocator::registry::Setup;
@@ -15,9 +16,12 @@ use crate::radio::{Channel, Waveform};
 use crate::traffic::Pattern;
 use crate::units::ratio_to_db;
 
+#[derive(Clone)]
 pub(crate) struct World {
     /// None where the network allocates.
     pub scheme: Option<&'static Scheme>,
+    /// Where the scheme is that of agents, and a run is about to start.
+    pub policy: Option<PolicyFactory>,
     /// [Filled](Settings::filled).
     pub settings: Settings,
     pub channel: Arc<Channel>,
@@ -48,6 +52,7 @@ impl World {
         let network = settings.network.as_ref().filter(|_| scheme.is_none()).zip(source.as_ref());
         let mut world = Self {
             scheme,
+            policy: None,
             channel: Arc::new(channel),
             patterns: settings.patterns(),
             formats: Vec::new(),

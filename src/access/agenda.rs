@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::fleet::Turnover;
+use crate::grid::Copies;
 
 /// Something to do for one vehicle's message. It lapses if that gets another ticket.
 #[derive(Debug, Clone, Copy)]
@@ -44,6 +45,19 @@ impl Agenda {
             bucket.reserve(self.usual_len + self.usual_len / 2);
         }
         bucket.push(entry);
+    }
+
+    /// One radio sends one thing at a time, so of two copies in one slot only the first goes out.
+    #[inline]
+    pub fn add_copies(&mut self, vehicle: usize, ticket: u64, resources: &Copies) {
+        for (copy, resource) in resources.iter().flatten().enumerate() {
+            if resources[..copy].iter().flatten().all(|earlier| earlier.slot != resource.slot) {
+                self.add(
+                    resource.slot,
+                    Entry { ticket, vehicle: vehicle as u32, mask: resource.mask },
+                );
+            }
+        }
     }
 
     pub fn next_ns(&self) -> Option<u64> {

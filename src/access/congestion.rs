@@ -108,6 +108,14 @@ impl<C: VehicleControl> Access for Gate<'_, C> {
         self.scheme.step(now, step_ns);
     }
 
+    fn birth_ns(&self, now_ns: u64, vehicle: usize) -> u64 {
+        self.scheme.birth_ns(now_ns, vehicle)
+    }
+
+    fn may_ask_at(&self, time_ns: u64) -> bool {
+        self.scheme.may_ask_at(time_ns)
+    }
+
     fn offer(&mut self, now: &mut Now, vehicles: &[u32]) {
         let mut passing = Vec::with_capacity(vehicles.len());
         for &vehicle in vehicles {

@@ -9,16 +9,15 @@
 //! change on, it makes its messages at the point of the period at which grants change.
 
 use super::agenda::{Agenda, Entry};
-use super::{Access, Cause, Now, earliest, sensing};
+use super::{Access, Cause, Now, earliest, sensing, standing};
 use crate::config::Settings;
 use crate::fleet::Turnover;
-use crate::grid::{Copies, Resource};
+use crate::grid::Copies;
 use crate::link::Framing;
 use crate::metrics::record::{CellCounts, NetworkCounts};
 use crate::network::{Downlink, Factory, Network, NetworkSettings, Occasion, Request};
 use crate::radio::Control;
 use crate::random::{Purpose, Stream};
-use crate::traffic::{Pattern, TrafficKind};
 use crate::units::{NS_PER_MS, ns_to_ms, ns_to_s};
 use crate::world::World;
 use crate::{Result, class};
@@ -51,30 +50,13 @@ impl<'a> Granted<'a> {
     pub fn new(world: &'a World, run: u64, make_allocator: &'a Factory<'a>) -> Self {
         let (settings, grid, is_dynamic) =
             (&world.settings, world.grid(), world.settings.has_dynamic_grants());
-        let may_synchronise = |pattern: &Pattern| {
-            settings.allocation.synchronise_messages
-                && pattern.kind == TrafficKind::Periodic
-                && pattern.period_ns.is_multiple_of(grid.period_ns())
-                && pattern.deadline_ns >= grid.period_ns()
-        };
-        // As from Release 15 on, a standing grant is announced, so that a fallback can avoid it.
-        let control = |pattern: &Pattern| Control {
-            interval_slots: if is_dynamic {
-                0
-            } else {
-                pattern.usual_gap_ns().next_multiple_of(grid.period_ns()).div_ceil(grid.slot_ns)
-                    as u32
-            },
-            priority: pattern.priority,
-            ..Control::default()
-        };
         let key = Stream::derive(settings.seed, run, Purpose::Fallback).key();
         Self {
             world,
             network: Network::new(world, run, make_allocator),
             is_dynamic,
-            may_synchronise: world.patterns.iter().map(may_synchronise).collect(),
-            controls: world.patterns.iter().map(control).collect(),
+            may_synchronise: standing::may_synchronise(world),
+            controls: standing::controls(world, !is_dynamic),
             stations: Vec::new(),
             agenda: Agenda::new(grid.slot_ns),
             fallback: settings
@@ -117,29 +99,9 @@ impl<'a> Granted<'a> {
             };
             self.network.request(now.time_ns, request);
         } else {
-            let (slot, slots) = (now.slot(), self.world.grid().slots as u64);
-            let period_start = slot - slot % slots;
-            let next = |grant: Resource| {
-                let this_period = period_start + grant.slot;
-                Resource {
-                    slot: if this_period < slot { this_period + slots } else { this_period },
-                    ..grant
-                }
-            };
-            let resources = station.grants.map(|grant| grant.map(next));
-            self.enter(vehicle, ticket, &resources);
-        }
-    }
-
-    /// One radio sends one thing at a time, so of two copies in one slot only the first goes out.
-    fn enter(&mut self, vehicle: usize, ticket: u64, resources: &Copies) {
-        for (copy, resource) in resources.iter().flatten().enumerate() {
-            if resources[..copy].iter().flatten().all(|earlier| earlier.slot != resource.slot) {
-                self.agenda.add(
-                    resource.slot,
-                    Entry { ticket, vehicle: vehicle as u32, mask: resource.mask },
-                );
-            }
+            let turns =
+                standing::next_turns(&station.grants, now.slot(), self.world.grid().slots as u64);
+            self.agenda.add_copies(vehicle, ticket, &turns);
         }
     }
 
@@ -156,7 +118,7 @@ impl<'a> Granted<'a> {
             if now.outbox.with_ticket(vehicle, ticket).is_some() && grants[0].is_none() {
                 now.outbox.replan(vehicle, Cause::NoGrant);
             }
-            return self.enter(vehicle, ticket, &grants);
+            return self.agenda.add_copies(vehicle, ticket, &grants);
         }
         let has_been_answered = std::mem::replace(&mut station.has_been_answered, true);
         let before = std::mem::replace(&mut station.grants, grants);
@@ -239,6 +201,10 @@ impl Access for Granted<'_> {
         earliest(Some(self.network.next_wake_ns()), earliest(self.agenda.next_ns(), fallback_ns))
     }
 
+    fn may_ask_at(&self, time_ns: u64) -> bool {
+        self.network.next_wake_ns() <= time_ns
+    }
+
     fn wake(&mut self, now: &mut Now) -> Result<()> {
         if self.network.next_wake_ns() <= now.time_ns {
             let (moment, accounts) = now.for_network();
@@ -296,20 +262,8 @@ pub(super) fn framing(settings: &Settings) -> Result<Framing<'_>> {
 }
 
 pub(super) fn notes(world: &World) -> Vec<String> {
-    let (settings, period_ns) = (&world.settings, world.grid().period_ns());
-    let is_hurried = |pattern: &Pattern| {
-        !settings.has_dynamic_grants()
-            && pattern.deadline_ns.min(pattern.usual_gap_ns()) < period_ns
-    };
-    let hurried =
-        settings.class.iter().zip(&world.patterns).filter(|(_, pattern)| is_hurried(pattern));
-    let note = |(class, _): (&class::Class, _)| {
-        format!(
-            "a standing grant comes once in {} ms, too seldom for the period or deadline of class {:?}, so many \
-             of its messages will expire; lower grid.subframes, or set allocation.grants = \"dynamic\"",
-            ns_to_ms(period_ns),
-            class.name()
-        )
-    };
-    hurried.map(note).collect()
+    if world.settings.has_dynamic_grants() {
+        return Vec::new();
+    }
+    standing::notes(world, ", or set allocation.grants = \"dynamic\"")
 }

@@ -55,6 +55,8 @@ pub(crate) struct Fate {
     pub due_ns: u64,
     /// Counts only if no copy was sent.
     pub cause: Cause,
+    /// Whether no further copy will be sent.
+    pub is_closed: bool,
     copies_sent: u8,
     /// The start and the subchannels of each copy.
     copies: [(u64, u32); COPIES],
@@ -66,6 +68,7 @@ impl Fate {
             message,
             due_ns: message.birth_ns,
             cause: Cause::Expired,
+            is_closed: false,
             copies_sent: 0,
             copies: [(0, 0); _],
         }
@@ -109,6 +112,11 @@ impl Outbox {
 
     pub fn add_batch(&mut self, batch: Batch) {
         self.batches.push_back(batch);
+    }
+
+    /// Those that are not finished, oldest first.
+    pub fn batches(&self) -> impl Iterator<Item = &Batch> {
+        self.batches.iter()
     }
 
     pub fn oldest_batch(&self) -> Option<&Batch> {
@@ -200,7 +208,7 @@ impl Outbox {
     pub fn close(&mut self, message: &Message, cause: Cause) {
         if let Some(batch) = self.batch_of(message.id) {
             let fate = &mut batch.fates[message.id.index as usize];
-            (fate.message, fate.cause) = (*message, cause);
+            (fate.message, fate.cause, fate.is_closed) = (*message, cause, true);
             batch.open -= 1;
         }
     }

@@ -5,18 +5,20 @@
 
 use std::sync::Arc;
 
-use super::Run;
 use super::births::Births;
 use super::log::ProblemLog;
 use super::queue::{Event, Queue};
 use super::recorder::Recorder;
+use super::settlement::{SettledMessage, Settlement};
+use super::{Logs, Run};
 use crate::Result;
 use crate::access::{self, Access, Batch, Now, Outbox};
 use crate::allocator::Problem;
 use crate::fleet::Fleet;
+use crate::metrics::LinkPath;
 use crate::metrics::record::RunRecord;
 use crate::mobility::Source;
-use crate::network::Accounts;
+use crate::network::{Accounts, Factory};
 use crate::radio::{Medium, Scene};
 use crate::random::{Key, Purpose};
 use crate::units::NS_PER_MS;
@@ -32,11 +34,8 @@ const FRAME_MARGIN_NS: u64 = 25 * NS_PER_MS;
 /// The record, and the number of links that were worked out for it. The run goes on past its end,
 /// with the vehicles standing still, until every counted message has been sent or dropped.
 pub(super) fn run(run: Run, source: &Source) -> Result<(RunRecord, u64)> {
-    let (world, end_ns) = (run.world, run.world.settings.counted_ns().end);
-    let longest_deadline_ns =
-        world.patterns.iter().map(|pattern| pattern.deadline_ns).max().unwrap_or(0);
-    let lingers_ns = (longest_deadline_ns + world.grid().period_ns()).min(LONGEST_LINGER_NS);
-    let mut fleet = Fleet::new(&world.settings, source, run.number, lingers_ns)?;
+    let end_ns = run.world.settings.counted_ns().end;
+    let mut fleet = empty_fleet(&run, source)?;
     let mut simulation = Simulation::new(&run, &fleet);
     let mut recorder = Recorder::new(&run, source);
     let (mut now_ns, (problem_log, message_logs)) = (0, run.logs.parts());
@@ -52,7 +51,7 @@ pub(super) fn run(run: Run, source: &Source) -> Result<(RunRecord, u64)> {
                 if is_over {
                     Ok(())
                 } else {
-                    simulation.run_step(now_ns, step_ns, &fleet, problem_log)
+                    simulation.run_step(now_ns, step_ns, &fleet, problem_log, &mut |_| {})
                 }
             },
             || {
@@ -70,6 +69,43 @@ pub(super) fn run(run: Run, source: &Source) -> Result<(RunRecord, u64)> {
         (run.on_progress)(step_ns.min(end_ns.saturating_sub(now_ns)) / NS_PER_MS)?;
         now_ns += step_ns;
     }
+}
+
+/// The same run for a policy that learns. It records nothing. Before each question to the allocator
+/// or policy, and at the end, `tell` has had the time and every message that is over by then.
+pub(crate) fn run_settling(
+    world: &World,
+    number: u64,
+    make_allocator: &Factory,
+    tell: &dyn Fn(u64, &[SettledMessage]),
+) -> Result<()> {
+    let (logs, link_path) = (&mut Logs::default(), LinkPath::Vector);
+    let run = Run { world, number, make_allocator, logs, link_path, on_progress: &|_| Ok(()) };
+    let mut fleet = empty_fleet(&run, world.source.as_ref().expect("it is no snapshot"))?;
+    let (mut simulation, mut settlement) = (Simulation::new(&run, &fleet), Settlement::new(world));
+    let mut now_ns = 0;
+    loop {
+        let step_ns = simulation.step(now_ns, &mut fleet)?;
+        while let Some(batch) = simulation.outbox.take_finished(now_ns) {
+            tell(now_ns, &settlement.finish(&batch, &simulation.medium, now_ns));
+        }
+        if now_ns >= world.settings.counted_ns().end && simulation.outbox.oldest_batch().is_none() {
+            return Ok(());
+        }
+        simulation.run_step(now_ns, step_ns, &fleet, &mut ProblemLog::default(), &mut |now| {
+            let settle = |batch| settlement.settle(batch, now.medium, now.time_ns);
+            tell(now.time_ns, &now.outbox.batches().flat_map(settle).collect::<Vec<_>>());
+        })?;
+        now_ns += step_ns;
+    }
+}
+
+fn empty_fleet<'a>(run: &Run<'a>, source: &Source) -> Result<Fleet<'a>> {
+    let world = run.world;
+    let longest_deadline_ns =
+        world.patterns.iter().map(|pattern| pattern.deadline_ns).max().unwrap_or(0);
+    let lingers_ns = (longest_deadline_ns + world.grid().period_ns()).min(LONGEST_LINGER_NS);
+    Fleet::new(&world.settings, source, run.number, lingers_ns)
 }
 
 struct Simulation<'a> {
@@ -138,6 +174,7 @@ impl<'a> Simulation<'a> {
         step_ns: u64,
         fleet: &Fleet,
         problem_log: &mut ProblemLog,
+        before_question: &mut dyn FnMut(&Now),
     ) -> Result<()> {
         let Self { world, queue, births, outbox, access, medium, accounts, .. } = self;
         births.begin_step(fleet, medium.scene(), start_ns..start_ns + step_ns, outbox);
@@ -169,7 +206,12 @@ impl<'a> Simulation<'a> {
                     access.offer(&mut now, &born);
                     queue.schedule(Event::Births, births.next_ns());
                 }
-                Event::Access => access.wake(&mut now)?,
+                Event::Access => {
+                    if access.may_ask_at(now.time_ns) {
+                        before_question(&now);
+                    }
+                    access.wake(&mut now)?;
+                }
             }
         }
     }

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
+use super::Own;
 use super::manifest::MODEL_VERSION;
 use crate::config::{Settings, Use};
 use crate::{Error, Result, input};
@@ -22,16 +23,22 @@ pub(super) struct Fingerprints {
 }
 
 impl Fingerprints {
-    /// The code of an allocator that `is_own` is in the running program's file.
-    pub fn of(&mut self, settings: &Settings, allocator: &str, is_own: bool) -> Result<String> {
+    /// A user's `own` code counts by its version, or else by the running program's file.
+    pub fn of(
+        &mut self,
+        settings: &Settings,
+        allocator: &str,
+        own: Option<&Own>,
+    ) -> Result<String> {
+        let (is_own, version) = (own.is_some(), own.and_then(|own| own.version.as_ref()));
         let (given, mut settings) = (settings, settings.filled());
         let mut files: Vec<_> =
             settings.input_files().into_iter().map(|(_, path)| path.to_owned()).collect();
-        if is_own {
+        if is_own && version.is_none() {
             files.push(std::env::current_exe().map_err(|error| {
                 Error::failure(format!("cannot find this program's file: {error}"))
             })?);
-        } else if allocator == "external" {
+        } else if !is_own && allocator == "external" {
             files.extend(settings.allocation.external.files());
         }
         let contents = files.iter().map(|path| self.hash_of(path)).collect::<Result<Vec<_>>>()?;
@@ -54,10 +61,14 @@ impl Fingerprints {
             .flatten()
             .filter(|(_, value)| value.is_object());
         let tables: Vec<String> = tables.map(|(name, _)| format!("allocation/{name}")).collect();
-        for table in tables.iter().map(String::as_str).chain(["network", "congestion"]) {
+        // Code with a version may call any built-in allocator, or be a scheme, so every table counts.
+        let tables = tables.iter().map(String::as_str).chain(["network", "congestion"]);
+        for table in tables.filter(|_| version.is_none()) {
             remove_idle_table(&mut keys, table, in_use);
         }
-        let whole = json!([MODEL_VERSION, allocator, keys, contents]).to_string();
+        let whole =
+            json!([MODEL_VERSION, allocator, keys, contents, version, own.map(Own::is_agents)])
+                .to_string();
         Ok(input::sha256_of(whole.as_bytes())[..HEX_DIGITS].into())
     }
 

@@ -3,15 +3,17 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use rayon::ThreadPool;
 use rayon::prelude::*;
 
 use super::store::{Absence, RunName};
-use super::{Experiment, Prepared};
+use super::{Code, Experiment, Prepared};
+use crate::access::agents::PolicyFactory;
 use crate::allocator::registry;
+use crate::embedding::OwnRun;
 use crate::engine::{Logs, Run};
 use crate::escape::{file_name, visible};
 use crate::metrics::LinkPath;
@@ -19,11 +21,17 @@ use crate::world::World;
 use crate::{Error, Result};
 
 /// Follows an experiment, from any thread.
-pub(crate) trait Observer: Sync {
+pub trait Observer: Sync {
     /// `work` is the sum of all calls of [`Observer::advance`] to come.
     fn start(&self, _runs_to_do: usize, _runs_stored: usize, _work: u64) {}
+    /// So much more of the work is done.
     fn advance(&self, _work: u64) {}
+    /// No run is under way any more.
     fn finish(&self) {}
+    /// Asked at each step of each run. An error ends the experiment, with its finished runs kept.
+    fn may_go_on(&self) -> Result<()> {
+        Ok(())
+    }
     /// Something that the user must be told, however quiet the command.
     fn note(&self, text: &str) {
         eprintln!("note: {}", visible(text));
@@ -54,7 +62,7 @@ impl FromStr for Shard {
 
 struct Job<'a> {
     scenario: &'a str,
-    world: &'a World,
+    world: &'a Arc<World>,
     name: RunName<'a>,
 }
 
@@ -150,18 +158,28 @@ impl Job<'_> {
 
     fn run(&self, experiment: &Experiment, folder: &Path, observer: &dyn Observer) -> Result<()> {
         let (name, world) = (self.name.allocator.kind(), self.world);
-        let make_allocator = &|| match experiment.own(name) {
-            Some(make) => Ok(make()),
-            None => registry::make(name, &world.setup()),
+        let (code, number) = (experiment.own(name).map(|own| &own.code), self.name.run);
+        let make_allocator = &|| match code {
+            Some(Code::Allocator(make)) => Ok(make(OwnRun::new(world, number))),
+            _ => registry::make(name, &world.setup()),
+        };
+        let with_policy;
+        let world = if let Some(Code::Agents(make)) = code {
+            let (make, shared) = (Arc::clone(make), Arc::clone(world));
+            let policy: PolicyFactory = Arc::new(move || make(OwnRun::new(&shared, number)));
+            with_policy = World { policy: Some(policy), ..World::clone(world) };
+            &with_policy
+        } else {
+            world.as_ref()
         };
         let mut logs = Logs::create(self.log_paths(folder))?;
         let on_progress = &|steps| {
             observer.advance(steps * self.work_per_step());
-            Ok(())
+            observer.may_go_on()
         };
         let (record, _) = Run {
             world,
-            number: self.name.run,
+            number,
             make_allocator,
             logs: &mut logs,
             link_path: LinkPath::Vector,

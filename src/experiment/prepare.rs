@@ -1,15 +1,17 @@
 //! Reads and checks all that an experiment needs, before anything runs or is written.
 
 use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use indexmap::IndexSet;
 
 use super::fingerprint::Fingerprints;
 use super::manifest::Manifest;
-use super::{Experiment, notes, presentation};
+use super::{Experiment, Own, notes, presentation};
 use crate::allocator::registry;
 use crate::config::{Contender, Scenario, Settings, variant_key};
+use crate::escape::file_name;
 use crate::mobility::Source;
 use crate::plan::{Plan, PlannedAllocator, PlannedClass, PlannedScenario};
 use crate::world::World;
@@ -24,6 +26,11 @@ pub(crate) struct Prepared {
 impl Prepared {
     pub fn plan(&self) -> &Plan {
         &self.manifest.plan
+    }
+
+    /// Where the results go unless the user says.
+    pub fn default_folder(&self) -> PathBuf {
+        Path::new("output").join(file_name(&self.plan().name))
     }
 }
 
@@ -44,11 +51,8 @@ impl Experiment {
             let mut allocators = Vec::new();
             for (contender, world) in scenario.contenders.iter().zip(&own_worlds) {
                 let allocator = contender.allocator();
-                let fingerprint = fingerprints.of(
-                    &contender.settings,
-                    allocator,
-                    self.own(allocator).is_some(),
-                )?;
+                let fingerprint =
+                    fingerprints.of(&contender.settings, allocator, self.own(allocator))?;
                 allocators.push(planned_allocator(
                     &scenario.settings,
                     contender,
@@ -60,6 +64,7 @@ impl Experiment {
             scenarios.push(planned_scenario(scenario, allocators));
             worlds.push(own_worlds);
         }
+        self.note_embedded(&study.scenarios, &mut notes);
         let shared = &study.scenarios[0].settings;
         let mut plan = Plan {
             name: study.name,
@@ -74,7 +79,27 @@ impl Experiment {
         Ok(Prepared { manifest: Manifest::new(plan, fingerprints.into_input_hashes()), worlds })
     }
 
+    /// The config is judged without the user's code, so this corrects its notes.
+    fn note_embedded(&self, scenarios: &[Scenario], notes: &mut IndexSet<String>) {
+        for (name, own) in self.own_allocators.iter().filter(|(_, own)| own.version.is_some()) {
+            let mut contenders = scenarios.iter().flat_map(|scenario| &scenario.contenders);
+            if contenders.all(|contender| contender.allocator() != name) {
+                notes.insert(format!("{name:?} is not run, since allocators does not list it"));
+            } else if own.is_agents() {
+                notes.retain(|note| !note.ends_with("no effect where the network allocates"));
+            }
+        }
+    }
+
     fn check_allocators(&self, scenario: &Scenario) -> Result<()> {
+        let is_agents = |it: &&Contender| self.own(it.allocator()).is_some_and(Own::is_agents);
+        let agents = scenario.contenders.iter().find(is_agents);
+        if let Some(agents) = agents.filter(|_| scenario.settings.snapshot.is_some()) {
+            let cause = format!("names {:?}, whose agents cannot sense in a snapshot", agents.name);
+            return Err(
+                Error::setting("allocators", cause).help("leave it out, or remove [snapshot]")
+            );
+        }
         let own = self.own_allocators.iter().map(|(name, _)| name.as_str());
         let known = own.chain(registry::names().map(|name| name as &str));
         let is_unknown =
@@ -94,7 +119,10 @@ impl Experiment {
         let (mut worlds, mut shared) = (Vec::new(), None);
         for contender in &scenario.contenders {
             let (allocator, settings) = (contender.allocator(), &contender.settings);
-            let scheme = access::scheme(allocator).filter(|_| self.own(allocator).is_none());
+            let scheme = match self.own(allocator) {
+                Some(own) => own.is_agents().then_some(&access::agents::SCHEME),
+                None => access::scheme(allocator),
+            };
             let variant = contender.variant.as_ref().map(|_| contender.name.as_str());
             let make = || {
                 source.iter().try_for_each(|source| settings.check_size(source.peak_vehicles()))?;

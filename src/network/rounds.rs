@@ -60,8 +60,10 @@ impl Network<'_> {
         for (cell, _) in self.cells.iter_mut().zip(&is_due).filter(|(_, is_due)| **is_due) {
             cell.schedule_allocation(now.time_ns, period_ns);
         }
-        self.next_allocation_ns =
-            self.cells.iter().map(|cell| cell.next_allocation_ns).min().unwrap_or(u64::MAX);
+        // The messages that are left at the run's end go out on the grants that stand.
+        let next_ns = self.cells.iter().map(|cell| cell.next_allocation_ns).min();
+        let end_ns = self.world.settings.counted_ns().end;
+        self.next_allocation_ns = next_ns.filter(|&next_ns| next_ns < end_ns).unwrap_or(u64::MAX);
         let has_work = is_due.contains(&true) || arrivals.iter().any(|new| !new.is_empty());
         if self.world.settings.has_dynamic_grants() || !has_work {
             return Ok(());

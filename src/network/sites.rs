@@ -9,6 +9,7 @@ use crate::space::{Bounds, Index, Point};
 use crate::units::ms_to_ns;
 use crate::{Error, Result, limits};
 
+#[derive(Clone)]
 pub(crate) struct Sites {
     /// Never empty.
     pub positions_m: Vec<Point>,
