@@ -97,8 +97,12 @@ pub(crate) fn start<'a>(
     let Some(scheme) = world.scheme else {
         return Box::new(granted::Granted::new(world, run, make_allocator));
     };
-    let key = Stream::derive(world.settings.seed, run, Purpose::Allocator).key();
-    congestion::in_front_of((scheme.start)(world, key), world)
+    let key = |purpose| Stream::derive(world.settings.seed, run, purpose).key();
+    congestion::in_front_of(
+        (scheme.start)(world, key(Purpose::Allocator)),
+        world,
+        key(Purpose::Congestion),
+    )
 }
 
 /// The earlier of two times, of which either may be missing.

@@ -56,7 +56,7 @@ pub(crate) struct Class {
     #[schemars(range(max = 28))]
     pub mcs: Option<usize>,
     /// The width of a message in subchannels. By default it follows from the size: see
-    /// `docs/model.md`. `exact` and the MIKP family choose widths of their own.
+    /// `docs/radio.md`. `exact` and the MIKP family choose widths of their own.
     #[schemars(range(min = 1, max = limits::SUBCHANNELS))]
     pub subchannels: Option<usize>,
     /// The target rate q, around which `exact` and the MIKP family size a grant.

@@ -14,7 +14,9 @@ pub(crate) use self::ieee80211p::FrameRate;
 use crate::Result;
 use crate::class::{Class, fault};
 use crate::grid::{NrSettings, Technology};
-use crate::radio::{Channel, CurvePreset, DecoderModel, TEN_PER_CENT_DEVIATIONS, Waveform};
+use crate::radio::{
+    CarrierSense, Channel, CurvePreset, DecoderModel, TEN_PER_CENT_DEVIATIONS, Waveform,
+};
 use crate::traffic::Pattern;
 use crate::units::{db_to_ratio, ns_to_ms, ns_to_s, ratio_to_db};
 
@@ -41,15 +43,15 @@ impl Coding {
 pub(crate) enum Framing<'a> {
     /// In slots of the channel's grid.
     Slots(&'a NrSettings),
-    /// As 802.11p frames, with so many bytes of headers. They are detected from `detect_dbm` on.
-    Frames { rate: FrameRate, overhead_bytes: u64, detect_dbm: f64 },
+    /// As 802.11p frames, with so many bytes of headers.
+    Frames { rate: FrameRate, overhead_bytes: u64, sense: CarrierSense },
 }
 
 impl Framing<'_> {
     pub fn waveform(self) -> Waveform {
         match self {
             Self::Slots(_) => Waveform::Slots,
-            Self::Frames { detect_dbm, .. } => Waveform::Frames { detect_dbm },
+            Self::Frames { sense, .. } => Waveform::Frames(sense),
         }
     }
 }

@@ -28,7 +28,7 @@ mod settings;
 mod shadowing;
 
 pub(crate) use air::{Air, DueMessage};
-pub(crate) use channel::{Channel, Waveform};
+pub(crate) use channel::{CarrierSense, Channel, Waveform};
 pub(crate) use decoder::TEN_PER_CENT_DEVIATIONS;
 pub(crate) use delivery::{Delivery, Outcome};
 pub(crate) use listening::{Heard, HeardFrame, Listener};

@@ -19,6 +19,7 @@ pub(crate) enum Purpose {
     Equipment = 9,
     GrantLoss = 10,
     Fallback = 11,
+    Congestion = 12,
 }
 
 /// A reproducible stream of random numbers.

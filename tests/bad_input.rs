@@ -40,6 +40,21 @@ fn a_bad_config_is_refused_with_its_line_and_key() {
         ("allocators = [\n'random',\n'mkp']", ["c.toml:3: allocators[1]", "mikp?"]),
         ("[scenario.a]\n[scenario.b]\nallocators = ['x']", ["c.toml:3: allocators[0]", "\"x\""]),
         ("[sweep]\n'radio.tx_power_dbm' = [20, inf]", ["c.toml:2: radio.tx_power_dbm", "inf"]),
+        ("allocators = ['mode2']", ["c.toml:1: allocators", "grid.technology = \"nr\""]),
+        ("allocators = ['mode3']", ["c.toml:1: allocators[0]", "mikp"]),
+        (
+            "[grid]\nsubchannel_mhz = 180",
+            ["c.toml:2: grid.subchannel_mhz", "wider than the channel"],
+        ),
+        ("[[class]]\npacket_bytes = 3000\nmcs = 3", ["c.toml:3: class[0].mcs", "transport block"]),
+        ("[[class]]\ndeadline_ms = 0.5", ["c.toml:2: class[0].deadline_ms", "shorter than a slot"]),
+        ("[[class]]\nperiod_ms = 0.01", ["c.toml:2: class[0].period_ms", "1 to 100000"]),
+        ("allocators = ['a']\n[variant.a]\nallocator = 'mikp'\nseed = 2", ["c.toml:4: ", "seed"]),
+        ("allocators = ['a']\n[variant.a]\nallocator = 'mkp'", ["c.toml:3: ", "mikp?"]),
+        (
+            "allocators = ['csma']\nallocation.csma.rate_mbps = 7",
+            ["c.toml:2: allocation.csma.rate_mbps", "4.5"],
+        ),
         ("name = road", ["c.toml:1: ", "quotes"]),
     ] {
         for command in ["run", "check"] {
@@ -77,6 +92,7 @@ fn a_bad_file_that_a_config_names_is_refused_with_its_line() {
         (trace, "time,id,x,y\n0,a,500,0\n0,a,509,0\n", "f:3: "),
         (trace, cut_xml, "f:3: "),
         (bler, "sinr_db,bler\n0,0.1\n5,0.9\n", "f:3: "),
+        ("network.path = 'f'", "x_m,y_m\n0,0\n50,north\n", "f:3: "),
         ("[[overlay]]\npath = 'f'", "distance_m,prr\n0,1\n50,95\n", "f:3: "),
     ] {
         let files = [("c.toml", &*format!("{TINY}{keys}")), ("f", file)];

@@ -83,8 +83,8 @@ fn every_config_is_bundled_and_valid_outside_the_checkout() {
         assert!(!expect(0, &folder, "check c.toml").contains("warning"), "{name}");
     }
     assert_has(
-        &expect(0, in_project("configs"), "check compare.toml"),
-        &["105 runs: 3 scenarios × 7 allocators × 5 replications"],
+        &expect(0, in_project("configs"), "check technologies.toml"),
+        &["50 runs: 2 scenarios × 5 allocators × 5 replications"],
     );
 }
 

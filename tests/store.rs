@@ -69,7 +69,13 @@ fn threads_shards_and_a_kill_change_no_byte() {
 #[test]
 fn threads_inside_one_large_run_change_no_byte() {
     let folder = study();
-    for allocator in ["mikp", "mode4", "min-interference"] {
+    let variants = "
+        variant.mode2.grid.technology = 'nr'
+        variant.csma.congestion.control = 'adaptive'
+        variant.cells = { allocator = 'ordered', network = { site_spacing_m = 1500, coverage_m = 600, coordination = 'exchange', fallback = 'mode4' } }
+        variant.dynamic = { allocator = 'max-reuse', allocation.grants = 'dynamic' }";
+    fs::write(folder.path().join("s.toml"), format!("{STUDY}{variants}")).unwrap();
+    for allocator in ["mikp", "mode4", "min-interference", "mode2", "csma", "cells", "dynamic"] {
         let sets = "--set runs=1 --set duration_s=1.3 --set mobility.density_per_km=100 --set mobility.length_m=25000";
         let [one, two] = [1, 2].map(|threads| {
             expect(0, &folder, &format!("run s.toml --out {allocator}{threads} --threads {threads} --set allocators={allocator} {sets}"));
@@ -87,6 +93,19 @@ fn more_seeds_or_allocators_run_only_what_is_new() {
     expect(0, &folder, "run s.toml --out b");
     assert_eq!(main_tables(folder.path().join("a")), main_tables(folder.path().join("b")));
     assert!(!folder.path().join("a/earlier").exists());
+}
+
+#[test]
+fn a_new_variant_simulates_only_its_own_runs() {
+    let folder = study();
+    expect(0, &folder, "run s.toml --out a");
+    let variant = "variant.keep = { allocator = 'mode4', allocation.mode4.keep_probability = 0.8 }";
+    fs::write(folder.path().join("s.toml"), STUDY.replace("'mode4'", "'mode4', 'keep'") + variant)
+        .unwrap();
+    assert_has(
+        &expect(0, &folder, "run s.toml --out a"),
+        &["Simulating 6 runs; 12 stored already"],
+    );
 }
 
 #[test]

@@ -16,6 +16,7 @@ use super::{Access, Cause, Now, earliest};
 use crate::Result;
 use crate::fleet::Turnover;
 use crate::radio::{Air, busy_ratios};
+use crate::random::Key;
 use crate::units::NS_PER_MS;
 use crate::world::World;
 
@@ -49,12 +50,16 @@ impl Default for CongestionSettings {
 }
 
 /// The scheme behind the config's control, if it has one.
-pub(super) fn in_front_of<'a>(scheme: Box<dyn Access + 'a>, world: &World) -> Box<dyn Access + 'a> {
+pub(super) fn in_front_of<'a>(
+    scheme: Box<dyn Access + 'a>,
+    world: &World,
+    key: Key,
+) -> Box<dyn Access + 'a> {
     match world.settings.congestion.control {
         CongestionControl::None => scheme,
-        CongestionControl::CrLimit => Box::new(Gate::<OccupancyLimit>::new(scheme)),
-        CongestionControl::Reactive => Box::new(Gate::<Reactive>::new(scheme)),
-        CongestionControl::Adaptive => Box::new(Gate::<Adaptive>::new(scheme)),
+        CongestionControl::CrLimit => Box::new(Gate::<OccupancyLimit>::new(scheme, key)),
+        CongestionControl::Reactive => Box::new(Gate::<Reactive>::new(scheme, key)),
+        CongestionControl::Adaptive => Box::new(Gate::<Adaptive>::new(scheme, key)),
     }
 }
 
@@ -62,19 +67,62 @@ struct Gate<'a, C> {
     scheme: Box<dyn Access + 'a>,
     /// By vehicle.
     controls: Vec<C>,
+    key: Key,
     next_measurement_ns: u64,
     /// The messages that are held: when to try again, the vehicle, and the ticket.
     held: BinaryHeap<Reverse<(u64, u32, u64)>>,
 }
 
 impl<'a, C: VehicleControl> Gate<'a, C> {
-    fn new(scheme: Box<dyn Access + 'a>) -> Self {
+    fn new(scheme: Box<dyn Access + 'a>, key: Key) -> Self {
         Self {
             scheme,
             controls: Vec::new(),
+            key,
             next_measurement_ns: MEASUREMENT_NS,
             held: BinaryHeap::new(),
         }
+    }
+
+    /// Offers the scheme those messages that may pass now, and holds the others that may in time.
+    fn try_to_pass(&mut self, now: &mut Now, vehicles: &[u32], is_retry: bool) {
+        let mut passing = Vec::with_capacity(vehicles.len());
+        for &vehicle in vehicles {
+            let Some(waiting) = now.outbox.replan(vehicle as usize, Cause::Throttled) else {
+                continue;
+            };
+            let (format, pattern) = (
+                now.format(&waiting.message),
+                &now.world.patterns[usize::from(waiting.message.class)],
+            );
+            let share =
+                (pattern.copies * format.width) as f64 / now.world.grid().subchannels as f64;
+            let load =
+                Load { airtime_ns: share * format.airtime_ns as f64, priority: pattern.priority };
+            let control = &mut self.controls[vehicle as usize];
+            if waiting.message.number == 0 && !is_retry {
+                control.begin(
+                    now.time_ns,
+                    load,
+                    self.key.with(now.fleet.ids[vehicle as usize]).uniform(),
+                );
+            }
+            let open_ns = control
+                .open_ns(now.time_ns, load)
+                .map(|ns| ns.next_multiple_of(now.world.tick_ns()));
+            match open_ns.filter(|&open_ns| {
+                open_ns.max(now.time_ns) + format.airtime_ns <= waiting.message.deadline_ns
+            }) {
+                Some(open_ns) if open_ns <= now.time_ns => {
+                    control.pass(now.time_ns, load);
+                    now.outbox.replan(vehicle as usize, Cause::Expired);
+                    passing.push(vehicle);
+                }
+                Some(open_ns) => self.held.push(Reverse((open_ns, vehicle, waiting.ticket))),
+                None => {}
+            }
+        }
+        self.scheme.offer(now, &passing);
     }
 
     fn measure(&mut self, now: &Now) {
@@ -85,7 +133,7 @@ impl<'a, C: VehicleControl> Gate<'a, C> {
             .into_iter()
             .enumerate()
         {
-            self.controls[scene.vehicle_at(place)].measure(ratio.into());
+            self.controls[scene.vehicle_at(place)].measure(now.time_ns, ratio.into());
         }
         self.next_measurement_ns += MEASUREMENT_NS;
     }
@@ -117,36 +165,7 @@ impl<C: VehicleControl> Access for Gate<'_, C> {
     }
 
     fn offer(&mut self, now: &mut Now, vehicles: &[u32]) {
-        let mut passing = Vec::with_capacity(vehicles.len());
-        for &vehicle in vehicles {
-            let Some(waiting) = now.outbox.replan(vehicle as usize, Cause::Throttled) else {
-                continue;
-            };
-            let (format, pattern) = (
-                now.format(&waiting.message),
-                &now.world.patterns[usize::from(waiting.message.class)],
-            );
-            let share =
-                (pattern.copies * format.width) as f64 / now.world.grid().subchannels as f64;
-            let load =
-                Load { airtime_ns: share * format.airtime_ns as f64, priority: pattern.priority };
-            let control = &mut self.controls[vehicle as usize];
-            let open_ns = control
-                .open_ns(now.time_ns, load)
-                .map(|ns| ns.next_multiple_of(now.world.tick_ns()));
-            match open_ns.filter(|&open_ns| {
-                open_ns.max(now.time_ns) + format.airtime_ns <= waiting.message.deadline_ns
-            }) {
-                Some(open_ns) if open_ns <= now.time_ns => {
-                    control.pass(now.time_ns, load);
-                    now.outbox.replan(vehicle as usize, Cause::Expired);
-                    passing.push(vehicle);
-                }
-                Some(open_ns) => self.held.push(Reverse((open_ns, vehicle, waiting.ticket))),
-                None => {}
-            }
-        }
-        self.scheme.offer(now, &passing);
+        self.try_to_pass(now, vehicles, false);
     }
 
     fn next_wake_ns(&self) -> Option<u64> {
@@ -166,7 +185,7 @@ impl<C: VehicleControl> Access for Gate<'_, C> {
             again.extend(now.outbox.with_ticket(vehicle as usize, ticket).map(|_| vehicle));
         }
         if !again.is_empty() {
-            self.offer(now, &again);
+            self.try_to_pass(now, &again, true);
         }
         self.scheme.wake(now)
     }

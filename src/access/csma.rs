@@ -16,7 +16,7 @@ use super::{Access, Cause, CongestionControl, Now, Scheme};
 use crate::config::Settings;
 use crate::fleet::Turnover;
 use crate::link::{FrameRate, Framing};
-use crate::radio::{Control, HeardFrame, Listener};
+use crate::radio::{CarrierSense, Control, HeardFrame, Listener};
 use crate::random::Key;
 use crate::units::NS_PER_MS;
 use crate::world::World;
@@ -51,7 +51,7 @@ pub(crate) struct CsmaSettings {
     /// A back-off is drawn from 0 to this many slots. By default 3, 7, 15 and 15, in the same way.
     #[schemars(range(max = 1023))]
     pub cw: Option<u32>,
-    /// A frame from this power on is detected by its preamble, and makes the channel busy.
+    /// A frame from this power on makes the channel busy, if the receiver is free to hear its preamble.
     #[schemars(range(min = -200, max = 0))]
     pub detect_dbm: f64,
     /// Any frames that add up to this power make it busy too.
@@ -92,7 +92,11 @@ fn framing(settings: &Settings) -> Result<Framing<'_>> {
     Ok(Framing::Frames {
         rate,
         overhead_bytes: csma.overhead_bytes,
-        detect_dbm: csma.detect_dbm.min(csma.energy_dbm),
+        sense: CarrierSense {
+            detect_dbm: csma.detect_dbm.min(csma.energy_dbm),
+            energy_dbm: csma.energy_dbm,
+            assessment_ns: Timing::new(channel_mhz, 0, 0).assessment_ns,
+        },
     })
 }
 
@@ -147,14 +151,21 @@ impl Csma {
         let timing = &self.timings[usize::from(now.fleet.classes[vehicle])];
         self.heard.clear();
         let longest_ns = now.medium.longest_airtime_ns();
-        for listener in
-            Listener::since(now.medium, vehicle, backoff.idle_from_ns.saturating_sub(longest_ns))
-        {
-            listener.add_frames(backoff.idle_from_ns, &mut self.heard);
+        // At its first look, a vehicle must also know which frame its receiver was locked on.
+        let (since_ns, free_from_ns) = match backoff.was_frozen() {
+            true => (backoff.idle_from_ns, backoff.idle_from_ns),
+            false => (backoff.idle_from_ns.saturating_sub(2 * longest_ns), 0),
+        };
+        for listener in Listener::since(now.medium, vehicle, since_ns.saturating_sub(longest_ns)) {
+            listener.add_frames(since_ns, &mut self.heard);
         }
         let key = self.key.with(now.time_ns).with(now.fleet.ids[vehicle]);
-        for busy_ns in busy_spans(&mut self.heard, now.time_ns, timing, [self.detect, self.energy])
-        {
+        for busy_ns in busy_spans(
+            &mut self.heard,
+            free_from_ns..now.time_ns,
+            timing,
+            [self.detect, self.energy],
+        ) {
             backoff.freeze(busy_ns, timing, key);
         }
         if backoff.turn_ns(timing) > now.time_ns {

@@ -15,6 +15,8 @@ const CONFIGS: &[(&str, &str)] = &configs![
     "town",
     "paper",
     "compare",
+    "technologies",
+    "cells",
     "tr36885-freeway",
     "tr36885-urban"
 ];

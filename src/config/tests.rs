@@ -63,7 +63,7 @@ fn a_fault_is_placed_on_the_line_that_causes_it() {
         ("[radio]\nseed = 3", 2, "top of the file"),
         ("\n\"radio.tx_power_dbm\" = 3", 2, "without quotes"),
         ("[mobility]\npositions_m = [\n[0, 0],\n[nan, 0]]", 4, "finite"),
-        ("\nwarmup_s = 20", 2, "leaves no window"),
+        ("\nwarmup_s = 20", 2, "leaves no time"),
         ("[allocation]\nepsilon_mbps = 5", 2, "no bytes"),
         ("\nduration_s = 2,5", 2, "decimal point"),
         ("\nseed\u{a0}= 2", 2, "no-break"),

@@ -58,7 +58,7 @@ fn curves(world: &World) -> impl Iterator<Item = String> {
     let classes = world.settings.class.iter().zip(&world.formats);
     classes.filter(|(_, formats)| formats.iter().any(|format| format.is_beyond_fit)).map(|(class, _)| {
         format!(
-            "class {:?} has a code rate near 1, where the mcs decoder is least certain: see docs/model.md",
+            "class {:?} has a code rate near 1, where the mcs decoder is least certain: see docs/radio.md",
             class.name()
         )
     })

@@ -74,7 +74,7 @@ impl Air {
         // A frame of the span may be lost because its receiver was locked on an earlier one.
         let from_ns = match scene.channel.waveform {
             Waveform::Slots => span_ns.start,
-            Waveform::Frames { .. } => span_ns.start.saturating_sub(LONGEST_FRAME_NS),
+            Waveform::Frames(_) => span_ns.start.saturating_sub(LONGEST_FRAME_NS),
         };
         let mut found: Vec<(&Transmission, u32, u32)> = Vec::new();
         for log in logs {

@@ -48,9 +48,19 @@ impl Draw {
 pub(crate) enum Waveform {
     /// Each fills one slot of the grid.
     Slots,
-    /// Each fills the channel from any moment on, and a receiver locks on one at a time. From
-    /// `detect_dbm` on, a frame makes the channel busy.
-    Frames { detect_dbm: f64 },
+    /// Each fills the channel from any moment on, and a receiver locks on one at a time.
+    Frames(CarrierSense),
+}
+
+/// When an 802.11p receiver finds the channel busy.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct CarrierSense {
+    /// For a frame whose preamble it hears. Never above `energy_dbm`.
+    pub detect_dbm: f64,
+    /// For frames whose preamble it missed.
+    pub energy_dbm: f64,
+    /// How long a frame has been on the air before it is noticed.
+    pub assessment_ns: u64,
 }
 
 /// Everything about the radio that is the same in every run.
@@ -87,7 +97,7 @@ impl Channel {
     ) -> Result<Self> {
         let grid = match waveform {
             Waveform::Slots => grid,
-            Waveform::Frames { .. } => {
+            Waveform::Frames(_) => {
                 Grid { subchannels: 1, subchannel_mhz: grid.channel_mhz, ..grid }
             }
         };
@@ -95,7 +105,7 @@ impl Channel {
         let height_term = |height_m: Option<f64>| with_model!(path_loss, model => model.height_term(height_m.unwrap_or(radio.antenna_height_m)));
         let audible_dbm = match waveform {
             Waveform::Slots => radio.sensitivity_dbm,
-            Waveform::Frames { detect_dbm } => detect_dbm,
+            Waveform::Frames(sense) => sense.detect_dbm,
         };
         let mut channel = Self {
             settings: radio.clone(),

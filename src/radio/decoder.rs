@@ -11,7 +11,7 @@ use super::{Outcome, Waveform};
 use crate::grid::{Grid, Technology, set_bits};
 use crate::space::TILE;
 use crate::units::db_to_ratio;
-use crate::vector::{Lanes, OCTAVES_PER_DB, exp2, log2, max, normals, vectorised};
+use crate::vector::{Lanes, OCTAVES_PER_DB, exp2, log2, max, normals, uniform, vectorised};
 use crate::{Error, Result};
 
 /// The standard normal distribution exceeds this one time in ten.
@@ -76,7 +76,7 @@ impl Decoder {
         })
     }
 
-    /// The spreads are those of the public curves that `docs/model.md` lists.
+    /// The spreads are those of the public curves that `docs/radio.md` lists.
     fn for_mcs(radio: &RadioSettings, grid: &Grid, waveform: Waveform) -> Self {
         let is_slotted = waveform == Waveform::Slots;
         // On the highway, the control channel is assumed to suffer as QPSK data does.
@@ -156,8 +156,13 @@ fn by_capacity(arrival: &Arrival, sinrs: &mut Lanes<f32>, snrs: &mut Lanes<f32>)
 
 /// A drawn SINR of the user's table, for a message whose code rate may differ from the table's.
 #[inline(always)]
-fn from_table(table: &Quantiles, reference_sinr: f32, arrival: &Arrival) -> Lanes<f32> {
-    let mut needed = table.draws(|lane| Draw::Decoding.bits(arrival.link_keys[lane]));
+fn from_table(
+    table: &Quantiles,
+    reference_sinr: f32,
+    arrival: &Arrival,
+    bits_of_lane: impl Fn(usize) -> u32,
+) -> Lanes<f32> {
+    let mut needed = table.draws(bits_of_lane);
     if arrival.needed_sinr != reference_sinr {
         let code_rate = log2(1.0 + arrival.needed_sinr) / log2(1.0 + reference_sinr);
         for sinr in &mut needed {
@@ -169,7 +174,37 @@ fn from_table(table: &Quantiles, reference_sinr: f32, arrival: &Arrival) -> Lane
     needed
 }
 
+/// The bits of a draw that lies below p with the chance p to the power of `share`.
+#[inline(always)]
+fn eased(bits: u32, share: f32) -> u32 {
+    let draw = exp2(log2(uniform(bits)) / max(share, 1e-6));
+    (((draw * 16_777_216.0) as i32).min(0xff_ffff) as u32) << 8
+}
+
 vectorised! {
+    /// Judges the collisions again, where the interference lasted for only a share of the frame.
+    /// The chance of success is then that of a whole frame, to the power of that share.
+    pub(super) fn decode_partly_overlapped(decoder: &Decoder, arrival: &Arrival<'_>, shares: &Lanes<f32>, outcomes: &mut Lanes<Outcome>) {
+        let bits = |lane: usize| Draw::Decoding.bits(arrival.link_keys[lane]);
+        let needed = match &decoder.rule {
+            Rule::Shannon | Rule::Threshold => return,
+            // A table's draw helps when it is high, and a normal one when it is low.
+            Rule::Table(table) => from_table(table, decoder.reference_sinr, arrival, |lane| !eased(!bits(lane), shares[lane])),
+            Rule::Mcs { .. } => {
+                let mut needed = normals(|lane| eased(bits(lane), shares[lane]));
+                for sinr in &mut needed {
+                    *sinr = arrival.needed_sinr * exp2(OCTAVES_PER_DB * decoder.spread_db * *sinr);
+                }
+                needed
+            }
+        };
+        let [sinrs, ..] = summed(arrival, arrival.mask);
+        for lane in 0..TILE {
+            let survives = (outcomes[lane] == Outcome::Collision) & (sinrs[lane] >= needed[lane]);
+            outcomes[lane] = if survives { Outcome::Received } else { outcomes[lane] };
+        }
+    }
+
     /// Judges one copy at every vehicle of a tile: received, too weak, or lost to interference.
     pub(super) fn decode(decoder: &Decoder, arrival: &Arrival<'_>, sensitivity: f32, decoded: &mut Decoded) {
         let [mut sinrs, mut snrs, powers] = summed(arrival, arrival.mask);
@@ -177,7 +212,7 @@ vectorised! {
         match &decoder.rule {
             Rule::Shannon if arrival.mask.count_ones() > 1 => by_capacity(arrival, &mut sinrs, &mut snrs),
             Rule::Shannon | Rule::Threshold => {}
-            Rule::Table(table) => needed = from_table(table, decoder.reference_sinr, arrival),
+            Rule::Table(table) => needed = from_table(table, decoder.reference_sinr, arrival, |lane| Draw::Decoding.bits(arrival.link_keys[lane])),
             Rule::Mcs { control } => {
                 let deviations = normals(|lane| Draw::Decoding.bits(arrival.link_keys[lane]));
                 for lane in 0..TILE {

@@ -42,6 +42,13 @@ impl Transmission {
     pub fn end_ns(&self) -> u64 {
         self.start_ns + u64::from(self.airtime_ns)
     }
+
+    /// The share of its airtime in which the other is on the air too.
+    #[inline]
+    pub fn share_overlapped_by(&self, other: &Self) -> f32 {
+        let end_ns = self.end_ns().min(other.end_ns());
+        end_ns.saturating_sub(self.start_ns.max(other.start_ns)) as f32 / self.airtime_ns as f32
+    }
 }
 
 /// What the sidelink control message of a transmission announces.

@@ -47,7 +47,7 @@ impl Receivers {
         self.open_deliveries(air, step, messages, tile);
         match air.scene.channel.waveform {
             Waveform::Slots => self.receive_slots(air, tile),
-            Waveform::Frames { .. } => self.receive_frames(air, tile),
+            Waveform::Frames(_) => self.receive_frames(air, tile),
         }
     }
 
@@ -119,12 +119,12 @@ impl Receivers {
 }
 
 /// For each place, the share of the air's span and subchannels in which it found the channel busy.
-/// A slot's subchannel is busy above `threshold_dbm`, and a frame by the waveform's own threshold.
+/// A slot's subchannel is busy above `threshold_dbm`, and a channel of frames by carrier sense.
 pub(crate) fn busy_ratios(air: &Air, threshold_dbm: f64) -> Vec<f32> {
     let (scene, channel) = (&air.scene, &air.scene.channel);
     let of_tile = |receivers: &mut Receivers, tile: usize| match channel.waveform {
         Waveform::Slots => receivers.busy_slots(air, tile, channel.over_noise(threshold_dbm)),
-        Waveform::Frames { .. } => receivers.busy_time(air, tile),
+        Waveform::Frames(sense) => receivers.busy_time(air, tile, &sense),
     };
     let tiles = (0..scene.tiles.len()).into_par_iter().with_min_len(4);
     let mut ratios =

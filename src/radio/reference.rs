@@ -4,7 +4,11 @@
 
 mod link;
 
-use self::link::{mean_power_mw, normal, powers_mw, uniform};
+use std::f64::consts::SQRT_2;
+
+use statrs::function::erf::erf_inv;
+
+use self::link::{mean_power_mw, powers_mw, uniform};
 use super::bler::BlerTable;
 use super::channel::Draw;
 use super::decoder::Rule;
@@ -179,17 +183,24 @@ impl<'a> Receiver<'a> {
         };
         let least_mw = match channel.waveform {
             Waveform::Slots => db_to_ratio(channel.settings.sensitivity_dbm),
-            Waveform::Frames { .. } => {
+            Waveform::Frames(_) => {
                 db_to_ratio(channel.settings.sensitivity_dbm).max(self.lock_mw())
             }
         };
         let is_heard = wanted.on_mw(mask) >= least_mw;
         let margin =
-            if is_heard && wanted.is_followed { self.margin(wanted, &worst_mw) } else { 0.0 };
-        if !is_heard || self.margin(wanted, &|_| 0.0) < 1.0 {
+            if is_heard && wanted.is_followed { self.margin(wanted, &worst_mw, 1.0) } else { 0.0 };
+        if !is_heard || self.margin(wanted, &|_| 0.0, 1.0) < 1.0 {
             return (Outcome::WeakSignal, margin);
         }
-        if margin >= 1.0 {
+        let survives_in_part = || {
+            let overlapping = |other: &&Arriving| {
+                other.powers_mw[0] * f64::from(sent.share_overlapped_by(other.sent))
+            };
+            let share = others.iter().map(overlapping).sum::<f64>() / worst_mw(0);
+            wanted.is_followed && self.margin(wanted, &worst_mw, share) >= 1.0
+        };
+        if margin >= 1.0 || channel.waveform != Waveform::Slots && survives_in_part() {
             return (Outcome::Received, margin);
         }
         let strongest = others.iter().max_by(|a, b| a.on_mw(mask).total_cmp(&b.on_mw(mask)));
@@ -202,8 +213,8 @@ impl<'a> Receiver<'a> {
         (if is_hidden { Outcome::HiddenNode } else { Outcome::Collision }, margin)
     }
 
-    /// The SINR over the SINR needed, with this interference on each subchannel.
-    fn margin(&self, wanted: &Arriving, interference_mw: &dyn Fn(usize) -> f64) -> f64 {
+    /// The SINR over the SINR needed, with this interference on each subchannel for a share of the time.
+    fn margin(&self, wanted: &Arriving, interference_mw: &dyn Fn(usize) -> f64, share: f64) -> f64 {
         let (sent, decoder) = (wanted.sent, &self.air.scene.channel.decoder);
         let sinr = |mask: u32| {
             wanted.on_mw(mask)
@@ -219,16 +230,21 @@ impl<'a> Receiver<'a> {
             }
             (Rule::Table(_), Some(table)) => {
                 let code_rate = (1.0 + median).ln() / f64::from(1.0 + decoder.reference_sinr).ln();
-                let needed = db_to_ratio(least_sinr_db(table, uniform(bits)));
+                let needed = db_to_ratio(least_sinr_db(
+                    table,
+                    1.0 - (1.0 - uniform(bits)).powf(1.0 / share),
+                ));
                 sinr(sent.mask) / ((1.0 + needed).powf(code_rate) - 1.0)
             }
             (Rule::Mcs { control }, _) => {
+                let deviation =
+                    SQRT_2 * erf_inv(2.0 * uniform(bits).powf(1.0 / share).max(1e-7) - 1.0);
                 let has_control = control.is_none_or(|curve| {
                     let sinr = sinr(1 << sent.mask.trailing_zeros());
                     ratio_to_db(sinr / f64::from(curve.median_sinr))
-                        >= f64::from(curve.spread_db) * normal(bits)
+                        >= f64::from(curve.spread_db) * deviation
                 });
-                let needed = median * db_to_ratio(f64::from(decoder.spread_db) * normal(bits));
+                let needed = median * db_to_ratio(f64::from(decoder.spread_db) * deviation);
                 if has_control { sinr(sent.mask) / needed } else { 0.0 }
             }
             _ => sinr(sent.mask) / median,

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, Result};
 
-/// The transmitters, the channel and the receivers. `docs/model.md` has the formulas.
+/// The transmitters, the channel and the receivers. `docs/radio.md` has the formulas.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub(crate) struct RadioSettings {

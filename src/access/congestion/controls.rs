@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::units::{NS_PER_MS, ms_to_ns};
+use crate::units::NS_PER_MS;
 
 /// What a message asks of the channel.
 #[derive(Debug, Clone, Copy)]
@@ -14,7 +14,10 @@ pub(super) struct Load {
 
 pub(super) trait VehicleControl: Default + Send {
     /// Takes in the channel busy ratio of the last 100 ms.
-    fn measure(&mut self, busy_ratio: f64);
+    fn measure(&mut self, now_ns: u64, busy_ratio: f64);
+
+    /// Before the vehicle's first message. `phase`, from 0 to 1, is a draw of the vehicle's own.
+    fn begin(&mut self, _now_ns: u64, _load: Load, _phase: f64) {}
 
     /// From when a message may pass; none if it is to be dropped.
     fn open_ns(&mut self, now_ns: u64, load: Load) -> Option<u64>;
@@ -47,7 +50,7 @@ impl OccupancyLimit {
 }
 
 impl VehicleControl for OccupancyLimit {
-    fn measure(&mut self, busy_ratio: f64) {
+    fn measure(&mut self, _now_ns: u64, busy_ratio: f64) {
         self.busy_ratio = busy_ratio;
     }
 
@@ -77,7 +80,7 @@ pub(super) struct Reactive {
 }
 
 impl VehicleControl for Reactive {
-    fn measure(&mut self, busy_ratio: f64) {
+    fn measure(&mut self, _now_ns: u64, busy_ratio: f64) {
         let is_short = self.last.is_some_and(|(_, is_short)| is_short);
         let edges = [0.3, 0.4, 0.5, if is_short { 0.65 } else { 0.6 }];
         let wanted = edges.iter().filter(|&&edge| busy_ratio >= edge).count();
@@ -103,7 +106,9 @@ pub(super) struct Adaptive {
     smoothed_busy_ratio: f64,
     /// δ is updated at every second measurement.
     first_of_two: Option<f64>,
-    last: Option<(u64, f64)>,
+    /// When the next message may pass.
+    open_ns: u64,
+    last_airtime_ns: f64,
 }
 
 impl Adaptive {
@@ -113,6 +118,11 @@ impl Adaptive {
     const DUTY: [f64; 2] = [0.0006, 0.03];
     const OFFSET: [f64; 2] = [-0.000_25, 0.0005];
     const GAP_MS: [f64; 2] = [25.0, 1000.0];
+
+    fn gap_ns(&self) -> f64 {
+        let [least_ns, most_ns] = Self::GAP_MS.map(|gap_ms| gap_ms * NS_PER_MS as f64);
+        (self.last_airtime_ns / self.duty).clamp(least_ns, most_ns)
+    }
 }
 
 impl Default for Adaptive {
@@ -121,13 +131,14 @@ impl Default for Adaptive {
             duty: 0.5 * (Self::DUTY[0] + Self::DUTY[1]),
             smoothed_busy_ratio: 0.0,
             first_of_two: None,
-            last: None,
+            open_ns: 0,
+            last_airtime_ns: 0.0,
         }
     }
 }
 
 impl VehicleControl for Adaptive {
-    fn measure(&mut self, busy_ratio: f64) {
+    fn measure(&mut self, now_ns: u64, busy_ratio: f64) {
         let Some(first) = self.first_of_two.take() else {
             self.first_of_two = Some(busy_ratio);
             return;
@@ -135,21 +146,27 @@ impl VehicleControl for Adaptive {
         self.smoothed_busy_ratio = 0.5 * self.smoothed_busy_ratio + 0.25 * (first + busy_ratio);
         let offset = (Self::BETA * (Self::TARGET_BUSY_RATIO - self.smoothed_busy_ratio))
             .clamp(Self::OFFSET[0], Self::OFFSET[1]);
+        let gap_before_ns = self.gap_ns();
         self.duty = ((1.0 - Self::ALPHA) * self.duty + offset).clamp(Self::DUTY[0], Self::DUTY[1]);
+        // As in annex B, only what is left of the wait is stretched. If all of it were, the
+        // vehicles' messages would bunch up as δ falls.
+        if let Some(left_ns) = self.open_ns.checked_sub(now_ns) {
+            self.open_ns = now_ns + (left_ns as f64 * self.gap_ns() / gap_before_ns) as u64;
+        }
     }
 
-    fn open_ns(&mut self, now_ns: u64, _: Load) -> Option<u64> {
-        Some(self.last.map_or(now_ns, |(last_ns, airtime_ns)| {
-            last_ns
-                + ms_to_ns(
-                    (airtime_ns / self.duty / NS_PER_MS as f64)
-                        .clamp(Self::GAP_MS[0], Self::GAP_MS[1]),
-                )
-        }))
+    /// Vehicles were not all switched on at once, so each starts part-way through a wait.
+    fn begin(&mut self, now_ns: u64, load: Load, phase: f64) {
+        self.last_airtime_ns = load.airtime_ns;
+        self.open_ns = now_ns + (phase * self.gap_ns()) as u64;
+    }
+
+    fn open_ns(&mut self, _now_ns: u64, _: Load) -> Option<u64> {
+        Some(self.open_ns)
     }
 
     fn pass(&mut self, now_ns: u64, load: Load) {
-        self.last = Some((now_ns, load.airtime_ns));
+        self.begin(now_ns, load, 1.0);
     }
 }
 
@@ -163,7 +180,7 @@ mod tests {
         let mut passes = |&nth: &u64| {
             let now_ns = nth * 10 * NS_PER_MS;
             if nth % 10 == 9 {
-                control.measure(busy_ratio);
+                control.measure(now_ns, busy_ratio);
             }
             let passes = control.open_ns(now_ns, load).is_some_and(|open_ns| open_ns <= now_ns);
             if passes {

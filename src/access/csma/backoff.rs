@@ -10,7 +10,7 @@ pub(super) struct Timing {
     slot_ns: u64,
     aifs_ns: u64,
     /// How long a frame has been on the air before others notice it.
-    assessment_ns: u64,
+    pub assessment_ns: u64,
     cw: u32,
 }
 
@@ -44,6 +44,10 @@ impl Backoff {
         Self { idle_from_ns: now_ns, slots_left: None }
     }
 
+    pub fn was_frozen(&self) -> bool {
+        self.slots_left.is_some()
+    }
+
     /// When the vehicle sends, if the channel stays idle.
     pub fn turn_ns(&self, timing: &Timing) -> u64 {
         self.idle_from_ns + timing.aifs_ns + self.slots_left.unwrap_or(0) * timing.slot_ns
@@ -64,22 +68,23 @@ impl Backoff {
 }
 
 /// The spans, by their start, in which these frames make the channel busy, as far as a vehicle can
-/// tell by now. One frame does so from `detect` on, and several together from `energy` on.
+/// tell at the end of `listening_ns`. One frame does so from `detect` on, if it starts in that time
+/// and while the receiver is not locked on another. Any frames together do so from `energy` on.
 pub(super) fn busy_spans(
     frames: &mut Vec<HeardFrame>,
-    now_ns: u64,
+    listening_ns: Range<u64>,
     timing: &Timing,
     [detect, energy]: [f32; 2],
 ) -> Vec<Range<u64>> {
-    frames.retain(|frame| frame.start_ns + timing.assessment_ns <= now_ns);
+    frames.retain(|frame| frame.start_ns + timing.assessment_ns <= listening_ns.end);
     frames.sort_by_key(|frame| frame.start_ns);
-    let may_add_up =
-        frames.iter().filter(|frame| frame.power < detect).map(|frame| frame.power).sum::<f32>()
-            >= energy;
-    let busy_until_ns = |nth: usize| {
+    let mut locked_until_ns = listening_ns.start;
+    let mut busy_until_ns = |nth: usize| {
         let frame = &frames[nth];
-        if frame.power >= detect || !may_add_up {
-            return (frame.power >= detect).then_some(frame.end_ns);
+        let is_own = frame.power.is_infinite();
+        if is_own || frame.power >= detect && frame.start_ns >= locked_until_ns {
+            locked_until_ns = frame.end_ns;
+            return Some(frame.end_ns);
         }
         // The sum of those that have started falls as they end. It lasts until the latest end at
         // which it is still enough.
@@ -88,7 +93,7 @@ pub(super) fn busy_spans(
             started().filter(|other| other.end_ns >= end_ns).map(|other| other.power).sum::<f32>()
                 >= energy
         };
-        started().map(|other| other.end_ns).filter(is_enough).max()
+        is_enough(&0).then(|| started().map(|other| other.end_ns).filter(is_enough).max())?
     };
     (0..frames.len())
         .filter_map(|nth| Some(frames[nth].start_ns + timing.assessment_ns..busy_until_ns(nth)?))
@@ -129,7 +134,18 @@ mod tests {
             frame(600, 700, 25.0),
             frame(795, 990, 25.0),
         ];
-        let spans = busy_spans(&mut frames, 800 * US, &Timing::new(10.0, 6, 15), [20.0, 10.0]);
+        let spans = busy_spans(&mut frames, 0..800 * US, &Timing::new(10.0, 6, 15), [20.0, 10.0]);
         assert_eq!(spans, [108 * US..300 * US, 608 * US..700 * US]);
+    }
+
+    #[test]
+    fn a_frame_whose_preamble_was_missed_counts_only_by_its_energy() {
+        let busy_until_us = |power| {
+            let mut frames = vec![frame(0, 300, 12.0), frame(200, 500, power)];
+            let spans =
+                busy_spans(&mut frames, 0..800 * US, &Timing::new(10.0, 6, 15), [10.0, 1000.0]);
+            spans.last().unwrap().end / US
+        };
+        assert_eq!([900.0, 1100.0].map(busy_until_us), [300, 500]);
     }
 }

@@ -1,15 +1,15 @@
 //! Reception of 802.11p frames, which may overlap in part.
 //!
 //! A receiver locks on the first frame that is strong enough, and misses all that start before
-//! its end. The worst SINR during that frame decides whether it is decoded.
+//! its end. The worst SINR during that frame, and how long it lasts, decide whether it is decoded.
 
 use super::{Blame, Receivers, has_collision, name_hidden_nodes};
 use crate::grid::set_bits;
 use crate::radio::channel::Links;
-use crate::radio::decoder::{Arrival, decode};
+use crate::radio::decoder::{Arrival, decode, decode_partly_overlapped};
 use crate::radio::fading::add_faded;
 use crate::radio::listening::lanes_from;
-use crate::radio::{Air, Channel, Outcome, Transmission};
+use crate::radio::{Air, CarrierSense, Channel, Outcome, Transmission};
 use crate::space::TILE;
 use crate::vector::{Lanes, max, min, vectorised};
 
@@ -44,16 +44,19 @@ impl Receivers {
         }
     }
 
-    pub(super) fn busy_time(&mut self, air: &Air, tile: usize) -> Lanes<f32> {
+    /// The share of the time in which each vehicle's carrier sense reported a busy channel.
+    pub(super) fn busy_time(&mut self, air: &Air, tile: usize, sense: &CarrierSense) -> Lanes<f32> {
         let span_ns = &air.span_ns;
         let share = |time_ns: u64| {
-            (time_ns.clamp(span_ns.start, span_ns.end) - span_ns.start) as f32
-                / (span_ns.end - span_ns.start) as f32
+            time_ns.wrapping_sub(span_ns.start) as i64 as f32 / (span_ns.end - span_ns.start) as f32
         };
-        let [mut busy, mut busy_until] = [[0.0; TILE]; 2];
+        let thresholds =
+            [sense.detect_dbm, sense.energy_dbm].map(|dbm| air.scene.channel.over_noise(dbm));
+        let (mut busy, mut busy_until) = ([0.0; TILE], [f32::MIN; TILE]);
         for (frame, powers) in self.arriving_frames(air, tile).iter().zip(&self.signals) {
-            let span = [frame.sent.start_ns, frame.sent.end_ns()].map(share);
-            add_busy_time(powers, air.scene.channel.audible, span, &mut busy_until, &mut busy);
+            let start_ns = frame.sent.start_ns;
+            let times = [start_ns, start_ns + sense.assessment_ns, frame.sent.end_ns()].map(share);
+            add_busy_time(powers, thresholds, times, &mut busy_until, &mut busy);
         }
         busy
     }
@@ -146,6 +149,20 @@ impl Receivers {
             channel.sensitivity.max(lock_threshold(channel)),
             &mut decoded,
         );
+        let others = || frame.earlier.iter().copied().chain(during.clone().skip(1));
+        if has_collision(&decoded.outcomes) {
+            // The worst interference is taken to last as long as gives the frame the same energy.
+            let mut shares = [far; TILE];
+            for other in others() {
+                add_scaled(
+                    &mut shares,
+                    &self.signals[other],
+                    frame.sent.share_overlapped_by(frames[other].sent),
+                );
+            }
+            divide_by_interference(&mut shares, &arrival.totals[0], &self.signals[nth]);
+            decode_partly_overlapped(&channel.decoder, &arrival, &shares, &mut decoded.outcomes);
+        }
         for lane in
             set_bits(!frame.locked & lanes_from(&self.signals[nth], lock_threshold(channel)))
         {
@@ -153,7 +170,6 @@ impl Receivers {
                 decoded.outcomes[lane] = Outcome::Collision;
             }
         }
-        let others = || frame.earlier.iter().copied().chain(during.clone().skip(1));
         let sending = others().fold(0, |lanes, other| lanes | frames[other].sender);
         set_bits(sending).for_each(|lane| decoded.outcomes[lane] = Outcome::HalfDuplex);
         if frame.sent.copy == 0 && has_collision(&decoded.outcomes) {
@@ -193,12 +209,28 @@ vectorised! {
         }
     }
 
-    /// Adds the part of a frame's span that is not busy already, where the frame is detected.
-    fn add_busy_time(powers: &Lanes<f32>, threshold: f32, span: [f32; 2], busy_until: &mut Lanes<f32>, busy: &mut Lanes<f32>) {
+    fn add_scaled(sums: &mut Lanes<f32>, powers: &Lanes<f32>, factor: f32) {
         for lane in 0..TILE {
-            let end = if powers[lane] >= threshold { span[1] } else { 0.0 };
-            busy[lane] += end - min(max(span[0], busy_until[lane]), end);
-            busy_until[lane] = max(busy_until[lane], end);
+            sums[lane] += factor * powers[lane];
+        }
+    }
+
+    /// The quotients are at most 1.
+    fn divide_by_interference(powers: &mut Lanes<f32>, totals: &Lanes<f32>, signals: &Lanes<f32>) {
+        for lane in 0..TILE {
+            powers[lane] /= max(totals[lane] - signals[lane], max(powers[lane], f32::MIN_POSITIVE));
+        }
+    }
+
+    /// Adds the time from when a frame is noticed to its end, as far as that is between 0 and 1 and
+    /// not busy already. A frame that starts on a busy channel is noticed only by its energy.
+    fn add_busy_time(powers: &Lanes<f32>, thresholds: [f32; 2], times: [f32; 3], busy_until: &mut Lanes<f32>, busy: &mut Lanes<f32>) {
+        let ([detect, energy], [start, noticed, end]) = (thresholds, times);
+        for lane in 0..TILE {
+            let least = if start >= busy_until[lane] { detect } else { energy };
+            let until = if powers[lane] >= least { end } else { f32::MIN };
+            busy[lane] += max(min(until, 1.0) - max(max(noticed, 0.0), busy_until[lane]), 0.0);
+            busy_until[lane] = max(busy_until[lane], until);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The power of one link, straight from the formulas of `docs/model.md`.
+//! The power of one link, straight from the formulas of `docs/radio.md`.
 
 use std::f64::consts::{PI, SQRT_2};
 
