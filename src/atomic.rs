@@ -39,6 +39,11 @@ impl Draft {
         write(self.file.as_file_mut()).map_err(|source| Error::writing(&self.path, &source))
     }
 
+    /// For a writer that must own its file.
+    pub fn handle(&self) -> io::Result<File> {
+        self.file.as_file().try_clone()
+    }
+
     pub fn publish(self) -> Result<()> {
         self.file
             .persist(&self.path)

@@ -45,6 +45,7 @@ pub(crate) struct Obstruction(u16);
 
 impl Obstruction {
     pub const CLEAR: Self = Self(0);
+    pub const OPAQUE: Self = Self(u16::MAX);
     /// With the model `blockage`, the only other value.
     const BLOCKED: Self = Self(1);
     const STEPS_PER_DB: f32 = 256.0;

@@ -13,7 +13,7 @@ mod tests;
 
 use std::time::Instant;
 
-pub(crate) use log::Logs;
+pub(crate) use log::{LogFormat, Logs};
 pub(crate) use settlement::SettledMessage;
 pub(crate) use simulation::run_settling;
 

@@ -94,7 +94,7 @@ pub fn buildings(bytes: &[u8]) {
     }
     let positions_m = vec![[0.0, 0.0], [100.0, 0.0], [100.0, 100.0], [5.0, 5.0], [-1e4, 7.0]];
     let parked = MobilitySettings { model: Model::Static, positions_m, ..Default::default() };
-    let source = Source::open_with_types(&parked, 1000, &[]).unwrap();
+    let source = Source::open(&parked, 1000, &[]).unwrap();
     let Some(buildings) = accepted(Buildings::open(&settings, &source)) else { return };
     assert!(
         buildings.outlines_within(source.bounds_m()).iter().all(|ring| ring.first() == ring.last())

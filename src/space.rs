@@ -2,7 +2,7 @@
 
 mod index;
 
-pub(crate) use index::{Bounds, Index, TILE};
+pub(crate) use index::{Bounds, Index, Node, TILE};
 
 /// The distance within which messages count, unless a config says otherwise.
 pub(crate) const DEFAULT_RANGE_M: f64 = 300.0;

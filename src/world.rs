@@ -7,6 +7,7 @@ use crate::access::agents::PolicyFactory;
 use crate::access::{self, Scheme};
 use crate::allocator::radio_model::{MessageBudget, RadioModel};
 use crate::allocator::registry::Setup;
+use crate::buildings::Buildings;
 use crate::config::Settings;
 use crate::grid::Grid;
 use crate::link::{ClassLink, Format, Framing};
@@ -39,16 +40,12 @@ impl World {
     pub fn new(
         settings: &Settings,
         source: Option<Arc<Source>>,
+        buildings: Option<Arc<Buildings>>,
         scheme: Option<&'static Scheme>,
     ) -> Result<Self> {
         let framing = access::framing(scheme, settings)?;
         let settings = settings.filled();
-        let channel = Channel::new(
-            &settings.radio,
-            settings.grid.grid(),
-            framing.waveform(),
-            &settings.class,
-        )?;
+        let channel = Channel::new(&settings, framing.waveform(), buildings)?;
         let network = settings.network.as_ref().filter(|_| scheme.is_none()).zip(source.as_ref());
         let mut world = Self {
             scheme,
@@ -64,6 +61,7 @@ impl World {
             let classes = 0..world.patterns.len();
             world.formats =
                 classes.map(|class| world.link(class, framing).formats()).collect::<Result<_>>()?;
+            Arc::make_mut(&mut world.channel).expect(&world.patterns, &world.formats);
         }
         Ok(world)
     }

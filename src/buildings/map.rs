@@ -84,7 +84,7 @@ pub(super) struct Map {
 
 impl Map {
     pub fn read(settings: &BuildingsSettings, notes: &mut Vec<String>) -> Result<Self> {
-        settings.validate()?;
+        settings.validate_map()?;
         let path = &settings.path;
         let mut text = Text::open(path)?;
         text.limit_to_map();

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use super::{Buildings, BuildingsModel, Obstruction};
 use crate::grid::set_bits;
-use crate::space::{Index, Point, TILE};
+use crate::space::{Point, TILE};
 use crate::vector::Lanes;
 
 /// For short, middling and long links: how far a vehicle may be from its anchor, as a multiple of
@@ -48,7 +48,7 @@ enum Block {
     Losses(Box<Square>),
 }
 
-/// Antennas are named by their places in the tiles of an [`Index`].
+/// Antennas are named by their places in the tiles of a [`crate::space::Index`].
 #[derive(Debug)]
 pub(crate) struct Obstructions {
     pub buildings: Arc<Buildings>,
@@ -58,13 +58,12 @@ pub(crate) struct Obstructions {
 }
 
 impl Obstructions {
-    /// Keeps a block for each two tiles that are within `kept_within_m`. Other links are traced
-    /// when they are asked for, with the same result.
+    /// Keeps a block for each tile with each of its `near_tiles`. Other links are traced when they
+    /// are asked for, with the same result.
     pub fn new(
         buildings: &Arc<Buildings>,
-        index: &Index,
         sites: &[Site],
-        kept_within_m: f64,
+        near_tiles: impl Fn(usize) -> Vec<usize>,
         before: Option<&Self>,
     ) -> Self {
         let anchors = |site: &Site| {
@@ -87,14 +86,18 @@ impl Obstructions {
             anchors: sites.iter().map(anchors).collect(),
             blocks: Vec::new(),
         };
-        let pairs = near_pairs(index, kept_within_m);
+        let tiles = sites.len().div_ceil(TILE);
+        let ordered = |a: usize| near_tiles(a).into_iter().map(move |b| (a.min(b), a.max(b)));
+        let mut pairs: Vec<_> = (0..tiles).flat_map(ordered).collect();
+        pairs.sort_unstable();
+        pairs.dedup();
         let both_ways = |&(rows, lanes): &(usize, usize)| {
             let square = new.square(rows, lanes, sites, before);
             let turned = std::array::from_fn(|row| std::array::from_fn(|lane| square[lane][row]));
             [square, turned].map(|square| Block::new(&square, buildings.settings.model))
         };
         let found: Vec<[Block; 2]> = pairs.par_iter().map(both_ways).collect();
-        new.blocks.resize_with(index.tiles(), Vec::new);
+        new.blocks.resize_with(tiles, Vec::new);
         for ((rows, lanes), [block, turned]) in pairs.into_iter().zip(found) {
             new.blocks[rows].push((lanes, block));
             if lanes != rows {
@@ -124,6 +127,31 @@ impl Obstructions {
                 }
                 row
             }
+        }
+    }
+
+    /// From one antenna to each of these, which mostly come tile by tile.
+    pub fn to_places(&self, place: usize, others: &[u32]) -> Lanes<Obstruction> {
+        let (mut found, mut lanes) = ([Obstruction::CLEAR; TILE], 0..0);
+        for run in others.chunk_by(|a, b| *a as usize / TILE == *b as usize / TILE) {
+            lanes = lanes.end..lanes.end + run.len();
+            let pairs = found[lanes.clone()].iter_mut().zip(run.iter().map(|&it| it as usize));
+            match self.block(place / TILE, run[0] as usize / TILE) {
+                Some(block) => {
+                    let row = block.row(place % TILE);
+                    pairs.for_each(|(found, other)| *found = row[other % TILE]);
+                }
+                None => pairs.for_each(|(found, other)| *found = self.between(place, other)),
+            }
+        }
+        found
+    }
+
+    /// One bit for each antenna of the tile that no building hides from this one.
+    pub fn clear_lanes(&self, place: usize, tile: usize) -> u64 {
+        !match self.block(place / TILE, tile) {
+            Some(Block::Blocked(rows)) => rows[place % TILE],
+            _ => obstructed_lanes(&self.to_tile(place, tile)),
         }
     }
 
@@ -200,30 +228,17 @@ impl Obstructions {
     }
 }
 
-/// Each pair of tiles within this distance, once, in ascending order.
-fn near_pairs(index: &Index, within_m: f64) -> Vec<(usize, usize)> {
-    let mut pairs = Vec::new();
-    for tile in 0..index.tiles() {
-        index.walk(&mut |_, node| {
-            let is_near = node.first_tile + node.tiles > tile
-                && node.bounds.gap_m(index.bounds(tile), index.plane) <= within_m;
-            if is_near && node.tiles == 1 {
-                pairs.push((tile, node.first_tile));
-            }
-            is_near
-        });
-    }
-    pairs
+fn obstructed_lanes(row: &Lanes<Obstruction>) -> u64 {
+    (0..TILE).fold(0, |bits, lane| bits | u64::from(row[lane].is_obstructed()) << lane)
 }
 
 impl Block {
     fn new(square: &Square, model: BuildingsModel) -> Self {
-        let bits = |row: &Lanes<Obstruction>| {
-            (0..TILE).fold(0, |bits, lane| bits | u64::from(row[lane].is_obstructed()) << lane)
-        };
         match model {
             _ if square.as_flattened().iter().all(|each| !each.is_obstructed()) => Self::Clear,
-            BuildingsModel::Blockage => Self::Blocked(Box::new(square.each_ref().map(bits))),
+            BuildingsModel::Blockage => {
+                Self::Blocked(Box::new(square.each_ref().map(obstructed_lanes)))
+            }
             BuildingsModel::Walls => Self::Losses(Box::new(*square)),
         }
     }

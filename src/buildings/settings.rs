@@ -6,6 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::mobility::trace::Coordinates;
+use crate::radio::PathLossModel;
 use crate::space::Point;
 use crate::{Error, Result};
 
@@ -42,7 +43,7 @@ pub(crate) struct BuildingsSettings {
     #[schemars(range(min = 0, max = 100))]
     pub retrace_m: f64,
     /// Senders within this distance are traced link by link. Farther ones count in groups, each
-    /// with the mean of a sample of rays.
+    /// with the mean of a sample of rays, unless a quarter of those rays are clear.
     #[schemars(range(min = 100, max = 1e8))]
     pub traced_within_m: f64,
 }
@@ -86,7 +87,17 @@ impl Default for BuildingsSettings {
 
 impl BuildingsSettings {
     /// Checks what the schema cannot.
-    pub fn validate(&self) -> Result<()> {
+    pub fn validate(&self, path_loss: PathLossModel) -> Result<()> {
+        if self.model == BuildingsModel::Blockage && path_loss == PathLossModel::FreeSpace {
+            let cause =
+                "= \"blockage\" needs a formula for no line of sight, and free-space has none";
+            return Err(Error::setting("buildings.model", cause)
+                .help("use \"walls\", or another radio.path_loss, such as \"tr37885-urban\""));
+        }
+        self.validate_map()
+    }
+
+    pub(super) fn validate_map(&self) -> Result<()> {
         if self.path.as_os_str().is_empty() {
             return Err(Error::setting("buildings", "needs a file")
                 .help("set buildings.path to a SUMO polygon file or to GeoJSON"));

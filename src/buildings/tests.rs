@@ -20,14 +20,14 @@ fn parked(positions_m: &[Point]) -> Source {
         positions_m: positions_m.into(),
         ..Default::default()
     };
-    Source::open_with_types(&settings, 1000, &[]).unwrap()
+    Source::open(&settings, 1000, &[]).unwrap()
 }
 
 fn traced(table: &str) -> Source {
     let (saved, mut settings) =
         (file(table), MobilitySettings { model: Model::Trace, ..Default::default() });
     settings.trace.path = Some(saved.path().into());
-    Source::open_with_types(&settings, 1000, &[]).unwrap()
+    Source::open(&settings, 1000, &[]).unwrap()
 }
 
 /// Opens the content as a map, with settings written as TOML.

@@ -50,7 +50,7 @@ impl ProblemDefaults {
         let config = overrides.apply(Config::parse("class = [{ packet_bytes = 190 }]")?)?;
         let settings = config.study()?.scenarios.swap_remove(0).settings;
         let world =
-            World::new(&settings, None, None).map_err(|error| config.locate(error, None))?;
+            World::new(&settings, None, None, None).map_err(|error| config.locate(error, None))?;
         Ok(Self { config, default_subchannel_mhz: world.grid().subchannel_mhz, world })
     }
 
@@ -107,7 +107,7 @@ impl ProblemDefaults {
             settings.grid.subchannels = subchannels;
             (settings.grid.subchannel_mhz, settings.grid.subchannel_rbs) =
                 (Some(subchannel_mhz), None);
-            self.world = World::new(&settings, None, None)?;
+            self.world = World::new(&settings, None, None, None)?;
         }
         Ok(&self.world)
     }

@@ -66,7 +66,7 @@ impl Settings {
         self.mobility.validate()?;
         self.metrics.validate()?;
         self.radio.validate(self.decoder())?;
-        self.buildings.iter().try_for_each(|buildings| buildings.validate())?;
+        self.buildings.iter().try_for_each(|it| it.validate(self.radio.path_loss))?;
         if self.warmup_ms() >= self.duration_ms() {
             let cause =
                 format!("= {} leaves no time after warmup_s = {}", self.duration_s, self.warmup_s);

@@ -97,7 +97,7 @@ const DECLARATIONS: &[(&str, &str, &[Condition])] = &[
     ("radio", "tx_power_dbm", &[ROAD, (|it| it.class(|class, _| class.tx_power_dbm.is_none()), "while every class has its own")]),
     ("radio", "antenna_gain_dbi carrier_ghz noise_figure_db sensitivity_dbm path_loss shadowing_db fading decoder lump_below_noise_db", &[ROAD]),
     ("radio", "antenna_height_m", &[ROAD, (|it| it.settings.radio.path_loss != PathLossModel::FreeSpace, PATH_LOSS)]),
-    ("radio", "street_width_m", &[ROAD, (|it| it.settings.radio.has_street_grid(), PATH_LOSS)]),
+    ("radio", "street_width_m", &[ROAD, (|it| it.settings.radio.has_street_grid(), PATH_LOSS), (|it| it.buildings().is_none(), "with [buildings]")]),
     ("radio", "shadowing_nlos_db", &[ROAD, SHADOWING, (|it| it.settings.radio.has_street_grid() || it.buildings().is_some(), "where no building blocks a link")]),
     ("radio", "shadowing_decorrelation_m", &[ROAD, SHADOWING]),
     ("radio", "shadowing_follows", &[ROAD, SHADOWING, (|it| it.settings.radio.shadowing_decorrelation_m > 0.0, "while shadowing is drawn for each message")]),
@@ -147,6 +147,7 @@ const DECLARATIONS: &[(&str, &str, &[Condition])] = &[
     ("snapshot", "sinr_range_db", &[(|it| it.snapshot_sinr() == Some(SinrDistribution::Uniform), SINR)]),
     ("output", "save_problems", &[GRID]),
     ("output", "log_transmissions log_receptions", &[ROAD]),
+    ("output", "log_format", &[ROAD, (|it| it.settings.output.log_transmissions || it.settings.output.log_receptions, "without a log")]),
 ];
 
 /// The conditions of a key, which has no numbers in it. A list of tables is declared as a whole.

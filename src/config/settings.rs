@@ -111,6 +111,8 @@ pub(crate) struct OutputSettings {
     pub log_transmissions: bool,
     /// Whether to write a row under `logs` for each pair of such a message and a vehicle near it.
     pub log_receptions: bool,
+    /// The form of those two logs. Parquet is much smaller, and has the same columns.
+    pub log_format: crate::engine::LogFormat,
 }
 
 impl Settings {
@@ -205,6 +207,10 @@ impl Settings {
             ("mobility.path", trace.path.as_deref().filter(|_| is_traced)),
             ("mobility.activity_path", trace.activity_path.as_deref().filter(|_| is_traced)),
             ("buildings.path", self.buildings.as_ref().map(|buildings| &*buildings.path)),
+            (
+                "buildings.network_path",
+                self.buildings.as_ref().and_then(|it| it.network_path.as_deref()),
+            ),
             ("network.path", self.network.as_ref().and_then(|network| network.path.as_deref())),
             ("radio.bler_table", self.radio.bler_table_in_use()),
         ];

@@ -1,13 +1,16 @@
 //! A run's optional files: its problems, transmissions and receptions.
 
-use std::io::Write;
+mod table;
+
 use std::path::{Path, PathBuf};
 
+use self::table::ColumnType::{self, Double, Float, Int64, Text};
+pub(crate) use self::table::LogFormat;
+use self::table::{Cell, LogTable};
 use crate::access::{Batch, Fate};
 use crate::allocator::{Problem, problem_file};
 use crate::atomic::Draft;
 use crate::config::OutputSettings;
-use crate::escape::inert;
 use crate::fleet::Fleet;
 use crate::grid::set_bits;
 use crate::radio::{Delivery, Waveform};
@@ -16,9 +19,27 @@ use crate::units::{NS_PER_MS, ns_to_ms};
 use crate::world::World;
 use crate::{Error, Result};
 
-const TRANSMISSIONS_HEADER: &str =
-    "window_ms,time_ms,vehicle,class,x_m,y_m,subframe,subchannels,message,birth_ms,bytes\n";
-const RECEPTIONS_HEADER: &str = "window_ms,sender,receiver,distance_m,outcome,message\n";
+const TRANSMISSIONS: [(&str, ColumnType); 11] = [
+    ("window_ms", Int64),
+    ("time_ms", Double),
+    ("vehicle", Text),
+    ("class", Text),
+    ("x_m", Double),
+    ("y_m", Double),
+    ("subframe", Int64),
+    ("subchannels", Text),
+    ("message", Int64),
+    ("birth_ms", Double),
+    ("bytes", Int64),
+];
+const RECEPTIONS: [(&str, ColumnType); 6] = [
+    ("window_ms", Int64),
+    ("sender", Text),
+    ("receiver", Text),
+    ("distance_m", Float),
+    ("outcome", Text),
+    ("message", Int64),
+];
 
 /// The files appear under their names only when the run has finished.
 #[derive(Default)]
@@ -32,8 +53,8 @@ pub(super) struct ProblemLog(Option<Draft>);
 
 #[derive(Default)]
 pub(super) struct MessageLogs {
-    transmissions: Option<Draft>,
-    receptions: Option<Draft>,
+    transmissions: Option<LogTable>,
+    receptions: Option<LogTable>,
 }
 
 impl Logs {
@@ -41,39 +62,40 @@ impl Logs {
 
     /// The paths of the problems, transmissions and receptions that are asked for.
     pub fn paths(folder: &Path, stem: &str, output: &OutputSettings) -> [Option<PathBuf>; 3] {
-        let [problems, logs] = Self::FOLDERS;
+        let ([problems, logs], extension) = (Self::FOLDERS, output.log_format.extension());
         [
-            (output.save_problems, problems, "jsonl"),
-            (output.log_transmissions, logs, "transmissions.csv"),
-            (output.log_receptions, logs, "receptions.csv"),
+            (output.save_problems, problems, "jsonl".into()),
+            (output.log_transmissions, logs, format!("transmissions.{extension}")),
+            (output.log_receptions, logs, format!("receptions.{extension}")),
         ]
         .map(|(wanted, subfolder, ending)| {
             wanted.then(|| folder.join(subfolder).join(format!("{stem}.{ending}")))
         })
     }
 
-    pub fn create([problems, transmissions, receptions]: [Option<PathBuf>; 3]) -> Result<Self> {
-        let open = |path: Option<PathBuf>, header: &str| {
-            let Some(path) = path else { return Ok(None) };
+    pub fn create(paths: [Option<PathBuf>; 3], format: LogFormat) -> Result<Self> {
+        for path in paths.iter().flatten() {
             path.parent()
                 .map_or(Ok(()), std::fs::create_dir_all)
-                .map_err(|error| Error::writing(&path, &error))?;
-            let mut draft = Draft::create(&path)?;
-            draft.append(|file| file.write_all(header.as_bytes()))?;
-            Ok::<_, Error>(Some(draft))
+                .map_err(|error| Error::writing(path, &error))?;
+        }
+        let [problems, transmissions, receptions] = paths;
+        let table = |path: Option<PathBuf>, columns: &[_]| {
+            path.map(|path| LogTable::create(&path, format, columns)).transpose()
         };
         Ok(Self {
-            problems: ProblemLog(open(problems, "")?),
+            problems: ProblemLog(problems.as_deref().map(Draft::create).transpose()?),
             messages: MessageLogs {
-                transmissions: open(transmissions, TRANSMISSIONS_HEADER)?,
-                receptions: open(receptions, RECEPTIONS_HEADER)?,
+                transmissions: table(transmissions, &TRANSMISSIONS)?,
+                receptions: table(receptions, &RECEPTIONS)?,
             },
         })
     }
 
     pub fn finish(self) -> Result<()> {
-        let drafts = [self.problems.0, self.messages.transmissions, self.messages.receptions];
-        drafts.into_iter().flatten().try_for_each(Draft::publish)
+        self.problems.0.map_or(Ok(()), Draft::publish)?;
+        let tables = [self.messages.transmissions, self.messages.receptions];
+        tables.into_iter().flatten().try_for_each(LogTable::publish)
     }
 
     /// The two are written by different threads.
@@ -111,17 +133,13 @@ impl MessageLogs {
             return Ok(());
         }
         let names = (0..batch.scene.ids.len())
-            .map(|place| inert(&fleet.name(batch.scene.id_at(place))))
+            .map(|place| {
+                world.settings.output.log_format.text(&fleet.name(batch.scene.id_at(place)))
+            })
             .collect();
         let rows = Rows { world, batch, names };
-        if let Some(draft) = &mut self.transmissions {
-            draft.append(|file| rows.write_transmissions(csv::Writer::from_writer(file)))?;
-        }
-        if let Some(draft) = &mut self.receptions {
-            draft
-                .append(|file| rows.write_receptions(csv::Writer::from_writer(file), deliveries))?;
-        }
-        Ok(())
+        self.transmissions.iter_mut().try_for_each(|table| rows.write_transmissions(table))?;
+        self.receptions.iter_mut().try_for_each(|table| rows.write_receptions(table, deliveries))
     }
 }
 
@@ -139,59 +157,59 @@ impl Rows<'_> {
     }
 
     /// A message that was never sent has a row too, with no time, subframe or subchannels.
-    fn write_transmissions(&self, mut table: csv::Writer<impl Write>) -> std::io::Result<()> {
-        let (world, grid) = (self.world, self.world.grid());
+    fn write_transmissions(&self, table: &mut LogTable) -> Result<()> {
+        let (world, grid, format) =
+            (self.world, self.world.grid(), self.world.settings.output.log_format);
         let classes: Vec<String> =
-            world.settings.class.iter().map(|class| inert(&class.name())).collect();
+            world.settings.class.iter().map(|class| format.text(&class.name())).collect();
         for (due, fate) in
             self.batch.due.iter().zip(&self.batch.fates).filter(|(due, _)| due.is_counted)
         {
             let (place, message) = (due.sender_place as usize, &fate.message);
-            let [x_m, y_m] = self.batch.scene.position_at(place).map(|part| format!("{part:.2}"));
+            let [x_m, y_m] = self.batch.scene.position_at(place).map(Cell::Coordinate);
+            let sent = &world.formats[usize::from(message.class)][usize::from(message.size)];
             for copy in (0..fate.copies().len().max(1)).map(|copy| fate.copies().get(copy)) {
                 let on_grid = copy.filter(|_| world.channel.waveform == Waveform::Slots);
-                let subchannels = on_grid.into_iter().flat_map(|&(_, mask)| set_bits(mask));
-                table.serialize((
-                    self.period_ms(fate),
-                    copy.map(|&(start_ns, _)| ns_to_ms(start_ns).to_string()),
-                    &self.names[place],
-                    &classes[usize::from(message.class)],
-                    &x_m,
-                    &y_m,
-                    on_grid.map(|(start_ns, _)| start_ns / grid.slot_ns % grid.slots as u64),
-                    subchannels
-                        .map(|subchannel| subchannel.to_string())
-                        .collect::<Vec<_>>()
-                        .join(" "),
-                    message.number,
-                    ns_to_ms(message.birth_ns).to_string(),
-                    world.formats[usize::from(message.class)][usize::from(message.size)].bytes,
-                ))?;
+                let subchannels = on_grid.map(|&(_, mask)| {
+                    set_bits(mask).map(|it| it.to_string()).collect::<Vec<_>>().join(" ")
+                });
+                let subframe =
+                    |&(start_ns, _): &(u64, _)| start_ns / grid.slot_ns % grid.slots as u64;
+                table.push(&[
+                    Cell::Whole(self.period_ms(fate)),
+                    copy.map_or(Cell::Empty, |&(start_ns, _)| Cell::Real(ns_to_ms(start_ns))),
+                    Cell::Text(&self.names[place]),
+                    Cell::Text(&classes[usize::from(message.class)]),
+                    x_m,
+                    y_m,
+                    on_grid.map(subframe).map_or(Cell::Empty, Cell::Whole),
+                    subchannels.as_deref().map_or(Cell::Empty, Cell::Text),
+                    Cell::Whole(message.number.into()),
+                    Cell::Real(ns_to_ms(message.birth_ns)),
+                    Cell::Whole(sent.bytes),
+                ])?;
             }
         }
-        table.flush()
+        Ok(())
     }
 
-    fn write_receptions(
-        &self,
-        mut table: csv::Writer<impl Write>,
-        deliveries: &[Delivery],
-    ) -> std::io::Result<()> {
+    fn write_receptions(&self, table: &mut LogTable, deliveries: &[Delivery]) -> Result<()> {
         let horizon_m = self.world.settings.metrics.horizon_m() as f32;
         for delivery in deliveries {
             let (due, fate) =
                 (&self.batch.due[delivery.message], &self.batch.fates[delivery.message]);
+            let period_ms = self.period_ms(fate);
             for lane in (0..TILE).filter(|&lane| delivery.distances_m[lane] < horizon_m) {
-                table.serialize((
-                    self.period_ms(fate),
-                    &self.names[due.sender_place as usize],
-                    &self.names[delivery.tile * TILE + lane],
-                    delivery.distances_m[lane],
-                    delivery.outcomes[lane].name(),
-                    fate.message.number,
-                ))?;
+                table.push(&[
+                    Cell::Whole(period_ms),
+                    Cell::Text(&self.names[due.sender_place as usize]),
+                    Cell::Text(&self.names[delivery.tile * TILE + lane]),
+                    Cell::Single(delivery.distances_m[lane]),
+                    Cell::Text(delivery.outcomes[lane].name()),
+                    Cell::Whole(fate.message.number.into()),
+                ])?;
             }
         }
-        table.flush()
+        Ok(())
     }
 }

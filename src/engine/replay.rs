@@ -6,11 +6,12 @@ use std::sync::Arc;
 use crate::access::Batch;
 use crate::allocator::check::for_each_conflict;
 use crate::allocator::{Allocation, Problem};
+use crate::buildings::Buildings;
 use crate::fleet::Fleet;
 use crate::grid::{Grid, Resource};
 use crate::metrics::sample::{Frame, LossMap, Sample, ShownVehicle};
 use crate::metrics::{InRange, Measured};
-use crate::mobility::Source;
+use crate::mobility::{Corners, NO_CORNERS, Source, including};
 use crate::radio::{Outcome, Scene, Waveform};
 use crate::space::{Point, TILE, length};
 use crate::units::NS_PER_MS;
@@ -23,8 +24,13 @@ const SHOWN_CONFLICTS: usize = 2000;
 /// The map of losses has at most about this many squares along its longer side.
 const MAP_SQUARES: f64 = 60.0;
 const MAP_SIDE_STEP_M: f64 = 25.0;
+/// If there are more buildings than this, only those near the shown vehicles are kept.
+const SHOWN_BUILDINGS: usize = 5000;
+const BUILDINGS_MARGIN_M: f64 = 150.0;
 
 pub(super) struct Replay {
+    /// With the rectangle that the vehicles are in.
+    buildings: Option<(Arc<Buildings>, Corners)>,
     /// None for a scheme without a grid.
     grid: Option<Grid>,
     range_m: f32,
@@ -43,6 +49,7 @@ impl Replay {
         let side_m = (extent_m / MAP_SQUARES / MAP_SIDE_STEP_M).ceil().max(1.0) * MAP_SIDE_STEP_M;
         let sites_m = world.sites.iter().flat_map(|sites| &sites.positions_m);
         Self {
+            buildings: world.channel.buildings.clone().map(|it| (it, [low_m, high_m])),
             grid: (world.channel.waveform == Waveform::Slots).then_some(*world.grid()),
             range_m: world.settings.metrics.range_m as f32,
             spacing_ns: (counted_ns.end - counted_ns.start).div_ceil(FRAMES),
@@ -169,7 +176,27 @@ impl Replay {
         self.sample.frames.push(frame);
     }
 
+    fn outlines_m(&self) -> Vec<Vec<[f32; 2]>> {
+        let Some((buildings, all_m)) = &self.buildings else { return Vec::new() };
+        let around = |[low_m, high_m]: Corners| {
+            buildings.outlines_within([
+                low_m.map(|part| part - BUILDINGS_MARGIN_M),
+                high_m.map(|part| part + BUILDINGS_MARGIN_M),
+            ])
+        };
+        let mut rings = around(*all_m);
+        if rings.len() > SHOWN_BUILDINGS {
+            let shown = self.sample.frames.iter().flat_map(|frame| &frame.vehicles);
+            let positions_m = shown.filter_map(|it| it.position_m).map(|it| it.map(f64::from));
+            rings = around(positions_m.fold(NO_CORNERS, including));
+        }
+        let narrowed =
+            |ring: Vec<Point>| ring.iter().map(|it| it.map(|part| part as f32)).collect();
+        rings.into_iter().map(narrowed).collect()
+    }
+
     pub fn finish(mut self) -> Sample {
+        self.sample.outlines_m = self.outlines_m();
         self.sample.loss_map.squares =
             self.squares.into_iter().map(|((i, j), (due, lost))| (i, j, due, lost)).collect();
         self.sample

@@ -133,7 +133,7 @@ impl<'a> Simulation<'a> {
             births: Births::new(world, run.stream(Purpose::Traffic).key()),
             outbox: Outbox::default(),
             medium: Medium::new(
-                Arc::new(Scene::new(&world.channel, channel_key, fleet)),
+                Arc::new(Scene::new(&world.channel, channel_key, fleet, None)),
                 access.memory_ns().is_some(),
             ),
             access,
@@ -153,7 +153,12 @@ impl<'a> Simulation<'a> {
                 self.outbox.follow(&turnover);
                 self.access.follow(&turnover);
             }
-            scene = Arc::new(Scene::new(&self.world.channel, self.channel_key, fleet));
+            scene = Arc::new(Scene::new(
+                &self.world.channel,
+                self.channel_key,
+                fleet,
+                Some(&self.medium),
+            ));
         }
         let step_ns = (move_ns - now_ns % move_ns).min(LONGEST_STEP_NS);
         self.outbox.expire(now_ns);

@@ -46,7 +46,10 @@ impl Fingerprints {
         // A file counts by its content, so that a study can be moved.
         (settings.mobility.trace.path, settings.mobility.trace.activity_path) = (None, None);
         (settings.radio.bler_table, settings.allocation.external.directory) = (None, None);
-        settings.buildings.iter_mut().for_each(|buildings| buildings.path.clear());
+        settings
+            .buildings
+            .iter_mut()
+            .for_each(|it| (it.path, it.network_path) = Default::default());
         settings.network.iter_mut().for_each(|network| network.path = None);
         settings.allocation.external.timeout_s = 0.0;
         let mut keys = json!(settings);

@@ -172,7 +172,7 @@ impl Job<'_> {
         } else {
             world.as_ref()
         };
-        let mut logs = Logs::create(self.log_paths(folder))?;
+        let mut logs = Logs::create(self.log_paths(folder), world.settings.output.log_format)?;
         let on_progress = &|steps| {
             observer.advance(steps * self.work_per_step());
             observer.may_go_on()

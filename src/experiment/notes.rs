@@ -9,6 +9,7 @@ use crate::world::World;
 pub(super) fn of(world: &World, allocator: &str) -> Vec<String> {
     let Some(source) = &world.source else { return Vec::new() };
     let mut notes = source.notes().to_vec();
+    notes.extend(world.channel.buildings.iter().flat_map(|it| it.notes()).cloned());
     notes.extend(access::notes(world));
     notes.extend(world.settings.grid.note().filter(|_| world.has_grid()));
     notes.extend(streets(world, source));

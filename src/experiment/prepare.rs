@@ -10,6 +10,7 @@ use super::fingerprint::Fingerprints;
 use super::manifest::Manifest;
 use super::{Experiment, Own, notes, presentation};
 use crate::allocator::registry;
+use crate::buildings::Buildings;
 use crate::config::{Contender, Scenario, Settings, variant_key};
 use crate::escape::file_name;
 use crate::mobility::Source;
@@ -34,20 +35,24 @@ impl Prepared {
     }
 }
 
-/// Scenarios with the same mobility share it, so that a trace is read once.
-type Sources = BTreeMap<String, Arc<Source>>;
+/// What has been opened, by its settings, so that each trace and each map is read once.
+#[derive(Default)]
+struct Sources {
+    mobility: BTreeMap<String, Arc<Source>>,
+    buildings: BTreeMap<String, Arc<Buildings>>,
+}
 
 impl Experiment {
     pub(crate) fn prepare(&self) -> Result<Prepared> {
         let study = self.config.study()?;
-        let (mut sources, mut fingerprints) = (Sources::new(), Fingerprints::default());
+        let (mut sources, mut fingerprints) = (Sources::default(), Fingerprints::default());
         let (mut worlds, mut scenarios) = (Vec::new(), Vec::new());
         let mut notes = IndexSet::<String>::from_iter(study.notes);
         for scenario in &study.scenarios {
             let locate = |error| self.config.locate(error, scenario.group.as_deref());
             self.check_allocators(scenario).map_err(locate)?;
-            let own_worlds =
-                self.worlds(scenario, source(&scenario.settings, &mut sources).map_err(locate)?)?;
+            let source = source(&scenario.settings, &mut sources).map_err(locate)?;
+            let own_worlds = self.worlds(scenario, source, &mut sources)?;
             let mut allocators = Vec::new();
             for (contender, world) in scenario.contenders.iter().zip(&own_worlds) {
                 let allocator = contender.allocator();
@@ -115,7 +120,12 @@ impl Experiment {
     }
 
     /// One for each allocator. Those of the network share theirs, unless they are variants.
-    fn worlds(&self, scenario: &Scenario, source: Option<Arc<Source>>) -> Result<Vec<Arc<World>>> {
+    fn worlds(
+        &self,
+        scenario: &Scenario,
+        source: Option<Arc<Source>>,
+        sources: &mut Sources,
+    ) -> Result<Vec<Arc<World>>> {
         let (mut worlds, mut shared) = (Vec::new(), None);
         for contender in &scenario.contenders {
             let (allocator, settings) = (contender.allocator(), &contender.settings);
@@ -126,7 +136,8 @@ impl Experiment {
             let variant = contender.variant.as_ref().map(|_| contender.name.as_str());
             let make = || {
                 source.iter().try_for_each(|source| settings.check_size(source.peak_vehicles()))?;
-                World::new(settings, source.clone(), scheme).map(Arc::new)
+                let buildings = buildings(settings, source.as_ref(), sources)?;
+                World::new(settings, source.clone(), buildings, scheme).map(Arc::new)
             };
             let is_plain = scheme.is_none() && variant.is_none();
             let world = shared.clone().filter(|_| is_plain).map_or_else(make, Ok);
@@ -147,11 +158,25 @@ fn source(settings: &Settings, sources: &mut Sources) -> Result<Option<Arc<Sourc
     }
     let types: Vec<String> = settings.class.iter().flat_map(|class| class.types.clone()).collect();
     let key = format!("{:?} {} {types:?}", settings.mobility, settings.duration_ms());
-    if !sources.contains_key(&key) {
-        let source = Source::open_with_types(&settings.mobility, settings.duration_ms(), &types)?;
-        sources.insert(key.clone(), Arc::new(source));
+    if !sources.mobility.contains_key(&key) {
+        let source = Source::open(&settings.mobility, settings.duration_ms(), &types)?;
+        sources.mobility.insert(key.clone(), Arc::new(source));
     }
-    Ok(sources.get(&key).cloned())
+    Ok(sources.mobility.get(&key).cloned())
+}
+
+/// A map is placed for the vehicles of one source.
+fn buildings(
+    settings: &Settings,
+    source: Option<&Arc<Source>>,
+    sources: &mut Sources,
+) -> Result<Option<Arc<Buildings>>> {
+    let Some((map, source)) = settings.buildings.as_ref().zip(source) else { return Ok(None) };
+    let key = format!("{map:?} {:p}", Arc::as_ptr(source));
+    if !sources.buildings.contains_key(&key) {
+        sources.buildings.insert(key.clone(), Arc::new(Buildings::open(map, source)?));
+    }
+    Ok(sources.buildings.get(&key).cloned())
 }
 
 fn planned_classes(settings: &Settings) -> Vec<PlannedClass> {

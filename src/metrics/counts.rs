@@ -38,6 +38,7 @@ impl<'a> Counts<'a> {
             messages: MessageCounts {
                 subchannel_sum: (world.channel.waveform == Waveform::Slots).then_some(0),
                 by_class: vec![Outcomes::default(); settings.class.len()],
+                line_of_sight: world.channel.buildings.as_ref().map(|_| 0),
                 ..MessageCounts::default()
             },
             latency_us: FxHashMap::default(),
@@ -73,6 +74,7 @@ impl<'a> Counts<'a> {
         }
         let sums = self.senders.entry(sender).or_default();
         *sums = (sums.0 + due, sums.1 + received);
+        messages.line_of_sight.iter_mut().for_each(|sum| *sum += u64::from(in_range.line_of_sight));
         messages.made += 1;
         messages.received_bytes += received * format.bytes;
         for (&(start_ns, _), count) in

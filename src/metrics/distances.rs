@@ -16,6 +16,8 @@ pub(crate) struct InRange {
     counts: [u32; 6],
     /// Of those who received it, how many did so only by its second copy, its third and so on.
     by_later_copy: [u32; COPIES - 1],
+    /// Of all of them, those with no building between.
+    pub line_of_sight: u32,
 }
 
 impl InRange {
@@ -34,6 +36,7 @@ impl InRange {
         let sums = self.counts.iter_mut().chain(&mut self.by_later_copy);
         sums.zip(other.counts.iter().chain(&other.by_later_copy))
             .for_each(|(sum, more)| *sum += more);
+        self.line_of_sight += other.line_of_sight;
     }
 }
 
@@ -78,6 +81,10 @@ impl DistanceCounter {
             .iter_mut()
             .zip(bytes.as_flattened())
             .for_each(|(sum, &more)| *sum += u32::from(more));
+        if delivery.clear_lanes != 0 {
+            let lanes = lanes_within(&delivery.distances_m, self.edges.range_m);
+            in_range.line_of_sight += (lanes & delivery.clear_lanes).count_ones();
+        }
         if self.has_copies {
             for (&copy, &distance_m) in delivery.copies.iter().zip(&delivery.distances_m) {
                 if copy > 0 && distance_m < self.edges.range_m {
@@ -97,6 +104,14 @@ impl DistanceCounter {
 }
 
 vectorised! {
+    fn lanes_within(distances_m: &Lanes<f32>, range_m: f32) -> u64 {
+        let mut lanes = 0;
+        for lane in 0..TILE {
+            lanes |= u64::from(distances_m[lane] < range_m) << lane;
+        }
+        lanes
+    }
+
     /// Finds each lane's counter. Returns the counts in range, one byte for each outcome.
     fn classify(edges: &Edges, delivery: &Delivery, counters: &mut Lanes<u32>) -> [u32; 2] {
         let Edges { range_m, max_distance_m, bin_m, bins } = *edges;

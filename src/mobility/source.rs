@@ -17,17 +17,9 @@ pub(crate) struct Source {
 }
 
 impl Source {
-    pub fn open(settings: &MobilitySettings, duration_ms: u64) -> Result<Self> {
-        Self::open_with_types(settings, duration_ms, &[])
-    }
-
     /// `types` are those that the classes name. A trace's persons and containers of these types
     /// take part, and `person` and `container` stand for all of their kind.
-    pub fn open_with_types(
-        settings: &MobilitySettings,
-        duration_ms: u64,
-        types: &[String],
-    ) -> Result<Self> {
+    pub fn open(settings: &MobilitySettings, duration_ms: u64, types: &[String]) -> Result<Self> {
         let trace = (settings.model == Model::Trace)
             .then(|| Trace::open(&settings.trace, duration_ms, types));
         Ok(Self { settings: settings.clone(), trace: trace.transpose()?, duration_ms })
@@ -119,7 +111,7 @@ mod tests {
     #[test]
     fn a_highway_with_ends_keeps_its_vehicles_within_them_and_does_not_wrap_distances() {
         let settings = MobilitySettings { ring: false, length_m: 500.0, ..Default::default() };
-        let source = Source::open(&settings, 60_000).unwrap();
+        let source = Source::open(&settings, 60_000, &[]).unwrap();
         assert_eq!(source.plane().distance_m([1.0, 0.0], [499.0, 0.0]), 498.0);
         assert_eq!(source.bounds_m(), [[0.0, -8.0], [500.0, 8.0]]);
         let traffic = source.start(Stream::new(1)).unwrap().at(60_000).unwrap();

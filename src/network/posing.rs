@@ -10,7 +10,7 @@ use crate::allocator::radio_model::RadioModel;
 use crate::allocator::topology::Topology;
 use crate::grid::{Copies, Grant};
 use crate::mobility::Traffic;
-use crate::radio::{Background, Channel, Quality, weakest_links};
+use crate::radio::{Background, Channel, MeanGains, Quality, weakest_links};
 use crate::world::World;
 
 /// What is the same in all problems of a run.
@@ -135,6 +135,8 @@ impl View {
             twins: world.patterns.iter().all(|pattern| pattern.copies == 2),
             target_range_m: Some(settings.target_range_m()),
             radio: Some(Arc::clone(&terms.radio)),
+            gain_map: (settings.allocation.gain_map)
+                .then(|| Arc::new(MeanGains::new(&world.channel, now.fleet.plane)) as _),
             subchannel_mhz: Some(grid.subchannel_mhz),
             transport_blocks: settings.has_mcs(),
             position_error_m: settings.allocation.position_error_m,

@@ -4,8 +4,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::emission::PowerSpread;
-use super::lumps::{LumpedPowers, Surroundings};
+use super::lumps::LumpedPowers;
 use super::scene::Antenna;
+use super::surroundings::Surroundings;
 use super::{Scene, StepLog, Transmission, Waveform};
 use crate::grid::set_bits;
 use crate::space::TILE;
@@ -52,7 +53,7 @@ impl Air {
             scene: Arc::clone(scene),
             span_ns,
             horizon_m,
-            surroundings: scene.surroundings_out_to(horizon_m),
+            surroundings: Surroundings::of_tiles(scene, horizon_m),
             spread: PowerSpread::new(scene.channel.emission),
             sent: Vec::new(),
             resources: Vec::new(),
@@ -122,8 +123,9 @@ impl Air {
         };
         place.map(|place| (place, place / TILE)).or_else(|| {
             let tile = self.scene.index.tile_near(then.position_at(place_then))?;
-            self.strangers.push(then.antennas[place_then]);
-            Some((self.scene.antennas.len() + self.strangers.len() - 1, tile))
+            let place = self.scene.antennas.len() + self.strangers.len();
+            self.strangers.push(Antenna { place: place as u32, ..then.antennas[place_then] });
+            Some((place, tile))
         })
     }
 
@@ -150,6 +152,18 @@ impl Air {
         self.tile_starts[tile]..self.tile_starts[tile + 1]
     }
 
+    /// Shows `visit` each entry whose links to this tile are worked out one by one.
+    #[inline]
+    pub(super) fn for_each_near_entry(&self, tile: usize, mut visit: impl FnMut(usize)) {
+        let around = &self.surroundings[tile];
+        around.near_tiles.iter().for_each(|&near| self.entries_of(near).for_each(&mut visit));
+        for &(far, senders) in &around.street_senders {
+            let is_in_street =
+                |&entry: &usize| senders >> (self.sent[entry].place % TILE as u32) & 1 == 1;
+            self.entries_of(far).filter(is_in_street).for_each(&mut visit);
+        }
+    }
+
     #[inline]
     pub(super) fn antenna(&self, sent: &Transmission) -> &Antenna {
         let (place, known) = (sent.place as usize, &self.scene.antennas);
@@ -159,7 +173,7 @@ impl Air {
     /// Whether the sender of one transmission could hear the other's, by its mean power.
     #[inline]
     pub(super) fn is_audible(&self, other: &Transmission, at: &Transmission) -> bool {
-        other.power * self.scene.mean_power(self.antenna(other), self.antenna(at))
-            >= self.scene.channel.audible
+        let least = self.scene.channel.audible / other.power;
+        self.scene.reaches(self.antenna(other), self.antenna(at), least)
     }
 }

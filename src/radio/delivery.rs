@@ -43,6 +43,8 @@ pub(crate) struct Delivery {
     pub outcomes: Lanes<Outcome>,
     /// Where it was received: the copy that brought it, counted from 0.
     pub copies: Lanes<u8>,
+    /// One bit for each lane with no building between; none without buildings.
+    pub clear_lanes: u64,
     /// The message's place among those that are due.
     pub message: usize,
     pub tile: usize,
@@ -51,7 +53,7 @@ pub(crate) struct Delivery {
 impl Delivery {
     pub(super) fn unserved(message: usize, tile: usize) -> Self {
         let (distances_m, outcomes) = ([f32::INFINITY; _], [Outcome::Unserved; _]);
-        Self { distances_m, outcomes, copies: [0; _], message, tile }
+        Self { distances_m, outcomes, copies: [0; _], clear_lanes: 0, message, tile }
     }
 
     /// Takes in the outcomes of the message's next copy.

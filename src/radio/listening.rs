@@ -6,7 +6,7 @@
 use super::channel::Links;
 use super::emission::PowerSpread;
 use super::fading::Fading;
-use super::scene::{Antenna, Tile};
+use super::scene::{Antenna, Tile, lanes_in_street};
 use super::{Control, Medium, Scene, StepLog, Transmission};
 use crate::grid::{Resource, set_bits};
 use crate::space::TILE;
@@ -140,23 +140,33 @@ impl<'a> Listener<'a> {
         })
     }
 
-    fn near_blocks(&self) -> impl Iterator<Item = &'a SenderBlock> + use<'a> {
-        let log = self.log;
-        log.scene.surroundings[self.place / TILE]
-            .near_tiles
-            .iter()
-            .flat_map(|&near| &log.blocks[near])
+    /// The blocks that are worked out link by link, each with a bit for the places that count.
+    fn near_blocks(&self) -> impl Iterator<Item = (&'a SenderBlock, u64)> {
+        let (log, scene) = (self.log, &self.log.scene);
+        let around = &scene.surroundings[self.place / TILE];
+        let width_m = scene.channel.settings.street_width_m as f32;
+        let is_in_own_street = move |&(far, senders): &(usize, u64)| {
+            let tile = &scene.tiles[far];
+            lanes_in_street(tile, &tile.spot(&self.antenna), width_m) & senders != 0
+        };
+        (around.near_tiles.iter().map(|&near| (near, u64::MAX)))
+            .chain(around.street_senders.iter().copied().filter(is_in_own_street))
+            .flat_map(move |(tile, senders)| log.blocks[tile].iter().map(move |it| (it, senders)))
     }
 
-    fn link(&self, block: &SenderBlock, links: &mut Links) {
+    /// Those that are not among `senders` are lumped, and get no power here.
+    fn link(&self, block: &SenderBlock, senders: u64, links: &mut Links) {
         self.log.scene.link(&self.antenna, self.antenna.key, &block.antennas, &block.keys, links);
+        if senders != u64::MAX {
+            keep_senders(senders, &block.antennas.places, &mut links.powers);
+        }
     }
 
     /// Adds the step's frames that end after `since_ns`. Lumped senders are too weak to matter.
     pub fn add_frames(&self, since_ns: u64, frames: &mut Vec<HeardFrame>) {
         let mut links = Links::EMPTY;
-        for block in self.near_blocks().filter(|block| block.last_end_ns > since_ns) {
-            self.link(block, &mut links);
+        for (block, senders) in self.near_blocks().filter(|it| it.0.last_end_ns > since_ns) {
+            self.link(block, senders, &mut links);
             for (lane, details) in block.details.iter().enumerate() {
                 let (start_ns, end_ns) =
                     (details.start_ns, details.start_ns + u64::from(details.airtime_ns));
@@ -222,8 +232,8 @@ impl Heard {
         }
         self.announcements.clear();
         let mut links = Links::EMPTY;
-        for block in listener.near_blocks() {
-            listener.link(block, &mut links);
+        for (block, senders) in listener.near_blocks() {
+            listener.link(block, senders, &mut links);
             let mut signals = [0.0; TILE];
             add_layers(
                 &channel.fading,
@@ -271,6 +281,14 @@ vectorised! {
             for lane in 0..len.min(TILE) {
                 powers[usize::from(layer.resources[lane])] += faded[lane];
             }
+        }
+    }
+
+    fn keep_senders(senders: u64, places: &Lanes<u32>, powers: &mut Lanes<f32>) {
+        let (low, high) = (senders as u32, (senders >> 32) as u32);
+        for lane in 0..TILE {
+            let half = if places[lane] & 32 == 0 { low } else { high };
+            powers[lane] = if half >> (places[lane] & 31) & 1 == 1 { powers[lane] } else { 0.0 };
         }
     }
 

@@ -1,55 +1,102 @@
-//! Far senders, which count in groups: each group with its mean power at the centre of a tile.
-
-use std::sync::Arc;
+//! Far senders, which count in groups: each of a group's senders with the group's mean power.
 
 use rayon::prelude::*;
 
-use super::Channel;
-use crate::space::{Index, length};
-use crate::vector::vectorised;
+use super::Scene;
+use super::channel::{Links, link};
+use super::scene::{Antenna, Tile};
+use super::surroundings::Surroundings;
+use crate::buildings::Obstruction;
+use crate::random::Key;
+use crate::space::{Index, Node, Plane, TILE};
+use crate::vector::{Lanes, scramble, vectorised};
 
-/// With no more tiles than this, lumping would save nothing.
-const ALWAYS_EXACT_TILES: usize = 4;
-/// A group is lumped as one if its diagonal is at most this share of its distance.
-const LUMP_ANGLE: f64 = 0.6;
+/// The links from which a lump's mean power is taken.
+const SAMPLED_LINKS: usize = 16;
+/// A group is in open view if so many of those links are clear of buildings.
+const OPEN_LINKS: usize = SAMPLED_LINKS / 4;
 
-/// Who can disturb a tile.
-#[derive(Debug, Clone, Default)]
-pub(super) struct Surroundings {
-    /// Tiles whose senders are worked out link by link, ascending.
-    pub near_tiles: Vec<usize>,
-    /// Nodes of the index that hold all the others, each with one sender's mean power here.
-    lumps: Vec<(usize, f32)>,
+/// Samples of the links between one tile and groups of senders. They are real links, with their
+/// streets, heights, buildings and shadowing, so their mean needs no model of its own.
+pub(super) struct Samples<'a> {
+    scene: &'a Scene,
+    receivers: &'a [Antenna],
+    key: u32,
 }
 
-impl Surroundings {
-    pub fn of_tiles(channel: &Channel, index: &Index, exact_within_m: f64) -> Arc<[Self]> {
-        let exact_within_m =
-            if index.tiles() <= ALWAYS_EXACT_TILES { f64::INFINITY } else { exact_within_m };
-        let tiles = (0..index.tiles()).into_par_iter().with_min_len(8);
-        tiles.map(|tile| Self::new(channel, index, tile, exact_within_m)).collect::<Vec<_>>().into()
+impl<'a> Samples<'a> {
+    pub fn new(scene: &'a Scene, tile: usize, key: Key) -> Self {
+        Self { scene, receivers: scene.antennas_of(tile), key: key.halves().0 }
     }
 
-    /// Splits the whole index into near tiles and far lumps, after Barnes and Hut (1986).
-    fn new(channel: &Channel, index: &Index, tile: usize, exact_within_m: f64) -> Self {
-        let here = index.bounds(tile);
-        let shadowing_gain = channel.shadowing.mean_ratio();
-        let mut found = Self { near_tiles: Vec::with_capacity(16), lumps: Vec::with_capacity(32) };
-        index.walk(&mut |number, node| {
-            let gap_m = node.bounds.gap_m(here, index.plane);
-            let is_compact =
-                node.tiles == 1 || 2.0 * length(node.bounds.half_size_m) <= LUMP_ANGLE * gap_m;
-            if gap_m > exact_within_m && is_compact {
-                let offset_m = index.plane.offset_m(here.centre_m, node.bounds.centre_m);
-                found.lumps.push((number, shadowing_gain * channel.mean_power(offset_m)));
-                return false;
+    /// Senders that are spread evenly over the node, each with a receiver and a key.
+    fn links(&self, node: &Node) -> impl Iterator<Item = (&'a Antenna, &'a Antenna, u32)> {
+        let (senders, receivers) =
+            (&self.scene.antennas[self.scene.places_of(node)], self.receivers);
+        let key = scramble(self.key.wrapping_add(node.first_tile as u32));
+        let spread = |nth: usize, bits: u32, count: usize| {
+            ((nth as u64) << 16 | u64::from(bits & 0xffff)) * count as u64
+                / (SAMPLED_LINKS << 16) as u64
+        };
+        (0..SAMPLED_LINKS).map(move |nth| {
+            // An odd factor pairs each part of the tile with one part of the node.
+            let of_tile = (7 * nth + key as usize % SAMPLED_LINKS) % SAMPLED_LINKS;
+            let bits = scramble(key.wrapping_add(nth as u32));
+            (
+                &senders[spread(nth, bits, senders.len()) as usize],
+                &receivers[spread(of_tile, bits >> 16, receivers.len()) as usize],
+                bits,
+            )
+        })
+    }
+
+    fn obstruction(&self, from: &Antenna, to: &Antenna) -> Obstruction {
+        let buildings = self.scene.channel.buildings.as_ref();
+        buildings.map_or(Obstruction::CLEAR, |it| it.between(from.position_m, to.position_m))
+    }
+
+    /// Whether the buildings leave a good part of the node in view.
+    pub fn are_open(&self, node: &Node) -> bool {
+        let mut clear =
+            self.links(node).filter(|(from, to, _)| !self.obstruction(from, to).is_obstructed());
+        clear.nth(OPEN_LINKS - 1).is_some()
+    }
+
+    /// Gives each lump its mean power, to which the `street_senders` add nothing.
+    pub fn fill_mean_powers(&self, lumps: &mut [(usize, f32)], street_senders: &[(usize, u64)]) {
+        let (scene, origin) = (self.scene, Antenna::default());
+        let is_street_sender = |place: usize| {
+            (street_senders.binary_search_by_key(&(place / TILE), |&(tile, _)| tile))
+                .is_ok_and(|found| street_senders[found].1 >> (place % TILE) & 1 == 1)
+        };
+        let (mut links, mut offsets) = (Links::EMPTY, Tile::new(Plane::OPEN, [0.0; 2], []));
+        for lumps in lumps.chunks_mut(TILE / SAMPLED_LINKS) {
+            // Each lane holds one link, moved so that its receiver is at the origin.
+            offsets.clear();
+            let (mut obstructions, mut weights): (Lanes<_>, Lanes<_>) =
+                ([Obstruction::CLEAR; _], [0.0; _]);
+            for (from, to, key) in
+                lumps.iter().flat_map(|it| self.links(&scene.index.nodes()[it.0]))
+            {
+                obstructions[offsets.len] = self.obstruction(from, to);
+                weights[offsets.len] =
+                    f32::from(!is_street_sender(from.place as usize)) / SAMPLED_LINKS as f32;
+                offsets.push(&Antenna {
+                    position_m: scene.index.plane.offset_m(to.position_m, from.position_m),
+                    key,
+                    height: from.height + to.height,
+                    streets: from.streets | to.streets,
+                    ..*from
+                });
             }
-            if node.tiles == 1 {
-                found.near_tiles.push(node.first_tile);
+            let obstructions = scene.channel.buildings.as_ref().map(|_| &obstructions);
+            let spot = offsets.spot(&origin);
+            link(&scene.channel, &spot, 0, &offsets, &offsets.keys, obstructions, &mut links);
+            let sampled = links.powers.chunks(SAMPLED_LINKS).zip(weights.chunks(SAMPLED_LINKS));
+            for ((_, mean), (powers, weights)) in lumps.iter_mut().zip(sampled) {
+                *mean = powers.iter().zip(weights).map(|(power, weight)| power * weight).sum();
             }
-            true
-        });
-        found
+        }
     }
 }
 

@@ -11,6 +11,9 @@ use super::listening::SenderBlock;
 use super::lumps::LumpedPowers;
 use crate::space::TILE;
 
+/// The weight of the last step in the running mean of the load.
+const LOAD_SMOOTHING: f32 = 0.2;
+
 /// Names a message: the step in which it was born, and its place among that step's messages.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct MessageId {
@@ -93,11 +96,12 @@ pub(crate) struct Medium {
     is_sensed: bool,
     spread: PowerSpread,
     longest_airtime_ns: u32,
+    load: f32,
 }
 
 impl Medium {
     pub fn new(scene: Arc<Scene>, is_sensed: bool) -> Self {
-        let spread = PowerSpread::new(scene.channel.emission);
+        let (spread, load) = (PowerSpread::new(scene.channel.emission), scene.load);
         let open = StepLog {
             scene,
             span_ns: 0..0,
@@ -105,12 +109,18 @@ impl Medium {
             blocks: Vec::new(),
             lumped: LumpedPowers::default(),
         };
-        Self { closed: VecDeque::new(), open, is_sensed, spread, longest_airtime_ns: 0 }
+        Self { closed: VecDeque::new(), open, is_sensed, spread, longest_airtime_ns: 0, load }
     }
 
     /// Where the vehicles are now.
     pub fn scene(&self) -> &Arc<Scene> {
         &self.open.scene
+    }
+
+    /// The mean power that a vehicle has lately put on a subchannel, as a multiple of
+    /// `radio.tx_power_dbm`.
+    pub(super) fn load(&self) -> f32 {
+        self.load
     }
 
     /// Closes the step that has ended, and opens the next.
@@ -123,6 +133,11 @@ impl Medium {
             return;
         }
         let scene = &ended.scene;
+        let energy_ns: f64 =
+            ended.sent.iter().map(|it| f64::from(it.power * it.airtime_ns as f32)).sum();
+        let shares = (scene.channel.grid.subchannels * scene.antennas.len().max(1)) as f64;
+        let load = energy_ns / ((ended.span_ns.end - ended.span_ns.start) as f64 * shares);
+        self.load += LOAD_SMOOTHING * (load as f32 - self.load);
         if self.is_sensed && scene.channel.waveform == Waveform::Slots {
             let add_load = |tile: usize, load: &mut [f32]| {
                 ended.blocks[tile].iter().for_each(|block| block.add_load(load));

@@ -25,6 +25,11 @@ pub(super) struct Path {
 
 impl Path {
     #[inline(always)]
+    pub fn blocked(self, is_blocked: bool) -> Self {
+        Self { is_blocked, ..self }
+    }
+
+    #[inline(always)]
     fn log2_square(&self) -> f32 {
         log2_square(self.dx_m, self.dy_m)
     }
@@ -39,6 +44,12 @@ pub(super) trait Propagation: Copy {
     #[inline(always)]
     fn loss_db(&self, path: Path, _pair_key: u32) -> f32 {
         self.mean_loss_db(path)
+    }
+
+    /// The loss where a building of a map is in the way. It must not depend on how the map is turned.
+    #[inline(always)]
+    fn behind_buildings_db(&self, path: Path) -> f32 {
+        self.mean_loss_db(path.blocked(true))
     }
 
     /// An antenna's height, in a form that can be added to the other antenna's.

@@ -31,14 +31,12 @@ struct Timetable {
 impl Timetable {
     /// A counting sort.
     fn new(air: &Air, tile: usize) -> Self {
-        let near =
-            || air.surroundings[tile].near_tiles.iter().flat_map(|&near| air.entries_of(near));
         let slot_of = |entry: usize| air.resources[entry].0 as usize;
         let mut starts = vec![0; air.slots() + 2];
-        near().for_each(|entry| starts[slot_of(entry) + 2] += 1);
+        air.for_each_near_entry(tile, |entry| starts[slot_of(entry) + 2] += 1);
         (1..starts.len()).for_each(|slot| starts[slot] += starts[slot - 1]);
         let mut entries = vec![0; starts[air.slots() + 1] as usize];
-        near().for_each(|entry| {
+        air.for_each_near_entry(tile, |entry| {
             let next = &mut starts[slot_of(entry) + 1];
             entries[*next as usize] = entry as u32;
             *next += 1;

@@ -77,6 +77,7 @@ impl Receivers {
                 self.delivery_of[message] = self.deliveries.len() as u32;
                 let delivery = self.deliveries.push_mut(Delivery::unserved(message, tile));
                 scene.tiles[tile].fill_distances_m(antenna, &mut delivery.distances_m);
+                delivery.clear_lanes = scene.clear_lanes(due.sender_place as usize, tile);
                 if source == tile {
                     delivery.distances_m[due.sender_place as usize % TILE] = f32::INFINITY;
                 }

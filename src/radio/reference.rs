@@ -56,6 +56,13 @@ pub(crate) fn deliveries(air: &Air, step: u32, messages: &[DueMessage]) -> Vec<D
                     let from_m = scene.position_at(due.sender_place as usize);
                     delivery.distances_m[lane] =
                         scene.index.plane.distance_m(from_m, antenna.position_m) as f32;
+                    let is_clear = scene.channel.buildings.iter().any(|buildings| {
+                        f64::from(delivery.distances_m[lane]) <= air.horizon_m
+                            && !buildings
+                                .plainly_between(from_m, antenna.position_m)
+                                .is_obstructed()
+                    });
+                    delivery.clear_lanes |= u64::from(is_clear) << lane;
                 }
             }
             let receiver = Receiver::new(air, table.as_ref(), place, &in_order);

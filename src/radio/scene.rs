@@ -1,15 +1,17 @@
 //! Where the vehicles are, laid out for the link loop.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::Channel;
 use super::channel::{Links, link};
-use super::lumps::Surroundings;
-use crate::fleet::Fleet;
+use super::surroundings::Surroundings;
+use super::{Channel, Medium};
+use crate::buildings::{Obstruction, Obstructions, Site};
+use crate::fleet::{ALONG_X, ALONG_Y, Fleet};
 use crate::random::Key;
-use crate::space::{Index, Plane, Point, TILE};
+use crate::space::{Index, Node, Plane, Point, TILE};
 use crate::vector::{Lanes, min, vectorised};
 
 /// Positions are rounded to 2⁻¹⁰ m. Single precision then holds every offset up to 16 km exactly,
@@ -22,6 +24,7 @@ pub(super) enum Purpose {
     Transmission,
     ReportedLink,
     ReportedFading,
+    LumpSample,
 }
 
 impl Purpose {
@@ -31,9 +34,11 @@ impl Purpose {
 }
 
 /// A vehicle, as the radio knows it.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Antenna {
     pub position_m: Point,
+    /// Past the last place for a sender that is from another scene.
+    pub place: u32,
     pub id: u32,
     /// Random, and the same all run long.
     pub key: u32,
@@ -68,6 +73,9 @@ pub(super) struct Tile {
     pub progress: Lanes<u32>,
     pub heights: Lanes<f32>,
     pub streets: Lanes<u32>,
+    pub places: Lanes<u32>,
+    /// Its number, if it is one of a scene's own tiles.
+    number: Option<usize>,
     origin_m: Point,
     plane: Plane,
     ring_m: f32,
@@ -85,6 +93,8 @@ impl Tile {
             progress: [0; _],
             heights: [0.0; _],
             streets: [0; _],
+            places: [0; _],
+            number: None,
             origin_m: near_m.map(f64::round),
             plane,
             ring_m: plane.ring_m as f32,
@@ -101,8 +111,13 @@ impl Tile {
         (self.x_m[lane], self.y_m[lane]) = (spot.x_m, spot.y_m);
         (self.keys[lane], self.progress[lane]) = (spot.key, spot.progress);
         (self.heights[lane], self.streets[lane]) = (spot.height, spot.streets);
+        self.places[lane] = antenna.place;
         self.present |= u64::from(antenna.is_present) << lane;
         self.len += 1;
+    }
+
+    pub fn clear(&mut self) {
+        (self.len, self.present) = (0, 0);
     }
 
     #[inline]
@@ -129,6 +144,17 @@ impl Tile {
 }
 
 vectorised! {
+    /// One bit for each lane that is in one street with the spot.
+    pub(super) fn lanes_in_street(tile: &Tile, spot: &Spot, width_m: f32) -> u64 {
+        let mut lanes = 0;
+        for lane in 0..TILE {
+            let ((dx_m, dy_m), streets) = (tile.offset_m(spot, lane), spot.streets | tile.streets[lane]);
+            let is_shared = (dy_m <= width_m) & (streets & ALONG_X != 0) | (dx_m <= width_m) & (streets & ALONG_Y != 0);
+            lanes |= u64::from(is_shared) << lane;
+        }
+        lanes
+    }
+
     fn fill_distances_m(tile: &Tile, spot: &Spot, distances_m: &mut Lanes<f32>) {
         for lane in 0..TILE {
             let (dx_m, dy_m) = tile.offset_m(spot, lane);
@@ -146,20 +172,25 @@ pub(crate) struct Scene {
     pub ids: Arc<[u32]>,
     pub index: Index,
     pub(super) key: Key,
+    /// When the positions were taken.
+    pub(super) moved_ns: u64,
+    /// See [`Medium::load`].
+    pub(super) load: f32,
     places: Vec<u32>,
     /// By place.
     pub(super) antennas: Vec<Antenna>,
     pub(super) tiles: Vec<Tile>,
     pub(super) surroundings: Arc<[Surroundings]>,
+    /// None without buildings.
+    obstructions: Option<Obstructions>,
 }
 
 impl Scene {
-    /// `key` is the root of all the run's channel draws.
-    pub fn new(channel: &Arc<Channel>, key: Key, fleet: &Fleet) -> Self {
+    /// `key` is the root of all the run's channel draws. The `medium` holds the scene before.
+    pub fn new(channel: &Arc<Channel>, key: Key, fleet: &Fleet, medium: Option<&Medium>) -> Self {
         let (plane, positions_m) = (fleet.plane, &fleet.traffic.positions_m);
         let index = Index::new(plane, positions_m);
-        let has_streets = channel.settings.has_street_grid();
-        let antenna = |&vehicle: &u32| {
+        let antenna = |(place, &vehicle): (usize, &u32)| {
             let vehicle = vehicle as usize;
             let id = fleet.traffic.ids[vehicle];
             let (own_key, start) = key.with(id).halves();
@@ -167,12 +198,13 @@ impl Scene {
             Antenna {
                 position_m: positions_m[vehicle]
                     .map(|part| (part * STEPS_PER_M + 0.5).floor() / STEPS_PER_M),
+                place: place as u32,
                 id,
                 key: own_key,
                 progress: channel.shadowing.progress(fleet.driven_m[vehicle], start),
                 height: (fleet.roadside(id).and_then(|unit| unit.antenna_height_m))
                     .map_or(class_height, |height_m| channel.height_term(height_m)),
-                streets: if has_streets {
+                streets: if channel.has_streets {
                     fleet.streets(vehicle, channel.settings.street_width_m) as u8
                 } else {
                     0
@@ -181,30 +213,46 @@ impl Scene {
             }
         };
         let antennas: Vec<Antenna> =
-            index.order().par_iter().with_min_len(16 * TILE).map(antenna).collect();
+            index.order().par_iter().with_min_len(16 * TILE).enumerate().map(antenna).collect();
         let tiles = (antennas.par_chunks(TILE).with_min_len(8).enumerate())
             .map(|(tile, members)| {
-                Tile::new(plane, index.bounds(tile).centre_m, members.iter().copied())
+                let centre_m = index.bounds(tile).centre_m;
+                Tile { number: Some(tile), ..Tile::new(plane, centre_m, members.iter().copied()) }
             })
             .collect();
-        Self {
+        let mut scene = Self {
             channel: Arc::clone(channel),
             ids: Arc::clone(&fleet.ids),
             key,
+            moved_ns: fleet.moved_ns,
+            load: medium.map_or(channel.offered_load, Medium::load),
             places: index.slots(),
             antennas,
             tiles,
-            surroundings: Surroundings::of_tiles(channel, &index, channel.exact_within_m),
+            surroundings: Arc::default(),
+            obstructions: None,
             index,
-        }
+        };
+        scene.surroundings = Surroundings::of_tiles(&scene, 0.0);
+        scene.obstructions = scene.traced(medium.map(|medium| &**medium.scene()));
+        scene
     }
 
-    /// Surroundings in which nobody within this distance is lumped.
-    pub(super) fn surroundings_out_to(&self, distance_m: f64) -> Arc<[Surroundings]> {
-        if distance_m <= self.channel.exact_within_m {
-            return Arc::clone(&self.surroundings);
-        }
-        Surroundings::of_tiles(&self.channel, &self.index, distance_m)
+    /// The obstructions between near tiles, of which most are as they were in the scene `before`.
+    fn traced(&self, before: Option<&Self>) -> Option<Obstructions> {
+        let buildings = self.channel.buildings.as_ref()?;
+        let site = |(antenna, &vehicle): (&Antenna, &u32)| Site {
+            position_m: antenna.position_m,
+            place_before: before.and_then(|it| it.place_of_id(antenna.id, vehicle as usize)),
+        };
+        let sites: Vec<Site> = self.antennas.iter().zip(self.index.order()).map(site).collect();
+        let near = |tile: usize| {
+            let mut near = self.index.tiles_within(self.index.bounds(tile), self.channel.horizon_m);
+            near.extend(&self.surroundings[tile].near_tiles);
+            near
+        };
+        let before = before.and_then(|scene| scene.obstructions.as_ref());
+        Some(Obstructions::new(buildings, &sites, near, before))
     }
 
     /// The key of one copy of a message. It leaves out when and where the copy is sent, so that
@@ -226,18 +274,74 @@ impl Scene {
         lane_keys: &Lanes<u32>,
         links: &mut Links,
     ) {
-        link(&self.channel, &tile.spot(antenna), key, tile, lane_keys, links);
+        let (channel, spot) = (&self.channel, &tile.spot(antenna));
+        match &self.obstructions {
+            None => link(channel, spot, key, tile, lane_keys, None, links),
+            Some(all) => {
+                let found = self.obstructions_to(all, antenna, tile);
+                link(channel, spot, key, tile, lane_keys, Some(&found), links);
+            }
+        }
+    }
+
+    fn obstructions_to(
+        &self,
+        all: &Obstructions,
+        from: &Antenna,
+        tile: &Tile,
+    ) -> Lanes<Obstruction> {
+        let (place, places) = (from.place as usize, &tile.places[..tile.len]);
+        if place >= self.antennas.len() {
+            let to = |&place: &u32| self.obstruction(from, &self.antennas[place as usize]);
+            return std::array::from_fn(|lane| places.get(lane).map_or(Obstruction::CLEAR, to));
+        }
+        tile.number.map_or_else(|| all.to_places(place, places), |tile| all.to_tile(place, tile))
+    }
+
+    fn obstruction(&self, from: &Antenna, to: &Antenna) -> Obstruction {
+        let [a, b] = [from, to].map(|antenna| antenna.place as usize);
+        match &self.obstructions {
+            None => Obstruction::CLEAR,
+            Some(all) if a.max(b) < self.antennas.len() => all.between(a, b),
+            Some(all) => all.buildings.between(from.position_m, to.position_m),
+        }
+    }
+
+    /// One bit for each lane of the tile that no building hides from this place; none without
+    /// buildings.
+    #[inline]
+    pub(super) fn clear_lanes(&self, place: usize, tile: usize) -> u64 {
+        self.obstructions.as_ref().map_or(0, |all| all.clear_lanes(place, tile))
     }
 
     /// `radio.tx_power_dbm` as it arrives, without shadowing or fading.
     #[inline]
     pub(super) fn mean_power(&self, from: &Antenna, to: &Antenna) -> f32 {
+        self.mean_power_behind(from, to, self.obstruction(from, to))
+    }
+
+    /// Whether that is at least `least`. It spares the ray where the distance alone decides.
+    #[inline]
+    pub(super) fn reaches(&self, from: &Antenna, to: &Antenna, least: f32) -> bool {
+        self.mean_power_behind(from, to, Obstruction::CLEAR) >= least
+            && (self.obstructions.is_none() || self.mean_power(from, to) >= least)
+    }
+
+    #[inline]
+    fn mean_power_behind(&self, from: &Antenna, to: &Antenna, obstruction: Obstruction) -> f32 {
         let offset_m = self.index.plane.offset_m(from.position_m, to.position_m);
-        self.channel.mean_power_with(
-            offset_m,
-            from.height + to.height,
-            (from.streets | to.streets).into(),
-        )
+        let streets = (from.streets | to.streets).into();
+        self.channel.mean_power_with(offset_m, from.height + to.height, streets, obstruction)
+    }
+
+    #[inline]
+    pub(super) fn places_of(&self, node: &Node) -> Range<usize> {
+        node.first_tile * TILE..self.antennas.len().min((node.first_tile + node.tiles) * TILE)
+    }
+
+    #[inline]
+    pub(super) fn antennas_of(&self, tile: usize) -> &[Antenna] {
+        &self.antennas[tile * TILE..][..self.tiles[tile].len]
     }
 
     #[inline]

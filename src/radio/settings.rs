@@ -72,8 +72,9 @@ pub(crate) struct RadioSettings {
     pub extra_gap_db: f64,
     /// Whether a receiver adds up the linear SINRs of a message's copies.
     pub combine_copies: bool,
-    /// Interferers whose mean power is surely more than this far below the noise are lumped
-    /// together by place, which keeps large runs fast. Raise it for less error; 200 lumps none.
+    /// Interferers whose mean power is surely this far below the noise and the unavoidable
+    /// interference are lumped together by place, which keeps large runs fast. Raise it for less
+    /// error; 200 lumps none.
     #[schemars(range(min = 0, max = 200))]
     pub lump_below_noise_db: f64,
 }

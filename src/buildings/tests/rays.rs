@@ -47,12 +47,9 @@ fn a_roof_does_not_obstruct_those_under_it_unless_it_is_walled() {
 
 #[test]
 fn a_link_across_the_joint_of_a_ring_passes_the_buildings_at_both_ends() {
-    let road = Source::open_with_types(
-        &MobilitySettings { length_m: 1000.0, ..Default::default() },
-        1000,
-        &[],
-    )
-    .unwrap();
+    let road =
+        Source::open(&MobilitySettings { length_m: 1000.0, ..Default::default() }, 1000, &[])
+            .unwrap();
     let map = shapes(&[HOUSE, "10,0 20,0 20,10 10,10", "980,0 985,0 985,10 980,10"]);
     assert_eq!(loss_db(&open_for(&road, map, "").unwrap(), [[50.0, 5.0], [950.0, 5.0]]), 42.0);
 }
@@ -133,7 +130,8 @@ fn links_that_are_carried_over_are_those_that_would_be_traced_afresh() {
             };
             let sites: Vec<Site> = index.order().iter().map(site).collect();
             let now = [(0, f64::INFINITY), (1, 20.0), (2, -1.0)].map(|(which, within_m)| {
-                Obstructions::new(&town, &index, &sites, within_m, before[which].as_ref())
+                let near = |tile| index.tiles_within(index.bounds(tile), within_m);
+                Obstructions::new(&town, &sites, near, before[which].as_ref())
             });
             for (a, b) in
                 (0..sites.len()).step_by(7).flat_map(|a| (0..sites.len()).map(move |b| (a, b)))
@@ -160,7 +158,7 @@ fn links_that_are_carried_over_are_those_that_would_be_traced_afresh() {
 fn no_vehicle_of_the_bundled_town_drives_through_a_house() {
     let mut mobility = MobilitySettings { model: Model::Trace, ..Default::default() };
     mobility.trace.path = Some("bundled:town.fcd.xml.gz".into());
-    let source = Source::open_with_types(&mobility, 30_000, &[]).unwrap();
+    let source = Source::open(&mobility, 30_000, &[]).unwrap();
     let settings =
         BuildingsSettings { path: "bundled:town.poly.xml.gz".into(), ..Default::default() };
     let town = Buildings::open(&settings, &source).unwrap();

@@ -25,7 +25,7 @@ struct Errors {
 fn errors_by_band(trace: PathBuf, map: PathBuf, links_per_step: usize) -> [Errors; 3] {
     let mut mobility = MobilitySettings { model: Model::Trace, ..Default::default() };
     mobility.trace.path = Some(trace);
-    let source = Source::open_with_types(&mobility, 10_000, &[]).unwrap();
+    let source = Source::open(&mobility, 10_000, &[]).unwrap();
     let town = Arc::new(
         Buildings::open(&BuildingsSettings { path: map, ..Default::default() }, &source).unwrap(),
     );
@@ -42,8 +42,12 @@ fn errors_by_band(trace: PathBuf, map: PathBuf, links_per_step: usize) -> [Error
             }),
         };
         let sites: Vec<Site> = index.order().iter().map(site).collect();
-        let now =
-            Obstructions::new(&town, &index, &sites, -1.0, before.as_ref().map(|before| &before.0));
+        let now = Obstructions::new(
+            &town,
+            &sites,
+            |_| Vec::new(),
+            before.as_ref().map(|before| &before.0),
+        );
         for _ in (0..links_per_step).filter(|_| time_ms >= 2000) {
             let ends @ [a, b] = [(); 2].map(|()| rng.below(sites.len()));
             let [a_m, b_m] = ends.map(|place| sites[place].position_m);

@@ -25,6 +25,11 @@ fn height_term(height_m: f64) -> f32 {
     f32::from(height_m.total_cmp(&BLOCKER_M) as i8)
 }
 
+/// The report has one formula for no line of sight, and gives it for towns.
+fn behind_building(radio: &RadioSettings) -> Slope {
+    Slope::new(36.85 + 18.9 * radio.carrier_ghz.log10(), 30.0)
+}
+
 impl Street {
     /// The report's three cases: both antennas above the blocker, both below it, and all others.
     #[inline(always)]
@@ -57,11 +62,17 @@ impl Street {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Highway(Slope);
+pub(crate) struct Highway {
+    line_of_sight: Slope,
+    behind_building: Slope,
+}
 
 impl Highway {
     pub fn new(radio: &RadioSettings) -> Self {
-        Self(Slope::new(32.4 + 20.0 * radio.carrier_ghz.log10(), 20.0))
+        Self {
+            line_of_sight: Slope::new(32.4 + 20.0 * radio.carrier_ghz.log10(), 20.0),
+            behind_building: behind_building(radio),
+        }
     }
 
     #[inline(always)]
@@ -69,7 +80,7 @@ impl Highway {
         let d = (path.dx_m * path.dx_m + path.dy_m * path.dy_m).sqrt();
         let near = min(2.1013e-6 * d * d - 0.002 * d + 1.0193, 1.0);
         let far = max(0.54 - 0.001 * (d - 475.0), 0.0);
-        Street::new(self.0, path, if d <= 475.0 { near } else { far })
+        Street::new(self.line_of_sight, path, if d <= 475.0 { near } else { far })
     }
 }
 
@@ -87,6 +98,11 @@ impl Propagation for Highway {
     fn loss_db(&self, path: Path, pair_key: u32) -> f32 {
         self.street(path).loss_db(pair_key)
     }
+
+    #[inline(always)]
+    fn behind_buildings_db(&self, path: Path) -> f32 {
+        self.behind_building.at(path.log2_square())
+    }
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -101,7 +117,7 @@ impl Urban {
         let log_ghz = radio.carrier_ghz.log10();
         Self {
             line_of_sight: Slope::new(38.77 + 18.2 * log_ghz, 16.7),
-            behind_building: Slope::new(36.85 + 18.9 * log_ghz, 30.0),
+            behind_building: behind_building(radio),
             street_width_m: radio.street_width_m as f32,
         }
     }

@@ -19,6 +19,7 @@ pub(crate) struct LineOfSight {
     far: Slope,
     near: Slope,
     floor: Slope,
+    corner_db: f32,
 }
 
 impl LineOfSight {
@@ -29,6 +30,7 @@ impl LineOfSight {
             far: Slope::new(7.56 + 2.7 * ghz.log10(), 40.0),
             near: Slope::new(27.0 + 20.0 * ghz.log10(), 22.7),
             floor: Slope::new(46.4 + 20.0 * (ghz / 5.0).log10(), 20.0),
+            corner_db: (17.9 + 3.0 * ghz.log10()) as f32,
         }
     }
 
@@ -39,12 +41,28 @@ impl LineOfSight {
             (self.near.at(log2_square), self.far.at(log2_square) - DB_PER_DOUBLED_HEIGHT * heights);
         max(if is_near { near_db } else { far_db }, self.floor.at(log2_square))
     }
+
+    /// `first_m` to the corner, and then round it.
+    #[inline(always)]
+    fn round_corner_db(&self, first_m: f32, [first, second]: [f32; 2], heights: f32) -> f32 {
+        let exponent = max(2.8 - 0.0024 * first_m, 1.84);
+        let second_db = 5.0 * std::f32::consts::LOG10_2 * second;
+        self.at(first, heights) + self.corner_db + exponent * (second_db - 12.5)
+    }
 }
 
 impl Propagation for LineOfSight {
     #[inline(always)]
     fn mean_loss_db(&self, path: Path) -> f32 {
         self.at(path.log2_square(), path.heights)
+    }
+
+    /// A map does not say where the corner is, so it is taken to be a right angle with equal legs.
+    #[inline(always)]
+    fn behind_buildings_db(&self, path: Path) -> f32 {
+        let leg_m = (0.5 * (path.dx_m * path.dx_m + path.dy_m * path.dy_m)).sqrt();
+        let leg = log2_square(leg_m, 0.0);
+        max(self.round_corner_db(leg_m, [leg; 2], path.heights), self.mean_loss_db(path))
     }
 
     fn height_term(&self, height_m: f64) -> f32 {
@@ -56,25 +74,12 @@ impl Propagation for LineOfSight {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Manhattan {
     line_of_sight: LineOfSight,
-    corner_db: f32,
     street_width_m: f32,
 }
 
 impl Manhattan {
     pub fn new(radio: &RadioSettings) -> Self {
-        Self {
-            line_of_sight: LineOfSight::new(radio),
-            corner_db: (17.9 + 3.0 * radio.carrier_ghz.log10()) as f32,
-            street_width_m: radio.street_width_m as f32,
-        }
-    }
-
-    /// `first_m` to the corner, and then round it.
-    #[inline(always)]
-    fn round_corner_db(&self, first_m: f32, [first, second]: [f32; 2], heights: f32) -> f32 {
-        let exponent = max(2.8 - 0.0024 * first_m, 1.84);
-        let second_db = 5.0 * std::f32::consts::LOG10_2 * second;
-        self.line_of_sight.at(first, heights) + self.corner_db + exponent * (second_db - 12.5)
+        Self { line_of_sight: LineOfSight::new(radio), street_width_m: radio.street_width_m as f32 }
     }
 }
 
@@ -85,11 +90,16 @@ impl Propagation for Manhattan {
         let (x_m, y_m) = (max(path.dx_m, self.street_width_m), max(path.dy_m, self.street_width_m));
         let (x, y) = (log2_square(x_m, 0.0), log2_square(y_m, 0.0));
         let corner_db = min(
-            self.round_corner_db(x_m, [x, y], path.heights),
-            self.round_corner_db(y_m, [y, x], path.heights),
+            self.line_of_sight.round_corner_db(x_m, [x, y], path.heights),
+            self.line_of_sight.round_corner_db(y_m, [y, x], path.heights),
         );
         let straight_db = self.line_of_sight.mean_loss_db(path);
         if path.is_blocked { max(corner_db, straight_db) } else { straight_db }
+    }
+
+    #[inline(always)]
+    fn behind_buildings_db(&self, path: Path) -> f32 {
+        self.line_of_sight.behind_buildings_db(path)
     }
 
     fn height_term(&self, height_m: f64) -> f32 {

@@ -64,11 +64,8 @@ impl Receivers {
     /// The near frames in order of time, with their links and their powers in `signals`.
     fn arriving_frames<'a>(&mut self, air: &'a Air, tile: usize) -> Vec<Frame<'a>> {
         let (scene, lanes) = (&air.scene, &air.scene.tiles[tile]);
-        let near = air.surroundings[tile]
-            .near_tiles
-            .iter()
-            .flat_map(|&near| &air.sent[air.entries_of(near)]);
-        let mut sent: Vec<&Transmission> = near.collect();
+        let mut sent: Vec<&Transmission> = Vec::new();
+        air.for_each_near_entry(tile, |entry| sent.push(&air.sent[entry]));
         // A stable sort only has to merge the tiles' lists.
         sent.sort_by_key(|sent| sent.start_ns);
         self.links.resize(self.links.len().max(sent.len()), Links::EMPTY);

@@ -60,13 +60,12 @@ impl Receivers {
         let mut entries = std::mem::take(&mut self.entries);
         entries.iter_mut().for_each(Vec::clear);
         entries.resize(entries.len().max(air.slots()), Vec::new());
-        for near in air.surroundings[tile].near_tiles.iter().map(|&near| air.entries_of(near)) {
-            for (entry, &(slot, reach)) in near.clone().zip(&air.resources[near]) {
-                if reach & self.wanted_subchannels[slot as usize] != 0 {
-                    entries[slot as usize].push(entry as u32);
-                }
+        air.for_each_near_entry(tile, |entry| {
+            let (slot, reach) = air.resources[entry];
+            if reach & self.wanted_subchannels[slot as usize] != 0 {
+                entries[slot as usize].push(entry as u32);
             }
-        }
+        });
         entries
     }
 

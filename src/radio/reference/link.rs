@@ -4,6 +4,7 @@ use std::f64::consts::{PI, SQRT_2};
 
 use statrs::function::erf::erf_inv;
 
+use crate::buildings::BuildingsModel;
 use crate::fleet::{ALONG_X, ALONG_Y};
 use crate::grid::set_bits;
 use crate::radio::channel::Draw;
@@ -20,6 +21,8 @@ struct Geometry {
     /// The sum of the two height terms.
     heights: f64,
     is_blocked: bool,
+    /// With buildings: their model, and the loss in their walls.
+    buildings: Option<(BuildingsModel, f64)>,
 }
 
 impl Geometry {
@@ -31,7 +34,13 @@ impl Geometry {
         };
         let is_blocked =
             radio.has_street_grid() && !shares_street(ALONG_X, dy) && !shares_street(ALONG_Y, dx);
-        Self { dx, dy, heights: f64::from(from.height + to.height), is_blocked }
+        let heights = f64::from(from.height + to.height);
+        let Some(buildings) = &air.scene.channel.buildings else {
+            return Self { dx, dy, heights, is_blocked, buildings: None };
+        };
+        let found = buildings.plainly_between(from.position_m, to.position_m);
+        let buildings = Some((buildings.settings.model, found.loss_db().into()));
+        Self { dx, dy, heights, is_blocked: found.is_obstructed(), buildings }
     }
 }
 
@@ -84,21 +93,28 @@ fn sent_mw(radio: &RadioSettings, sent: &Transmission) -> f64 {
 
 /// The mean loss if there is no `pair_key`.
 fn loss_db(radio: &RadioSettings, geometry: &Geometry, pair_key: Option<u32>) -> f64 {
-    let Geometry { dx, dy, heights, is_blocked } = *geometry;
+    let Geometry { dx, dy, heights, is_blocked, buildings } = *geometry;
+    if let Some((BuildingsModel::Walls, walls_db)) = buildings {
+        let clear = Geometry { is_blocked: false, buildings: None, ..*geometry };
+        return loss_db(radio, &clear, pair_key) + walls_db;
+    }
     let (d, f) = (dx.hypot(dy).max(3.0), radio.carrier_ghz);
     let winner_db = |d: f64| winner_db(f, heights.exp2(), d);
     match (radio.path_loss, is_blocked) {
         (PathLossModel::FreeSpace, _) => 20.0 * (4.0 * PI * d * f * 1e9 / LIGHT_SPEED_MPS).log10(),
-        (PathLossModel::WinnerB1Manhattan, true) => {
+        (PathLossModel::WinnerB1 | PathLossModel::WinnerB1Manhattan, true) => {
             let corner_db = |d1: f64, d2: f64| {
                 let n = (2.8 - 0.0024 * d1).max(1.84);
                 winner_db(d1) + 17.9 - 12.5 * n + 10.0 * n * d2.log10() + 3.0 * f.log10()
             };
-            let [dx, dy] = [dx, dy].map(|leg| leg.max(radio.street_width_m));
+            let [dx, dy] = match buildings {
+                Some(_) => [(dx.hypot(dy) / SQRT_2).max(3.0); 2],
+                None => [dx, dy].map(|leg| leg.max(radio.street_width_m)),
+            };
             corner_db(dx, dy).min(corner_db(dy, dx)).max(winner_db(d))
         }
         (PathLossModel::WinnerB1 | PathLossModel::WinnerB1Manhattan, _) => winner_db(d),
-        (PathLossModel::Tr37885Highway, _) => {
+        (PathLossModel::Tr37885Highway, false) => {
             let clear = if d <= 475.0 {
                 2.1013e-6 * d * d - 0.002 * d + 1.0193
             } else {
@@ -106,7 +122,9 @@ fn loss_db(radio: &RadioSettings, geometry: &Geometry, pair_key: Option<u32>) ->
             };
             32.4 + 20.0 * d.log10() + 20.0 * f.log10() + blockage_db(d, heights, clear, pair_key)
         }
-        (PathLossModel::Tr37885Urban, true) => 36.85 + 30.0 * d.log10() + 18.9 * f.log10(),
+        (PathLossModel::Tr37885Highway | PathLossModel::Tr37885Urban, true) => {
+            36.85 + 30.0 * d.log10() + 18.9 * f.log10()
+        }
         (PathLossModel::Tr37885Urban, false) => {
             38.77
                 + 16.7 * d.log10()
