@@ -20,8 +20,10 @@ for origin in git package; do
     sidelink=$installed/$origin/bin/sidelink
     for name in $("$sidelink" example | cut -d' ' -f1); do
         "$sidelink" example "$name" > "$name.toml"
-        "$sidelink" run "$name.toml" --out "$origin/$name" --quiet
-        test -s "$origin/$name/rates.png"
+        # The second build has the same code, so one run shows that its files are all there.
+        [[ $origin == git ]] && fewer=() || fewer=(--set runs=1)
+        "$sidelink" run "$name.toml" --out "$origin/$name" --quiet "${fewer[@]}"
+        test -s "$origin/$name/map.png"
     done
 done
 

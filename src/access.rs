@@ -5,6 +5,9 @@
 
 mod agenda;
 pub(crate) mod agents;
+#[cfg(test)]
+#[expect(dead_code, reason = "an example for the manual")]
+mod aloha;
 mod congestion;
 mod csma;
 mod granted;

@@ -1,14 +1,14 @@
 //! Figures for print as a user makes them, and their PDF as poppler reads it.
 
 mod common;
+mod tools;
 
 use std::fs;
 use std::io::Cursor;
-use std::path::Path;
-use std::process::Command;
 
-use common::{assert_has, assert_near, expect, in_project, number, rows};
+use common::{assert_has, assert_near, expect, number, rows};
 use tempfile::TempDir;
+use tools::{output_of, page_mm, text_of};
 
 const CONFIG: &str = r#"
 runs = 2
@@ -30,27 +30,6 @@ fn study() -> TempDir {
     fs::write(folder.path().join("c.toml"), CONFIG).unwrap();
     assert_has(&expect(0, &folder, "run c.toml --out out"), &["out/six.pdf"]);
     folder
-}
-
-/// What a program prints.
-fn output_of(folder: &Path, line: &[&str]) -> Vec<u8> {
-    let output =
-        Command::new(line[0]).args(&line[1..]).current_dir(folder).output().expect(line[0]);
-    assert!(output.status.success(), "{line:?}: {}", String::from_utf8_lossy(&output.stderr));
-    output.stdout
-}
-
-fn text_of(folder: &Path, line: &[&str]) -> String {
-    String::from_utf8(output_of(folder, line)).unwrap()
-}
-
-/// The width and the height of a PDF's only page.
-fn page_mm(folder: &Path, pdf: &str) -> [f64; 2] {
-    let info = text_of(folder, &["pdfinfo", pdf]);
-    let field = |name| info.lines().find_map(|line| line.strip_prefix(name)).unwrap().trim();
-    assert_eq!(field("Pages:"), "1");
-    let words: Vec<&str> = field("Page size:").split(' ').collect();
-    [words[0], words[2]].map(|pt| pt.parse::<f64>().unwrap() * 25.4 / 72.0)
 }
 
 /// The width, the height and the bytes of a PNG.
@@ -148,40 +127,4 @@ fn the_pdf_has_its_size_its_text_and_its_font_and_looks_like_the_png() {
     let inked: Vec<_> = greens.filter(|&(a, b)| a.min(b) < 128).collect();
     let unlike = inked.iter().filter(|(a, b)| a.abs_diff(*b) > 110).count();
     assert!(inked.len() > 50_000 && unlike < inked.len() / 8, "{unlike} of {}", inked.len());
-}
-
-/// The tutorial as one script: its commands, and the files that it asks the reader to write.
-fn tutorial_script() -> String {
-    let text = fs::read_to_string(in_project("docs/tutorial.md")).unwrap();
-    let parts: Vec<&str> = text.split("```").collect();
-    let step = |pair: &[&str]| match pair[1].split_once('\n').unwrap() {
-        ("sh", commands) => commands.to_owned(),
-        (_, content) => {
-            let request = pair[0].trim_end().rsplit("\n\n").next().unwrap();
-            let file = request.rsplit('`').nth(1).unwrap();
-            let redirect = if request.contains("Add this to") { ">>" } else { ">" };
-            format!("cat {redirect} {file} <<'END_OF_FILE'\n\n{content}END_OF_FILE\n")
-        }
-    };
-    parts.chunks_exact(2).map(step).collect()
-}
-
-#[test]
-#[ignore = "needs poppler-utils, python3-venv and SUMO from PyPI"]
-fn the_tutorial_ends_in_a_pdf_as_wide_as_a_column() {
-    let checkout = tempfile::tempdir().unwrap();
-    let checkout = checkout.path();
-    fs::create_dir(checkout.join("examples")).unwrap();
-    fs::copy(in_project("examples/allocator.py"), checkout.join("examples/allocator.py")).unwrap();
-    // The program that cargo has built stands in for the one that it would install.
-    let programs = Path::new(env!("CARGO_BIN_EXE_sidelink")).parent().unwrap().to_str().unwrap();
-    let script = format!("cargo() {{ PATH=$0:$PATH; }}\n{}", tutorial_script());
-    output_of(checkout, &["bash", "-ec", &script, programs]);
-
-    let folder = &checkout.join("output/tutorial/sweep");
-    assert_near(page_mm(folder, "loss.pdf")[0], 88.0, 0.01);
-    assert_has(
-        &text_of(folder, &["pdftotext", "loss.pdf", "-"]),
-        &["Mine", "Mode 4", "Subchannels"],
-    );
 }
