@@ -32,9 +32,9 @@ struct Block<'a> {
 }
 
 impl Block<'_> {
-    /// The last thing that the paragraph before it has between backticks.
+    /// The last file that the paragraph before it names.
     fn file(&self) -> &str {
-        self.lead.rsplit('`').nth(1).unwrap()
+        self.lead.rsplit('`').skip(1).step_by(2).find(|span| span.contains('.')).unwrap()
     }
 }
 
@@ -127,7 +127,8 @@ fn every_dotted_key_that_the_manual_names_exists() {
         table.get("items").unwrap_or(table).get("properties")?.get(name).cloned()
     };
     let (mut named, mut unknown) = (0, Vec::new());
-    for page in pages() {
+    // That page's dotted names are the fields of a problem.
+    for page in pages().into_iter().filter(|page| !page.ends_with("own-allocator.md")) {
         for span in prose(&read(&page)).split('`').skip(1).step_by(2) {
             let key = span.trim_matches(['[', ']']).split([' ', '=']).next().unwrap();
             let parts: Vec<&str> = key.split('.').collect();

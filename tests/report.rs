@@ -44,7 +44,7 @@ fn the_three_main_tables_begin_with_the_promised_columns_and_agree() {
         assert!(study.text(name).starts_with(&format!("scenario,allocator,{columns}")), "{name}");
     }
     for row in rows(&study, "summary.csv") {
-        // 3 runs of 200 windows, in which each of 6 vehicles sends to the 5 others.
+        // 3 runs of 200 periods, in which each of 6 vehicles sends to the 5 others.
         assert_eq!(count(&row, "due"), 3 * 200 * 6 * 5);
         let lost: u64 = LOSSES.split(',').map(|cause| count(&row, cause)).sum();
         assert_eq!(count(&row, "received") + lost, count(&row, "due"));
@@ -106,7 +106,8 @@ fn no_name_becomes_markup_a_formula_or_a_path() {
 
 #[test]
 fn every_chart_is_a_png_with_something_on_it() {
-    let study = Study::run(&[]);
+    // Both have a colour, and mode 4 loses messages.
+    let study = Study::run(&["--set", "allocators=mikp,mode4"]);
     let charts = files(&study, ".png");
     assert!(charts.len() >= 18 && charts.len() == files(&study, ".svg").len(), "{charts:?}");
     for name in charts {

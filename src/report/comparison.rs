@@ -3,6 +3,7 @@
 use super::results::{Measure, ScenarioTotals};
 use super::text;
 use super::totals::{Totals, rate_statistics_mbps};
+use crate::metrics::record::Outcome;
 use crate::metrics::statistics::{Estimate, share};
 
 /// A column of a ranking.
@@ -112,13 +113,27 @@ pub(super) fn proof_notes(scenario: &ScenarioTotals) -> Vec<String> {
     scenario.allocators.iter().filter_map(note).collect()
 }
 
-/// The commonest cause of loss, with its share of the losses.
+/// The commonest cause of loss, with its share of the losses. A message that was never sent counts
+/// under its reason, and as `unserved` only if it had no grant to wait for.
 fn main_cause(totals: &&Totals) -> String {
-    let count = |&cause: &_| totals.in_range.outcomes.of(cause);
-    let lost: u64 = text::causes().map(|cause| count(&cause)).sum();
-    match text::causes().max_by_key(count).filter(|_| lost > 0) {
+    let unsent = totals.messages.as_ref().map(|it| it.unsent).unwrap_or_default();
+    let reasons = [
+        ("expired", unsent.expired - unsent.overtaken),
+        ("overtaken", unsent.overtaken),
+        ("throttled", unsent.throttled),
+        ("uncovered", unsent.uncovered),
+        ("oversized", unsent.oversized),
+    ];
+    let explained: u64 = reasons.iter().map(|&(_, count)| count).sum();
+    let causes = text::causes().map(|cause| {
+        let elsewhere = if cause == Outcome::Unserved { explained } else { 0 };
+        (text::outcome(cause), totals.in_range.outcomes.of(cause).saturating_sub(elsewhere))
+    });
+    let counts: Vec<_> = causes.chain(reasons.map(|(name, count)| (name.into(), count))).collect();
+    let lost: u64 = counts.iter().map(|(_, count)| count).sum();
+    match counts.iter().max_by_key(|(_, count)| count).filter(|_| lost > 0) {
         // Rounded down, so that 100 % means all.
-        Some(cause) => format!("{} ({} %)", text::outcome(cause), 100 * count(&cause) / lost),
+        Some((name, count)) => format!("{name} ({} %)", 100 * count / lost),
         None => "-".to_owned(),
     }
 }

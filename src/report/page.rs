@@ -22,7 +22,11 @@ pub(super) fn file(results: &Results, charts: &[Chart], warnings: &[String]) -> 
     sections.push(("charts", "Charts".to_owned(), charts.iter().map(figure).collect()));
     sections.extend(replay::section(results).map(|body| ("replay", "Replay".to_owned(), body)));
     let config: Vec<String> = plan.config.lines().map(escape).collect();
-    sections.push(("config", "Config".to_owned(), format!("<pre>{}</pre>", config.join("\n"))));
+    let config = format!(
+        "<details>\n<summary>Every key, with its default filled in</summary>\n<pre>{}</pre></details>",
+        config.join("\n")
+    );
+    sections.push(("config", "Config".to_owned(), config));
 
     let links: String =
         sections.iter().map(|(id, name, _)| format!("<a href=\"#{id}\">{name}</a>")).collect();

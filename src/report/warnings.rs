@@ -33,7 +33,7 @@ const MISHAPS: [Mishap; 5] = [
     Mishap {
         count: |totals| totals.allocations.relaxed,
         what: "ε was widened",
-        advice: "rates there may lie outside the window of allocation.epsilon_mbps",
+        advice: "rates there may lie outside the rate window of allocation.epsilon_mbps",
     },
     Mishap {
         count: |totals| totals.allocations.fell_back,
@@ -62,11 +62,17 @@ struct Obstacle {
     advice: &'static str,
 }
 
-const OBSTACLES: [Obstacle; 4] = [
+const OBSTACLES: [Obstacle; 5] = [
     Obstacle {
-        count: |unsent| unsent.expired,
+        count: |unsent| unsent.expired - unsent.overtaken,
         what: "expired before they could be sent",
         advice: "compare class.deadline_ms and class.period_ms with how often a vehicle may send",
+    },
+    Obstacle {
+        count: |unsent| unsent.overtaken,
+        what: "were overtaken by a newer one while they waited for their turn",
+        advice: "a repeating resource suits periodic traffic; for other traffic, shorten \
+            class.deadline_ms or use dynamic grants or scheduling",
     },
     Obstacle {
         count: |unsent| unsent.oversized,

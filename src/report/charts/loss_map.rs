@@ -50,8 +50,10 @@ fn chart(view: &View) -> Option<Figure> {
     let mut figure = plots.on_each(|index| map_axes(&areas[index]))?;
     arrange(&mut figure, &areas, if areas.len() > 2 { 320.0 } else { 480.0 });
     if areas.iter().all(|area| area.is_strip) {
-        figure.arrangement.plot_px =
-            (if figure.arrangement.columns > 1 { 480.0 } else { 820.0 }, 50.0);
+        // A table of scenarios by allocators keeps its shape.
+        let columns = facets.columns.unwrap_or(figure.arrangement.columns);
+        figure.arrangement.columns = columns;
+        figure.arrangement.plot_px = ((1100.0 / columns as f64).min(820.0), 50.0);
     }
     Some(figure)
 }

@@ -33,9 +33,13 @@ fn chart(view: &View) -> Option<Figure> {
     let lacks = |it: &&&Totals| {
         (it.sample.sites_m.is_empty(), it.still().is_none_or(|frame| frame.clusters.is_empty()))
     };
-    let fullest: Vec<&&Totals> = scenarios
+    let mut fullest: Vec<&&Totals> = scenarios
         .filter_map(|all| all.iter().filter(|it| it.still().is_some()).min_by_key(lacks))
         .collect();
+    // Scenarios that differ only in their radio or their messages would all show one picture.
+    if fullest.iter().all(|it| looks_the_same(it, fullest[0])) {
+        fullest.truncate(1);
+    }
     let facets =
         view.facets(Form::Single, |totals| fullest.iter().any(|it| std::ptr::eq(**it, totals)));
     let classes = class_names(&facets);
@@ -44,7 +48,8 @@ fn chart(view: &View) -> Option<Figure> {
     let (mut axes, mut areas, mut features) = (Vec::new(), Vec::new(), Features::default());
     for totals in facets.totals().take(MOST_MAPS) {
         let frame = totals.still()?;
-        let mut plot = Plot { title: view.scenario_label(totals), ..Plot::default() };
+        let title = if fullest.len() > 1 { view.scenario_label(totals) } else { String::new() };
+        let mut plot = Plot { title, ..Plot::default() };
         let class = |vehicle: usize| {
             let name =
                 totals.classes().get(frame.vehicles[vehicle].class).map_or("", |it| &it.name);
@@ -74,6 +79,15 @@ fn chart(view: &View) -> Option<Figure> {
     let mut figure = plots.on_each(|index| axes[index].clone())?;
     arrange(&mut figure, &areas, 480.0);
     Some(figure)
+}
+
+fn looks_the_same(a: &Totals, b: &Totals) -> bool {
+    fn picture<'a>(totals: &'a Totals) -> Option<impl PartialEq + use<'a>> {
+        let (frame, sample) = (totals.still()?, &totals.sample);
+        let vehicles: Vec<_> = frame.vehicles.iter().map(|it| (it.position_m, it.class)).collect();
+        Some((vehicles, &frame.clusters, &sample.sites_m, &sample.outlines_m))
+    }
+    picture(a) == picture(b)
 }
 
 /// Squares of this side if any of the areas is no strip, and else strips under each other.

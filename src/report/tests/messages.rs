@@ -42,11 +42,24 @@ fn latency_goodput_and_unsent_messages_follow_their_definitions() {
     assert_eq!(written.cells("classes.csv", 0, "class,due,prr,unserved"), "cam,400,0.8,40");
     let reasons = "expired,throttled,uncovered,overtaken,oversized";
     assert_eq!(written.cells("summary.csv", 0, reasons), "24,2,8,10,6");
-    assert!(written.warns("6.0 % of the messages due expired") && !written.warns("held back"));
+    assert!(written.warns("3.5 % of the messages due expired") && !written.warns("held back"));
+    assert!(written.warns("2.5 % of the messages due were overtaken"));
     let table = written.report.to_string();
     assert!(
         table.contains("latency (ms)") && table.contains("16.0") && !table.contains("sum rate")
     );
+}
+
+#[test]
+fn the_main_cause_of_loss_says_why_messages_were_not_sent() {
+    let written = WrittenReport::new(&plan(&["a"], 1), |_, _| {
+        let mut record = with_messages();
+        let reception = record.reception.as_mut()?;
+        reception.in_range = Outcomes([160, 30, 0, 0, 10, 0]);
+        reception.messages.as_mut()?.unsent = Unsent { throttled: 28, ..Unsent::default() };
+        Some(record)
+    });
+    assert!(written.report.to_string().contains("throttled (70 %)"));
 }
 
 #[test]

@@ -37,6 +37,8 @@ pub(super) struct Margins {
     pub x_ticks_px: f64,
     /// Right of a plot, for the last tick label or for figures at the side.
     pub right_px: f64,
+    /// How far the first tick label of the x axis reaches beyond the left edge of a plot.
+    first_tick_px: f64,
     /// What the legend adds above, below and to the right of the panels.
     legend_px: [f64; 3],
     /// The width of the figure within its edges.
@@ -81,6 +83,9 @@ impl Margins {
             room_px,
             x_ticks_px: 0.0,
             right_px: widest(&|panel| overhang_px(panel, plot_px.0)),
+            first_tick_px: widest(&|panel| {
+                beyond_edge_px(&panel.x, |fraction| fraction * plot_px.0)
+            }),
             legend_px: [
                 beside(LegendPlace::Above, legend.size_px.1),
                 beside(LegendPlace::Below, legend.size_px.1),
@@ -158,7 +163,7 @@ impl Margins {
 
     /// Between neighbouring plots, across and down.
     pub fn gaps_px(&self) -> Xy {
-        let left_px = if self.shares_y { TICK_PX } else { self.left_px() };
+        let left_px = if self.shares_y { self.first_tick_px } else { self.left_px() };
         let below_px = if self.shares_x { self.x_ticks_px } else { self.below_px() };
         (self.right_px + GAP_PX + left_px, below_px + 0.5 * GAP_PX + self.above_px())
     }
@@ -189,12 +194,18 @@ fn widest_px<'a>(lines: impl Iterator<Item = &'a String>) -> f64 {
 
 /// How far a panel's text reaches beyond the right edge of its plot.
 fn overhang_px(Panel { x, plot, .. }: &Panel, length_px: f64) -> f64 {
-    let numbers = x.ticks.iter().filter(|_| !x.has_names());
-    let ticks = numbers
-        .map(|(at, label)| 0.5 * width_px(label, TEXT_PX) - (1.0 - x.fraction(*at)) * length_px);
     let asides = plot.marks.iter().filter_map(|mark| match mark {
         Mark::Aside(_, text) => Some(ASIDE_GAP_PX + width_px(text, SMALL_PX)),
         _ => None,
     });
-    ticks.chain(asides).fold(TICK_PX, f64::max)
+    asides.fold(beyond_edge_px(x, |fraction| (1.0 - fraction) * length_px), f64::max)
+}
+
+/// How far the numbers on an x axis reach beyond one edge of the plot, or a tick's length if that
+/// is more. `inside_px` gives the distance from that edge of a fraction of the axis.
+fn beyond_edge_px(x: &Axis, inside_px: impl Fn(f64) -> f64) -> f64 {
+    let numbers = x.ticks.iter().filter(|_| !x.has_names());
+    numbers
+        .map(|(at, label)| 0.5 * width_px(label, TEXT_PX) - inside_px(x.fraction(*at)))
+        .fold(TICK_PX, f64::max)
 }
