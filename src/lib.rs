@@ -59,6 +59,8 @@
 //! - The same config and seed give the same results on any number of threads.
 //! - An allocator of yours is told all that a built-in one is told.
 //!
+//! To take a run's decisions one at a time, as a learning agent does, see [`stepping`].
+//!
 //! # An allocator of your own
 //!
 //! Implement [`Allocator`](allocator::Allocator), and give it a name with

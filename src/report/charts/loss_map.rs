@@ -11,8 +11,8 @@ use crate::report::text;
 use crate::report::view::{Form, View};
 
 const MOST_MAPS: usize = 24;
-/// From light to dark, so that they read in grey too (ColorBrewer's YlOrRd).
-const SHADES_RGB: [u32; 6] = [0xffffb2, 0xfed976, 0xfeb24c, 0xfd8d3c, 0xe31a1c, 0x800026];
+/// From light to dark, so that they read in grey too. The first still stands out from white.
+const SHADES_RGB: [u32; 6] = [0xf6ea9c, 0xfdc65f, 0xfb953f, 0xf2572b, 0xc50f22, 0x70001f];
 /// The loss ratios at which the shade may change. Five in a row, or every other one, are used.
 const EDGES: [f64; 17] = [
     0.00001, 0.00003, 0.0001, 0.0003, 0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6,

@@ -78,6 +78,12 @@ fn chart(view: &View) -> Option<Figure> {
     plots.legend = vec![classes.iter().enumerate().map(key).collect(), features.legend];
     let mut figure = plots.on_each(|index| axes[index].clone())?;
     arrange(&mut figure, &areas, 480.0);
+    let mut frames = facets.totals().filter_map(Totals::still);
+    let partial = frames.find(|frame| frame.vehicles.len() < frame.on_road);
+    if let Some(frame) = partial.filter(|_| figure.footnote.is_empty()) {
+        figure.footnote =
+            format!("Only the {} vehicles nearest to one place", frame.vehicles.len());
+    }
     Some(figure)
 }
 

@@ -165,7 +165,7 @@ impl Margins {
     pub fn gaps_px(&self) -> Xy {
         let left_px = if self.shares_y { self.first_tick_px } else { self.left_px() };
         let below_px = if self.shares_x { self.x_ticks_px } else { self.below_px() };
-        (self.right_px + GAP_PX + left_px, below_px + 0.5 * GAP_PX + self.above_px())
+        (self.right_px + GAP_PX + left_px, below_px + GAP_PX + self.above_px())
     }
 
     /// The figure's width and height without its plotting areas.
