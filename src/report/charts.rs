@@ -48,9 +48,10 @@ pub(super) enum ChartShape {
 }
 
 /// Drawn for every experiment that they apply to, in the order of the page.
-pub(super) const STANDARD: [ChartKind; 24] = [
+pub(super) const STANDARD: [ChartKind; 25] = [
     reception::PRR,
     reception::LOSS_RATIO,
+    reception::CONFLICT_LOSS,
     reception::PRR_BY_VALUE,
     sweep::PRR,
     sweep::LOSS,
@@ -76,8 +77,14 @@ pub(super) const STANDARD: [ChartKind; 24] = [
 ];
 
 /// Drawn only as a `[[figure]]`.
-const ON_REQUEST: [ChartKind; 5] =
-    [distributions::LATENCY_CCDF, sweep::GOODPUT, sweep::RANGE, sweep::AGE, sweep::BUSY_RATIO];
+const ON_REQUEST: [ChartKind; 6] = [
+    distributions::LATENCY_CCDF,
+    sweep::CONFLICT_LOSS,
+    sweep::GOODPUT,
+    sweep::RANGE,
+    sweep::AGE,
+    sweep::BUSY_RATIO,
+];
 
 pub(super) fn kinds() -> impl Iterator<Item = &'static ChartKind> + Clone {
     STANDARD.iter().chain(&ON_REQUEST)

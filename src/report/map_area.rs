@@ -15,6 +15,7 @@ const STRIP_RATIO: f64 = 8.0;
 const LEAST_SIDE_M: f64 = 10.0;
 
 /// The part of the plane that is shown.
+#[derive(Clone)]
 pub(super) struct MapArea {
     pub x_m: Range<f64>,
     pub y_m: Range<f64>,
@@ -93,13 +94,18 @@ impl MapArea {
         Some(Self { road_top_m: y_m.end, x_m, y_m, is_strip })
     }
 
-    /// As wide as tall, unless it is a strip.
-    pub fn squared(self) -> Self {
+    /// Its width over its height.
+    pub fn aspect(&self) -> f64 {
+        (self.x_m.end - self.x_m.start) / (self.y_m.end - self.y_m.start)
+    }
+
+    /// Grown in one direction to this aspect, unless it is a strip.
+    pub fn with_aspect(&self, aspect: f64) -> Self {
         if self.is_strip {
-            return self;
+            return self.clone();
         }
-        let side_m = (self.x_m.end - self.x_m.start).max(self.y_m.end - self.y_m.start);
-        let (x_m, y_m) = (centred(&self.x_m, side_m), centred(&self.y_m, side_m));
+        let width_m = (self.x_m.end - self.x_m.start).max(aspect * (self.y_m.end - self.y_m.start));
+        let (x_m, y_m) = (centred(&self.x_m, width_m), centred(&self.y_m, width_m / aspect));
         Self { road_top_m: y_m.end, x_m, y_m, is_strip: false }
     }
 

@@ -15,6 +15,9 @@ use crate::plan::{PlannedAllocator, PlannedClass, PlannedScenario};
 
 /// The PRR down to which a distance counts as within reach.
 const RELIABLE_PRR: f64 = 0.9;
+/// The losses that come from sharing a slot, and so depend on who sends when.
+pub(super) const CONFLICTS: [Outcome; 3] =
+    [Outcome::HalfDuplex, Outcome::Collision, Outcome::HiddenNode];
 
 pub(super) struct Totals<'a> {
     pub scenario: &'a PlannedScenario,
@@ -59,11 +62,12 @@ pub(super) struct RunFigures {
     pub wall_s: f64,
 }
 
-/// Outcomes summed over the runs, and how the PRR varied between them.
+/// Outcomes summed over the runs, and how their shares varied between them.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Pooled {
     pub outcomes: Outcomes,
     run_prr: Spread,
+    run_conflict_share: Spread,
 }
 
 /// A span of distance in m, or of time in s.
@@ -86,6 +90,9 @@ impl Pooled {
         if let Some(prr) = outcomes.prr() {
             self.run_prr.add(prr);
         }
+        if let Some(share) = conflict_share(outcomes) {
+            self.run_conflict_share.add(share);
+        }
     }
 
     pub fn received(&self) -> u64 {
@@ -94,6 +101,11 @@ impl Pooled {
 
     pub fn prr(&self) -> Option<Estimate> {
         self.run_prr.around(self.outcomes.prr())
+    }
+
+    /// The share lost to [`CONFLICTS`].
+    pub fn conflict_share(&self) -> Option<Estimate> {
+        self.run_conflict_share.around(conflict_share(self.outcomes))
     }
 
     pub fn share(&self, outcome: Outcome) -> Option<f64> {
@@ -304,6 +316,11 @@ impl<'a> Totals<'a> {
 pub(super) fn rate_statistics_mbps(rates: &ClassRates) -> Option<[f64; 4]> {
     let sums = [rates.mean_sum_mbps, rates.max_sum_mbps, rates.min_sum_mbps, rates.std_sum_mbps];
     (rates.allocations > 0).then(|| sums.map(|sum| sum / rates.allocations as f64))
+}
+
+fn conflict_share(outcomes: Outcomes) -> Option<f64> {
+    let lost: u64 = CONFLICTS.into_iter().map(|cause| outcomes.of(cause)).sum();
+    ratio(lost as f64, outcomes.due() as f64)
 }
 
 fn mean_sum_rate_mbps(counts: &AllocationCounts) -> Option<f64> {

@@ -5,13 +5,12 @@ use std::collections::BTreeMap;
 use super::plots::{Plots, sends};
 use super::{ChartKind, ChartShape};
 use crate::allocator::check::Conflict;
-use crate::metrics::record::Outcome;
 use crate::metrics::sample::Frame;
 use crate::report::figure::{
     Arrangement, Axis, Datum, Figure, LegendKey, Mark, Marker, Plot, Resizing, Style, Symbol,
     colour,
 };
-use crate::report::totals::Totals;
+use crate::report::totals::{CONFLICTS, Totals};
 use crate::report::view::{Form, View};
 use crate::report::{map_area, text};
 
@@ -28,7 +27,7 @@ pub(in crate::report) const LOSS_LEVELS: [(u32, u32, &str); 3] = [
 ];
 
 /// A conflict's name, its marker, and how far above the middle of a resource that stands.
-const CONFLICTS: [(Conflict, &str, Marker, f64); 2] = [
+const VIOLATION_SIGNS: [(Conflict, &str, Marker, f64); 2] = [
     (Conflict::SameSubframe, "Type II: one subframe in a cluster", Marker::Cross, 0.2),
     (Conflict::HiddenOverlap, "Type IV: hidden partners overlap", Marker::Diamond, -0.2),
 ];
@@ -63,7 +62,7 @@ fn chart(view: &View) -> Option<Figure> {
     }
     if shown.iter().any(|it| !sends(it)) {
         plots.legend.push(
-            CONFLICTS
+            VIOLATION_SIGNS
                 .map(|(_, label, marker, _)| {
                     LegendKey::new(label, Symbol::Point(Style::marked(marker, 0)))
                 })
@@ -110,7 +109,7 @@ fn draw_grid(plot: &mut Plot, totals: &Totals) {
             });
         }
     }
-    for (conflict, _, marker, rise) in CONFLICTS.into_iter().filter(|_| !sends(totals)) {
+    for (conflict, _, marker, rise) in VIOLATION_SIGNS.into_iter().filter(|_| !sends(totals)) {
         let sign =
             |(x, y)| Mark::Point((x as f64, y as f64 + rise), Style::marked(marker, 0).sized(3.0));
         plot.marks.extend(map_area::conflicting_resources(frame, conflict).into_iter().map(sign));
@@ -124,9 +123,7 @@ fn draw_grid(plot: &mut Plot, totals: &Totals) {
 fn losses_by_vehicle(frame: &Frame) -> Vec<u32> {
     // The first format kept only a selection of the losses.
     let mut selected = vec![0; frame.vehicles.len()];
-    let is_conflict =
-        |cause| matches!(cause, Outcome::HalfDuplex | Outcome::Collision | Outcome::HiddenNode);
-    for &(sender, ..) in frame.losses.iter().filter(|loss| is_conflict(loss.2)) {
+    for &(sender, ..) in frame.losses.iter().filter(|loss| CONFLICTS.contains(&loss.2)) {
         selected.get_mut(sender).into_iter().for_each(|count| *count += 1);
     }
     frame

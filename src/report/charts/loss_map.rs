@@ -1,6 +1,6 @@
 //! Where the senders are whose messages get lost.
 
-use super::map::{Features, arrange, map_axes};
+use super::map::{Features, arrange, common_aspect, map_axes};
 use super::plots::Plots;
 use super::{ChartKind, ChartShape};
 use crate::metrics::sample::LossMap;
@@ -38,14 +38,16 @@ fn chart(view: &View) -> Option<Figure> {
     let (mut features, mut areas) = (Features::default(), Vec::new());
     for (plot, totals) in plots.plots.iter_mut().zip(&shown) {
         let sample = &totals.sample;
-        draw_squares(plot, &sample.loss_map, &edges);
         features.draw_buildings(plot, sample);
+        draw_squares(plot, &sample.loss_map, &edges);
         totals.still().into_iter().for_each(|frame| features.draw_stations(plot, sample, frame));
         let half_m = 0.5 * sample.loss_map.side_m;
         let corners = squares(&sample.loss_map)
             .flat_map(|((x, y), _)| [(x - half_m, y - half_m), (x + half_m, y + half_m)]);
-        areas.push(MapArea::covering(corners.collect(), &sample.sites_m)?.squared());
+        areas.push(MapArea::covering(corners.collect(), &sample.sites_m)?);
     }
+    let aspect = common_aspect(areas.iter().cloned());
+    let areas: Vec<MapArea> = areas.iter().map(|area| area.with_aspect(aspect)).collect();
     plots.legend = vec![legend(&edges), features.legend];
     let mut figure = plots.on_each(|index| map_axes(&areas[index]))?;
     arrange(&mut figure, &areas, if areas.len() > 2 { 320.0 } else { 480.0 });

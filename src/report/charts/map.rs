@@ -46,6 +46,8 @@ fn chart(view: &View) -> Option<Figure> {
     let mut plots =
         Plots { plots: Vec::new(), legend: Vec::new(), wanted: facets.panels.len(), columns: None };
     let (mut axes, mut areas, mut features) = (Vec::new(), Vec::new(), Features::default());
+    let area_of = |totals: &Totals| MapArea::around(&totals.sample, totals.still());
+    let aspect = common_aspect(facets.totals().take(MOST_MAPS).filter_map(area_of));
     for totals in facets.totals().take(MOST_MAPS) {
         let frame = totals.still()?;
         let title = if fullest.len() > 1 { view.scenario_label(totals) } else { String::new() };
@@ -59,7 +61,7 @@ fn chart(view: &View) -> Option<Figure> {
                 style.sized(if frame.vehicles.len() > 60 { 2.25 } else { 4.0 }),
             )
         };
-        match MapArea::around(&totals.sample, [frame]).map(MapArea::squared) {
+        match area_of(totals).map(|area| area.with_aspect(aspect)) {
             Some(area) => {
                 features.draw_buildings(&mut plot, &totals.sample);
                 features.draw_clusters(&mut plot, frame, &area);
@@ -96,15 +98,22 @@ fn looks_the_same(a: &Totals, b: &Totals) -> bool {
     picture(a) == picture(b)
 }
 
-/// Squares of this side if any of the areas is no strip, and else strips under each other.
+/// The shape of a chart's panels, which must all have the same: that of the maps, within bounds.
+pub(super) fn common_aspect(areas: impl Iterator<Item = MapArea>) -> f64 {
+    let aspects = areas.filter(|area| !area.is_strip).map(|area| area.aspect());
+    aspects.reduce(f64::min).unwrap_or(1.0).clamp(0.75, 2.0)
+}
+
+/// Panels as large as a square of this side if any area is no strip, and else strips under each
+/// other.
 pub(super) fn arrange(figure: &mut Figure, areas: &[MapArea], side_px: f64) {
-    figure.arrangement = match areas.iter().any(|area| !area.is_strip) {
-        true => Arrangement {
-            plot_px: (side_px, side_px),
+    figure.arrangement = match areas.iter().find(|area| !area.is_strip) {
+        Some(area) => Arrangement {
+            plot_px: (side_px * area.aspect().sqrt(), side_px / area.aspect().sqrt()),
             resizing: Resizing::TrueToScale,
             ..figure.arrangement
         },
-        false => Arrangement {
+        None => Arrangement {
             plot_px: STRIP_PX,
             columns: figure.panels.len().div_ceil(6),
             resizing: Resizing::SameHeight,

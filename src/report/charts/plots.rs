@@ -8,7 +8,7 @@ use crate::report::figure::{
     Arrangement, Axis, Datum, Figure, LegendKey, Mark, Panel, Plot, Style, Xy,
 };
 use crate::report::text;
-use crate::report::totals::Totals;
+use crate::report::totals::{Pooled, Totals};
 use crate::report::view::{Facet, Facets, Series};
 
 /// More panels than this make an image that nobody can read.
@@ -181,6 +181,11 @@ pub(in crate::report) fn prr_label<'a>(totals: impl Iterator<Item = &'a Totals<'
 /// 1 − PRR, if a logarithmic axis has a place for it.
 pub(super) fn lost_share(prr: Estimate) -> Option<Estimate> {
     (prr.value < 1.0).then_some(Estimate { value: 1.0 - prr.value, ..prr })
+}
+
+/// The same for the share lost to half duplex or interference.
+pub(super) fn conflict_share(pooled: &Pooled) -> Option<Estimate> {
+    pooled.conflict_share().filter(|share| share.value > 0.0)
 }
 
 /// An axis for loss ratios. It leaves out their intervals, which may reach zero.

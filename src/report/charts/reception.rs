@@ -1,8 +1,8 @@
 //! What became of the messages: PRR by distance, time, class and place, and the losses by cause.
 
 use super::plots::{
-    MOST_PANELS, Plots, class_names, interval, loss_axis, lost_share, prr_label, sends, slot,
-    with_room,
+    MOST_PANELS, Plots, class_names, conflict_share, interval, loss_axis, lost_share, prr_label,
+    sends, slot, with_room,
 };
 use super::{ChartKind, ChartShape};
 use crate::metrics::record::Outcome;
@@ -39,6 +39,17 @@ pub(super) const LOSS_RATIO: ChartKind = ChartKind {
         curve has a gap where nothing was lost. Bands are 95 % intervals over the runs, \
         and run off the axis where they include zero.",
     make: loss_ratio,
+    shape: ChartShape::Series,
+    needs_messages: true,
+};
+
+pub(super) const CONFLICT_LOSS: ChartKind = ChartKind {
+    name: "conflict_loss",
+    heading: "Loss to conflicts against distance",
+    caption: "The share lost to half duplex or interference. It leaves out weak signals, which no \
+        allocator can help and which hide the differences in a town. It also leaves out messages \
+        that were never sent, so read it beside the PRR.",
+    make: conflict_loss,
     shape: ChartShape::Series,
     needs_messages: true,
 };
@@ -111,6 +122,18 @@ fn loss_ratio(view: &View) -> Option<Figure> {
     plots.values().next()?;
     let y = loss_axis("Loss ratio, 1 − PRR".into(), &plots);
     plots.on(x, y)
+}
+
+fn conflict_loss(view: &View) -> Option<Figure> {
+    let facets = view.facets(Form::Lines, sends);
+    let plots = Plots::of_series(&facets, |plot, series| {
+        let bins = series.totals().distance_bins();
+        let points: Vec<_> = bins.map(|bin| (bin.middle(), conflict_share(bin.pooled))).collect();
+        plot.banded_curve(&series.label, series.style, &points);
+    });
+    plots.values().next()?;
+    let y = loss_axis("Share lost to conflicts".into(), &plots);
+    plots.on(distance_axis(&facets), y)
 }
 
 fn prr_by_value(view: &View) -> Option<Figure> {

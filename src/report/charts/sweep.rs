@@ -1,6 +1,8 @@
 //! One figure of each allocator against each swept key.
 
-use super::plots::{MOST_PANELS, Plots, interval, loss_axis, lost_share, prr_label, sends};
+use super::plots::{
+    MOST_PANELS, Plots, conflict_share, interval, loss_axis, lost_share, prr_label, sends,
+};
 use super::{ChartKind, ChartShape};
 use crate::metrics::statistics::Estimate;
 use crate::report::figure::{Axis, Figure, Mark, Plot, extent};
@@ -28,6 +30,19 @@ pub(super) const LOSS: ChartKind = ChartKind {
     heading: "Loss across the sweep",
     caption: "Bars are 95 % intervals over the runs. A point is missing where nothing was lost.",
     make: loss_ratio,
+    shape: ChartShape::AcrossSweep,
+    needs_messages: true,
+};
+
+pub(super) const CONFLICT_LOSS: ChartKind = ChartKind {
+    name: "sweep_conflict_loss",
+    heading: "Loss to conflicts across the sweep",
+    caption: "The share lost in range to half duplex or interference. Bars are 95 % intervals \
+        over the runs.",
+    make: |view| {
+        let axis = |plots: &Plots| loss_axis("Share lost to conflicts".into(), plots);
+        chart(view, |it| conflict_share(&it.in_range), 1.0, axis)
+    },
     shape: ChartShape::AcrossSweep,
     needs_messages: true,
 };

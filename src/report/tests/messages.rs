@@ -1,6 +1,7 @@
 //! The figures about messages, cells and variants.
 
 use super::fixture::{WrittenReport, outcomes, plan, receiving, record};
+use crate::config::FigureSettings;
 use crate::metrics::record::{
     AllocationCounts, CellCounts, MessageCounts, NetworkCounts, Outcomes, Reception, RunRecord,
     Unsent,
@@ -60,6 +61,19 @@ fn the_main_cause_of_loss_says_why_messages_were_not_sent() {
         Some(record)
     });
     assert!(written.report.to_string().contains("throttled (70 %)"));
+}
+
+#[test]
+fn the_loss_to_conflicts_leaves_out_weak_signals_and_unsent_messages() {
+    let mut plan = plan(&["a"], 2);
+    let (name, chart) = ("f".into(), "conflict_loss".into());
+    plan.figures = vec![FigureSettings { name, chart, ..FigureSettings::default() }];
+    let written = WrittenReport::new(&plan, |_, run| {
+        // Received, unserved, half duplex, weak signal, collision and hidden node.
+        let by_distance = vec![Outcomes([37, 16, 1, 40, 2, 4 + 100 * run as u64])];
+        Some(record(Reception { by_distance, ..Reception::default() }))
+    });
+    assert_eq!(written.cells("f.csv", 0, "x,y"), "50,0.38");
 }
 
 #[test]
