@@ -1,0 +1,35 @@
+#!/bin/bash
+# Installs the Python package from its folder, from a wheel and from git, each time into a fresh
+# virtual environment outside the checkout, and runs both examples there. Then it runs the tests.
+set -euo pipefail
+checkout=$PWD
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+# Shared by all builds, and with package.sh, so that the dependencies are compiled once.
+export CARGO_TARGET_DIR=$checkout/target
+# PyO3 is compiled again for an interpreter at another path, so every environment has this one.
+venv=$scratch/venv
+cd "$scratch"
+
+install_and_try() {
+    echo "-- $1 (at $SECONDS s)"
+    python3 -m venv --clear "$venv"
+    "$venv/bin/pip" install --quiet --disable-pip-version-check "$1"
+    "$venv/bin/sidelink" --version
+    for example in numpy_allocator train_policy; do
+        "$venv/bin/python" "$checkout/python/examples/$example.py" --short
+    done
+    rm -r output
+}
+
+install_and_try "$checkout/python"
+"$venv/bin/pip" wheel --quiet --disable-pip-version-check --no-deps "$checkout/python"
+install_and_try "$scratch"/sidelink-*-abi3-*.whl
+install_and_try "git+file://$checkout@$(git -C "$checkout" rev-parse HEAD)#subdirectory=python"
+
+echo "-- tests (at $SECONDS s)"
+"$venv/bin/pip" install --quiet --disable-pip-version-check mypy pandas-stubs pytest types-tqdm
+"$venv/bin/pytest" --quiet -p no:cacheprovider "$checkout/python"
+"$venv/bin/python" -m mypy.stubtest sidelink._native
+cd "$checkout/python"
+"$venv/bin/mypy" source examples benches

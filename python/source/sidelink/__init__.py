@@ -1,0 +1,56 @@
+"""A discrete-event simulator that compares V2X sidelink resource allocators.
+
+`run` runs an experiment, with any allocators of your own, and `load` opens a stored one. `Env` and
+`ParallelEnv` step through a run, for reinforcement learning. The manual is docs/python.md.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ._errors import AnswerError, Error, InputError, Note
+from ._native import VERSION as __version__
+
+if TYPE_CHECKING:
+    from ._env import Env
+    from ._parallel_env import ParallelEnv
+    from ._problem import Problem, RadioModel
+    from ._results import Chart, Results, load
+    from ._run import run
+
+__all__ = [
+    "AnswerError",
+    "Chart",
+    "Env",
+    "Error",
+    "InputError",
+    "Note",
+    "ParallelEnv",
+    "Problem",
+    "RadioModel",
+    "Results",
+    "__version__",
+    "load",
+    "run",
+]
+
+# Imported on first use, so that the command starts without pandas or Gymnasium.
+_MODULES = {
+    "Chart": "_results",
+    "Env": "_env",
+    "ParallelEnv": "_parallel_env",
+    "Problem": "_problem",
+    "RadioModel": "_problem",
+    "Results": "_results",
+    "load": "_results",
+    "run": "_run",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'sidelink' has no attribute {name!r}")
+        return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+
+    def __dir__() -> list[str]:
+        return __all__

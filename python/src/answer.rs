@@ -1,0 +1,97 @@
+//! Grants as Python code writes them: `None`, `(subframe, [subchannels])` or a resource's number.
+
+use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyBytes, PyString};
+use sidelink::allocator::Grant;
+
+/// The resource number of no grant.
+const UNSERVED: i64 = -1;
+const FORMS: &str = "write (subframe, [subchannels]), a resource's number, or None";
+const LONGEST_SHOWN: usize = 60;
+
+pub type WrittenGrant = Option<(usize, Vec<usize>)>;
+
+pub fn write(grant: Option<Grant>) -> WrittenGrant {
+    grant.map(|grant| (grant.subframe(), grant.subchannels().collect()))
+}
+
+#[derive(Clone, Copy)]
+pub struct Grid {
+    pub subframes: usize,
+    pub subchannels: usize,
+}
+
+impl Grid {
+    /// The number of the grant's first resource.
+    pub fn resource(self, grant: Option<Grant>) -> i64 {
+        let first =
+            |grant: Grant| Some(grant.subframe() * self.subchannels + grant.subchannels().next()?);
+        grant.and_then(first).map_or(UNSERVED, |resource| resource as i64)
+    }
+
+    /// An error gives the cause, to follow the name of the vehicle.
+    pub fn read(self, item: &Bound<'_, PyAny>, width: usize) -> Result<Option<Grant>, String> {
+        if item.is_none() {
+            return Ok(None);
+        }
+        let grant = match items(item) {
+            Some(parts) => self.read_pair(&parts).map(Some),
+            None => self.read_resource(item, width),
+        };
+        grant.map_err(|cause| format!("is {}: {cause}", shown(item)))
+    }
+
+    /// A run that would pass the last subchannel ends there, so that every number is a grant.
+    fn read_resource(self, item: &Bound<'_, PyAny>, width: usize) -> Result<Option<Grant>, String> {
+        if whole(item).ok_or(FORMS)? == UNSERVED {
+            return Ok(None);
+        }
+        let resource = index(item, "resource", self.subframes * self.subchannels)?;
+        let first = (resource % self.subchannels).min(self.subchannels - width);
+        Ok(Some(Grant::new(resource / self.subchannels, first..first + width)))
+    }
+
+    fn read_pair(self, parts: &[Bound<'_, PyAny>]) -> Result<Grant, String> {
+        let [subframe, listed] = parts else { return Err(FORMS.into()) };
+        let subframe = index(subframe, "subframe", self.subframes)?;
+        let listed = items(listed).ok_or("the subchannels must be a list, such as [0]")?;
+        let subchannels = listed.iter().map(|item| index(item, "subchannel", self.subchannels));
+        let grant = Grant::new(subframe, subchannels.collect::<Result<Vec<_>, _>>()?);
+        match grant.width() {
+            0 => Err("it has no subchannel; None leaves a vehicle unserved".into()),
+            width if width < listed.len() => Err("a subchannel is listed twice".into()),
+            _ => Ok(grant),
+        }
+    }
+}
+
+/// None for what is not a collection.
+fn items<'py>(item: &Bound<'py, PyAny>) -> Option<Vec<Bound<'py, PyAny>>> {
+    let is_text = item.is_instance_of::<PyString>() || item.is_instance_of::<PyBytes>();
+    if is_text || item.is_instance_of::<pyo3::types::PyInt>() {
+        return None;
+    }
+    item.len().ok()?;
+    // Of more than these, one is wrong in any grid.
+    item.try_iter().ok()?.take(64).collect::<PyResult<_>>().ok()
+}
+
+/// Python counts `True` as 1, but in a grant it is a mask taken for numbers.
+fn whole(item: &Bound<'_, PyAny>) -> Option<i64> {
+    item.extract().ok().filter(|_| !item.is_instance_of::<PyBool>())
+}
+
+fn index(item: &Bound<'_, PyAny>, noun: &str, count: usize) -> Result<usize, String> {
+    let number = whole(item).ok_or_else(|| format!("{noun} {} is not an integer", shown(item)))?;
+    let index = usize::try_from(number).ok().filter(|&index| index < count);
+    index
+        .ok_or_else(|| format!("{noun} {number} is outside the grid, which has 0 to {}", count - 1))
+}
+
+fn shown(item: &Bound<'_, PyAny>) -> String {
+    let text = item.repr().map_or("?".into(), |text| text.to_string());
+    match text.char_indices().nth(LONGEST_SHOWN) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text,
+    }
+}
