@@ -70,6 +70,9 @@ pub(crate) struct PlannedAllocator {
     /// It sends frames at any moment, as 802.11p does, and so has no grants, rates or clusters.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_gridless: bool,
+    /// It is a user's policy with which the vehicles pick their own resources.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_agents: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -204,6 +204,7 @@ fn planned_allocator(
         classes: Some(planned_classes(&world.settings))
             .filter(|own| *own != planned_classes(scenario)),
         is_gridless: !world.has_grid(),
+        is_agents: world.scheme.is_some_and(|scheme| scheme.name == access::agents::SCHEME.name),
     }
 }
 

@@ -21,7 +21,7 @@ struct Mishap {
 const MISHAPS: [Mishap; 5] = [
     Mishap {
         count: |totals| {
-            if ignores_clusters(totals.allocator.kind()) {
+            if totals.allocator.is_agents || ignores_clusters(totals.allocator.kind()) {
                 0
             } else {
                 totals.allocations.overflowed
