@@ -143,7 +143,10 @@ impl<'a> Receiver<'a> {
             locked = locked.filter(|&held| self.arriving[held].is_on_air_at(sent.start_ns));
             let takes_over = |held: usize| {
                 let held = &self.arriving[held];
-                sent.start_ns - held.sent.start_ns <= CAPTURE_NS && powers_mw[0] > held.powers_mw[0]
+                let is_detected =
+                    held.powers_mw[0] >= f64::from(self.air.scene.channel.audible) * self.noise_mw;
+                (sent.start_ns - held.sent.start_ns <= CAPTURE_NS || !is_detected)
+                    && powers_mw[0] > held.powers_mw[0]
             };
             let is_own = sent.place as usize == self.place;
             let locks = !is_own

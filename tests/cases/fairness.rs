@@ -54,8 +54,9 @@ fn a_narrower_grant_needs_more_sinr_and_is_scored_at_its_own_power() {
     let folder = case("grant-width", &[]);
     assert_eq!(column(&folder, "summary.csv", "prr"), [1.0, 0.0]);
     let rates_mbps = column(&folder, "rates.csv", "mean_mbps");
-    assert_near(rates_mbps[0], 27.7, 0.1);
-    assert_near(rates_mbps[1], 10.7, 0.1);
+    // More exactly, the link gives 15.98 dB.
+    assert_near(rates_mbps[0], 8.0 * (1.0 + 10f64.powf(1.598) / 4.0).log2(), 0.02);
+    assert_near(rates_mbps[1], 2.0 * (1.0 + 10f64.powf(1.598)).log2(), 0.02);
 }
 
 #[test]

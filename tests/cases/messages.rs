@@ -13,7 +13,9 @@ fn a_class_with_a_longer_period_has_fewer_messages_due() {
 fn losses_at_random_give_geometric_gaps_and_ages() {
     let row = only(&case("shadowing", &[]), "metrics.csv");
     assert_near(number(&row, "inter_reception_mean_ms"), 10.0 / 0.608, 0.3);
-    assert_near(number(&row, "information_age_mean_ms"), 10.0 / 0.608, 0.3);
+    // The age starts at the latency, and then grows for a geometric number of periods.
+    let age_ms = number(&row, "latency_mean_ms") + 10.0 * (2.0 - 0.608) / (2.0 * 0.608);
+    assert_near(number(&row, "information_age_mean_ms"), age_ms, 0.3);
 }
 
 #[test]

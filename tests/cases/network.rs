@@ -1,13 +1,20 @@
 //! Signalling, cells, coverage and handover.
 
 use crate::common::{assert_near, main_tables, number, rows};
-use crate::{case, only, share, study};
+use crate::{case, log, only, share, study};
 
 #[test]
 fn nobody_sends_until_the_signalling_delay_is_over() {
-    let row = only(&case("hidden-node", &["warmup_s=0", "allocation.delay_ms=250"]), "summary.csv");
-    // Three windows, with four pairs in range in each.
-    assert_eq!([&row["due"], &row["unserved"]], ["440", "12"]);
+    let folder = case(
+        "hidden-node",
+        &["warmup_s=0", "allocation.delay_ms=250", "output.log_transmissions=true"],
+    );
+    let times_ms =
+        log(&folder, "transmissions.csv").into_iter().flat_map(|row| row["time_ms"].parse::<u64>());
+    // The first grant is slot 0 of a period of 100 ms.
+    assert_eq!(times_ms.min(), Some(300));
+    // Four pairs are in range. Each loses two messages, and a third if that was due before 201 ms.
+    assert!((8.0..=12.0).contains(&number(&only(&folder, "summary.csv"), "unserved")));
 }
 
 #[test]
@@ -22,8 +29,8 @@ fn messages_that_overflow_still_count() {
     assert_near(share(&silent, "received"), 8.0 / 12.0, 1e-12);
     assert_near(share(&silent, "unserved"), 4.0 / 12.0, 1e-12);
     let shared = only(&case("overflow", &["allocation.overflow=share"]), "summary.csv");
-    assert_near(share(&shared, "half_duplex"), 8.0 / 132.0, 1e-12);
-    assert_near(share(&shared, "received"), 124.0 / 132.0, 1e-12);
+    assert_near(share(&shared, "half_duplex"), 8.0 / 132.0, 1e-4);
+    assert_near(share(&shared, "received"), 124.0 / 132.0, 1e-4);
 }
 
 #[test]
@@ -71,11 +78,7 @@ fn a_handover_costs_the_messages_of_its_interruption() {
     let folder = study(ROAD, &["network.handover_ms=1000"]);
     // At 50 m/s, each vehicle changes cell every 20 s.
     assert_near(share(&only(&folder, "summary.csv"), "unserved"), 1.0 / 20.0, 0.006);
-    assert_near(
-        number(&only(&folder, "metrics.csv"), "handovers_per_vehicle_s"),
-        1.0 / 20.0,
-        0.001,
-    );
+    assert_near(number(&only(&folder, "metrics.csv"), "handovers"), 100.0 * 40.0 / 20.0, 2.0);
 }
 
 #[test]

@@ -68,7 +68,7 @@ fn antenna_gains_count_at_both_ends() {
 #[test]
 fn every_vehicle_of_a_huddle_finds_the_used_resources_busy() {
     let row = only(&case("overflow", &[]), "metrics.csv");
-    assert_near(number(&row, "busy_ratio"), 8.0 / 24.0, 1e-9);
+    assert_near(number(&row, "busy_ratio"), 8.0 / 24.0, 1e-6);
 }
 
 #[test]

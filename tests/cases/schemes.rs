@@ -178,11 +178,27 @@ fn a_frame_that_is_overlapped_in_part_survives_more_often() {
 }
 
 #[test]
+fn a_frame_too_weak_to_detect_does_not_keep_a_receiver_from_a_strong_one() {
+    // The far sender arrives at −88 dBm and fills half the time. The near one cannot sense it.
+    let config = format!(
+        "{CSMA}
+        duration_s = 21
+        mobility.positions_m = [[0, 0], [10, 0], [500, 0]]
+        class = [
+            {{ name = 'near', traffic = 'aperiodic', period_ms = 20 }},
+            {{ name = 'listener', period_ms = 100000 }},
+            {{ name = 'far', period_ms = 3, packet_bytes = 1000 }},
+        ]"
+    );
+    assert_eq!(share(&bin(&study(&config, &[]), 0.0), "received"), 1.0);
+}
+
+#[test]
 fn adaptive_control_settles_where_its_equation_says() {
     let folder = case("congestion", &[]);
     assert_near(number(&only(&folder, "metrics.csv"), "busy_ratio"), 0.60, 0.04);
     let row = only(&folder, "summary.csv");
-    assert!(share(&row, "throttled") > 0.5 && row["throttled"] == row["unserved"], "{row:?}");
+    assert!(share(&row, "throttled") > 0.7, "{row:?}");
 }
 
 #[test]

@@ -1,7 +1,9 @@
 //! Reception of 802.11p frames, which may overlap in part.
 //!
-//! A receiver locks on the first frame that is strong enough, and misses all that start before
-//! its end. The worst SINR during that frame, and how long it lasts, decide whether it is decoded.
+//! A receiver locks on the first frame that it detects, and misses all that start before its end.
+//! It also follows a weaker frame, but only until a stronger one comes.
+//!
+//! The worst SINR during that frame, and how long it lasts, decide whether it is decoded.
 
 use super::{Blame, Receivers, has_collision, name_hidden_nodes};
 use crate::grid::set_bits;
@@ -29,6 +31,8 @@ struct Frame<'a> {
     sender: u64,
     /// The lanes that lock on it.
     locked: u64,
+    /// The lanes that detect its preamble, and so would not leave it for a stronger frame.
+    detected: u64,
     /// The frames before this one that were still on the air when it started.
     earlier: Vec<usize>,
 }
@@ -36,7 +40,7 @@ struct Frame<'a> {
 impl Receivers {
     pub(super) fn receive_frames(&mut self, air: &Air, tile: usize) {
         let mut frames = self.arriving_frames(air, tile);
-        self.lock(&mut frames, lock_threshold(&air.scene.channel));
+        self.lock(&mut frames, &air.scene.channel);
         for nth in 0..frames.len() {
             if let Some(delivery) = self.delivery_for(frames[nth].sent) {
                 self.deliver_frame(air, tile, &frames, nth, delivery);
@@ -85,13 +89,14 @@ impl Receivers {
             );
             let sender =
                 u64::from(place / TILE == tile && place < scene.antennas.len()) << (place % TILE);
-            Frame { sent, sender, locked: 0, earlier: Vec::new() }
+            Frame { sent, sender, locked: 0, detected: 0, earlier: Vec::new() }
         };
         sent.into_iter().enumerate().map(frame).collect()
     }
 
     /// Goes through the frames in order, and notes who locks on each.
-    fn lock(&self, frames: &mut [Frame], threshold: f32) {
+    fn lock(&self, frames: &mut [Frame], channel: &Channel) {
+        let threshold = lock_threshold(channel);
         let mut on_air: Vec<usize> = Vec::new();
         for nth in 0..frames.len() {
             let (start_ns, sender) = (frames[nth].sent.start_ns, frames[nth].sender);
@@ -101,13 +106,18 @@ impl Receivers {
             for &other in &on_air {
                 let earlier = &mut frames[other];
                 earlier.locked &= !sender;
-                if start_ns - earlier.sent.start_ns <= CAPTURE_NS {
+                let is_at_once = start_ns - earlier.sent.start_ns <= CAPTURE_NS;
+                let open = locking
+                    & earlier.locked
+                    & if is_at_once { u64::MAX } else { !earlier.detected };
+                if open != 0 {
                     earlier.locked &=
-                        !(locking & lanes_above(&self.signals[nth], &self.signals[other]));
+                        !(open & lanes_above(&self.signals[nth], &self.signals[other]));
                 }
                 locking &= !earlier.locked;
             }
             frames[nth].locked = locking;
+            frames[nth].detected = lanes_from(&self.signals[nth], channel.audible);
             frames[nth].earlier.clone_from(&on_air);
             on_air.push(nth);
         }
