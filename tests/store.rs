@@ -176,7 +176,13 @@ fn every_released_format_gives_the_tables_that_it_gave_then() {
         fs::copy(&path, folder.path().join(path.strip_prefix(&stored).unwrap())).unwrap();
     }
     expect(0, &folder, "report .");
-    assert_eq!(main_tables(&folder), main_tables(&stored));
+    // New columns come after the released ones.
+    for (now, then) in main_tables(&folder).iter().zip(main_tables(&stored)) {
+        assert_eq!(now.lines().count(), then.lines().count());
+        for (now, then) in now.lines().zip(then.lines()) {
+            assert!(format!("{now},").starts_with(&format!("{then},")), "{now} was {then}");
+        }
+    }
     expect(0, &stored, "check config.toml");
 
     let manifest = fs::read_to_string(stored.join("manifest.json")).unwrap();

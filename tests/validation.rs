@@ -130,6 +130,7 @@ fn published_busy_ratio(path: &Path) -> f64 {
 #[test]
 #[ignore = "needs the published curves"]
 fn ieee80211p_curves_and_busy_ratios_are_met() {
+    let mut missed = Vec::new();
     for path in curves_in(&curves().join("80211p"), "") {
         let rate_mbps = in_name(&path, "mbps");
         let sets = [
@@ -170,8 +171,11 @@ fn ieee80211p_curves_and_busy_ratios_are_met() {
             (&["half_duplex", "collision", "hidden_node"], &["rx_busy", "collision"]),
         ];
         print_causes(&causes, ours, theirs);
-        assert!(usual <= 0.015 && worst <= 0.04 && (busy_ratios[0] - busy_ratios[1]).abs() <= 0.03);
+        if usual > 0.015 || worst > 0.04 || (busy_ratios[0] - busy_ratios[1]).abs() > 0.03 {
+            missed.push(path);
+        }
     }
+    assert!(missed.is_empty(), "{missed:?}");
 }
 
 /// Each of the peer's runs, what it changes in the setting, and the mean deviation allowed.

@@ -57,7 +57,9 @@ impl ProblemDefaults {
     /// A problem keeps its own terms, unless the user has set others.
     fn impose(&self, problem: &mut Problem) {
         let settings = &self.world.settings.allocation;
-        problem.surplus = settings.surplus.unwrap_or(problem.surplus);
+        if self.config.overrides("allocation.surplus") {
+            problem.surplus = self.world.settings.surplus();
+        }
         if self.config.overrides("allocation.epsilon_mbps") {
             problem.epsilon_mbps = settings.epsilon_mbps;
         }

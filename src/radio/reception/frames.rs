@@ -48,7 +48,7 @@ impl Receivers {
         }
     }
 
-    /// The share of the time in which each vehicle's carrier sense reported a busy channel.
+    /// The share of the time in which each vehicle's carrier sense reported others' frames.
     pub(super) fn busy_time(&mut self, air: &Air, tile: usize, sense: &CarrierSense) -> Lanes<f32> {
         let span_ns = &air.span_ns;
         let share = |time_ns: u64| {
@@ -60,7 +60,12 @@ impl Receivers {
         for (frame, powers) in self.arriving_frames(air, tile).iter().zip(&self.signals) {
             let start_ns = frame.sent.start_ns;
             let times = [start_ns, start_ns + sense.assessment_ns, frame.sent.end_ns()].map(share);
+            // A vehicle's own frame keeps its receiver from others, but is no received signal.
+            let own = set_bits(frame.sender).next().map(|lane| (lane, busy[lane]));
             add_busy_time(powers, thresholds, times, &mut busy_until, &mut busy);
+            if let Some((lane, before)) = own {
+                busy[lane] = before;
+            }
         }
         busy
     }
