@@ -11,22 +11,27 @@ from typing import Any
 Json = dict[str, Any]
 
 
-def allocate(problem: Json) -> list[Json]:
-    positions_m = problem["positions_m"]
-    users: dict[tuple[int, int], list[int]] = {
-        (subframe, subchannel): []
-        for subchannel in range(problem["subchannels"])
-        for subframe in range(problem["subframes"])
-    }
-    grants = []
+def allocate(problem: Json) -> list[Json | None]:
+    positions_m, widths = problem["positions_m"], problem["widths"]
+    # Vehicles of other cells are fixed: they keep their grants, and we plan around them.
+    fixed = problem.get("fixed", [False] * len(widths))
+    grants = [grant if fixed[v] else None for v, grant in enumerate(problem["current_grants"])]
     for vehicle, here_m in enumerate(positions_m):
+        if fixed[vehicle]:
+            continue
+        nearest_m = [[math.inf] * problem["subchannels"] for _ in range(problem["subframes"])]
+        for there_m, grant in zip(positions_m, grants):
+            for subchannel in grant["subchannels"] if grant else []:
+                row_m = nearest_m[grant["subframe"]]
+                row_m[subchannel] = min(row_m[subchannel], math.dist(here_m, there_m))
+        width = widths[vehicle]
         clearance_m = {
-            resource: min((math.dist(here_m, positions_m[v]) for v in others), default=math.inf)
-            for resource, others in users.items()
+            (subframe, first): min(row_m[first : first + width])
+            for first in range(problem["subchannels"] - width + 1)
+            for subframe, row_m in enumerate(nearest_m)
         }
-        subframe, subchannel = max(clearance_m, key=clearance_m.__getitem__)
-        users[subframe, subchannel].append(vehicle)
-        grants.append({"subframe": subframe, "subchannels": [subchannel]})
+        subframe, first = max(clearance_m, key=clearance_m.__getitem__)
+        grants[vehicle] = {"subframe": subframe, "subchannels": list(range(first, first + width))}
     return grants
 
 

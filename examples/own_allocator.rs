@@ -5,7 +5,7 @@
 use sidelink::allocator::{Allocation, Allocator, Grant, Problem, Stream};
 use sidelink::{Config, Experiment};
 
-/// Gives every stretch of road its own subchannel, and its vehicles successive subframes.
+/// Gives every stretch of road its own subchannels, and its vehicles successive subframes.
 struct Zones {
     zone_m: f64,
 }
@@ -18,8 +18,9 @@ impl Allocator for Zones {
 
         let mut allocation = Allocation::empty(problem);
         for (rank, vehicle) in vehicles.into_iter().enumerate() {
-            let subchannel = (east_m(vehicle) / self.zone_m) as usize % problem.subchannels();
-            allocation.grant(vehicle, Grant::new(rank % problem.subframes(), [subchannel]));
+            let (zone, width) = ((east_m(vehicle) / self.zone_m) as usize, problem.width(vehicle));
+            let first = zone % (problem.subchannels() / width) * width;
+            allocation.grant(vehicle, Grant::new(rank % problem.subframes(), first..first + width));
         }
         Ok(allocation)
     }

@@ -83,3 +83,22 @@ fn a_child_may_finish_its_work_after_its_input_closes_and_is_killed_only_at_its_
     let printed = expect(0, &folder, &format!("{RUN} --set allocation.external.timeout_s=3"));
     assert_has(&printed, &["warning: the external allocator", "was killed", "timeout_s"]);
 }
+
+#[test]
+fn a_child_places_a_late_arrival_only_if_the_config_says_so() {
+    let script = answering(r#"[{"subframe": 3, "subchannels": [0]}, null]"#);
+    let folder = with_child(&script.replace("> asked", ">> asked"));
+    // The second vehicle is out of coverage until its own site starts to work.
+    let network = "network = { sites_m = [[0, 0], [50, 0]], coverage_m = 10, \
+        outage = [{ site = 1, from_s = 0, to_s = 0.2 }] }";
+    fs::write(folder.path().join("c.toml"), format!("{CONFIG}{network}")).unwrap();
+    let child = fs::read_to_string(folder.path().join("child.sh")).unwrap();
+    let first = r#"read -r line; echo '{"grants": [{"subframe": 3, "subchannels": [0]}]}'"#;
+    fs::write(folder.path().join("child.sh"), format!("{first}; {child}")).unwrap();
+    for places_arrivals in [false, true] {
+        let set = format!("allocation.external.places_arrivals={places_arrivals}");
+        expect(0, &folder, &format!("{RUN} --set {set}"));
+        let asked = fs::read_to_string(folder.path().join("asked")).unwrap();
+        assert_eq!(asked.matches(r#""fixed":[true,false]"#).count(), usize::from(places_arrivals));
+    }
+}

@@ -209,10 +209,6 @@ impl Problem {
         self.copies(vehicle).start == vehicle
     }
 
-    pub(crate) fn twin(&self, vehicle: usize) -> Option<usize> {
-        self.other_copies(vehicle).next()
-    }
-
     pub(crate) fn other_copies(&self, vehicle: usize) -> impl Iterator<Item = usize> + use<> {
         self.copies(vehicle).filter(move |&copy| copy != vehicle)
     }

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Allocation, Allocator, Grant, Problem, Stream, problem_file};
+use super::{Allocation, Allocator, Grant, Problem, Stream, mikp, problem_file};
 use crate::{Error, Result};
 
 /// Room for a million grants.
@@ -30,11 +30,14 @@ pub(crate) struct ExternalSettings {
     /// The longest wait for one answer, and for the program to end once its input is closed.
     #[schemars(range(min = 0.01, max = 1e6))]
     pub timeout_s: f64,
+    /// Whether the program also places vehicles that arrive between two allocations, in a problem
+    /// in which all others are `fixed`. If not, they are placed as `mikp` would place them.
+    pub places_arrivals: bool,
 }
 
 impl Default for ExternalSettings {
     fn default() -> Self {
-        Self { command: Vec::new(), directory: None, timeout_s: 60.0 }
+        Self { command: Vec::new(), directory: None, timeout_s: 60.0, places_arrivals: false }
     }
 }
 
@@ -197,6 +200,23 @@ impl Allocator for External {
                 "write one line {\"grants\": [...]} for each problem, and all other output to standard error",
             )
         })
+    }
+
+    fn admit(
+        &mut self,
+        problem: &Problem,
+        arrivals: &[usize],
+        rng: &mut Stream,
+    ) -> Result<Allocation> {
+        if !self.settings.places_arrivals {
+            return Ok(mikp::admit(problem, arrivals, rng));
+        }
+        let mut of_arrivals = problem.clone();
+        of_arrivals.context.fixed = vec![true; problem.vehicles()];
+        for &vehicle in arrivals {
+            of_arrivals.context.fixed[vehicle] = problem.is_fixed(vehicle);
+        }
+        self.allocate(&of_arrivals, rng)
     }
 }
 

@@ -125,7 +125,7 @@ const DECLARATIONS: &[(&str, &str, &[Condition])] = &[
     ("allocation.min_interference", "reassignment_cost sweeps", &[(|it| it.allocator == "min-interference", "without min-interference")]),
     ("allocation.reuse_distance", "distance_m subframe_distance_m", &[(|it| it.allocator == "reuse-distance", "without reuse-distance")]),
     ("allocation.fixed", "grants", &[(|it| it.allocator == "fixed", "without the allocator fixed")]),
-    ("allocation.external", "command directory timeout_s", &[(|it| it.allocator == "external", "without the allocator external")]),
+    ("allocation.external", "command directory timeout_s places_arrivals", &[(|it| it.allocator == "external", "without the allocator external")]),
     ("allocation.mode4", SENSING_KEYS, &[MODE4]),
     ("allocation.mode4", RESERVATION_KEYS, &[MODE4]),
     ("allocation.mode4", "retransmission_gap_ms", &[MODE4, (|it| it.class(|_, it| it.copies > 1), "while each message is sent once")]),
@@ -229,7 +229,7 @@ impl<'a> Use<'a> {
         let derives_width = self.allocator != "csma"
             && self.settings.decoder() == DecoderModel::Shannon
             && self.class(|class, _| class.mcs.is_none() && class.subchannels.is_none());
-        derives_width || self.reads_radio_model()
+        derives_width || self.allocator == "ordered" || self.reads_radio_model()
     }
 }
 
