@@ -12,7 +12,8 @@ use crate::{Error, Result, limits};
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub(crate) struct NetworkSettings {
-    /// Each site's `[x, y]`. With no sites given in any way, one stands in the middle of the map.
+    /// Each site's `[x, y]`, in the coordinates of the vehicles. With no sites given in any way, one
+    /// stands in the middle of the map.
     #[schemars(length(min = 1, max = limits::SITES))]
     pub sites_m: Option<Vec<Point>>,
     /// In place of `sites_m`: a table with the columns `x_m` and `y_m`.

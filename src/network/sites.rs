@@ -19,9 +19,10 @@ pub(crate) struct Sites {
 
 impl Sites {
     pub fn new(settings: &NetworkSettings, source: &Source) -> Result<Self> {
-        let given = match (&settings.sites_m, &settings.path) {
-            (Some(sites_m), _) => sites_m.clone(),
-            (_, Some(path)) => read(path)?,
+        let in_metres = |point: Point| source.projection().point_m(point);
+        let given: Vec<Point> = match (&settings.sites_m, &settings.path) {
+            (Some(sites), _) => sites.iter().copied().map(in_metres).collect(),
+            (_, Some(path)) => read(path)?.into_iter().map(in_metres).collect(),
             _ => spaced(settings.site_spacing_m, source)?,
         };
         if let Some(site) =
@@ -37,10 +38,15 @@ impl Sites {
         }
         let positions_m: Vec<Point> =
             given.into_iter().map(|site| source.plane().wrapped(site)).collect();
+        let hole_m = |&[x0, y0, x1, y1]: &[f64; 4]| {
+            let [[x0_m, y0_m], [x1_m, y1_m]] = [[x0, y0], [x1, y1]].map(in_metres);
+            [x0_m, y0_m, x1_m, y1_m]
+        };
+        let holes_m = settings.holes_m.iter().map(hole_m).collect();
         Ok(Self {
             index: Index::new(source.plane(), &positions_m),
             positions_m,
-            settings: settings.clone(),
+            settings: NetworkSettings { holes_m, ..settings.clone() },
         })
     }
 
