@@ -1,9 +1,10 @@
 //! The allocator that loses the fewest messages. `docs/allocators.md` explains the method.
 //!
-//! Two senders in one subframe cost an expected number of lost receptions. It follows from the
-//! chances of [`reception`], their distance ([`loss_tables`]) and who listens to each ([`forecast`]), or from
-//! a map of gains ([`map_costs`]). A local [`search`] lowers the sum of these costs, for one group
-//! of neighbours after another. Groups far apart are searched at the same time ([`waves`]).
+//! The *cost* of two senders that share a subframe is the number of receptions that they are
+//! expected to lose by it. It follows from the chances of [`reception`], their distance
+//! ([`loss_tables`]) and who listens to each ([`forecast`]), or from a map of gains
+//! ([`map_costs`]). A local [`search`] lowers the sum of these costs, for one group of neighbours
+//! after another. Groups far apart are searched at the same time ([`waves`]).
 
 mod batch;
 mod forecast;
@@ -27,13 +28,13 @@ use super::{Allocation, Allocator, Grant, Problem, Stream};
 use crate::Result;
 use crate::space::TILE;
 
-/// Before each sweep, this many neighbouring groups are shuffled together and split again. The number
-/// changes from sweep to sweep, because a good partner for a swap may be near or far.
+/// A *sweep* is one pass over all vehicles. Before each, this many neighbouring groups are shuffled
+/// together and split again. The number changes, because a good partner for a swap may be near or far.
 const MIXED_GROUPS: [usize; 3] = [4, 2, 8];
 /// The search goes on while a sweep saves this many receptions for each vehicle and period.
-const WORTH_A_SWEEP: f32 = 2e-4;
-/// Gains below this are rounding errors.
-const LEAST_GAIN: f32 = 1e-3;
+const LEAST_SWEEP_SAVING: f32 = 2e-4;
+/// A move that saves fewer receptions than this in a period is not made.
+const LEAST_SAVING: f32 = 1e-3;
 
 /// The `min-interference` allocator.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -66,12 +67,20 @@ impl Allocator for MinInterference {
         let is_first = free.iter().all(|&vehicle| grants[vehicle].is_none())
             && grants.iter().flatten().count() < free.len();
         if !is_first {
-            return self.search(problem, &free, grants, self.settings.sweeps, WORTH_A_SWEEP, rng);
+            return self.search(
+                problem,
+                &free,
+                grants,
+                self.settings.sweeps,
+                LEAST_SWEEP_SAVING,
+                rng,
+            );
         }
         // On an even road, round robin is as good as can be, and no local search would find it.
         // Later allocations build on the first, so it is searched for longer.
         let sweeps = 6 * self.settings.sweeps;
-        self.search(problem, &free, round_robin(problem), sweeps, 0.1 * WORTH_A_SWEEP, rng)
+        let start = on_random_subchannels(problem, round_robin(problem), rng);
+        self.search(problem, &free, start, sweeps, 0.1 * LEAST_SWEEP_SAVING, rng)
     }
 
     fn admit(
@@ -81,7 +90,7 @@ impl Allocator for MinInterference {
         rng: &mut Stream,
     ) -> Result<Allocation> {
         let free: Vec<usize> = arrivals.iter().copied().filter(|&v| !problem.is_fixed(v)).collect();
-        self.search(problem, &free, problem.current_grants(), 1, WORTH_A_SWEEP, rng)
+        self.search(problem, &free, problem.current_grants(), 1, LEAST_SWEEP_SAVING, rng)
     }
 }
 
@@ -122,8 +131,33 @@ impl MinInterference {
     }
 }
 
-/// Improves the grants in groups of up to [`TILE`] vehicles. Returns the receptions that this should save in
-/// each period.
+/// Round robin fills each subframe from its first subchannel, so cells that know nothing of each
+/// other would all crowd there. This moves each subframe's grants up by a random part of its room.
+fn on_random_subchannels(
+    problem: &Problem,
+    mut grants: Vec<Option<Grant>>,
+    rng: &mut Stream,
+) -> Vec<Option<Grant>> {
+    let mut used = vec![0_u32; problem.subframes()];
+    for grant in problem.free_vehicles().filter_map(|vehicle| grants[vehicle]) {
+        used[grant.subframe()] |= grant.mask();
+    }
+    // A shift by whole widths leaves no gap that is too narrow for a later arrival.
+    let step = problem.free_vehicles().map(|vehicle| problem.width(vehicle)).max().unwrap_or(1);
+    let shift = |mask: &u32| {
+        let room = problem.subchannels() - (u32::BITS - mask.leading_zeros()) as usize;
+        step * rng.below(room / step + 1)
+    };
+    let shifts: Vec<usize> = used.iter().map(shift).collect();
+    for vehicle in problem.free_vehicles() {
+        grants[vehicle] = grants[vehicle]
+            .map(|it| Grant::from_mask(it.subframe(), it.mask() << shifts[it.subframe()]));
+    }
+    grants
+}
+
+/// Improves the grants in groups of up to [`TILE`] vehicles. Returns the receptions that this
+/// should save in each period.
 fn sweep(
     problem: &Problem,
     forecast: &Forecast,
@@ -132,20 +166,20 @@ fn sweep(
     grants: &mut [Option<Grant>],
 ) -> f32 {
     let groups = vehicles.par_chunks(TILE).with_min_len(8).map(|it| forecast.neighbourhood(it));
-    let mut gain = 0.0;
+    let mut saving = 0.0;
     for wave in into_waves(groups.collect(), forecast.tiles()) {
         let improve =
             |search: &mut GroupSearch, group| search.improve(problem, forecast, group, grants);
         let improved: Vec<_> =
             wave.par_iter().map_init(|| GroupSearch::new(reassignment_cost), improve).collect();
         for (group, (new_grants, saved)) in wave.iter().zip(improved) {
-            gain += saved;
+            saving += saved;
             for (&vehicle, grant) in group.members.iter().zip(new_grants) {
                 grants[vehicle as usize] = Some(grant);
             }
         }
     }
-    gain
+    saving
 }
 
 /// The search gives two copies in one subframe a high cost, but does not forbid it. If it

@@ -14,8 +14,8 @@ use crate::space::{Index, Point, TILE, length};
 const NEIGHBOURS_PER_RESOURCE: usize = 3;
 /// The least uncertainty that is assumed in the distance between two vehicles.
 const LEAST_DRIFT_M: f64 = 2.5;
-const MAP_WEIGHT: f32 = 1.0;
-/// With a map, these shares of the open street's costs stay, since a vehicle may turn a corner.
+/// A vehicle may turn a corner while its grant holds. So the costs by the map are added to these
+/// shares of the costs along an open street: for sharing a subframe, and for sharing subchannels.
 const STREET_SUBFRAME_WEIGHT: f32 = 0.5;
 const STREET_OVERLAP_WEIGHT: f32 = 0.02;
 
@@ -89,7 +89,7 @@ impl Forecast {
         if problem.has_gain_map() {
             let mut sends = vec![false; problem.vehicles()];
             sending.iter().for_each(|&vehicle| sends[vehicle] = true);
-            mapped = map_costs(problem, &tables, [&sends, is_movable], MAP_WEIGHT);
+            mapped = map_costs(problem, &tables, [&sends, is_movable]);
             subframe_costs.iter_mut().for_each(|cost| *cost *= STREET_SUBFRAME_WEIGHT);
             senders.iter_mut().for_each(|sender| sender.audience.size *= STREET_OVERLAP_WEIGHT);
         }

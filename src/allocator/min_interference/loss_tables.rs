@@ -18,7 +18,7 @@ const FIRST_BIN: u32 = 4f32.to_bits() >> SHIFT;
 /// Interference is worked out at every 16th bin, and interpolated in between.
 const BINS_PER_KNOT: usize = 16;
 /// Listeners are taken as spread evenly over this many distances from the sender.
-const RINGS: usize = 12;
+const LISTENER_DISTANCES: usize = 12;
 /// The cosines of the angles between a listener and the interferer, as seen from the sender. Roads
 /// are mostly straight, so these favour listeners in line with the two.
 const BEARINGS: [f32; 6] = [1.0, 0.92, 0.38, -0.38, -0.92, -1.0];
@@ -29,8 +29,9 @@ const TYPICAL_LOSS: f32 = 0.005;
 /// A listener's weight falls to 0 over about this share of the range. With a hard edge, every vehicle
 /// that crossed it would cause new grants.
 const SOFT_EDGE: f32 = 0.05;
-/// A listener's nearest senders, as many as fill this share of the grid, do not count as background.
-const NEAREST_GRIDS: f32 = 0.5;
+/// The *background* is the interference that no allocation avoids. A listener's nearest senders, as
+/// many as fill this share of the grid, do not count towards it.
+const NEAREST_GRID_SHARE: f32 = 0.5;
 /// On an overloaded grid, too low a background makes far interferers seem nearly as bad as near
 /// ones, which costs far more than too high a background does. Hence this margin, found by trial.
 const BACKGROUND_MARGIN_DB: f32 = 9.0;
@@ -237,7 +238,8 @@ impl StreetModel {
     fn background_db(&self, problem: &Problem, senders: &[usize]) -> i32 {
         let resources = (problem.subframes() * problem.subchannels()) as f32;
         let load: f64 = senders.iter().map(|&v| problem.duty(v) * problem.width(v) as f64).sum();
-        let nearest = (NEAREST_GRIDS * resources / load as f32 * senders.len() as f32) as usize;
+        let nearest =
+            (NEAREST_GRID_SHARE * resources / load as f32 * senders.len() as f32) as usize;
         if nearest >= senders.len() {
             return LEAST_BACKGROUND_DB;
         }
@@ -272,8 +274,10 @@ impl StreetModel {
         let level_db = |distance_m: f32| power_db + self.gain_db[bin(distance_m.powi(2)) as usize];
         let heard = table(|bin| chances.chance_heard(level_db(distance_m(bin).min(self.range_m))));
         let mean_loss = |interferer_db: f32| {
-            let lost = self.rings_m().map(|m| chances.chance_lost(level_db(m), interferer_db));
-            lost.sum::<f32>() / RINGS as f32
+            let lost = self
+                .listener_distances_m()
+                .map(|m| chances.chance_lost(level_db(m), interferer_db));
+            lost.sum::<f32>() / LISTENER_DISTANCES as f32
         };
         let mut levels_db = (-20..90).map(|level_db| level_db as f32);
         let typical_db = levels_db.find(|&db| mean_loss(db) > TYPICAL_LOSS).unwrap_or(90.0);
@@ -298,15 +302,16 @@ impl StreetModel {
         let gain_db = |square_m2: f32| self.gain_db[bin(square_m2) as usize];
         let lost_at = |apart_m: f32| {
             let mut sum = 0.0;
-            for ring_m in self.rings_m() {
-                let signal_db = victim.power_db + gain_db(ring_m * ring_m);
+            for listener_m in self.listener_distances_m() {
+                let signal_db = victim.power_db + gain_db(listener_m * listener_m);
                 for cosine in BEARINGS {
-                    let square_m2 =
-                        (apart_m.powi(2) + ring_m.powi(2) - 2.0 * apart_m * ring_m * cosine).abs();
+                    let square_m2 = (apart_m.powi(2) + listener_m.powi(2)
+                        - 2.0 * apart_m * listener_m * cosine)
+                        .abs();
                     sum += victim.chances.chance_lost(signal_db, power_db + gain_db(square_m2));
                 }
             }
-            sum / (RINGS * BEARINGS.len()) as f32
+            sum / (LISTENER_DISTANCES * BEARINGS.len()) as f32
         };
         let with_error = |bin: usize| {
             if self.distance_error_m == 0.0 {
@@ -324,7 +329,8 @@ impl StreetModel {
         })
     }
 
-    fn rings_m(&self) -> impl Iterator<Item = f32> {
-        (0..RINGS).map(|ring| (ring as f32 + 0.5) / RINGS as f32 * self.range_m)
+    fn listener_distances_m(&self) -> impl Iterator<Item = f32> {
+        (0..LISTENER_DISTANCES)
+            .map(|nth| (nth as f32 + 0.5) / LISTENER_DISTANCES as f32 * self.range_m)
     }
 }

@@ -33,13 +33,11 @@ struct Signal {
     level_db: f32,
 }
 
-/// By vehicle that is `movable`: what it costs with others, times `weight`. `sends` and `movable`
-/// are by vehicle too.
+/// By vehicle that is `movable`: what it costs with others. `sends` is by vehicle too.
 pub(super) fn map_costs(
     problem: &Problem,
     tables: &LossTables,
     [sends, movable]: [&[bool]; 2],
-    weight: f32,
 ) -> Vec<Vec<MappedCost>> {
     let for_any_copy = |is: &[bool]| -> Vec<bool> {
         let any = |v: usize| problem.is_first_copy(v) && problem.copies(v).any(|copy| is[copy]);
@@ -62,7 +60,7 @@ pub(super) fn map_costs(
     for (victim, suffered) in suffered.into_iter().enumerate() {
         for cost in suffered {
             let interferer = cost.other as usize;
-            let share = weight * (problem.duty(victim) * problem.duty(interferer)) as f32;
+            let share = (problem.duty(victim) * problem.duty(interferer)) as f32;
             let (subframe, overlap) = (share * cost.subframe, share * cost.overlap);
             for (own, other) in [(victim, interferer), (interferer, victim)] {
                 for own in problem.copies(own).filter(|_| movable[own]) {

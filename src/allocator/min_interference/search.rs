@@ -4,7 +4,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::LEAST_GAIN;
+use super::LEAST_SAVING;
 use super::batch::PairCosts;
 use super::forecast::{Forecast, Neighbourhood};
 use crate::allocator::{Grant, Problem};
@@ -37,7 +37,7 @@ struct RunStart {
 struct Member {
     place: RunStart,
     /// The place of its current grant, which it can keep with no signalling.
-    standing: Option<RunStart>,
+    current: Option<RunStart>,
     width: usize,
 }
 
@@ -119,13 +119,13 @@ impl GroupSearch {
         self.price_outsiders(problem, forecast, group, grants);
         self.add_map_costs(forecast, group.members, grants);
         self.place_members(problem, group.members, &held);
-        let gain = (0..MOST_PASSES).map(|_| self.pass()).take_while(|&gain| gain > 0.0).sum();
+        let saving = (0..MOST_PASSES).map(|_| self.pass()).take_while(|&saving| saving > 0.0).sum();
         (
             self.members
                 .iter()
                 .map(|member| self.prices.grant_at(member.place, member.width))
                 .collect(),
-            gain,
+            saving,
         )
     }
 
@@ -207,8 +207,8 @@ impl GroupSearch {
                 prices.add(&self.pairs[lane], true, prices.grant_at(place, width), 1.0);
                 place
             });
-            let standing = prices.place_of(problem.current_grant(vehicle as usize), width);
-            self.members.push(Member { place, standing, width });
+            let current = prices.place_of(problem.current_grant(vehicle as usize), width);
+            self.members.push(Member { place, current, width });
         }
     }
 
@@ -231,18 +231,18 @@ impl GroupSearch {
     fn step(&mut self, lane: usize, cheapest: &[RunStart]) -> f32 {
         let (own, pairs) = (self.members[lane], &self.pairs[lane]);
         let paid = self.cost(lane, own.place);
-        if paid <= LEAST_GAIN {
+        if paid <= LEAST_SAVING {
             return 0.0;
         }
         let mut best = (paid - self.cost(lane, cheapest[lane]), cheapest[lane], None);
         for (other, theirs) in
             self.members.iter().enumerate().filter(|(_, member)| member.width == own.width)
         {
-            let taking =
+            let own_saving =
                 paid - self.cost(lane, theirs.place) + pairs.subframe[other] + pairs.overlap[other];
             // If a swap helps the pair, it helps at least one of them, so trying it from each
             // vehicle's side is enough.
-            if taking <= 0.0 || other == lane {
+            if own_saving <= 0.0 || other == lane {
                 continue;
             }
             let between = |a: RunStart, b: RunStart| {
@@ -252,30 +252,32 @@ impl GroupSearch {
                 let common = own.width.saturating_sub(a.resource.abs_diff(b.resource));
                 pairs.subframe[other] + common as f32 / own.width as f32 * pairs.overlap[other]
             };
-            let before = taking + self.cost(other, theirs.place) - between(own.place, theirs.place);
+            // The displaced member's cost table still counts this one at its old place.
+            let before =
+                own_saving + self.cost(other, theirs.place) - between(own.place, theirs.place);
             for new_place in [own.place, cheapest[other]] {
-                let gain = before - self.cost(other, new_place) + between(own.place, new_place)
+                let saving = before - self.cost(other, new_place) + between(own.place, new_place)
                     - between(theirs.place, new_place);
-                if gain > best.0 {
-                    best = (gain, theirs.place, Some((other, new_place)));
+                if saving > best.0 {
+                    best = (saving, theirs.place, Some((other, new_place)));
                 }
             }
         }
-        let (gain, place, displaced) = best;
-        if gain <= LEAST_GAIN {
+        let (saving, place, displaced) = best;
+        if saving <= LEAST_SAVING {
             return 0.0;
         }
         std::iter::once((lane, place))
             .chain(displaced)
             .for_each(|(lane, place)| self.move_to(lane, place));
-        gain
+        saving
     }
 
     #[inline(always)]
     fn cost(&self, lane: usize, place: RunStart) -> f32 {
         let member = &self.members[lane];
         let needs_new_grant =
-            member.standing.is_some_and(|standing| standing.resource != place.resource);
+            member.current.is_some_and(|current| current.resource != place.resource);
         self.prices.of(lane, place, member.width)
             + if needs_new_grant { self.reassignment_cost } else { 0.0 }
     }
