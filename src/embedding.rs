@@ -67,6 +67,7 @@ pub fn run(
     observer: &dyn Observer,
 ) -> Result<(PathBuf, Report)> {
     let prepared = experiment.prepare()?;
+    observer.may_go_on()?;
     let folder = folder.unwrap_or_else(|| prepared.default_folder());
     let report = experiment.complete(&prepared, &folder, observer)?;
     Ok((folder, report))

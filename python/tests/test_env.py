@@ -94,7 +94,7 @@ def test_a_wrong_action_leaves_the_turn_as_it_was(trio):
 
 
 def test_one_of_several_scenarios_must_be_named(road):
-    road["sweep"] = {"mobility.density_per_km": [10, 30]}
+    road["sweep"] = {"mobility.density_per_km": [10, 30], "allocators": [["mikp"], ["random"]]}
     with pytest.raises(sidelink.InputError, match="mobility.density_per_km=30"):
         sidelink.Env(road)
     assert sidelink.Env(road, scenario="mobility.density_per_km=30").action_space.shape == (30,)

@@ -72,6 +72,12 @@ def test_a_folder_of_one_shard_loads_with_a_warning():
     assert any("missing: run 1" in str(note.message) for note in notes)
 
 
+def test_a_folder_of_the_first_release_loads():
+    shutil.copytree(Path(__file__).parents[2] / "tests/stored/format-1", "old")
+    results = sidelink.load("old")
+    assert results.summary.due.sum() == results.per_run.due.sum() > 0 and "prr" in results.charts
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [

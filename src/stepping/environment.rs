@@ -29,7 +29,8 @@ impl Environment {
     /// # Errors
     /// If the config or an input file is bad, or there is no such scenario on a road.
     pub fn new(config: &Config, scenario: Option<&str>) -> Result<Self> {
-        let study = config.study()?;
+        let stepped = config.clone().set("allocators", "stepped-network,stepped-agents")?;
+        let (written, study) = (config.study()?, stepped.study()?);
         let names = || study.scenarios.iter().map(|scenario| scenario.name.as_str());
         let place = match scenario {
             None if study.scenarios.len() == 1 => 0,
@@ -47,8 +48,6 @@ impl Environment {
             let error = Error::setting("snapshot", "sends nothing, so a step would have no PRR");
             return Err(config.locate(error.help("remove [snapshot]"), None));
         }
-        let stepped = config.clone().set("allocators", "stepped-network,stepped-agents")?;
-        let idle_keys = stepped.study()?.notes;
         // The experiment only reads the files and makes the worlds. It never runs.
         let unused = |code| Own::embedded(code, None);
         let prepared = Experiment::new(stepped)
@@ -57,8 +56,8 @@ impl Environment {
             .prepare()?;
         let [network, agents] = [0, 1].map(|it| Arc::clone(&prepared.worlds[place][it]));
         // Keys are judged as the user wrote them, and not for the two names above.
-        let of_worlds = prepared.plan().notes.iter().filter(|note| !idle_keys.contains(note));
-        let notes: IndexSet<String> = study.notes.iter().chain(of_worlds).cloned().collect();
+        let of_worlds = prepared.plan().notes.iter().filter(|note| !study.notes.contains(note));
+        let notes: IndexSet<String> = written.notes.iter().chain(of_worlds).cloned().collect();
         let source = network.source.clone().expect("it is no snapshot");
         Ok(Self { network, agents, source, notes: notes.into_iter().collect() })
     }

@@ -45,7 +45,7 @@ def run(
     Finished runs are kept after Ctrl-C or an exception. Those of your own code are reused only if
     it has an attribute `version`, and only while that stays the same.
     """
-    if not isinstance(threads, int) or threads < 0:
+    if not isinstance(threads, int) or not 0 <= threads < 2**32:
         raise InputError(f"threads = {threads!r} is no count\n  help: give 0 for one on each core")
     own = _own.by_name(allocators, agents)
     job = _native.Job(
