@@ -74,8 +74,11 @@ def test_a_folder_of_one_shard_loads_with_a_warning():
 
 def test_a_folder_of_the_first_release_loads():
     shutil.copytree(Path(__file__).parents[2] / "tests/stored/format-1", "old")
-    results = sidelink.load("old")
-    assert results.summary.due.sum() == results.per_run.due.sum() > 0 and "prr" in results.charts
+    received = pd.read_csv("old/summary.csv").received.tolist()
+    assert sidelink.load("old").summary.received.tolist() == received
+    Path("old/summary.csv").unlink()
+    redrawn = sidelink.load("old")
+    assert redrawn.summary.received.tolist() == received and "prr" in redrawn.charts
 
 
 @pytest.mark.parametrize(
