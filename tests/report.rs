@@ -72,7 +72,9 @@ fn names_stay_text_everywhere_and_name_no_file() {
 
     for name in files(&study, ".svg") {
         let svg = study.text(&name);
-        assert!(svg.contains("../x") && !svg.contains('\u{1b}'), "{name}");
+        // All scenarios have the same map, which so names only the classes.
+        let shown = if name == "map.svg" { "=1+1" } else { "../x" };
+        assert!(svg.contains(shown) && !svg.contains('\u{1b}'), "{name}");
         let mut reader = quick_xml::Reader::from_str(&svg);
         loop {
             match reader.read_event().unwrap() {
