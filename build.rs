@@ -12,6 +12,18 @@ fn main() -> io::Result<()> {
     add(Path::new("src"), &mut hash)?;
     println!("cargo::rerun-if-changed=src");
     println!("cargo::rustc-env=SIDELINK_MODEL_HASH={hash:016x}");
+    limit_instructions()
+}
+
+/// `SIDELINK_INSTRUCTIONS` leaves the wider vector instructions out, to measure what they gain.
+fn limit_instructions() -> io::Result<()> {
+    println!("cargo::rerun-if-env-changed=SIDELINK_INSTRUCTIONS");
+    println!(r#"cargo::rustc-check-cfg=cfg(instructions, values("avx512", "avx2", "baseline"))"#);
+    let widest = std::env::var("SIDELINK_INSTRUCTIONS").unwrap_or_else(|_| "avx512".into());
+    if !["avx512", "avx2", "baseline"].contains(&widest.as_str()) {
+        return Err(io::Error::other("SIDELINK_INSTRUCTIONS must be avx512, avx2 or baseline"));
+    }
+    println!(r#"cargo::rustc-cfg=instructions="{widest}""#);
     Ok(())
 }
 

@@ -1,161 +1,226 @@
-//! Prints the ratios of `docs/performance.md`, all from one run of this program.
+//! Prints the figures of `docs/performance.md`, all from one run of this program.
 //!
-//!     cargo bench --bench speed --features internals [-- CONFIG]
+//!     cargo bench --bench speed --features internals [-- --help]
 //!
-//! CONFIG is a highway; only its allocator and its length are changed. Every measurement is a
-//! child process, so that each has a peak memory of its own (read on Linux only).
+//! `SIDELINK_INSTRUCTIONS=avx2` or `baseline` before the command leaves out the wider instructions.
 
-use std::process::Command;
+#[path = "speed/case.rs"]
+mod case;
+#[path = "speed/houses.rs"]
+mod houses;
 
-use sidelink::Config;
-use sidelink::benchmarking::{Timed, bare_link_s, time_run};
+use case::{Case, fastest};
+use clap::{Parser, ValueEnum};
+use sidelink::benchmarking::{Timed, bare_link_s, instruction_set};
 
-const VEHICLES_PER_KM: u32 = 100;
-const SIMULATED_S: f64 = 15.0;
-/// Of repeats that are taken in turns, the fastest has met the least disturbance.
-const REPEATS: usize = 5;
+const HIGHWAY_S: f64 = 15.0;
+const CITY_S: f64 = 6.0;
+const PATH_LOSSES: [&str; 5] =
+    ["tr37885-urban", "winner-b1-manhattan", "winner-b1", "tr37885-highway", "free-space"];
 
-#[derive(Clone, serde::Serialize, serde::Deserialize)]
-struct Case {
-    config: String,
-    allocator: String,
-    vehicles: u32,
-    threads: usize,
-    is_reference: bool,
-    has_rich_channel: bool,
+#[derive(Parser)]
+struct Options {
+    /// The parts to measure; by default all.
+    parts: Vec<Part>,
+    /// A config with buildings, to time with and without them.
+    #[arg(long, default_value = "configs/town.toml")]
+    town: String,
+    /// Another build of sidelink, to time on the same highway.
+    #[arg(long)]
+    against: Option<String>,
+    /// How often a short run is repeated. Long ones run a third as often.
+    #[arg(long, default_value_t = 5)]
+    repeats: usize,
+    /// Measures one case, given as JSON.
+    #[arg(long, hide = true)]
+    case: Option<String>,
+    /// Cargo passes this, unless it only tests the program.
+    #[arg(long, hide = true)]
+    bench: bool,
 }
 
-struct Measured {
-    run: Timed,
-    peak_mb: f64,
-}
-
-impl Case {
-    fn with(&self, allocator: &str, vehicles: u32) -> Self {
-        Self { allocator: allocator.into(), vehicles, ..self.clone() }
-    }
-
-    fn run_here(&self) -> sidelink::Result<Timed> {
-        let mut config = Config::load(&self.config)?
-            .set("allocators", &self.allocator)?
-            .set("duration_s", &SIMULATED_S.to_string())?
-            .set("mobility.density_per_km", &VEHICLES_PER_KM.to_string())?
-            .set("mobility.length_m", &(self.vehicles * 1000 / VEHICLES_PER_KM).to_string())?;
-        if self.has_rich_channel {
-            config = config
-                .set("radio.shadowing_decorrelation_m", "25")?
-                .set("radio.fading", "rayleigh")?;
-        }
-        time_run(config, self.threads, self.is_reference)
-    }
-
-    fn measure(&self) -> Measured {
-        let mut child = Command::new(std::env::current_exe().expect("this program has a file"));
-        let output = child
-            .args(["--case", &serde_json::to_string(self).expect("plain data")])
-            .output()
-            .expect("it starts");
-        let (run, peak_mb) = serde_json::from_slice(&output.stdout)
-            .unwrap_or_else(|_| panic!("{}", String::from_utf8_lossy(&output.stderr)));
-        Measured { run, peak_mb }
-    }
+#[derive(Clone, Copy, ValueEnum)]
+enum Part {
+    Schemes,
+    Cells,
+    Buildings,
+    City,
+    Road,
+    RealTime,
+    Error,
 }
 
 fn main() -> sidelink::Result<()> {
-    let arguments: Vec<String> = std::env::args().skip(1).collect();
-    if let [flag, case] = &arguments[..]
-        && flag == "--case"
-    {
-        let run = serde_json::from_str::<Case>(case).expect("written by the parent").run_here()?;
-        println!("{}", serde_json::json!([run, peak_mb()]));
-    } else if arguments.iter().any(|argument| argument == "--bench") {
-        let given = arguments.into_iter().find(|argument| !argument.starts_with('-'));
-        let config = given
-            .unwrap_or_else(|| concat!(env!("CARGO_MANIFEST_DIR"), "/benches/highway.toml").into());
-        let base = Case {
-            config,
-            allocator: "random".into(),
-            vehicles: 2000,
-            threads: 1,
-            is_reference: false,
-            has_rich_channel: false,
-        };
-        compare_at_one_size(&base);
-        compare_sizes(&base);
+    let options = Options::parse();
+    if let Some(case) = &options.case {
+        let case: Case = serde_json::from_str(case).expect("written by the parent");
+        println!("{}", serde_json::json!(case.measure_here()?));
+    } else if options.bench {
+        println!("Vector loops use {}", instruction_set());
+        let (short, long) = (options.repeats, options.repeats.div_ceil(3));
+        for part in if options.parts.is_empty() { Part::value_variants() } else { &options.parts } {
+            match part {
+                Part::Schemes => schemes(short, options.against.as_deref()),
+                Part::Cells => cells(),
+                Part::Buildings => buildings(short, &options.town),
+                Part::City => city_growth(long),
+                Part::Road => road_growth(long),
+                Part::RealTime => real_time(),
+                Part::Error => errors(),
+            }
+        }
     }
     Ok(())
 }
 
-fn compare_at_one_size(base: &Case) {
-    let [random, mode4, mikp, least] =
-        ["random", "mode4", "mikp", "min-interference"].map(|name| base.with(name, base.vehicles));
-    let rich = Case { has_rich_channel: true, ..base.clone() };
-    let [random, mode4, mikp, least, rich] =
-        fastest([random, mode4, mikp, least, rich]).map(|measured| measured.run);
-    let bare_s = (0..REPEATS).map(|_| bare_link_s()).fold(f64::INFINITY, f64::min);
-    let reference = Case { is_reference: true, ..base.clone() }.measure().run;
-    let prr_gap =
-        random.prr.iter().zip(&reference.prr).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
-    let per_bare_loop = |run: &Timed| run.wall_s / (run.links as f64 * bare_s);
+/// At 100 vehicles/km. Mode 2 gets an NR grid with the same slots and subchannels.
+fn highway(allocator: &str, vehicles: u32) -> Case {
+    let case = Case::new("benches/highway.toml", allocator).set("mobility.length_m", 10 * vehicles);
+    if allocator == "mode2" { case.set("grid.technology", "nr") } else { case }
+}
 
+/// 8 blocks a side hold 2,951 vehicles, 15 hold 9,835, and 25 hold 26,637.
+fn city(allocator: &str, blocks: u32) -> Case {
+    Case::new("benches/city.toml", allocator)
+        .set("mobility.blocks", format!("[{blocks}, {blocks}]"))
+}
+
+fn among(case: &Case, map: &tempfile::NamedTempFile, model: &str) -> Case {
+    case.set("buildings.path", map.path().display()).set("buildings.model", model)
+}
+
+fn schemes(repeats: usize, other_program: Option<&str>) {
+    let [random, mode4, mode2, csma, mikp, least] =
+        ["random", "mode4", "mode2", "csma", "mikp", "min-interference"]
+            .map(|it| highway(it, 2000));
+    let rich = random.set("radio.shadowing_decorrelation_m", 25).set("radio.fading", "rayleigh");
+    let [random, mode4, mode2, csma, mikp, least, rich] =
+        fastest(repeats, [random, mode4, mode2, csma, mikp, least, rich]).map(|it| it.run);
+    let bare_s = (0..repeats).map(|_| bare_link_s()).fold(f64::INFINITY, f64::min);
+    let per_bare_loop = |run: &Timed| run.run_s / (run.links as f64 * bare_s);
     println!(
-        "{} vehicles, one thread: random takes {:.2} s for {} links; a bare link takes {:.2} ns",
-        base.vehicles,
-        random.wall_s,
+        "A highway with 2,000 vehicles: random takes {:.2} s for {} links; a bare link takes {:.2} ns",
+        random.run_s,
         random.links,
         1e9 * bare_s
     );
-    row("reference / default path", reference.wall_s / random.wall_s, "at least 20");
-    row("largest PRR difference in a bin", prr_gap, "at most 0.002");
-    row("random / bare loop", per_bare_loop(&random), "at most 6");
-    row("  with correlated shadowing and fading", per_bare_loop(&rich), "");
-    row("mode4 / random", mode4.wall_s / random.wall_s, "at most 3");
-    row("mikp / random", mikp.wall_s / random.wall_s, "at most 3");
-    row("min-interference / mikp", least.wall_s / mikp.wall_s, "at most 3");
-}
-
-fn compare_sizes(base: &Case) {
-    for allocator in ["random", "mikp", "mode4", "min-interference"] {
-        let (small, large) = (base.with(allocator, 3000), base.with(allocator, 30_000));
-        let [small, large, two_threads] =
-            fastest([small, large.clone(), Case { threads: 2, ..large }]);
-        println!("{allocator}, from 3,000 to 30,000 vehicles");
-        row("growth of time", large.run.wall_s / small.run.wall_s, "at most 12");
-        row("growth of memory", large.peak_mb / small.peak_mb, "at most 12");
-        row(
-            "two threads / one, in speed",
-            large.run.wall_s / two_threads.run.wall_s,
-            "at least 1.6",
-        );
+    row("random / bare loop", per_bare_loop(&random));
+    row("  with correlated shadowing and fading", per_bare_loop(&rich));
+    for (name, run) in [
+        ("mikp", &mikp),
+        ("min-interference", &least),
+        ("mode4", &mode4),
+        ("mode2", &mode2),
+        ("csma", &csma),
+    ] {
+        row(&format!("{name} / random"), run.run_s / random.run_s);
     }
-    for allocator in ["mikp", "mode4"] {
-        let [city] = fastest([Case { threads: 2, ..base.with(allocator, 100_000) }]);
-        println!("{allocator}, 100,000 vehicles, two threads");
-        row("peak memory in MB", city.peak_mb, "under 2000");
-        row("simulated time / wall-clock time", SIMULATED_S / city.run.wall_s, "aim: 1");
+    row("mode2 / mode4", mode2.run_s / mode4.run_s);
+    row("csma / mode4", csma.run_s / mode4.run_s);
+    let Some(program) = other_program else { return };
+    for allocator in ["random", "mikp", "min-interference", "mode4"] {
+        let (case, mut best_s) = (highway(allocator, 2000), [f64::INFINITY; 2]);
+        for _ in 0..repeats {
+            best_s = [
+                best_s[0].min(case.measure().run.wall_s),
+                best_s[1].min(case.wall_s_with(program)),
+            ];
+        }
+        row(&format!("{allocator}: this build / the other"), best_s[0] / best_s[1]);
     }
 }
 
-fn fastest<const N: usize>(cases: [Case; N]) -> [Measured; N] {
-    let mut best = cases.each_ref().map(Case::measure);
-    for place in (1..REPEATS).flat_map(|_| 0..N) {
-        let again = cases[place].measure();
-        if again.run.wall_s < best[place].run.wall_s {
-            best[place] = again;
+fn cells() {
+    println!(
+        "Four cells of 500 vehicles that exchange news: 95 % of allocations take at most, in ms"
+    );
+    for allocator in ["min-interference", "max-reuse", "mikp"] {
+        let case = highway(allocator, 2000).set("network.site_spacing_m", 5000);
+        let mut times_s = case.set("network.coordination", "exchange").measure().run.allocations_s;
+        times_s.sort_by(f64::total_cmp);
+        row(allocator, 1e3 * times_s[(95 * times_s.len()).div_ceil(100) - 1]);
+    }
+}
+
+fn buildings(repeats: usize, town: &str) {
+    println!("{town}: time with its buildings / time without");
+    let mut sums_s = [0.0; 2];
+    for allocator in ["min-interference", "max-reuse", "mikp", "mode4"] {
+        let case = Case::new(town, allocator);
+        let [without, with] =
+            fastest(repeats.div_ceil(2), [case.by(|it| it.drops_buildings = true), case]);
+        sums_s = [sums_s[0] + with.run.run_s, sums_s[1] + without.run.run_s];
+        row(allocator, with.run.run_s / without.run.run_s);
+    }
+    row("all four", sums_s[0] / sums_s[1]);
+    let (map, houses) = houses::map(15);
+    let short =
+        among(&city("random", 15), &map, "blockage").set("duration_s", 0.1).set("warmup_s", 0);
+    row(&format!("seconds to load {houses} buildings"), short.measure().run.load_s);
+}
+
+fn city_growth(repeats: usize) {
+    println!("A city, from 2,951 to 26,637 vehicles (9.03 times): growth of time");
+    for (nth, path_loss) in PATH_LOSSES.into_iter().enumerate() {
+        for allocator in ["random", "mode4"] {
+            let sized = |blocks| city(allocator, blocks).set("radio.path_loss", path_loss);
+            let [small, large] = fastest(if nth == 0 { repeats } else { 1 }, [8, 25].map(sized));
+            let name = format!("{path_loss}, {allocator} (from {:.2} s)", small.run.run_s);
+            row(&name, large.run.run_s / small.run.run_s);
         }
     }
-    best
 }
 
-fn row(name: &str, figure: f64, target: &str) {
-    println!("  {name:<40} {figure:>10.*}  {target}", if figure < 0.1 { 5 } else { 2 });
+fn road_growth(repeats: usize) {
+    for allocator in ["random", "mikp", "min-interference", "mode4", "mode2", "csma"] {
+        let [small, large] = [2000, 20_000].map(|vehicles| highway(allocator, vehicles));
+        let [two_threads, small, large] =
+            fastest(repeats, [large.by(|it| it.threads = 2), small, large]);
+        println!("{allocator} on a highway, from 2,000 to 20,000 vehicles");
+        row("growth of time", large.run.run_s / small.run.run_s);
+        row("growth of memory", large.peak_mb / small.peak_mb);
+        row("speed of two threads / one", large.run.run_s / two_threads.run.run_s);
+    }
 }
 
-/// 0 where the system does not tell.
-fn peak_mb() -> f64 {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let kilobytes = status.lines().find_map(|line| {
-        line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse::<f64>().ok()
-    });
-    kilobytes.unwrap_or(0.0) * 1.024e-3
+fn real_time() {
+    println!("Two threads: simulated time / wall-clock time");
+    let (map, _) = houses::map(15);
+    for allocator in ["mikp", "mode4"] {
+        for (name, case, simulated_s) in [
+            ("a highway", highway(allocator, 100_000), HIGHWAY_S),
+            ("a city", city(allocator, 25), CITY_S),
+            ("among buildings", among(&city(allocator, 15), &map, "blockage"), CITY_S),
+        ] {
+            let it = case.by(|it| it.threads = 2).measure();
+            let name =
+                format!("{allocator}, {name}, {} vehicles, {:.0} MB", it.run.vehicles, it.peak_mb);
+            row(&name, simulated_s / it.run.wall_s);
+        }
+    }
+}
+
+fn errors() {
+    println!("Against the scalar reference: the largest difference in PRR in a bin of 50 m");
+    let compare = |name: &str, case: Case, counted_s: f64| {
+        let case =
+            case.set("warmup_s", 1.5).set("duration_s", 1.5 + counted_s).set("metrics.bin_m", 50);
+        let [plain, fast] =
+            fastest(1, [case.by(|it| it.is_reference = true), case]).map(|it| it.run);
+        let gaps = fast.bins.iter().zip(&plain.bins).map(|(a, b)| (a.1 - b.1).abs());
+        row(name, gaps.fold(0.0, f64::max));
+    };
+    for allocator in ["random", "min-interference", "mode4", "mode2", "csma"] {
+        compare(&format!("highway, {allocator}"), highway(allocator, 1500), 0.3);
+    }
+    for path_loss in PATH_LOSSES {
+        for allocator in ["min-interference", "mode4"] {
+            let case = city(allocator, 8).set("radio.path_loss", path_loss);
+            compare(&format!("city, {path_loss}, {allocator}"), case, 0.2);
+        }
+    }
+}
+
+fn row(name: &str, figure: f64) {
+    println!("  {name:<56} {figure:>10.*}", if figure < 0.1 { 4 } else { 2 });
 }

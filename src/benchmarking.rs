@@ -1,45 +1,133 @@
 //! What `benches/speed.rs` needs from inside the crate.
 
 use std::hint::black_box;
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use crate::allocator::registry;
+use serde::{Deserialize, Serialize};
+
+use crate::allocator::{Allocation, Allocator, Problem, registry};
 use crate::engine::{Logs, Run};
 use crate::experiment::thread_pool;
 use crate::metrics::LinkPath;
+use crate::random::Stream;
 use crate::space::TILE;
 use crate::vector::{Lanes, exp2, log2, max, normal, scramble, vectorised};
+use crate::world::World;
 use crate::{Config, Experiment, Result};
 
-/// One timed run, from its first event to its record.
-#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
+/// How a run is made.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Method {
+    /// With one thread, times are that thread's processor time where the system tells it.
+    pub threads: usize,
+    /// Whether the scalar reference works out the receptions.
+    pub is_reference: bool,
+    /// Whether the config's buildings are left out.
+    pub drops_buildings: bool,
+}
+
+/// One timed run.
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Timed {
-    /// Wall-clock time.
+    /// Reading the config's files.
+    pub load_s: f64,
+    /// From the first event to the record.
+    pub run_s: f64,
+    /// The same by the wall clock.
     pub wall_s: f64,
+    /// All who took part.
+    pub vehicles: u64,
     /// Links of messages that were worked out one by one, for signal or interference.
     pub links: u64,
-    /// For each distance bin.
-    pub prr: Vec<f64>,
+    /// For each distance bin: the pairs that were due, and their PRR.
+    pub bins: Vec<(u64, f64)>,
+    /// The wall-clock time of each periodic allocation.
+    pub allocations_s: Vec<f64>,
 }
 
 /// Times the first run of the config's first allocator.
-pub fn time_run(config: Config, threads: usize, is_reference: bool) -> Result<Timed> {
-    let world = &Experiment::new(config).prepare()?.worlds[0][0];
-    let link_path = if is_reference { LinkPath::Reference } else { LinkPath::Vector };
-    let (record, links) = thread_pool(threads)?.install(|| {
-        let make_allocator = &|| registry::make(&world.settings.allocators[0], &world.setup());
-        Run {
-            world,
-            number: 0,
-            make_allocator,
-            logs: &mut Logs::default(),
-            link_path,
-            on_progress: &|_| Ok(()),
-        }
-        .execute()
-    })?;
+pub fn time_run(config: Config, method: &Method) -> Result<Timed> {
+    let start = Instant::now();
+    let mut world = Arc::clone(&Experiment::new(config).prepare()?.worlds[0][0]);
+    let load_s = start.elapsed().as_secs_f64();
+    if method.drops_buildings {
+        world = Arc::new(World::new(&world.settings, world.source.clone(), None, world.scheme)?);
+    }
+    let (world, times_s) = (&*world, Arc::new(Mutex::new(Vec::new())));
+    let make_allocator = &|| {
+        let inner = registry::make(&world.settings.allocators[0], &world.setup())?;
+        Ok(Box::new(Stopwatch { inner, times_s: Arc::clone(&times_s) }) as _)
+    };
+    let link_path = if method.is_reference { LinkPath::Reference } else { LinkPath::Vector };
+    let (run, run_s) = thread_pool(method.threads)?.install(|| {
+        let (logs, on_progress) = (&mut Logs::default(), &|_| Ok(()));
+        let execute =
+            || Run { world, number: 0, make_allocator, logs, link_path, on_progress }.execute();
+        processor_time(execute)
+    });
+    let (record, links) = run?;
     let bins = record.reception.iter().flat_map(|reception| &reception.by_distance);
-    Ok(Timed { wall_s: record.wall_s, links, prr: bins.filter_map(|bin| bin.prr()).collect() })
+    Ok(Timed {
+        load_s,
+        run_s: if method.threads == 1 { run_s } else { record.wall_s },
+        wall_s: record.wall_s,
+        vehicles: record.vehicles,
+        links,
+        bins: bins.filter_map(|bin| Some((bin.due(), bin.prr()?))).collect(),
+        allocations_s: times_s.lock().expect("no thread panicked").clone(),
+    })
+}
+
+/// This thread's time on a processor, which other programs hardly change; on systems other than
+/// Linux, the wall-clock time.
+fn processor_time<T>(work: impl FnOnce() -> T) -> (T, f64) {
+    let used_ns = || {
+        let statistics = std::fs::read_to_string("/proc/thread-self/schedstat").ok()?;
+        statistics.split(' ').next()?.parse::<f64>().ok().filter(|&used_ns| used_ns > 0.0)
+    };
+    // The system brings the figure up to date when the thread gives way.
+    let fresh_ns = || {
+        std::thread::yield_now();
+        used_ns()
+    };
+    let (before_ns, start, result) = (fresh_ns(), Instant::now(), work());
+    let wall_s = start.elapsed().as_secs_f64();
+    (result, before_ns.zip(fresh_ns()).map_or(wall_s, |(before, after)| 1e-9 * (after - before)))
+}
+
+struct Stopwatch {
+    inner: Box<dyn Allocator>,
+    times_s: Arc<Mutex<Vec<f64>>>,
+}
+
+impl Allocator for Stopwatch {
+    fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
+        let (start, allocation) = (Instant::now(), self.inner.allocate(problem, rng));
+        self.times_s.lock().expect("no thread panicked").push(start.elapsed().as_secs_f64());
+        allocation
+    }
+
+    fn admit(
+        &mut self,
+        problem: &Problem,
+        arrivals: &[usize],
+        rng: &mut Stream,
+    ) -> Result<Allocation> {
+        self.inner.admit(problem, arrivals, rng)
+    }
+}
+
+/// The instruction set that the vector loops use here.
+pub fn instruction_set() -> &'static str {
+    #[cfg(all(target_arch = "x86_64", not(instructions = "baseline")))]
+    if cfg!(instructions = "avx512") && is_x86_feature_detected!("avx512vl") {
+        return "AVX-512";
+    } else if is_x86_feature_detected!("avx2") {
+        return "AVX2";
+    }
+    "the processor's baseline"
 }
 
 /// The time for one link of the floor: a distance, a two-slope gain, a keyed log-normal draw, a
@@ -50,9 +138,8 @@ pub fn bare_link_s() -> f64 {
         std::array::from_fn(|lane| 10.0 * lane as f32),
         std::array::from_fn(|lane| (lane % 4) as f32),
     ];
-    let (mut totals, start) = ([0.0; TILE], Instant::now());
-    black_box(bare_loop(black_box(&places_m), MESSAGES, &mut totals));
-    start.elapsed().as_secs_f64() / (f64::from(MESSAGES) * TILE as f64)
+    let run = || black_box(bare_loop(black_box(&places_m), MESSAGES, &mut [0.0; TILE]));
+    processor_time(run).1 / (f64::from(MESSAGES) * TILE as f64)
 }
 
 vectorised! {

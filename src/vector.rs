@@ -11,13 +11,14 @@ pub(crate) type Lanes<T> = [T; TILE];
 /// Compiles a function once for each instruction set, and picks the best at run time. Whatever
 /// its loops call must be `#[inline(always)]`. Other processors get their own baseline, which on
 /// aarch64 includes NEON. `multiversion` gives AVX2 to the AVX-512 processors before Ice Lake,
-/// which slow their clock for the wider instructions.
+/// which slow their clock for the wider instructions. `build.rs` can leave the wider sets out.
 macro_rules! vectorised {
     ($($function:item)+) => {$(
-        #[multiversion::multiversion(targets(
+        #[cfg_attr(instructions = "avx512", multiversion::multiversion(targets(
             "x86_64+avx512f+avx512bw+avx512dq+avx512vl+bmi1+bmi2+popcnt",
             "x86_64+avx2+bmi1+bmi2+popcnt",
-        ))]
+        )))]
+        #[cfg_attr(instructions = "avx2", multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2+popcnt")))]
         #[allow(clippy::needless_range_loop)]
         $function
     )+};
