@@ -15,7 +15,7 @@ use crate::class::Deck;
 use crate::config::Settings;
 use crate::mobility::{Mobility, Model, Source, Traffic};
 use crate::random::{Key, Purpose, Stream};
-use crate::space::Plane;
+use crate::space::{Plane, Point};
 use crate::units::{NS_PER_MS, ns_to_s};
 
 /// Bits for the streets that a vehicle can see along, where streets follow the axes.
@@ -41,6 +41,7 @@ pub(crate) struct Fleet<'a> {
     mobility: Box<dyn Mobility>,
     first_unit_id: u32,
     unit_classes: Vec<u8>,
+    unit_positions_m: Vec<Point>,
     /// By id; none for a vehicle that has not been seen.
     class_of_id: Vec<Option<u8>>,
     deck: Deck,
@@ -75,6 +76,7 @@ impl<'a> Fleet<'a> {
                 .enumerate()
                 .map(unit_class)
                 .collect::<Result<_>>()?,
+            unit_positions_m: RoadsideSettings::positions_m(&settings.roadside, source)?,
             class_of_id: Vec::new(),
             deck: Deck::new(&settings.class, is_shuffled.then(|| stream(Purpose::Classes))),
             equipment_key: stream(Purpose::Equipment).key(),
@@ -99,8 +101,8 @@ impl<'a> Fleet<'a> {
         }
         let mut on_road = self.mobility.at(now_ns / NS_PER_MS)?;
         self.give_classes(&on_road.ids);
-        for (id, unit) in (self.first_unit_id..).zip(&self.settings.roadside) {
-            on_road.push(id, unit.position_m, 0.0, [1.0, 0.0]);
+        for (id, &position_m) in (self.first_unit_id..).zip(&self.unit_positions_m) {
+            on_road.push(id, position_m, 0.0, [1.0, 0.0]);
         }
         if on_road.ids == self.traffic.ids {
             self.traffic = on_road;

@@ -9,6 +9,7 @@ use crate::allocator::radio_model::{MessageBudget, RadioModel};
 use crate::allocator::registry::Setup;
 use crate::buildings::Buildings;
 use crate::config::Settings;
+use crate::fleet::RoadsideSettings;
 use crate::grid::Grid;
 use crate::link::{ClassLink, Format, Framing};
 use crate::mobility::Source;
@@ -57,7 +58,8 @@ impl World {
             source,
             settings,
         };
-        if world.source.is_some() {
+        if let Some(source) = &world.source {
+            RoadsideSettings::positions_m(&world.settings.roadside, source)?;
             let classes = 0..world.patterns.len();
             world.formats =
                 classes.map(|class| world.link(class, framing).formats()).collect::<Result<_>>()?;

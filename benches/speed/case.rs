@@ -70,8 +70,9 @@ impl Case {
         assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
         let mut runs = std::fs::read_dir(folder.path().join("runs")).expect("it stores its runs");
         let text = std::fs::read_to_string(runs.next().expect("one run").expect("listed").path());
-        let stored: serde_json::Value = serde_json::from_str(&text.expect("text")).expect("JSON");
-        let record = stored.get("record").unwrap_or(&stored);
+        let text = text.expect("text");
+        let record: serde_json::Value =
+            serde_json::from_str(text.lines().last().expect("a record")).expect("JSON");
         record["wall_s"].as_f64().expect("a run has its time")
     }
 }

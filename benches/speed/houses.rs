@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use sidelink::Stream;
+use sidelink::allocator::Stream;
 use tempfile::NamedTempFile;
 
 const BLOCK_M: [f64; 2] = [433.0, 250.0];

@@ -13,36 +13,35 @@ allocators = ['random']
 grid.subframes = 20
 class = [{ name = 'a', packet_bytes = 190 }, { name = 'b', packet_bytes = 500, subchannels = 2 }]
 ";
+const HIGHWAY: &str = "mobility.length_m=1500";
+const STREETS: &str = "mobility.blocks=[1, 1]";
+const TOWN: &str = "mobility.path=bundled:town.fcd.xml.gz; buildings.path=bundled:town.poly.xml.gz";
+const MCS: &str = "class=[{ packet_bytes = 300, mcs = 11 }]; grid.subchannel_rbs=10";
 
-fn by_distance(config: &str, link_path: LinkPath) -> Vec<Outcomes> {
-    let prepared =
-        Experiment::new(Config::parse(&format!("{BASE}{config}")).unwrap()).prepare().unwrap();
-    let world = &prepared.worlds[0][0];
-    let make_allocator = &|| registry::make("random", &world.setup());
-    let run = Run {
-        world,
-        number: 1,
-        make_allocator,
-        logs: &mut Logs::default(),
-        link_path,
-        on_progress: &|_| Ok(()),
-    };
+/// `sets` are `KEY=VALUE`, with semicolons between.
+fn by_distance(sets: &str, link_path: LinkPath) -> Vec<Outcomes> {
+    let pairs = sets.split("; ").map(|set| set.split_once('=').unwrap());
+    let config =
+        pairs.fold(Config::parse(BASE).unwrap(), |it, (key, value)| it.set(key, value).unwrap());
+    let world = &Experiment::new(config).prepare().unwrap().worlds[0][0];
+    let make_allocator = &|| registry::make(&world.settings.allocators[0], &world.setup());
+    let (logs, on_progress) = (&mut Logs::default(), &|_| Ok(()));
+    let run = Run { world, number: 1, make_allocator, logs, link_path, on_progress };
     run.execute().unwrap().0.reception.unwrap().by_distance
 }
 
-/// Allows for a few links whose rounding tips them over an edge.
+/// Compares these outcomes in every bin. It allows for a few links that rounding tips over an edge.
 #[track_caller]
-fn assert_paths_agree(config: &str, tolerance: f64) {
-    let [fast, plain] =
-        [LinkPath::Vector, LinkPath::Reference].map(|path| by_distance(config, path));
-    assert!(plain.iter().map(Outcomes::due).sum::<u64>() > 20_000);
-    assert!(plain.iter().any(|bin| bin.of(Outcome::Collision) > 0));
+fn assert_paths_agree(sets: &str, outcomes: &[Outcome], tolerance: f64) {
+    let [fast, plain] = [LinkPath::Vector, LinkPath::Reference].map(|path| by_distance(sets, path));
+    assert!(plain.iter().map(Outcomes::due).sum::<u64>() > 20_000, "{sets}");
+    assert!(plain.iter().any(|bin| bin.of(Outcome::Collision) > 0), "{sets}");
     for (fast, plain) in fast.iter().zip(&plain) {
-        for outcome in Outcome::ALL {
-            let allowed = 3.0 + tolerance * plain.due() as f64;
+        for &outcome in outcomes {
+            let allowed = (tolerance * plain.due() as f64).max(3.0);
             assert!(
                 fast.of(outcome).abs_diff(plain.of(outcome)) as f64 <= allowed,
-                "{config}: {fast:?} against {plain:?}"
+                "{sets}: {fast:?} against {plain:?}"
             );
         }
     }
@@ -50,31 +49,92 @@ fn assert_paths_agree(config: &str, tolerance: f64) {
 
 #[test]
 fn every_radio_model_gives_the_outcomes_of_the_plain_formulas() {
-    let (highway, streets) = ("mobility.length_m = 1500", "mobility.blocks = [1, 1]");
-    let bler = concat!(
-        "decoder = 'bler', bler_table = '",
-        env!("CARGO_MANIFEST_DIR"),
-        "/benches/bler.csv'"
-    );
+    let bler =
+        concat!("decoder=bler; radio.bler_table=", env!("CARGO_MANIFEST_DIR"), "/benches/bler.csv");
     for (road, radio) in [
-        (highway, "fading = 'rayleigh'"),
-        (highway, "path_loss = 'free-space', tx_power_dbm = 5, shadowing_db = 0"),
-        (highway, "decoder = 'threshold', in_band_emission = true, shadowing_decorrelation_m = 0"),
-        (highway, &format!("fading = 'nakagami', {bler}")),
-        (highway, "path_loss = 'tr37885-highway', tx_power_dbm = 15"),
-        (streets, "path_loss = 'winner-b1-manhattan', antenna_gain_dbi = 3"),
-        (streets, "path_loss = 'tr37885-urban'"),
+        (HIGHWAY, "fading=rayleigh"),
+        (HIGHWAY, "path_loss=free-space; radio.tx_power_dbm=5; radio.shadowing_db=0"),
+        (
+            HIGHWAY,
+            "decoder=threshold; radio.in_band_emission=true; radio.shadowing_decorrelation_m=0",
+        ),
+        (HIGHWAY, &format!("fading=nakagami; radio.{bler}")),
+        (HIGHWAY, "path_loss=tr37885-highway; radio.tx_power_dbm=15"),
+        (STREETS, "path_loss=winner-b1-manhattan; radio.antenna_gain_dbi=3"),
+        (STREETS, "path_loss=tr37885-urban"),
     ] {
-        assert_paths_agree(&format!("{road}\nradio = {{ {radio} }}"), 0.001);
+        assert_paths_agree(&format!("{road}; radio.{radio}"), &Outcome::ALL, 0.001);
     }
-    assert_paths_agree(&format!("{highway}\nallocation.retransmission = true"), 0.001);
 }
 
 #[test]
-fn lumping_far_senders_hardly_changes_an_outcome() {
-    assert_paths_agree("mobility.length_m = 8000\nradio.tx_power_dbm = 20", 0.002);
-    assert_paths_agree(
-        "mobility = { blocks = [8, 8], density_per_km = 15 }\nradio.tx_power_dbm = 15",
-        0.002,
-    );
+fn every_scheme_and_decoder_gives_the_outcomes_of_the_plain_formulas() {
+    for sets in [
+        "allocation.retransmission=true".into(),
+        "allocation.retransmission=true; radio.combine_copies=true; radio.sensitivity_dbm=-110"
+            .into(),
+        format!("allocators=mode4; {MCS}; radio.sensitivity_dbm=-110"),
+        format!("allocators=mode2; grid.technology=nr; {MCS}; radio.bler_curve=highway-los"),
+        "allocators=csma; radio.fading=rayleigh".into(),
+        format!("allocators=csma; {MCS}"),
+    ] {
+        assert_paths_agree(&format!("{HIGHWAY}; duration_s=0.3; {sets}"), &Outcome::ALL, 0.001);
+    }
+}
+
+#[test]
+fn both_models_of_buildings_give_the_outcomes_of_the_plain_ray_test() {
+    for sets in [
+        "walls; radio.path_loss=winner-b1-manhattan",
+        "blockage; radio.path_loss=winner-b1; allocators=csma",
+        "blockage; radio.path_loss=tr37885-highway; allocators=mode4",
+    ] {
+        let exact = "buildings.retrace_m=0; radio.lump_below_noise_db=200; duration_s=0.2";
+        assert_paths_agree(
+            &format!("{TOWN}; {exact}; buildings.model={sets}"),
+            &Outcome::ALL,
+            0.001,
+        );
+    }
+}
+
+/// Wide bins hold so many pairs that only a bias can reach the tolerance.
+#[track_caller]
+fn assert_prr_agrees(sets: &str) {
+    assert_paths_agree(&format!("metrics.bin_m=125; {sets}"), &[Outcome::Received], 0.002);
+}
+
+#[test]
+fn on_a_highway_lumping_far_senders_changes_no_prr_by_more_than_two_in_a_thousand() {
+    let road = "mobility.length_m=8000; radio.tx_power_dbm=20; warmup_s=0.2; duration_s=0.24";
+    for sets in [
+        "allocators=random".into(),
+        format!("allocators=min-interference; {MCS}; radio.sensitivity_dbm=-110"),
+        "allocators=mode4; radio.path_loss=tr37885-highway".into(),
+        "allocators=mode2; grid.technology=nr; allocation.retransmission=true; radio.combine_copies=true".into(),
+        "allocators=csma; class=[{ period_ms = 100 }]; duration_s=0.4".into(),
+    ] {
+        assert_prr_agrees(&format!("{road}; {sets}"));
+    }
+}
+
+#[test]
+fn in_a_city_lumping_far_senders_changes_no_prr_by_more_than_two_in_a_thousand() {
+    let city = "mobility.blocks=[9, 9]; mobility.density_per_km=20; warmup_s=0.1; duration_s=0.16";
+    for (path_loss, allocator) in
+        [("tr37885-urban", "mode4"), ("winner-b1-manhattan", "max-reuse"), ("free-space", "random")]
+    {
+        let sets = format!("radio.path_loss={path_loss}; allocators={allocator}");
+        assert_prr_agrees(&format!("{city}; radio.sensitivity_dbm=-100; {sets}"));
+    }
+}
+
+#[test]
+fn among_buildings_the_shortcuts_change_no_prr_by_more_than_two_in_a_thousand() {
+    for model in ["walls", "blockage"] {
+        let sets = "class=[{ period_ms = 100 }]; grid.subframes=100; grid.subchannels=1; warmup_s=2; duration_s=6";
+        assert_prr_agrees(&format!(
+            "{TOWN}; {sets}; radio.path_loss=tr37885-urban; buildings.model={model}"
+        ));
+    }
 }

@@ -1,12 +1,15 @@
 //! Whole runs whose answers can be worked out by hand. The configs beside this file state theirs.
 
+mod buildings;
 #[path = "../common/mod.rs"]
 mod common;
 mod fairness;
+mod logs;
 mod messages;
 mod network;
 mod radio;
 mod schemes;
+mod stations;
 
 use common::{Row, in_project, number, rows, run};
 use sidelink::Config;
