@@ -5,7 +5,7 @@ use std::io::Write;
 use sidelink::{Config, Experiment};
 use tempfile::{NamedTempFile, TempDir};
 
-use super::common::{assert_has, assert_near, main_tables, number, rows};
+use super::common::{assert_has, assert_near, main_tables, number};
 use super::{case, only, share, study};
 
 /// Two vehicles in free space, where 100 m lose 87.865 dB.
