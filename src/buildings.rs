@@ -113,7 +113,9 @@ impl Buildings {
 
     /// The exact obstruction, which is the same in both directions.
     pub fn between(&self, a_m: Point, b_m: Point) -> Obstruction {
-        self.along(a_m, b_m, |from_m, to_m, visit| self.lattice.follow(from_m, to_m, visit))
+        self.along(a_m, b_m, |from_m, to_m, visit| {
+            self.lattice.follow(from_m, to_m, |passage, _| visit(passage))
+        })
     }
 
     /// Adds up the passages that `follow` finds.

@@ -95,14 +95,14 @@ impl Lattice {
         lattice
     }
 
-    /// Shows `visit` each building that the ray enters, starts in or ends in.
+    /// Shows `visit` each building that the ray enters, starts in or ends in, with its walls.
     #[inline]
-    pub fn follow(
-        &self,
+    pub fn follow<'a, B>(
+        &'a self,
         from_m: Point,
         to_m: Point,
-        visit: &mut dyn FnMut(Passage) -> ControlFlow<()>,
-    ) -> ControlFlow<()> {
+        mut visit: impl FnMut(Passage, &'a [[Point; 2]]) -> ControlFlow<B>,
+    ) -> ControlFlow<B> {
         let ray = Ray::new(from_m, to_m);
         let Some([first, last]) =
             ray.clipped(self.corners_m).map(|ends| ends.map(|end| self.cell_of(end)))
@@ -126,7 +126,7 @@ impl Lattice {
                 if !entry.covers(before) & ray.may_meet(entry)
                     && let Some(passage) = ray.passage(self.edges_of(entry))
                 {
-                    visit(passage)?;
+                    visit(passage, self.edges_of(entry))?;
                 }
             }
             if cell == last {
@@ -140,12 +140,20 @@ impl Lattice {
         }
     }
 
+    /// The walls of a building that is in the way, near the ray's start. Both ends are outdoors.
+    pub fn first_building(&self, from_m: Point, to_m: Point) -> Option<&[[Point; 2]]> {
+        let stop = |passage: Passage, walls| {
+            if passage.holds_an_end { ControlFlow::Continue(()) } else { ControlFlow::Break(walls) }
+        };
+        self.follow(from_m, to_m, stop).break_value()
+    }
+
     /// Whether the point is inside any building.
     pub fn holds(&self, point_m @ [x_m, y_m]: Point) -> bool {
-        let mut stop_inside = |passage: Passage| {
+        let stop_inside = |passage: Passage, _| {
             if passage.holds_an_end { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
-        self.follow(point_m, [x_m + 1e-3, y_m], &mut stop_inside).is_break()
+        self.follow(point_m, [x_m + 1e-3, y_m], stop_inside).is_break()
     }
 
     pub fn rings_within(&self, corners_m: Corners) -> Vec<Vec<Point>> {
