@@ -20,6 +20,8 @@ const UNUSUAL_GAP: f64 = 5.0;
 const SHARED_CLOCK: f64 = 1.5;
 /// Times this far apart may well be milliseconds.
 const COARSE_STEP_S: f64 = 15.0;
+/// No logger is this fast, but in days it is over a minute.
+const FINEST_STEP_S: f64 = 8e-4;
 /// At 25 frames a second, 200 km/h is less than this many metres a frame.
 const CRAWL_MPS: f64 = 2.5;
 /// What speeds in m/s may add up to, as a share of the distance driven.
@@ -103,6 +105,13 @@ impl Survey {
         };
         // SUMO's own files and waypoints need no judging.
         if recording.sampling == Sampling::Unknown {
+            if survey.usual_gap_s < FINEST_STEP_S {
+                let cause = format!(
+                    "a vehicle's times are {:.1e} apart, which cannot be seconds",
+                    survey.usual_gap_s
+                );
+                return Err(Error::input(cause).at(recording.path.display()).help("a spreadsheet counts dates in days: format the column as dates with seconds, or multiply it by 86400"));
+            }
             survey.leg_counts.resize(recording.vehicles.len(), LegCounts::default());
             for_each_step(recording, projection, |legs, next_step_us| {
                 survey.see_step(legs, next_step_us);

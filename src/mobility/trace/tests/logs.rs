@@ -37,6 +37,12 @@ fn dates_give_the_same_journey_over_midnight_in_any_spelling() {
 }
 
 #[test]
+fn a_spreadsheets_count_of_days_is_not_taken_for_seconds() {
+    let table = "time,id,x,y\n44269.4166666667,a,1200,5\n44269.4166782407,a,1211,5\n";
+    assert!(refusal(table, "").contains("cannot be seconds"));
+}
+
+#[test]
 fn the_calendar_sample_has_three_vehicles_for_55_s() {
     let trace = open(include_str!("../../../../tests/inputs/calendar-times.csv"), "");
     assert_eq!([0, 55_000, 55_001].map(|time_ms| names(&trace, time_ms).len()), [3, 3, 0]);
