@@ -58,6 +58,19 @@ fn the_three_main_tables_begin_with_the_promised_columns_and_agree() {
 }
 
 #[test]
+fn the_granted_rate_is_that_of_all_cells_together() {
+    for coordination in ["none", "exchange", "central"] {
+        let coordination = format!("network.coordination={coordination}");
+        let sites = "network.sites_m=[[0, 0], [200, 0]]";
+        let study = Study::run(&["--set", sites, "--set", &coordination, "--set", "runs=1"]);
+        // So close together, three vehicles of each class get the top of their rate window.
+        let rate_mbps: f64 = rows(&study, "summary.csv")[0]["sum_rate_mbps"].parse().unwrap();
+        let expected_mbps = 3.0 * (3.0 + 1.6) + 3.0 * (2.0 + 1.6);
+        assert!((rate_mbps / expected_mbps - 1.0).abs() < 0.1, "{coordination}: {rate_mbps}");
+    }
+}
+
+#[test]
 fn names_stay_text_everywhere_and_name_no_file() {
     let study = Study::run(&[]);
     assert_eq!(names_in(study.folder.path()), ["output", "study.toml", "trace.xml"]);

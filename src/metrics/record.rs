@@ -197,6 +197,9 @@ pub(crate) struct AllocationCounts {
     pub violations: Violations,
     /// The sum rate, summed over the allocations that were not skipped.
     pub sum_rate_sum_mbps: f64,
+    /// Over the same allocations, the sum of the share of the vehicles that were in other cells.
+    #[serde(default)]
+    pub other_cells_share_sum: f64,
     /// Times that a vehicle's grant was replaced by a different one.
     pub reassignments: u64,
 }

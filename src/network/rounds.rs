@@ -77,8 +77,14 @@ impl Network<'_> {
                 .then(|| network.allocate(now, &knowledge, (number, cell), arrivals))
                 .transpose()
         })?;
+        let in_all_cells: usize = knowledge.own.iter().map(Vec::len).sum();
         for (number, answer) in answers.into_iter().enumerate() {
             let arrivals = (!is_due[number]).then_some(arrivals[number].as_slice());
+            let has_rates = answer.as_ref().is_some_and(|it| !it.allocation.verdict.skipped);
+            if has_rates && is_due[number] && now.is_allocation_counted() {
+                accounts.record.allocations.other_cells_share_sum +=
+                    1.0 - knowledge.own[number].len() as f64 / in_all_cells as f64;
+            }
             answer
                 .into_iter()
                 .for_each(|answer| self.apply(now, accounts, number, answer, arrivals));

@@ -42,8 +42,9 @@ impl Looks {
     pub fn of(plan: &Plan) -> Self {
         let config = plan.config.parse::<toml::Table>().unwrap_or_default();
         let variants = config.get("variant").and_then(toml::Value::as_table);
+        let names = variants.into_iter().flat_map(|it| it.keys().cloned());
         let mut places: HashMap<String, usize> =
-            variants.into_iter().flat_map(|it| it.keys().cloned()).zip(0..).collect();
+            names.filter(|name| built_in(name).is_none()).zip(0..).collect();
         for allocator in plan.scenarios.iter().flat_map(|scenario| &scenario.allocators) {
             let name = &allocator.name;
             if built_in(name).is_none() && !places.contains_key(name) {
@@ -92,7 +93,7 @@ mod tests {
     use crate::report::tests::fixture::plan;
 
     fn looks(allocators: &[&str]) -> Looks {
-        let config = "[variant.keep]\n[variant.fast]\n[variant.nr]".to_owned();
+        let config = "[variant.keep]\n[variant.mode4]\n[variant.fast]\n[variant.nr]".to_owned();
         Looks::of(&Plan { config, ..plan(allocators, 1) })
     }
 
@@ -102,6 +103,7 @@ mod tests {
         for name in ["mikp", "nr", "mine"] {
             assert_eq!(looks(&[name]).style(name), all.style(name), "{name}");
         }
+        assert_eq!(Some(all.style("mode4")), built_in("mode4"));
     }
 
     #[test]

@@ -304,7 +304,9 @@ impl<'a> Totals<'a> {
     fn reassignments_per(&self, time_s: impl Fn(&RunFigures) -> f64) -> Option<Estimate> {
         let pooled = ratio(self.allocations.reassignments as f64, self.sum(&time_s));
         let spread = self.spread(|run| ratio(run.reassignments as f64, time_s(run)));
-        self.if_gridded(spread.around(pooled.filter(|_| !self.scenario.snapshot))?)
+        // Where each message gets its own resource, no grant stands that could be replaced.
+        let has_standing_grants = self.allocations.total + self.allocations.reassignments > 0;
+        spread.around(pooled.filter(|_| has_standing_grants && !self.scenario.snapshot))
     }
 
     pub fn solve_ms_per_allocation(&self) -> Option<f64> {
@@ -323,8 +325,10 @@ fn conflict_share(outcomes: Outcomes) -> Option<f64> {
     ratio(lost as f64, outcomes.due() as f64)
 }
 
+/// Over all cells: a cell's allocation counts as its share of a whole one.
 fn mean_sum_rate_mbps(counts: &AllocationCounts) -> Option<f64> {
-    ratio(counts.sum_rate_sum_mbps, counts.total.saturating_sub(counts.skipped) as f64)
+    let whole = counts.total.saturating_sub(counts.skipped) as f64 - counts.other_cells_share_sum;
+    ratio(counts.sum_rate_sum_mbps, whole)
 }
 
 fn bins(
@@ -387,5 +391,6 @@ fn add_allocations(sum: &mut AllocationCounts, more: &AllocationCounts) {
     sum.overflowed += more.overflowed;
     sum.violations += more.violations;
     sum.sum_rate_sum_mbps += more.sum_rate_sum_mbps;
+    sum.other_cells_share_sum += more.other_cells_share_sum;
     sum.reassignments += more.reassignments;
 }

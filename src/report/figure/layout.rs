@@ -189,7 +189,8 @@ impl Composition {
         let (margins, all, first) = (&self.margins, self.all_plots(), self.plot_area(0));
         let (width, height) = margins.legend.size_px;
         let rightmost = self.size_px.0 - EDGE_PX - width;
-        let centred = (0.5 * (all.top_left.0 + all.bottom_right.0 - width)).min(rightmost);
+        let centred =
+            (0.5 * (all.top_left.0 + all.bottom_right.0 - width)).max(EDGE_PX).min(rightmost);
         let (left, top) = (first.top_left.0 + GAP_PX, first.top_left.1 + 0.5 * GAP_PX);
         let (right, bottom) =
             (first.bottom_right.0 - GAP_PX - width, first.bottom_right.1 - 0.5 * GAP_PX - height);
