@@ -32,7 +32,7 @@ const OBSERVATIONS_AT_ONCE: usize = 32;
 /// Picks the resources of all vehicles of one run.
 pub trait AgentPolicy: Send {
     /// For each observation, a grant for each copy of the message; with none it is not sent.
-    /// No choice may have a [fault](Observation::choice_fault).
+    /// No choice may have a fault, by `Observation::choice_fault`.
     fn choose(&mut self, observations: Vec<Observation>) -> Result<Vec<Vec<Grant>>>;
 }
 
