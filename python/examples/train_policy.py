@@ -2,10 +2,10 @@
 
 python train_policy.py [--short] [--out DIR]
 
-All vehicles share one policy: a softmax over the resources, of a weighted sum of what they sensed
-there. The weights start at 0, which picks at random, and are learnt by the cross-entropy method on the
-PRR of all. A vehicle's own reward would teach it little: sensing pays only once the others keep their
-resources, and keeping one pays only the others.
+All vehicles share one policy. In each step a vehicle keeps its resource with some probability, and
+otherwise draws one by a softmax of what it sensed. The weights start at 0, which picks at random, and
+are learnt by the cross-entropy method on the PRR of all. A vehicle's own reward would teach it little:
+sensing pays only once the others keep their resources, and keeping one pays only the others.
 """
 
 import argparse
@@ -24,37 +24,36 @@ CONFIG = """
 name = "trained-policy"
 duration_s = 12
 warmup_s = 2
-allocators = ["trained", "untrained", "random", "mode4", "min-interference"]
+allocators = ["trained", "untrained", "random", "mode4", "mode4-keep", "min-interference"]
 mobility = { length_m = 1500, density_per_km = 80 }
 grid = { subframes = 50, subchannels = 2 }
 class = [{ period_ms = 50, packet_bytes = 190, subchannels = 1 }]
 allocation.period_ms = 100
+variant.mode4-keep = { allocator = "mode4", allocation.mode4.keep_probability = 0.8 }
 """
 TRAINING_SEED, TEST_SEED = 1, 2
-FEATURES = ("power", "reserved", "subframe_power", "own", "not_sensed")
+WEIGHTS = ("keep", "power", "reserved", "subframe_power", "not_sensed")
 LEVEL_SCALE_DB = 20
-FIRST_SPREAD = 5.0
-
-
-def features(observations: Observations) -> Array:
-    """[agent, resource, feature]"""
-    power_db, reserved_db, own, sensed = (
-        np.stack([seen[key] for seen in observations.values()])
-        for key in ("power_db", "reserved_db", "own", "sensed")
-    )
-    power = power_db / LEVEL_SCALE_DB
-    parts = power, reserved_db > 0, power.max(axis=2, keepdims=True), own, 1 - sensed[..., None]
-    return np.stack(np.broadcast_arrays(*parts), axis=-1).reshape(len(power), -1, len(FEATURES))
+FIRST_SPREAD = 2.0
 
 
 class Policy:
     def __init__(self, weights: Array | None = None) -> None:
-        self.weights = np.zeros(len(FEATURES)) if weights is None else weights
+        self.weights = np.zeros(len(WEIGHTS)) if weights is None else weights
 
     def choose(self, observations: Observations, rng: np.random.Generator) -> dict[str, int]:
-        scores = features(observations) @ self.weights
-        odds = np.exp(scores - scores.max(axis=1, keepdims=True)).cumsum(axis=1)
-        resources = (odds < odds[:, -1:] * rng.random((len(odds), 1))).sum(axis=1)
+        power_db, reserved_db, sensed, own = (
+            np.stack([seen[key] for seen in observations.values()])
+            for key in ("power_db", "reserved_db", "sensed", "own")
+        )
+        # All are [agent, subframe, subchannel].
+        power, is_deaf = power_db / LEVEL_SCALE_DB, 1 - sensed[..., None]
+        features = power, reserved_db > 0, power.max(axis=2, keepdims=True), is_deaf
+        scores = sum(weight * feature for weight, feature in zip(self.weights[1:], features))
+        # The largest score after Gumbel noise is a draw from the softmax.
+        drawn = (scores + rng.gumbel(size=own.shape)).reshape(len(own), -1).argmax(axis=1)
+        keeps = own.any(axis=(1, 2)) & (rng.logistic(size=len(own)) < self.weights[0])
+        resources = np.where(keeps, own.reshape(len(own), -1).argmax(axis=1), drawn)
         return dict(zip(observations, resources.tolist()))
 
 
@@ -72,9 +71,9 @@ def train(generations: int, candidates: int) -> Policy:
     """Each generation draws weights round the best quarter of the one before."""
     env = sidelink.ParallelEnv(CONFIG, set={"duration_s": 3})
     rng = np.random.default_rng(TRAINING_SEED)
-    mean, spread = np.zeros(len(FEATURES)), np.full(len(FEATURES), FIRST_SPREAD)
+    mean, spread = np.zeros(len(WEIGHTS)), np.full(len(WEIGHTS), FIRST_SPREAD)
     for generation in range(generations):
-        drawn = rng.normal(mean, spread, (candidates, len(FEATURES)))
+        drawn = rng.normal(mean, spread, (candidates, len(WEIGHTS)))
         # All candidates meet the same traffic, so that luck does not rank them.
         prrs = np.array([play(env, Policy(weights), generation) for weights in drawn])
         best = drawn[prrs.argsort()[-candidates // 4 :]]
@@ -92,8 +91,8 @@ def main() -> None:
     parser.add_argument("--out", help="the results' folder")
     arguments = parser.parse_args()
     start_s = time.perf_counter()
-    policy = train(5, 16) if arguments.short else train(12, 24)
-    weights = ", ".join(f"{name} {it:.1f}" for name, it in zip(FEATURES, policy.weights))
+    policy = train(3, 12) if arguments.short else train(10, 24)
+    weights = ", ".join(f"{name} {it:.1f}" for name, it in zip(WEIGHTS, policy.weights))
     print(f"Trained in {time.perf_counter() - start_s:.0f} s. Weights: {weights}")
 
     results = sidelink.run(
