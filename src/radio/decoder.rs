@@ -11,7 +11,9 @@ use super::{Outcome, Waveform};
 use crate::grid::{Grid, Technology, set_bits};
 use crate::space::TILE;
 use crate::units::db_to_ratio;
-use crate::vector::{Lanes, OCTAVES_PER_DB, exp2, log2, max, normals, uniform, vectorised};
+use crate::vector::{
+    Lanes, OCTAVES_PER_DB, exp2, log2, max, min, normals, scramble, uniform, vectorised,
+};
 use crate::{Error, Result};
 
 /// The standard normal distribution exceeds this one time in ten.
@@ -174,24 +176,26 @@ fn from_table(
     needed
 }
 
-/// The bits of a draw that lies below p with the chance p to the power of `share`.
+/// From the draw of a whole frame, that of a part of it. A low draw helps. The frame's draw stands
+/// for its weakest moment, which lies in the part with the chance `share`. Otherwise the part does
+/// better, so that its draw lies below p with the chance p to the power of `share`.
 #[inline(always)]
-fn eased(bits: u32, share: f32) -> u32 {
-    let draw = exp2(log2(uniform(bits)) / max(share, 1e-6));
+fn draw_of_part(bits: u32, share: f32) -> u32 {
+    let elsewhere = min(uniform(scramble(bits)) / max(1.0 - share, 1e-9), 1.0);
+    let draw = uniform(bits) * exp2(log2(elsewhere) / max(share, 1e-6));
     (((draw * 16_777_216.0) as i32).min(0xff_ffff) as u32) << 8
 }
 
 vectorised! {
     /// Judges the collisions again, where the interference lasted for only a share of the frame.
-    /// The chance of success is then that of a whole frame, to the power of that share.
     pub(super) fn decode_partly_overlapped(decoder: &Decoder, arrival: &Arrival<'_>, shares: &Lanes<f32>, outcomes: &mut Lanes<Outcome>) {
         let bits = |lane: usize| Draw::Decoding.bits(arrival.link_keys[lane]);
         let needed = match &decoder.rule {
             Rule::Shannon | Rule::Threshold => return,
             // A table's draw helps when it is high, and a normal one when it is low.
-            Rule::Table(table) => from_table(table, decoder.reference_sinr, arrival, |lane| !eased(!bits(lane), shares[lane])),
+            Rule::Table(table) => from_table(table, decoder.reference_sinr, arrival, |lane| !draw_of_part(!bits(lane), shares[lane])),
             Rule::Mcs { .. } => {
-                let mut needed = normals(|lane| eased(bits(lane), shares[lane]));
+                let mut needed = normals(|lane| draw_of_part(bits(lane), shares[lane]));
                 for sinr in &mut needed {
                     *sinr = arrival.needed_sinr * exp2(OCTAVES_PER_DB * decoder.spread_db * *sinr);
                 }

@@ -17,6 +17,7 @@ use super::{Air, Delivery, DueMessage, Outcome, Transmission, Waveform};
 use crate::grid::set_bits;
 use crate::space::TILE;
 use crate::units::{db_to_ratio, ratio_to_db};
+use crate::vector::scramble;
 
 /// A transmission as it arrives at one receiver.
 struct Arriving<'a> {
@@ -232,6 +233,10 @@ impl<'a> Receiver<'a> {
         };
         let bits =
             Draw::Decoding.bits(sent.key.wrapping_add(self.air.scene.antennas[self.place].key));
+        let of_part = |bits: u32| {
+            uniform(bits)
+                * (uniform(scramble(bits)) / (1.0 - share).max(0.0)).min(1.0).powf(1.0 / share)
+        };
         let median = f64::from(sent.needed_sinr);
         match (&decoder.rule, self.table) {
             (Rule::Shannon, _) => {
@@ -240,15 +245,11 @@ impl<'a> Receiver<'a> {
             }
             (Rule::Table(_), Some(table)) => {
                 let code_rate = (1.0 + median).ln() / f64::from(1.0 + decoder.reference_sinr).ln();
-                let needed = db_to_ratio(least_sinr_db(
-                    table,
-                    1.0 - (1.0 - uniform(bits)).powf(1.0 / share),
-                ));
+                let needed = db_to_ratio(least_sinr_db(table, 1.0 - of_part(!bits)));
                 sinr(sent.mask) / ((1.0 + needed).powf(code_rate) - 1.0)
             }
             (Rule::Mcs { control }, _) => {
-                let deviation =
-                    SQRT_2 * erf_inv(2.0 * uniform(bits).powf(1.0 / share).max(1e-7) - 1.0);
+                let deviation = SQRT_2 * erf_inv(2.0 * of_part(bits).max(1e-7) - 1.0);
                 let has_control = control.is_none_or(|curve| {
                     let sinr = sinr(1 << sent.mask.trailing_zeros());
                     ratio_to_db(sinr / f64::from(curve.median_sinr))
