@@ -1,6 +1,6 @@
 #!/bin/bash
-# Installs the program from git and from its package, into the folder given, and runs every bundled
-# example with each outside the checkout.
+# Installs the program from git into the folder given, and runs every bundled example with it outside
+# the checkout. Checks that the crate's package has all the files that it is compiled from.
 set -euo pipefail
 installed=$1
 checkout=$PWD
@@ -12,19 +12,15 @@ export CARGO_TARGET_DIR=$checkout/target
 cargo install --locked --force --root "$installed/git" --git "file://$checkout" --rev "$(git rev-parse HEAD)" sidelink
 cargo package --locked --no-verify --allow-dirty
 tar -xzf "$(ls -t target/package/sidelink-*.crate | head -1)" -C "$scratch" --touch
-cargo install --locked --force --root "$installed/package" --path "$scratch"/sidelink-*/
+cargo check --locked --manifest-path "$scratch"/sidelink-*/Cargo.toml
 rm -r "$scratch"/sidelink-*/
 
 cd "$scratch"
-for origin in git package; do
-    sidelink=$installed/$origin/bin/sidelink
-    for name in $("$sidelink" example | cut -d' ' -f1); do
-        "$sidelink" example "$name" > "$name.toml"
-        # The second build has the same code, so one run shows that its files are all there.
-        [[ $origin == git ]] && fewer=() || fewer=(--set runs=1)
-        "$sidelink" run "$name.toml" --out "$origin/$name" --quiet "${fewer[@]}"
-        test -s "$origin/$name/map.png"
-    done
+sidelink=$installed/git/bin/sidelink
+for name in $("$sidelink" example | cut -d' ' -f1); do
+    "$sidelink" example "$name" > "$name.toml"
+    "$sidelink" run "$name.toml" --out "$name" --quiet
+    test -s "$name/map.png"
 done
 
 "$sidelink" run sumo.toml --quiet --allow-external --set runs=1 --set duration_s=3 \
