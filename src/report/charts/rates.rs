@@ -21,7 +21,7 @@ pub(super) const RATES: ChartKind = ChartKind {
     name: "rates",
     heading: "Granted rate by class",
     caption: "Each class's mean rate, with a bar from its least to its greatest, all averaged \
-        over the allocations. The grey window is the target rate ± ε.",
+        over the allocations. The grey band is the rate window, the target rate ± ε.",
     make: with_windows,
     shape: ChartShape::Series,
     needs_messages: false,
