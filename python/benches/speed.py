@@ -1,4 +1,4 @@
-"""Measures what Python costs, against the two targets of docs/python.md. Use a release build.
+"""Measures what Python costs, against the two targets of docs/python.md. Use an idle machine.
 
 python python/benches/speed.py
 """
@@ -11,12 +11,12 @@ from pathlib import Path
 import sidelink
 from sidelink import _config, _native, _own, _progress, _run
 
-REPEATS = 7
+REPEATS = 5
 MOST_RATIO = 1.3
 LEAST_STEPS_PER_S = 1000
 
 BUSY_ROAD = """
-duration_s = 60
+duration_s = 30
 allocators = ["nothing"]
 mobility = { length_m = 5000, density_per_km = 100 }
 """
@@ -43,9 +43,10 @@ def run_s(period_ms: int, kind: str) -> float:
     return float(results.timing.wall_s[0])
 
 
-def steps_per_s() -> float:
-    """With random actions, and with the time of `reset`."""
-    env, steps, start_s = sidelink.Env(SMALL_ROAD), 0, time.perf_counter()
+def steps_per_s() -> tuple[float, float]:
+    """By the clock, and by processor time. With random actions, and with the time of `reset`."""
+    env, steps = sidelink.Env(SMALL_ROAD), 0
+    start_s, used_s = time.perf_counter(), time.process_time()
     for seed in range(20):
         observation, _ = env.reset(seed=seed)
         assert observation["present"].sum() == 20
@@ -53,7 +54,7 @@ def steps_per_s() -> float:
         while not is_over:
             _, _, _, is_over, _ = env.step(env.action_space.sample())
             steps += 1
-    return steps / (time.perf_counter() - start_s)
+    return steps / (time.perf_counter() - start_s), steps / (time.process_time() - used_s)
 
 
 def main() -> None:
@@ -67,8 +68,11 @@ def main() -> None:
             f"500 vehicles, an allocation every {period_ms} ms: Python {python_s:.3f} s, "
             f"Rust {rust_s:.3f} s, ratio {ratio:.2f} (target: at most {MOST_RATIO})"
         )
-    rate = statistics.median(steps_per_s() for _ in range(REPEATS))
-    print(f"Env, 20 vehicles: {rate:.0f} steps a second (target: at least {LEAST_STEPS_PER_S})")
+    rate, processor_rate = map(statistics.median, zip(*(steps_per_s() for _ in range(REPEATS))))
+    print(
+        f"Env, 20 vehicles: {rate:.0f} steps a second (target: at least {LEAST_STEPS_PER_S}), and "
+        f"{processor_rate:.0f} in a second of processor time"
+    )
     if not is_met or rate < LEAST_STEPS_PER_S:
         raise SystemExit("a target was missed")
 
