@@ -79,8 +79,7 @@ impl Allocator for MinInterference {
         // On an even road, round robin is as good as can be, and no local search would find it.
         // Later allocations build on the first, so it is searched for longer.
         let sweeps = 6 * self.settings.sweeps;
-        let start = on_random_subchannels(problem, round_robin(problem), rng);
-        self.search(problem, &free, start, sweeps, 0.1 * LEAST_SWEEP_SAVING, rng)
+        self.search(problem, &free, round_robin(problem), sweeps, 0.1 * LEAST_SWEEP_SAVING, rng)
     }
 
     fn admit(
@@ -129,31 +128,6 @@ impl MinInterference {
         separate_copies(problem, movable, &mut grants);
         Ok(Allocation::from_grants(grants))
     }
-}
-
-/// Round robin fills each subframe from its first subchannel, so cells that know nothing of each
-/// other would all crowd there. This moves each subframe's grants up by a random part of its room.
-fn on_random_subchannels(
-    problem: &Problem,
-    mut grants: Vec<Option<Grant>>,
-    rng: &mut Stream,
-) -> Vec<Option<Grant>> {
-    let mut used = vec![0_u32; problem.subframes()];
-    for grant in problem.free_vehicles().filter_map(|vehicle| grants[vehicle]) {
-        used[grant.subframe()] |= grant.mask();
-    }
-    // A shift by whole widths leaves no gap that is too narrow for a later arrival.
-    let step = problem.free_vehicles().map(|vehicle| problem.width(vehicle)).max().unwrap_or(1);
-    let shift = |mask: &u32| {
-        let room = problem.subchannels() - (u32::BITS - mask.leading_zeros()) as usize;
-        step * rng.below(room / step + 1)
-    };
-    let shifts: Vec<usize> = used.iter().map(shift).collect();
-    for vehicle in problem.free_vehicles() {
-        grants[vehicle] = grants[vehicle]
-            .map(|it| Grant::from_mask(it.subframe(), it.mask() << shifts[it.subframe()]));
-    }
-    grants
 }
 
 /// Improves the grants in groups of up to [`TILE`] vehicles. Returns the receptions that this

@@ -280,12 +280,3 @@ fn min_interference_leaves_a_margin_for_the_stated_position_error() {
     let parted = grants("min-interference", &problem);
     assert_ne!(parted[0].map(Grant::subframe), parted[1].map(Grant::subframe));
 }
-
-#[test]
-fn min_interference_spreads_a_light_load_over_all_subchannels() {
-    let grants = grants("min-interference", &problem(100, 4, road(100, 10.0)));
-    for subchannel in 0..4 {
-        let users = grants.iter().flatten().filter(|grant| grant.mask() == 1 << subchannel).count();
-        assert!((10..=40).contains(&users), "{users} of 100 on subchannel {subchannel}");
-    }
-}

@@ -18,6 +18,11 @@ const LEAST_DRIFT_M: f64 = 2.5;
 /// shares of the costs along an open street: for sharing a subframe, and for sharing subchannels.
 const STREET_SUBFRAME_WEIGHT: f32 = 0.5;
 const STREET_OVERLAP_WEIGHT: f32 = 0.02;
+/// A wrong position may lie inside a building, where the map shows too little interference. So the
+/// second share grows with the position error, by at most this. It was found by trial.
+const OVERLAP_WEIGHT_FOR_ERROR: f32 = 0.08;
+/// The position error at which that share stops growing.
+const LARGE_ERROR_M: f32 = 30.0;
 
 /// The senders are sorted into *tiles* of up to [`TILE`] neighbours. Vehicles that only listen are in
 /// no tile.
@@ -91,7 +96,9 @@ impl Forecast {
             sending.iter().for_each(|&vehicle| sends[vehicle] = true);
             mapped = map_costs(problem, &tables, [&sends, is_movable]);
             subframe_costs.iter_mut().for_each(|cost| *cost *= STREET_SUBFRAME_WEIGHT);
-            senders.iter_mut().for_each(|sender| sender.audience.size *= STREET_OVERLAP_WEIGHT);
+            let doubt = (problem.position_error_m() as f32 / LARGE_ERROR_M).min(1.0);
+            let overlap_weight = STREET_OVERLAP_WEIGHT + doubt * OVERLAP_WEIGHT_FOR_ERROR;
+            senders.iter_mut().for_each(|sender| sender.audience.size *= overlap_weight);
         }
         let subframe_reach_m = reach_m(&subframe_costs);
         let neighbours = NEIGHBOURS_PER_RESOURCE * problem.subframes() * problem.subchannels();
