@@ -19,8 +19,8 @@ use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
-pub(crate) use self::effect::Use;
-use self::keys::Key;
+pub(crate) use self::effect::KeyUse;
+use self::keys::ConfigKey;
 pub(crate) use self::presentation::*;
 pub(crate) use self::scenarios::Scenario;
 pub(crate) use self::settings::{OutputSettings, Settings};
@@ -39,7 +39,7 @@ pub struct Config {
     text: String,
     document: Value,
     /// The keys given to [`Config::set`], each with the text that set it.
-    overrides: Vec<(Key, String)>,
+    overrides: Vec<(ConfigKey, String)>,
 }
 
 impl Config {
@@ -135,18 +135,18 @@ impl Config {
         layers.extend(scenario.map(|name| table("scenario", name)));
         layers.push(vec!["sweep".to_owned()]);
         let Some(name) = variant else { return self.locate_among(error, &layers) };
-        let in_variant: Vec<Key> =
+        let in_variant: Vec<ConfigKey> =
             layers.iter().map(|layer| [layer.clone(), table("variant", name)].concat()).collect();
         self.locate_among(error.during(format!("variant {name}")), &[layers, in_variant].concat())
     }
 
     /// Each of the `layers` is a table that overrides those before it.
-    fn locate_among(&self, error: Error, layers: &[Key]) -> Error {
+    fn locate_among(&self, error: Error, layers: &[ConfigKey]) -> Error {
         let Some(key) = error.key().map(keys::parse) else { return error };
         let lines = keys::Lines::of(&self.text);
         // How many of the key's parts are spelt out, and where. Of equals, the last layer wins.
-        let place_of = |key: &Key| {
-            let in_layer = |layer: &Key| {
+        let place_of = |key: &ConfigKey| {
+            let in_layer = |layer: &ConfigKey| {
                 let whole = [layer.as_slice(), key].concat();
                 if let Some(written) = self.override_of(&whole).or(self.override_of(key)) {
                     return Some((usize::MAX, written.to_owned()));

@@ -1,6 +1,6 @@
 //! The link level: from a message's bits to its width, its airtime and the SINR that it needs.
 //!
-//! There is one file for each technology. A [`Format`] holds the result for one size of message, on
+//! There is one file for each technology. A [`MessageFormat`] holds the result for one message on
 //! every width that an allocator might grant, so no allocator can gain from a gap in the model.
 
 mod ieee80211p;
@@ -58,7 +58,7 @@ impl Framing<'_> {
 
 /// How one size of message of one class is sent.
 #[derive(Debug, Clone)]
-pub(crate) struct Format {
+pub(crate) struct MessageFormat {
     pub bytes: u64,
     /// In subchannels, unless a grant says otherwise.
     pub width: usize,
@@ -70,7 +70,7 @@ pub(crate) struct Format {
     pub is_beyond_fit: bool,
 }
 
-impl Format {
+impl MessageFormat {
     /// The SINR at which half of such messages are decoded; none if they do not fit this width.
     #[inline]
     pub fn needed_sinr(&self, width: usize) -> Option<f32> {
@@ -91,7 +91,7 @@ pub(crate) struct ClassLink<'a> {
 
 impl ClassLink<'_> {
     /// One for each of the pattern's sizes.
-    pub fn formats(&self) -> Result<Vec<Format>> {
+    pub fn formats(&self) -> Result<Vec<MessageFormat>> {
         self.check_mcs()?;
         let largest = self.pattern.largest_bytes();
         let reference = (largest, self.width(largest)?);
@@ -104,7 +104,7 @@ impl ClassLink<'_> {
     }
 
     /// `reference` is the size and width that a threshold or a user's table stands for.
-    pub fn format(&self, bytes: u64, width: usize, reference: (u64, usize)) -> Format {
+    pub fn format(&self, bytes: u64, width: usize, reference: (u64, usize)) -> MessageFormat {
         let needed_sinr = |granted: usize| {
             let coding = self.coding_on(bytes, width, granted);
             if self.has_transport_blocks() && coding.is_none() {
@@ -130,7 +130,7 @@ impl ClassLink<'_> {
             };
             Some(sinr.min(1e20) as f32)
         };
-        Format {
+        MessageFormat {
             bytes,
             width,
             airtime_ns: match self.framing {

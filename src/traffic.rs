@@ -39,7 +39,7 @@ fn start(pattern: &Pattern, now_ns: u64, vehicle: &Kinematics, key: Key) -> Box<
 }
 
 /// The independent draws of one vehicle's application.
-enum Draw {
+enum TrafficDraw {
     Timing,
     Size,
 }
@@ -95,17 +95,17 @@ impl<'a> Applications<'a> {
                 .map(|axis| traffic.positions_m[place][axis] + stale_s * speed_mps * heading[axis]);
             let kinematics = Kinematics { plane: fleet.plane, position_m, speed_mps, heading };
             let pattern = &self.patterns[usize::from(fleet.classes[place])];
-            let key = |draw: Draw| self.key.with(traffic.ids[place]).with(draw as u32);
+            let key = |draw: TrafficDraw| self.key.with(traffic.ids[place]).with(draw as u32);
             let model = model.get_or_insert_with(|| {
-                start(pattern, span_ns.start, &kinematics, key(Draw::Timing))
+                start(pattern, span_ns.start, &kinematics, key(TrafficDraw::Timing))
             });
             model.run(span_ns.clone(), &kinematics, &mut |time_ns| {
                 let size = match (pattern.sizes_bytes.len(), pattern.size_order) {
                     (1, _) => 0,
                     (sizes, SizeOrder::Cycle) => {
-                        (key(Draw::Size).below(sizes) + *made as usize) % sizes
+                        (key(TrafficDraw::Size).below(sizes) + *made as usize) % sizes
                     }
-                    (sizes, SizeOrder::Random) => key(Draw::Size).with(*made).below(sizes),
+                    (sizes, SizeOrder::Random) => key(TrafficDraw::Size).with(*made).below(sizes),
                 };
                 births.push(Birth { time_ns, vehicle, number: *made, size: size as u8 });
                 *made = made.wrapping_add(1);

@@ -11,7 +11,7 @@ use crate::buildings::Buildings;
 use crate::config::Settings;
 use crate::fleet::RoadsideSettings;
 use crate::grid::Grid;
-use crate::link::{ClassLink, Format, Framing};
+use crate::link::{ClassLink, Framing, MessageFormat};
 use crate::mobility::Source;
 use crate::network::Sites;
 use crate::radio::{Channel, Waveform};
@@ -30,7 +30,7 @@ pub(crate) struct World {
     /// By class.
     pub patterns: Vec<Pattern>,
     /// By class, and then by size. Empty in a snapshot experiment.
-    pub formats: Vec<Vec<Format>>,
+    pub formats: Vec<Vec<MessageFormat>>,
     /// None in a snapshot experiment.
     pub source: Option<Arc<Source>>,
     /// None without a `[network]`.
@@ -112,7 +112,10 @@ impl World {
     }
 
     /// The same, with a link budget for each of these formats.
-    pub fn radio_model_of<'a>(&self, formats: impl IntoIterator<Item = &'a Format>) -> RadioModel {
+    pub fn radio_model_of<'a>(
+        &self,
+        formats: impl IntoIterator<Item = &'a MessageFormat>,
+    ) -> RadioModel {
         let (channel, radio) = (&self.channel, &self.settings.radio);
         let to_db = |ratio: f32| ratio_to_db(f64::from(ratio).max(1e-30));
         // Eight points to each doubling of the distance, from 2 m to 131 km.
@@ -121,7 +124,7 @@ impl World {
             let power_dbm = to_db(channel.mean_power([distance_m, 0.0])) + channel.noise_dbm();
             (distance_m, power_dbm - radio.tx_power_dbm)
         };
-        let budget = |format: &Format| MessageBudget {
+        let budget = |format: &MessageFormat| MessageBudget {
             tx_power_dbm: radio.tx_power_dbm + to_db(format.power),
             needed_sinr_db: (1..=channel.grid.subchannels)
                 .map(|width| format.needed_sinr(width).map(to_db))

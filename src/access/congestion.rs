@@ -11,7 +11,7 @@ use std::collections::BinaryHeap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use self::controls::{Adaptive, Load, OccupancyLimit, Reactive, VehicleControl};
+use self::controls::{Adaptive, ChannelLoad, OccupancyLimit, Reactive, VehicleControl};
 use super::{Access, Cause, Now, earliest};
 use crate::Result;
 use crate::fleet::Turnover;
@@ -97,8 +97,10 @@ impl<'a, C: VehicleControl> Gate<'a, C> {
             );
             let share =
                 (pattern.copies * format.width) as f64 / now.world.grid().subchannels as f64;
-            let load =
-                Load { airtime_ns: share * format.airtime_ns as f64, priority: pattern.priority };
+            let load = ChannelLoad {
+                airtime_ns: share * format.airtime_ns as f64,
+                priority: pattern.priority,
+            };
             let control = &mut self.controls[vehicle as usize];
             if waiting.message.number == 0 && !is_retry {
                 control.begin(

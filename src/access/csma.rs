@@ -11,7 +11,7 @@ use std::collections::BinaryHeap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use self::backoff::{Backoff, Timing, busy_spans};
+use self::backoff::{Backoff, EdcaTiming, busy_spans};
 use super::{Access, Cause, CongestionControl, Now, Scheme};
 use crate::config::Settings;
 use crate::fleet::Turnover;
@@ -95,14 +95,14 @@ fn framing(settings: &Settings) -> Result<Framing<'_>> {
         sense: CarrierSense {
             detect_dbm: csma.detect_dbm.min(csma.energy_dbm),
             energy_dbm: csma.energy_dbm,
-            assessment_ns: Timing::new(channel_mhz, 0, 0).assessment_ns,
+            assessment_ns: EdcaTiming::new(channel_mhz, 0, 0).assessment_ns,
         },
     })
 }
 
 struct Csma {
     /// By class.
-    timings: Vec<Timing>,
+    timings: Vec<EdcaTiming>,
     detect: f32,
     energy: f32,
     key: Key,
@@ -118,7 +118,7 @@ impl Csma {
         let settings = &world.settings.allocation.csma;
         let timing = |pattern: &crate::traffic::Pattern| {
             let (aifsn, cw) = CATEGORIES[usize::from(pattern.priority - 1) / 2];
-            Timing::new(
+            EdcaTiming::new(
                 world.grid().channel_mhz,
                 settings.aifsn.unwrap_or(aifsn),
                 settings.cw.unwrap_or(cw),

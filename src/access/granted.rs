@@ -23,7 +23,7 @@ use crate::world::World;
 use crate::{Result, class};
 
 #[derive(Debug, Clone, Default)]
-struct Station {
+struct GrantedStation {
     /// Standing grants, by their slot in the period.
     grants: Copies,
     has_been_answered: bool,
@@ -39,7 +39,7 @@ pub(super) struct Granted<'a> {
     /// By class.
     may_synchronise: Vec<bool>,
     controls: Vec<Control>,
-    stations: Vec<Station>,
+    stations: Vec<GrantedStation>,
     agenda: Agenda,
     fallback: Option<Box<dyn Access + 'a>>,
     /// Those whose message is about to be offered to the fallback.

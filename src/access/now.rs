@@ -2,7 +2,7 @@
 
 use super::{Cause, Message, Outbox};
 use crate::fleet::Fleet;
-use crate::link::Format;
+use crate::link::MessageFormat;
 use crate::network::{Accounts, Moment};
 use crate::radio::{Control, Medium, Transmission};
 use crate::world::World;
@@ -24,7 +24,7 @@ impl<'a> Now<'a> {
     }
 
     #[inline]
-    pub(super) fn format(&self, message: &Message) -> &'a Format {
+    pub(super) fn format(&self, message: &Message) -> &'a MessageFormat {
         &self.world.formats[usize::from(message.class)][usize::from(message.size)]
     }
 

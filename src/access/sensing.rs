@@ -82,7 +82,7 @@ pub(super) fn fallback(
 }
 
 /// The independent draws of one vehicle in one slot.
-enum Draw {
+enum SensingDraw {
     Ties,
     Choice,
     Counter,
@@ -91,7 +91,7 @@ enum Draw {
 }
 
 #[derive(Debug, Clone, Default)]
-struct Station {
+struct SensingStation {
     /// The resources of its present or last message, in order of time.
     resources: Copies,
     /// The messages that it will still send on them and their repeats. At 0 it has let them go.
@@ -104,7 +104,7 @@ struct Station {
 struct Sensing {
     rules: Rules,
     key: Key,
-    stations: Vec<Station>,
+    stations: Vec<SensingStation>,
     transmissions: Agenda,
     /// Re-evaluations and checks for pre-emption.
     checks: Agenda,
@@ -172,19 +172,19 @@ impl Sensing {
         &mut self,
         now: &mut Now,
         searches: &[Search],
-        decide: impl Fn(&mut Selector, &Rules, &Search, &Station, Key) -> Option<Copies> + Sync,
+        decide: impl Fn(&mut Selector, &Rules, &Search, &SensingStation, Key) -> Option<Copies> + Sync,
     ) {
         let (start, Self { rules, stations, key, selector, .. }) = (Instant::now(), &mut *self);
         let (medium, ids, slot_key) = (&*now.medium, &now.fleet.ids, key.with(now.slot()));
         let decide = |selector: &mut Selector, search: &Search| {
             let key = slot_key.with(ids[search.vehicle]);
-            selector.survey(rules, medium, search, key.with(Draw::Ties as u32));
+            selector.survey(rules, medium, search, key.with(SensingDraw::Ties as u32));
             decide(
                 selector,
                 rules,
                 search,
                 &stations[search.vehicle],
-                key.with(Draw::Choice as u32),
+                key.with(SensingDraw::Choice as u32),
             )
         };
         let choices: Vec<Option<Copies>> = if searches.len() < PARALLEL_FROM {
@@ -205,16 +205,16 @@ impl Sensing {
     }
 
     fn reserve(&mut self, now: &mut Now, search: &Search, resources: Copies) {
-        let key = |draw: Draw| {
+        let key = |draw: SensingDraw| {
             self.key.with(search.now).with(now.fleet.ids[search.vehicle]).with(draw as u32)
         };
-        let mut counter = self.rules.draw_counter(search.interval, key(Draw::Counter));
+        let mut counter = self.rules.draw_counter(search.interval, key(SensingDraw::Counter));
         // Those on the road from the start are part-way through, or all would select in step.
         if search.now < search.interval {
-            counter = 1 + key(Draw::CounterUsed).below(counter as usize) as u32;
+            counter = 1 + key(SensingDraw::CounterUsed).below(counter as usize) as u32;
         }
         let station =
-            Station { resources, counter, is_announced: false, last_used_slot: search.now };
+            SensingStation { resources, counter, is_announced: false, last_used_slot: search.now };
         let before = std::mem::replace(&mut self.stations[search.vehicle], station);
         let is_reassigned =
             before.resources[0].is_some() && self.scoring.is_some() && now.is_counted();
@@ -257,7 +257,8 @@ impl Sensing {
         if waiting.copies_sent == 0 {
             (station.is_announced, station.last_used_slot) = (true, slot);
             station.counter = station.counter.saturating_sub(1);
-            let key = || self.key.with(slot).with(now.fleet.ids[vehicle]).with(Draw::Keep as u32);
+            let key =
+                || self.key.with(slot).with(now.fleet.ids[vehicle]).with(SensingDraw::Keep as u32);
             if station.counter == 0 && key().uniform() < self.rules.settings.keep_probability {
                 station.counter = self.rules.draw_counter(interval, key().with(0u32));
             }

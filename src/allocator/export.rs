@@ -5,7 +5,7 @@
 use std::io::{self, BufWriter, Write};
 
 use super::Problem;
-use super::exact::program::{Program, Row, RowRule, Variable};
+use super::exact::program::{Program, ProgramRow, RowRule, Variable};
 use crate::{Error, Result};
 
 /// Stands in where a sum would be empty, which not every reader takes. It is fixed at 0.
@@ -44,7 +44,7 @@ fn variable_name(variable: &Variable) -> String {
     format!("x_v{}_s{}_c{}", variable.vehicle, variable.grant.subframe(), subchannels.join("_"))
 }
 
-fn row_name((index, row): (usize, &Row)) -> String {
+fn row_name((index, row): (usize, &ProgramRow)) -> String {
     match row.rule {
         RowRule::Serve { vehicle } => format!("serve_v{vehicle}"),
         RowRule::Subframe { subframe } => format!("type2_s{subframe}_r{index}"),

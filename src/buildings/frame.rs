@@ -15,13 +15,13 @@ const RELATE: &str = "set buildings.network_path to the SUMO network that the tr
     or buildings.origin_deg to the longitude and latitude at which the metres are 0";
 
 /// A way from the map's coordinates to the vehicles' metres.
-struct Placement {
+struct MapPlacement {
     /// How, for a note. Empty if the coordinates stay as they are.
     how: String,
     change: Box<dyn Fn(Point) -> Point>,
 }
 
-impl Placement {
+impl MapPlacement {
     fn new(how: impl Into<String>, change: impl Fn(Point) -> Point + 'static) -> Self {
         Self { how: how.into(), change: Box::new(change) }
     }
@@ -47,7 +47,7 @@ pub(super) fn place(
     };
     let (projection, vehicles_m) = (source.projection(), source.bounds_m());
     let mut first_miss_m = None;
-    for Placement { how, change } in placements(&map, stated, projection) {
+    for MapPlacement { how, change } in placements(&map, stated, projection) {
         let mut outlines: Vec<_> =
             map.outlines.iter().map(|outline| outline.mapped(&change)).collect();
         outlines.retain(|outline| {
@@ -100,7 +100,7 @@ pub(super) fn place(
     Err(Error::setting("buildings.path", cause).help(remedy))
 }
 
-fn placements(map: &Map, stated: Option<Sourced>, projection: Projection) -> Vec<Placement> {
+fn placements(map: &Map, stated: Option<Sourced>, projection: Projection) -> Vec<MapPlacement> {
     let own = map.georeference.map(|own| (own, "its own projection"));
     // SUMO's --fcd-output.utm, and polyconvert with no network, leave out the network's offset.
     let bare = |(found, source): Sourced| (found.without_offset(), source);
@@ -109,7 +109,7 @@ fn placements(map: &Map, stated: Option<Sourced>, projection: Projection) -> Vec
     };
     match (map.is_in_degrees, projection) {
         (true, Projection::Tangent { .. }) => {
-            vec![Placement::new("in degrees, and is projected as the trace is", move |point| {
+            vec![MapPlacement::new("in degrees, and is projected as the trace is", move |point| {
                 projection.point_m(point)
             })]
         }
@@ -117,7 +117,7 @@ fn placements(map: &Map, stated: Option<Sourced>, projection: Projection) -> Vec
             let known = stated.or(own);
             let guess = guessed(map.outlines[0].rings[0][0]).filter(|_| stated.is_none());
             let project = |(to, source): Sourced| {
-                Placement::new(
+                MapPlacement::new(
                     format!("in degrees, and is turned into the vehicles' metres by {source}"),
                     move |point| to.to_metres(point),
                 )
@@ -127,7 +127,7 @@ fn placements(map: &Map, stated: Option<Sourced>, projection: Projection) -> Vec
         (false, Projection::Tangent { centre }) => {
             let known = own.or(stated);
             let project = |(from, source): Sourced| {
-                Placement::new(
+                MapPlacement::new(
                     format!("in metres, and is placed among the trace's degrees by {source}"),
                     move |point| projection.point_m(from.to_degrees(point)),
                 )
@@ -136,19 +136,19 @@ fn placements(map: &Map, stated: Option<Sourced>, projection: Projection) -> Vec
         }
         (false, Projection::Metres) => {
             let shift = |offset_m: Point, source: &str| {
-                Placement::new(format!("shifted by the offset of {source}"), move |[x, y]| {
+                MapPlacement::new(format!("shifted by the offset of {source}"), move |[x, y]| {
                     [x + offset_m[0], y + offset_m[1]]
                 })
             };
             let converted = own.zip(stated).map(|((from, _), (to, source))| {
-                Placement::new(
+                MapPlacement::new(
                     format!("turned from its own projection into that of {source}"),
                     move |point| to.to_metres(from.to_degrees(point)),
                 )
             });
             let candidates = [
                 converted,
-                Some(Placement::new("", |point| point)),
+                Some(MapPlacement::new("", |point| point)),
                 own.map(|(from, source)| shift(from.offset_m.map(|part| -part), source)),
                 stated.map(|(to, source)| shift(to.offset_m, source)),
             ];

@@ -26,7 +26,7 @@ const AREA_KEYS: [&str; 11] = [
 pub(super) fn read(mut text: Text, picker: &mut Picker) -> Result<()> {
     let path = text.path().to_owned();
     text.begin("file", limits::MAP_BYTES);
-    let progress = Progress { line: 1.into(), feature_bytes: 0.into(), failure: None.into() };
+    let progress = ReadProgress { line: 1.into(), feature_bytes: 0.into(), failure: None.into() };
     let mut json = serde_json::Deserializer::from_reader(Counted {
         text: BufReader::new(text),
         progress: &progress,
@@ -53,7 +53,7 @@ fn malformed(error: &serde_json::Error) -> Error {
 }
 
 /// What the parser's input and its visitor share.
-struct Progress {
+struct ReadProgress {
     line: Cell<u64>,
     feature_bytes: Cell<u64>,
     /// Our own error with its line, which serde cannot carry.
@@ -63,12 +63,12 @@ struct Progress {
 /// Counts lines, and keeps to the limit on a feature.
 struct Counted<'a> {
     text: BufReader<Text>,
-    progress: &'a Progress,
+    progress: &'a ReadProgress,
 }
 
 impl Read for Counted<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let Progress { line, feature_bytes, failure } = self.progress;
+        let ReadProgress { line, feature_bytes, failure } = self.progress;
         let error = match self.text.read(buffer) {
             Ok(length) if feature_bytes.get() <= limits::FEATURE_BYTES => {
                 feature_bytes.update(|bytes| bytes + length as u64);
@@ -94,7 +94,7 @@ impl Read for Counted<'_> {
 }
 
 /// Reads an object that is or holds features, or a list of such objects.
-struct Features<'a>(&'a mut Picker, &'a Progress);
+struct Features<'a>(&'a mut Picker, &'a ReadProgress);
 
 impl<'de> DeserializeSeed<'de> for Features<'_> {
     type Value = ();

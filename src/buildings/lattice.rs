@@ -19,7 +19,7 @@ const ENTRIES_PER_BUILDING: usize = 16;
 /// Two crossings this close are a ray that touches a corner, or a slit that leads to a courtyard.
 const TOUCH_M: f64 = 1e-6;
 
-type Cell = [u32; 2];
+type LatticeCell = [u32; 2];
 
 /// A ray's way through one building.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -32,11 +32,11 @@ pub(super) struct Passage {
 
 /// A building, as the cells list it.
 #[derive(Debug, Clone)]
-struct Entry {
+struct LatticeEntry {
     centre_m: Point,
     half_size_m: Point,
     /// The corners of its rectangle of cells.
-    cells: [Cell; 2],
+    cells: [LatticeCell; 2],
     edges: Range<u32>,
 }
 
@@ -44,10 +44,10 @@ struct Entry {
 pub(super) struct Lattice {
     corners_m: Corners,
     cell_m: f64,
-    size: Cell,
+    size: LatticeCell,
     /// Row by row: where each cell's entries start, and where the last one's end.
     starts: Vec<u32>,
-    entries: Vec<Entry>,
+    entries: Vec<LatticeEntry>,
     edges: Vec<[Point; 2]>,
 }
 
@@ -78,7 +78,7 @@ impl Lattice {
         for (outline, rectangle @ [low, high]) in outlines.iter().zip(rectangles) {
             let first_edge = lattice.edges.len() as u32;
             lattice.edges.extend(outline.edges());
-            let entry = Entry {
+            let entry = LatticeEntry {
                 centre_m: [0, 1].map(|axis| 0.5 * (low[axis] + high[axis])),
                 half_size_m: [0, 1].map(|axis| 0.5 * (high[axis] - low[axis]) + TOUCH_M),
                 cells: rectangle.map(|corner| lattice.cell_of(corner)),
@@ -172,13 +172,13 @@ impl Lattice {
     /// The edges of each building whose rectangle meets this one.
     pub fn buildings_within(&self, corners_m: Corners) -> impl Iterator<Item = &[[Point; 2]]> {
         let cells @ [low, _] = corners_m.map(|corner| self.cell_of(corner));
-        let in_cell = move |cell: Cell| {
-            let is_first = move |entry: &&Entry| {
+        let in_cell = move |cell: LatticeCell| {
+            let is_first = move |entry: &&LatticeEntry| {
                 cell == [0, 1].map(|axis| entry.cells[0][axis].max(low[axis]))
             };
             self.entries_in(cell).iter().filter(is_first)
         };
-        let meets = move |entry: &&Entry| {
+        let meets = move |entry: &&LatticeEntry| {
             let rectangle = [-1.0, 1.0].map(|side| {
                 [0, 1].map(|axis| entry.centre_m[axis] + side * entry.half_size_m[axis])
             });
@@ -189,7 +189,7 @@ impl Lattice {
 
     /// The nearest cell, for a point outside the lattice.
     #[inline]
-    fn cell_of(&self, point_m: Point) -> Cell {
+    fn cell_of(&self, point_m: Point) -> LatticeCell {
         [0, 1].map(|axis| {
             (((point_m[axis] - self.corners_m[0][axis]) / self.cell_m) as u32)
                 .min(self.size[axis] - 1)
@@ -197,29 +197,29 @@ impl Lattice {
     }
 
     #[inline]
-    fn number(&self, [column, row]: Cell) -> usize {
+    fn number(&self, [column, row]: LatticeCell) -> usize {
         row as usize * self.size[0] as usize + column as usize
     }
 
     #[inline]
-    fn entries_in(&self, cell: Cell) -> &[Entry] {
+    fn entries_in(&self, cell: LatticeCell) -> &[LatticeEntry] {
         let number = self.number(cell);
         &self.entries[self.starts[number] as usize..self.starts[number + 1] as usize]
     }
 
     #[inline]
-    fn edges_of(&self, entry: &Entry) -> &[[Point; 2]] {
+    fn edges_of(&self, entry: &LatticeEntry) -> &[[Point; 2]] {
         &self.edges[entry.edges.start as usize..entry.edges.end as usize]
     }
 }
 
-fn cells_of([low, high]: [Cell; 2]) -> impl Iterator<Item = Cell> {
+fn cells_of([low, high]: [LatticeCell; 2]) -> impl Iterator<Item = LatticeCell> {
     (low[1]..=high[1]).flat_map(move |row| (low[0]..=high[0]).map(move |column| [column, row]))
 }
 
-impl Entry {
+impl LatticeEntry {
     #[inline]
-    fn covers(&self, [column, row]: Cell) -> bool {
+    fn covers(&self, [column, row]: LatticeCell) -> bool {
         let [low, high] = self.cells;
         (low[0] <= column) & (column <= high[0]) & (low[1] <= row) & (row <= high[1])
     }
@@ -259,7 +259,7 @@ impl Ray {
 
     /// Whether the ray's line passes through the building's rectangle.
     #[inline]
-    fn may_meet(&self, entry: &Entry) -> bool {
+    fn may_meet(&self, entry: &LatticeEntry) -> bool {
         let [dx_m, dy_m] = self.offset_m.map(f64::abs);
         self.leftward(entry.centre_m).abs()
             <= dx_m * entry.half_size_m[1] + dy_m * entry.half_size_m[0]

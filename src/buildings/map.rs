@@ -302,7 +302,7 @@ impl Picker {
         let heeds_marks = coordinates == Coordinates::Auto;
         let mut outlines = Vec::with_capacity(marked.len());
         for (outline, is_marked) in marked {
-            if !others_are_degrees && !(is_marked && heeds_marks) {
+            if !(others_are_degrees || is_marked && heeds_marks) {
                 outlines.push(outline);
             } else if !outline.is_on_the_globe() {
                 let [x, y] = outline.rings[0][0];

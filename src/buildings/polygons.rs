@@ -5,7 +5,7 @@ use std::path::Path;
 use super::map::{FORMATS, Picker};
 use super::mercator::Georeference;
 use crate::input::number::{self, DecimalMark};
-use crate::input::xml::{self, Element, Node};
+use crate::input::xml::{self, Element, XmlNode};
 use crate::input::{Text, quoted};
 use crate::space::Point;
 use crate::{Error, Result};
@@ -13,7 +13,7 @@ use crate::{Error, Result};
 pub(super) fn read(text: Text, picker: &mut Picker) -> Result<()> {
     let path = text.path().to_owned();
     xml::read(text, FORMATS, |node| {
-        let Node::Element(element) = node else { return Ok(true) };
+        let XmlNode::Element(element) = node else { return Ok(true) };
         match (element.name(), element.depth) {
             (root, 0) => check_root(root, &path)?,
             ("location", _) => picker.georeference = location(&element)?.ok(),
@@ -29,7 +29,7 @@ pub(super) fn georeference_of_network(path: &Path) -> Result<Georeference> {
     let remedy = "name the .net.xml that the trace was made on, or set buildings.origin_deg";
     let mut found = None;
     xml::read(Text::open(path)?, remedy, |node| {
-        if let Node::Element(element) = node
+        if let XmlNode::Element(element) = node
             && element.name() == "location"
         {
             let unknown = |projection: String| {

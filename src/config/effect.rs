@@ -14,7 +14,7 @@ use crate::traffic::{Pattern, TrafficKind};
 
 /// One allocator under its settings.
 #[derive(Clone, Copy)]
-pub(crate) struct Use<'a> {
+pub(crate) struct KeyUse<'a> {
     pub allocator: &'a str,
     pub settings: &'a Settings,
     /// The class whose key is asked about; none for any.
@@ -22,7 +22,7 @@ pub(crate) struct Use<'a> {
 }
 
 /// What must hold for a key to have an effect, and the words that follow "has no effect" if not.
-type Condition = (fn(&Use) -> bool, &'static str);
+type Condition = (fn(&KeyUse) -> bool, &'static str);
 
 const ROAD: Condition =
     (|it| it.settings.snapshot.is_none(), "in a snapshot, where nothing moves or is sent");
@@ -161,7 +161,7 @@ fn conditions(key: &[&str]) -> Option<&'static [Condition]> {
     })
 }
 
-impl<'a> Use<'a> {
+impl<'a> KeyUse<'a> {
     pub fn new(allocator: &'a str, settings: &'a Settings) -> Self {
         Self { allocator, settings, class: None }
     }

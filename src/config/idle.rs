@@ -4,8 +4,8 @@
 use indexmap::{IndexMap, IndexSet};
 use toml::Value;
 
-use super::effect::Use;
-use super::keys::{self, Key};
+use super::effect::KeyUse;
+use super::keys::{self, ConfigKey};
 use super::layers::Layers;
 use super::{Contender, Scenario, variant_key};
 
@@ -17,20 +17,21 @@ pub(super) fn notes(layers: &Layers, scenarios: &[Scenario]) -> Vec<String> {
         .collect();
     let mut idle = IndexMap::<&str, IndexSet<String>>::new();
     // `applies` says which allocators of which scenarios the key's table is for.
-    let mut judge = |key: &Key, value: &Value, applies: &dyn Fn(&Scenario, &Contender) -> bool| {
-        let variant = (key[0] == "variant").then(|| &key[1]);
-        let is_reached = |&&(scenario, contender): &&(&Scenario, &Contender)| {
-            applies(scenario, contender) && variant.is_none_or(|name| *name == contender.name)
-        };
-        let uses: Vec<Use> =
-            all.iter().filter(is_reached).map(|(_, contender)| Use::of(contender)).collect();
-        for leaf in leaves(key[if variant.is_some() { 2 } else { 0 }..].to_vec(), value) {
-            if let Some(reason) = why_idle(&leaf, &uses) {
-                let table = variant.map_or(String::new(), |name| variant_key(name) + ".");
-                idle.entry(reason).or_default().insert(table + &shown(&leaf, &uses));
+    let mut judge =
+        |key: &ConfigKey, value: &Value, applies: &dyn Fn(&Scenario, &Contender) -> bool| {
+            let variant = (key[0] == "variant").then(|| &key[1]);
+            let is_reached = |&&(scenario, contender): &&(&Scenario, &Contender)| {
+                applies(scenario, contender) && variant.is_none_or(|name| *name == contender.name)
+            };
+            let uses: Vec<KeyUse> =
+                all.iter().filter(is_reached).map(|(_, contender)| KeyUse::of(contender)).collect();
+            for leaf in leaves(key[if variant.is_some() { 2 } else { 0 }..].to_vec(), value) {
+                if let Some(reason) = why_idle(&leaf, &uses) {
+                    let table = variant.map_or(String::new(), |name| variant_key(name) + ".");
+                    idle.entry(reason).or_default().insert(table + &shown(&leaf, &uses));
+                }
             }
-        }
-    };
+        };
     for (name, value) in layers.base.as_table().into_iter().flatten() {
         judge(&vec![name.clone()], value, &|_, _| true);
     }
@@ -73,12 +74,13 @@ pub(super) fn notes(layers: &Layers, scenarios: &[Scenario]) -> Vec<String> {
 
 /// Removes from a filled-in `document` the keys that have no effect and were not `given`.
 pub(super) fn remove_defaults(document: &mut Value, given: &Value, scenarios: &[Scenario]) {
-    let uses: Vec<Use> = scenarios.iter().flat_map(|one| &one.contenders).map(Use::of).collect();
+    let uses: Vec<KeyUse> =
+        scenarios.iter().flat_map(|one| &one.contenders).map(KeyUse::of).collect();
     prune(document, Some(given), &[], &uses);
 }
 
 /// Returns whether anything is left of the value.
-fn prune(value: &mut Value, given: Option<&Value>, key: &[String], uses: &[Use]) -> bool {
+fn prune(value: &mut Value, given: Option<&Value>, key: &[String], uses: &[KeyUse]) -> bool {
     let below = |part: &str| [key, &[part.to_owned()]].concat();
     match value {
         Value::Table(table) => {
@@ -105,12 +107,12 @@ fn prune(value: &mut Value, given: Option<&Value>, key: &[String], uses: &[Use])
 
 /// None if the key has an effect on any of the uses. Otherwise the reason is that of the use which
 /// comes nearest to giving it one.
-fn why_idle(key: &[String], uses: &[Use]) -> Option<&'static str> {
+fn why_idle(key: &[String], uses: &[KeyUse]) -> Option<&'static str> {
     let reasons: Option<Vec<_>> = uses.iter().map(|one| one.why_idle(key)).collect();
     reasons?.into_iter().max_by_key(|&(met, _)| met).map(|(_, reason)| reason)
 }
 
-fn overrides(contender: &Contender, key: &Key) -> bool {
+fn overrides(contender: &Contender, key: &ConfigKey) -> bool {
     contender
         .variant
         .iter()
@@ -120,7 +122,7 @@ fn overrides(contender: &Contender, key: &Key) -> bool {
 
 /// The keys of all plain values in `value`, which is at `key`. Of the lists of tables, only the
 /// classes differ in what their keys do.
-fn leaves(key: Key, value: &Value) -> Vec<Key> {
+fn leaves(key: ConfigKey, value: &Value) -> Vec<ConfigKey> {
     let below = |part: String, value| leaves([key.as_slice(), &[part]].concat(), value);
     match value {
         Value::Table(table) => {
@@ -135,7 +137,7 @@ fn leaves(key: Key, value: &Value) -> Vec<Key> {
 }
 
 /// A class is given its number only where there are several.
-fn shown(key: &Key, uses: &[Use]) -> String {
+fn shown(key: &ConfigKey, uses: &[KeyUse]) -> String {
     match key.as_slice() {
         [table, place, name]
             if table == "class" && uses.iter().any(|it| it.settings.class.len() > 1) =>

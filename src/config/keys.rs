@@ -7,7 +7,7 @@ use toml::{Table, Value};
 use super::schema;
 use crate::{Error, Result};
 
-pub(super) type Key = Vec<String>;
+pub(super) type ConfigKey = Vec<String>;
 
 /// Keys of one table that give the same thing in different ways. Overriding one drops the others.
 const ALTERNATIVES: [&[&str]; 3] = [
@@ -17,7 +17,7 @@ const ALTERNATIVES: [&[&str]; 3] = [
 ];
 
 /// Splits at dots and brackets, except inside quotes.
-pub(super) fn parse(dotted: &str) -> Key {
+pub(super) fn parse(dotted: &str) -> ConfigKey {
     let mut parts = vec![String::new()];
     let mut open_quote = None;
     for character in dotted.trim().chars() {
@@ -34,7 +34,7 @@ pub(super) fn parse(dotted: &str) -> Key {
 
 /// Every value that is not itself a table of further keys, with its key. A quoted name with dots
 /// in it counts as the dotted key that it spells.
-pub(super) fn leaves(table: &Table) -> Vec<(Key, Value)> {
+pub(super) fn leaves(table: &Table) -> Vec<(ConfigKey, Value)> {
     let of_entry = |(name, value): (&String, &Value)| match value {
         Value::Table(below) if !below.is_empty() => leaves(below)
             .into_iter()
@@ -136,7 +136,12 @@ fn release_from_layers(document: &mut Value, key: &[String], value: &Value) -> R
 }
 
 /// Sets a key inside each of the tables or lists that are swept.
-fn set_in_swept(swept: &Key, values: &mut Value, key: &[String], value: &Value) -> Result<()> {
+fn set_in_swept(
+    swept: &ConfigKey,
+    values: &mut Value,
+    key: &[String],
+    value: &Value,
+) -> Result<()> {
     let refusal = |cause: &str| {
         Error::setting(key.join("."), format!("cannot be set: {cause}"))
             .help(format!("change {} under [sweep]", swept.join(".")))
@@ -156,11 +161,11 @@ pub(super) fn split_layer(key: &[String]) -> (&[String], &[String]) {
     })
 }
 
-fn leaves_outside(layer: &Table, key: &[String]) -> Vec<(Key, Value)> {
+fn leaves_outside(layer: &Table, key: &[String]) -> Vec<(ConfigKey, Value)> {
     leaves(layer).into_iter().filter(|(leaf, _)| !covers(key, leaf)).collect()
 }
 
-fn flat(leaves: Vec<(Key, Value)>) -> Table {
+fn flat(leaves: Vec<(ConfigKey, Value)>) -> Table {
     leaves.into_iter().map(|(leaf, value)| (leaf.join("."), value)).collect()
 }
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use toml::{Table, Value};
 
 use super::Config;
-use super::keys::{self, Key};
+use super::keys::{self, ConfigKey};
 use crate::input::limits::{CONFIG_VALUES, KEY_PARTS, SWEPT_KEYS};
 use crate::{Error, Result, input, limits};
 
@@ -17,13 +17,13 @@ const SHARED_KEYS: [&str; 6] = ["name", "overlay", "published", "figure", "sweep
 const PATH_KEYS: [&str; 4] = ["path", "activity_path", "bler_table", "directory"];
 
 /// A table's name and its overrides, in order.
-pub(super) type Named = (String, Vec<(Key, Value)>);
+pub(super) type Named = (String, Vec<(ConfigKey, Value)>);
 
 /// A config taken apart.
 pub(super) struct Layers {
     pub base: Value,
     pub groups: Vec<Named>,
-    pub sweep: Vec<(Key, Vec<Value>)>,
+    pub sweep: Vec<(ConfigKey, Vec<Value>)>,
     pub variants: Vec<Named>,
 }
 
@@ -140,7 +140,7 @@ pub(super) fn change_paths(
     }
 }
 
-fn check_key(layer: &str, key: &Key) -> Result<()> {
+fn check_key(layer: &str, key: &ConfigKey) -> Result<()> {
     let refusal = |cause: &str, help: String| {
         let shown = key[..key.len().min(KEY_PARTS)].join(".");
         Err(Error::setting(format!("{layer}.{shown}"), cause).help(help))
@@ -165,7 +165,7 @@ fn check_key(layer: &str, key: &Key) -> Result<()> {
 }
 
 /// TOML itself lets `a.b` and `"a.b"` stand side by side.
-fn refuse_repeats<T>(layer: &str, entries: &[(Key, T)]) -> Result<()> {
+fn refuse_repeats<T>(layer: &str, entries: &[(ConfigKey, T)]) -> Result<()> {
     let mut seen = BTreeSet::new();
     match entries.iter().find(|(key, _)| !seen.insert(key)) {
         Some((key, _)) => {
@@ -176,7 +176,7 @@ fn refuse_repeats<T>(layer: &str, entries: &[(Key, T)]) -> Result<()> {
     }
 }
 
-fn swept_values((key, values): (Key, Value)) -> Result<(Key, Vec<Value>)> {
+fn swept_values((key, values): (ConfigKey, Value)) -> Result<(ConfigKey, Vec<Value>)> {
     check_key("sweep", &key)?;
     let fault = |cause: &str, help: &str| {
         Err(Error::setting(format!("sweep.{}", key.join(".")), cause).help(help))

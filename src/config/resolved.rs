@@ -5,7 +5,7 @@ use std::path::Path;
 
 use toml::{Table, Value};
 
-use super::keys::Key;
+use super::keys::ConfigKey;
 use super::layers::Layers;
 use super::scenarios::{Scenario, TELLING_KEYS};
 use super::{Settings, idle};
@@ -71,7 +71,7 @@ pub(super) fn text(
 }
 
 /// Layers are written line by line, since their order counts and the TOML writer moves tables last.
-fn line(key: &Key, value: &Value) -> String {
+fn line(key: &ConfigKey, value: &Value) -> String {
     format!("{} = {value}\n", quoted_key(&key.join(".")))
 }
 

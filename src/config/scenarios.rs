@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use toml::{Table, Value};
 
-use super::keys::{self, Key};
+use super::keys::{self, ConfigKey};
 use super::layers::{Layers, change_paths};
 use super::variants::{Contender, Variant, check_same_vehicles};
 use super::{Config, Settings, idle, resolved, schema};
@@ -103,7 +103,7 @@ impl Config {
     fn merged(
         &self,
         layers: &Layers,
-        overrides: Vec<(&Key, &Value)>,
+        overrides: Vec<(&ConfigKey, &Value)>,
         locate: &dyn Fn(Error, Option<&str>) -> Error,
     ) -> Result<(Arc<Settings>, Vec<Contender>)> {
         let (mut document, mut tables) = (layers.base.clone(), layers.variants.clone());
@@ -188,7 +188,7 @@ impl Config {
 
 /// The swept values as scenario names show them. Paths lose the folder that all share, so that
 /// the names do not depend on where the config is.
-fn labels((key, values): &(Key, Vec<Value>)) -> Result<Vec<String>> {
+fn labels((key, values): &(ConfigKey, Vec<Value>)) -> Result<Vec<String>> {
     let (name, mut values) = (&key[key.len() - 1], values.clone());
     let mut shared: Option<PathBuf> = None;
     for value in &mut values {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use toml::Value;
 
 use super::Settings;
-use super::keys::Key;
+use super::keys::ConfigKey;
 use crate::allocator::registry;
 use crate::{Error, Result};
 
@@ -44,12 +44,12 @@ pub(crate) struct Variant {
     pub allocator: String,
     pub label: Option<String>,
     /// In order: a later one wins.
-    pub(super) overrides: Vec<(Key, Value)>,
+    pub(super) overrides: Vec<(ConfigKey, Value)>,
 }
 
 impl Variant {
     /// `entries` are the keys of its table, and then any that a scenario or the sweep gives it.
-    pub(super) fn new(name: &str, entries: Vec<(Key, Value)>) -> Result<Self> {
+    pub(super) fn new(name: &str, entries: Vec<(ConfigKey, Value)>) -> Result<Self> {
         let fault =
             |key: &str, cause: String| Error::setting(format!("{}.{key}", table_key(name)), cause);
         let (mut allocator, mut label, mut overrides) = (None, None, Vec::new());

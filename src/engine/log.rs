@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use self::table::ColumnType::{self, Double, Float, Int64, Text};
 pub(crate) use self::table::LogFormat;
-use self::table::{Cell, LogTable};
+use self::table::{LogTable, LogValue};
 use crate::access::{Batch, Fate};
 use crate::allocator::{Problem, problem_file};
 use crate::atomic::Draft;
@@ -137,20 +137,20 @@ impl MessageLogs {
                 world.settings.output.log_format.text(&fleet.name(batch.scene.id_at(place)))
             })
             .collect();
-        let rows = Rows { world, batch, names };
+        let rows = LogRows { world, batch, names };
         self.transmissions.iter_mut().try_for_each(|table| rows.write_transmissions(table))?;
         self.receptions.iter_mut().try_for_each(|table| rows.write_receptions(table, deliveries))
     }
 }
 
-struct Rows<'a> {
+struct LogRows<'a> {
     world: &'a World,
     batch: &'a Batch,
     /// By place.
     names: Vec<String>,
 }
 
-impl Rows<'_> {
+impl LogRows<'_> {
     /// The start of the grid's period in which the message was due.
     fn period_ms(&self, fate: &Fate) -> u64 {
         (fate.due_ns - fate.due_ns % self.world.grid().period_ns()) / NS_PER_MS
@@ -166,7 +166,7 @@ impl Rows<'_> {
             self.batch.due.iter().zip(&self.batch.fates).filter(|(due, _)| due.is_counted)
         {
             let (place, message) = (due.sender_place as usize, &fate.message);
-            let [x_m, y_m] = self.batch.scene.position_at(place).map(Cell::Coordinate);
+            let [x_m, y_m] = self.batch.scene.position_at(place).map(LogValue::Coordinate);
             let sent = &world.formats[usize::from(message.class)][usize::from(message.size)];
             for copy in (0..fate.copies().len().max(1)).map(|copy| fate.copies().get(copy)) {
                 let on_grid = copy.filter(|_| world.channel.waveform == Waveform::Slots);
@@ -176,17 +176,19 @@ impl Rows<'_> {
                 let subframe =
                     |&(start_ns, _): &(u64, _)| start_ns / grid.slot_ns % grid.slots as u64;
                 table.push(&[
-                    Cell::Whole(self.period_ms(fate)),
-                    copy.map_or(Cell::Empty, |&(start_ns, _)| Cell::Real(ns_to_ms(start_ns))),
-                    Cell::Text(&self.names[place]),
-                    Cell::Text(&classes[usize::from(message.class)]),
+                    LogValue::Whole(self.period_ms(fate)),
+                    copy.map_or(LogValue::Empty, |&(start_ns, _)| {
+                        LogValue::Real(ns_to_ms(start_ns))
+                    }),
+                    LogValue::Text(&self.names[place]),
+                    LogValue::Text(&classes[usize::from(message.class)]),
                     x_m,
                     y_m,
-                    on_grid.map(subframe).map_or(Cell::Empty, Cell::Whole),
-                    subchannels.as_deref().map_or(Cell::Empty, Cell::Text),
-                    Cell::Whole(message.number.into()),
-                    Cell::Real(ns_to_ms(message.birth_ns)),
-                    Cell::Whole(sent.bytes),
+                    on_grid.map(subframe).map_or(LogValue::Empty, LogValue::Whole),
+                    subchannels.as_deref().map_or(LogValue::Empty, LogValue::Text),
+                    LogValue::Whole(message.number.into()),
+                    LogValue::Real(ns_to_ms(message.birth_ns)),
+                    LogValue::Whole(sent.bytes),
                 ])?;
             }
         }
@@ -201,12 +203,12 @@ impl Rows<'_> {
             let period_ms = self.period_ms(fate);
             for lane in (0..TILE).filter(|&lane| delivery.distances_m[lane] < horizon_m) {
                 table.push(&[
-                    Cell::Whole(period_ms),
-                    Cell::Text(&self.names[due.sender_place as usize]),
-                    Cell::Text(&self.names[delivery.tile * TILE + lane]),
-                    Cell::Single(delivery.distances_m[lane]),
-                    Cell::Text(delivery.outcomes[lane].name()),
-                    Cell::Whole(fate.message.number.into()),
+                    LogValue::Whole(period_ms),
+                    LogValue::Text(&self.names[due.sender_place as usize]),
+                    LogValue::Text(&self.names[delivery.tile * TILE + lane]),
+                    LogValue::Single(delivery.distances_m[lane]),
+                    LogValue::Text(delivery.outcomes[lane].name()),
+                    LogValue::Whole(fate.message.number.into()),
                 ])?;
             }
         }

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::Own;
 use super::manifest::MODEL_VERSION;
-use crate::config::{Settings, Use};
+use crate::config::{KeyUse, Settings};
 use crate::{Error, Result, input};
 
 const HEX_DIGITS: usize = 16;
@@ -57,7 +57,7 @@ impl Fingerprints {
             table.retain(|key, _| !PRESENTATION_KEYS.contains(&key.as_str()));
         }
         // A user's allocator may have the name of a built-in one.
-        let in_use = Use::new(if is_own { "" } else { allocator }, given);
+        let in_use = KeyUse::new(if is_own { "" } else { allocator }, given);
         let tables = keys["allocation"]
             .as_object()
             .into_iter()
@@ -91,7 +91,7 @@ impl Fingerprints {
 
 /// Blanks a table that is for other allocators, so that changing it keeps this one's runs. `table`
 /// has slashes between its parts.
-fn remove_idle_table(keys: &mut Value, table: &str, in_use: Use) {
+fn remove_idle_table(keys: &mut Value, table: &str, in_use: KeyUse) {
     let Some(value) = keys.pointer_mut(&format!("/{table}")) else { return };
     let key = |name: &String| {
         table.split('/').map(String::from).chain([name.clone()]).collect::<Vec<_>>()

@@ -15,7 +15,7 @@ use crate::{Error, Result, atomic, input};
 pub(super) const FOLDER: &str = "runs";
 
 #[derive(PartialEq, Serialize, Deserialize)]
-struct Header {
+struct RunHeader {
     format_version: u64,
     fingerprint: String,
     run: u64,
@@ -68,15 +68,15 @@ impl RunName<'_> {
         let [header, record] = text.lines().collect::<Vec<_>>()[..] else {
             return Err(Absence::Damaged);
         };
-        let is_whole = serde_json::from_str::<Header>(header)
+        let is_whole = serde_json::from_str::<RunHeader>(header)
             .is_ok_and(|header| header == self.header(record));
         serde_json::from_str(record).ok().filter(|_| is_whole).ok_or(Absence::Damaged)
     }
 
-    fn header(self, record: &str) -> Header {
+    fn header(self, record: &str) -> RunHeader {
         let (fingerprint, sha256) =
             (self.allocator.fingerprint.clone(), input::sha256_of(record.as_bytes()));
-        Header { format_version: FORMAT_VERSION, fingerprint, run: self.run, sha256 }
+        RunHeader { format_version: FORMAT_VERSION, fingerprint, run: self.run, sha256 }
     }
 }
 

@@ -51,7 +51,7 @@ pub(crate) enum DateOrder {
 
 /// A moment as it is written, before its date is checked against the calendar.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Moment {
+pub(crate) struct CalendarTime {
     year: u32,
     /// The day and the month, in the order below.
     parts: [u32; 2],
@@ -61,7 +61,7 @@ pub(crate) struct Moment {
     of_day_us: i64,
 }
 
-impl Moment {
+impl CalendarTime {
     pub fn parse(text: &str) -> Option<Self> {
         let text = text.trim().to_ascii_lowercase();
         let text = spread_out(&text).unwrap_or(text);
@@ -191,7 +191,7 @@ mod tests {
     fn one_moment_reads_the_same_however_it_is_written() {
         // `date -u -d 2021-03-14T15:09:26 +%s`
         const UNIX_US: i64 = 1_615_734_566_000_000;
-        let read = |text| Moment::parse(text)?.unix_us(DateOrder::Auto);
+        let read = |text| CalendarTime::parse(text)?.unix_us(DateOrder::Auto);
         for text in [
             "2021-03-14T15:09:26Z",
             "2021-03-14 15:09:26",

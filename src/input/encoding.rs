@@ -30,14 +30,14 @@ fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
 /// Whatever the true code page is, numbers and keywords read rightly and different names stay
 /// different, since only their letters outside ASCII are affected.
 #[derive(Debug, Default)]
-pub(super) struct Decoder {
+pub(super) struct TextDecoder {
     /// The start of a character whose rest is in the next piece.
     unfinished: Vec<u8>,
     after_carriage_return: bool,
     pub has_legacy_bytes: bool,
 }
 
-impl Decoder {
+impl TextDecoder {
     /// Appends the piece's text. An empty piece marks the end of the file.
     pub fn decode(&mut self, piece: &[u8], out: &mut String) {
         let mut bytes = std::mem::take(&mut self.unfinished);

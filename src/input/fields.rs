@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::calendar::Moment;
+use super::calendar::CalendarTime;
 use super::limits;
 
 /// Stands for any run of spaces and tabs.
@@ -56,7 +56,7 @@ impl Fields {
             // The second turn takes in AM, PM or a zone.
             for _ in 0..2 {
                 let joined = |index: usize| format!("{} {}", self.get(index - 1), self.get(index));
-                let is_moment = |&index: &usize| Moment::parse(&joined(index)).is_some();
+                let is_moment = |&index: &usize| CalendarTime::parse(&joined(index)).is_some();
                 let Some(index) = (1..self.len()).find(is_moment).filter(|_| self.len() > width)
                 else {
                     break;

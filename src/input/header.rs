@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::calendar::Moment;
+use super::calendar::CalendarTime;
 use super::fields::{BLANKS, Fields};
 use super::number::is_number;
 use super::quoted;
@@ -246,7 +246,7 @@ fn row_shape(line: &str, layout: Layout<'_>) -> Option<(char, usize)> {
             let field = fields.get(index);
             layout.textual.contains(&index)
                 || field.split(':').all(is_number)
-                || Moment::parse(field).is_some()
+                || CalendarTime::parse(field).is_some()
         };
         let is_row = (0..layout.required).all(is_value);
         is_row.then(|| (separator, fields.filled()))

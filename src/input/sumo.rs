@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::Text;
-use super::xml::{self, Node};
+use super::xml::{self, XmlNode};
 use crate::{Error, Result, escape};
 
 const OUTPUT: &str = "--fcd-output trace.xml.gz";
@@ -43,7 +43,7 @@ pub(super) fn refuse_as_config(path: &Path) -> Result<()> {
     let mut refusal = None;
     // Other faults are for the reader of the config to find.
     let _ = xml::read(Text::open(path)?, "", |node| {
-        let Node::Element(root) = node else { return Ok(true) };
+        let XmlNode::Element(root) = node else { return Ok(true) };
         refusal =
             in_place_of_a_trace(root.name(), path).map(|error| error.at_line(path, root.line));
         Ok(false)

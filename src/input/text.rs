@@ -3,7 +3,7 @@
 use std::io::{self, BufRead, Read};
 use std::path::{Path, PathBuf};
 
-use super::encoding::{self, Decoder};
+use super::encoding::{self, TextDecoder};
 use super::limits;
 use super::source::{self, Bytes};
 use crate::{Error, Result};
@@ -14,7 +14,7 @@ const PIECE_BYTES: usize = 1 << 16;
 pub(crate) struct Text {
     path: PathBuf,
     bytes: Bytes,
-    decoder: Decoder,
+    decoder: TextDecoder,
     piece: Vec<u8>,
     decoded: String,
     /// How much of `decoded` has been consumed.
@@ -49,7 +49,7 @@ impl Text {
         Ok(Self {
             path: path.to_owned(),
             bytes,
-            decoder: Decoder::default(),
+            decoder: TextDecoder::default(),
             piece: vec![0; PIECE_BYTES],
             decoded: String::new(),
             used: 0,

@@ -9,7 +9,7 @@ use super::{Text, limits};
 use crate::{Error, Result};
 
 /// What a reader of XML is shown.
-pub(crate) enum Node<'a> {
+pub(crate) enum XmlNode<'a> {
     Element(Element<'a>),
     Comment(&'a str),
 }
@@ -59,7 +59,7 @@ impl<'a> Element<'a> {
 pub(crate) fn read(
     text: Text,
     remedy: &'static str,
-    mut visit: impl FnMut(Node<'_>) -> Result<bool>,
+    mut visit: impl FnMut(XmlNode<'_>) -> Result<bool>,
 ) -> Result<()> {
     let (mut reader, mut buffer) = (Reader::from_reader(text), Vec::new());
     let (mut depth, mut has_root) = (0usize, false);
@@ -79,13 +79,13 @@ pub(crate) fn read(
                 let element = Element { tag, depth, line, remedy };
                 has_root = true;
                 depth += usize::from(matches!(event, Ok(Event::Start(_))));
-                visit(Node::Element(element))
+                visit(XmlNode::Element(element))
             }
             Ok(Event::End(_)) => {
                 depth = depth.saturating_sub(1);
                 Ok(true)
             }
-            Ok(Event::Comment(comment)) => visit(Node::Comment(comment)),
+            Ok(Event::Comment(comment)) => visit(XmlNode::Comment(comment)),
             Ok(_) => Ok(true),
             Err(quick_xml::Error::Io(error)) => Err(reader.get_ref().explain(error)),
             Err(quick_xml::Error::Syntax(_)) if reader.get_mut().ahead()?.is_empty() => {

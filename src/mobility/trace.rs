@@ -35,7 +35,7 @@ use super::Mobility;
 use crate::input::{self, Text};
 use crate::{Error, Result};
 use overview::Overview;
-use replay::Replay;
+use replay::TraceReplay;
 use schedule::Schedule;
 use tracks::Tracks;
 
@@ -61,7 +61,7 @@ impl Trace {
         let mut recording = tracks.finish(path)?;
         let mut notes = std::mem::take(&mut recording.notes);
         let schedule = Arc::new(Schedule::new(recording, settings, &mut notes)?);
-        let overview = Overview::of(Replay::new(Arc::clone(&schedule)), duration_ms)?;
+        let overview = Overview::of(TraceReplay::new(Arc::clone(&schedule)), duration_ms)?;
         if overview.peak_vehicles == 0 {
             schedule.refuse_empty_area()?;
         }
@@ -93,7 +93,7 @@ impl Trace {
     }
 
     pub fn play(&self) -> Result<Box<dyn Mobility>> {
-        Ok(Box::new(Replay::new(Arc::clone(&self.schedule))))
+        Ok(Box::new(TraceReplay::new(Arc::clone(&self.schedule))))
     }
 }
 
@@ -106,31 +106,31 @@ fn read(path: &Path, settings: &TraceSettings, tracks: &mut Tracks) -> Result<()
         .at(path.display())
         .help("write it to a file, which may be compressed with gzip"));
     }
-    let format = Format::of(path)?;
-    if format != Format::Ns2 && settings.activity_path.is_some() {
+    let format = TraceFormat::of(path)?;
+    if format != TraceFormat::Ns2 && settings.activity_path.is_some() {
         return Err(Error::setting("mobility.activity_path", "is for ns-2 traces only")
             .help("remove it: this trace says by itself when vehicles come and go"));
     }
-    if format != Format::Table && settings.frame_rate_hz.is_some() {
+    if format != TraceFormat::Table && settings.frame_rate_hz.is_some() {
         tracks
             .notes
             .push("mobility.frame_rate_hz has no effect, since the trace is not a table".into());
     }
     match format {
-        Format::Xml => fcd::read(Text::open(path)?, tracks),
-        Format::Ns2 => ns2::read(path, settings, tracks),
-        Format::Table => table::read(path, settings, tracks),
+        TraceFormat::Xml => fcd::read(Text::open(path)?, tracks),
+        TraceFormat::Ns2 => ns2::read(path, settings, tracks),
+        TraceFormat::Table => table::read(path, settings, tracks),
     }
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Format {
+enum TraceFormat {
     Xml,
     Ns2,
     Table,
 }
 
-impl Format {
+impl TraceFormat {
     fn of(path: &Path) -> Result<Self> {
         if input::is_parquet(path) {
             return Ok(Self::Table);

@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 use std::time::Instant;
 
-use super::posing::View;
+use super::posing::CellView;
 use super::{Factory, NetworkSettings, Sites};
 use crate::allocator::{Allocation, Allocator, Problem, Stream};
 use crate::grid::{Copies, Resource};
@@ -22,7 +22,7 @@ pub(super) struct Cell {
     turn_ns: u64,
     pub next_allocation_ns: u64,
     /// With dynamic grants: what it knows, until that changes.
-    pub view: Option<View>,
+    pub view: Option<CellView>,
 }
 
 impl Cell {
@@ -94,7 +94,7 @@ pub(crate) fn checked(allocation: Allocation, problem: &Problem) -> Result<Alloc
 
 /// The grants of one member, in the slots that the problem's subframes stand for.
 pub(super) fn granted(
-    view: &View,
+    view: &CellView,
     member: usize,
     allocation: &Allocation,
     slots: &[u64],

@@ -32,7 +32,7 @@ impl Terms {
 
 /// The vehicles that one cell knows, clustered. A *member* is an index into `vehicles`. A problem
 /// has an *entry* for each copy of each member's message.
-pub(super) struct View {
+pub(super) struct CellView {
     /// Ascending.
     pub vehicles: Vec<usize>,
     /// By member, as measured now.
@@ -54,7 +54,7 @@ pub(super) struct Demand<'a> {
     pub is_fixed: bool,
 }
 
-impl View {
+impl CellView {
     /// `known` are the vehicles, ascending, with the motion that the cell believes.
     pub fn new(
         now: &Moment,

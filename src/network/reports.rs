@@ -8,7 +8,7 @@ use crate::space::{Plane, Point};
 use crate::units::{NS_PER_MS, ns_to_s};
 
 /// The independent draws for one report.
-enum Draw {
+enum ReportDraw {
     Loss,
     Lateness,
     PositionError,
@@ -32,7 +32,7 @@ impl Motion {
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Report {
+pub(super) struct VehicleReport {
     pub motion: Motion,
     /// It depends on the clusters, so it is added when the next problem is posed.
     pub quality: Option<Quality>,
@@ -42,8 +42,8 @@ pub(super) struct Report {
 pub(super) struct Reports {
     /// None if every report is true and on time.
     faults: Option<Key>,
-    arrived: Vec<Option<Report>>,
-    late: Vec<Option<Box<Report>>>,
+    arrived: Vec<Option<VehicleReport>>,
+    late: Vec<Option<Box<VehicleReport>>>,
 }
 
 impl Reports {
@@ -56,7 +56,7 @@ impl Reports {
         turnover.apply(&mut self.late);
     }
 
-    pub fn of(&self, vehicle: usize) -> Option<&Report> {
+    pub fn of(&self, vehicle: usize) -> Option<&VehicleReport> {
         self.arrived[vehicle].as_ref()
     }
 
@@ -78,25 +78,25 @@ impl Reports {
             heading,
         };
         if let Some(key) = self.faults {
-            let key = |draw: Draw| {
+            let key = |draw: ReportDraw| {
                 key.with(now.time_ns / NS_PER_MS).with(traffic.ids[vehicle]).with(draw as u32)
             };
-            if key(Draw::Loss).uniform() < settings.report_loss_probability {
+            if key(ReportDraw::Loss).uniform() < settings.report_loss_probability {
                 return false;
             }
-            let errors: [u32; 2] = key(Draw::PositionError).halves().into();
+            let errors: [u32; 2] = key(ReportDraw::PositionError).halves().into();
             for (part_m, bits) in motion.position_m.iter_mut().zip(errors) {
                 *part_m += settings.position_error_m * f64::from(crate::vector::normal(bits));
             }
             // A late first report is overtaken by the vehicle's next try.
             if self.arrived[vehicle].is_some()
-                && key(Draw::Lateness).uniform() < settings.report_late_probability
+                && key(ReportDraw::Lateness).uniform() < settings.report_late_probability
             {
-                self.late[vehicle] = Some(Box::new(Report { motion, quality: None }));
+                self.late[vehicle] = Some(Box::new(VehicleReport { motion, quality: None }));
                 return true;
             }
         }
-        self.arrived[vehicle] = Some(Report { motion, quality: None });
+        self.arrived[vehicle] = Some(VehicleReport { motion, quality: None });
         true
     }
 

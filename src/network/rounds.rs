@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::cell::{Cell, granted};
 use super::exchange::{News, Told, border_vehicles};
-use super::posing::{Demand, View};
+use super::posing::{CellView, Demand};
 use super::reports::Motion;
 use super::{Accounts, Downlink, Moment, Network, Occasion, Request};
 use crate::allocator::{Allocation, Problem};
@@ -28,7 +28,7 @@ struct Knowledge {
 
 /// One cell's part in a round of standing grants.
 struct Answer {
-    view: View,
+    view: CellView,
     problem: Problem,
     allocation: Allocation,
     solve_s: f64,
@@ -126,7 +126,7 @@ impl Network<'_> {
         self.cell_of(vehicle) == Some(cell) && self.reports.of(vehicle).is_some()
     }
 
-    fn view(&self, now: &Moment, knowledge: &Knowledge, cell: usize) -> View {
+    fn view(&self, now: &Moment, knowledge: &Knowledge, cell: usize) -> CellView {
         let mut known = knowledge.own[cell].clone();
         if let Some(sites) = self.world.sites.as_ref().filter(|_| self.exchange.is_some()) {
             let from_site_m = |(_, motion): &(usize, Motion)| {
@@ -138,7 +138,7 @@ impl Network<'_> {
             known.extend(others.filter(|&(vehicle, _)| !self.is_own(cell, vehicle)));
             known.sort_unstable_by_key(|&(vehicle, _)| vehicle);
         }
-        View::new(now, &self.reports, known, knowledge.background.as_ref())
+        CellView::new(now, &self.reports, known, knowledge.background.as_ref())
     }
 
     /// The grants that a cell believes a vehicle to have.
@@ -296,7 +296,7 @@ impl Network<'_> {
         &self,
         now: &Moment,
         (number, cell): (usize, &mut Cell),
-        view: &View,
+        view: &CellView,
         mut requests: Vec<Request>,
     ) -> Result<(Vec<Downlink>, f64)> {
         let (world, grid) = (self.world, self.world.grid());

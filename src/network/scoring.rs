@@ -1,7 +1,7 @@
 //! Scores the resources that vehicles chose for themselves as an allocation is scored, so that
 //! their rates and violations stand beside the network's.
 
-use super::posing::{Demand, Terms, View};
+use super::posing::{CellView, Demand, Terms};
 use super::reports::Reports;
 use super::{Accounts, Moment};
 use crate::allocator::Allocation;
@@ -50,7 +50,7 @@ impl Scoring {
         if known.is_empty() {
             return;
         }
-        let view = View::new(
+        let view = CellView::new(
             now,
             &self.reports,
             known,

@@ -9,13 +9,13 @@ use super::path_loss::{Path, PathLoss, Propagation, with_model};
 use super::reception::frames::lock_threshold;
 use super::scene::{Spot, Tile};
 use super::settings::RadioSettings;
-use super::shadowing::{self, Kind, Shadowing};
+use super::shadowing::{self, Shadowing, ShadowingKind};
 use crate::Result;
 use crate::buildings::{Buildings, BuildingsModel, Obstruction};
 use crate::config::Settings;
 use crate::fleet::{ALONG_X, ALONG_Y};
 use crate::grid::Grid;
-use crate::link::Format;
+use crate::link::MessageFormat;
 use crate::space::{Point, TILE};
 use crate::traffic::Pattern;
 use crate::units::db_to_ratio;
@@ -166,7 +166,7 @@ impl Channel {
     }
 
     /// Takes note of what the classes send, which decides how much can be lumped.
-    pub fn expect(&mut self, patterns: &[Pattern], formats: &[Vec<Format>]) {
+    pub fn expect(&mut self, patterns: &[Pattern], formats: &[Vec<MessageFormat>]) {
         let (subchannels, mut most_needed) = (self.grid.subchannels, 0.0f32);
         self.offered_load = self.strongest_power;
         for (pattern, formats) in patterns.iter().zip(formats) {
@@ -298,10 +298,10 @@ fn propagate(
     let Links { powers, keys } = links;
     let progress = |lane: usize| spot.progress.wrapping_add(tile.progress[lane]);
     match kind {
-        Kind::None => powers.fill(0.0),
-        Kind::Fresh => *powers = normals(|lane| Draw::Shadowing.bits(keys[lane])),
-        Kind::Correlated { .. } => *powers = shadowing::correlated(pair_key, progress),
-        Kind::ByLength { parts_per_m } => {
+        ShadowingKind::None => powers.fill(0.0),
+        ShadowingKind::Fresh => *powers = normals(|lane| Draw::Shadowing.bits(keys[lane])),
+        ShadowingKind::Correlated { .. } => *powers = shadowing::correlated(pair_key, progress),
+        ShadowingKind::ByLength { parts_per_m } => {
             *powers = shadowing::correlated(pair_key, |lane| {
                 let (dx_m, dy_m) = tile.offset_m(spot, lane);
                 progress(lane).wrapping_add(shadowing::length_progress(dx_m, dy_m, parts_per_m))

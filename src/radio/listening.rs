@@ -21,11 +21,11 @@ pub(super) struct SenderBlock {
     /// One bit for each lane whose control message announces anything.
     announcing: u64,
     last_end_ns: u64,
-    details: Vec<Details>,
+    details: Vec<SentDetails>,
 }
 
 #[derive(Debug, Clone, Copy)]
-struct Details {
+struct SentDetails {
     start_ns: u64,
     airtime_ns: u32,
     mask: u32,
@@ -77,7 +77,7 @@ impl SenderBlock {
         self.announcing |=
             u64::from(control.interval_slots != 0 || control.other_copies[0].1 != 0) << lane;
         self.last_end_ns = self.last_end_ns.max(sent.end_ns());
-        self.details.push(Details { start_ns, airtime_ns, mask, place, control });
+        self.details.push(SentDetails { start_ns, airtime_ns, mask, place, control });
         let slot = (start_ns / grid.slot_ns - first_slot) as usize;
         for (nth, subchannel) in set_bits(spread.reach(mask)).enumerate() {
             if nth == self.layers.len() {
@@ -245,7 +245,7 @@ impl Heard {
             );
             if control_sinr.is_some() {
                 for lane in set_bits(block.announcing & lanes_from(&signals, channel.sensitivity)) {
-                    let Details { start_ns, mask, control, .. } = block.details[lane];
+                    let SentDetails { start_ns, mask, control, .. } = block.details[lane];
                     let resource = Resource { slot: start_ns / slot_ns, mask };
                     let power = signals[lane] / resource.width() as f32;
                     self.announcements.push(Announcement { resource, control, power });

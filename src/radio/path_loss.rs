@@ -79,8 +79,8 @@ pub(super) trait Propagation: Copy {
 pub(super) enum PathLoss {
     FreeSpace(free_space::FreeSpace),
     WinnerB1(winner_b1::LineOfSight),
-    WinnerB1Manhattan(winner_b1::Manhattan),
-    Tr37885Highway(tr37885::Highway),
+    WinnerB1Manhattan(winner_b1::CornerLoss),
+    Tr37885Highway(tr37885::Tr37885Highway),
     Tr37885Urban(tr37885::Urban),
 }
 
@@ -104,9 +104,11 @@ impl PathLoss {
             PathLossModel::FreeSpace => Self::FreeSpace(free_space::FreeSpace::new(radio)),
             PathLossModel::WinnerB1 => Self::WinnerB1(winner_b1::LineOfSight::new(radio)),
             PathLossModel::WinnerB1Manhattan => {
-                Self::WinnerB1Manhattan(winner_b1::Manhattan::new(radio))
+                Self::WinnerB1Manhattan(winner_b1::CornerLoss::new(radio))
             }
-            PathLossModel::Tr37885Highway => Self::Tr37885Highway(tr37885::Highway::new(radio)),
+            PathLossModel::Tr37885Highway => {
+                Self::Tr37885Highway(tr37885::Tr37885Highway::new(radio))
+            }
             PathLossModel::Tr37885Urban => Self::Tr37885Urban(tr37885::Urban::new(radio)),
         }
     }

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use rayon::prelude::*;
 
 use super::channel::Links;
-use super::scene::{Antenna, Purpose, Tile};
+use super::scene::{Antenna, SceneDraw, Tile};
 use super::{Air, Channel, Medium, Scene};
 use crate::grid::set_bits;
 use crate::random::Key;
@@ -104,7 +104,7 @@ pub(crate) fn weakest_links(
     clusters: &[Vec<usize>],
     lone_link_m: f64,
 ) -> Vec<WeakestLink> {
-    let key = Purpose::ReportedLink.key(scene.key).with(time_ns);
+    let key = SceneDraw::ReportedLink.key(scene.key).with(time_ns);
     let by_cluster: Vec<Vec<WeakestLink>> = clusters
         .par_iter()
         .with_min_len(16)
@@ -202,7 +202,7 @@ impl Quality {
             mates_within_m: link.farthest_m.max(50.0),
             antenna: scene.antennas[place],
             tile: place / TILE,
-            fading_key: Purpose::ReportedFading
+            fading_key: SceneDraw::ReportedFading
                 .key(scene.key)
                 .with(time_ns)
                 .with(scene.ids[vehicle]),

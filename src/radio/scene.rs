@@ -20,14 +20,14 @@ const STEPS_PER_M: f64 = 1024.0;
 
 /// The independent families of draws that the channel's key yields, beside one for each id.
 #[derive(Clone, Copy)]
-pub(super) enum Purpose {
+pub(super) enum SceneDraw {
     Transmission,
     ReportedLink,
     ReportedFading,
     LumpSample,
 }
 
-impl Purpose {
+impl SceneDraw {
     pub fn key(self, channel_key: Key) -> Key {
         channel_key.with(u64::MAX - 1 - self as u64)
     }
@@ -260,7 +260,7 @@ impl Scene {
     #[inline]
     pub fn transmission_key(&self, vehicle: usize, number: u32, copy: u8) -> u32 {
         let message = u64::from(number) << 8 | u64::from(copy);
-        Purpose::Transmission.key(self.key).with(self.ids[vehicle]).with(message).halves().0
+        SceneDraw::Transmission.key(self.key).with(self.ids[vehicle]).with(message).halves().0
     }
 
     /// The links between one antenna and a tile. Either side may be the sender: `key` belongs to

@@ -19,11 +19,11 @@ const PARTS: f32 = 65_536.0;
 pub(super) struct Shadowing {
     pub sigma_db: f32,
     pub blocked_sigma_db: f32,
-    pub kind: Kind,
+    pub kind: ShadowingKind,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Kind {
+pub(super) enum ShadowingKind {
     None,
     Fresh,
     Correlated {
@@ -38,13 +38,13 @@ pub(super) enum Kind {
 impl Shadowing {
     pub fn new(radio: &RadioSettings) -> Self {
         let kind = match (radio.shadowing_db, radio.shadowing_decorrelation_m) {
-            (0.0, _) => Kind::None,
-            (_, 0.0) => Kind::Fresh,
+            (0.0, _) => ShadowingKind::None,
+            (_, 0.0) => ShadowingKind::Fresh,
             (_, distance_m) => match radio.shadowing_follows {
-                ShadowingDistance::Driven => {
-                    Kind::Correlated { knots_per_m: KNOTS_PER_DECORRELATION / distance_m.max(1e-3) }
-                }
-                ShadowingDistance::LinkLength => Kind::ByLength {
+                ShadowingDistance::Driven => ShadowingKind::Correlated {
+                    knots_per_m: KNOTS_PER_DECORRELATION / distance_m.max(1e-3),
+                },
+                ShadowingDistance::LinkLength => ShadowingKind::ByLength {
                     parts_per_m: PARTS * (KNOTS_PER_DECORRELATION / distance_m.max(1.0)) as f32,
                 },
             },
@@ -58,7 +58,7 @@ impl Shadowing {
 
     /// A vehicle's progress along the knots. A link's is the wrapping sum of its two vehicles'.
     pub fn progress(&self, driven_m: f64, random_start: u32) -> u32 {
-        let Kind::Correlated { knots_per_m } = self.kind else { return random_start };
+        let ShadowingKind::Correlated { knots_per_m } = self.kind else { return random_start };
         random_start.wrapping_add((driven_m * knots_per_m * f64::from(PARTS)) as u64 as u32)
     }
 
@@ -81,7 +81,7 @@ pub(super) fn knots(pair_key: u32, progress: u32) -> (u32, u32, f32) {
     )
 }
 
-/// What a link's length adds to its progress, under [`Kind::ByLength`].
+/// What a link's length adds to its progress, under [`ShadowingKind::ByLength`].
 #[inline(always)]
 pub(super) fn length_progress(dx_m: f32, dy_m: f32, parts_per_m: f32) -> u32 {
     ((dx_m * dx_m + dy_m * dy_m).sqrt() * parts_per_m) as i32 as u32

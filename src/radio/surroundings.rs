@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::Scene;
 use super::lumps::Samples;
-use super::scene::Purpose;
+use super::scene::SceneDraw;
 use super::streets::StreetsThrough;
 use crate::space::{Node, length};
 
@@ -56,7 +56,7 @@ impl Surroundings {
     fn new(scene: &Scene, tile: usize, horizon_m: f64) -> Self {
         let (index, channel, here) = (&scene.index, &scene.channel, scene.index.bounds(tile));
         let faint = channel.faint_power(unavoidable_interference(scene, tile));
-        let key = Purpose::LumpSample.key(scene.key).with(scene.moved_ns).with(tile as u64);
+        let key = SceneDraw::LumpSample.key(scene.key).with(scene.moved_ns).with(tile as u64);
         let (mut near_tiles, mut lumps, mut lumped_from_m) = (vec![], vec![], f64::INFINITY);
         let samples = Samples::new(scene, tile, key);
         let is_faint = |node: &Node, gap_m: f64| {

@@ -176,7 +176,7 @@ fn tabulate<T>(panels: &mut IndexMap<Vec<usize>, T>) -> Option<usize> {
 struct SeriesStyles<'v, 'a> {
     view: &'v View<'a>,
     form: Form,
-    coding: Coding,
+    coding: CurveCoding,
     curves: &'v [Dimension],
     /// The dimensions of the series other than the allocator.
     settings: &'v [Dimension],
@@ -185,7 +185,7 @@ struct SeriesStyles<'v, 'a> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Coding {
+enum CurveCoding {
     /// The allocator's own look.
     ByAllocator,
     /// The allocator's colour and marker, and dashes for the setting.
@@ -200,17 +200,17 @@ impl<'v, 'a> SeriesStyles<'v, 'a> {
         let of_settings = view.combinations(totals, settings);
         let can_cross = form != Form::Markers && of_settings.len() <= DASHES_PX.len();
         let (coding, combinations) = if settings.is_empty() || form == Form::Rows {
-            (Coding::ByAllocator, of_settings)
+            (CurveCoding::ByAllocator, of_settings)
         } else if settings.len() < curves.len() && can_cross {
-            (Coding::Crossed, of_settings)
+            (CurveCoding::Crossed, of_settings)
         } else {
-            (Coding::InTurn, view.combinations(totals, curves))
+            (CurveCoding::InTurn, view.combinations(totals, curves))
         };
         Self { view, form, coding, curves, settings, combinations }
     }
 
     fn index(&self, totals: &Totals) -> usize {
-        let counted = if self.coding == Coding::InTurn { self.curves } else { self.settings };
+        let counted = if self.coding == CurveCoding::InTurn { self.curves } else { self.settings };
         self.combinations.get_index_of(&self.view.places(totals, counted)).unwrap_or(0)
     }
 
@@ -218,13 +218,13 @@ impl<'v, 'a> SeriesStyles<'v, 'a> {
         let (view, totals) = (self.view, members[0]);
         let (own, index) = (view.allocator_style(totals), self.index(totals));
         let style = match self.coding {
-            Coding::ByAllocator => own,
-            Coding::Crossed => Style {
+            CurveCoding::ByAllocator => own,
+            CurveCoding::Crossed => Style {
                 dashes_px: DASHES_PX[index],
                 stagger: (own.stagger + 0.3 * index as f64).fract(),
                 ..own
             },
-            Coding::InTurn => Style::nth(index),
+            CurveCoding::InTurn => Style::nth(index),
         };
         let (allocator, setting) =
             (view.allocator_label(totals), view.label(totals, self.settings));
@@ -244,8 +244,11 @@ impl<'v, 'a> SeriesStyles<'v, 'a> {
             keys.into_values().collect()
         };
         let is_lines = matches!(self.form, Form::Lines | Form::Across(_));
-        let symbol =
-            if is_lines && self.coding != Coding::Crossed { Symbol::Curve } else { Symbol::Point };
+        let symbol = if is_lines && self.coding != CurveCoding::Crossed {
+            Symbol::Curve
+        } else {
+            Symbol::Point
+        };
         let allocator = |series: &Series| {
             let place = self.view.places(series.totals(), &[Dimension::Allocator])[0];
             (
@@ -258,9 +261,9 @@ impl<'v, 'a> SeriesStyles<'v, 'a> {
             (self.index(series.totals()), LegendKey::new(&series.setting, symbol))
         };
         match self.coding {
-            Coding::ByAllocator => vec![keys(&allocator)],
-            Coding::Crossed => vec![keys(&allocator), keys(&dashes)],
-            Coding::InTurn => vec![keys(&|it| {
+            CurveCoding::ByAllocator => vec![keys(&allocator)],
+            CurveCoding::Crossed => vec![keys(&allocator), keys(&dashes)],
+            CurveCoding::InTurn => vec![keys(&|it| {
                 (self.index(it.totals()), LegendKey::new(&it.label, symbol(it.style)))
             })],
         }

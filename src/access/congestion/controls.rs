@@ -6,7 +6,7 @@ use crate::units::NS_PER_MS;
 
 /// What a message asks of the channel.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Load {
+pub(super) struct ChannelLoad {
     /// The time of all its copies, as if they took the channel's whole width.
     pub airtime_ns: f64,
     pub priority: u8,
@@ -17,12 +17,12 @@ pub(super) trait VehicleControl: Default + Send {
     fn measure(&mut self, now_ns: u64, busy_ratio: f64);
 
     /// Before the vehicle's first message. `phase`, from 0 to 1, is a draw of the vehicle's own.
-    fn begin(&mut self, _now_ns: u64, _load: Load, _phase: f64) {}
+    fn begin(&mut self, _now_ns: u64, _load: ChannelLoad, _phase: f64) {}
 
     /// From when a message may pass; none if it is to be dropped.
-    fn open_ns(&mut self, now_ns: u64, load: Load) -> Option<u64>;
+    fn open_ns(&mut self, now_ns: u64, load: ChannelLoad) -> Option<u64>;
 
-    fn pass(&mut self, now_ns: u64, load: Load);
+    fn pass(&mut self, now_ns: u64, load: ChannelLoad);
 }
 
 /// ETSI TS 103 574: the share of the channel that a vehicle took in the last second, the channel
@@ -54,7 +54,7 @@ impl VehicleControl for OccupancyLimit {
         self.busy_ratio = busy_ratio;
     }
 
-    fn open_ns(&mut self, now_ns: u64, load: Load) -> Option<u64> {
+    fn open_ns(&mut self, now_ns: u64, load: ChannelLoad) -> Option<u64> {
         while self
             .passed
             .pop_front_if(|(then_ns, _)| *then_ns + Self::WINDOW_NS <= now_ns)
@@ -65,7 +65,7 @@ impl VehicleControl for OccupancyLimit {
         (airtime_ns <= self.limit(load.priority) * Self::WINDOW_NS as f64 + 1.0).then_some(now_ns)
     }
 
-    fn pass(&mut self, now_ns: u64, load: Load) {
+    fn pass(&mut self, now_ns: u64, load: ChannelLoad) {
         self.passed.push_back((now_ns, load.airtime_ns));
     }
 }
@@ -87,7 +87,7 @@ impl VehicleControl for Reactive {
         self.state = wanted.clamp(self.state.saturating_sub(1), self.state + 1);
     }
 
-    fn open_ns(&mut self, now_ns: u64, _: Load) -> Option<u64> {
+    fn open_ns(&mut self, now_ns: u64, _: ChannelLoad) -> Option<u64> {
         Some(self.last.map_or(now_ns, |(last_ns, is_short)| {
             let gaps_ms =
                 if is_short { [50, 100, 200, 250, 1000] } else { [100, 200, 400, 500, 1000] };
@@ -95,7 +95,7 @@ impl VehicleControl for Reactive {
         }))
     }
 
-    fn pass(&mut self, now_ns: u64, load: Load) {
+    fn pass(&mut self, now_ns: u64, load: ChannelLoad) {
         self.last = Some((now_ns, load.airtime_ns <= 0.5 * NS_PER_MS as f64));
     }
 }
@@ -156,16 +156,16 @@ impl VehicleControl for Adaptive {
     }
 
     /// Vehicles were not all switched on at once, so each starts part-way through a wait.
-    fn begin(&mut self, now_ns: u64, load: Load, phase: f64) {
+    fn begin(&mut self, now_ns: u64, load: ChannelLoad, phase: f64) {
         self.last_airtime_ns = load.airtime_ns;
         self.open_ns = now_ns + (phase * self.gap_ns()) as u64;
     }
 
-    fn open_ns(&mut self, _now_ns: u64, _: Load) -> Option<u64> {
+    fn open_ns(&mut self, _now_ns: u64, _: ChannelLoad) -> Option<u64> {
         Some(self.open_ns)
     }
 
-    fn pass(&mut self, now_ns: u64, load: Load) {
+    fn pass(&mut self, now_ns: u64, load: ChannelLoad) {
         self.begin(now_ns, load, 1.0);
     }
 }
@@ -176,7 +176,8 @@ mod tests {
 
     /// How many of a second's 100 messages pass, after a second at this busy ratio.
     fn passing<C: VehicleControl>(busy_ratio: f64, airtime_ms: f64, priority: u8) -> usize {
-        let (mut control, load) = (C::default(), Load { airtime_ns: 1e6 * airtime_ms, priority });
+        let (mut control, load) =
+            (C::default(), ChannelLoad { airtime_ns: 1e6 * airtime_ms, priority });
         let mut passes = |&nth: &u64| {
             let now_ns = nth * 10 * NS_PER_MS;
             if nth % 10 == 9 {

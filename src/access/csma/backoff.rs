@@ -6,7 +6,7 @@ use crate::radio::HeardFrame;
 use crate::random::Key;
 
 /// The times of one access category.
-pub(super) struct Timing {
+pub(super) struct EdcaTiming {
     slot_ns: u64,
     aifs_ns: u64,
     /// How long a frame has been on the air before others notice it.
@@ -14,7 +14,7 @@ pub(super) struct Timing {
     cw: u32,
 }
 
-impl Timing {
+impl EdcaTiming {
     /// From the characteristics of the OFDM physical layer in IEEE 802.11, by channel width.
     pub fn new(channel_mhz: f64, aifsn: u64, cw: u32) -> Self {
         let [slot_us, sifs_us, assessment_us] = match channel_mhz as u32 {
@@ -49,12 +49,12 @@ impl Backoff {
     }
 
     /// When the vehicle sends, if the channel stays idle.
-    pub fn turn_ns(&self, timing: &Timing) -> u64 {
+    pub fn turn_ns(&self, timing: &EdcaTiming) -> u64 {
         self.idle_from_ns + timing.aifs_ns + self.slots_left.unwrap_or(0) * timing.slot_ns
     }
 
     /// Counts down the whole idle slots before a busy span, and waits for its end.
-    pub fn freeze(&mut self, busy_ns: Range<u64>, timing: &Timing, key: Key) {
+    pub fn freeze(&mut self, busy_ns: Range<u64>, timing: &EdcaTiming, key: Key) {
         if busy_ns.end <= self.idle_from_ns {
             return;
         }
@@ -73,7 +73,7 @@ impl Backoff {
 pub(super) fn busy_spans(
     frames: &mut Vec<HeardFrame>,
     listening_ns: Range<u64>,
-    timing: &Timing,
+    timing: &EdcaTiming,
     [detect, energy]: [f32; 2],
 ) -> Vec<Range<u64>> {
     frames.retain(|frame| frame.start_ns + timing.assessment_ns <= listening_ns.end);
@@ -113,7 +113,7 @@ mod tests {
 
     #[test]
     fn a_back_off_counts_only_whole_idle_slots_after_an_aifs() {
-        let (timing, key) = (Timing::new(10.0, 6, 15), Stream::new(1).key());
+        let (timing, key) = (EdcaTiming::new(10.0, 6, 15), Stream::new(1).key());
         let mut backoff = Backoff::new(0);
         assert_eq!(backoff.turn_ns(&timing), 110 * US);
         backoff.slots_left = Some(7);
@@ -134,7 +134,8 @@ mod tests {
             frame(600, 700, 25.0),
             frame(795, 990, 25.0),
         ];
-        let spans = busy_spans(&mut frames, 0..800 * US, &Timing::new(10.0, 6, 15), [20.0, 10.0]);
+        let spans =
+            busy_spans(&mut frames, 0..800 * US, &EdcaTiming::new(10.0, 6, 15), [20.0, 10.0]);
         assert_eq!(spans, [108 * US..300 * US, 608 * US..700 * US]);
     }
 
@@ -143,7 +144,7 @@ mod tests {
         let busy_until_us = |power| {
             let mut frames = vec![frame(0, 300, 12.0), frame(200, 500, power)];
             let spans =
-                busy_spans(&mut frames, 0..800 * US, &Timing::new(10.0, 6, 15), [10.0, 1000.0]);
+                busy_spans(&mut frames, 0..800 * US, &EdcaTiming::new(10.0, 6, 15), [10.0, 1000.0]);
             spans.last().unwrap().end / US
         };
         assert_eq!([900.0, 1100.0].map(busy_until_us), [300, 500]);

@@ -29,7 +29,7 @@ pub(crate) enum RowRule {
 }
 
 #[derive(Debug)]
-pub(crate) struct Row {
+pub(crate) struct ProgramRow {
     pub rule: RowRule,
     pub variables: Vec<usize>,
 }
@@ -38,7 +38,7 @@ pub(crate) struct Row {
 #[derive(Debug, Default)]
 pub(crate) struct Program {
     pub variables: Vec<Variable>,
-    pub rows: Vec<Row>,
+    pub rows: Vec<ProgramRow>,
 }
 
 impl Program {
@@ -64,7 +64,7 @@ impl Program {
                 self.variables.extend(choices.at(local, subframe).iter().map(variable));
             }
             let variables = (start..self.variables.len()).collect();
-            self.rows.push(Row { rule: RowRule::Serve { vehicle }, variables });
+            self.rows.push(ProgramRow { rule: RowRule::Serve { vehicle }, variables });
         }
         let mut at_most_one = |rule, members: &[usize], subframe: usize, mask: u16| {
             let mut variables = Vec::new();
@@ -74,7 +74,7 @@ impl Program {
                 variables.extend(own.filter(|(_, c)| c.mask & mask != 0).map(|(index, _)| index));
             }
             if variables.len() > 1 {
-                self.rows.push(Row { rule, variables });
+                self.rows.push(ProgramRow { rule, variables });
             }
         };
         let no_reuse = group.no_reuse_sets();

@@ -37,7 +37,7 @@ impl ReceptionChances {
         width: usize,
         background_db: f32,
     ) -> Self {
-        let spread = PowerSpread::new(radio, width);
+        let spread = PowerScatter::new(radio, width);
         let needed_db = budget.needed_sinr_db.get(width - 1).copied().flatten();
         let needed_db = needed_db.unwrap_or(STAND_IN_SINR_DB) as f32;
         let sensitivity_db = (radio.sensitivity_dbm - radio.noise_dbm) as f32;
@@ -104,13 +104,13 @@ fn interpolated(level_db: f32, at: impl Fn(usize) -> f32) -> f32 {
 }
 
 /// The distribution of a link's power around its mean, in steps of 1 dB from `-SPAN_DB` on.
-struct PowerSpread {
+struct PowerScatter {
     shares: Vec<f32>,
     /// The sum of the shares before each.
     cumulative: Vec<f32>,
 }
 
-impl PowerSpread {
+impl PowerScatter {
     fn new(radio: &RadioModel, width: usize) -> Self {
         let steps_db = || (0..=2 * SPAN_DB).map(|step| step as f32 - SPAN_DB as f32);
         let sigma_db = (radio.shadowing_db as f32).max(LEAST_SPREAD_DB);

@@ -45,7 +45,7 @@ impl LogFormat {
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Cell<'a> {
+pub(super) enum LogValue<'a> {
     Empty,
     Whole(u64),
     Real(f64),
@@ -55,7 +55,7 @@ pub(super) enum Cell<'a> {
     Text(&'a str),
 }
 
-impl Serialize for Cell<'_> {
+impl Serialize for LogValue<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> std::result::Result<S::Ok, S::Error> {
         match *self {
             Self::Empty => out.serialize_none(),
@@ -104,7 +104,7 @@ impl LogTable {
         Ok(Self { path: path.into(), draft, writer })
     }
 
-    pub fn push(&mut self, row: &[Cell]) -> Result<()> {
+    pub fn push(&mut self, row: &[LogValue]) -> Result<()> {
         match &mut self.writer {
             Writer::Csv(writer) => writer.serialize(row).map_err(io::Error::from),
             Writer::Parquet(writer) => writer.push(row).map_err(io::Error::from),
@@ -124,11 +124,11 @@ impl LogTable {
 
 struct ParquetWriter {
     file: SerializedFileWriter<File>,
-    columns: Vec<Column>,
+    columns: Vec<LogColumn>,
 }
 
 /// One column of the group of rows that is not yet written. Only the list of its type is used.
-struct Column {
+struct LogColumn {
     column_type: ColumnType,
     /// By row: 1 if it has a value.
     levels: Vec<i16>,
@@ -154,11 +154,11 @@ impl ParquetWriter {
         let properties = Arc::new(WriterProperties::builder().set_compression(compression).build());
         Ok(Self {
             file: SerializedFileWriter::new(file, schema, properties)?,
-            columns: columns.iter().map(|&(_, column_type)| Column::new(column_type)).collect(),
+            columns: columns.iter().map(|&(_, column_type)| LogColumn::new(column_type)).collect(),
         })
     }
 
-    fn push(&mut self, row: &[Cell]) -> ParquetResult<()> {
+    fn push(&mut self, row: &[LogValue]) -> ParquetResult<()> {
         self.columns.iter_mut().zip(row).for_each(|(column, &cell)| column.push(cell));
         if self.columns[0].levels.len() < GROUP_ROWS { Ok(()) } else { self.write_group() }
     }
@@ -166,7 +166,7 @@ impl ParquetWriter {
     fn write_group(&mut self) -> ParquetResult<()> {
         let mut group = self.file.next_row_group()?;
         for column in &mut self.columns {
-            let full = std::mem::replace(column, Column::new(column.column_type));
+            let full = std::mem::replace(column, LogColumn::new(column.column_type));
             let mut out = group.next_column()?.expect("the schema has these columns");
             let levels = Some(full.levels.as_slice());
             match full.column_type {
@@ -196,20 +196,20 @@ impl ParquetWriter {
     }
 }
 
-impl Column {
+impl LogColumn {
     fn new(column_type: ColumnType) -> Self {
         let (levels, wholes, reals, singles, texts, known_texts) = Default::default();
         Self { column_type, levels, wholes, reals, singles, texts, known_texts }
     }
 
-    fn push(&mut self, cell: Cell) {
-        self.levels.push(i16::from(!matches!(cell, Cell::Empty)));
+    fn push(&mut self, cell: LogValue) {
+        self.levels.push(i16::from(!matches!(cell, LogValue::Empty)));
         match cell {
-            Cell::Empty => {}
-            Cell::Whole(value) => self.wholes.push(value as i64),
-            Cell::Real(value) | Cell::Coordinate(value) => self.reals.push(value),
-            Cell::Single(value) => self.singles.push(value),
-            Cell::Text(text) => {
+            LogValue::Empty => {}
+            LogValue::Whole(value) => self.wholes.push(value as i64),
+            LogValue::Real(value) | LogValue::Coordinate(value) => self.reals.push(value),
+            LogValue::Single(value) => self.singles.push(value),
+            LogValue::Text(text) => {
                 let known = self.known_texts.get(text).cloned();
                 self.texts.push(known.unwrap_or_else(|| {
                     self.known_texts.entry(text.into()).or_insert(text.into()).clone()

@@ -8,9 +8,9 @@ use super::invalid::{self, Flaw};
 use super::kinds::Kind;
 use super::settings::Coordinates;
 use super::time::TimeFormat;
-use super::tracks::{Sample, Sampling, Tracks};
+use super::tracks::{Sampling, TrackSample, Tracks};
 use crate::input::number::DecimalMark;
-use crate::input::xml::{self, Element, Node};
+use crate::input::xml::{self, Element, XmlNode};
 use crate::input::{Text, quoted, sumo};
 use crate::{Error, Result};
 
@@ -23,13 +23,13 @@ pub(super) fn read(text: Text, tracks: &mut Tracks) -> Result<()> {
     let mut document = Document { path: &path, tracks, step_us: None, is_in_step: false };
     xml::read(text, WRITE_IT, |node| {
         match node {
-            Node::Element(element) => document.element(&element)?,
-            Node::Comment(comment) if comment.contains("<fcd-output ") => {
+            XmlNode::Element(element) => document.element(&element)?,
+            XmlNode::Comment(comment) if comment.contains("<fcd-output ") => {
                 let is_geo = comment.contains("<fcd-output.geo value=\"true\"");
                 let hint = if is_geo { Coordinates::Degrees } else { Coordinates::Metres };
                 document.tracks.evidence.hinted = Some(hint);
             }
-            Node::Comment(_) => {}
+            XmlNode::Comment(_) => {}
         }
         Ok(true)
     })
@@ -102,7 +102,7 @@ impl Document<'_> {
         let coordinate = |name, text| {
             invalid::coordinate(name, &required(text, name).map_err(Flaw::Invalid)?, mark)
         };
-        let sample = Sample {
+        let sample = TrackSample {
             time_us,
             position: [coordinate("x", x)?, coordinate("y", y)?],
             speed_mps: invalid::optional("speed", &speed.unwrap_or_default(), mark)?,

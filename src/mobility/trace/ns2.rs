@@ -17,9 +17,9 @@ use super::invalid::Dropped;
 use super::kinds::Role;
 use super::settings::Setdest;
 use super::time::FOREVER_US;
-use super::tracks::{Sample, Sampling, Tracks};
+use super::tracks::{Sampling, TrackSample, Tracks};
 use crate::Result;
-use census::{Census, Node};
+use census::{Census, Ns2Node};
 use statement::{Action, Statement};
 
 pub(super) fn is_movement_file(preview: &str) -> bool {
@@ -57,8 +57,12 @@ fn follow(path: &Path, census: &Census, meanings: &[Setdest], tracks: &mut Track
             (Some(drive), _) => drive.obey(node, time_us.unwrap_or(0), action, tracks),
             (None, Action::Setdest { point: position, speed_mps }) => {
                 let speed_mps = Some(speed_mps).filter(|_| !lacks_speeds(facts));
-                let sample =
-                    Sample { time_us: time_us.unwrap_or(0), position, speed_mps, angle_deg: None };
+                let sample = TrackSample {
+                    time_us: time_us.unwrap_or(0),
+                    position,
+                    speed_mps,
+                    angle_deg: None,
+                };
                 tracks.add(Role::UNTYPED_VEHICLE, node, sample)
             }
             (None, _) => Ok(()),
@@ -76,13 +80,13 @@ fn follow(path: &Path, census: &Census, meanings: &[Setdest], tracks: &mut Track
     })
 }
 
-fn lacks_speeds(node: &Node) -> bool {
+fn lacks_speeds(node: &Ns2Node) -> bool {
     node.pattern.is_some_and(|pattern| pattern.lacks_speeds())
 }
 
 /// Says which meaning was chosen for how many nodes.
 fn notes(census: &Census, meanings: &[Setdest]) -> Vec<String> {
-    let count = |meaning, test: fn(&Node) -> bool| {
+    let count = |meaning, test: fn(&Ns2Node) -> bool| {
         census
             .nodes
             .values()
@@ -91,7 +95,7 @@ fn notes(census: &Census, meanings: &[Setdest]) -> Vec<String> {
             .count()
     };
     let of_all = |count: usize| format!("{count} of the trace's {} nodes", meanings.len());
-    let aims: fn(&Node) -> bool = |node| node.pattern.is_some();
+    let aims: fn(&Ns2Node) -> bool = |node| node.pattern.is_some();
     let counted = [
         (
             count(Setdest::Position, aims),

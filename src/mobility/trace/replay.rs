@@ -13,7 +13,7 @@ use crate::{Result, limits};
 
 const NONE: u32 = u32::MAX;
 
-pub(super) struct Replay {
+pub(super) struct TraceReplay {
     schedule: Arc<Schedule>,
     unread: Legs,
     current: Vec<Leg>,
@@ -25,7 +25,7 @@ pub(super) struct Replay {
     seen: Vec<u32>,
 }
 
-impl Replay {
+impl TraceReplay {
     pub fn new(schedule: Arc<Schedule>) -> Self {
         let (unread, unset) = (schedule.legs.legs(), vec![NONE; schedule.names.len()]);
         Self {
@@ -70,7 +70,7 @@ impl Replay {
     }
 }
 
-impl Mobility for Replay {
+impl Mobility for TraceReplay {
     fn at(&mut self, time_ms: u64) -> Result<Traffic> {
         let time_us = self.schedule.start_us + to_us(time_ms as f64 / 1e3);
         self.advance(time_us)?;

@@ -100,7 +100,7 @@ fn check_span(recording: &Recording, settings: &TraceSettings) -> Result<Option<
 
 /// What a vehicle carries from one leg to the next.
 #[derive(Clone, Copy)]
-struct Carried {
+struct CarriedVehicle {
     number: Option<u32>,
     speed_mps: f64,
     heading: Point,
@@ -109,7 +109,7 @@ struct Carried {
 struct Builder<'a> {
     recording: &'a Recording,
     survey: Survey,
-    vehicles: Vec<Carried>,
+    vehicles: Vec<CarriedVehicle>,
     sorter: Sorter,
     names: Vec<Box<str>>,
     absences: u64,
@@ -120,7 +120,7 @@ impl<'a> Builder<'a> {
     fn new(recording: &'a Recording, projection: Projection, survey: Survey) -> Self {
         let vehicles = recording.vehicles.values().map(|track| {
             let heading = unit(projection.direction(track.first_offset)).unwrap_or([1.0, 0.0]);
-            Carried { number: None, speed_mps: 0.0, heading }
+            CarriedVehicle { number: None, speed_mps: 0.0, heading }
         });
         let (vehicles, sorter) = (vehicles.collect(), Sorter::new());
         Self { recording, survey, vehicles, sorter, names: Vec::new(), absences: 0, teleports: 0 }

@@ -11,8 +11,8 @@ use super::invalid::{self, Flaw};
 use super::kinds::Kind;
 use super::settings::Coordinates;
 use super::time::TimeFormat;
-use super::tracks::{Sample, Sampling, Tracks};
-use crate::input::calendar::{DateOrder, Moment};
+use super::tracks::{Sampling, TrackSample, Tracks};
+use crate::input::calendar::{CalendarTime, DateOrder};
 use crate::input::{Rows, number, open_rows};
 use crate::space::Point;
 use crate::units::kmh_to_mps;
@@ -128,7 +128,11 @@ impl RowReader {
         // Other programs count angles from east, or in radians.
         let angle_deg = if self.is_from_sumo { optional(ANGLE)? } else { None };
         let speed_mps = optional(SPEED)?.map(|speed| speed * self.speed_unit_mps);
-        Ok(tracks.add(role, row.text(id), Sample { time_us, position, speed_mps, angle_deg })?)
+        Ok(tracks.add(
+            role,
+            row.text(id),
+            TrackSample { time_us, position, speed_mps, angle_deg },
+        )?)
     }
 
     /// A satellite receiver with no fix writes zeros, or a place off the globe.
@@ -212,7 +216,7 @@ fn time_text(row: &dyn Rows) -> Cow<'_, str> {
 fn shown_date_order(path: &Path) -> Result<DateOrder> {
     let mut table = open_rows(path, LAYOUT)?;
     while table.next_row()? {
-        match Moment::parse(&time_text(&*table)) {
+        match CalendarTime::parse(&time_text(&*table)) {
             Some(moment) if moment.order != DateOrder::Auto => return Ok(moment.order),
             None if !number::is_missing(table.text(TIME)) => break,
             _ => {}

@@ -1,6 +1,6 @@
 //! Times in a trace: seconds, frames, clock times or dates, kept as whole microseconds.
 
-use crate::input::calendar::{DateOrder, Moment};
+use crate::input::calendar::{CalendarTime, DateOrder};
 use crate::input::number::{self, DecimalMark};
 use crate::input::{limits, quoted};
 use crate::{Error, Result};
@@ -41,13 +41,13 @@ impl TimeFormat {
             Ok(_) => too_late(text),
             Err(error) => error,
         };
-        match Moment::parse(text) {
+        match CalendarTime::parse(text) {
             Some(moment) => self.moment_us(text, moment),
             None => Err(error),
         }
     }
 
-    fn moment_us(self, text: &str, moment: Moment) -> Result<i64> {
+    fn moment_us(self, text: &str, moment: CalendarTime) -> Result<i64> {
         if moment.order == DateOrder::Auto && self.date_order == DateOrder::Auto {
             let cause = format!("the order of day and month in {} is ambiguous", quoted(text));
             return Err(Error::input(cause).help(

@@ -23,7 +23,7 @@ const LEAD_IN_US: i64 = 300_000_000;
 
 /// One vehicle at one time, in the trace's own coordinates.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Sample {
+pub(super) struct TrackSample {
     pub time_us: i64,
     pub position: Point,
     pub speed_mps: Option<f64>,
@@ -122,7 +122,7 @@ impl Tracks {
     }
 
     /// Adds a sample. A vehicle's samples come in time order.
-    pub fn add(&mut self, role: Role, name: &str, sample: Sample) -> Result<()> {
+    pub fn add(&mut self, role: Role, name: &str, sample: TrackSample) -> Result<()> {
         self.samples += 1;
         self.count_crowd(sample.time_us)?;
         self.evidence.see_position(sample.position);
@@ -139,7 +139,7 @@ impl Tracks {
     pub fn stay(&mut self, name: &str, time_us: i64) -> Result<()> {
         match self.vehicles.get(name).map(|track| track.latest) {
             Some(Leg { end_us, to: position, .. }) if end_us < time_us => {
-                let sample = Sample { time_us, position, speed_mps: None, angle_deg: None };
+                let sample = TrackSample { time_us, position, speed_mps: None, angle_deg: None };
                 self.extend(name, Role::UNTYPED_VEHICLE, sample)
             }
             _ => Ok(()),
@@ -157,7 +157,7 @@ impl Tracks {
 
     /// Records a time step that may list no vehicle.
     pub fn add_step(&mut self, time_us: i64) -> Result<()> {
-        let sample = Sample { time_us, position: [0.0; 2], speed_mps: None, angle_deg: None };
+        let sample = TrackSample { time_us, position: [0.0; 2], speed_mps: None, angle_deg: None };
         if time_us > self.first_us { self.keep(standing(NO_VEHICLE, sample)) } else { Ok(()) }
     }
 
@@ -190,7 +190,7 @@ impl Tracks {
         })
     }
 
-    fn extend(&mut self, name: &str, role: Role, sample: Sample) -> Result<()> {
+    fn extend(&mut self, name: &str, role: Role, sample: TrackSample) -> Result<()> {
         let Some(track) = self.vehicles.get_mut(name) else {
             return self.enter(name, role, sample);
         };
@@ -209,7 +209,7 @@ impl Tracks {
         if self.is_in_time_order && is_long_past { Ok(()) } else { self.keep(leg) }
     }
 
-    fn enter(&mut self, name: &str, role: Role, sample: Sample) -> Result<()> {
+    fn enter(&mut self, name: &str, role: Role, sample: TrackSample) -> Result<()> {
         check_newcomer(name, self.vehicles.len())?;
         let switched_on_us = match self.lifetimes.get(name) {
             Some(lifetimes) => lifetimes.first().map_or(FOREVER_US, |life| life.start),
@@ -246,7 +246,7 @@ impl Tracks {
 }
 
 /// The leg that starts and ends at the sample.
-fn standing(vehicle: u32, sample: Sample) -> Leg {
+fn standing(vehicle: u32, sample: TrackSample) -> Leg {
     let heading = sample.angle_deg.map(|angle_deg| angle_deg.to_radians().sin_cos().into());
     Leg {
         vehicle,

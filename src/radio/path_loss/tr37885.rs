@@ -62,12 +62,12 @@ impl Street {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Highway {
+pub(crate) struct Tr37885Highway {
     line_of_sight: Slope,
     behind_building: Slope,
 }
 
-impl Highway {
+impl Tr37885Highway {
     pub fn new(radio: &RadioSettings) -> Self {
         Self {
             line_of_sight: Slope::new(32.4 + 20.0 * radio.carrier_ghz.log10(), 20.0),
@@ -84,7 +84,7 @@ impl Highway {
     }
 }
 
-impl Propagation for Highway {
+impl Propagation for Tr37885Highway {
     fn height_term(&self, height_m: f64) -> f32 {
         height_term(height_m)
     }
@@ -176,7 +176,7 @@ mod tests {
 
     #[test]
     fn highway_links_are_blocked_as_often_and_as_deeply_as_the_report_says() {
-        let model = Highway::new(&RadioSettings::default());
+        let model = Tr37885Highway::new(&RadioSettings::default());
         // At 100 m: 32.4 + 40 + 20 log 5.9 = 87.817 dB, clear with probability 0.8403.
         let (clear, extra_db) = blockage(&model, 100.0, 87.817);
         assert!((clear - (0.8403 + 0.1597 * 0.1056)).abs() < 0.004, "{clear}");
@@ -198,7 +198,7 @@ mod tests {
 
     #[test]
     fn low_antennas_are_blocked_more_deeply_and_high_ones_never() {
-        let model = Highway::new(&RadioSettings::default());
+        let model = Tr37885Highway::new(&RadioSettings::default());
         let extra_db = |height_m: f64| {
             let losses =
                 (0..100_000).map(|pair| model.loss_db(path(&model, 100.0, 0.0, height_m), pair));

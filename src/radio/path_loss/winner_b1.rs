@@ -72,18 +72,18 @@ impl Propagation for LineOfSight {
 
 /// Line of sight along a street, and one corner between different streets.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Manhattan {
+pub(crate) struct CornerLoss {
     line_of_sight: LineOfSight,
     street_width_m: f32,
 }
 
-impl Manhattan {
+impl CornerLoss {
     pub fn new(radio: &RadioSettings) -> Self {
         Self { line_of_sight: LineOfSight::new(radio), street_width_m: radio.street_width_m as f32 }
     }
 }
 
-impl Propagation for Manhattan {
+impl Propagation for CornerLoss {
     /// A link straight through a block has no corner, and counts as if it just went round one.
     #[inline(always)]
     fn mean_loss_db(&self, path: Path) -> f32 {
@@ -135,7 +135,7 @@ mod tests {
 
     #[test]
     fn a_corner_costs_the_cheaper_of_its_two_directions() {
-        let model = Manhattan::new(&radio());
+        let model = CornerLoss::new(&radio());
         // 100 m then 50 m: 87.852 + 17.9 + 2.56 (10 log 50 - 12.5) + 3 log 5.91 = 119.561.
         // 50 m then 100 m: 81.832 + 17.9 + 2.68 (10 log 100 - 12.5) + 3 log 5.91 = 122.147.
         assert_close(model.mean_loss_db(path(&model, 100.0, 50.0, 1.5)), 119.561);
@@ -145,7 +145,7 @@ mod tests {
 
     #[test]
     fn a_block_stands_between_parallel_streets() {
-        let model = Manhattan::new(&radio());
+        let model = CornerLoss::new(&radio());
         let across = model.path((2.0, 250.0), 2.0 * model.height_term(1.5), crate::fleet::ALONG_X);
         // 250 m then 20 m: 99.468 + 17.9 + 2.2 (10 log 20 - 12.5) + 3 log 5.91.
         assert_close(model.mean_loss_db(across), 120.806);

@@ -25,7 +25,7 @@ pub(in crate::radio) fn lock_threshold(channel: &Channel) -> f32 {
 }
 
 /// A frame near the tile.
-struct Frame<'a> {
+struct NearFrame<'a> {
     sent: &'a Transmission,
     /// The sender's bit, if it is in the tile.
     sender: u64,
@@ -71,7 +71,7 @@ impl Receivers {
     }
 
     /// The near frames in order of time, with their links and their powers in `signals`.
-    fn arriving_frames<'a>(&mut self, air: &'a Air, tile: usize) -> Vec<Frame<'a>> {
+    fn arriving_frames<'a>(&mut self, air: &'a Air, tile: usize) -> Vec<NearFrame<'a>> {
         let (scene, lanes) = (&air.scene, &air.scene.tiles[tile]);
         let mut sent: Vec<&Transmission> = Vec::new();
         air.for_each_near_entry(tile, |entry| sent.push(&air.sent[entry]));
@@ -94,13 +94,13 @@ impl Receivers {
             );
             let sender =
                 u64::from(place / TILE == tile && place < scene.antennas.len()) << (place % TILE);
-            Frame { sent, sender, locked: 0, detected: 0, earlier: Vec::new() }
+            NearFrame { sent, sender, locked: 0, detected: 0, earlier: Vec::new() }
         };
         sent.into_iter().enumerate().map(frame).collect()
     }
 
     /// Goes through the frames in order, and notes who locks on each.
-    fn lock(&self, frames: &mut [Frame], channel: &Channel) {
+    fn lock(&self, frames: &mut [NearFrame], channel: &Channel) {
         let threshold = lock_threshold(channel);
         let mut on_air: Vec<usize> = Vec::new();
         for nth in 0..frames.len() {
@@ -132,7 +132,7 @@ impl Receivers {
         &mut self,
         air: &Air,
         tile: usize,
-        frames: &[Frame],
+        frames: &[NearFrame],
         nth: usize,
         delivery: usize,
     ) {

@@ -11,7 +11,7 @@ use crate::radio::channel::Draw;
 use crate::radio::fading::gamma_quantile;
 use crate::radio::scene::Antenna;
 use crate::radio::settings::{FadingModel, PathLossModel, RadioSettings};
-use crate::radio::shadowing::{self, Kind};
+use crate::radio::shadowing::{self, ShadowingKind};
 use crate::radio::{Air, Transmission};
 use crate::units::{LIGHT_SPEED_MPS, db_to_ratio};
 
@@ -56,10 +56,10 @@ pub(super) fn powers_mw(air: &Air, sent: &Transmission, to: &Antenna) -> Vec<f64
         (behind * normal(before) + ahead * normal(after)) / behind.hypot(ahead)
     };
     let shadow = match channel.shadowing.kind {
-        Kind::None => 0.0,
-        Kind::Fresh => normal(Draw::Shadowing.bits(link_key)),
-        Kind::Correlated { .. } => between_knots(0),
-        Kind::ByLength { parts_per_m } => {
+        ShadowingKind::None => 0.0,
+        ShadowingKind::Fresh => normal(Draw::Shadowing.bits(link_key)),
+        ShadowingKind::Correlated { .. } => between_knots(0),
+        ShadowingKind::ByLength { parts_per_m } => {
             between_knots((geometry.dx.hypot(geometry.dy) * f64::from(parts_per_m)) as u32)
         }
     };

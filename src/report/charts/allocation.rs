@@ -33,7 +33,7 @@ const VIOLATION_SIGNS: [(Conflict, &str, Marker, f64); 2] = [
 ];
 
 /// A slot and a subchannel.
-type Resource = (usize, usize);
+type GridSquare = (usize, usize);
 
 pub(super) const ALLOCATION: ChartKind = ChartKind {
     name: "allocation",
@@ -135,13 +135,13 @@ fn losses_by_vehicle(frame: &Frame) -> Vec<u32> {
 }
 
 /// The same, summed over the holders of each resource that lost any.
-pub(in crate::report) fn losses_by_resource(frame: &Frame) -> BTreeMap<Resource, u32> {
+pub(in crate::report) fn losses_by_resource(frame: &Frame) -> BTreeMap<GridSquare, u32> {
     let lost = losses_by_vehicle(frame);
     by_resource(frame, |vehicle| lost[vehicle]).into_iter().filter(|&(_, lost)| lost > 0).collect()
 }
 
 /// Sums an amount over the vehicles that hold each resource in use.
-fn by_resource(frame: &Frame, amount: impl Fn(usize) -> u32) -> BTreeMap<Resource, u32> {
+fn by_resource(frame: &Frame, amount: impl Fn(usize) -> u32) -> BTreeMap<GridSquare, u32> {
     let mut sums = BTreeMap::new();
     for (vehicle, grant) in
         frame.vehicles.iter().enumerate().filter_map(|(index, it)| Some((index, it.grant?)))

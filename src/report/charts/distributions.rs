@@ -69,7 +69,7 @@ pub(super) const BUSY_RATIO: ChartKind = ChartKind {
 };
 
 /// Picks a histogram, and the size of the unit in which it counts.
-type Counts = for<'a> fn(&'a Totals) -> Option<(&'a Histogram, f64)>;
+type TimeCounts = for<'a> fn(&'a Totals) -> Option<(&'a Histogram, f64)>;
 
 fn latency_ms<'a>(totals: &'a Totals) -> Option<(&'a Histogram, f64)> {
     Some((&totals.messages.as_ref()?.latency_us, 1e-3))
@@ -104,7 +104,7 @@ fn cdf_axis() -> Axis {
     Axis::shares("CDF", [0.0])
 }
 
-fn cdf(view: &View, counts: Counts) -> Plots {
+fn cdf(view: &View, counts: TimeCounts) -> Plots {
     let facets = view.facets(Form::Lines, |it| sends(it) && counts(it).is_some());
     Plots::of_series(&facets, |plot, series| {
         let Some((histogram, unit)) = counts(series.totals()) else { return };
@@ -113,7 +113,7 @@ fn cdf(view: &View, counts: Counts) -> Plots {
     })
 }
 
-fn ccdf(view: &View, label: &str, counts: Counts) -> Option<Figure> {
+fn ccdf(view: &View, label: &str, counts: TimeCounts) -> Option<Figure> {
     let facets = view.facets(Form::Lines, |it| sends(it) && counts(it).is_some());
     let quantiles = |share| {
         let histograms = facets.totals().filter_map(counts);

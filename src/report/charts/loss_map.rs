@@ -1,6 +1,6 @@
 //! Where the senders are whose messages get lost.
 
-use super::map::{Features, arrange, common_aspect, map_axes};
+use super::map::{MapFeatures, arrange, common_aspect, map_axes};
 use super::plots::Plots;
 use super::{ChartKind, ChartShape};
 use crate::metrics::sample::LossMap;
@@ -35,7 +35,7 @@ fn chart(view: &View) -> Option<Figure> {
     let ratios = shown.iter().flat_map(|it| squares(&it.sample.loss_map)).map(|(_, ratio)| ratio);
     let edges = edges(ratios.collect());
     let mut plots = Plots::of_facets(&facets, MOST_MAPS, |_, _| {});
-    let (mut features, mut areas) = (Features::default(), Vec::new());
+    let (mut features, mut areas) = (MapFeatures::default(), Vec::new());
     for (plot, totals) in plots.plots.iter_mut().zip(&shown) {
         let sample = &totals.sample;
         features.draw_buildings(plot, sample);

@@ -45,7 +45,7 @@ fn chart(view: &View) -> Option<Figure> {
     let classes = class_names(&facets);
     let mut plots =
         Plots { plots: Vec::new(), legend: Vec::new(), wanted: facets.panels.len(), columns: None };
-    let (mut axes, mut areas, mut features) = (Vec::new(), Vec::new(), Features::default());
+    let (mut axes, mut areas, mut features) = (Vec::new(), Vec::new(), MapFeatures::default());
     let area_of = |totals: &Totals| MapArea::around(&totals.sample, totals.still());
     let aspect = common_aspect(facets.totals().take(MOST_MAPS).filter_map(area_of));
     for totals in facets.totals().take(MOST_MAPS) {
@@ -132,11 +132,11 @@ pub(super) fn map_axes(area: &MapArea) -> (Axis, Axis) {
 
 /// Draws what a map has besides vehicles, and keeps a legend of what it has drawn.
 #[derive(Default)]
-pub(super) struct Features {
+pub(super) struct MapFeatures {
     pub legend: Vec<LegendKey>,
 }
 
-impl Features {
+impl MapFeatures {
     fn add(
         &mut self,
         plot: &mut Plot,

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
 use super::drive::Drive;
-use super::meaning::{Aim, Pattern, Verdict, majority};
+use super::meaning::{Aim, MovePattern, Verdict, majority};
 use super::statement::{Action, Statement};
 use crate::input::quoted;
 use crate::mobility::trace::checks::{check_newcomer, refuse_backwards};
@@ -13,17 +13,17 @@ use crate::space::Point;
 use crate::{Error, Result};
 
 #[derive(Debug, Default)]
-pub(super) struct Node {
+pub(super) struct Ns2Node {
     /// Where it is from the beginning.
     start: [Option<f64>; 2],
     /// Failing that, where and when it is first put.
     entry: [Option<f64>; 2],
     entry_us: i64,
-    pub pattern: Option<Pattern>,
+    pub pattern: Option<MovePattern>,
     latest_us: Option<i64>,
 }
 
-impl Node {
+impl Ns2Node {
     /// With its time, unless the node is there from the beginning.
     fn first_place(&self) -> Option<(Option<i64>, Point)> {
         match (self.start, self.entry) {
@@ -44,7 +44,7 @@ impl Node {
 
 #[derive(Debug, Default)]
 pub(super) struct Census {
-    pub nodes: IndexMap<Box<str>, Node, FxBuildHasher>,
+    pub nodes: IndexMap<Box<str>, Ns2Node, FxBuildHasher>,
     /// The time of the first command.
     earliest_us: Option<i64>,
 }
@@ -69,7 +69,7 @@ impl Census {
                 let aim = Aim { time_us, point, speed_mps };
                 match &mut node.pattern {
                     Some(pattern) => pattern.add(aim),
-                    None => node.pattern = Some(Pattern::new(aim)),
+                    None => node.pattern = Some(MovePattern::new(aim)),
                 }
             }
             Action::Place { axis, value }
@@ -84,7 +84,7 @@ impl Census {
 
     /// What `setdest` means for each node. One that has none stands where it is put, as in ns-2.
     pub fn meanings(&self, chosen: Setdest) -> Vec<Setdest> {
-        let verdict = |node: &Node| match (node.pattern, chosen) {
+        let verdict = |node: &Ns2Node| match (node.pattern, chosen) {
             (None, _) => Verdict::Unknown,
             (Some(pattern), Setdest::Auto) => {
                 pattern.verdict(node.first_place().map(|(_, place)| place))
@@ -93,7 +93,7 @@ impl Census {
         };
         let verdicts: Vec<_> = self.nodes.values().map(verdict).collect();
         let usual = majority(&verdicts);
-        let meaning = |(node, verdict): (&Node, _)| match verdict {
+        let meaning = |(node, verdict): (&Ns2Node, _)| match verdict {
             _ if node.pattern.is_none() => Setdest::Destination,
             Verdict::Clear(meaning) => meaning,
             _ => usual,
@@ -107,14 +107,17 @@ impl Census {
         let earliest_us = self.earliest_us.unwrap_or(0);
         let start_us =
             if meanings.contains(&Setdest::Position) { earliest_us } else { earliest_us.min(0) };
-        let drive =
-            |((name, node), &meaning): ((&Box<str>, &Node), &Setdest)| match node.first_place() {
-                _ if meaning == Setdest::Position => Ok(None),
-                Some((time_us, place)) => Ok(Some(Drive::new(time_us.unwrap_or(start_us), place))),
-                None => Err(Error::input(format!("node {} has no starting place", quoted(name)))
-                    .help("add lines like $node_(0) set X_ 10.0, for X_ and Y_")),
-            };
-        self.nodes.iter().zip(meanings).map(drive).collect()
+        let drive = |name: &str, node: &Ns2Node, meaning: Setdest| match node.first_place() {
+            _ if meaning == Setdest::Position => Ok(None),
+            Some((time_us, place)) => Ok(Some(Drive::new(time_us.unwrap_or(start_us), place))),
+            None => Err(Error::input(format!("node {} has no starting place", quoted(name)))
+                .help("add lines like $node_(0) set X_ 10.0, for X_ and Y_")),
+        };
+        self.nodes
+            .iter()
+            .zip(meanings)
+            .map(|((name, node), &meaning)| drive(name, node, meaning))
+            .collect()
     }
 
     fn index_of(&mut self, name: &str) -> Result<usize> {
@@ -122,6 +125,6 @@ impl Census {
             return Ok(index);
         }
         check_newcomer(name, self.nodes.len())?;
-        Ok(self.nodes.insert_full(name.into(), Node::default()).0)
+        Ok(self.nodes.insert_full(name.into(), Ns2Node::default()).0)
     }
 }

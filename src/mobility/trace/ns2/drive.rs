@@ -4,7 +4,7 @@ use super::statement::Action;
 use crate::Result;
 use crate::mobility::trace::kinds::Role;
 use crate::mobility::trace::time::{to_s, to_us};
-use crate::mobility::trace::tracks::{Sample, Tracks};
+use crate::mobility::trace::tracks::{TrackSample, Tracks};
 use crate::space::{Plane, Point};
 
 /// Turns a node's commands into waypoints.
@@ -82,7 +82,7 @@ impl Drive {
         tracks.add(
             Role::UNTYPED_VEHICLE,
             node,
-            Sample { time_us, position, speed_mps: None, angle_deg: None },
+            TrackSample { time_us, position, speed_mps: None, angle_deg: None },
         )
     }
 }

@@ -28,7 +28,7 @@ pub(super) struct Aim {
 
 /// What one node's `setdest`s look like.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Pattern {
+pub(super) struct MovePattern {
     first: Aim,
     latest: Aim,
     first_step_s: f64,
@@ -49,7 +49,7 @@ pub(super) enum Verdict {
     Unknown,
 }
 
-impl Pattern {
+impl MovePattern {
     pub fn new(aim: Aim) -> Self {
         Self {
             first: aim,

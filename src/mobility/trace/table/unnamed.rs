@@ -5,7 +5,7 @@ use std::path::Path;
 use rustc_hash::FxHashMap;
 
 use super::columns::{ID, TIME, X, Y};
-use crate::input::calendar::Moment;
+use crate::input::calendar::CalendarTime;
 use crate::input::{Rows, number, quoted};
 use crate::mobility::trace::tracks::Tracks;
 use crate::space::length;
@@ -30,7 +30,7 @@ pub(super) fn check_columns(table: &mut dyn Rows, path: &Path) -> Result<()> {
         let id = table.text(ID);
         let is_clock =
             |text: &str| text.matches(':').count() == 2 && text.split(':').all(number::is_number);
-        if id.contains(':') && (is_clock(id) || Moment::parse(id).is_some()) {
+        if id.contains(':') && (is_clock(id) || CalendarTime::parse(id).is_some()) {
             return Err(table.fault(refusal(&format!("{} is a time, not an id", quoted(id)))));
         }
         let value = |column| number::parse("", table.text(column), table.decimal_mark()).ok();
