@@ -15,6 +15,7 @@ mod delivery;
 mod emission;
 mod fading;
 mod gain_map;
+mod links;
 mod listening;
 mod lumps;
 mod medium;

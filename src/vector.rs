@@ -46,6 +46,13 @@ pub(crate) fn whole_part(x: f32) -> u32 {
     (shifted.to_bits() & 0x007f_ffff) - u32::from(shifted - 8_388_608.0 > x)
 }
 
+/// Bit `place % 64`, by shifts of 32 bits, which vector registers have twice as many of.
+#[inline(always)]
+pub(crate) fn bit_at(bits: u64, place: u32) -> u32 {
+    let (low, high) = (bits as u32, (bits >> 32) as u32);
+    (low ^ ((low ^ high) & (place >> 5 & 1).wrapping_neg())) >> (place & 31) & 1
+}
+
 /// The lowest power comes first. Horner's rule on pairs of terms halves the chain of steps.
 #[inline(always)]
 fn polynomial<const N: usize>(x: f32, coefficients: [f32; N]) -> f32 {

@@ -109,47 +109,39 @@ impl Obstructions {
         known.unwrap_or_else(|| self.trace(a, b))
     }
 
-    /// From one antenna to each of a tile.
+    /// From one antenna to the first `len` of these places. It is quickest if they are all in one
+    /// near `tile`.
     #[inline]
-    pub fn to_tile(&self, place: usize, tile: usize) -> Lanes<Obstruction> {
-        self.known_row(place, tile).unwrap_or_else(|| {
-            let mut row = [Obstruction::CLEAR; TILE];
-            for other in tile * TILE..self.anchors.len().min((tile + 1) * TILE) {
-                row[other % TILE] = self.trace(place, other);
+    pub fn to_places(
+        &self,
+        place: usize,
+        others: &Lanes<u32>,
+        len: usize,
+        tile: Option<usize>,
+    ) -> Lanes<Obstruction> {
+        let known = tile.and_then(|tile| match &self.kept {
+            Kept::Blocked(blocks) => blocks.row(place, tile).map(|row| row.picked(others)),
+            Kept::Losses(blocks) => blocks.row(place, tile).map(|row| row.picked(others)),
+        });
+        known.unwrap_or_else(|| {
+            let mut found = [Obstruction::CLEAR; TILE];
+            for (found, &other) in found.iter_mut().zip(&others[..len]) {
+                *found = self.between(place, other as usize);
             }
-            row
+            found
         })
-    }
-
-    /// From one antenna to each of these, which mostly come tile by tile.
-    pub fn to_places(&self, place: usize, others: &[u32]) -> Lanes<Obstruction> {
-        let (mut found, mut lanes) = ([Obstruction::CLEAR; TILE], 0..0);
-        for run in others.chunk_by(|a, b| *a as usize / TILE == *b as usize / TILE) {
-            lanes = lanes.end..lanes.end + run.len();
-            let pairs = found[lanes.clone()].iter_mut().zip(run.iter().map(|&it| it as usize));
-            match self.known_row(place, run[0] as usize / TILE) {
-                Some(row) => pairs.for_each(|(found, other)| *found = row[other % TILE]),
-                None => pairs.for_each(|(found, other)| *found = self.trace(place, other)),
-            }
-        }
-        found
     }
 
     /// One bit for each antenna of the tile that no building hides from this one.
     pub fn clear_lanes(&self, place: usize, tile: usize) -> u64 {
         let known = match &self.kept {
-            Kept::Blocked(blocks) => blocks.row(place, tile).copied(),
-            Kept::Losses(_) => None,
+            Kept::Blocked(blocks) => blocks.row(place, tile).map(Row::obstructed_lanes),
+            Kept::Losses(blocks) => blocks.row(place, tile).map(Row::obstructed_lanes),
         };
-        !known.unwrap_or_else(|| self.to_tile(place, tile).obstructed_lanes())
-    }
-
-    #[inline]
-    fn known_row(&self, place: usize, tile: usize) -> Option<Lanes<Obstruction>> {
-        match &self.kept {
-            Kept::Blocked(blocks) => blocks.row(place, tile).map(Row::lanes),
-            Kept::Losses(blocks) => blocks.row(place, tile).map(Row::lanes),
-        }
+        !known.unwrap_or_else(|| {
+            let others = tile * TILE..self.anchors.len().min((tile + 1) * TILE);
+            others.map(|it| u64::from(self.trace(place, it).is_obstructed()) << (it % TILE)).sum()
+        })
     }
 
     /// Which anchors a link uses. That changes only when the last of them are moved.

@@ -1,29 +1,32 @@
-//! The physics of a link, and the vector loop that applies it to a tile.
+//! The physics of a link.
 
 use std::sync::Arc;
 
 use super::decoder::Decoder;
 use super::emission::Emission;
 use super::fading::Fading;
-use super::path_loss::{Path, PathLoss, Propagation, with_model};
+use super::path_loss::{PathLoss, Propagation, with_model};
 use super::reception::frames::lock_threshold;
-use super::scene::{Spot, Tile};
 use super::settings::RadioSettings;
-use super::shadowing::{self, Shadowing, ShadowingKind};
+use super::shadowing::Shadowing;
 use crate::Result;
 use crate::buildings::{Buildings, BuildingsModel, Obstruction};
 use crate::config::Settings;
 use crate::fleet::{ALONG_X, ALONG_Y};
 use crate::grid::Grid;
 use crate::link::MessageFormat;
-use crate::space::{Point, TILE};
+use crate::space::Point;
 use crate::traffic::Pattern;
 use crate::units::db_to_ratio;
-use crate::vector::{Lanes, OCTAVES_PER_DB, exp2, normals, scramble, vectorised};
+use crate::vector::{OCTAVES_PER_DB, exp2, scramble};
 
 /// The noise is never taken to be more than this many times itself, however little it matters to
 /// reception, since sensing tells weaker powers apart.
 const MOST_HARMLESS: f32 = 4.0;
+
+/// Interference counts for this share of itself in what may be lumped, and so does the power that a
+/// receiver locks on. Calibrated: with more, free space in a city comes near 0.002 of error in PRR.
+const CAUTION: f32 = 0.4;
 
 /// The independent draws that one key yields.
 #[derive(Clone, Copy)]
@@ -83,9 +86,9 @@ pub(crate) struct Channel {
     pub buildings: Option<Arc<Buildings>>,
     /// Whether a link is blocked unless it follows a street along an axis. Buildings replace that.
     pub(super) has_streets: bool,
-    path_loss: PathLoss,
+    pub(super) path_loss: PathLoss,
     /// `radio.tx_power_dbm` and the antenna gains, over one subchannel's noise.
-    budget_db: f32,
+    pub(super) budget_db: f32,
     /// The height terms of two antennas of `radio.antenna_height_m`.
     pub(super) usual_heights: f32,
     /// Those of the highest two.
@@ -186,8 +189,10 @@ impl Channel {
     pub(super) fn faint_power(&self, interference: f32) -> f32 {
         self.faint_share
             * match self.waveform {
-                Waveform::Slots => self.harmless.max(1.0 + interference),
-                Waveform::Frames { .. } => lock_threshold(self).min(1.0 + interference),
+                Waveform::Slots => self.harmless.max(1.0 + CAUTION * interference),
+                Waveform::Frames { .. } => {
+                    (CAUTION * lock_threshold(self)).min(1.0 + CAUTION * interference)
+                }
             }
     }
 
@@ -234,7 +239,7 @@ impl Channel {
     }
 
     #[inline(always)]
-    fn buildings_model(&self) -> Option<BuildingsModel> {
+    pub(super) fn buildings_model(&self) -> Option<BuildingsModel> {
         self.buildings.as_ref().map(|buildings| buildings.settings.model)
     }
 
@@ -260,122 +265,5 @@ impl Channel {
     /// The standard deviation of the SINR that a message needs.
     pub fn decoder_spread_db(&self) -> f64 {
         self.decoder.spread_db.into()
-    }
-}
-
-/// The links between one vehicle and those of a tile.
-#[derive(Debug, Clone)]
-#[repr(C, align(64))]
-pub(super) struct Links {
-    /// `radio.tx_power_dbm` as it arrives, before fading.
-    pub powers: Lanes<f32>,
-    /// The sum of the transmission's key and the receiver's.
-    pub keys: Lanes<u32>,
-}
-
-impl Links {
-    pub const EMPTY: Self = Self { powers: [0.0; _], keys: [0; _] };
-}
-
-#[inline(always)]
-fn path(model: impl Propagation, spot: &Spot, tile: &Tile, lane: usize) -> Path {
-    let (heights, streets) = (spot.height + tile.heights[lane], spot.streets | tile.streets[lane]);
-    model.path(tile.offset_m(spot, lane), heights, streets)
-}
-
-#[inline(always)]
-#[allow(clippy::needless_range_loop)]
-fn propagate(
-    model: impl Propagation,
-    channel: &Channel,
-    spot: &Spot,
-    tile: &Tile,
-    obstructions: Option<&Lanes<Obstruction>>,
-    links: &mut Links,
-) {
-    let Shadowing { sigma_db, blocked_sigma_db, kind } = channel.shadowing;
-    let pair_key = |lane: usize| spot.key.wrapping_add(tile.keys[lane]);
-    let Links { powers, keys } = links;
-    let progress = |lane: usize| spot.progress.wrapping_add(tile.progress[lane]);
-    match kind {
-        ShadowingKind::None => powers.fill(0.0),
-        ShadowingKind::Fresh => *powers = normals(|lane| Draw::Shadowing.bits(keys[lane])),
-        ShadowingKind::Correlated { .. } => *powers = shadowing::correlated(pair_key, progress),
-        ShadowingKind::ByLength { parts_per_m } => {
-            *powers = shadowing::correlated(pair_key, |lane| {
-                let (dx_m, dy_m) = tile.offset_m(spot, lane);
-                progress(lane).wrapping_add(shadowing::length_progress(dx_m, dy_m, parts_per_m))
-            })
-        }
-    }
-    if obstructions.is_none() && model.street_width_m().is_none() {
-        for lane in 0..TILE {
-            let loss_db = model.loss_db(path(model, spot, tile, lane), pair_key(lane));
-            powers[lane] = channel.budget_db + powers[lane] * sigma_db - loss_db;
-        }
-    } else {
-        // In a town, most tiles have only blocked links, and then need one formula only.
-        let (mut are_blocked, mut losses_db) = ([0u32; TILE], [0.0; TILE]);
-        match obstructions {
-            Some(found) => {
-                for lane in 0..TILE {
-                    are_blocked[lane] = found[lane].is_obstructed().into();
-                }
-            }
-            None => {
-                for lane in 0..TILE {
-                    are_blocked[lane] = path(model, spot, tile, lane).is_blocked.into();
-                }
-            }
-        }
-        let blocked = are_blocked.iter().fold(0, |sum: u32, &one| sum.wrapping_add(one)) as usize;
-        let has_walls = channel.buildings_model() == Some(BuildingsModel::Walls);
-        if has_walls || blocked < TILE {
-            for lane in 0..TILE {
-                let clear = path(model, spot, tile, lane).blocked(false);
-                losses_db[lane] = model.loss_db(clear, pair_key(lane));
-            }
-        }
-        match obstructions {
-            _ if blocked == 0 => {}
-            Some(found) if has_walls => {
-                for lane in 0..TILE {
-                    losses_db[lane] += found[lane].loss_db();
-                }
-            }
-            Some(_) => {
-                for lane in 0..TILE {
-                    let blocked_db = model.behind_buildings_db(path(model, spot, tile, lane));
-                    losses_db[lane] =
-                        if are_blocked[lane] != 0 { blocked_db } else { losses_db[lane] };
-                }
-            }
-            None => {
-                for lane in 0..TILE {
-                    let blocked_db =
-                        model.mean_loss_db(path(model, spot, tile, lane).blocked(true));
-                    losses_db[lane] =
-                        if are_blocked[lane] != 0 { blocked_db } else { losses_db[lane] };
-                }
-            }
-        }
-        for lane in 0..TILE {
-            let sigma_db = if are_blocked[lane] != 0 { blocked_sigma_db } else { sigma_db };
-            powers[lane] = channel.budget_db + powers[lane] * sigma_db - losses_db[lane];
-        }
-    }
-    for lane in 0..powers.len() {
-        powers[lane] = exp2(OCTAVES_PER_DB * powers[lane]);
-    }
-}
-
-vectorised! {
-    /// Fills `links`. Either side may be the sender: `key` belongs to the one vehicle, and
-    /// `lane_keys` to those of the tile.
-    pub(super) fn link(channel: &Channel, spot: &Spot, key: u32, tile: &Tile, lane_keys: &Lanes<u32>, obstructions: Option<&Lanes<Obstruction>>, links: &mut Links) {
-        for lane in 0..lane_keys.len() {
-            links.keys[lane] = key.wrapping_add(lane_keys[lane]);
-        }
-        with_model!(channel.path_loss, model => propagate(model, channel, spot, tile, obstructions, links));
     }
 }

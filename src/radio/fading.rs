@@ -83,7 +83,7 @@ vectorised! {
         fading: &Fading,
         subchannel: usize,
         share: f32,
-        links: &super::channel::Links,
+        links: &super::links::Links,
         faded: &mut Lanes<f32>,
         total: &mut Lanes<f32>,
     ) {

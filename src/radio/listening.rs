@@ -3,14 +3,14 @@
 //! Draws are keyed, so this agrees with [`super::reception`]. Sensing therefore stores nothing
 //! for each vehicle, and costs nothing until a vehicle has to choose.
 
-use super::channel::Links;
 use super::emission::PowerSpread;
 use super::fading::Fading;
+use super::links::Links;
 use super::scene::{Antenna, Tile, lanes_in_street};
 use super::{Control, Medium, Scene, StepLog, Transmission};
 use crate::grid::{Resource, set_bits};
 use crate::space::TILE;
-use crate::vector::{Lanes, vectorised};
+use crate::vector::{Lanes, bit_at, vectorised};
 
 /// Up to a tile's worth of transmissions from one tile, in order of time.
 #[derive(Debug, Clone)]
@@ -140,18 +140,24 @@ impl<'a> Listener<'a> {
         })
     }
 
-    /// The blocks that are worked out link by link, each with a bit for the places that count.
-    fn near_blocks(&self) -> impl Iterator<Item = (&'a SenderBlock, u64)> {
-        let (log, scene) = (self.log, &self.log.scene);
+    /// Visits the blocks that are worked out link by link, with a bit for each place that counts.
+    #[inline]
+    fn for_each_near_block(&self, mut visit: impl FnMut(&'a SenderBlock, u64)) {
+        let (blocks, scene) = (&self.log.blocks, &self.log.scene);
         let around = &scene.surroundings[self.place / TILE];
-        let width_m = scene.channel.settings.street_width_m as f32;
-        let is_in_own_street = move |&(far, senders): &(usize, u64)| {
-            let tile = &scene.tiles[far];
-            lanes_in_street(tile, &tile.spot(&self.antenna), width_m) & senders != 0
-        };
-        (around.near_tiles.iter().map(|&near| (near, u64::MAX)))
-            .chain(around.street_senders.iter().copied().filter(is_in_own_street))
-            .flat_map(move |(tile, senders)| log.blocks[tile].iter().map(move |it| (it, senders)))
+        for &near in &around.near_tiles {
+            blocks[near].iter().for_each(|block| visit(block, u64::MAX));
+        }
+        let width_m = scene.channel.settings.street_width_m;
+        for &(far, senders) in &around.street_senders {
+            let (tile, bounds) = (&scene.tiles[far], scene.index.bounds(far));
+            let offset_m = scene.index.plane.offset_m(self.antenna.position_m, bounds.centre_m);
+            if (0..2).any(|axis| offset_m[axis].abs() <= bounds.half_size_m[axis] + width_m)
+                && lanes_in_street(tile, &tile.spot(&self.antenna), width_m as f32) & senders != 0
+            {
+                blocks[far].iter().for_each(|block| visit(block, senders));
+            }
+        }
     }
 
     /// Those that are not among `senders` are lumped, and get no power here.
@@ -165,7 +171,10 @@ impl<'a> Listener<'a> {
     /// Adds the step's frames that end after `since_ns`. Lumped senders are too weak to matter.
     pub fn add_frames(&self, since_ns: u64, frames: &mut Vec<HeardFrame>) {
         let mut links = Links::EMPTY;
-        for (block, senders) in self.near_blocks().filter(|it| it.0.last_end_ns > since_ns) {
+        self.for_each_near_block(|block, senders| {
+            if block.last_end_ns <= since_ns {
+                return;
+            }
             self.link(block, senders, &mut links);
             for (lane, details) in block.details.iter().enumerate() {
                 let (start_ns, end_ns) =
@@ -181,7 +190,7 @@ impl<'a> Listener<'a> {
                     });
                 }
             }
-        }
+        });
     }
 }
 
@@ -226,32 +235,32 @@ impl Heard {
         self.powers.resize(resources + TILE, 0.0);
         self.own_slots.clear();
         for block in &log.blocks[listener.place / TILE] {
-            let own =
-                block.details.iter().filter(|details| details.place as usize == listener.place);
+            let lanes = lanes_of(listener.place as u32, &block.antennas.places);
+            let own = set_bits(lanes).filter_map(|lane| block.details.get(lane));
             self.own_slots.extend(own.map(|details| details.start_ns / slot_ns));
         }
         self.announcements.clear();
         let mut links = Links::EMPTY;
-        for (block, senders) in listener.near_blocks() {
+        listener.for_each_near_block(|block, senders| {
             listener.link(block, senders, &mut links);
-            let mut signals = [0.0; TILE];
+            let mut signals = control_sinr.map(|_| [0.0; TILE]);
             add_layers(
                 &channel.fading,
                 &block.layers,
                 block.details.len(),
                 &links,
                 &mut self.powers,
-                &mut signals,
+                signals.as_mut(),
             );
-            if control_sinr.is_some() {
-                for lane in set_bits(block.announcing & lanes_from(&signals, channel.sensitivity)) {
+            if let Some(signals) = &signals {
+                for lane in set_bits(block.announcing & lanes_from(signals, channel.sensitivity)) {
                     let SentDetails { start_ns, mask, control, .. } = block.details[lane];
                     let resource = Resource { slot: start_ns / slot_ns, mask };
                     let power = signals[lane] / resource.width() as f32;
                     self.announcements.push(Announcement { resource, control, power });
                 }
             }
-        }
+        });
         self.powers.truncate(resources);
         if let Some(sinr) = control_sinr {
             self.drop_undecoded(log.slots().start, channel.grid.subchannels, sinr);
@@ -271,12 +280,17 @@ impl Heard {
 
 vectorised! {
     /// Adds to the power on each resource, and to each lane's power on its own subchannels.
-    fn add_layers(fading: &Fading, layers: &[Layer], len: usize, links: &Links, powers: &mut [f32], signals: &mut Lanes<f32>) {
+    fn add_layers(fading: &Fading, layers: &[Layer], len: usize, links: &Links, powers: &mut [f32], signals: Option<&mut Lanes<f32>>) {
+        let mut signals = signals;
         for layer in layers {
             let mut faded = fading.gains(&links.keys, |lane| layer.subchannels[lane].into());
             for lane in 0..TILE {
                 faded[lane] *= links.powers[lane] * layer.powers[lane];
-                signals[lane] += faded[lane] * f32::from(layer.is_granted[lane]);
+            }
+            if let Some(signals) = &mut signals {
+                for lane in 0..TILE {
+                    signals[lane] += faded[lane] * f32::from(layer.is_granted[lane]);
+                }
             }
             for lane in 0..len.min(TILE) {
                 powers[usize::from(layer.resources[lane])] += faded[lane];
@@ -285,11 +299,17 @@ vectorised! {
     }
 
     fn keep_senders(senders: u64, places: &Lanes<u32>, powers: &mut Lanes<f32>) {
-        let (low, high) = (senders as u32, (senders >> 32) as u32);
         for lane in 0..TILE {
-            let half = if places[lane] & 32 == 0 { low } else { high };
-            powers[lane] = if half >> (places[lane] & 31) & 1 == 1 { powers[lane] } else { 0.0 };
+            powers[lane] = if bit_at(senders, places[lane]) == 1 { powers[lane] } else { 0.0 };
         }
+    }
+
+    fn lanes_of(place: u32, places: &Lanes<u32>) -> u64 {
+        let mut lanes = 0;
+        for lane in 0..TILE {
+            lanes |= u64::from(places[lane] == place) << lane;
+        }
+        lanes
     }
 
     /// One bit for each lane with at least this power.

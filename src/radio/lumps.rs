@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::Scene;
-use super::channel::{Links, link};
+use super::links::{Links, link};
 use super::scene::{Antenna, Tile};
 use super::surroundings::Surroundings;
 use crate::buildings::Obstruction;

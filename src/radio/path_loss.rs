@@ -17,6 +17,8 @@ pub(super) struct Path {
     /// The offset, without sign.
     pub dx_m: f32,
     pub dy_m: f32,
+    /// See [`log2_square`]. A loop of its own works it out faster than a model's long one would.
+    pub log2_square: f32,
     /// The sum of the two antennas' [`Propagation::height_term`].
     pub heights: f32,
     /// Whether a building blocks the line of sight.
@@ -27,11 +29,6 @@ impl Path {
     #[inline(always)]
     pub fn blocked(self, is_blocked: bool) -> Self {
         Self { is_blocked, ..self }
-    }
-
-    #[inline(always)]
-    fn log2_square(&self) -> f32 {
-        log2_square(self.dx_m, self.dy_m)
     }
 }
 
@@ -71,7 +68,7 @@ pub(super) trait Propagation: Copy {
             let along_y = (dx_m <= width_m) & (streets & ALONG_Y != 0);
             !(along_x | along_y)
         });
-        Path { dx_m, dy_m, heights, is_blocked }
+        Path { dx_m, dy_m, log2_square: log2_square(dx_m, dy_m), heights, is_blocked }
     }
 }
 
@@ -136,7 +133,7 @@ impl Slope {
 
 /// log2 of the squared distance, which spares the square root.
 #[inline(always)]
-fn log2_square(dx_m: f32, dy_m: f32) -> f32 {
+pub(super) fn log2_square(dx_m: f32, dy_m: f32) -> f32 {
     log2(max(dx_m * dx_m + dy_m * dy_m, MIN_DISTANCE_M * MIN_DISTANCE_M))
 }
 

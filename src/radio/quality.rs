@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
-use super::channel::Links;
+use super::links::Links;
 use super::scene::{Antenna, SceneDraw, Tile};
 use super::{Air, Channel, Medium, Scene};
 use crate::grid::set_bits;

@@ -8,8 +8,8 @@ mod slots;
 
 use rayon::prelude::*;
 
-use super::channel::Links;
 use super::decoder::Decoded;
+use super::links::Links;
 use super::{Air, Delivery, DueMessage, Outcome, Transmission, Waveform};
 use crate::grid::set_bits;
 use crate::space::{Bounds, TILE};

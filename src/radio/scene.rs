@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::channel::{Links, link};
+use super::links::{Links, link};
 use super::surroundings::Surroundings;
 use super::{Channel, Medium};
 use crate::buildings::{Obstruction, Obstructions, Site};
@@ -74,8 +74,8 @@ pub(super) struct Tile {
     pub heights: Lanes<f32>,
     pub streets: Lanes<u32>,
     pub places: Lanes<u32>,
-    /// Its number, if it is one of a scene's own tiles.
-    number: Option<usize>,
+    /// The scene's tile that all its antennas are from, if there is one.
+    home: Option<usize>,
     origin_m: Point,
     plane: Plane,
     ring_m: f32,
@@ -94,7 +94,7 @@ impl Tile {
             heights: [0.0; _],
             streets: [0; _],
             places: [0; _],
-            number: None,
+            home: None,
             origin_m: near_m.map(f64::round),
             plane,
             ring_m: plane.ring_m as f32,
@@ -112,6 +112,8 @@ impl Tile {
         (self.keys[lane], self.progress[lane]) = (spot.key, spot.progress);
         (self.heights[lane], self.streets[lane]) = (spot.height, spot.streets);
         self.places[lane] = antenna.place;
+        let home = Some(antenna.place as usize / TILE);
+        self.home = home.filter(|_| lane == 0 || self.home == home);
         self.present |= u64::from(antenna.is_present) << lane;
         self.len += 1;
     }
@@ -216,8 +218,7 @@ impl Scene {
             index.order().par_iter().with_min_len(16 * TILE).enumerate().map(antenna).collect();
         let tiles = (antennas.par_chunks(TILE).with_min_len(8).enumerate())
             .map(|(tile, members)| {
-                let centre_m = index.bounds(tile).centre_m;
-                Tile { number: Some(tile), ..Tile::new(plane, centre_m, members.iter().copied()) }
+                Tile::new(plane, index.bounds(tile).centre_m, members.iter().copied())
             })
             .collect();
         let mut scene = Self {
@@ -295,7 +296,7 @@ impl Scene {
             let to = |&place: &u32| self.obstruction(from, &self.antennas[place as usize]);
             return std::array::from_fn(|lane| places.get(lane).map_or(Obstruction::CLEAR, to));
         }
-        tile.number.map_or_else(|| all.to_places(place, places), |tile| all.to_tile(place, tile))
+        all.to_places(place, &tile.places, tile.len, tile.home)
     }
 
     fn obstruction(&self, from: &Antenna, to: &Antenna) -> Obstruction {

@@ -103,7 +103,7 @@ impl Default for RadioSettings {
             bler_curve: CurvePreset::NoFading,
             extra_gap_db: 0.0,
             combine_copies: false,
-            lump_below_noise_db: 10.0,
+            lump_below_noise_db: 6.0,
         }
     }
 }

@@ -18,9 +18,6 @@ use crate::space::{Node, length};
 const ALWAYS_EXACT_TILES: usize = 4;
 /// A group is lumped as one if its diagonal is at most this share of its distance.
 const LUMP_ANGLE: f64 = 0.6;
-/// No allocator can keep more than one round of the resources free of interference. The senders
-/// beyond this many rounds are taken to interfere anyway.
-const AVOIDABLE_ROUNDS: f32 = 2.0;
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Surroundings {
@@ -105,10 +102,11 @@ fn is_compact(node: &Node, gap_m: f64) -> bool {
     node.tiles == 1 || 2.0 * length(node.bounds.half_size_m) <= LUMP_ANGLE * gap_m
 }
 
-/// A low estimate of the interference on a resource that no allocator could spare the tile.
+/// The mean interference on a resource from all but the nearest senders. Those are as many as could
+/// have a resource each, so no allocator can spare the tile much of this.
 fn unavoidable_interference(scene: &Scene, tile: usize) -> f32 {
     let (index, here) = (&scene.index, scene.index.bounds(tile));
-    let mut avoidable = AVOIDABLE_ROUNDS * scene.channel.strongest_power / scene.load;
+    let mut avoidable = scene.channel.strongest_power / scene.load;
     if avoidable >= scene.antennas.len() as f32 {
         return 0.0;
     }

@@ -172,9 +172,15 @@ impl Selector {
             || is_nr
                 && (monitored as f64) < rules.settings.candidate_share * slots().count() as f64;
         self.candidates.clear();
-        for (nth, slot) in slots() {
+        let mut in_steps = (0..samples.len())
+            .cycle()
+            .skip(search.window.start.checked_rem(samples.len() as u64).unwrap_or(0) as usize);
+        for (nth, slot) in search.window.clone().enumerate() {
+            let in_step = in_steps.next();
+            if !rules.may_select(slot) {
+                continue;
+            }
             let floor = if is_unmonitored[nth] && !trusts_all { f32::INFINITY } else { 0.0 };
-            let in_step = slot.checked_rem(samples.len() as u64).map(|slot| slot as usize);
             for first in 0..=subchannels - width {
                 let resource = nth * subchannels + first;
                 // The measurement includes the noise, which is 1.

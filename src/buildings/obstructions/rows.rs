@@ -3,13 +3,14 @@
 use crate::buildings::Obstruction;
 use crate::grid::set_bits;
 use crate::space::TILE;
-use crate::vector::Lanes;
+use crate::vector::{Lanes, bit_at, vectorised};
 
 /// `u64` has a bit for each lane, which is all that the model `blockage` needs.
 pub(super) trait Row: Copy + Send + Sync {
     const CLEAR: Self;
 
-    fn lanes(&self) -> Lanes<Obstruction>;
+    /// The values for these places of the tile.
+    fn picked(&self, places: &Lanes<u32>) -> Lanes<Obstruction>;
 
     fn at(&self, lane: usize) -> Obstruction;
 
@@ -26,14 +27,8 @@ impl Row for u64 {
     const CLEAR: Self = 0;
 
     #[inline]
-    fn lanes(&self) -> Lanes<Obstruction> {
-        // Sixteen bits at a time, a form that the compiler turns into vector instructions.
-        let mut lanes = [Obstruction::CLEAR; TILE];
-        for (part, sixteen) in lanes.as_chunks_mut::<16>().0.iter_mut().enumerate() {
-            let bits = (self >> (16 * part)) as u16;
-            *sixteen = std::array::from_fn(|lane| Obstruction(u16::from(bits & 1 << lane != 0)));
-        }
-        lanes
+    fn picked(&self, places: &Lanes<u32>) -> Lanes<Obstruction> {
+        picked_bits(*self, places)
     }
 
     #[inline]
@@ -72,8 +67,8 @@ impl Row for Lanes<Obstruction> {
     const CLEAR: Self = [Obstruction::CLEAR; TILE];
 
     #[inline]
-    fn lanes(&self) -> Self {
-        *self
+    fn picked(&self, places: &Lanes<u32>) -> Self {
+        std::array::from_fn(|lane| self[places[lane] as usize % TILE])
     }
 
     #[inline]
@@ -93,5 +88,15 @@ impl Row for Lanes<Obstruction> {
 
     fn transposed(rows: &Lanes<Self>) -> Lanes<Self> {
         std::array::from_fn(|row| std::array::from_fn(|lane| rows[lane][row]))
+    }
+}
+
+vectorised! {
+    fn picked_bits(row: u64, places: &Lanes<u32>) -> Lanes<Obstruction> {
+        let mut found = [Obstruction::CLEAR; TILE];
+        for lane in 0..TILE {
+            found[lane] = Obstruction(bit_at(row, places[lane]) as u16);
+        }
+        found
     }
 }

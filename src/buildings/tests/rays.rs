@@ -139,7 +139,7 @@ fn links_that_are_carried_over_are_those_that_would_be_traced_afresh() {
                 let afresh = now[2].between(b, a);
                 assert_eq!(
                     [
-                        now[0].to_tile(a, b / TILE)[b % TILE],
+                        now[0].to_places(a, &[b as u32; TILE], 1, Some(b / TILE))[0],
                         now[0].between(b, a),
                         now[1].between(a, b)
                     ],

@@ -17,7 +17,7 @@ impl FreeSpace {
 impl Propagation for FreeSpace {
     #[inline(always)]
     fn mean_loss_db(&self, path: Path) -> f32 {
-        self.0.at(path.log2_square())
+        self.0.at(path.log2_square)
     }
 }
 

@@ -34,7 +34,7 @@ impl Street {
     /// The report's three cases: both antennas above the blocker, both below it, and all others.
     #[inline(always)]
     fn new(line_of_sight: Slope, path: Path, clear_probability: f32) -> Self {
-        let log2_square = path.log2_square();
+        let log2_square = path.log2_square;
         let growth_db = max(7.5 * std::f32::consts::LOG10_2 * log2_square - 41.0, 0.0);
         let are_below = path.heights < -1.5;
         Self {
@@ -101,7 +101,7 @@ impl Propagation for Tr37885Highway {
 
     #[inline(always)]
     fn behind_buildings_db(&self, path: Path) -> f32 {
-        self.behind_building.at(path.log2_square())
+        self.behind_building.at(path.log2_square)
     }
 }
 
@@ -131,7 +131,7 @@ impl Urban {
 
     #[inline(always)]
     fn unless_blocked(&self, path: Path, in_street_db: f32) -> f32 {
-        let blocked_db = self.behind_building.at(path.log2_square());
+        let blocked_db = self.behind_building.at(path.log2_square);
         if path.is_blocked { blocked_db } else { in_street_db }
     }
 }

@@ -54,7 +54,7 @@ impl LineOfSight {
 impl Propagation for LineOfSight {
     #[inline(always)]
     fn mean_loss_db(&self, path: Path) -> f32 {
-        self.at(path.log2_square(), path.heights)
+        self.at(path.log2_square, path.heights)
     }
 
     /// A map does not say where the corner is, so it is taken to be a right angle with equal legs.

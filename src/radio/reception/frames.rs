@@ -7,9 +7,9 @@
 
 use super::{Blame, Receivers, has_collision, name_hidden_nodes};
 use crate::grid::set_bits;
-use crate::radio::channel::Links;
 use crate::radio::decoder::{Arrival, decode, decode_partly_overlapped};
 use crate::radio::fading::add_faded;
+use crate::radio::links::Links;
 use crate::radio::listening::lanes_from;
 use crate::radio::{Air, CarrierSense, Channel, Outcome, Transmission};
 use crate::space::TILE;

@@ -2,9 +2,9 @@
 
 use super::{Blame, Receivers, has_collision, name_hidden_nodes};
 use crate::grid::{low_bits, set_bits};
-use crate::radio::channel::Links;
 use crate::radio::decoder::{Arrival, decode};
 use crate::radio::fading::add_faded;
+use crate::radio::links::Links;
 use crate::radio::{Air, Outcome};
 use crate::space::TILE;
 use crate::vector::{Lanes, vectorised};
