@@ -13,8 +13,8 @@ use case::{Case, fastest};
 use clap::{Parser, ValueEnum};
 use sidelink::benchmarking::{Timed, bare_link_s, instruction_set};
 
-const HIGHWAY_S: f64 = 15.0;
-const CITY_S: f64 = 6.0;
+/// The length of the largest runs, of which half is warm-up.
+const LARGE_RUN_S: f64 = 4.0;
 const PATH_LOSSES: [&str; 5] =
     ["tr37885-urban", "winner-b1-manhattan", "winner-b1", "tr37885-highway", "free-space"];
 
@@ -159,27 +159,30 @@ fn buildings(repeats: usize, town: &str) {
     row(&format!("seconds to load {houses} buildings"), short.measure().run.load_s);
 }
 
+fn shortened(case: &Case) -> Case {
+    case.set("duration_s", LARGE_RUN_S).set("warmup_s", LARGE_RUN_S / 2.0)
+}
+
 fn city_growth(repeats: usize) {
     println!("A city, from 2,951 to 26,637 vehicles (9.03 times): growth of time");
-    for (nth, path_loss) in PATH_LOSSES.into_iter().enumerate() {
-        for allocator in ["random", "mode4"] {
-            let sized = |blocks| city(allocator, blocks).set("radio.path_loss", path_loss);
-            let [small, large] = fastest(if nth == 0 { repeats } else { 1 }, [8, 25].map(sized));
-            let name = format!("{path_loss}, {allocator} (from {:.2} s)", small.run.run_s);
-            row(&name, large.run.run_s / small.run.run_s);
-        }
+    let with_random = PATH_LOSSES.map(|path_loss| (path_loss, "random"));
+    for (path_loss, allocator) in with_random.into_iter().chain([(PATH_LOSSES[0], "mode4")]) {
+        let sized = |blocks| shortened(&city(allocator, blocks).set("radio.path_loss", path_loss));
+        let [small, large] = fastest(repeats, [8, 25].map(sized)).map(|it| it.run);
+        let links = large.links as f64 / small.links as f64;
+        let name =
+            format!("{path_loss}, {allocator} (from {:.2} s; links {links:.1})", small.run_s);
+        row(&name, large.run_s / small.run_s);
     }
 }
 
 fn road_growth(repeats: usize) {
+    println!("A highway, from 2,000 to 20,000 vehicles: growth of time");
     for allocator in ["random", "mikp", "min-interference", "mode4", "mode2", "csma"] {
-        let [small, large] = [2000, 20_000].map(|vehicles| highway(allocator, vehicles));
-        let [two_threads, small, large] =
-            fastest(repeats, [large.by(|it| it.threads = 2), small, large]);
-        println!("{allocator} on a highway, from 2,000 to 20,000 vehicles");
-        row("growth of time", large.run.run_s / small.run.run_s);
-        row("growth of memory", large.peak_mb / small.peak_mb);
-        row("speed of two threads / one", large.run.run_s / two_threads.run.run_s);
+        let sized = |vehicles| shortened(&highway(allocator, vehicles));
+        let [small, large] = fastest(repeats, [2000, 20_000].map(sized));
+        let name = format!("{allocator} (memory {:.1})", large.peak_mb / small.peak_mb);
+        row(&name, large.run.run_s / small.run.run_s);
     }
 }
 
@@ -187,15 +190,14 @@ fn real_time() {
     println!("Two threads: simulated time / wall-clock time");
     let (map, _) = houses::map(15);
     for allocator in ["mikp", "mode4"] {
-        for (name, case, simulated_s) in [
-            ("a highway", highway(allocator, 100_000), HIGHWAY_S),
-            ("a city", city(allocator, 25), CITY_S),
-            ("among buildings", among(&city(allocator, 15), &map, "blockage"), CITY_S),
+        for (name, case) in [
+            ("a highway", highway(allocator, 100_000)),
+            ("among buildings", among(&city(allocator, 15), &map, "blockage")),
         ] {
-            let it = case.by(|it| it.threads = 2).measure();
+            let it = shortened(&case).by(|it| it.threads = 2).measure();
             let name =
                 format!("{allocator}, {name}, {} vehicles, {:.0} MB", it.run.vehicles, it.peak_mb);
-            row(&name, simulated_s / it.run.wall_s);
+            row(&name, LARGE_RUN_S / it.run.wall_s);
         }
     }
 }
@@ -214,10 +216,8 @@ fn errors() {
         compare(&format!("highway, {allocator}"), highway(allocator, 1500), 0.3);
     }
     for path_loss in PATH_LOSSES {
-        for allocator in ["min-interference", "mode4"] {
-            let case = city(allocator, 8).set("radio.path_loss", path_loss);
-            compare(&format!("city, {path_loss}, {allocator}"), case, 0.2);
-        }
+        let case = city("mode4", 8).set("radio.path_loss", path_loss);
+        compare(&format!("city, {path_loss}, mode4"), case, 0.2);
     }
 }
 

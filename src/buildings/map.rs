@@ -264,10 +264,7 @@ impl Picker {
             if marked.len() == 1 { "" } else { "s" }
         );
         for (count, what) in [
-            (
-                self.left_out_count,
-                format!("polygons not in buildings.types ({})", self.left_out_types()),
-            ),
+            (self.left_out_count, format!("not in buildings.types ({})", self.left_out_types())),
             (self.without_area, "with fewer than three corners".into()),
             (repeats as u64, "that repeat another".into()),
         ] {
@@ -275,7 +272,10 @@ impl Picker {
                 note += &format!("; left out: {count} {what}");
             }
         }
-        notes.push(note);
+        // A few parks and ponds are usual. Many may be buildings of another type.
+        if 5 * self.left_out_count > marked.len() as u64 || self.without_area > 0 || repeats > 0 {
+            notes.push(note);
+        }
         self.in_one_unit(marked, coordinates)
     }
 

@@ -5,7 +5,7 @@ use std::io::Write;
 use sidelink::{Config, Experiment};
 use tempfile::{NamedTempFile, TempDir};
 
-use super::common::{assert_has, assert_near, main_tables, number};
+use super::common::{assert_near, main_tables, number};
 use super::{case, only, share, study};
 
 /// Two vehicles in free space, where 100 m lose 87.865 dB.
@@ -74,8 +74,8 @@ fn senders_that_a_house_hides_from_each_other_are_hidden_nodes_and_are_drawn_so(
     assert_near(number(&only(&built, "metrics.csv"), "line_of_sight"), 4.0 / 6.0, 1e-6);
     let page =
         |folder: &TempDir| std::fs::read_to_string(folder.path().join("report.html")).unwrap();
-    assert_has(&page(&built), &[">building<"]);
-    assert!(!page(&open).contains(">building<"));
+    assert!(page(&built).contains("\nbuilding\n</text>"));
+    assert!(!page(&open).contains("\nbuilding\n</text>"));
 }
 
 #[test]
@@ -85,7 +85,7 @@ fn no_scheme_senses_through_a_house() {
     let text = format!(
         "duration_s = 20\nwarmup_s = 2\nallocators = ['mode4', 'csma']\n\
          mobility.positions_m = {positions_m:?}\ngrid.subchannels = 1\n\
-         class = [{{ packet_bytes = 100, period_ms = 20 }}]\nradio.shadowing_db = 0"
+         class = [{{ packet_bytes = 100, period_ms = 20 }}]\nradio = {{ shadowing_db = 0, decoder = 'threshold' }}"
     );
     let (_file, map) = house([10, 10, 90, 90]);
     // Those at the two ends of the house disturb each other at its corner, unless they take turns.

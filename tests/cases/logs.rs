@@ -11,7 +11,7 @@ fn parquet_logs_have_the_rows_of_the_csv_logs() {
     let sets = [
         "output.log_transmissions=true",
         "output.log_receptions=true",
-        "allocation.fixed.grants=[{ subframe = 3, subchannels = [0, 1] }, { subframe = 1, subchannels = [0] }]",
+        "allocation.fixed.grants=[{ subframe = 3, subchannels = [0, 1] }, { subframe = 1, subchannels = [0] }, { subframe = 1, subchannels = [0] }]",
         "output.log_format=parquet",
     ];
     let [as_csv, as_parquet] = [&sets[..3], &sets].map(|sets| case("hidden-node", sets));

@@ -74,5 +74,5 @@ fn a_map_that_misses_the_vehicles_is_refused_and_a_poor_fit_is_noted() {
     let partly = open_for(&parked(&[[550.0, 5.0], [5000.0, 5.0]]), shapes(&[HOUSE]), "").unwrap();
     assert!(has_note(&partly, "50 % of the vehicles are more than 250 m outside"));
     assert!(has_note(&partly, "50 % of the vehicles are inside") && has_note(&partly, "shifted"));
-    assert_eq!(open(shapes(&[HOUSE]), "").unwrap().notes(), ["the map has 1 building"]);
+    assert!(open(shapes(&[HOUSE]), "").unwrap().notes().is_empty());
 }

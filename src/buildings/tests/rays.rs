@@ -162,10 +162,6 @@ fn no_vehicle_of_the_bundled_town_drives_through_a_house() {
     let settings =
         BuildingsSettings { path: "bundled:town.poly.xml.gz".into(), ..Default::default() };
     let town = Buildings::open(&settings, &source).unwrap();
-    assert!(
-        town.notes().len() == 1 && has_note(&town, "1 of \"leisure.park\""),
-        "{:?}",
-        town.notes()
-    );
+    assert!(town.notes().is_empty(), "{:?}", town.notes());
     assert!(source.notes().is_empty() && !source.follows_axes());
 }
