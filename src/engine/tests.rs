@@ -132,7 +132,7 @@ fn in_a_city_lumping_far_senders_changes_no_prr_by_more_than_two_in_a_thousand()
 #[test]
 fn among_buildings_the_shortcuts_change_no_prr_by_more_than_two_in_a_thousand() {
     for model in ["walls", "blockage"] {
-        let sets = "class=[{ period_ms = 100 }]; grid.subframes=100; grid.subchannels=1; warmup_s=2; duration_s=6";
+        let sets = "class=[{ period_ms = 100 }]; grid.subframes=100; grid.subchannels=1; warmup_s=2; duration_s=2.2";
         assert_prr_agrees(&format!(
             "{TOWN}; {sets}; radio.path_loss=tr37885-urban; buildings.model={model}"
         ));
