@@ -7,7 +7,7 @@
 use super::channel::{Channel, Draw};
 use super::path_loss::{Path, PathLoss, Propagation, log2_square, with_model};
 use super::scene::{Spot, Tile};
-use super::shadowing::{self, ShadowingKind, Shadowing};
+use super::shadowing::{self, Shadowing, ShadowingKind};
 use crate::buildings::{BuildingsModel, Obstruction};
 use crate::grid::set_bits;
 use crate::space::TILE;
