@@ -21,7 +21,9 @@ def allocate(problem: Json) -> list[Json | None]:
             continue
         nearest_m = [[math.inf] * problem["subchannels"] for _ in range(problem["subframes"])]
         for there_m, grant in zip(positions_m, grants):
-            for subchannel in grant["subchannels"] if grant else []:
+            if grant is None:
+                continue
+            for subchannel in grant["subchannels"]:
                 row_m = nearest_m[grant["subframe"]]
                 row_m[subchannel] = min(row_m[subchannel], math.dist(here_m, there_m))
         width = widths[vehicle]
