@@ -41,6 +41,10 @@ pub(crate) trait Access: Send {
     /// A step of this length begins. Vehicles may have moved.
     fn step(&mut self, _now: &mut Now, _step_ns: u64) {}
 
+    /// These messages will be due in the step, each with its vehicle, and neighbours follow each
+    /// other. This is only for doing work early: no vehicle may act on it.
+    fn foresee(&mut self, _now: &mut Now, _messages: &[(u32, Message)]) {}
+
     /// When the application hands over a message that is due now; later if it keeps to the
     /// scheme's timing.
     fn birth_ns(&self, now_ns: u64, _vehicle: usize) -> u64 {

@@ -103,6 +103,7 @@ mod atomic;
 #[doc(hidden)]
 pub mod benchmarking;
 mod buildings;
+mod cache;
 mod class;
 #[doc(hidden)]
 pub mod cli;

@@ -12,7 +12,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::controls::{Adaptive, ChannelLoad, OccupancyLimit, Reactive, VehicleControl};
-use super::{Access, Cause, Now, earliest};
+use super::{Access, Cause, Message, Now, earliest};
 use crate::Result;
 use crate::fleet::Turnover;
 use crate::radio::{Air, busy_ratios};
@@ -156,6 +156,10 @@ impl<C: VehicleControl> Access for Gate<'_, C> {
 
     fn step(&mut self, now: &mut Now, step_ns: u64) {
         self.scheme.step(now, step_ns);
+    }
+
+    fn foresee(&mut self, now: &mut Now, messages: &[(u32, Message)]) {
+        self.scheme.foresee(now, messages);
     }
 
     fn birth_ns(&self, now_ns: u64, vehicle: usize) -> u64 {

@@ -10,6 +10,7 @@
 
 use super::agenda::{Agenda, Entry};
 use super::{Access, Cause, Now, earliest, sensing, standing};
+use crate::cache::{PRELOADED, preload};
 use crate::config::Settings;
 use crate::fleet::Turnover;
 use crate::grid::Copies;
@@ -22,12 +23,11 @@ use crate::units::{NS_PER_MS, ns_to_ms, ns_to_s};
 use crate::world::World;
 use crate::{Result, class};
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Copy, Default)]
 struct GrantedStation {
     /// Standing grants, by their slot in the period.
     grants: Copies,
     has_been_answered: bool,
-    is_synchronised: bool,
     /// Whether the fallback has its present message.
     is_falling_back: bool,
 }
@@ -40,6 +40,8 @@ pub(super) struct Granted<'a> {
     may_synchronise: Vec<bool>,
     controls: Vec<Control>,
     stations: Vec<GrantedStation>,
+    /// By vehicle. It is apart from the stations, as every birth asks for it alone.
+    is_synchronised: Vec<bool>,
     agenda: Agenda,
     fallback: Option<Box<dyn Access + 'a>>,
     /// Those whose message is about to be offered to the fallback.
@@ -58,6 +60,7 @@ impl<'a> Granted<'a> {
             may_synchronise: standing::may_synchronise(world),
             controls: standing::controls(world, !is_dynamic),
             stations: Vec::new(),
+            is_synchronised: Vec::new(),
             agenda: Agenda::new(grid.slot_ns),
             fallback: settings
                 .network
@@ -79,10 +82,12 @@ impl<'a> Granted<'a> {
     /// Decides anew how the vehicle's message will be sent, if it has one.
     fn plan(&mut self, now: &mut Now, vehicle: usize) {
         let is_served = self.is_served(vehicle, now.time_ns);
-        let cause = match (is_served || self.fallback.is_some(), self.network.is_covered(vehicle)) {
-            (true, _) => Cause::Expired,
-            (false, true) => Cause::NoGrant,
-            (false, false) => Cause::Uncovered,
+        let cause = if is_served || self.fallback.is_some() {
+            Cause::Expired
+        } else if self.network.is_covered(vehicle) {
+            Cause::NoGrant
+        } else {
+            Cause::Uncovered
         };
         let Some(waiting) = now.outbox.replan(vehicle, cause) else { return };
         let (ticket, message, station) =
@@ -129,7 +134,7 @@ impl<'a> Granted<'a> {
         now.accounts.record.allocations.reassignments += u64::from(is_reassigned);
         let is_changeover = has_been_answered && occasion == Occasion::Allocation;
         if is_changeover && self.may_synchronise[usize::from(now.fleet.classes[vehicle])] {
-            station.is_synchronised = true;
+            self.is_synchronised[vehicle] = true;
             now.outbox.renew(vehicle, now.time_ns);
             station.is_falling_back = false;
         }
@@ -146,6 +151,7 @@ impl Access for Granted<'_> {
 
     fn follow(&mut self, turnover: &Turnover) {
         turnover.apply(&mut self.stations);
+        turnover.apply(&mut self.is_synchronised);
         self.network.follow(turnover);
         self.agenda.follow(turnover);
         self.fallback.iter_mut().for_each(|fallback| fallback.follow(turnover));
@@ -183,7 +189,7 @@ impl Access for Granted<'_> {
 
     #[inline]
     fn birth_ns(&self, now_ns: u64, vehicle: usize) -> u64 {
-        if !self.stations[vehicle].is_synchronised {
+        if !self.is_synchronised[vehicle] {
             return now_ns;
         }
         let (period_ns, delay_ns) =
@@ -192,7 +198,11 @@ impl Access for Granted<'_> {
     }
 
     fn offer(&mut self, now: &mut Now, vehicles: &[u32]) {
-        vehicles.iter().for_each(|&vehicle| self.plan(now, vehicle as usize));
+        for vehicles in vehicles.chunks(PRELOADED) {
+            preload(vehicles.iter().map(|&vehicle| self.stations[vehicle as usize]));
+            now.outbox.preload(vehicles.iter().copied());
+            vehicles.iter().for_each(|&vehicle| self.plan(now, vehicle as usize));
+        }
         self.offer_to_fallback(now);
     }
 
@@ -214,13 +224,13 @@ impl Access for Granted<'_> {
             }
             self.offer_to_fallback(now);
         }
-        for Entry { ticket, vehicle, mask } in self.agenda.take(now.time_ns) {
-            if let Some(waiting) = now.outbox.with_ticket(vehicle as usize, ticket) {
-                now.transmit(
-                    vehicle as usize,
-                    mask,
-                    self.controls[usize::from(waiting.message.class)],
-                );
+        for entries in self.agenda.take(now.time_ns).chunks(PRELOADED) {
+            now.preload_senders(entries);
+            for &Entry { ticket, vehicle, mask } in entries {
+                if let Some(waiting) = now.outbox.with_ticket(vehicle as usize, ticket) {
+                    let control = self.controls[usize::from(waiting.message.class)];
+                    now.transmit(vehicle as usize, mask, control);
+                }
             }
         }
         self.fallback.as_mut().map_or(Ok(()), |fallback| fallback.wake(now))

@@ -1,6 +1,8 @@
 //! All that an access scheme may see and do at one moment.
 
+use super::agenda::Entry;
 use super::{Cause, Message, Outbox};
+use crate::cache::preload;
 use crate::fleet::Fleet;
 use crate::link::MessageFormat;
 use crate::network::{Accounts, Moment};
@@ -43,6 +45,14 @@ impl<'a> Now<'a> {
             },
             self.accounts,
         )
+    }
+
+    /// Fetches into the [cache](crate::cache) what [`Self::transmit`] will need for the entries.
+    pub(super) fn preload_senders(&self, entries: &[Entry]) {
+        let (scene, vehicles) = (self.medium.scene(), entries.iter().map(|entry| entry.vehicle));
+        self.outbox.preload(vehicles.clone());
+        preload(vehicles.clone().map(|it| (scene.place_of(it as usize), scene.ids[it as usize])));
+        self.outbox.preload_fates(vehicles);
     }
 
     /// Sends the next copy of the vehicle's message on these subchannels, starting now. Returns

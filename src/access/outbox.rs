@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::cache::preload;
 use crate::fleet::Turnover;
 use crate::limits::COPIES;
 use crate::radio::{DueMessage, MessageId, Scene, Transmission};
@@ -132,6 +133,22 @@ impl Outbox {
         })
     }
 
+    /// Fetches the vehicles' messages into the [cache](crate::cache).
+    #[inline]
+    pub fn preload(&self, vehicles: impl Iterator<Item = u32>) {
+        preload(vehicles.map(|vehicle| self.waiting[vehicle as usize]));
+    }
+
+    /// The same for the accounts of those messages.
+    #[inline]
+    pub(super) fn preload_fates(&self, vehicles: impl Iterator<Item = u32>) {
+        preload(vehicles.map(|vehicle| {
+            let id = self.waiting(vehicle as usize)?.message.id;
+            let batch = self.batches.get(self.place_of_batch(id)?)?;
+            Some(batch.fates[id.index as usize])
+        }));
+    }
+
     /// Makes it the vehicle's message. Returns the one whose place it takes.
     #[inline]
     pub fn put(&mut self, vehicle: usize, message: Message) -> Option<Message> {
@@ -215,7 +232,11 @@ impl Outbox {
 
     #[inline]
     fn batch_of(&mut self, id: MessageId) -> Option<&mut Batch> {
-        let place = id.step.checked_sub(self.batches.front()?.step)?;
-        self.batches.get_mut(place as usize)
+        self.batches.get_mut(self.place_of_batch(id)?)
+    }
+
+    #[inline]
+    fn place_of_batch(&self, id: MessageId) -> Option<usize> {
+        Some(id.step.checked_sub(self.batches.front()?.step)? as usize)
     }
 }

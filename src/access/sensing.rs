@@ -1,9 +1,11 @@
 //! Mode 4 of LTE and mode 2 of NR: each vehicle picks its resources by sensing, and keeps them a
 //! while.
 //!
-//! This file decides when a vehicle selects (TS 36.321 §5.14.1.1, TS 38.321 §5.22.1), and
-//! [`selection`] decides what it selects.
+//! This file decides when a vehicle selects (TS 36.321 §5.14.1.1, TS 38.321 §5.22.1). [`outlook`]
+//! holds what it has sensed, and [`selection`] decides what it selects.
 
+mod foresight;
+mod outlook;
 mod rules;
 mod selection;
 mod settings;
@@ -13,16 +15,19 @@ use std::time::Instant;
 
 use rayon::prelude::*;
 
+use self::foresight::Foresight;
+use self::outlook::Search;
 use self::rules::{Release, Rules};
-use self::selection::{Search, Selector};
+use self::selection::Selector;
 pub(crate) use self::settings::{Mode2Settings, Mode4Settings};
 pub(super) use self::standard::check_technology;
 use super::agenda::{Agenda, Entry};
 use super::outbox::Waiting;
-use super::{Access, Cause, Now, Scheme, earliest};
+use super::{Access, Cause, Message, Now, Scheme, earliest};
 use crate::Result;
+use crate::cache::{PRELOADED, preload};
 use crate::fleet::Turnover;
-use crate::grid::Copies;
+use crate::grid::{Copies, Resource};
 use crate::link::Framing;
 use crate::network::{Fallback, NetworkSettings, Scoring};
 use crate::radio::Control;
@@ -90,7 +95,7 @@ enum SensingDraw {
     Keep,
 }
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Copy, Default)]
 struct SensingStation {
     /// The resources of its present or last message, in order of time.
     resources: Copies,
@@ -109,6 +114,7 @@ struct Sensing {
     /// Re-evaluations and checks for pre-emption.
     checks: Agenda,
     selector: Selector,
+    foresight: Foresight,
     /// None in a fallback, and where nothing is reserved.
     scoring: Option<Scoring>,
 }
@@ -121,6 +127,7 @@ impl Sensing {
             transmissions: Agenda::new(rules.slot_ns),
             checks: Agenda::new(rules.slot_ns),
             selector: Selector::default(),
+            foresight: Foresight::default(),
             scoring: None,
             rules,
         }
@@ -130,20 +137,32 @@ impl Sensing {
         Self { scoring: (!self.rules.intervals.contains(&0)).then(|| Scoring::new(world)), ..self }
     }
 
-    /// None if the message's time is up.
+    /// The search for a waiting message, now. None if its time is up.
     fn search(&self, now: &Now, vehicle: usize, waiting: &Waiting) -> Option<Search> {
-        let (rules, message, slot) = (&self.rules, &waiting.message, now.slot());
+        let search = self.search_in(now.slot(), now.world, vehicle, &waiting.message)?;
+        Some(Search { copies: search.copies - usize::from(waiting.copies_sent), ..search })
+    }
+
+    /// The same in any slot, for all copies of a message.
+    fn search_in(
+        &self,
+        slot: u64,
+        world: &World,
+        vehicle: usize,
+        message: &Message,
+    ) -> Option<Search> {
+        let rules = &self.rules;
         let (class, pattern) =
-            (usize::from(message.class), &now.world.patterns[usize::from(message.class)]);
-        let end = (last_ns(now, waiting) / rules.slot_ns)
+            (usize::from(message.class), &world.patterns[usize::from(message.class)]);
+        let end = (last_ns(world, message) / rules.slot_ns)
             .min(message.birth_ns / rules.slot_ns + rules.t2 + 1);
         let end = end.max(slot + 1);
         (end * rules.slot_ns <= message.deadline_ns).then(|| Search {
             vehicle,
             now: slot,
             window: (slot + rules.t1).min(end - 1)..end,
-            width: now.format(message).width,
-            copies: pattern.copies - usize::from(waiting.copies_sent),
+            width: world.formats[class][usize::from(message.size)].width,
+            copies: pattern.copies,
             priority: pattern.priority,
             interval: rules.intervals[class],
         })
@@ -163,8 +182,27 @@ impl Sensing {
         let unused_ns =
             (first.slot + ahead - station.last_used_slot).saturating_sub(interval) * slot_ns;
         first.width() >= now.format(&waiting.message).width
-            && (first.slot + ahead + 1) * slot_ns <= last_ns(now, waiting)
+            && (first.slot + ahead + 1) * slot_ns <= last_ns(now.world, &waiting.message)
             && unused_ns < UNUSED_NS
+    }
+
+    /// Whether a vehicle whose counter runs out in this slot keeps its resources, and a key for
+    /// its new counter if so.
+    fn kept(&self, slot: u64, id: u32) -> Option<Key> {
+        let key = self.key.with(slot).with(id).with(SensingDraw::Keep as u32);
+        (key.uniform() < self.rules.settings.keep_probability).then(|| key.with(0u32))
+    }
+
+    /// Whether the vehicle's reservation will have run out when its next message comes.
+    fn is_running_out(&self, now: &Now, vehicle: usize) -> bool {
+        let station = &self.stations[vehicle];
+        let is_last_turn = |first: Resource| {
+            now.outbox.waiting(vehicle).is_some_and(|waiting| waiting.copies_sent == 0)
+                && self.kept(first.slot, now.fleet.ids[vehicle]).is_none()
+        };
+        station.resources[0].is_some_and(|first| {
+            station.counter == 0 || station.counter == 1 && is_last_turn(first)
+        })
     }
 
     /// Runs `decide` after a survey for each search, and takes the resources that it returns.
@@ -174,11 +212,12 @@ impl Sensing {
         searches: &[Search],
         decide: impl Fn(&mut Selector, &Rules, &Search, &SensingStation, Key) -> Option<Copies> + Sync,
     ) {
-        let (start, Self { rules, stations, key, selector, .. }) = (Instant::now(), &mut *self);
+        let (start, Self { rules, stations, key, selector, foresight, .. }) =
+            (Instant::now(), &mut *self);
         let (medium, ids, slot_key) = (&*now.medium, &now.fleet.ids, key.with(now.slot()));
-        let decide = |selector: &mut Selector, search: &Search| {
+        let decide = |selector: &mut Selector, (search, foreseen): (&Search, _)| {
             let key = slot_key.with(ids[search.vehicle]);
-            selector.survey(rules, medium, search, key.with(SensingDraw::Ties as u32));
+            selector.survey(rules, medium, search, foreseen, key.with(SensingDraw::Ties as u32));
             decide(
                 selector,
                 rules,
@@ -187,11 +226,13 @@ impl Sensing {
                 key.with(SensingDraw::Choice as u32),
             )
         };
+        let tasks: Vec<_> =
+            searches.iter().map(|search| (search, foresight.take(search))).collect();
         let choices: Vec<Option<Copies>> = if searches.len() < PARALLEL_FROM {
-            searches.iter().map(|search| decide(selector, search)).collect()
+            tasks.into_iter().map(|task| decide(selector, task)).collect()
         } else {
-            searches
-                .par_iter()
+            tasks
+                .into_par_iter()
                 .with_min_len(PARALLEL_FROM / 2)
                 .map_init(Selector::default, decide)
                 .collect()
@@ -252,17 +293,18 @@ impl Sensing {
     fn transmit(&mut self, now: &mut Now, Entry { ticket, vehicle, mask }: Entry) {
         let (vehicle, slot) = (vehicle as usize, now.slot());
         let Some(waiting) = now.outbox.with_ticket(vehicle, ticket) else { return };
-        let (class, station) = (usize::from(waiting.message.class), &mut self.stations[vehicle]);
+        let class = usize::from(waiting.message.class);
         let interval = self.rules.intervals[class];
         if waiting.copies_sent == 0 {
-            (station.is_announced, station.last_used_slot) = (true, slot);
-            station.counter = station.counter.saturating_sub(1);
-            let key =
-                || self.key.with(slot).with(now.fleet.ids[vehicle]).with(SensingDraw::Keep as u32);
-            if station.counter == 0 && key().uniform() < self.rules.settings.keep_probability {
-                station.counter = self.rules.draw_counter(interval, key().with(0u32));
-            }
+            let counter = match self.stations[vehicle].counter {
+                0 | 1 => (self.kept(slot, now.fleet.ids[vehicle]))
+                    .map_or(0, |key| self.rules.draw_counter(interval, key)),
+                counter => counter - 1,
+            };
+            let station = &mut self.stations[vehicle];
+            (station.is_announced, station.last_used_slot, station.counter) = (true, slot, counter);
         }
+        let station = &self.stations[vehicle];
         let mut control = Control {
             interval_slots: if station.counter > 0 { interval as u32 } else { 0 },
             priority: now.world.patterns[class].priority,
@@ -282,8 +324,8 @@ impl Sensing {
 }
 
 /// By when a message must have been sent: its deadline, or the birth of the next if that is known.
-fn last_ns(now: &Now, Waiting { message, .. }: &Waiting) -> u64 {
-    let pattern = &now.world.patterns[usize::from(message.class)];
+fn last_ns(world: &World, message: &Message) -> u64 {
+    let pattern = &world.patterns[usize::from(message.class)];
     let next_ns = if pattern.kind == TrafficKind::Periodic {
         message.birth_ns + pattern.period_ns
     } else {
@@ -317,8 +359,24 @@ impl Access for Sensing {
         }
     }
 
+    fn foresee(&mut self, now: &mut Now, messages: &[(u32, Message)]) {
+        let start = Instant::now();
+        let search = |(vehicle, message): &(u32, Message)| {
+            let (vehicle, slot) = (*vehicle as usize, message.birth_ns / self.rules.slot_ns);
+            let is_reserving = self.rules.intervals[usize::from(message.class)] > 0;
+            (is_reserving && self.is_running_out(now, vehicle))
+                .then(|| self.search_in(slot, now.world, vehicle, message))?
+        };
+        let searches = messages.iter().filter_map(search);
+        self.foresight = Foresight::new(&self.rules, now.medium, searches);
+        if now.is_counted() {
+            now.accounts.record.solve_s += start.elapsed().as_secs_f64();
+        }
+    }
+
     fn offer(&mut self, now: &mut Now, vehicles: &[u32]) {
         let mut searches = Vec::new();
+        preload(vehicles.iter().map(|&vehicle| self.stations[vehicle as usize]));
         for vehicle in vehicles.iter().map(|&vehicle| vehicle as usize) {
             let Some(&waiting) = now.outbox.waiting(vehicle) else { continue };
             if self.can_keep(now, vehicle, &waiting) {
@@ -369,8 +427,10 @@ impl Access for Sensing {
                     .then(|| selector.choose(rules, search, key))
             });
         }
-        for entry in self.transmissions.take(now.time_ns) {
-            self.transmit(now, entry);
+        for entries in self.transmissions.take(now.time_ns).chunks(PRELOADED) {
+            preload(entries.iter().map(|entry| self.stations[entry.vehicle as usize]));
+            now.preload_senders(entries);
+            entries.iter().for_each(|&entry| self.transmit(now, entry));
         }
         Ok(())
     }

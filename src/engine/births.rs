@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::access::{Access, Batch, Cause, Fate, Message, Outbox};
+use crate::cache::PRELOADED;
 use crate::fleet::{Fleet, Turnover};
 use crate::radio::{DueMessage, MessageId, Scene};
 use crate::random::Key;
@@ -105,6 +106,11 @@ impl<'a> Births<'a> {
         });
     }
 
+    /// Each with its vehicle, in the order of the scene's places.
+    pub fn of_step(&self) -> &[(u32, Message)] {
+        &self.messages
+    }
+
     pub fn next_ns(&self) -> Option<u64> {
         let due_ns = self.order.last().map(|next| self.start_ns + (next >> 32));
         due_ns.into_iter().chain(self.postponed.keys().next().copied()).min()
@@ -119,20 +125,19 @@ impl<'a> Births<'a> {
         vehicles: &mut Vec<u32>,
     ) {
         vehicles.clear();
-        let mut put = |vehicle: u32, message: Message| {
-            if outbox.put(vehicle as usize, message).is_none_or(|old| old.birth_ns < now_ns)
-                || !vehicles.contains(&vehicle)
-            {
-                vehicles.push(vehicle);
-            }
-        };
-        for (vehicle, message) in self.postponed.remove(&now_ns).unwrap_or_default() {
-            put(vehicle, message);
-        }
-        while let Some(next) = self.order.pop_if(|next| self.start_ns + (*next >> 32) == now_ns) {
-            let (vehicle, message) = self.messages[next as u32 as usize];
+        let mut born = self.postponed.remove(&now_ns).unwrap_or_default();
+        let is_due = |next: &&u64| self.start_ns + (**next >> 32) == now_ns;
+        let later = self.order.len() - self.order.iter().rev().take_while(is_due).count();
+        let due: Vec<(u32, Message)> = self
+            .order
+            .drain(later..)
+            .rev()
+            .map(|next| self.messages[next as u32 as usize])
+            .collect();
+        born.reserve(due.len());
+        for (vehicle, message) in due {
             match access.birth_ns(now_ns, vehicle as usize) {
-                birth_ns if birth_ns == now_ns => put(vehicle, message),
+                birth_ns if birth_ns == now_ns => born.push((vehicle, message)),
                 birth_ns => {
                     let later = Message {
                         birth_ns,
@@ -140,6 +145,16 @@ impl<'a> Births<'a> {
                         ..message
                     };
                     self.postponed.entry(birth_ns).or_default().push((vehicle, later));
+                }
+            }
+        }
+        for born in born.chunks(PRELOADED) {
+            outbox.preload(born.iter().map(|&(vehicle, _)| vehicle));
+            for &(vehicle, message) in born {
+                if outbox.put(vehicle as usize, message).is_none_or(|old| old.birth_ns < now_ns)
+                    || !vehicles.contains(&vehicle)
+                {
+                    vehicles.push(vehicle);
                 }
             }
         }

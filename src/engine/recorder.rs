@@ -9,6 +9,7 @@ use crate::Result;
 use crate::access::Batch;
 use crate::allocator::Problem;
 use crate::fleet::Fleet;
+use crate::grid::set_bits;
 use crate::metrics::record::{Reception, RunRecord};
 use crate::metrics::{Counts, Measured, Meter, TimedArrival, Timing};
 use crate::mobility::Source;
@@ -141,20 +142,18 @@ impl<'a> Recorder<'a> {
         );
         let airtime_ns =
             self.world.formats[usize::from(message.class)][usize::from(message.size)].airtime_ns;
+        let mut arrivals = Vec::with_capacity(deliveries.len() * TILE);
         for delivery in deliveries {
-            for lane in (0..TILE).filter(|&lane| delivery.distances_m[lane] < range_m) {
+            for lane in set_bits(delivery.lanes_within(range_m)) {
                 let is_received = delivery.outcomes[lane] == Outcome::Received;
-                self.timing.add(TimedArrival {
-                    sender,
+                arrivals.push(TimedArrival {
                     receiver: batch.scene.id_at(delivery.tile * TILE + lane),
-                    number: message.number,
-                    birth_ns: message.birth_ns,
                     received_ns: is_received
                         .then(|| fate.copies()[usize::from(delivery.copies[lane])].0 + airtime_ns),
                 });
             }
         }
-        self.timing.end_message(sender, message.number);
+        self.timing.add(sender, message.number, message.birth_ns, &arrivals);
     }
 
     /// Completes the record, and gives the number of links that were worked out.

@@ -185,6 +185,7 @@ impl<'a> Simulation<'a> {
         births.begin_step(fleet, medium.scene(), start_ns..start_ns + step_ns, outbox);
         let mut now = Now { time_ns: start_ns, world, fleet, medium, outbox, accounts };
         access.step(&mut now, step_ns);
+        access.foresee(&mut now, births.of_step());
         queue.schedule(Event::Step, Some(start_ns + step_ns));
         queue.schedule(Event::Births, births.next_ns());
         let mut born = Vec::new();

@@ -82,7 +82,7 @@ impl DistanceCounter {
             .zip(bytes.as_flattened())
             .for_each(|(sum, &more)| *sum += u32::from(more));
         if delivery.clear_lanes != 0 {
-            let lanes = lanes_within(&delivery.distances_m, self.edges.range_m);
+            let lanes = delivery.lanes_within(self.edges.range_m);
             in_range.line_of_sight += (lanes & delivery.clear_lanes).count_ones();
         }
         if self.has_copies {
@@ -104,14 +104,6 @@ impl DistanceCounter {
 }
 
 vectorised! {
-    fn lanes_within(distances_m: &Lanes<f32>, range_m: f32) -> u64 {
-        let mut lanes = 0;
-        for lane in 0..TILE {
-            lanes |= u64::from(distances_m[lane] < range_m) << lane;
-        }
-        lanes
-    }
-
     /// Finds each lane's counter. Returns the counts in range, one byte for each outcome.
     fn classify(edges: &Edges, delivery: &Delivery, counters: &mut Lanes<u32>) -> [u32; 2] {
         let Edges { range_m, max_distance_m, bin_m, bins } = *edges;

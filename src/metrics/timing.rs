@@ -9,19 +9,17 @@ const LONGEST_MS: u64 = 60_000;
 const US_PER_MS: u64 = 1000;
 
 /// One message at one receiver in range.
+#[derive(Clone, Copy)]
 pub(crate) struct TimedArrival {
-    pub sender: u32,
     pub receiver: u32,
-    /// Counts the sender's messages.
-    pub number: u32,
-    pub birth_ns: u64,
     /// The end of the first copy that was received.
     pub received_ns: Option<u64>,
 }
 
 /// A sender and a receiver, since they last came within range.
+#[derive(Clone, Copy)]
 struct Pair {
-    next_number: u32,
+    receiver: u32,
     received_ns: Option<u64>,
     /// When the newest message received was born. Until there is one, when the first was.
     newest_birth_ns: u64,
@@ -30,35 +28,50 @@ struct Pair {
 }
 
 #[derive(Default)]
+struct TimedSender {
+    next_number: u32,
+    /// With those who were in range of its last message, by ascending receiver.
+    pairs: Vec<Pair>,
+}
+
+#[derive(Default)]
 pub(crate) struct Timing {
-    pairs: FxHashMap<(u32, u32), Pair>,
-    /// The number of each sender's last message.
-    last_numbers: FxHashMap<u32, u32>,
-    forget_at_len: usize,
+    senders: FxHashMap<u32, TimedSender>,
     /// By the nearest ms.
     inter_reception: Vec<u64>,
     ages: AgeHistogram,
 }
 
 impl Timing {
-    /// A sender's messages must come in order.
-    pub fn add(
-        &mut self,
-        TimedArrival { sender, receiver, number, birth_ns, received_ns }: TimedArrival,
-    ) {
-        // A pair whose first message arrives is followed from then on, as it would have held an
-        // earlier message had it been in range.
-        let just_met = || Pair {
-            next_number: number,
-            received_ns: None,
-            newest_birth_ns: birth_ns,
-            counted_ns: received_ns.unwrap_or(birth_ns),
+    /// Takes in a message with its arrivals. A sender's messages must come in order of `number`.
+    pub fn add(&mut self, sender: u32, number: u32, birth_ns: u64, arrivals: &[TimedArrival]) {
+        let before = self.senders.remove(&sender).filter(|it| it.next_number == number);
+        let mut known = before.iter().flat_map(|it| &it.pairs).peekable();
+        // Plain numbers sort fastest: the receiver in the upper half, the place in the lower.
+        let mut order: Vec<u64> =
+            (0..).zip(arrivals).map(|(place, it)| u64::from(it.receiver) << 32 | place).collect();
+        order.sort_unstable();
+        let follow = |&next: &u64| {
+            let TimedArrival { receiver, received_ns } = arrivals[next as u32 as usize];
+            while known.next_if(|pair| pair.receiver < receiver).is_some() {}
+            // A pair whose first message arrives is followed from then on, as it would have held
+            // an earlier message had it been in range.
+            let just_met = Pair {
+                receiver,
+                received_ns: None,
+                newest_birth_ns: birth_ns,
+                counted_ns: received_ns.unwrap_or(birth_ns),
+            };
+            let pair = known.next_if(|pair| pair.receiver == receiver).map_or(just_met, |it| *it);
+            self.advance(pair, birth_ns, received_ns)
         };
-        let pair = self.pairs.entry((sender, receiver)).or_insert_with(just_met);
-        if pair.next_number != number {
-            *pair = just_met();
-        }
-        pair.next_number = number.wrapping_add(1);
+        let pairs = order.iter().map(follow).collect();
+        self.senders.insert(sender, TimedSender { next_number: number.wrapping_add(1), pairs });
+    }
+
+    /// Counts the pair's times up to one more message.
+    #[inline]
+    fn advance(&mut self, mut pair: Pair, birth_ns: u64, received_ns: Option<u64>) -> Pair {
         let until_ns = received_ns.unwrap_or(birth_ns).max(pair.counted_ns);
         self.ages.add(
             [pair.counted_ns, until_ns].map(|time_ns| (time_ns - pair.newest_birth_ns) / 1000),
@@ -72,17 +85,7 @@ impl Timing {
             }
             pair.newest_birth_ns = birth_ns;
         }
-    }
-
-    /// Call after all arrivals of a sender's message, so that pairs which have parted are dropped.
-    pub fn end_message(&mut self, sender: u32, number: u32) {
-        self.last_numbers.insert(sender, number);
-        if self.pairs.len() > self.forget_at_len {
-            self.pairs.retain(|(sender, _), pair| {
-                self.last_numbers.get(sender) == Some(&pair.next_number.wrapping_sub(1))
-            });
-            self.forget_at_len = 2 * self.pairs.len();
-        }
+        pair
     }
 
     /// Inter-reception times as (ms, count), and ages as (ms, µs spent at that age).

@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::vector::Lanes;
+use crate::space::TILE;
+use crate::vector::{Lanes, vectorised};
 
 /// How a message ends at one other vehicle, in the order of the CSV columns.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,6 +57,12 @@ impl Delivery {
         Self { distances_m, outcomes, copies: [0; _], clear_lanes: 0, message, tile }
     }
 
+    /// One bit for each lane that is nearer than this.
+    #[inline]
+    pub fn lanes_within(&self, range_m: f32) -> u64 {
+        lanes_below(&self.distances_m, range_m)
+    }
+
     /// Takes in the outcomes of the message's next copy.
     #[inline]
     pub(super) fn add_copy(&mut self, copy: u8, outcomes: &Lanes<Outcome>) {
@@ -70,5 +77,15 @@ impl Delivery {
             *by_copy = if is_first_success { copy } else { *by_copy };
             *so_far = if is_first_success { now } else { *so_far };
         }
+    }
+}
+
+vectorised! {
+    fn lanes_below(values: &Lanes<f32>, limit: f32) -> u64 {
+        let mut lanes = 0;
+        for lane in 0..TILE {
+            lanes |= u64::from(values[lane] < limit) << lane;
+        }
+        lanes
     }
 }

@@ -70,14 +70,19 @@ impl<'a> Samples<'a> {
                 .is_ok_and(|found| street_senders[found].1 >> (place % TILE) & 1 == 1)
         };
         let (mut links, mut offsets) = (Links::EMPTY, Tile::new(Plane::OPEN, [0.0; 2], []));
+        let mut drawn = Vec::with_capacity(TILE);
         for lumps in lumps.chunks_mut(TILE / SAMPLED_LINKS) {
+            // Far senders are seldom in the cache, and are fetched faster by a loop of their own.
+            drawn.clear();
+            for &(node, _) in lumps.iter() {
+                let links = self.links(&scene.index.nodes()[node]);
+                drawn.extend(links.map(|(from, to, key)| (*from, to, key)));
+            }
             // Each lane holds one link, moved so that its receiver is at the origin.
             offsets.clear();
             let (mut obstructions, mut weights): (Lanes<_>, Lanes<_>) =
                 ([Obstruction::CLEAR; _], [0.0; _]);
-            for (from, to, key) in
-                lumps.iter().flat_map(|it| self.links(&scene.index.nodes()[it.0]))
-            {
+            for &(ref from, to, key) in &drawn {
                 obstructions[offsets.len] = self.obstruction(from, to);
                 weights[offsets.len] =
                     f32::from(!is_street_sender(from.place as usize)) / SAMPLED_LINKS as f32;

@@ -1,0 +1,244 @@
+//! What one vehicle has learnt by sensing about the slots that it may select.
+
+use std::ops::Range;
+
+use super::rules::{Release, Rules};
+use crate::grid::{Resource, set_bits};
+use crate::radio::{Heard, Listener, Medium};
+use crate::vector::max;
+
+/// What a vehicle is looking for. Times are in slots.
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Search {
+    pub vehicle: usize,
+    pub now: u64,
+    /// The selection window; never empty.
+    pub window: Range<u64>,
+    pub width: usize,
+    pub copies: usize,
+    pub priority: u8,
+    /// Its own reservation interval, or 0.
+    pub interval: u64,
+}
+
+impl Search {
+    /// The sensing window.
+    fn sensed(&self, rules: &Rules) -> Range<u64> {
+        self.now.saturating_sub(rules.sensing)..self.now.saturating_sub(rules.processing)
+    }
+
+    /// Nothing that was announced before this slot can still reach the selection window.
+    fn announced_from(&self, rules: &Rules) -> u64 {
+        let reach = rules.longest_interval + rules.copy_gap * u64::from(rules.has_copies);
+        self.window.start.saturating_sub(reach).max(self.sensed(rules).start)
+    }
+
+    /// The vehicle in each step that can tell it anything, from the open one back.
+    fn listeners<'a>(
+        &self,
+        rules: &Rules,
+        medium: &'a Medium,
+    ) -> impl Iterator<Item = Listener<'a>> + use<'a> {
+        let since = match rules.release {
+            Release::Lte { .. } => self.sensed(rules).start,
+            Release::Nr { .. } => self.announced_from(rules).min(self.now),
+        };
+        Listener::since(medium, self.vehicle, since * rules.slot_ns)
+    }
+}
+
+/// Resources and slots are counted from the start of the selection window.
+#[derive(Default)]
+pub(super) struct Outlook {
+    /// By resource: the strongest reservation against it, as a multiple of its threshold.
+    pub reserved: Vec<f32>,
+    /// The same, of the reservations for more urgent messages.
+    pub outranked: Vec<f32>,
+    /// By slot: whether a reservation for it may have been missed, as the vehicle was sending.
+    pub is_unmonitored: Vec<bool>,
+    /// For mode 4, by slot of the averaging step: the power heard on each subchannel, summed, and
+    /// how many slots went into that.
+    power_sums: Vec<f32>,
+    samples: Vec<f32>,
+}
+
+impl Outlook {
+    /// From the steps that have ended. It is the same whenever in the open step it is worked out.
+    pub fn of_closed_steps(
+        rules: &Rules,
+        medium: &Medium,
+        search: &Search,
+        heard: &mut Heard,
+    ) -> Self {
+        let step = match rules.release {
+            Release::Lte { step } => search.interval.min(step) as usize,
+            Release::Nr { .. } => 0,
+        };
+        let slots = search.window.clone().count();
+        let mut outlook = Self {
+            reserved: vec![0.0; slots * rules.subchannels],
+            outranked: vec![0.0; slots * rules.subchannels],
+            is_unmonitored: vec![false; slots],
+            power_sums: vec![0.0; step * rules.subchannels],
+            samples: vec![0.0; step],
+        };
+        // Collected, so that the processor waits for all their memory at once.
+        let listeners: Vec<Listener> = search.listeners(rules, medium).skip(1).collect();
+        for listener in &listeners {
+            outlook.add_step(rules, search, listener, None, heard);
+        }
+        outlook
+    }
+
+    /// Completes it, at the time of the search.
+    pub fn add_open_step(
+        &mut self,
+        rules: &Rules,
+        medium: &Medium,
+        search: &Search,
+        heard: &mut Heard,
+    ) {
+        let mut listeners = search.listeners(rules, medium);
+        if let Some(listener) = listeners.next() {
+            self.add_step(rules, search, &listener, listeners.next().as_ref(), heard);
+        }
+    }
+
+    /// For mode 4: the mean power that was heard on each resource, without the noise. It repeats
+    /// after one averaging step.
+    pub fn fill_mean_powers(&self, rules: &Rules, search: &Search, powers: &mut Vec<f32>) {
+        powers.clone_from(&self.power_sums);
+        for (powers, samples) in powers.chunks_exact_mut(rules.subchannels).zip(&self.samples) {
+            powers.iter_mut().for_each(|power| *power /= max(*samples, 1.0));
+        }
+        let first = search.window.start.checked_rem(self.samples.len() as u64).unwrap_or(0);
+        powers.rotate_left(first as usize * rules.subchannels);
+    }
+
+    fn add_step(
+        &mut self,
+        rules: &Rules,
+        search: &Search,
+        listener: &Listener,
+        before: Option<&Listener>,
+        heard: &mut Heard,
+    ) {
+        let (in_step, sensed) = (listener.log.slots(), search.sensed(rules));
+        let slots = in_step.start.max(sensed.start)..in_step.end.min(sensed.end);
+        if slots.is_empty() {
+            return;
+        }
+        let decodes = slots.end > search.announced_from(rules);
+        heard.listen(listener, before, decodes.then_some(rules.control_sinr));
+        heard.own_slots.retain(|slot| slots.contains(slot));
+        if decodes {
+            self.add_reservations(rules, search, heard, &slots);
+        }
+        if matches!(rules.release, Release::Lte { .. }) {
+            self.add_powers(rules.subchannels, heard, in_step.start, slots);
+        }
+    }
+
+    fn add_reservations(
+        &mut self,
+        rules: &Rules,
+        search: &Search,
+        heard: &Heard,
+        sensed: &Range<u64>,
+    ) {
+        for &own_slot in &heard.own_slots {
+            for &interval in rules.intervals.iter().filter(|&&interval| interval > 0) {
+                for_each_clash(rules, search, own_slot, (own_slot, interval), |nth| {
+                    self.is_unmonitored[nth] = true
+                });
+            }
+        }
+        for heard in
+            heard.announcements.iter().filter(|heard| sensed.contains(&heard.resource.slot))
+        {
+            let (Resource { slot, mask }, control) = (heard.resource, heard.control);
+            let level = heard.power
+                / rules.thresholds[usize::from(search.priority)][usize::from(control.priority)];
+            let urgent_level = if control.priority < search.priority { level } else { 0.0 };
+            for (offset, mask) in
+                [(0, mask)].into_iter().chain(control.other_copies).filter(|&(_, mask)| mask != 0)
+            {
+                let announced =
+                    (slot.saturating_add_signed(offset.into()), control.interval_slots.into());
+                for_each_clash(rules, search, slot, announced, |nth| {
+                    for resource in
+                        set_bits(mask).map(|subchannel| nth * rules.subchannels + subchannel)
+                    {
+                        self.reserved[resource] = max(self.reserved[resource], level);
+                        self.outranked[resource] = max(self.outranked[resource], urgent_level);
+                    }
+                });
+            }
+        }
+    }
+
+    /// Adds the monitored ones of `slots`, from a step that begins with `first_slot`.
+    fn add_powers(
+        &mut self,
+        subchannels: usize,
+        heard: &mut Heard,
+        first_slot: u64,
+        slots: Range<u64>,
+    ) {
+        let step = self.samples.len() as u64;
+        for &own in &heard.own_slots {
+            heard.powers[(own - first_slot) as usize * subchannels..][..subchannels].fill(0.0);
+            self.samples[(own % step) as usize] -= 1.0;
+        }
+        let mut slot = slots.start;
+        while slot < slots.end {
+            let (in_step, count) =
+                ((slot % step) as usize, (step - slot % step).min(slots.end - slot) as usize);
+            let powers =
+                &heard.powers[(slot - first_slot) as usize * subchannels..][..count * subchannels];
+            self.power_sums[in_step * subchannels..]
+                .iter_mut()
+                .zip(powers)
+                .for_each(|(sum, power)| *sum += power);
+            self.samples[in_step..][..count].iter_mut().for_each(|samples| *samples += 1.0);
+            slot += count as u64;
+        }
+    }
+}
+
+/// Visits each slot of the window, counted from its start, in which a candidate or one of its own
+/// repeats would meet an announced slot or that slot's repeats. The announcement came in `heard_in`.
+#[inline]
+fn for_each_clash(
+    rules: &Rules,
+    search: &Search,
+    heard_in: u64,
+    (slot, interval): (u64, u64),
+    mut visit: impl FnMut(usize),
+) {
+    let window = &search.window;
+    // A short interval that is still in use is taken to repeat all through the window.
+    let horizon = match rules.release {
+        Release::Lte { step } => step,
+        Release::Nr { .. } => window.end - 1 - search.now,
+    };
+    let repeats = match interval {
+        0 => 0,
+        _ if interval < horizon && search.now - heard_in <= interval => horizon.div_ceil(interval),
+        _ => 1,
+    };
+    for taken in
+        (0..=repeats).map(|repeat| slot + repeat * interval).filter(|&taken| taken >= window.start)
+    {
+        let (ahead, len) = (taken - window.start, window.end - window.start);
+        if search.interval == 0 || ahead < search.interval {
+            if ahead < len {
+                visit(ahead as usize);
+            }
+        } else {
+            (ahead % search.interval..len.min(ahead + 1))
+                .step_by(search.interval as usize)
+                .for_each(|nth| visit(nth as usize));
+        }
+    }
+}
