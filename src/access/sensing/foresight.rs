@@ -48,3 +48,73 @@ impl Foresight {
         (expected == *search).then_some(outlook)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::{MODE2, MODE4};
+    use crate::access::{Access, Now, Scheme};
+    use crate::engine::{Logs, Run};
+    use crate::fleet::Turnover;
+    use crate::metrics::LinkPath;
+    use crate::world::World;
+    use crate::{Config, Experiment, Result};
+
+    /// A scheme that is not told which messages are coming.
+    struct Unforeseeing<'a>(Box<dyn Access + 'a>);
+
+    impl Access for Unforeseeing<'_> {
+        fn memory_ns(&self) -> Option<u64> {
+            self.0.memory_ns()
+        }
+
+        fn follow(&mut self, turnover: &Turnover) {
+            self.0.follow(turnover);
+        }
+
+        fn offer(&mut self, now: &mut Now, vehicles: &[u32]) {
+            self.0.offer(now, vehicles);
+        }
+
+        fn next_wake_ns(&self) -> Option<u64> {
+            self.0.next_wake_ns()
+        }
+
+        fn wake(&mut self, now: &mut Now) -> Result<()> {
+            self.0.wake(now)
+        }
+    }
+
+    static UNFORESEEING: [Scheme; 2] = [
+        Scheme { start: |world, key| Box::new(Unforeseeing((MODE4.start)(world, key))), ..MODE4 },
+        Scheme { start: |world, key| Box::new(Unforeseeing((MODE2.start)(world, key))), ..MODE2 },
+    ];
+
+    fn reception(world: &World) -> serde_json::Value {
+        let (logs, on_progress) = (&mut Logs::default(), &|_| Ok(()));
+        let (make_allocator, link_path) = (&|| unreachable!("vehicles decide"), LinkPath::Vector);
+        let run = Run { world, number: 1, make_allocator, logs, link_path, on_progress };
+        serde_json::json!(run.execute().unwrap().0.reception.unwrap())
+    }
+
+    #[test]
+    fn foresight_changes_no_result() {
+        for (scheme, technology) in UNFORESEEING.iter().zip(["lte", "nr"]) {
+            // An open road has turnover, and short or held messages make some guesses wrong.
+            for more in [
+                "class = [{ packet_bytes = 190 }]",
+                "class = [{ packet_bytes = 190, period_ms = 20 }, { packet_bytes = 190, copies = 2 }]",
+                "class = [{ packet_bytes = 190, period_ms = 20 }]\ncongestion.control = 'reactive'",
+            ] {
+                let name = scheme.name;
+                let text = format!(
+                    "duration_s = 2.0\nwarmup_s = 0.5\nallocators = ['{name}']\n{more}\n\
+                     grid.technology = '{technology}'\nmobility = {{ length_m = 1000, ring = false }}"
+                );
+                let prepared = Experiment::new(Config::parse(&text).unwrap()).prepare().unwrap();
+                let world = &*prepared.worlds[0][0];
+                let unforeseeing = World { scheme: Some(scheme), ..world.clone() };
+                assert!(reception(world) == reception(&unforeseeing), "{text}");
+            }
+        }
+    }
+}
