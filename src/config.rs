@@ -19,7 +19,7 @@ use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
-pub(crate) use self::effect::KeyUse;
+pub(crate) use self::effect::{KeyUse, is_refuted_by_embedded};
 use self::keys::ConfigKey;
 pub(crate) use self::presentation::*;
 pub(crate) use self::scenarios::Scenario;

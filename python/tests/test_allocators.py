@@ -187,6 +187,7 @@ def test_runs_are_reused_only_under_the_same_version(trio):
     assert run(trio, mine).summary.prr[0] < 0.01
 
 
+@pytest.mark.filterwarnings("error:.*no effect:sidelink.Note")
 def test_a_built_in_allocators_settings_count_for_code_that_may_call_it(road):
     def mine(problem):
         return problem.solve("reuse-distance")

@@ -36,6 +36,10 @@ const MCS_DECODER: Condition = (|it| it.settings.decoder() == DecoderModel::Mcs,
 const SHADOWING: Condition =
     (|it| it.settings.radio.shadowing_db > 0.0, "while radio.shadowing_db is 0");
 const EXACT: Condition = (|it| it.allocator == "exact", "without the allocator exact");
+const MIN_INTERFERENCE: Condition =
+    (|it| it.allocator == "min-interference", "without min-interference");
+const REUSE_DISTANCE: Condition = (|it| it.allocator == "reuse-distance", "without reuse-distance");
+const FIXED: Condition = (|it| it.allocator == "fixed", "without the allocator fixed");
 const MODE4: Condition = (|it| it.runs("mode4"), "without mode4");
 const MODE2: Condition = (|it| it.runs("mode2"), "without mode2");
 const CELLS: Condition =
@@ -122,9 +126,9 @@ const DECLARATIONS: &[(&str, &str, &[Condition])] = &[
     ("allocation", "synchronise_messages", &[ROAD, NETWORK, STANDING, (|it| it.class(|_, it| it.kind == TrafficKind::Periodic), "without periodic traffic")]),
     ("allocation", "on_infeasible", &[EXACT]),
     ("allocation.exact", "backend budget_msteps proof_msteps gap relax_step_mbps relax_steps", &[EXACT]),
-    ("allocation.min_interference", "reassignment_cost sweeps", &[(|it| it.allocator == "min-interference", "without min-interference")]),
-    ("allocation.reuse_distance", "distance_m subframe_distance_m", &[(|it| it.allocator == "reuse-distance", "without reuse-distance")]),
-    ("allocation.fixed", "grants", &[(|it| it.allocator == "fixed", "without the allocator fixed")]),
+    ("allocation.min_interference", "reassignment_cost sweeps", &[MIN_INTERFERENCE]),
+    ("allocation.reuse_distance", "distance_m subframe_distance_m", &[REUSE_DISTANCE]),
+    ("allocation.fixed", "grants", &[FIXED]),
     ("allocation.external", "command directory timeout_s places_arrivals", &[(|it| it.allocator == "external", "without the allocator external")]),
     ("allocation.mode4", SENSING_KEYS, &[MODE4]),
     ("allocation.mode4", RESERVATION_KEYS, &[MODE4]),
@@ -159,6 +163,14 @@ fn conditions(key: &[&str]) -> Option<&'static [Condition]> {
             .find(|it| it.0 == table && it.1.split(' ').any(|known| known == name));
         declared.map(|it| it.2)
     })
+}
+
+/// Whether a note calls a key idle that a user's embedded code may use all the same: agents have
+/// congestion control, and an allocator may call the built-in ones.
+pub(crate) fn is_refuted_by_embedded(note: &str, is_agents: bool) -> bool {
+    let met: &[Condition] =
+        if is_agents { &[OWN_CONTROL] } else { &[EXACT, MIN_INTERFERENCE, REUSE_DISTANCE, FIXED] };
+    met.iter().any(|(_, reason)| note.ends_with(&format!("no effect {reason}")))
 }
 
 impl<'a> KeyUse<'a> {

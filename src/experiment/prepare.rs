@@ -11,7 +11,7 @@ use super::manifest::Manifest;
 use super::{Experiment, Own, notes, presentation};
 use crate::allocator::registry;
 use crate::buildings::Buildings;
-use crate::config::{Contender, Scenario, Settings, variant_key};
+use crate::config::{Contender, Scenario, Settings, is_refuted_by_embedded, variant_key};
 use crate::escape::file_name;
 use crate::mobility::Source;
 use crate::plan::{Plan, PlannedAllocator, PlannedClass, PlannedScenario};
@@ -90,8 +90,8 @@ impl Experiment {
             let mut contenders = scenarios.iter().flat_map(|scenario| &scenario.contenders);
             if contenders.all(|contender| contender.allocator() != name) {
                 notes.insert(format!("{name:?} is not run, since allocators does not list it"));
-            } else if own.is_agents() {
-                notes.retain(|note| !note.ends_with("no effect where the network allocates"));
+            } else {
+                notes.retain(|note| !is_refuted_by_embedded(note, own.is_agents()));
             }
         }
     }
