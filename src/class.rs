@@ -128,7 +128,10 @@ pub(crate) fn validate(classes: &[Class]) -> Result<()> {
     for (number, class) in classes.iter().enumerate() {
         let earlier = &classes[..number];
         if earlier.iter().any(|earlier| earlier.name() == class.name()) {
-            let cause = format!("= {:?} is taken", class.name());
+            let cause = match &class.name {
+                Some(name) => format!("= {name:?} is taken"),
+                None => format!("is missing, and its default, {:?}, is taken", class.name()),
+            };
             return Err(fault(number, "name", cause, "give each class its own name"));
         }
         let is_taken = |name: &&String| earlier.iter().any(|earlier| earlier.types.contains(name));

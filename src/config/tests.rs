@@ -76,6 +76,8 @@ fn a_fault_is_placed_on_the_line_that_causes_it() {
         ("[sweep]\nseed = 3", 2, "not a list"),
         ("[scenario.a]\nruns = 2\n[scenario.b]\nruns = 0\n[scenario.c]\nruns = 1", 4, "scenario b"),
         ("[[scenario.a.class]]\nshare = 1\n[[scenario.a.class]]\nshare = -1", 4, "class[1]"),
+        ("[[class]]\nname = 'a'\n[[class]]\nname = 'a'", 4, "\"a\" is taken"),
+        ("class = [{ period_ms = 50 }, { period_ms = 100 }]", 1, "name is missing"),
         ("[scenario.a]\ngrid.subframes = 1\n\"grid.subframes\" = 2", 3, "twice"),
         ("[scenario.\"a.b\"]\nname = \"x\"", 2, "cannot differ"),
         ("\n[scenario.\"\"]", 2, "no name"),

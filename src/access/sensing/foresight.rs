@@ -102,7 +102,7 @@ mod tests {
             // An open road has turnover, and short or held messages make some guesses wrong.
             for more in [
                 "class = [{ packet_bytes = 190 }]",
-                "class = [{ packet_bytes = 190, period_ms = 20 }, { packet_bytes = 190, copies = 2 }]",
+                "class = [{ packet_bytes = 190, period_ms = 20 }, { name = 'twice', copies = 2 }]",
                 "class = [{ packet_bytes = 190, period_ms = 20 }]\ncongestion.control = 'reactive'",
             ] {
                 let name = scheme.name;
