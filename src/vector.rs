@@ -53,6 +53,17 @@ pub(crate) fn bit_at(bits: u64, place: u32) -> u32 {
     (low ^ ((low ^ high) & (place >> 5 & 1).wrapping_neg())) >> (place & 31) & 1
 }
 
+vectorised! {
+    /// One bit for each lane with at least this value.
+    pub(crate) fn lanes_from(values: &Lanes<f32>, least: f32) -> u64 {
+        let mut lanes = 0;
+        for lane in 0..TILE {
+            lanes |= u64::from(values[lane] >= least) << lane;
+        }
+        lanes
+    }
+}
+
 /// The lowest power comes first. Horner's rule on pairs of terms halves the chain of steps.
 #[inline(always)]
 fn polynomial<const N: usize>(x: f32, coefficients: [f32; N]) -> f32 {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::Result;
 use crate::access::agents::PolicyFactory;
-use crate::access::{self, Scheme};
+use crate::access::{self, Message, Scheme};
 use crate::allocator::radio_model::{MessageBudget, RadioModel};
 use crate::allocator::registry::Setup;
 use crate::buildings::Buildings;
@@ -66,6 +66,11 @@ impl World {
             Arc::make_mut(&mut world.channel).expect(&world.patterns, &world.formats);
         }
         Ok(world)
+    }
+
+    #[inline]
+    pub fn format_of(&self, message: &Message) -> &MessageFormat {
+        &self.formats[usize::from(message.class)][usize::from(message.size)]
     }
 
     fn link<'a>(&'a self, number: usize, framing: Framing<'a>) -> ClassLink<'a> {

@@ -40,7 +40,7 @@ impl Access for Aloha {
             let first = now.time_ns.div_ceil(grid.slot_ns);
             let slots = (message.deadline_ns / grid.slot_ns).saturating_sub(first).max(1);
             let slot = first + key.with(0u32).below(slots as usize) as u64;
-            let width = now.format(&message).width;
+            let width = now.world.format_of(&message).width;
             let lowest = key.with(1u32).below(grid.subchannels - width + 1);
             let mask = (u32::MAX >> (32 - width)) << lowest;
             self.agenda.add(slot, Entry { ticket, vehicle, mask });

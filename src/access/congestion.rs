@@ -92,7 +92,7 @@ impl<'a, C: VehicleControl> Gate<'a, C> {
                 continue;
             };
             let (format, pattern) = (
-                now.format(&waiting.message),
+                now.world.format_of(&waiting.message),
                 &now.world.patterns[usize::from(waiting.message.class)],
             );
             let share =

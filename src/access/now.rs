@@ -1,10 +1,9 @@
 //! All that an access scheme may see and do at one moment.
 
 use super::agenda::Entry;
-use super::{Cause, Message, Outbox};
+use super::{Cause, Outbox};
 use crate::cache::preload;
 use crate::fleet::Fleet;
-use crate::link::MessageFormat;
 use crate::network::{Accounts, Moment};
 use crate::radio::{Control, Medium, Transmission};
 use crate::world::World;
@@ -23,11 +22,6 @@ impl<'a> Now<'a> {
     #[inline]
     pub(super) fn slot(&self) -> u64 {
         self.time_ns / self.world.grid().slot_ns
-    }
-
-    #[inline]
-    pub(super) fn format(&self, message: &Message) -> &'a MessageFormat {
-        &self.world.formats[usize::from(message.class)][usize::from(message.size)]
     }
 
     pub(super) fn is_counted(&self) -> bool {
@@ -61,7 +55,7 @@ impl<'a> Now<'a> {
     pub(super) fn transmit(&mut self, vehicle: usize, mask: u32, control: Control) -> Option<u64> {
         let waiting = self.outbox.waiting(vehicle)?;
         let (message, copy, format) =
-            (waiting.message, waiting.copies_sent, self.format(&waiting.message));
+            (waiting.message, waiting.copies_sent, self.world.format_of(&waiting.message));
         let is_in_time = self.time_ns + format.airtime_ns <= message.deadline_ns;
         let Some(needed_sinr) =
             format.needed_sinr(mask.count_ones() as usize).filter(|_| is_in_time)

@@ -161,7 +161,7 @@ impl Sensing {
             vehicle,
             now: slot,
             window: (slot + rules.t1).min(end - 1)..end,
-            width: world.formats[class][usize::from(message.size)].width,
+            width: world.format_of(message).width,
             copies: pattern.copies,
             priority: pattern.priority,
             interval: rules.intervals[class],
@@ -181,7 +181,7 @@ impl Sensing {
         station.resources.iter_mut().flatten().for_each(|resource| resource.slot += ahead);
         let unused_ns =
             (first.slot + ahead - station.last_used_slot).saturating_sub(interval) * slot_ns;
-        first.width() >= now.format(&waiting.message).width
+        first.width() >= now.world.format_of(&waiting.message).width
             && (first.slot + ahead + 1) * slot_ns <= last_ns(now.world, &waiting.message)
             && unused_ns < UNUSED_NS
     }

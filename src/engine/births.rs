@@ -128,6 +128,7 @@ impl<'a> Births<'a> {
         let mut born = self.postponed.remove(&now_ns).unwrap_or_default();
         let is_due = |next: &&u64| self.start_ns + (**next >> 32) == now_ns;
         let later = self.order.len() - self.order.iter().rev().take_while(is_due).count();
+        // Collected, so that the processor waits for all their memory at once.
         let due: Vec<(u32, Message)> = self
             .order
             .drain(later..)

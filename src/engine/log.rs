@@ -167,7 +167,7 @@ impl LogRows<'_> {
         {
             let (place, message) = (due.sender_place as usize, &fate.message);
             let [x_m, y_m] = self.batch.scene.position_at(place).map(LogValue::Coordinate);
-            let sent = &world.formats[usize::from(message.class)][usize::from(message.size)];
+            let sent = world.format_of(message);
             for copy in (0..fate.copies().len().max(1)).map(|copy| fate.copies().get(copy)) {
                 let on_grid = copy.filter(|_| world.channel.waveform == Waveform::Slots);
                 let subchannels = on_grid.map(|&(_, mask)| {

@@ -140,8 +140,7 @@ impl<'a> Recorder<'a> {
             &fate.message,
             batch.scene.id_at(batch.due[deliveries[0].message].sender_place as usize),
         );
-        let airtime_ns =
-            self.world.formats[usize::from(message.class)][usize::from(message.size)].airtime_ns;
+        let airtime_ns = self.world.format_of(message).airtime_ns;
         let mut arrivals = Vec::with_capacity(deliveries.len() * TILE);
         for delivery in deliveries {
             for lane in set_bits(delivery.lanes_within(range_m)) {

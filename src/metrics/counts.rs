@@ -54,7 +54,7 @@ impl<'a> Counts<'a> {
         let (message, outcomes, messages) =
             (&fate.message, in_range.outcomes(), &mut self.messages);
         let (due, received) = (outcomes.due(), outcomes.of(Outcome::Received));
-        let format = &self.world.formats[usize::from(message.class)][usize::from(message.size)];
+        let format = self.world.format_of(message);
         self.reception.in_range += outcomes;
         let (first_ns, bin_ns) = self.time_bins_ns;
         add_to_bin(

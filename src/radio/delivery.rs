@@ -2,8 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::space::TILE;
-use crate::vector::{Lanes, vectorised};
+use crate::vector::{Lanes, lanes_from};
 
 /// How a message ends at one other vehicle, in the order of the CSV columns.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -60,7 +59,7 @@ impl Delivery {
     /// One bit for each lane that is nearer than this.
     #[inline]
     pub fn lanes_within(&self, range_m: f32) -> u64 {
-        lanes_below(&self.distances_m, range_m)
+        !lanes_from(&self.distances_m, range_m)
     }
 
     /// Takes in the outcomes of the message's next copy.
@@ -77,15 +76,5 @@ impl Delivery {
             *by_copy = if is_first_success { copy } else { *by_copy };
             *so_far = if is_first_success { now } else { *so_far };
         }
-    }
-}
-
-vectorised! {
-    fn lanes_below(values: &Lanes<f32>, limit: f32) -> u64 {
-        let mut lanes = 0;
-        for lane in 0..TILE {
-            lanes |= u64::from(values[lane] < limit) << lane;
-        }
-        lanes
     }
 }

@@ -10,7 +10,7 @@ use super::scene::{Antenna, Tile, lanes_in_street};
 use super::{Control, Medium, Scene, StepLog, Transmission};
 use crate::grid::{Resource, set_bits};
 use crate::space::TILE;
-use crate::vector::{Lanes, bit_at, vectorised};
+use crate::vector::{Lanes, bit_at, lanes_from, vectorised};
 
 /// Up to a tile's worth of transmissions from one tile, in order of time.
 #[derive(Debug, Clone)]
@@ -308,15 +308,6 @@ vectorised! {
         let mut lanes = 0;
         for lane in 0..TILE {
             lanes |= u64::from(places[lane] == place) << lane;
-        }
-        lanes
-    }
-
-    /// One bit for each lane with at least this power.
-    pub(super) fn lanes_from(powers: &Lanes<f32>, least: f32) -> u64 {
-        let mut lanes = 0;
-        for lane in 0..TILE {
-            lanes |= u64::from(powers[lane] >= least) << lane;
         }
         lanes
     }

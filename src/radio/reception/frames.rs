@@ -10,10 +10,9 @@ use crate::grid::set_bits;
 use crate::radio::decoder::{Arrival, decode, decode_partly_overlapped};
 use crate::radio::fading::add_faded;
 use crate::radio::links::Links;
-use crate::radio::listening::lanes_from;
 use crate::radio::{Air, CarrierSense, Channel, Outcome, Transmission};
 use crate::space::TILE;
-use crate::vector::{Lanes, max, min, vectorised};
+use crate::vector::{Lanes, lanes_from, max, min, vectorised};
 
 /// Of frames that start within this time, a receiver locks on the strongest.
 pub(in crate::radio) const CAPTURE_NS: u64 = 4000;
