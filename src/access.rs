@@ -8,9 +8,11 @@ pub(crate) mod agents;
 #[cfg(test)]
 #[expect(dead_code, reason = "an example for the manual")]
 mod aloha;
+pub(crate) mod clustering;
 mod congestion;
 mod csma;
 mod granted;
+pub(crate) mod network;
 mod now;
 mod outbox;
 mod sensing;
@@ -23,12 +25,12 @@ pub(crate) use self::now::Now;
 pub(crate) use self::outbox::{Batch, Cause, Fate, Message, Outbox};
 pub(crate) use self::sensing::{Mode2Settings, Mode4Settings};
 use crate::Result;
-use crate::config::Settings;
-use crate::fleet::Turnover;
-use crate::link::Framing;
-use crate::network::Factory;
-use crate::random::{Key, Purpose, Stream};
-use crate::world::World;
+use crate::access::network::Factory;
+use crate::base::random::{Key, Purpose, Stream};
+use crate::engine::world::World;
+use crate::radio::link::Framing;
+use crate::road::fleet::Turnover;
+use crate::study::config::Settings;
 
 /// An access scheme, for all vehicles of one run. Vehicles are indices into the fleet.
 pub(crate) trait Access: Send {

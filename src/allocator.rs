@@ -30,8 +30,8 @@ pub use radio_model::{MessageBudget, RadioModel};
 pub use registry::built_in;
 pub(crate) use settings::AllocationSettings;
 
-pub use crate::grid::Grant;
-pub use crate::random::Stream;
+pub use crate::base::random::Stream;
+pub use crate::radio::grid::Grant;
 
 use crate::Result;
 

@@ -17,9 +17,9 @@ use clap::{CommandFactory, Parser};
 
 use self::arguments::{Arguments, Command, Overrides, RunArguments};
 use self::progress::Progress;
-use crate::escape::visible;
-use crate::experiment;
-use crate::plan::Plan;
+use crate::base::escape::visible;
+use crate::report::plan::Plan;
+use crate::study::experiment;
 use crate::{Config, Error, Experiment, Report, Result};
 
 /// Runs the command that the process was started with.
@@ -53,7 +53,7 @@ fn execute(command: Command) -> Result<()> {
         Command::Allocate(arguments) => allocate::allocate(&arguments),
         Command::Export(arguments) => allocate::export(&arguments),
         Command::Slurm => print(include_str!("../examples/slurm.sh")),
-        Command::Schema => print(format_args!("{:#}\n", crate::config::schema::of_file())),
+        Command::Schema => print(format_args!("{:#}\n", crate::study::config::schema::of_file())),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "sidelink", &mut script);

@@ -10,6 +10,7 @@ mod simulation;
 mod snapshot;
 #[cfg(test)]
 mod tests;
+pub(crate) mod world;
 
 use std::time::Instant;
 
@@ -18,11 +19,11 @@ pub(crate) use settlement::SettledMessage;
 pub(crate) use simulation::run_settling;
 
 use crate::Result;
+use crate::access::network::Factory;
+use crate::base::random::{Purpose, Stream};
+use crate::engine::world::World;
 use crate::metrics::LinkPath;
 use crate::metrics::record::RunRecord;
-use crate::network::Factory;
-use crate::random::{Purpose, Stream};
-use crate::world::World;
 
 /// One run of a scenario.
 pub(crate) struct Run<'a> {

@@ -98,46 +98,25 @@
 
 mod access;
 pub mod allocator;
-mod atomic;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod benchmarking;
-mod buildings;
-mod cache;
-mod class;
+mod application;
+mod base;
 #[doc(hidden)]
 pub mod cli;
-mod clustering;
-mod config;
-#[doc(hidden)]
-pub mod embedding;
 mod engine;
-mod error;
-mod escape;
-mod experiment;
-mod fleet;
+mod input;
+mod metrics;
+mod radio;
+mod report;
+mod road;
+mod study;
+
+pub use base::error::{Error, Result};
+pub use report::{Report, SummaryRow};
+pub use study::config::Config;
+#[doc(hidden)]
+pub use study::embedding;
+pub use study::experiment::Experiment;
+pub use study::stepping;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
-pub mod fuzzing;
-mod grid;
-mod input;
-mod limits;
-mod link;
-mod metrics;
-mod mobility;
-mod network;
-mod plan;
-mod radio;
-mod random;
-mod report;
-mod space;
-pub mod stepping;
-mod traffic;
-mod units;
-mod vector;
-mod world;
-
-pub use config::Config;
-pub use error::{Error, Result};
-pub use experiment::Experiment;
-pub use report::{Report, SummaryRow};
+pub use study::{benchmarking, fuzzing};

@@ -15,6 +15,8 @@ mod delivery;
 mod emission;
 mod fading;
 mod gain_map;
+pub(crate) mod grid;
+pub(crate) mod link;
 mod links;
 mod listening;
 mod lumps;

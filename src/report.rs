@@ -10,6 +10,7 @@ mod key_words;
 mod looks;
 mod map_area;
 mod page;
+pub(crate) mod plan;
 mod print;
 mod results;
 mod selection;
@@ -31,7 +32,7 @@ use totals::Totals;
 
 use crate::Result;
 use crate::allocator::Violations;
-use crate::plan::Plan;
+use crate::report::plan::Plan;
 
 /// What an experiment found. It displays as a short table that compares the allocators and says
 /// where the files are.

@@ -1,10 +1,8 @@
 //! Bad input, through the real commands: exit status 2, a place, a remedy, and nothing written.
 
-mod common;
-
 use std::fs;
 
-use common::sidelink;
+use crate::common::sidelink;
 
 const TINY: &str = "duration_s = 2\nallocators = ['random']\n";
 

@@ -1,10 +1,8 @@
 //! The commands besides `run`, the bundled configs, and the config reference.
 
-mod common;
-
 use std::fs;
 
-use common::{assert_has, assert_near, expect, in_project, number, rows};
+use crate::common::{assert_has, assert_near, expect, in_project, number, rows};
 use serde_json::{Value, json};
 
 const PROBLEM: &str = r#"{"id": "a", "subframes": 2, "subchannels": 2, "epsilon_mbps": 1.6, "demand_mbps": [6, 3], "clusters": [[0, 1]], "capacity_mbps": [[2.0, 4.5, 9.0, 1.0], [3.0, 8.0, 4.0, 7.0]]}"#;
@@ -102,7 +100,7 @@ fn the_papers_experiment_is_within_a_tenth_of_its_published_means() {
     assert_near(number(&rows(&folder, "summary.csv")[0], "infeasible"), 80.0, 40.0);
 }
 
-/// `UPDATE_DOCS=1 cargo test --test commands` writes the reference anew.
+/// `UPDATE_DOCS=1 cargo test commands::` writes the reference anew.
 #[test]
 fn the_config_reference_has_every_key_as_the_schema_describes_it() {
     const START: &str = "## Keys\n";

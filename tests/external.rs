@@ -1,11 +1,9 @@
 //! Child processes as allocators. The children here are shell scripts.
 #![cfg(unix)]
 
-mod common;
-
 use std::fs;
 
-use common::{assert_has, expect, rows};
+use crate::common::{assert_has, expect, rows};
 use tempfile::TempDir;
 
 const CONFIG: &str = "

@@ -1,14 +1,11 @@
 //! Figures for print as a user makes them, and their PDF as poppler reads it.
 
-mod common;
-mod tools;
-
 use std::fs;
 use std::io::Cursor;
 
-use common::{assert_has, assert_near, expect, number, rows};
+use crate::common::{assert_has, assert_near, expect, number, rows};
+use crate::tools::{output_of, page_mm, text_of};
 use tempfile::TempDir;
-use tools::{output_of, page_mm, text_of};
 
 const CONFIG: &str = r#"
 runs = 2

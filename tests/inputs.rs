@@ -1,8 +1,6 @@
 //! Small traces with a known count of messages due, run for 20 s with no warm-up.
 
-mod common;
-
-use common::{assert_near, in_project, number, rows, run};
+use crate::common::{assert_near, in_project, number, rows, run};
 use sidelink::Config;
 
 fn due(name: &str) -> f64 {

@@ -1,15 +1,12 @@
 //! The manual as a reader follows it: its commands, configs, keys, links and quoted code.
 
-mod common;
-mod tools;
-
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use common::{assert_has, assert_near, expect, in_project, number, rows};
+use crate::common::{assert_has, assert_near, expect, in_project, number, rows};
+use crate::tools::{output_of, page_mm, text_of};
 use serde_json::Value;
 use tempfile::TempDir;
-use tools::{output_of, page_mm, text_of};
 
 /// The program that cargo has built stands in for the one that these commands would build.
 /// `.ci/run` installs it and runs the tests in steps of their own.

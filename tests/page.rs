@@ -1,12 +1,10 @@
 //! `report.html` in a real browser.
 
-mod study;
-
 use std::fs;
 use std::process::Command;
 
+use crate::study::{Study, VEHICLE};
 use serde_json::{Value, json};
-use study::{Study, VEHICLE};
 
 const FLAGS: [&str; 11] = [
     "--headless",

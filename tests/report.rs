@@ -1,13 +1,11 @@
 //! The files that a run leaves, as a user's scripts, spreadsheet and viewer meet them.
 
-mod study;
-
 use std::collections::HashMap;
 use std::fs;
 use std::path::Path;
 
+use crate::study::{Study, VEHICLE};
 use quick_xml::events::Event;
-use study::{Study, VEHICLE};
 
 const LOSSES: &str = "unserved,half_duplex,weak_signal,collision,hidden_node";
 

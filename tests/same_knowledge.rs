@@ -1,11 +1,9 @@
 //! A user's allocator is told all that a built-in one is, in Rust and in JSON.
 
-mod common;
-
 use std::fs;
 use std::sync::{Arc, Mutex};
 
-use common::{assert_near, expect, number, rows, run};
+use crate::common::{assert_near, expect, number, rows, run};
 use serde_json::{Value, json};
 use sidelink::allocator::{Allocation, Allocator, Problem, Stream, built_in};
 use sidelink::{Config, Experiment};

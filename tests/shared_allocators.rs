@@ -1,11 +1,9 @@
 //! Short forms of the comparisons in `tests/comparisons`, whose figures are in `docs/allocators.md`:
-//! `cargo test --test shared_allocators -- --ignored --nocapture`.
-
-mod common;
+//! `cargo test shared_allocators:: -- --ignored --nocapture`.
 
 use std::collections::BTreeSet;
 
-use common::{Row, in_project, number, rows, run, shared};
+use crate::common::{Row, in_project, number, rows, run, shared};
 use sidelink::Config;
 
 /// The losses that depend on who shares a resource with whom.

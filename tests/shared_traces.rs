@@ -1,11 +1,9 @@
 //! Real SUMO output in every form. It belongs to others, so it is read from `../shared`:
-//! `cargo test --release --test shared_traces -- --ignored`.
-
-mod common;
+//! `cargo test --release shared_traces:: -- --ignored`.
 
 use std::path::Path;
 
-use common::{Row, assert_near, number, rows, run, shared};
+use crate::common::{Row, assert_near, number, rows, run, shared};
 use sidelink::Config;
 use tempfile::TempDir;
 

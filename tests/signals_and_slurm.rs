@@ -1,8 +1,6 @@
 //! The command under a shell's limits and signals, and the Slurm script against a stand-in Slurm.
 #![cfg(unix)]
 
-mod common;
-
 use std::fs;
 use std::io::{BufRead, BufReader, Read};
 use std::os::unix::fs::PermissionsExt;
@@ -10,7 +8,7 @@ use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Command, Output, Stdio};
 
-use common::{assert_has, expect, main_tables};
+use crate::common::{assert_has, expect, main_tables};
 
 const SMALL: &str =
     "runs = 5\nduration_s = 0.3\nwarmup_s = 0.1\nallocators = ['random']\nmobility.length_m = 700";

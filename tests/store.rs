@@ -1,12 +1,10 @@
 //! However a study is cut up, interrupted or extended, it gives the same tables and loses nothing.
 
-mod common;
-
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
-use common::{assert_has, command, expect, in_project, main_tables};
+use crate::common::{assert_has, command, expect, in_project, main_tables};
 use tempfile::TempDir;
 
 const STUDY: &str = "

@@ -1,11 +1,9 @@
 //! Checks against curves that belong to others. `docs/validation.md` says where to get them:
-//! `SIDELINK_CURVES=FOLDER cargo test --test validation -- --ignored --nocapture`.
-
-mod common;
+//! `SIDELINK_CURVES=FOLDER cargo test validation:: -- --ignored --nocapture`.
 
 use std::path::{Path, PathBuf};
 
-use common::{Row, in_project, number, rows, run, shared};
+use crate::common::{Row, in_project, number, rows, run, shared};
 use sidelink::Config;
 use tempfile::TempDir;
 

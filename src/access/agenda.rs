@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use crate::fleet::Turnover;
-use crate::grid::Copies;
+use crate::radio::grid::Copies;
+use crate::road::fleet::Turnover;
 
 /// Something to do for one vehicle's message. It lapses if that gets another ticket.
 #[derive(Debug, Clone, Copy)]

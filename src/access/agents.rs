@@ -15,14 +15,14 @@ pub use self::observation::Observation;
 use super::agenda::{Agenda, Entry};
 use super::{Access, Cause, Now, Scheme, earliest, standing};
 use crate::Result;
-use crate::fleet::Turnover;
-use crate::grid::{Copies, Grant, Resource, low_bits};
-use crate::link::Framing;
-use crate::network::Scoring;
+use crate::access::network::Scoring;
+use crate::base::random::Key;
+use crate::base::units::NS_PER_MS;
+use crate::engine::world::World;
+use crate::radio::grid::{Copies, Grant, Resource, low_bits};
+use crate::radio::link::Framing;
 use crate::radio::{Control, Heard};
-use crate::random::Key;
-use crate::units::NS_PER_MS;
-use crate::world::World;
+use crate::road::fleet::Turnover;
 
 /// As in mode 4.
 const LONGEST_SENSING_NS: u64 = 1000 * NS_PER_MS;

@@ -4,10 +4,10 @@
 use super::agenda::{Agenda, Entry};
 use super::{Access, Now, Scheme};
 use crate::Result;
-use crate::fleet::Turnover;
-use crate::link::Framing;
+use crate::base::random::Key;
 use crate::radio::Control;
-use crate::random::Key;
+use crate::radio::link::Framing;
+use crate::road::fleet::Turnover;
 
 pub(super) const SCHEME: Scheme = Scheme {
     name: "aloha",

@@ -14,11 +14,11 @@ use serde::{Deserialize, Serialize};
 use self::controls::{Adaptive, ChannelLoad, OccupancyLimit, Reactive, VehicleControl};
 use super::{Access, Cause, Message, Now, earliest};
 use crate::Result;
-use crate::fleet::Turnover;
+use crate::base::random::Key;
+use crate::base::units::NS_PER_MS;
+use crate::engine::world::World;
 use crate::radio::{Air, busy_ratios};
-use crate::random::Key;
-use crate::units::NS_PER_MS;
-use crate::world::World;
+use crate::road::fleet::Turnover;
 
 const MEASUREMENT_NS: u64 = 100 * NS_PER_MS;
 

@@ -13,13 +13,13 @@ use serde::{Deserialize, Serialize};
 
 use self::backoff::{Backoff, EdcaTiming, busy_spans};
 use super::{Access, Cause, CongestionControl, Now, Scheme};
-use crate::config::Settings;
-use crate::fleet::Turnover;
-use crate::link::{FrameRate, Framing};
+use crate::base::random::Key;
+use crate::base::units::NS_PER_MS;
+use crate::engine::world::World;
+use crate::radio::link::{FrameRate, Framing};
 use crate::radio::{CarrierSense, Control, HeardFrame, Listener};
-use crate::random::Key;
-use crate::units::NS_PER_MS;
-use crate::world::World;
+use crate::road::fleet::Turnover;
+use crate::study::config::Settings;
 use crate::{Error, Result};
 
 /// Longer than any frame with any back-off after it.
@@ -116,7 +116,7 @@ struct Csma {
 impl Csma {
     fn new(world: &World, key: Key) -> Self {
         let settings = &world.settings.allocation.csma;
-        let timing = |pattern: &crate::traffic::Pattern| {
+        let timing = |pattern: &crate::application::traffic::Pattern| {
             let (aifsn, cw) = CATEGORIES[usize::from(pattern.priority - 1) / 2];
             EdcaTiming::new(
                 world.grid().channel_mhz,

@@ -10,18 +10,19 @@
 
 use super::agenda::{Agenda, Entry};
 use super::{Access, Cause, Now, earliest, sensing, standing};
-use crate::cache::{PRELOADED, preload};
-use crate::config::Settings;
-use crate::fleet::Turnover;
-use crate::grid::Copies;
-use crate::link::Framing;
+use crate::Result;
+use crate::access::network::{Downlink, Factory, Network, NetworkSettings, Occasion, Request};
+use crate::application::class;
+use crate::base::cache::{PRELOADED, preload};
+use crate::base::random::{Purpose, Stream};
+use crate::base::units::{NS_PER_MS, ns_to_ms, ns_to_s};
+use crate::engine::world::World;
 use crate::metrics::record::{CellCounts, NetworkCounts};
-use crate::network::{Downlink, Factory, Network, NetworkSettings, Occasion, Request};
 use crate::radio::Control;
-use crate::random::{Purpose, Stream};
-use crate::units::{NS_PER_MS, ns_to_ms, ns_to_s};
-use crate::world::World;
-use crate::{Result, class};
+use crate::radio::grid::Copies;
+use crate::radio::link::Framing;
+use crate::road::fleet::Turnover;
+use crate::study::config::Settings;
 
 #[derive(Debug, Clone, Copy, Default)]
 struct GrantedStation {

@@ -2,11 +2,11 @@
 
 use super::agenda::Entry;
 use super::{Cause, Outbox};
-use crate::cache::preload;
-use crate::fleet::Fleet;
-use crate::network::{Accounts, Moment};
+use crate::access::network::{Accounts, Moment};
+use crate::base::cache::preload;
+use crate::engine::world::World;
 use crate::radio::{Control, Medium, Transmission};
-use crate::world::World;
+use crate::road::fleet::Fleet;
 
 pub(crate) struct Now<'a> {
     pub time_ns: u64,
@@ -41,7 +41,7 @@ impl<'a> Now<'a> {
         )
     }
 
-    /// Fetches into the [cache](crate::cache) what [`Self::transmit`] will need for the entries.
+    /// Fetches into the [cache](crate::base::cache) what [`Self::transmit`] will need for the entries.
     pub(super) fn preload_senders(&self, entries: &[Entry]) {
         let (scene, vehicles) = (self.medium.scene(), entries.iter().map(|entry| entry.vehicle));
         self.outbox.preload(vehicles.clone());

@@ -7,10 +7,10 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::cache::preload;
-use crate::fleet::Turnover;
-use crate::limits::COPIES;
+use crate::base::cache::preload;
+use crate::base::limits::COPIES;
 use crate::radio::{DueMessage, MessageId, Scene, Transmission};
+use crate::road::fleet::Turnover;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Message {
@@ -133,7 +133,7 @@ impl Outbox {
         })
     }
 
-    /// Fetches the vehicles' messages into the [cache](crate::cache).
+    /// Fetches the vehicles' messages into the [cache](crate::base::cache).
     #[inline]
     pub fn preload(&self, vehicles: impl Iterator<Item = u32>) {
         preload(vehicles.map(|vehicle| self.waiting[vehicle as usize]));

@@ -25,16 +25,16 @@ use super::agenda::{Agenda, Entry};
 use super::outbox::Waiting;
 use super::{Access, Cause, Message, Now, Scheme, earliest};
 use crate::Result;
-use crate::cache::{PRELOADED, preload};
-use crate::fleet::Turnover;
-use crate::grid::{Copies, Resource};
-use crate::link::Framing;
-use crate::network::{Fallback, NetworkSettings, Scoring};
+use crate::access::network::{Fallback, NetworkSettings, Scoring};
+use crate::application::traffic::TrafficKind;
+use crate::base::cache::{PRELOADED, preload};
+use crate::base::random::Key;
+use crate::base::units::NS_PER_MS;
+use crate::engine::world::World;
 use crate::radio::Control;
-use crate::random::Key;
-use crate::traffic::TrafficKind;
-use crate::units::NS_PER_MS;
-use crate::world::World;
+use crate::radio::grid::{Copies, Resource};
+use crate::radio::link::Framing;
+use crate::road::fleet::Turnover;
 
 /// A reservation that has gone unused for this long is released.
 const UNUSED_NS: u64 = 1000 * NS_PER_MS;

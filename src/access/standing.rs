@@ -1,11 +1,11 @@
 //! What all grants have in common that repeat in every period, whoever chose them.
 
-use crate::class::Class;
-use crate::grid::{Copies, Resource};
+use crate::application::class::Class;
+use crate::application::traffic::{Pattern, TrafficKind};
+use crate::base::units::ns_to_ms;
+use crate::engine::world::World;
 use crate::radio::Control;
-use crate::traffic::{Pattern, TrafficKind};
-use crate::units::ns_to_ms;
-use crate::world::World;
+use crate::radio::grid::{Copies, Resource};
 
 /// By class: whether the application may move its messages to the moment at which grants change.
 pub(super) fn may_synchronise(world: &World) -> Vec<bool> {

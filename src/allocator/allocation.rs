@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Problem;
 use super::context::runs_within;
-use crate::grid::Grant;
+use crate::radio::grid::Grant;
 
 /// What is known about an allocation.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{Allocation, Problem};
-use crate::grid::Grant;
+use crate::radio::grid::Grant;
 
 /// About as many are worth handing to another thread.
 const GRANTS_AT_ONCE: usize = 2048;

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use super::Problem;
 use super::radio_model::{GainMap, ListedGains, MessageBudget, RadioModel};
 use super::settings::Overflow;
-use crate::grid::{Grant, low_bits};
-use crate::space::{Bounds, DEFAULT_RANGE_M, Index, Plane, Point};
-use crate::units::bytes_in_subframe;
+use crate::base::space::{Bounds, DEFAULT_RANGE_M, Index, Plane, Point};
+use crate::base::units::bytes_in_subframe;
+use crate::radio::grid::{Grant, low_bits};
 use crate::{Error, Result};
 
 /// The most copies of one message.
@@ -282,5 +282,5 @@ impl Problem {
 /// The masks of all runs of `width` adjacent subchannels among the `free` ones.
 pub(super) fn runs_within(free: u32, width: usize) -> impl Iterator<Item = u32> + Clone {
     let starts = (1..width).fold(free, |starts, shift| starts & free >> shift);
-    crate::grid::set_bits(starts).map(move |first| low_bits(width) << first)
+    crate::radio::grid::set_bits(starts).map(move |first| low_bits(width) << first)
 }

@@ -4,7 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Allocation, Allocator, Grant, Problem, Stream};
-use crate::{Error, Result, limits};
+use crate::base::limits;
+use crate::{Error, Result};
 
 /// The `fixed` allocator.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]

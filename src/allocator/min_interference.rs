@@ -26,7 +26,7 @@ use super::ordered::round_robin;
 use super::reuse::senders;
 use super::{Allocation, Allocator, Grant, Problem, Stream};
 use crate::Result;
-use crate::space::TILE;
+use crate::base::space::TILE;
 
 /// A *sweep* is one pass over all vehicles. Before each, this many neighbouring groups are shuffled
 /// together and split again. The number changes, because a good partner for a swap may be near or far.

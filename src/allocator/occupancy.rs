@@ -2,8 +2,8 @@
 
 use super::context::runs_within;
 use super::{Allocation, Problem};
-use crate::grid::{Grant, low_bits, set_bits};
-use crate::random::Stream;
+use crate::base::random::Stream;
+use crate::radio::grid::{Grant, low_bits, set_bits};
 
 /// A subframe as one cluster sees it.
 #[derive(Debug, Clone, Copy, Default)]

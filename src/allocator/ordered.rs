@@ -5,7 +5,7 @@ use super::occupancy::Occupancy;
 use super::reuse::{MaxReuse, NearbySenders, serve_farthest};
 use super::{Allocation, Allocator, Grant, Problem, Stream, mikp};
 use crate::Result;
-use crate::space::Point;
+use crate::base::space::Point;
 
 /// If a subframe's users are this many target ranges apart on average, uneven traffic rarely
 /// brings two of them within range.

@@ -9,9 +9,10 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use super::context::Context;
 use super::topology::Topology;
-use crate::grid::Grant;
-use crate::vector::{exp2, log2};
-use crate::{Error, Result, limits};
+use crate::base::limits;
+use crate::base::vector::{exp2, log2};
+use crate::radio::grid::Grant;
+use crate::{Error, Result};
 
 /// A rate this close to the edge of its rate window is inside.
 pub(crate) const EDGE_MBPS: f64 = 1e-9;

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::space::Point;
+use crate::base::space::Point;
 
 /// What the network knows of the radio: means and spreads, and no draw.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

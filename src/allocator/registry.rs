@@ -87,7 +87,7 @@ pub(crate) fn help_for_unknown<'a>(name: &str, known: impl IntoIterator<Item = &
         "mode3" => format!("in mode 3 {by_network}"),
         "mode1" => format!("in mode 1 {by_network}, and set grid.technology = \"nr\""),
         "80211p" | "ieee80211p" | "dsrc" | "itsg5" => "IEEE 802.11p is called csma here".into(),
-        _ => crate::error::suggest(name, known),
+        _ => crate::base::error::suggest(name, known),
     }
 }
 

@@ -7,7 +7,7 @@ use super::context::runs_within;
 use super::ordered::along_the_road;
 use super::{Allocation, Allocator, Grant, Problem, Stream};
 use crate::Result;
-use crate::space::{Index, Point, TILE};
+use crate::base::space::{Index, Point, TILE};
 
 /// Each vehicle in turn finds the nearest user of every subframe, and takes the subframe in which
 /// that user is farthest away. It then chooses its subchannels in the same way.
@@ -136,14 +136,14 @@ impl Clearance {
         self.square_m2[subframe * self.subchannels..][..self.subchannels]
             .iter()
             .copied()
-            .fold(f32::INFINITY, crate::vector::min)
+            .fold(f32::INFINITY, crate::base::vector::min)
     }
 
     pub fn of_grant(&self, grant: Grant) -> f32 {
         grant
             .subchannels()
             .map(|k| self.square_m2[grant.subframe() * self.subchannels + k])
-            .fold(f32::INFINITY, crate::vector::min)
+            .fold(f32::INFINITY, crate::base::vector::min)
     }
 
     /// The subframe with the most clearance, and then its subchannels with the most. A random start breaks ties.
@@ -206,7 +206,8 @@ impl<'a> NearbySenders<'a> {
                 self.index.plane.offset_m(self.positions_m[own], self.positions_m[other]);
             for subchannel in grant.subchannels() {
                 let nearest_m2 = &mut square_m2[grant.subframe() * subchannels + subchannel];
-                *nearest_m2 = crate::vector::min(*nearest_m2, (dx_m * dx_m + dy_m * dy_m) as f32);
+                *nearest_m2 =
+                    crate::base::vector::min(*nearest_m2, (dx_m * dx_m + dy_m * dy_m) as f32);
             }
         }
         let copies_subframes = self.problem.subframes_of_other_copies(vehicle, grants);

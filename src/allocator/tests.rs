@@ -5,7 +5,7 @@ use super::radio_model::GainMap;
 use super::settings::Overflow;
 use super::topology::Topology;
 use super::{Allocation, Grant, MessageBudget, RadioModel, Stream, Surplus, built_in, check};
-use crate::space::{Plane, Point};
+use crate::base::space::{Plane, Point};
 
 fn problem(subframes: usize, subchannels: usize, positions_m: Vec<Point>) -> Problem {
     let vehicles = positions_m.len();

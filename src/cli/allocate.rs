@@ -10,14 +10,15 @@ use serde_json::Value;
 
 use super::arguments::{AllocateArguments, ExportArguments, Overrides};
 use super::print;
+use crate::access::network::checked;
 use crate::allocator::export::Format;
 use crate::allocator::problem_file::{self, PosedProblem};
 use crate::allocator::registry::{self, Setup};
 use crate::allocator::{self, Allocation, Allocator, Grant, Problem, Status, Stream, Violations};
-use crate::network::checked;
-use crate::random::Purpose;
-use crate::world::World;
-use crate::{Config, Error, Result, experiment};
+use crate::base::random::Purpose;
+use crate::engine::world::World;
+use crate::study::experiment;
+use crate::{Config, Error, Result};
 
 /// How far reading may run ahead of printing, in problems for each thread.
 const READ_AHEAD: usize = 8;

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::experiment::Shard;
-use crate::{Config, Result, limits};
+use crate::base::limits;
+use crate::study::experiment::Shard;
+use crate::{Config, Result};
 
 /// Compares V2X sidelink resource allocators: one TOML file in, tables and charts out
 #[derive(Parser)]

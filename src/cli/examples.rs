@@ -1,6 +1,6 @@
 //! The configs of `configs/`, inside the binary.
 
-use crate::error::suggest;
+use crate::base::error::suggest;
 use crate::{Error, Result};
 
 macro_rules! configs {

@@ -3,7 +3,7 @@
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::{counted, tell};
-use crate::experiment::Observer;
+use crate::study::experiment::Observer;
 
 const TEMPLATE: &str = "{wide_bar} {percent:>3} %, {eta} left";
 

@@ -5,12 +5,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::access::{Access, Batch, Cause, Fate, Message, Outbox};
-use crate::cache::PRELOADED;
-use crate::fleet::{Fleet, Turnover};
+use crate::application::traffic::{Applications, Birth};
+use crate::base::cache::PRELOADED;
+use crate::base::random::Key;
+use crate::engine::world::World;
 use crate::radio::{DueMessage, MessageId, Scene};
-use crate::random::Key;
-use crate::traffic::{Applications, Birth};
-use crate::world::World;
+use crate::road::fleet::{Fleet, Turnover};
 
 pub(super) struct Births<'a> {
     world: &'a World,

@@ -9,14 +9,14 @@ pub(crate) use self::table::LogFormat;
 use self::table::{LogTable, LogValue};
 use crate::access::{Batch, Fate};
 use crate::allocator::{Problem, problem_file};
-use crate::atomic::Draft;
-use crate::config::OutputSettings;
-use crate::fleet::Fleet;
-use crate::grid::set_bits;
+use crate::base::atomic::Draft;
+use crate::base::space::TILE;
+use crate::base::units::{NS_PER_MS, ns_to_ms};
+use crate::engine::world::World;
+use crate::radio::grid::set_bits;
 use crate::radio::{Delivery, Waveform};
-use crate::space::TILE;
-use crate::units::{NS_PER_MS, ns_to_ms};
-use crate::world::World;
+use crate::road::fleet::Fleet;
+use crate::study::config::OutputSettings;
 use crate::{Error, Result};
 
 const TRANSMISSIONS: [(&str, ColumnType); 11] = [

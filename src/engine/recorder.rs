@@ -8,16 +8,16 @@ use super::replay::Replay;
 use crate::Result;
 use crate::access::Batch;
 use crate::allocator::Problem;
-use crate::fleet::Fleet;
-use crate::grid::set_bits;
+use crate::base::random::{Key, Purpose};
+use crate::base::space::TILE;
+use crate::base::units::ns_to_s;
+use crate::engine::world::World;
 use crate::metrics::record::{Reception, RunRecord};
 use crate::metrics::{Counts, Measured, Meter, TimedArrival, Timing};
-use crate::mobility::Source;
+use crate::radio::grid::set_bits;
 use crate::radio::{Air, Delivery, Outcome, StepLog, busy_ratios};
-use crate::random::{Key, Purpose};
-use crate::space::TILE;
-use crate::units::ns_to_s;
-use crate::world::World;
+use crate::road::fleet::Fleet;
+use crate::road::mobility::Source;
 
 /// The busy ratio needs every link, so it is taken in one step of this many.
 const BUSY_EVERY_STEPS: u64 = 7;

@@ -6,16 +6,16 @@ use std::sync::Arc;
 use crate::access::Batch;
 use crate::allocator::check::for_each_conflict;
 use crate::allocator::{Allocation, Problem};
-use crate::buildings::Buildings;
-use crate::fleet::Fleet;
-use crate::grid::{Grid, Resource};
+use crate::base::space::{Point, TILE, length};
+use crate::base::units::NS_PER_MS;
+use crate::engine::world::World;
 use crate::metrics::sample::{Frame, LossMap, Sample, ShownVehicle};
 use crate::metrics::{InRange, Measured};
-use crate::mobility::{Corners, NO_CORNERS, Source, including};
+use crate::radio::grid::{Grid, Resource};
 use crate::radio::{Outcome, Scene, Waveform};
-use crate::space::{Point, TILE, length};
-use crate::units::NS_PER_MS;
-use crate::world::World;
+use crate::road::buildings::Buildings;
+use crate::road::fleet::Fleet;
+use crate::road::mobility::{Corners, NO_CORNERS, Source, including};
 
 const FRAMES: u64 = 12;
 pub(super) const SHOWN_VEHICLES: usize = 400;
@@ -217,7 +217,7 @@ pub(super) fn add_clusters_and_conflicts(
         .clusters
         .extend(problem.clusters().iter().map(shown_members).filter(|members| !members.is_empty()));
     // The grants are slots of the whole period, of which a cell's problem may have only some.
-    let problem = &Problem { subframes: crate::limits::SUBFRAMES, ..problem.clone() };
+    let problem = &Problem { subframes: crate::base::limits::SUBFRAMES, ..problem.clone() };
     let shown: Vec<_> = places.iter().map(|&place| frame.vehicles[place?].grant).collect();
     for_each_conflict(problem, &Allocation::from_grants(shown), |conflict, a, b| {
         if let Some((a, b)) =

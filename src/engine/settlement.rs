@@ -4,10 +4,10 @@
 use std::collections::BTreeMap;
 
 use crate::access::{Batch, Fate};
+use crate::engine::world::World;
 use crate::metrics::record::Outcomes;
 use crate::metrics::{LinkPath, Meter};
 use crate::radio::{Air, DueMessage, Medium};
-use crate::world::World;
 
 /// One message's outcomes at the receivers in range.
 pub(crate) struct SettledMessage {

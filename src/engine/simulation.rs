@@ -12,17 +12,17 @@ use super::recorder::Recorder;
 use super::settlement::{SettledMessage, Settlement};
 use super::{Logs, Run};
 use crate::Result;
+use crate::access::network::{Accounts, Factory};
 use crate::access::{self, Access, Batch, Now, Outbox};
 use crate::allocator::Problem;
-use crate::fleet::Fleet;
+use crate::base::random::{Key, Purpose};
+use crate::base::units::NS_PER_MS;
+use crate::engine::world::World;
 use crate::metrics::LinkPath;
 use crate::metrics::record::RunRecord;
-use crate::mobility::Source;
-use crate::network::{Accounts, Factory};
 use crate::radio::{Medium, Scene};
-use crate::random::{Key, Purpose};
-use crate::units::NS_PER_MS;
-use crate::world::World;
+use crate::road::fleet::Fleet;
+use crate::road::mobility::Source;
 
 /// A longer mobility step is cut into steps of this length, which bounds the memory.
 const LONGEST_STEP_NS: u64 = 100 * NS_PER_MS;

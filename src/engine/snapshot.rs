@@ -4,14 +4,14 @@ use std::time::Instant;
 
 use super::Run;
 use super::replay::{SHOWN_VEHICLES, add_clusters_and_conflicts};
+use crate::access::network::checked;
 use crate::allocator::Problem;
-use crate::class;
-use crate::config::{Placement, Settings, SnapshotSettings};
+use crate::application::class;
+use crate::base::random::{Purpose, Stream};
+use crate::base::units::capacity_mbps;
 use crate::metrics::record::RunRecord;
 use crate::metrics::sample::{Frame, Sample, ShownVehicle};
-use crate::network::checked;
-use crate::random::{Purpose, Stream};
-use crate::units::capacity_mbps;
+use crate::study::config::{Placement, Settings, SnapshotSettings};
 use crate::{Error, Result};
 
 pub(super) fn run(run: Run) -> Result<RunRecord> {

@@ -4,7 +4,8 @@ use std::path::Path;
 
 use super::Text;
 use super::xml::{self, XmlNode};
-use crate::{Error, Result, escape};
+use crate::base::escape;
+use crate::{Error, Result};
 
 const OUTPUT: &str = "--fcd-output trace.xml.gz";
 

@@ -7,9 +7,9 @@ use super::record::{
     BORDER_BIN_M, BUSY_RATIO_BINS, MessageCounts, Outcome, Outcomes, Reception, SENDER_PRR_BINS,
 };
 use crate::access::{Cause, Fate};
+use crate::base::space::Point;
+use crate::engine::world::World;
 use crate::radio::Waveform;
-use crate::space::Point;
-use crate::world::World;
 
 /// Senders farther from a border share the last bin.
 const BORDER_BINS: usize = 200;
@@ -45,7 +45,7 @@ impl<'a> Counts<'a> {
             senders: FxHashMap::default(),
             time_bins_ns: (
                 settings.counted_ns().start,
-                settings.time_bin_ms() * crate::units::NS_PER_MS,
+                settings.time_bin_ms() * crate::base::units::NS_PER_MS,
             ),
         }
     }

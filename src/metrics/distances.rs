@@ -2,10 +2,10 @@
 
 use super::MetricsSettings;
 use super::record::Outcomes;
-use crate::limits::COPIES;
+use crate::base::limits::COPIES;
+use crate::base::space::TILE;
+use crate::base::vector::{Lanes, min, vectorised, whole_part};
 use crate::radio::{Delivery, Outcome};
-use crate::space::TILE;
-use crate::vector::{Lanes, min, vectorised, whole_part};
 
 /// Counters for each bin: one for each outcome, rounded up to a power of two.
 const PER_BIN: usize = 8;

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::allocator::check::Conflict;
-use crate::grid::Grant;
 use crate::radio::Outcome;
+use crate::radio::grid::Grant;
 
 /// Windows spread evenly over a run, or the one allocation of a snapshot.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

@@ -3,8 +3,9 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::space::DEFAULT_RANGE_M;
-use crate::{Error, Result, limits};
+use crate::base::limits;
+use crate::base::space::DEFAULT_RANGE_M;
+use crate::{Error, Result};
 
 /// What is counted.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::units::NS_PER_MS;
+use crate::base::units::NS_PER_MS;
 
 /// Longer times are counted as this one, so that memory does not grow with the run.
 const LONGEST_MS: u64 = 60_000;

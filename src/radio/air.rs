@@ -8,9 +8,9 @@ use super::lumps::LumpedPowers;
 use super::scene::Antenna;
 use super::surroundings::Surroundings;
 use super::{Scene, StepLog, Transmission, Waveform};
-use crate::grid::set_bits;
-use crate::space::TILE;
-use crate::units::NS_PER_MS;
+use crate::base::space::TILE;
+use crate::base::units::NS_PER_MS;
+use crate::radio::grid::set_bits;
 
 /// No frame is longer, so one that started earlier has ended.
 const LONGEST_FRAME_NS: u64 = 22 * NS_PER_MS;

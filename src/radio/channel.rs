@@ -10,15 +10,15 @@ use super::reception::frames::lock_threshold;
 use super::settings::RadioSettings;
 use super::shadowing::Shadowing;
 use crate::Result;
-use crate::buildings::{Buildings, BuildingsModel, Obstruction};
-use crate::config::Settings;
-use crate::fleet::{ALONG_X, ALONG_Y};
-use crate::grid::Grid;
-use crate::link::MessageFormat;
-use crate::space::Point;
-use crate::traffic::Pattern;
-use crate::units::db_to_ratio;
-use crate::vector::{OCTAVES_PER_DB, exp2, scramble};
+use crate::application::traffic::Pattern;
+use crate::base::space::Point;
+use crate::base::units::db_to_ratio;
+use crate::base::vector::{OCTAVES_PER_DB, exp2, scramble};
+use crate::radio::grid::Grid;
+use crate::radio::link::MessageFormat;
+use crate::road::buildings::{Buildings, BuildingsModel, Obstruction};
+use crate::road::fleet::{ALONG_X, ALONG_Y};
+use crate::study::config::Settings;
 
 /// The noise is never taken to be more than this many times itself, however little it matters to
 /// reception, since sensing tells weaker powers apart.

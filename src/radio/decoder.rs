@@ -8,12 +8,12 @@ use super::channel::Draw;
 use super::quantiles::Quantiles;
 use super::settings::{CurvePreset, DecoderModel, RadioSettings};
 use super::{Outcome, Waveform};
-use crate::grid::{Grid, Technology, set_bits};
-use crate::space::TILE;
-use crate::units::db_to_ratio;
-use crate::vector::{
+use crate::base::space::TILE;
+use crate::base::units::db_to_ratio;
+use crate::base::vector::{
     Lanes, OCTAVES_PER_DB, exp2, log2, max, min, normals, scramble, uniform, vectorised,
 };
+use crate::radio::grid::{Grid, Technology, set_bits};
 use crate::{Error, Result};
 
 /// The standard normal distribution exceeds this one time in ten.

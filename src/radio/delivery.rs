@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::vector::{Lanes, lanes_from};
+use crate::base::vector::{Lanes, lanes_from};
 
 /// How a message ends at one other vehicle, in the order of the CSV columns.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

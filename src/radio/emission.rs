@@ -6,8 +6,8 @@
 use rustc_hash::FxHashMap;
 
 use super::settings::RadioSettings;
-use crate::grid::{Grid, low_bits, set_bits};
-use crate::units::{db_to_ratio, ratio_to_db};
+use crate::base::units::{db_to_ratio, ratio_to_db};
+use crate::radio::grid::{Grid, low_bits, set_bits};
 
 const QPSK_ERROR_VECTOR: f64 = 0.175;
 const OFFSET_W_DB: f64 = 3.0;

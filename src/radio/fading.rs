@@ -5,7 +5,7 @@ use statrs::function::gamma::gamma_lr;
 use super::channel::Draw;
 use super::quantiles::Quantiles;
 use super::settings::{FadingModel, RadioSettings};
-use crate::vector::{Lanes, log2, uniform, vectorised};
+use crate::base::vector::{Lanes, log2, uniform, vectorised};
 
 #[derive(Debug, Clone)]
 pub(super) enum Fading {

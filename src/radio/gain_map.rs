@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::Channel;
 use crate::allocator::radio_model::GainMap;
-use crate::buildings::Obstruction;
-use crate::fleet::{ALONG_X, ALONG_Y};
-use crate::space::{Plane, Point};
-use crate::vector::{OCTAVES_PER_DB, log2};
+use crate::base::space::{Plane, Point};
+use crate::base::vector::{OCTAVES_PER_DB, log2};
+use crate::road::buildings::Obstruction;
+use crate::road::fleet::{ALONG_X, ALONG_Y};
 
 /// Between antennas of the usual height. In a grid of streets, both count as standing at crossings.
 #[derive(Debug)]

@@ -8,10 +8,10 @@ use super::channel::{Channel, Draw};
 use super::path_loss::{Path, PathLoss, Propagation, log2_square, with_model};
 use super::scene::{Spot, Tile};
 use super::shadowing::{self, Shadowing, ShadowingKind};
-use crate::buildings::{BuildingsModel, Obstruction};
-use crate::grid::set_bits;
-use crate::space::TILE;
-use crate::vector::{Lanes, OCTAVES_PER_DB, exp2, normals, vectorised};
+use crate::base::space::TILE;
+use crate::base::vector::{Lanes, OCTAVES_PER_DB, exp2, normals, vectorised};
+use crate::radio::grid::set_bits;
+use crate::road::buildings::{BuildingsModel, Obstruction};
 
 /// With no more clear links than this, they are gathered and only they are worked out.
 const FEW_CLEAR: u32 = 32;

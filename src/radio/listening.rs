@@ -8,9 +8,9 @@ use super::fading::Fading;
 use super::links::Links;
 use super::scene::{Antenna, Tile, lanes_in_street};
 use super::{Control, Medium, Scene, StepLog, Transmission};
-use crate::grid::{Resource, set_bits};
-use crate::space::TILE;
-use crate::vector::{Lanes, bit_at, lanes_from, vectorised};
+use crate::base::space::TILE;
+use crate::base::vector::{Lanes, bit_at, lanes_from, vectorised};
+use crate::radio::grid::{Resource, set_bits};
 
 /// Up to a tile's worth of transmissions from one tile, in order of time.
 #[derive(Debug, Clone)]

@@ -6,10 +6,10 @@ use super::Scene;
 use super::links::{Links, link};
 use super::scene::{Antenna, Tile};
 use super::surroundings::Surroundings;
-use crate::buildings::Obstruction;
-use crate::random::Key;
-use crate::space::{Index, Node, Plane, TILE};
-use crate::vector::{Lanes, scramble, vectorised};
+use crate::base::random::Key;
+use crate::base::space::{Index, Node, Plane, TILE};
+use crate::base::vector::{Lanes, scramble, vectorised};
+use crate::road::buildings::Obstruction;
 
 /// The links from which a lump's mean power is taken.
 const SAMPLED_LINKS: usize = 16;

@@ -9,7 +9,7 @@ use super::Waveform;
 use super::emission::PowerSpread;
 use super::listening::SenderBlock;
 use super::lumps::LumpedPowers;
-use crate::space::TILE;
+use crate::base::space::TILE;
 
 /// The weight of the last step in the running mean of the load.
 const LOAD_SMOOTHING: f32 = 0.2;

@@ -5,8 +5,8 @@ mod tr37885;
 mod winner_b1;
 
 use super::settings::{PathLossModel, RadioSettings};
-use crate::fleet::{ALONG_X, ALONG_Y};
-use crate::vector::{log2, max};
+use crate::base::vector::{log2, max};
+use crate::road::fleet::{ALONG_X, ALONG_Y};
 
 /// Every model takes shorter distances as this one.
 const MIN_DISTANCE_M: f32 = 3.0;
@@ -60,7 +60,7 @@ pub(super) trait Propagation: Copy {
         None
     }
 
-    /// `streets` are the [`crate::fleet::Streets`] that either vehicle is in.
+    /// `streets` are the [`crate::road::fleet::Streets`] that either vehicle is in.
     #[inline(always)]
     fn path(&self, (dx_m, dy_m): (f32, f32), heights: f32, streets: u32) -> Path {
         let is_blocked = self.street_width_m().is_some_and(|width_m| {

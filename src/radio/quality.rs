@@ -8,10 +8,10 @@ use rayon::prelude::*;
 use super::links::Links;
 use super::scene::{Antenna, SceneDraw, Tile};
 use super::{Air, Channel, Medium, Scene};
-use crate::grid::set_bits;
-use crate::random::Key;
-use crate::space::TILE;
-use crate::vector::{Lanes, vectorised};
+use crate::base::random::Key;
+use crate::base::space::TILE;
+use crate::base::vector::{Lanes, vectorised};
+use crate::radio::grid::set_bits;
 
 /// The last period before a report, in which vehicles measured interference.
 #[derive(Debug)]

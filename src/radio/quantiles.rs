@@ -1,7 +1,7 @@
 //! Draws from any distribution in a vector loop, by table.
 
-use crate::space::TILE;
-use crate::vector::{Lanes, uniform};
+use crate::base::space::TILE;
+use crate::base::vector::{Lanes, uniform};
 
 /// 512 cells for each halving of the probability, so rare events keep their resolution.
 const SHIFT: u32 = 23 - 9;

@@ -11,9 +11,9 @@ use rayon::prelude::*;
 use super::decoder::Decoded;
 use super::links::Links;
 use super::{Air, Delivery, DueMessage, Outcome, Transmission, Waveform};
-use crate::grid::set_bits;
-use crate::space::{Bounds, TILE};
-use crate::vector::{Lanes, max, vectorised};
+use crate::base::space::{Bounds, TILE};
+use crate::base::vector::{Lanes, max, vectorised};
+use crate::radio::grid::set_bits;
 
 const NOT_DELIVERED: u32 = u32::MAX;
 

@@ -14,10 +14,10 @@ use super::channel::Draw;
 use super::decoder::Rule;
 use super::reception::frames::{CAPTURE_NS, lock_threshold};
 use super::{Air, Delivery, DueMessage, Outcome, Transmission, Waveform};
-use crate::grid::set_bits;
-use crate::space::TILE;
-use crate::units::{db_to_ratio, ratio_to_db};
-use crate::vector::scramble;
+use crate::base::space::TILE;
+use crate::base::units::{db_to_ratio, ratio_to_db};
+use crate::base::vector::scramble;
+use crate::radio::grid::set_bits;
 
 /// A transmission as it arrives at one receiver.
 struct Arriving<'a> {

@@ -8,11 +8,11 @@ use rayon::prelude::*;
 use super::links::{Links, link};
 use super::surroundings::Surroundings;
 use super::{Channel, Medium};
-use crate::buildings::{Obstruction, Obstructions, Site};
-use crate::fleet::{ALONG_X, ALONG_Y, Fleet};
-use crate::random::Key;
-use crate::space::{Index, Node, Plane, Point, TILE};
-use crate::vector::{Lanes, min, vectorised};
+use crate::base::random::Key;
+use crate::base::space::{Index, Node, Plane, Point, TILE};
+use crate::base::vector::{Lanes, min, vectorised};
+use crate::road::buildings::{Obstruction, Obstructions, Site};
+use crate::road::fleet::{ALONG_X, ALONG_Y, Fleet};
 
 /// Positions are rounded to 2⁻¹⁰ m. Single precision then holds every offset up to 16 km exactly,
 /// so a distance does not depend on the tile from which it is seen.
@@ -141,7 +141,8 @@ impl Tile {
     #[inline]
     pub fn fill_distances_m(&self, antenna: &Antenna, distances_m: &mut Lanes<f32>) {
         fill_distances_m(self, &self.spot(antenna), distances_m);
-        crate::grid::set_bits(!self.present).for_each(|lane| distances_m[lane] = f32::INFINITY);
+        crate::radio::grid::set_bits(!self.present)
+            .for_each(|lane| distances_m[lane] = f32::INFINITY);
     }
 }
 

@@ -7,8 +7,8 @@
 
 use super::channel::Draw;
 use super::settings::{RadioSettings, ShadowingDistance};
-use crate::space::TILE;
-use crate::vector::{Lanes, normals, scramble};
+use crate::base::space::TILE;
+use crate::base::vector::{Lanes, normals, scramble};
 
 /// The correlation, averaged over starting points, falls to 1/e after this many knots.
 const KNOTS_PER_DECORRELATION: f64 = 0.9002;

@@ -2,8 +2,8 @@
 
 use super::Scene;
 use super::scene::Antenna;
-use crate::fleet::{ALONG_X, ALONG_Y};
-use crate::space::{Bounds, Plane, Point};
+use crate::base::space::{Bounds, Plane, Point};
+use crate::road::fleet::{ALONG_X, ALONG_Y};
 
 /// By the axis on which a street's place is measured.
 const STREET_ACROSS: [u32; 2] = [ALONG_Y, ALONG_X];

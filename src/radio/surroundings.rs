@@ -12,7 +12,7 @@ use super::Scene;
 use super::lumps::Samples;
 use super::scene::SceneDraw;
 use super::streets::StreetsThrough;
-use crate::space::{Node, length};
+use crate::base::space::{Node, length};
 
 /// With no more tiles than this, lumping would save nothing.
 const ALWAYS_EXACT_TILES: usize = 4;

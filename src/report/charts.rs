@@ -20,7 +20,7 @@ use super::files::ReportFile;
 use super::results::Results;
 use super::selection::Picks;
 use super::view::View;
-use crate::config::FigureSettings;
+use crate::study::config::FigureSettings;
 use crate::{Error, Result};
 
 /// One kind of chart.

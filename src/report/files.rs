@@ -7,7 +7,8 @@ use std::path::Path;
 use rayon::prelude::*;
 
 use super::charts;
-use crate::{Error, Result, atomic};
+use crate::base::atomic;
+use crate::{Error, Result};
 
 pub(super) const PAGE: &str = "report.html";
 

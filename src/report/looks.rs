@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::figure::{DASHES_PX, Marker, Style};
-use crate::plan::Plan;
+use crate::report::plan::Plan;
 
 /// Name, colour, marker and dashes. Each has a marker of its own, for print in grey.
 const BUILT_IN: [(&str, u32, Marker, usize); 12] = [

@@ -6,8 +6,8 @@ use std::ops::Range;
 use super::figure::{Xy, extent};
 use super::text;
 use crate::allocator::check::Conflict;
-use crate::grid::Grant;
 use crate::metrics::sample::{Frame, Sample};
+use crate::radio::grid::Grant;
 
 /// Traffic that is this many times longer than wide is drawn as a straight road.
 const STRIP_RATIO: f64 = 8.0;

@@ -12,8 +12,8 @@ use super::results::Results;
 use super::text;
 use super::view::View;
 use crate::Result;
-use crate::config::{AxisScale, FigureSettings};
-use crate::escape::inert;
+use crate::base::escape::inert;
+use crate::study::config::{AxisScale, FigureSettings};
 
 /// Panels stand side by side while each has this share of the width that it would like.
 const NARROWEST_PANEL: f64 = 0.58;

@@ -10,7 +10,7 @@ use super::totals::{RunFigures, Totals};
 use crate::Result;
 use crate::metrics::record::RunRecord;
 use crate::metrics::statistics::{Estimate, Spread};
-use crate::plan::{Plan, PlannedScenario};
+use crate::report::plan::{Plan, PlannedScenario};
 
 /// Bounds the memory that the samples of a large sweep take.
 const KEPT_FRAMES: usize = 1000;

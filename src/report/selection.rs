@@ -6,8 +6,8 @@ use toml::{Table, Value};
 
 use super::key_words;
 use super::text::{choices, distinct};
-use crate::config::FigureSettings;
-use crate::plan::{Plan, PlannedAllocator, PlannedScenario};
+use crate::report::plan::{Plan, PlannedAllocator, PlannedScenario};
+use crate::study::config::FigureSettings;
 use crate::{Error, Result};
 
 /// One of the ways in which the results of an experiment differ.

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 use std::ops::RangeInclusive;
 
-use crate::error::suggest;
-pub(super) use crate::escape::visible;
+use crate::base::error::suggest;
+pub(super) use crate::base::escape::visible;
 use crate::metrics::record::Outcome;
 use crate::metrics::statistics::Estimate;
 

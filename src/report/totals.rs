@@ -11,7 +11,7 @@ use crate::metrics::record::{
 };
 use crate::metrics::sample::{Frame, Sample};
 use crate::metrics::statistics::{Estimate, Histogram, Spread, ratio};
-use crate::plan::{PlannedAllocator, PlannedClass, PlannedScenario};
+use crate::report::plan::{PlannedAllocator, PlannedClass, PlannedScenario};
 
 /// The PRR down to which a distance counts as within reach.
 const RELIABLE_PRR: f64 = 0.9;

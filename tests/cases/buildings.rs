@@ -5,8 +5,8 @@ use std::io::Write;
 use sidelink::{Config, Experiment};
 use tempfile::{NamedTempFile, TempDir};
 
-use super::common::{assert_near, main_tables, number};
 use super::{case, only, share, study};
+use crate::common::{assert_near, main_tables, number};
 
 /// Two vehicles in free space, where 100 m lose 87.865 dB.
 const PAIR: &str = "

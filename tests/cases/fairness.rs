@@ -1,8 +1,8 @@
 //! The rules of a fair comparison, as `docs/model.md` lists them. What allocators are told is
 //! tested in `same_knowledge.rs`, and baselines at their best in `shared_allocators.rs`.
 
+use super::{case, column, log, study};
 use crate::common::{Row, assert_has, assert_near, expect, number, rows};
-use crate::{case, column, log, study};
 
 const EVERY_SCHEME: &str = "
 duration_s = 2.5

@@ -3,8 +3,8 @@
 use parquet::file::reader::SerializedFileReader;
 use parquet::record::Field;
 
-use super::common::assert_near;
 use super::{case, log};
+use crate::common::assert_near;
 
 #[test]
 fn parquet_logs_have_the_rows_of_the_csv_logs() {

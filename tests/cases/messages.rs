@@ -1,7 +1,7 @@
 //! When messages are made, how wide they are, and how long they take.
 
+use super::{case, column, huddle, log, only, share, study};
 use crate::common::{assert_near, number, rows};
-use crate::{case, column, huddle, log, only, share, study};
 
 #[test]
 fn a_class_with_a_longer_period_has_fewer_messages_due() {

@@ -1,7 +1,7 @@
 //! Signalling, cells, coverage and handover.
 
+use super::{case, log, only, share, study};
 use crate::common::{assert_near, main_tables, number, rows};
-use crate::{case, log, only, share, study};
 
 #[test]
 fn nobody_sends_until_the_signalling_delay_is_over() {

@@ -1,7 +1,7 @@
 //! Propagation, interference and what the tables make of them.
 
+use super::{bin, case, huddle, log, only, share};
 use crate::common::{Row, assert_near, number};
-use crate::{bin, case, huddle, log, only, share};
 
 #[test]
 fn hidden_senders_collide_at_the_vehicle_between_them() {

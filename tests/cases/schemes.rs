@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use super::{bin, case, column, huddle, log, only, share, study};
 use crate::common::{assert_near, number, rows};
-use crate::{bin, case, column, huddle, log, only, share, study};
 
 #[test]
 fn mode4_vehicles_choose_anew_once_in_ten_messages_unless_they_keep() {

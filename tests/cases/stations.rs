@@ -4,8 +4,8 @@ use std::io::Write;
 
 use tempfile::TempDir;
 
-use super::common::{assert_near, number};
 use super::{column, huddle, only, study};
+use crate::common::{assert_near, number};
 
 const ONE_SECOND: &str =
     "duration_s = 1.5\nwarmup_s = 0.5\nallocators = ['ordered']\nradio.shadowing_db = 0\n";

@@ -1,9 +1,9 @@
 //! What one vehicle knows when it picks its resources.
 
 use crate::access::Now;
-use crate::grid::{Copies, Grant, low_bits, set_bits};
+use crate::base::vector::log2;
+use crate::radio::grid::{Copies, Grant, low_bits, set_bits};
 use crate::radio::{Heard, Listener};
-use crate::vector::log2;
 
 /// A control message is decoded from an SINR of 0 dB on, as by default in modes 4 and 2.
 const CONTROL_SINR: f32 = 1.0;

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::units::NS_PER_MS;
+use crate::base::units::NS_PER_MS;
 
 /// What a message asks of the channel.
 #[derive(Debug, Clone, Copy)]

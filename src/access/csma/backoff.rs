@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use crate::base::random::Key;
 use crate::radio::HeardFrame;
-use crate::random::Key;
 
 /// The times of one access category.
 pub(super) struct EdcaTiming {
@@ -103,7 +103,7 @@ pub(super) fn busy_spans(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::random::Stream;
+    use crate::base::random::Stream;
 
     const US: u64 = 1000;
 

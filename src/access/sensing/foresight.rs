@@ -53,10 +53,10 @@ impl Foresight {
 mod tests {
     use super::super::{MODE2, MODE4};
     use crate::access::{Access, Now, Scheme};
+    use crate::engine::world::World;
     use crate::engine::{Logs, Run};
-    use crate::fleet::Turnover;
     use crate::metrics::LinkPath;
-    use crate::world::World;
+    use crate::road::fleet::Turnover;
     use crate::{Config, Experiment, Result};
 
     /// A scheme that is not told which messages are coming.

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::rules::{Release, Rules};
-use crate::grid::{Resource, set_bits};
+use crate::base::vector::max;
+use crate::radio::grid::{Resource, set_bits};
 use crate::radio::{Heard, Listener, Medium};
-use crate::vector::max;
 
 /// What a vehicle is looking for. Times are in slots.
 #[derive(Debug, Clone, PartialEq)]

@@ -1,10 +1,10 @@
 //! Mode 4 and mode 2 as one procedure, and the numbers in which they differ.
 
 use super::settings::{Mode2Settings, Mode4Settings, SensingSettings};
-use crate::random::Key;
-use crate::traffic::{Pattern, TrafficKind};
-use crate::units::{NS_PER_MS, db_to_ratio, ms_to_ns, ns_to_ms, ratio_to_db};
-use crate::world::World;
+use crate::application::traffic::{Pattern, TrafficKind};
+use crate::base::random::Key;
+use crate::base::units::{NS_PER_MS, db_to_ratio, ms_to_ns, ns_to_ms, ratio_to_db};
+use crate::engine::world::World;
 
 /// P_step of TS 36.213.
 const STEP_MS: u64 = 100;

@@ -3,11 +3,11 @@
 
 use super::outlook::{Outlook, Search};
 use super::rules::{Release, Rules};
-use crate::grid::{Copies, Resource, low_bits, set_bits};
+use crate::base::random::Key;
+use crate::base::units::db_to_ratio;
+use crate::base::vector::{max, scramble};
+use crate::radio::grid::{Copies, Resource, low_bits, set_bits};
 use crate::radio::{Heard, Medium};
-use crate::random::Key;
-use crate::units::db_to_ratio;
-use crate::vector::{max, scramble};
 
 /// Working memory, reused from one choice to the next. A *candidate* is a run of adjacent
 /// subchannels in one slot, and is named by its first resource, counted through the window.

@@ -2,10 +2,10 @@
 
 use super::rules::interval_ns;
 use super::settings::SensingSettings;
-use crate::config::Settings;
-use crate::grid::Technology;
-use crate::units::{NS_PER_MS, ns_to_ms};
-use crate::world::World;
+use crate::base::units::{NS_PER_MS, ns_to_ms};
+use crate::engine::world::World;
+use crate::radio::grid::Technology;
+use crate::study::config::Settings;
 use crate::{Error, Result};
 
 /// `key` is the setting that names the scheme.

@@ -4,7 +4,7 @@
 use super::budget::Budget;
 use super::choices::{Choice, Choices};
 use super::group::Group;
-use crate::random::Stream;
+use crate::base::random::Stream;
 
 const NOBODY: u32 = u32::MAX;
 

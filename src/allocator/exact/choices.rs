@@ -6,7 +6,7 @@ use crate::Result;
 use crate::allocator::context::runs_within;
 use crate::allocator::problem::EDGE_MBPS;
 use crate::allocator::{Problem, Surplus};
-use crate::grid::{Grant, set_bits};
+use crate::radio::grid::{Grant, set_bits};
 
 /// Some subchannels of a subframe, and the rate that they give one vehicle.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use crate::allocator::Problem;
 use crate::allocator::occupancy::Occupancy;
 use crate::allocator::topology::Topology;
-use crate::grid::Grant;
+use crate::radio::grid::Grant;
 use crate::{Error, Result};
 
 /// A vehicle has up to 2^K choices in each subframe.

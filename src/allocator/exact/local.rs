@@ -6,7 +6,7 @@ use super::assignment::{Assignment, Chosen, MoveWeights, sum_rate_mbps};
 use super::budget::Budget;
 use super::choices::{Choice, Choices};
 use super::group::Group;
-use crate::random::Stream;
+use crate::base::random::Stream;
 
 /// The most moves in one chain of evictions.
 const CHAIN_MOVES: usize = 8;

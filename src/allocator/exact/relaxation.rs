@@ -13,7 +13,7 @@ use super::choices::{Choice, Choices};
 use super::group::Group;
 use super::pricing::Pricing;
 use super::simplex::{LpColumn, SavedBasis, Simplex};
-use crate::random::Stream;
+use crate::base::random::Stream;
 
 /// A share of a pattern below this is an effect of the perturbation.
 const NEGLIGIBLE_SHARE: f64 = 1e-4;

@@ -8,7 +8,7 @@ mod verdicts;
 
 use super::{Exact, ExactSettings};
 use crate::allocator::{Allocation, Allocator, Grant, Problem, Status, Stream, Surplus, check};
-use crate::units::{capacity_mbps, db_to_ratio};
+use crate::base::units::{capacity_mbps, db_to_ratio};
 
 /// Up to seven vehicles, with empty, repeated and odd clusters, and often ties and zeros.
 pub(crate) fn small_problem(rng: &mut Stream) -> Problem {

@@ -5,8 +5,8 @@ use std::ops::RangeInclusive;
 use crate::allocator::context::runs_within;
 use crate::allocator::problem::EDGE_MBPS;
 use crate::allocator::{Grant, Problem, Surplus};
-use crate::grid::set_bits;
-use crate::limits;
+use crate::base::limits;
+use crate::radio::grid::set_bits;
 
 /// The table of sums is exact up to this size, which 12 subchannels cannot exceed.
 const EXACT_SUMS: usize = 1 << 12;
@@ -168,7 +168,7 @@ fn subset_sum(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::random::Stream;
+    use crate::base::random::Stream;
 
     #[test]
     fn both_rules_agree_with_enumeration_at_the_real_power_and_for_transport_blocks() {

@@ -3,7 +3,7 @@
 use super::{clusters_by_size, knapsack};
 use crate::Result;
 use crate::allocator::{Allocation, Allocator, Grant, Problem, Stream};
-use crate::grid::low_bits;
+use crate::radio::grid::low_bits;
 
 /// Each cluster draws subframes for all its members, so a later cluster overrules an earlier one.
 /// The cap is q, and a vehicle for which nothing fits gets nothing.

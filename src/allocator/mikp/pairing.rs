@@ -4,7 +4,7 @@ use pathfinding::prelude::{Matrix, kuhn_munkres};
 
 use super::best_grant;
 use crate::allocator::occupancy::Occupancy;
-use crate::random::Stream;
+use crate::base::random::Stream;
 
 /// The paper's second stage, and the three others that its footnote names.
 #[derive(Debug, Clone, Copy)]

@@ -2,8 +2,8 @@
 //! one other sender would cost each other. A *lane* is a sender's index in the batch.
 
 use super::loss_tables::{BINS, DistanceTable, LossTables, bin};
-use crate::space::{Plane, Point, TILE};
-use crate::vector::{Lanes, min, vectorised};
+use crate::base::space::{Plane, Point, TILE};
+use crate::base::vector::{Lanes, min, vectorised};
 
 /// A summary of the vehicles within range of a sender, each weighted by its `listener_weight`.
 #[derive(Clone, Copy, Default)]

@@ -7,8 +7,8 @@ use super::loss_tables::{DistanceTable, LossTables, TableCache, reach_m};
 use super::map_costs::{MappedCost, map_costs};
 use crate::Result;
 use crate::allocator::Problem;
-use crate::grid::set_bits;
-use crate::space::{Index, Point, TILE, length};
+use crate::base::space::{Index, Point, TILE, length};
+use crate::radio::grid::set_bits;
 
 /// Only a vehicle's nearest senders are priced: this many times as many as the grid has resources.
 const NEIGHBOURS_PER_RESOURCE: usize = 3;

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::loss_tables::LossTables;
 use super::reception::{nearest_level, to_db};
 use crate::allocator::Problem;
-use crate::space::{Bounds, Index};
+use crate::base::space::{Bounds, Index};
 
 /// A sender that arrives weaker than this, in dB over the noise, is left out.
 const FAINTEST_DB: f32 = -12.0;

@@ -5,7 +5,7 @@
 //! mean power would not. A *level* is a power in dB over the noise of one subchannel.
 
 use crate::allocator::{MessageBudget, RadioModel};
-use crate::vector::{OCTAVES_PER_DB, exp2, log2};
+use crate::base::vector::{OCTAVES_PER_DB, exp2, log2};
 
 /// The table has a row and a column for each whole dB from this level on.
 const LOWEST_LEVEL_DB: f32 = -20.0;

@@ -8,9 +8,9 @@ use super::LEAST_SAVING;
 use super::batch::PairCosts;
 use super::forecast::{Forecast, Neighbourhood};
 use crate::allocator::{Grant, Problem};
-use crate::grid::{low_bits, set_bits};
-use crate::space::TILE;
-use crate::vector::{Lanes, vectorised};
+use crate::base::space::TILE;
+use crate::base::vector::{Lanes, vectorised};
+use crate::radio::grid::{low_bits, set_bits};
 
 /// The passes over one group. After these, regrouping gains more than a further pass would.
 const MOST_PASSES: usize = 2;

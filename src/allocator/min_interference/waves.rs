@@ -28,7 +28,7 @@ pub(super) fn into_waves(groups: Vec<Neighbourhood>, tiles: usize) -> Vec<Vec<Ne
 mod tests {
     use super::super::forecast::SeenTile;
     use super::*;
-    use crate::random::Stream;
+    use crate::base::random::Stream;
 
     #[test]
     fn a_long_road_takes_few_waves_and_no_group_sees_another_of_its_wave() {

@@ -6,8 +6,9 @@ use std::ops::RangeInclusive;
 use crate::allocator::context::{GAIN_LIMIT_DB, MOST_COPIES};
 use crate::allocator::radio_model::ListedGains;
 use crate::allocator::{Problem, RadioModel};
-use crate::space::Point;
-use crate::{Error, Result, limits};
+use crate::base::limits;
+use crate::base::space::Point;
+use crate::{Error, Result};
 
 const MOST_GAIN_POINTS: usize = 10_000;
 const MOST_LINK_BUDGETS: usize = 256;

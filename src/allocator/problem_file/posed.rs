@@ -15,8 +15,8 @@ use crate::allocator::problem::Context;
 use crate::allocator::settings::Overflow;
 use crate::allocator::topology::Topology;
 use crate::allocator::{Grant, Problem, RadioModel, Surplus};
+use crate::base::space::Point;
 use crate::input::quoted;
-use crate::space::Point;
 use crate::{Error, Result};
 
 pub(super) const FORM: &str = "write one JSON object a line, with the numbers subframes, \

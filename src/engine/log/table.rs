@@ -15,8 +15,8 @@ use rustc_hash::FxHashMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, Serializer};
 
-use crate::atomic::Draft;
-use crate::escape::inert;
+use crate::base::atomic::Draft;
+use crate::base::escape::inert;
 use crate::{Error, Result};
 
 /// Parquet's rows are held in memory until there are this many.

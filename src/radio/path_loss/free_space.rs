@@ -1,8 +1,8 @@
 //! Free-space loss, 20 log10(4πd/λ) (Friis).
 
 use super::{Path, Propagation, Slope};
+use crate::base::units::LIGHT_SPEED_MPS;
 use crate::radio::RadioSettings;
-use crate::units::LIGHT_SPEED_MPS;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct FreeSpace(Slope);

@@ -4,9 +4,9 @@
 //! draw against the probability of that, so its state changes only as its distance does.
 
 use super::{Path, Propagation, Slope};
+use crate::base::vector::{OCTAVES_PER_DB, exp2, log2, max, min, normal, uniform};
 use crate::radio::RadioSettings;
 use crate::radio::channel::Draw;
-use crate::vector::{OCTAVES_PER_DB, exp2, log2, max, min, normal, uniform};
 
 /// The height of a passenger car, the vehicle that blocks.
 const BLOCKER_M: f64 = 1.6;

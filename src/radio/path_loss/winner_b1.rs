@@ -4,9 +4,9 @@
 //! term is that of WINNER+ D5.3 and ITU-R M.2135.
 
 use super::{Path, Propagation, Slope, log2_square};
+use crate::base::units::LIGHT_SPEED_MPS;
+use crate::base::vector::{max, min};
 use crate::radio::RadioSettings;
-use crate::units::LIGHT_SPEED_MPS;
-use crate::vector::{max, min};
 
 /// The far slope falls by 17.3 log h for each antenna.
 const DB_PER_DOUBLED_HEIGHT: f32 = 17.3 * std::f32::consts::LOG10_2;
@@ -146,7 +146,8 @@ mod tests {
     #[test]
     fn a_block_stands_between_parallel_streets() {
         let model = CornerLoss::new(&radio());
-        let across = model.path((2.0, 250.0), 2.0 * model.height_term(1.5), crate::fleet::ALONG_X);
+        let across =
+            model.path((2.0, 250.0), 2.0 * model.height_term(1.5), crate::road::fleet::ALONG_X);
         // 250 m then 20 m: 99.468 + 17.9 + 2.2 (10 log 20 - 12.5) + 3 log 5.91.
         assert_close(model.mean_loss_db(across), 120.806);
     }

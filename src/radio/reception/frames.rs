@@ -6,13 +6,13 @@
 //! The worst SINR during that frame, and how long it lasts, decide whether it is decoded.
 
 use super::{Blame, Receivers, has_collision, name_hidden_nodes};
-use crate::grid::set_bits;
+use crate::base::space::TILE;
+use crate::base::vector::{Lanes, lanes_from, max, min, vectorised};
 use crate::radio::decoder::{Arrival, decode, decode_partly_overlapped};
 use crate::radio::fading::add_faded;
+use crate::radio::grid::set_bits;
 use crate::radio::links::Links;
 use crate::radio::{Air, CarrierSense, Channel, Outcome, Transmission};
-use crate::space::TILE;
-use crate::vector::{Lanes, lanes_from, max, min, vectorised};
 
 /// Of frames that start within this time, a receiver locks on the strongest.
 pub(in crate::radio) const CAPTURE_NS: u64 = 4000;

@@ -1,13 +1,13 @@
 //! Reception on a grid, where transmissions share a slot wholly or not at all.
 
 use super::{Blame, Receivers, has_collision, name_hidden_nodes};
-use crate::grid::{low_bits, set_bits};
+use crate::base::space::TILE;
+use crate::base::vector::{Lanes, vectorised};
 use crate::radio::decoder::{Arrival, decode};
 use crate::radio::fading::add_faded;
+use crate::radio::grid::{low_bits, set_bits};
 use crate::radio::links::Links;
 use crate::radio::{Air, Outcome};
-use crate::space::TILE;
-use crate::vector::{Lanes, vectorised};
 
 impl Receivers {
     pub(super) fn receive_slots(&mut self, air: &Air, tile: usize) {

@@ -4,16 +4,16 @@ use std::f64::consts::{PI, SQRT_2};
 
 use statrs::function::erf::erf_inv;
 
-use crate::buildings::BuildingsModel;
-use crate::fleet::{ALONG_X, ALONG_Y};
-use crate::grid::set_bits;
+use crate::base::units::{LIGHT_SPEED_MPS, db_to_ratio};
 use crate::radio::channel::Draw;
 use crate::radio::fading::gamma_quantile;
+use crate::radio::grid::set_bits;
 use crate::radio::scene::Antenna;
 use crate::radio::settings::{FadingModel, PathLossModel, RadioSettings};
 use crate::radio::shadowing::{self, ShadowingKind};
 use crate::radio::{Air, Transmission};
-use crate::units::{LIGHT_SPEED_MPS, db_to_ratio};
+use crate::road::buildings::BuildingsModel;
+use crate::road::fleet::{ALONG_X, ALONG_Y};
 
 struct Geometry {
     dx: f64,
@@ -160,7 +160,7 @@ fn blockage_db(d: f64, heights: f64, clear: f64, pair_key: Option<u32>) -> f64 {
 }
 
 pub(super) fn uniform(bits: u32) -> f64 {
-    crate::vector::uniform(bits).into()
+    crate::base::vector::uniform(bits).into()
 }
 
 pub(super) fn normal(bits: u32) -> f64 {

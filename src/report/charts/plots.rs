@@ -2,7 +2,6 @@
 
 use plotters::style::Color;
 
-use crate::config::LegendPlace;
 use crate::metrics::statistics::Estimate;
 use crate::report::figure::{
     Arrangement, Axis, Datum, Figure, LegendKey, Mark, Panel, Plot, Style, Xy,
@@ -10,6 +9,7 @@ use crate::report::figure::{
 use crate::report::text;
 use crate::report::totals::{Pooled, Totals};
 use crate::report::view::{Facet, Facets, Series};
+use crate::study::config::LegendPlace;
 
 /// More panels than this make an image that nobody can read.
 pub(super) const MOST_PANELS: usize = 64;

@@ -4,12 +4,12 @@ use plotters::style::{Color, RGBAColor};
 
 use super::plots::{FILLED, MOST_PANELS, Plots, class_names, sends, slot, with_room};
 use super::{ChartKind, ChartShape};
-use crate::config::PublishedRates;
-use crate::plan::PlannedClass;
 use crate::report::figure::{Axis, Figure, LegendKey, Mark, Plot, Symbol, colour};
+use crate::report::plan::PlannedClass;
 use crate::report::text;
 use crate::report::totals::{Totals, rate_statistics_mbps};
 use crate::report::view::{Facet, Form, View};
+use crate::study::config::PublishedRates;
 
 const WINDOW_RGB: u32 = 0xdedede;
 /// How faint the bar of a published figure is.

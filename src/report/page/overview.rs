@@ -1,7 +1,6 @@
 //! One table of allocators by scenarios, with the best of each scenario in bold.
 
 use super::escape;
-use crate::config::FigureSettings;
 use crate::metrics::statistics::ratio;
 use crate::report::charts::prr_label;
 use crate::report::results::{Measure, Results, ScenarioTotals};
@@ -9,6 +8,7 @@ use crate::report::selection::Picks;
 use crate::report::text;
 use crate::report::totals::Totals;
 use crate::report::view::View;
+use crate::study::config::FigureSettings;
 
 /// With more scenarios than this, they are the rows.
 const MOST_COLUMNS: usize = 6;

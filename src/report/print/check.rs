@@ -1,11 +1,11 @@
 //! Checks figures against a plan, so that a mistake shows before anything is simulated.
 
-use crate::config::{AxisScale, FigureSettings};
-use crate::escape::file_name;
-use crate::plan::Plan;
+use crate::base::escape::file_name;
 use crate::report::charts::{self, ChartKind, ChartShape};
+use crate::report::plan::Plan;
 use crate::report::selection::Picks;
 use crate::report::text::choices;
+use crate::study::config::{AxisScale, FigureSettings};
 use crate::{Error, Result};
 
 const MOST_FIGURES: usize = 200;

@@ -1,6 +1,6 @@
 //! A CSV file in which users' names stay text and a ratio of nothing is an empty cell.
 
-use crate::escape::inert;
+use crate::base::escape::inert;
 use crate::metrics::statistics::Estimate;
 use crate::report::files::ReportFile;
 use crate::report::text;

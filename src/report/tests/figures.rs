@@ -4,9 +4,9 @@ use std::fs;
 
 use super::fixture::{WrittenReport, plan};
 use super::messages::with_messages;
-use crate::config::FigureSettings;
-use crate::plan::{Plan, PlannedScenario};
+use crate::report::plan::{Plan, PlannedScenario};
 use crate::report::{charts, check_figures, write};
+use crate::study::config::FigureSettings;
 
 const DENSITY: &str = "mobility.density_per_km";
 

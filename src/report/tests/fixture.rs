@@ -6,7 +6,7 @@ use std::fs;
 use tempfile::TempDir;
 
 use crate::metrics::record::{Outcomes, Reception, RunRecord};
-use crate::plan::{Plan, PlannedAllocator, PlannedClass, PlannedScenario};
+use crate::report::plan::{Plan, PlannedAllocator, PlannedClass, PlannedScenario};
 use crate::report::{Report, write};
 
 /// One scenario: bins of 100 m up to 350 m, and 10 s after the warm-up.

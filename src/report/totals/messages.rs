@@ -3,7 +3,7 @@
 use super::{Bin, Pooled, Totals, add_bins, bins};
 use crate::metrics::record::{BORDER_BIN_M, MessageCounts, Unsent};
 use crate::metrics::statistics::{Estimate, Histogram, ratio, share};
-use crate::plan::PlannedClass;
+use crate::report::plan::PlannedClass;
 
 /// [`MessageCounts`], summed over the runs.
 #[derive(Debug, Default)]

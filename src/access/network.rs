@@ -1,0 +1,326 @@
+//! The network behind mode 3: cells, reports, signalling and handover.
+//!
+//! Vehicles attach to sites and report to them. Each cell poses a problem from those reports, asks
+//! its own instance of the allocator, and sends the grants down. This file keeps track of who is
+//! attached where and of what is on its way, and [`rounds`] does the allocating.
+
+mod cell;
+mod exchange;
+mod posing;
+mod reports;
+mod rounds;
+mod scoring;
+mod settings;
+mod sites;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rayon::prelude::*;
+
+use self::cell::Cell;
+pub(crate) use self::cell::checked;
+use self::exchange::Exchange;
+use self::posing::Terms;
+use self::reports::Reports;
+pub(crate) use self::scoring::Scoring;
+pub(crate) use self::settings::{Coordination, Fallback, NetworkSettings};
+pub(crate) use self::sites::Sites;
+use crate::Result;
+use crate::allocator::{Allocator, Problem};
+use crate::base::random::{Key, Purpose, Stream};
+use crate::base::units::{NS_PER_MS, ns_to_s};
+use crate::engine::world::World;
+use crate::metrics::record::{CellCounts, RunRecord};
+use crate::radio::Medium;
+use crate::radio::grid::Copies;
+use crate::road::fleet::{Fleet, Turnover};
+
+/// Makes an instance of the allocator, for one cell of one run.
+pub(crate) type Factory<'a> = dyn Fn() -> Result<Box<dyn Allocator>> + Sync + 'a;
+
+/// The truth at one moment.
+#[derive(Clone, Copy)]
+pub(crate) struct Moment<'a> {
+    pub time_ns: u64,
+    pub world: &'a World,
+    pub fleet: &'a Fleet<'a>,
+    pub medium: &'a Medium,
+}
+
+impl Moment<'_> {
+    fn is_counted(&self) -> bool {
+        self.world.settings.counted_ns().contains(&self.time_ns)
+    }
+
+    /// An allocation counts if its period reaches past the warm-up.
+    fn is_allocation_counted(&self) -> bool {
+        let (settings, counted_ns) = (&self.world.settings, self.world.settings.counted_ns());
+        self.time_ns + settings.allocation.period_ms * NS_PER_MS > counted_ns.start
+            && self.time_ns < counted_ns.end
+    }
+}
+
+/// What a run notes down as it goes, beside the messages.
+pub(crate) struct Accounts {
+    pub record: RunRecord,
+    /// Periodic problems that the engine has not collected yet, each with its cell.
+    pub problems: Vec<(usize, Problem)>,
+}
+
+impl Accounts {
+    /// None without `[network]`, and outside the time that is counted.
+    fn cell(&mut self, now: &Moment, site: Option<usize>) -> Option<&mut CellCounts> {
+        self.record.network.as_mut().filter(|_| now.is_counted())?.cells.get_mut(site?)
+    }
+}
+
+/// A scheduling request for one message.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Request {
+    pub vehicle: u32,
+    /// Comes back with the grant.
+    pub ticket: u64,
+    /// The place of the message's size in its class.
+    pub size: u8,
+    pub deadline_ns: u64,
+}
+
+/// Why a vehicle is told of its grants.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Occasion {
+    /// A periodic allocation. All vehicles of the cell change over at once.
+    Allocation,
+    /// It has just attached.
+    Admission,
+    /// It asked, with this ticket.
+    Request(u64),
+}
+
+/// Grants on their way to one vehicle. A standing grant's slot is counted within the period.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Downlink {
+    pub vehicle: u32,
+    pub grants: Copies,
+    pub occasion: Occasion,
+    cell: usize,
+}
+
+#[derive(Debug, Clone, Default)]
+struct Subscriber {
+    /// None out of coverage.
+    site: Option<usize>,
+    /// The end of its last handover.
+    reachable_from_ns: u64,
+    /// What was last sent to it, whether or not it has arrived.
+    grants: Copies,
+}
+
+pub(crate) struct Network<'a> {
+    world: &'a World,
+    settings: NetworkSettings,
+    make_allocator: &'a Factory<'a>,
+    terms: Terms,
+    cells: Vec<Cell>,
+    /// The earliest of the cells' next allocations.
+    next_allocation_ns: u64,
+    /// By vehicle.
+    subscribers: Vec<Subscriber>,
+    reports: Reports,
+    exchange: Option<Exchange>,
+    /// When vehicles that no cell knows next try to report.
+    admissions_ns: BTreeSet<u64>,
+    requests: Vec<Request>,
+    next_requests_ns: Option<u64>,
+    /// By their time of arrival.
+    downlinks: BTreeMap<u64, Vec<Downlink>>,
+    loss_key: Key,
+}
+
+impl<'a> Network<'a> {
+    pub fn new(world: &'a World, run: u64, make_allocator: &'a Factory<'a>) -> Self {
+        let settings = NetworkSettings::or_ideal(world.settings.network.as_ref());
+        let stream = |purpose| Stream::derive(world.settings.seed, run, purpose);
+        let own_cells =
+            world.sites.as_ref().filter(|_| settings.coordination != Coordination::Central);
+        let has_faults = world.settings.allocation.has_report_faults();
+        Self {
+            world,
+            make_allocator,
+            terms: Terms::new(world),
+            cells: Cell::all(world, &settings, own_cells, &stream(Purpose::Allocator)),
+            next_allocation_ns: 0,
+            subscribers: Vec::new(),
+            reports: Reports::new(has_faults.then(|| stream(Purpose::Reports).key())),
+            exchange: (settings.coordination == Coordination::Exchange)
+                .then(|| Exchange::new(settings.backhaul_ms * NS_PER_MS)),
+            admissions_ns: BTreeSet::new(),
+            requests: Vec::new(),
+            next_requests_ns: None,
+            downlinks: BTreeMap::new(),
+            loss_key: stream(Purpose::GrantLoss).key(),
+            settings,
+        }
+    }
+
+    pub fn follow(&mut self, turnover: &Turnover) {
+        turnover.apply(&mut self.subscribers);
+        self.reports.follow(turnover);
+        self.exchange.iter_mut().for_each(|exchange| exchange.follow(turnover));
+        self.requests.retain_mut(|request| turnover.renumber(&mut request.vehicle));
+        for downlinks in self.downlinks.values_mut() {
+            downlinks.retain_mut(|downlink| turnover.renumber(&mut downlink.vehicle));
+        }
+        self.cells.iter_mut().for_each(|cell| cell.view = None);
+    }
+
+    fn cell_of_site(&self, site: usize) -> usize {
+        if self.settings.coordination == Coordination::Central { 0 } else { site }
+    }
+
+    fn cell_of(&self, vehicle: usize) -> Option<usize> {
+        self.subscribers[vehicle].site.map(|site| self.cell_of_site(site))
+    }
+
+    pub fn is_covered(&self, vehicle: usize) -> bool {
+        self.subscribers[vehicle].site.is_some()
+    }
+
+    /// Whether the vehicle is covered, and not in the middle of a handover.
+    pub fn reaches(&self, vehicle: usize, now_ns: u64) -> bool {
+        self.is_covered(vehicle) && self.subscribers[vehicle].reachable_from_ns <= now_ns
+    }
+
+    /// Attaches each vehicle to its site for a step of `step_ns`. Returns those that lose their grants.
+    pub fn attach(&mut self, now: &Moment, step_ns: u64, accounts: &mut Accounts) -> Vec<usize> {
+        let serving = |(subscriber, &position_m): (&Subscriber, _)| {
+            (self.world.sites.as_ref())
+                .map_or(Some(0), |sites| sites.serving(position_m, subscriber.site, now.time_ns))
+        };
+        let positions_m = &now.fleet.traffic.positions_m;
+        let sites: Vec<Option<usize>> =
+            self.subscribers.par_iter().zip(positions_m).with_min_len(4096).map(serving).collect();
+        let (mut released, mut is_anyone_unknown) = (Vec::new(), false);
+        let counted_s =
+            ns_to_s(self.world.settings.counted_part_ns(now.time_ns..now.time_ns + step_ns));
+        for (vehicle, site) in sites.into_iter().enumerate() {
+            if !now.fleet.is_present(vehicle) {
+                self.forget(now.time_ns, vehicle);
+                continue;
+            }
+            if site != self.subscribers[vehicle].site
+                && self.change_site(now, vehicle, site, accounts)
+            {
+                released.push(vehicle);
+            }
+            is_anyone_unknown |=
+                self.reports.of(vehicle).is_none() && self.reaches(vehicle, now.time_ns);
+            if let Some(counts) = &mut accounts.record.network {
+                *site.map_or(&mut counts.uncovered_vehicle_s, |site| {
+                    &mut counts.cells[site].vehicle_s
+                }) += counted_s;
+            }
+        }
+        if is_anyone_unknown {
+            self.admissions_ns.insert(now.time_ns);
+        }
+        released
+    }
+
+    /// Returns whether the vehicle has to give up its grants.
+    fn change_site(
+        &mut self,
+        now: &Moment,
+        vehicle: usize,
+        site: Option<usize>,
+        accounts: &mut Accounts,
+    ) -> bool {
+        let (cell_before, cell) = (self.cell_of(vehicle), site.map(|site| self.cell_of_site(site)));
+        if cell != cell_before {
+            self.forget(now.time_ns, vehicle);
+        }
+        let subscriber = &mut self.subscribers[vehicle];
+        subscriber.site = site;
+        let (Some(cell), Some(cell_before)) = (cell, cell_before) else {
+            return cell_before.is_some();
+        };
+        accounts.cell(now, site).into_iter().for_each(|counts| counts.handovers += 1);
+        let back_ns = now.time_ns + self.settings.handover_ms * NS_PER_MS;
+        subscriber.reachable_from_ns = back_ns;
+        if cell != cell_before {
+            self.admissions_ns.insert(back_ns);
+        } else if back_ns > now.time_ns && !self.world.settings.has_dynamic_grants() {
+            // One allocator serves both sites, so the grants are good again after the interruption.
+            let downlink = Downlink {
+                vehicle: vehicle as u32,
+                grants: subscriber.grants,
+                occasion: Occasion::Admission,
+                cell,
+            };
+            self.downlinks.entry(back_ns).or_default().push(downlink);
+        }
+        cell != cell_before || back_ns > now.time_ns
+    }
+
+    /// The vehicle's cell lets it go.
+    fn forget(&mut self, now_ns: u64, vehicle: usize) {
+        let Some(cell) = self.cell_of(vehicle).filter(|_| self.reports.of(vehicle).is_some())
+        else {
+            return;
+        };
+        self.reports.forget(vehicle);
+        self.subscribers[vehicle].grants = Copies::default();
+        self.cells[cell].view = None;
+        self.exchange.iter_mut().for_each(|exchange| exchange.tell(now_ns, vehicle, None));
+    }
+
+    /// The cell hears the request at the next scheduling opportunity.
+    pub fn request(&mut self, now_ns: u64, request: Request) {
+        let period_ns = self.world.settings.allocation.request_period_ms * NS_PER_MS;
+        self.next_requests_ns.get_or_insert(now_ns.next_multiple_of(period_ns));
+        self.requests.push(request);
+    }
+
+    pub fn next_wake_ns(&self) -> u64 {
+        let others = [
+            self.admissions_ns.first(),
+            self.next_requests_ns.as_ref(),
+            self.downlinks.keys().next(),
+        ];
+        others.into_iter().flatten().copied().fold(self.next_allocation_ns, u64::min)
+    }
+
+    /// Does what is due now, and returns the grants that reach their vehicles. `holds` says whether
+    /// a vehicle has such standing grants already, in which case nothing needs to be sent.
+    pub fn wake(
+        &mut self,
+        now: &Moment,
+        accounts: &mut Accounts,
+        holds: impl Fn(usize, &Copies) -> bool,
+    ) -> Result<Vec<Downlink>> {
+        self.exchange.iter_mut().for_each(|exchange| exchange.catch_up(now.time_ns));
+        if self.admissions_ns.remove(&now.time_ns) | (self.next_allocation_ns <= now.time_ns) {
+            self.hear_reports(now, accounts)?;
+        }
+        if self.next_requests_ns.take_if(|due_ns| *due_ns <= now.time_ns).is_some() {
+            self.answer_requests(now, accounts)?;
+        }
+        let mut downlinks = self.downlinks.remove(&now.time_ns).unwrap_or_default();
+        downlinks.retain(|downlink| {
+            let vehicle = downlink.vehicle as usize;
+            if self.cell_of(vehicle) != Some(downlink.cell) || !self.reaches(vehicle, now.time_ns) {
+                return false;
+            }
+            if holds(vehicle, &downlink.grants) {
+                return true;
+            }
+            let draw = self.loss_key.with(now.time_ns).with(now.fleet.ids[vehicle]).uniform();
+            let is_lost = draw < self.settings.grant_loss_probability;
+            if let Some(counts) = accounts.cell(now, self.subscribers[vehicle].site) {
+                counts.grants += 1;
+                counts.grants_lost += u64::from(is_lost);
+            }
+            !is_lost
+        });
+        Ok(downlinks)
+    }
+}

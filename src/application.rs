@@ -1,0 +1,4 @@
+//! What makes messages.
+
+pub(crate) mod class;
+pub(crate) mod traffic;

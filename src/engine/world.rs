@@ -1,0 +1,149 @@
+//! A scenario with its files read and its defaults worked out: all that its runs have in common.
+
+use std::sync::Arc;
+
+use crate::Result;
+use crate::access::agents::PolicyFactory;
+use crate::access::network::Sites;
+use crate::access::{self, Message, Scheme};
+use crate::allocator::radio_model::{MessageBudget, RadioModel};
+use crate::allocator::registry::Setup;
+use crate::application::traffic::Pattern;
+use crate::base::units::ratio_to_db;
+use crate::radio::grid::Grid;
+use crate::radio::link::{ClassLink, Framing, MessageFormat};
+use crate::radio::{Channel, Waveform};
+use crate::road::buildings::Buildings;
+use crate::road::fleet::RoadsideSettings;
+use crate::road::mobility::Source;
+use crate::study::config::Settings;
+
+#[derive(Clone)]
+pub(crate) struct World {
+    /// None where the network allocates.
+    pub scheme: Option<&'static Scheme>,
+    /// Where the scheme is that of agents, and a run is about to start.
+    pub policy: Option<PolicyFactory>,
+    /// [Filled](Settings::filled).
+    pub settings: Settings,
+    pub channel: Arc<Channel>,
+    /// By class.
+    pub patterns: Vec<Pattern>,
+    /// By class, and then by size. Empty in a snapshot experiment.
+    pub formats: Vec<Vec<MessageFormat>>,
+    /// None in a snapshot experiment.
+    pub source: Option<Arc<Source>>,
+    /// None without a `[network]`.
+    pub sites: Option<Sites>,
+}
+
+impl World {
+    pub fn new(
+        settings: &Settings,
+        source: Option<Arc<Source>>,
+        buildings: Option<Arc<Buildings>>,
+        scheme: Option<&'static Scheme>,
+    ) -> Result<Self> {
+        let framing = access::framing(scheme, settings)?;
+        let settings = settings.filled();
+        let channel = Channel::new(&settings, framing.waveform(), buildings)?;
+        let network = settings.network.as_ref().filter(|_| scheme.is_none()).zip(source.as_ref());
+        let mut world = Self {
+            scheme,
+            policy: None,
+            channel: Arc::new(channel),
+            patterns: settings.patterns(),
+            formats: Vec::new(),
+            sites: network.map(|(network, source)| Sites::new(network, source)).transpose()?,
+            source,
+            settings,
+        };
+        if let Some(source) = &world.source {
+            RoadsideSettings::positions_m(&world.settings.roadside, source)?;
+            let classes = 0..world.patterns.len();
+            world.formats =
+                classes.map(|class| world.link(class, framing).formats()).collect::<Result<_>>()?;
+            Arc::make_mut(&mut world.channel).expect(&world.patterns, &world.formats);
+        }
+        Ok(world)
+    }
+
+    #[inline]
+    pub fn format_of(&self, message: &Message) -> &MessageFormat {
+        &self.formats[usize::from(message.class)][usize::from(message.size)]
+    }
+
+    fn link<'a>(&'a self, number: usize, framing: Framing<'a>) -> ClassLink<'a> {
+        ClassLink {
+            channel: &self.channel,
+            framing,
+            number,
+            class: &self.settings.class[number],
+            pattern: &self.patterns[number],
+            target_range_m: self.settings.target_range_m(),
+        }
+    }
+
+    pub fn grid(&self) -> &Grid {
+        &self.channel.grid
+    }
+
+    /// False where frames may start at any moment, as in 802.11p.
+    pub fn has_grid(&self) -> bool {
+        self.channel.waveform == Waveform::Slots
+    }
+
+    /// Messages are born at multiples of this: on a grid, at the start of a slot.
+    pub fn tick_ns(&self) -> u64 {
+        if self.has_grid() { self.grid().slot_ns } else { 1 }
+    }
+
+    /// The place of the class's largest size, for which a standing grant is made.
+    pub fn largest_size(&self, class: usize) -> usize {
+        let sizes_bytes = &self.patterns[class].sizes_bytes;
+        (0..sizes_bytes.len()).max_by_key(|&size| sizes_bytes[size]).unwrap_or(0)
+    }
+
+    pub fn setup(&self) -> Setup<'_> {
+        Setup { settings: &self.settings.allocation, handles_infeasible: true }
+    }
+
+    /// What allocators are told of the radio, for messages of these bytes and widths that are
+    /// otherwise like the first class's.
+    pub fn radio_model(&self, messages: &[(u64, usize)]) -> RadioModel {
+        let link = self.link(0, Framing::Slots(&self.settings.grid.nr));
+        let format = |&(bytes, width): &(u64, usize)| link.format(bytes, width, (bytes, width));
+        self.radio_model_of(&messages.iter().map(format).collect::<Vec<_>>())
+    }
+
+    /// The same, with a link budget for each of these formats.
+    pub fn radio_model_of<'a>(
+        &self,
+        formats: impl IntoIterator<Item = &'a MessageFormat>,
+    ) -> RadioModel {
+        let (channel, radio) = (&self.channel, &self.settings.radio);
+        let to_db = |ratio: f32| ratio_to_db(f64::from(ratio).max(1e-30));
+        // Eight points to each doubling of the distance, from 2 m to 131 km.
+        let gain_db = |point: i32| {
+            let distance_m = (f64::from(point) / 8.0).exp2();
+            let power_dbm = to_db(channel.mean_power([distance_m, 0.0])) + channel.noise_dbm();
+            (distance_m, power_dbm - radio.tx_power_dbm)
+        };
+        let budget = |format: &MessageFormat| MessageBudget {
+            tx_power_dbm: radio.tx_power_dbm + to_db(format.power),
+            needed_sinr_db: (1..=channel.grid.subchannels)
+                .map(|width| format.needed_sinr(width).map(to_db))
+                .collect(),
+            decoder_spread_db: channel.decoder_spread_db(),
+        };
+        RadioModel {
+            noise_dbm: channel.noise_dbm(),
+            sensitivity_dbm: radio.sensitivity_dbm,
+            shadowing_db: radio.shadowing_db,
+            fading_shape: radio.fading_shape(),
+            adjacent_leak: channel.adjacent_leak().into(),
+            mean_gain_db: (8..=136).map(gain_db).collect(),
+            link_budgets: formats.into_iter().map(budget).collect(),
+        }
+    }
+}

@@ -1,0 +1,190 @@
+//! The `[grid]` table of a config.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{BLOCK_SUBCARRIERS, Grid};
+use crate::base::limits;
+use crate::base::units::NS_PER_MS;
+use crate::{Error, Result};
+
+const DEFAULT_PERIOD_MS: usize = 100;
+/// The width in the paper of Abanto-Leon et al.
+const DEFAULT_SUBCHANNEL_MHZ: f64 = 1.26;
+const DEFAULT_SUBCHANNEL_RBS: usize = 10;
+/// The sizes that TS 36.331 and TS 38.331 allow.
+const LTE_SUBCHANNEL_RBS: &[usize] =
+    &[4, 5, 6, 8, 9, 10, 12, 15, 16, 18, 20, 25, 30, 48, 50, 72, 75, 96, 100];
+const NR_SUBCHANNEL_RBS: &[usize] = &[10, 12, 15, 20, 25, 50, 75, 100];
+
+/// The resource grid: slots by subchannels, repeated in every period.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub(crate) struct GridSettings {
+    /// LTE-V2X or NR-V2X.
+    pub technology: Technology,
+    /// The period of the grid in ms (L), after which a standing grant repeats. By default 100, or
+    /// the shortest `class.period_ms` if that is less.
+    #[schemars(range(min = 1, max = limits::SUBFRAMES))]
+    pub subframes: Option<usize>,
+    /// Subchannels in a slot (K).
+    #[schemars(range(min = 1, max = limits::SUBCHANNELS))]
+    pub subchannels: usize,
+    /// The width of a subchannel in resource blocks, in place of `subchannel_mhz`. If neither is
+    /// given, it is 10 with NR or a `class.mcs`.
+    #[schemars(range(min = 1, max = 275))]
+    pub subchannel_rbs: Option<usize>,
+    /// The width of a subchannel (B); by default 1.26.
+    #[schemars(range(min = 0.015, max = 400))]
+    pub subchannel_mhz: Option<f64>,
+    /// NR's subcarrier spacing: 15, 30 or 60, for slots of 1, 0.5 or 0.25 ms.
+    #[schemars(range(min = 15, max = 60))]
+    pub subcarrier_khz: u32,
+    /// The width of the channel, which must hold all subchannels. `csma` uses all of it.
+    #[schemars(range(min = 0.015, max = 400))]
+    pub channel_mhz: f64,
+    pub nr: NrSettings,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Technology {
+    Lte,
+    Nr,
+}
+
+/// The format of an NR slot, which decides the size of a transport block.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub(crate) struct NrSettings {
+    /// The table of TS 38.214 that `class.mcs` refers to.
+    pub mcs_table: McsTable,
+    /// Symbols with demodulation reference signals.
+    #[schemars(range(min = 2, max = 4))]
+    pub dmrs_symbols: usize,
+    /// The width of the control channel, or of a subchannel if that is less.
+    #[schemars(range(min = 10, max = 25))]
+    pub pscch_rbs: usize,
+    /// The length of the control channel.
+    #[schemars(range(min = 2, max = 3))]
+    pub pscch_symbols: usize,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum McsTable {
+    Qam64,
+    Qam256,
+    Qam64LowSe,
+}
+
+impl Default for NrSettings {
+    fn default() -> Self {
+        Self { mcs_table: McsTable::Qam64, dmrs_symbols: 2, pscch_rbs: 12, pscch_symbols: 3 }
+    }
+}
+
+impl Default for GridSettings {
+    fn default() -> Self {
+        Self {
+            technology: Technology::Lte,
+            subframes: None,
+            subchannels: 4,
+            subchannel_rbs: None,
+            subchannel_mhz: None,
+            subcarrier_khz: 15,
+            channel_mhz: 10.0,
+            nr: NrSettings::default(),
+        }
+    }
+}
+
+impl GridSettings {
+    /// The period of a class that gives none.
+    pub fn message_period_ms(&self) -> f64 {
+        self.subframes.unwrap_or(DEFAULT_PERIOD_MS) as f64
+    }
+
+    /// Writes out the defaults that depend on the classes.
+    pub fn filled(&self, shortest_period_ms: f64, has_mcs: bool) -> Self {
+        let mut filled = self.clone();
+        filled.subframes.get_or_insert((shortest_period_ms as usize).clamp(1, DEFAULT_PERIOD_MS));
+        if self.subchannel_rbs.is_none() && self.subchannel_mhz.is_none() {
+            if has_mcs || self.technology == Technology::Nr {
+                filled.subchannel_rbs = Some(DEFAULT_SUBCHANNEL_RBS);
+            } else {
+                filled.subchannel_mhz = Some(DEFAULT_SUBCHANNEL_MHZ);
+            }
+        }
+        filled
+    }
+
+    /// For settings that are [filled](Self::filled).
+    pub fn grid(&self) -> Grid {
+        let subcarrier_khz =
+            if self.technology == Technology::Nr { self.subcarrier_khz } else { 15 };
+        let slots_per_ms = (subcarrier_khz / 15) as usize;
+        let block_khz = BLOCK_SUBCARRIERS * f64::from(subcarrier_khz);
+        let subchannel_mhz = (self.subchannel_rbs.map(|rbs| rbs as f64 * block_khz / 1000.0))
+            .or(self.subchannel_mhz)
+            .unwrap_or(DEFAULT_SUBCHANNEL_MHZ);
+        Grid {
+            technology: self.technology,
+            subcarrier_khz,
+            slot_ns: NS_PER_MS / slots_per_ms as u64,
+            slots: self.subframes.unwrap_or(DEFAULT_PERIOD_MS) * slots_per_ms,
+            subchannels: self.subchannels,
+            subchannel_mhz,
+            subchannel_rbs: ((1000.0 * subchannel_mhz / block_khz + 1e-6) as usize).max(1),
+            channel_mhz: self.channel_mhz,
+        }
+    }
+
+    pub fn validate(&self) -> Result<()> {
+        if ![15, 30, 60].contains(&self.subcarrier_khz) {
+            let cause = format!("= {} is not a spacing of NR sidelink", self.subcarrier_khz);
+            return Err(Error::setting("grid.subcarrier_khz", cause).help("use 15, 30 or 60"));
+        }
+        let grid = self.grid();
+        if grid.slots > limits::SUBFRAMES {
+            let cause = format!("makes a period of {} slots", grid.slots);
+            return Err(Error::setting("grid.subframes", cause)
+                .help(format!("the limit is {}: shorten the period", limits::SUBFRAMES)));
+        }
+        let (key, each, room, unit) = match self.subchannel_rbs {
+            Some(rbs) => {
+                ("subchannel_rbs", rbs as f64, grid.channel_rbs() as f64, "resource blocks")
+            }
+            None => ("subchannel_mhz", grid.subchannel_mhz, grid.channel_mhz, "MHz"),
+        };
+        let fitting = (room / each + 1e-9).floor() as usize;
+        if fitting == 0 {
+            let cause = format!("= {each} is wider than the channel, which has {room} {unit}");
+            return Err(Error::setting(format!("grid.{key}"), cause).help(format!(
+                "give a subchannel's width in {unit} (10 resource blocks of LTE are 1.8 MHz), or \
+                 raise grid.channel_mhz"
+            )));
+        }
+        if self.subchannels > fitting {
+            let needed = (self.subchannels as f64 * each * 1e6).round() / 1e6;
+            let cause =
+                format!("= {} needs {needed} {unit}, but the channel has {room}", self.subchannels);
+            return Err(Error::setting("grid.subchannels", cause).help(format!(
+                "use at most {fitting} subchannels of {each} {unit}, or raise grid.channel_mhz"
+            )));
+        }
+        Ok(())
+    }
+
+    /// A warning if the standard has no such subchannel.
+    pub fn note(&self) -> Option<String> {
+        let allowed = match self.technology {
+            Technology::Lte => LTE_SUBCHANNEL_RBS,
+            Technology::Nr => NR_SUBCHANNEL_RBS,
+        };
+        let rbs = self.subchannel_rbs.filter(|rbs| !allowed.contains(rbs))?;
+        Some(format!(
+            "grid.subchannel_rbs = {rbs} is simulated, but the standard allows only {allowed:?}"
+        ))
+    }
+}

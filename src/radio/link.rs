@@ -1,0 +1,276 @@
+//! The link level: from a message's bits to its width, its airtime and the SINR that it needs.
+//!
+//! There is one file for each technology. A [`MessageFormat`] holds the result for one message on
+//! every width that an allocator might grant, so no allocator can gain from a gap in the model.
+
+mod ieee80211p;
+mod lte;
+mod nr;
+#[cfg(test)]
+mod tests;
+mod width;
+
+pub(crate) use self::ieee80211p::FrameRate;
+use crate::Result;
+use crate::application::class::{Class, fault};
+use crate::application::traffic::Pattern;
+use crate::base::units::{db_to_ratio, ns_to_ms, ns_to_s, ratio_to_db};
+use crate::radio::grid::{NrSettings, Technology};
+use crate::radio::{
+    CarrierSense, Channel, CurvePreset, DecoderModel, TEN_PER_CENT_DEVIATIONS, Waveform,
+};
+
+/// What one MCS makes of one width.
+#[derive(Debug, Clone, Copy)]
+struct Coding {
+    capacity_bits: u64,
+    /// Information bits in each resource element that carries data.
+    bits_per_element: f64,
+    /// From Shannon's bound to the SINR at which one block in ten is lost.
+    gap_db: f64,
+    /// The public curves stray from the formula here.
+    is_beyond_fit: bool,
+}
+
+impl Coding {
+    fn sinr_at_ten_per_cent_db(&self) -> f64 {
+        ratio_to_db(self.bits_per_element.exp2() - 1.0) + self.gap_db
+    }
+}
+
+/// How messages go on the air.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Framing<'a> {
+    /// In slots of the channel's grid.
+    Slots(&'a NrSettings),
+    /// As 802.11p frames, with so many bytes of headers.
+    Frames { rate: FrameRate, overhead_bytes: u64, sense: CarrierSense },
+}
+
+impl Framing<'_> {
+    pub fn waveform(self) -> Waveform {
+        match self {
+            Self::Slots(_) => Waveform::Slots,
+            Self::Frames { sense, .. } => Waveform::Frames(sense),
+        }
+    }
+}
+
+/// How one size of message of one class is sent.
+#[derive(Debug, Clone)]
+pub(crate) struct MessageFormat {
+    pub bytes: u64,
+    /// In subchannels, unless a grant says otherwise.
+    pub width: usize,
+    pub airtime_ns: u64,
+    /// The transmit power, as a multiple of `radio.tx_power_dbm`.
+    pub power: f32,
+    /// By width, from 1.
+    needed_sinr: Vec<Option<f32>>,
+    pub is_beyond_fit: bool,
+}
+
+impl MessageFormat {
+    /// The SINR at which half of such messages are decoded; none if they do not fit this width.
+    #[inline]
+    pub fn needed_sinr(&self, width: usize) -> Option<f32> {
+        self.needed_sinr[width - 1]
+    }
+}
+
+/// Works out the formats of one class.
+pub(crate) struct ClassLink<'a> {
+    pub channel: &'a Channel,
+    pub framing: Framing<'a>,
+    /// The class's place in the config, for errors.
+    pub number: usize,
+    pub class: &'a Class,
+    pub pattern: &'a Pattern,
+    pub target_range_m: f64,
+}
+
+impl ClassLink<'_> {
+    /// One for each of the pattern's sizes.
+    pub fn formats(&self) -> Result<Vec<MessageFormat>> {
+        self.check_mcs()?;
+        let largest = self.pattern.largest_bytes();
+        let reference = (largest, self.width(largest)?);
+        let format = |&bytes: &u64| {
+            let format = self.format(bytes, self.width(bytes)?, reference);
+            self.check_deadline(format.airtime_ns)?;
+            Ok(format)
+        };
+        self.pattern.sizes_bytes.iter().map(format).collect()
+    }
+
+    /// `reference` is the size and width that a threshold or a user's table stands for.
+    pub fn format(&self, bytes: u64, width: usize, reference: (u64, usize)) -> MessageFormat {
+        let needed_sinr = |granted: usize| {
+            let coding = self.coding_on(bytes, width, granted);
+            if self.has_transport_blocks() && coding.is_none() {
+                return None;
+            }
+            let sinr = match (self.channel.settings.decoder(), coding) {
+                (DecoderModel::Mcs, Some(coding)) => db_to_ratio(
+                    coding.sinr_at_ten_per_cent_db() + self.channel.settings.extra_gap_db
+                        - TEN_PER_CENT_DEVIATIONS * self.channel.decoder_spread_db(),
+                ),
+                (DecoderModel::Shannon | DecoderModel::Mcs, _) => self.shannon_sinr(bytes, granted),
+                (DecoderModel::Threshold | DecoderModel::Bler, _) => {
+                    let code_rate = match self.framing {
+                        Framing::Slots(_) => {
+                            (bytes * reference.1 as u64) as f64
+                                / (reference.0 * granted as u64) as f64
+                        }
+                        Framing::Frames { .. } => 1.0,
+                    };
+                    let given = f64::from(self.channel.reference_sinr());
+                    if code_rate == 1.0 { given } else { (1.0 + given).powf(code_rate) - 1.0 }
+                }
+            };
+            Some(sinr.min(1e20) as f32)
+        };
+        MessageFormat {
+            bytes,
+            width,
+            airtime_ns: match self.framing {
+                Framing::Slots(_) => self.channel.grid.slot_ns,
+                Framing::Frames { rate, overhead_bytes, .. } => {
+                    rate.airtime_ns(bytes + overhead_bytes)
+                }
+            },
+            power: self.power(),
+            needed_sinr: (1..=self.channel.grid.subchannels).map(needed_sinr).collect(),
+            is_beyond_fit: self.channel.settings.decoder() == DecoderModel::Mcs
+                && self.coding_on(bytes, width, width).is_some_and(|coding| coding.is_beyond_fit),
+        }
+    }
+
+    fn has_transport_blocks(&self) -> bool {
+        matches!(self.framing, Framing::Slots(_)) && self.class.mcs.is_some()
+    }
+
+    fn power(&self) -> f32 {
+        let usual_dbm = self.channel.settings.tx_power_dbm;
+        db_to_ratio(self.class.tx_power_dbm.unwrap_or(usual_dbm) - usual_dbm) as f32
+    }
+
+    /// The SINR at which the capacity of the granted subchannels equals the message's rate.
+    fn shannon_sinr(&self, bytes: u64, width: usize) -> f64 {
+        let grid = &self.channel.grid;
+        let rate_mbps = match self.framing {
+            Framing::Slots(_) => 8e-6 * bytes as f64 / ns_to_s(grid.slot_ns),
+            Framing::Frames { rate, .. } => rate.mbps(),
+        };
+        (rate_mbps / (grid.subchannel_mhz * width as f64)).exp2() - 1.0
+    }
+
+    fn width(&self, bytes: u64) -> Result<usize> {
+        let subchannels = self.channel.grid.subchannels;
+        let class = self.class;
+        if let Framing::Frames { overhead_bytes, .. } = self.framing {
+            let most_bytes = ieee80211p::LONGEST_FRAME_BYTES - overhead_bytes;
+            if bytes > most_bytes {
+                let cause =
+                    format!("= {bytes} is more than the {most_bytes} that an 802.11p frame holds");
+                return Err(fault(self.number, "packet_bytes", cause, "send fewer bytes"));
+            }
+            return Ok(1);
+        }
+        if let Some(width) = class.subchannels.filter(|&width| width > subchannels) {
+            let cause = format!("= {width} is more than the grid's {subchannels}");
+            return Err(fault(
+                self.number,
+                "subchannels",
+                cause,
+                "lower it, or raise grid.subchannels",
+            ));
+        }
+        let Some(mcs) = class.mcs else {
+            return Ok(class.subchannels.unwrap_or_else(|| width::without_mcs(self, bytes)));
+        };
+        let mut widths = class.subchannels.unwrap_or(1)..=class.subchannels.unwrap_or(subchannels);
+        let widest = *widths.end();
+        widths.find(|&width| self.coding(mcs, width, bytes).is_some()).ok_or_else(|| {
+            let most_bytes = self.coding(mcs, widest, 0).map_or(0, |it| it.capacity_bits / 8);
+            let cause = format!(
+                "= {mcs} fits at most {most_bytes} bytes in a transport block of {widest} \
+                 subchannels, and a message has {bytes}"
+            );
+            let wider =
+                if class.subchannels.is_some() { "class.subchannels" } else { "grid.subchannels" };
+            fault(
+                self.number,
+                "mcs",
+                cause,
+                format!("raise the MCS or {wider}, or send fewer bytes"),
+            )
+        })
+    }
+
+    /// On its own width a message has the class's MCS, and on another the lowest that fits.
+    fn coding_on(&self, bytes: u64, own_width: usize, granted: usize) -> Option<Coding> {
+        match self.framing {
+            Framing::Frames { rate, .. } => Some(rate.coding(self.channel.settings.bler_curve)),
+            Framing::Slots(_) if granted == own_width => {
+                self.coding(self.class.mcs?, granted, bytes)
+            }
+            Framing::Slots(_) => {
+                (0..=self.highest_mcs()).find_map(|mcs| self.coding(mcs, granted, bytes))
+            }
+        }
+    }
+
+    /// None unless the transport block holds the bytes.
+    fn coding(&self, mcs: usize, width: usize, bytes: u64) -> Option<Coding> {
+        let (grid, curve) = (&self.channel.grid, self.channel.settings.bler_curve);
+        let rbs = width * grid.subchannel_rbs;
+        let coding = match (grid.technology, self.framing) {
+            (Technology::Nr, Framing::Slots(slot)) => {
+                nr::coding(mcs, rbs, grid.subchannel_rbs, slot, curve)
+            }
+            _ => lte::coding(mcs, rbs, curve),
+        };
+        coding.filter(|coding| coding.capacity_bits >= 8 * bytes)
+    }
+
+    fn highest_mcs(&self) -> usize {
+        match (self.channel.grid.technology, self.framing) {
+            (Technology::Nr, Framing::Slots(slot)) => nr::highest_mcs(slot.mcs_table),
+            _ => lte::HIGHEST_MCS,
+        }
+    }
+
+    fn check_mcs(&self) -> Result<()> {
+        let (Framing::Slots(_), highest) = (self.framing, self.highest_mcs()) else {
+            return Ok(());
+        };
+        match self.class.mcs {
+            Some(mcs) if mcs > highest => {
+                let cause = format!("= {mcs} is not in this technology's table");
+                Err(fault(self.number, "mcs", cause, format!("use 0 to {highest}")))
+            }
+            None if self.channel.settings.decoder() == DecoderModel::Mcs => {
+                let cause = "is missing, and the mcs decoder needs it".into();
+                Err(fault(
+                    self.number,
+                    "mcs",
+                    cause,
+                    "give every class an MCS, or set radio.decoder",
+                ))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn check_deadline(&self, airtime_ns: u64) -> Result<()> {
+        if self.pattern.deadline_ns >= airtime_ns {
+            return Ok(());
+        }
+        let [deadline_ms, airtime_ms] = [self.pattern.deadline_ns, airtime_ns].map(ns_to_ms);
+        let unit = if matches!(self.framing, Framing::Slots(_)) { "slot" } else { "frame" };
+        let cause =
+            format!("= {deadline_ms} is shorter than a {unit}, which takes {airtime_ms} ms");
+        Err(fault(self.number, "deadline_ms", cause, "raise it: no message could be sent in time"))
+    }
+}

@@ -1,0 +1,5 @@
+//! Where vehicles and buildings are, and which vehicles carry a radio.
+
+pub(crate) mod buildings;
+pub(crate) mod fleet;
+pub(crate) mod mobility;

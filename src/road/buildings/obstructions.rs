@@ -1,0 +1,179 @@
+//! The obstruction of every near pair at one moment, in blocks of one tile by another.
+//!
+//! A link is traced between its ends' *anchors*. An anchor stays where a vehicle was until the
+//! vehicle has moved a set distance, so most links keep their value from the step before. A long
+//! link changes less with each metre, so it uses anchors that are moved less often. The value
+//! depends on the anchors alone, and they on the traffic alone.
+
+mod blocks;
+mod retrace;
+mod rows;
+
+use std::sync::Arc;
+
+use self::blocks::Blocks;
+use self::retrace::Ends;
+use self::rows::Row;
+use super::{Buildings, BuildingsModel, Obstruction};
+use crate::base::space::{Point, TILE};
+use crate::base::vector::Lanes;
+
+/// Links are short, middling or long.
+const LEVELS: usize = 3;
+/// By level: how far a vehicle may be from its anchor, as a multiple of
+/// `buildings.retrace_m`.
+const SLACK: [f64; LEVELS] = [1.0, 4.0, 16.0];
+/// The lengths from which a link is middling, and long.
+const LENGTHS_M: [f64; 2] = [100.0, 400.0];
+
+/// An antenna, as buildings need to know it.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Site {
+    pub position_m: Point,
+    /// Its place at the step before, if it was there.
+    pub place_before: Option<usize>,
+}
+
+/// One antenna's anchors, for short links first.
+#[derive(Debug, Clone, Copy, Default)]
+struct Anchors {
+    points_m: [Point; LEVELS],
+    are_outdoors: [bool; LEVELS],
+    /// How many of them, from the first, were moved at this step.
+    moved: usize,
+}
+
+/// The blocks, by the model of buildings.
+#[derive(Debug)]
+enum Kept {
+    Blocked(Blocks<u64>),
+    Losses(Blocks<Lanes<Obstruction>>),
+}
+
+/// Antennas are named by their places in the tiles of a [`crate::base::space::Index`].
+#[derive(Debug)]
+pub(crate) struct Obstructions {
+    pub buildings: Arc<Buildings>,
+    anchors: Vec<Anchors>,
+    kept: Kept,
+}
+
+impl Obstructions {
+    /// Keeps a block for each tile with each of its `near_tiles`. Other links are traced when they
+    /// are asked for, with the same result.
+    pub fn new(
+        buildings: &Arc<Buildings>,
+        sites: &[Site],
+        near_tiles: impl Fn(usize) -> Vec<usize>,
+        before: Option<&Self>,
+    ) -> Self {
+        let follow = |site: &Site| {
+            let old = before.zip(site.place_before).map(|(before, place)| before.anchors[place]);
+            Anchors::following(buildings, site.position_m, old)
+        };
+        let anchors: Vec<Anchors> = sites.iter().map(follow).collect();
+        let ends: Vec<Ends> = anchors.chunks(TILE).map(Ends::new).collect();
+        let mut partners = vec![Vec::new(); ends.len()];
+        for tile in 0..ends.len() {
+            near_tiles(tile)
+                .into_iter()
+                .for_each(|near| partners[tile.min(near)].push(tile.max(near)));
+        }
+        for later in &mut partners {
+            later.sort_unstable();
+            later.dedup();
+        }
+        let kept = match (before.map(|before| &before.kept), buildings.settings.model) {
+            (Some(Kept::Blocked(old)), _) => {
+                Kept::Blocked(Blocks::new(buildings, sites, &ends, &partners, Some(old)))
+            }
+            (Some(Kept::Losses(old)), _) => {
+                Kept::Losses(Blocks::new(buildings, sites, &ends, &partners, Some(old)))
+            }
+            (None, BuildingsModel::Blockage) => {
+                Kept::Blocked(Blocks::new(buildings, sites, &ends, &partners, None))
+            }
+            (None, BuildingsModel::Walls) => {
+                Kept::Losses(Blocks::new(buildings, sites, &ends, &partners, None))
+            }
+        };
+        Self { buildings: Arc::clone(buildings), anchors, kept }
+    }
+
+    #[inline]
+    pub fn between(&self, a: usize, b: usize) -> Obstruction {
+        let known = match &self.kept {
+            Kept::Blocked(blocks) => blocks.row(a, b / TILE).map(|row| row.at(b % TILE)),
+            Kept::Losses(blocks) => blocks.row(a, b / TILE).map(|row| row.at(b % TILE)),
+        };
+        known.unwrap_or_else(|| self.trace(a, b))
+    }
+
+    /// From one antenna to the first `len` of these places. It is quickest if they are all in one
+    /// near `tile`.
+    #[inline]
+    pub fn to_places(
+        &self,
+        place: usize,
+        others: &Lanes<u32>,
+        len: usize,
+        tile: Option<usize>,
+    ) -> Lanes<Obstruction> {
+        let known = tile.and_then(|tile| match &self.kept {
+            Kept::Blocked(blocks) => blocks.row(place, tile).map(|row| row.picked(others)),
+            Kept::Losses(blocks) => blocks.row(place, tile).map(|row| row.picked(others)),
+        });
+        known.unwrap_or_else(|| {
+            let mut found = [Obstruction::CLEAR; TILE];
+            for (found, &other) in found.iter_mut().zip(&others[..len]) {
+                *found = self.between(place, other as usize);
+            }
+            found
+        })
+    }
+
+    /// One bit for each antenna of the tile that no building hides from this one.
+    pub fn clear_lanes(&self, place: usize, tile: usize) -> u64 {
+        let known = match &self.kept {
+            Kept::Blocked(blocks) => blocks.row(place, tile).map(Row::obstructed_lanes),
+            Kept::Losses(blocks) => blocks.row(place, tile).map(Row::obstructed_lanes),
+        };
+        !known.unwrap_or_else(|| {
+            let others = tile * TILE..self.anchors.len().min((tile + 1) * TILE);
+            others.map(|it| u64::from(self.trace(place, it).is_obstructed()) << (it % TILE)).sum()
+        })
+    }
+
+    /// Which anchors a link uses. That changes only when the last of them are moved.
+    #[inline]
+    fn level(&self, a: usize, b: usize) -> usize {
+        let [dx_m, dy_m] =
+            self.buildings.plane.offset_m(self.anchors[a].points_m[2], self.anchors[b].points_m[2]);
+        let square_m2 = dx_m * dx_m + dy_m * dy_m;
+        LENGTHS_M.iter().map(|length_m| usize::from(square_m2 > length_m * length_m)).sum()
+    }
+
+    fn trace(&self, a: usize, b: usize) -> Obstruction {
+        let level = self.level(a, b);
+        self.buildings.between(self.anchors[a].points_m[level], self.anchors[b].points_m[level])
+    }
+}
+
+impl Anchors {
+    /// Moves each anchor that the antenna has left too far behind, and those before it.
+    fn following(buildings: &Buildings, position_m: Point, old: Option<Self>) -> Self {
+        let is_left = |level: usize| {
+            old.is_none_or(|old| {
+                buildings.plane.distance_m(old.points_m[level], position_m)
+                    > SLACK[level] * buildings.settings.retrace_m
+            })
+        };
+        let moved = (0..LEVELS).rfind(|&level| is_left(level)).map_or(0, |level| level + 1);
+        let mut anchors = Self { moved, ..old.unwrap_or_default() };
+        if moved > 0 {
+            anchors.points_m[..moved].fill(position_m);
+            anchors.are_outdoors[..moved].fill(!buildings.lattice.holds(position_m));
+        }
+        anchors
+    }
+}

@@ -1,0 +1,229 @@
+//! Everyone who carries a radio, as parallel arrays that follow them in and out.
+//!
+//! These are the equipped vehicles on the road, and then the roadside units. A vehicle that leaves
+//! stays in the arrays for a while, so that it can send the message that it has made.
+
+mod roadside;
+mod turnover;
+
+use std::sync::Arc;
+
+pub(crate) use self::roadside::RoadsideSettings;
+pub(crate) use self::turnover::Turnover;
+use crate::Result;
+use crate::application::class::Deck;
+use crate::base::random::{Key, Purpose, Stream};
+use crate::base::space::{Plane, Point};
+use crate::base::units::{NS_PER_MS, ns_to_s};
+use crate::road::mobility::{Mobility, Model, Source, Traffic};
+use crate::study::config::Settings;
+
+/// Bits for the streets that a vehicle can see along, where streets follow the axes.
+pub(crate) const ALONG_X: u32 = 1;
+pub(crate) const ALONG_Y: u32 = 2;
+/// The id of a trace's first roadside unit, above that of any vehicle.
+const FIRST_UNIT_IN_TRACE: u32 = 1 << 30;
+const NO_RADIO: u8 = u8::MAX;
+
+pub(crate) struct Fleet<'a> {
+    pub plane: Plane,
+    pub traffic: Traffic,
+    /// The traffic's ids, in a list that is replaced only when they change.
+    pub ids: Arc<[u32]>,
+    pub classes: Vec<u8>,
+    pub driven_m: Vec<f64>,
+    /// When the positions were taken.
+    pub moved_ns: u64,
+    /// For a vehicle that has left the road, when it did.
+    left_ns: Vec<Option<u64>>,
+    lingers_ns: u64,
+    settings: &'a Settings,
+    mobility: Box<dyn Mobility>,
+    first_unit_id: u32,
+    unit_classes: Vec<u8>,
+    unit_positions_m: Vec<Point>,
+    /// By id; none for a vehicle that has not been seen.
+    class_of_id: Vec<Option<u8>>,
+    deck: Deck,
+    equipment_key: Key,
+}
+
+impl<'a> Fleet<'a> {
+    /// It is empty until it first advances. A vehicle that leaves is kept for `lingers_ns`.
+    pub fn new(settings: &'a Settings, source: &Source, run: u64, lingers_ns: u64) -> Result<Self> {
+        let stream = |purpose| Stream::derive(settings.seed, run, purpose);
+        let is_shuffled = settings.mobility.model != Model::Static;
+        let unit_class =
+            |(number, unit): (usize, &RoadsideSettings)| unit.class_number(number, &settings.class);
+        Ok(Self {
+            plane: source.plane(),
+            traffic: Traffic::default(),
+            ids: Arc::default(),
+            classes: Vec::new(),
+            driven_m: Vec::new(),
+            moved_ns: 0,
+            left_ns: Vec::new(),
+            lingers_ns,
+            settings,
+            mobility: source.start(stream(Purpose::Mobility))?,
+            first_unit_id: settings
+                .mobility
+                .vehicles()
+                .map_or(FIRST_UNIT_IN_TRACE, |count| count as u32),
+            unit_classes: settings
+                .roadside
+                .iter()
+                .enumerate()
+                .map(unit_class)
+                .collect::<Result<_>>()?,
+            unit_positions_m: RoadsideSettings::positions_m(&settings.roadside, source)?,
+            class_of_id: Vec::new(),
+            deck: Deck::new(&settings.class, is_shuffled.then(|| stream(Purpose::Classes))),
+            equipment_key: stream(Purpose::Equipment).key(),
+        })
+    }
+
+    pub fn len(&self) -> usize {
+        self.traffic.len()
+    }
+
+    /// False for a vehicle that has left the road.
+    #[inline]
+    pub fn is_present(&self, vehicle: usize) -> bool {
+        self.left_ns[vehicle].is_none()
+    }
+
+    /// Moves everyone on. Returns the turnover if the arrays have other members now.
+    pub fn advance(&mut self, now_ns: u64) -> Result<Option<Turnover>> {
+        let elapsed_s = ns_to_s(now_ns - std::mem::replace(&mut self.moved_ns, now_ns));
+        for (driven_m, speed_mps) in self.driven_m.iter_mut().zip(&self.traffic.speeds_mps) {
+            *driven_m += speed_mps * elapsed_s;
+        }
+        let mut on_road = self.mobility.at(now_ns / NS_PER_MS)?;
+        self.give_classes(&on_road.ids);
+        for (id, &position_m) in (self.first_unit_id..).zip(&self.unit_positions_m) {
+            on_road.push(id, position_m, 0.0, [1.0, 0.0]);
+        }
+        if on_road.ids == self.traffic.ids {
+            self.traffic = on_road;
+            self.left_ns.fill(None);
+            return Ok(None);
+        }
+        (self.traffic, self.left_ns) = self.equipped_and_lingering(&on_road, now_ns);
+        if *self.ids == self.traffic.ids {
+            return Ok(None);
+        }
+        let turnover = Turnover::between(&self.ids, &self.traffic.ids);
+        turnover.apply(&mut self.driven_m);
+        self.ids = self.traffic.ids.as_slice().into();
+        self.classes = self.ids.iter().map(|&id| self.class_of(id)).collect();
+        Ok(Some(turnover))
+    }
+
+    /// Merges those on the road that carry a radio with those that have only just left it.
+    fn equipped_and_lingering(
+        &self,
+        on_road: &Traffic,
+        now_ns: u64,
+    ) -> (Traffic, Vec<Option<u64>>) {
+        let (mut merged, mut left_ns, before) = (Traffic::default(), Vec::new(), &self.traffic);
+        let mut earlier = (0..before.len()).peekable();
+        let equipped =
+            (0..on_road.len()).filter(|&vehicle| self.class_of(on_road.ids[vehicle]) != NO_RADIO);
+        for next in equipped.map(Some).chain([None]) {
+            let next_id = next.map_or(u32::MAX, |vehicle| on_road.ids[vehicle]);
+            while let Some(gone) = earlier.next_if(|&vehicle| before.ids[vehicle] <= next_id) {
+                let since_ns = self.left_ns[gone].unwrap_or(now_ns);
+                if before.ids[gone] < next_id && now_ns < since_ns + self.lingers_ns {
+                    merged.push(
+                        before.ids[gone],
+                        before.positions_m[gone],
+                        0.0,
+                        before.headings[gone],
+                    );
+                    left_ns.push(Some(since_ns));
+                }
+            }
+            if let Some(it) = next {
+                merged.push(
+                    next_id,
+                    on_road.positions_m[it],
+                    on_road.speeds_mps[it],
+                    on_road.headings[it],
+                );
+                left_ns.push(None);
+            }
+        }
+        (merged, left_ns)
+    }
+
+    /// A newcomer gets the class that names its type, or else one by the shares.
+    fn give_classes(&mut self, ids: &[u32]) {
+        let needed = ids.last().map_or(0, |&id| id as usize + 1);
+        self.class_of_id.resize(self.class_of_id.len().max(needed), None);
+        let classes = &self.settings.class;
+        let by_type = |id: u32| {
+            let name = self.mobility.vehicle_type(id)?;
+            classes.iter().position(|class| class.types.iter().any(|listed| listed == name))
+        };
+        let is_new = |&&id: &&u32| self.class_of_id[id as usize].is_none();
+        let newcomers: Vec<_> = ids.iter().filter(is_new).map(|&id| (id, by_type(id))).collect();
+        let has_shares = classes.iter().any(|class| class.dealt_share() > 0.0);
+        let untyped = newcomers.iter().filter(|(_, class)| has_shares && class.is_none()).count();
+        let mut dealt = self.deck.draw(untyped).into_iter();
+        for (id, class) in newcomers {
+            let is_equipped =
+                self.equipment_key.with(id).uniform() < self.settings.mobility.equipped_share;
+            let class = class.map(|class| class as u8).or_else(|| dealt.next());
+            self.class_of_id[id as usize] = Some(class.filter(|_| is_equipped).unwrap_or(NO_RADIO));
+        }
+    }
+
+    fn unit_of(&self, id: u32) -> Option<usize> {
+        id.checked_sub(self.first_unit_id).map(|unit| unit as usize)
+    }
+
+    /// For anyone who has been in the fleet.
+    pub fn class_of(&self, id: u32) -> u8 {
+        self.unit_of(id).map_or_else(
+            || self.class_of_id[id as usize].unwrap_or(NO_RADIO),
+            |unit| self.unit_classes[unit],
+        )
+    }
+
+    /// The user's name for anyone who has been in the fleet.
+    pub fn name(&self, id: u32) -> String {
+        self.unit_of(id).map_or_else(|| self.mobility.name(id), |unit| format!("roadside {unit}"))
+    }
+
+    /// None for the id of a vehicle.
+    pub fn roadside(&self, id: u32) -> Option<&RoadsideSettings> {
+        self.unit_of(id).map(|unit| &self.settings.roadside[unit])
+    }
+
+    /// The street that a vehicle drives along, and at a known crossing the other too. Those that
+    /// stand at a given place have no heading, and so see along both.
+    pub fn streets(&self, vehicle: usize, street_width_m: f64) -> u32 {
+        let mobility = &self.settings.mobility;
+        if mobility.model == Model::Static || self.unit_of(self.ids[vehicle]).is_some() {
+            return ALONG_X | ALONG_Y;
+        }
+        let (position_m, [east, north]) =
+            (self.traffic.positions_m[vehicle], self.traffic.headings[vehicle]);
+        let is_in_street = |across: usize| {
+            let blocks = position_m[across] / mobility.block_m[across];
+            mobility.model == Model::Manhattan
+                && (blocks - blocks.round()).abs() * mobility.block_m[across]
+                    <= 0.5 * street_width_m
+        };
+        let along_x = east.abs() >= north.abs();
+        (ALONG_X * u32::from(along_x || is_in_street(1)))
+            | (ALONG_Y * u32::from(!along_x || is_in_street(0)))
+    }
+
+    /// All who have carried a radio so far.
+    pub fn distinct_vehicles(&self) -> u64 {
+        let equipped = self.class_of_id.iter().flatten().filter(|&&class| class != NO_RADIO);
+        (equipped.count() + self.unit_classes.len()) as u64
+    }
+}

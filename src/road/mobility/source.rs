@@ -1,0 +1,122 @@
+//! From settings to the mobility of each run.
+
+use super::highway::Highway;
+use super::manhattan::Manhattan;
+use super::settings::Model;
+use super::trace::{Projection, Trace};
+use super::{Corners, Mobility, MobilitySettings, NO_CORNERS, Traffic, including};
+use crate::Result;
+use crate::base::random::Stream;
+use crate::base::space::{Plane, Point};
+
+/// A scenario's mobility, with its trace read and checked if it has one.
+pub(crate) struct Source {
+    settings: MobilitySettings,
+    trace: Option<Trace>,
+    duration_ms: u64,
+}
+
+impl Source {
+    /// `types` are those that the classes name. A trace's persons and containers of these types
+    /// take part, and `person` and `container` stand for all of their kind.
+    pub fn open(settings: &MobilitySettings, duration_ms: u64, types: &[String]) -> Result<Self> {
+        let trace = (settings.model == Model::Trace)
+            .then(|| Trace::open(&settings.trace, duration_ms, types));
+        Ok(Self { settings: settings.clone(), trace: trace.transpose()?, duration_ms })
+    }
+
+    pub fn notes(&self) -> &[String] {
+        self.trace.as_ref().map_or(&[], Trace::notes)
+    }
+
+    /// The most vehicles on the road at one time.
+    pub fn peak_vehicles(&self) -> usize {
+        self.trace.as_ref().map(Trace::peak_vehicles).or(self.settings.vehicles()).unwrap_or(0)
+    }
+
+    /// The types that occur anywhere in a trace, sorted, with those of its persons and containers.
+    pub fn vehicle_types(&self) -> &[String] {
+        self.trace.as_ref().map_or(&[], Trace::vehicle_types)
+    }
+
+    /// False for a trace whose moving vehicles mostly head along neither x nor y.
+    pub fn follows_axes(&self) -> bool {
+        self.trace.as_ref().is_none_or(|trace| trace.overview().follows_axes())
+    }
+
+    /// How the user's coordinates become metres.
+    pub fn projection(&self) -> Projection {
+        self.trace.as_ref().map_or(Projection::Metres, Trace::projection)
+    }
+
+    /// The rectangle in which the vehicles are during the run.
+    pub fn bounds_m(&self) -> Corners {
+        let MobilitySettings { length_m, blocks, block_m, .. } = self.settings;
+        let side_m = self.settings.lanes_per_direction as f64 * self.settings.lane_width_m;
+        match (&self.trace, self.settings.model) {
+            (Some(trace), _) => trace.overview().bounds_m(),
+            (_, Model::Highway) => [[0.0, -side_m], [length_m, side_m]],
+            (_, Model::Manhattan) => {
+                [[-side_m; 2], [0, 1].map(|axis| blocks[axis] as f64 * block_m[axis] + side_m)]
+            }
+            _ => self.settings.positions_m.iter().copied().fold(NO_CORNERS, including),
+        }
+    }
+
+    /// Where the vehicles of one run are, at ten times that are spread over it.
+    pub fn sampled_positions_m(&self) -> Result<Vec<Point>> {
+        let (mut mobility, mut positions_m) = (self.start(Stream::new(0))?, Vec::new());
+        for tenth in 0..10 {
+            positions_m.extend(mobility.at(self.duration_ms * tenth / 10)?.positions_m);
+        }
+        Ok(positions_m)
+    }
+
+    pub fn plane(&self) -> Plane {
+        if self.settings.model == Model::Highway && self.settings.ring {
+            Plane { ring_m: self.settings.length_m }
+        } else {
+            Plane::OPEN
+        }
+    }
+
+    pub fn start(&self, mut rng: Stream) -> Result<Box<dyn Mobility>> {
+        let vehicles = self.peak_vehicles() as u32;
+        Ok(match (&self.trace, self.settings.model) {
+            (Some(trace), _) => trace.play()?,
+            (_, Model::Highway) => Box::new(Highway::new(&self.settings, vehicles, &mut rng)),
+            (_, Model::Manhattan) => Box::new(Manhattan::new(&self.settings, vehicles, rng)),
+            _ => {
+                let mut parked = Traffic::default();
+                for (id, &position_m) in (0..).zip(&self.settings.positions_m) {
+                    parked.push(id, position_m, 0.0, [1.0, 0.0]);
+                }
+                Box::new(parked)
+            }
+        })
+    }
+}
+
+/// The `static` model: the same traffic at every moment.
+impl Mobility for Traffic {
+    fn at(&mut self, _time_ms: u64) -> Result<Traffic> {
+        Ok(self.clone())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_highway_with_ends_keeps_its_vehicles_within_them_and_does_not_wrap_distances() {
+        let settings = MobilitySettings { ring: false, length_m: 500.0, ..Default::default() };
+        let source = Source::open(&settings, 60_000, &[]).unwrap();
+        assert_eq!(source.plane().distance_m([1.0, 0.0], [499.0, 0.0]), 498.0);
+        assert_eq!(source.bounds_m(), [[0.0, -8.0], [500.0, 8.0]]);
+        let traffic = source.start(Stream::new(1)).unwrap().at(60_000).unwrap();
+        assert_eq!(traffic.len(), 50);
+        let bounds_m = traffic.positions_m.into_iter().fold(source.bounds_m(), including);
+        assert_eq!(bounds_m, source.bounds_m());
+    }
+}

@@ -1,0 +1,13 @@
+//! From a config to stored results: checking it, planning its runs, and running them.
+
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod benchmarking;
+pub(crate) mod config;
+#[doc(hidden)]
+pub mod embedding;
+pub(crate) mod experiment;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod fuzzing;
+pub mod stepping;

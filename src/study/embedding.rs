@@ -1,0 +1,89 @@
+//! What the Python package needs beyond the public API. No promise of stability.
+
+use std::collections::hash_map::{Entry, HashMap};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+pub use crate::access::AgentPolicy;
+use crate::allocator::{Allocation, Allocator, Grant, Problem, registry};
+use crate::engine::world::World;
+use crate::study::experiment::{self, Own};
+pub use crate::study::experiment::{Code, Observer};
+use crate::study::stepping::{Environment, Observation};
+use crate::{Error, Experiment, Report, Result};
+
+/// The run for which a user's code is made.
+pub struct OwnRun {
+    pub seed: u64,
+    pub number: u64,
+    pub built_ins: BuiltIns,
+}
+
+impl OwnRun {
+    pub(crate) fn new(world: &Arc<World>, number: u64) -> Self {
+        Self { seed: world.settings.seed, number, built_ins: BuiltIns::new(world) }
+    }
+}
+
+/// The built-in allocators with a scenario's settings. Each is made when it is first needed, and
+/// keeps its state from then on.
+pub struct BuiltIns {
+    world: Arc<World>,
+    made: HashMap<String, Box<dyn Allocator>>,
+}
+
+impl BuiltIns {
+    fn new(world: &Arc<World>) -> Self {
+        Self { world: Arc::clone(world), made: HashMap::new() }
+    }
+
+    pub fn of(environment: &Environment) -> Self {
+        Self::new(&environment.network)
+    }
+
+    pub fn get(&mut self, name: &str) -> Result<&mut dyn Allocator> {
+        if name == "external" {
+            return Err(Error::input("external cannot be called from another allocator")
+                .help("list it among the config's allocators"));
+        }
+        let allocator = match self.made.entry(name.into()) {
+            Entry::Occupied(made) => made.into_mut(),
+            Entry::Vacant(place) => place.insert(registry::make(name, &self.world.setup())?),
+        };
+        Ok(allocator.as_mut())
+    }
+}
+
+/// Lets the config's `allocators` name this code. Its stored runs are reused only while it has a
+/// version, and that stays the same.
+pub fn with_own(to: Experiment, name: &str, code: Code, version: Option<String>) -> Experiment {
+    to.with_own(name, Own::embedded(code, version))
+}
+
+/// Runs the experiment into `folder`, or where the command would. Returns the folder too.
+pub fn run(
+    experiment: &Experiment,
+    folder: Option<PathBuf>,
+    observer: &dyn Observer,
+) -> Result<(PathBuf, Report)> {
+    let prepared = experiment.prepare()?;
+    observer.may_go_on()?;
+    let folder = folder.unwrap_or_else(|| prepared.default_folder());
+    let report = experiment.complete(&prepared, &folder, observer)?;
+    Ok((folder, report))
+}
+
+/// Draws a folder's report from the runs that it has.
+pub fn redraw(folder: &Path) -> Result<Report> {
+    experiment::redraw(folder, true, None)
+}
+
+/// What makes this no answer to the problem, if anything.
+pub fn fault(problem: &Problem, allocation: &Allocation) -> Option<String> {
+    allocation.fault(problem)
+}
+
+/// What makes these grants no choice for the agent, in words that follow its name.
+pub fn choice_fault(agent: &Observation, grants: &[Grant]) -> Option<String> {
+    agent.choice_fault(grants)
+}

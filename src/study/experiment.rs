@@ -1,0 +1,132 @@
+//! Scenarios × allocators × runs, in parallel, and the result store.
+
+mod fingerprint;
+mod folder;
+mod jobs;
+mod manifest;
+mod notes;
+mod own;
+mod prepare;
+mod presentation;
+mod redraw;
+mod sources;
+mod store;
+
+use std::path::Path;
+use std::time::Instant;
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use self::folder::Folder;
+pub use self::jobs::Observer;
+pub(crate) use self::jobs::Shard;
+pub use self::own::Code;
+pub(crate) use self::own::Own;
+pub(crate) use self::prepare::Prepared;
+pub(crate) use self::redraw::redraw;
+use crate::allocator::Allocator;
+use crate::{Config, Error, Report, Result};
+
+/// A config, ready to run with any allocators of your own.
+pub struct Experiment {
+    config: Config,
+    own_allocators: Vec<(String, Own)>,
+    threads: usize,
+    allows_external: bool,
+}
+
+impl Experiment {
+    /// An experiment that uses every core, and starts no other program.
+    pub fn new(config: Config) -> Self {
+        Self { config, own_allocators: Vec::new(), threads: 0, allows_external: false }
+    }
+
+    /// Lets the config's `allocators` name one of your own. `make` is called for each run,
+    /// and with a `[network]` for each of its cells.
+    ///
+    /// Its stored runs are reused while its name and your program's file stay the same, so an
+    /// allocator that takes settings at run time needs them in its name.
+    #[must_use]
+    pub fn allocator<A: Allocator + 'static>(
+        self,
+        name: &str,
+        make: impl Fn() -> A + Send + Sync + 'static,
+    ) -> Self {
+        let code = Code::Allocator(Box::new(move |_| Box::new(make())));
+        self.with_own(name, Own { code, version: None })
+    }
+
+    pub(crate) fn with_own(mut self, name: &str, own: Own) -> Self {
+        self.own_allocators.insert(0, (name.into(), own));
+        self
+    }
+
+    /// Limits the number of threads; 0 is one for each core. It changes no result.
+    #[must_use]
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = threads;
+        self
+    }
+
+    /// Whether the `external` allocator may start the program that the config names.
+    #[must_use]
+    pub fn allow_external(mut self, is_allowed: bool) -> Self {
+        self.allows_external = is_allowed;
+        self
+    }
+
+    /// Simulates the runs that `folder` does not hold yet, and writes the tables, the charts and
+    /// the page. Results of another config are moved aside, with a note on standard error.
+    ///
+    /// # Errors
+    /// If the config or an input file is bad, before anything is written; if an allocator fails
+    /// or a file cannot be written, with the finished runs kept.
+    pub fn run(&self, folder: impl AsRef<Path>) -> Result<Report> {
+        self.complete(&self.prepare()?, folder.as_ref(), &jobs::NotesOnly)
+    }
+
+    pub(crate) fn complete(
+        &self,
+        prepared: &Prepared,
+        folder: &Path,
+        observer: &dyn Observer,
+    ) -> Result<Report> {
+        let start = Instant::now();
+        let (folder, pool) = self.simulate(prepared, folder, None, observer)?;
+        pool.install(|| redraw::draw(folder.path(), prepared.manifest.clone(), Vec::new(), start))
+    }
+
+    /// Does a shard's missing runs, or all. The folder stays claimed while it is held.
+    pub(crate) fn simulate(
+        &self,
+        prepared: &Prepared,
+        folder: &Path,
+        shard: Option<Shard>,
+        observer: &dyn Observer,
+    ) -> Result<(Folder, ThreadPool)> {
+        let external =
+            prepared.worlds.iter().flatten().find(|world| world.settings.uses("external"));
+        if let Some(world) =
+            external.filter(|_| !self.allows_external && self.own("external").is_none())
+        {
+            return Err(self.config.locate(world.settings.allocation.external.refusal(), None));
+        }
+        let pool = thread_pool(self.threads)?;
+        let folder = Folder::claim(folder, &prepared.manifest, shard.is_none(), observer)?;
+        jobs::run_missing(self, prepared, folder.path(), shard, &pool, observer)?;
+        Ok((folder, pool))
+    }
+
+    fn own(&self, name: &str) -> Option<&Own> {
+        self.own_allocators.iter().find(|(known, _)| known == name).map(|(_, own)| own)
+    }
+}
+
+pub(crate) fn thread_pool(threads: usize) -> Result<ThreadPool> {
+    let built =
+        ThreadPoolBuilder::new().num_threads(threads.min(crate::base::limits::THREADS)).build();
+    built.map_err(|error| {
+        Error::failure(format!("cannot start threads: {error}"))
+            .help("ask for fewer with --threads")
+    })
+}

@@ -1,0 +1,105 @@
+//! A hash of all that decides an allocator's results in a scenario, and of nothing else. So runs
+//! of different settings never meet, and adding seeds or an allocator leaves the old runs valid.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde_json::{Value, json};
+
+use super::Own;
+use super::manifest::MODEL_VERSION;
+use crate::study::config::{KeyUse, Settings};
+use crate::{Error, Result, input};
+
+const HEX_DIGITS: usize = 16;
+/// Keys that change no run.
+const PRESENTATION_KEYS: [&str; 7] =
+    ["name", "runs", "allocators", "output", "overlay", "published", "figure"];
+
+/// Remembers the files' hashes, so that each is read once.
+#[derive(Default)]
+pub(super) struct Fingerprints {
+    input_hashes: BTreeMap<String, String>,
+}
+
+impl Fingerprints {
+    /// A user's `own` code counts by its version, or else by the running program's file.
+    pub fn of(
+        &mut self,
+        settings: &Settings,
+        allocator: &str,
+        own: Option<&Own>,
+    ) -> Result<String> {
+        let (is_own, version) = (own.is_some(), own.and_then(|own| own.version.as_ref()));
+        let (given, mut settings) = (settings, settings.filled());
+        let mut files: Vec<_> =
+            settings.input_files().into_iter().map(|(_, path)| path.to_owned()).collect();
+        if is_own && version.is_none() {
+            files.push(std::env::current_exe().map_err(|error| {
+                Error::failure(format!("cannot find this program's file: {error}"))
+            })?);
+        } else if !is_own && allocator == "external" {
+            files.extend(settings.allocation.external.files());
+        }
+        let contents = files.iter().map(|path| self.hash_of(path)).collect::<Result<Vec<_>>>()?;
+
+        // A file counts by its content, so that a study can be moved.
+        (settings.mobility.trace.path, settings.mobility.trace.activity_path) = (None, None);
+        (settings.radio.bler_table, settings.allocation.external.directory) = (None, None);
+        settings
+            .buildings
+            .iter_mut()
+            .for_each(|it| (it.path, it.network_path) = Default::default());
+        settings.network.iter_mut().for_each(|network| network.path = None);
+        settings.allocation.external.timeout_s = 0.0;
+        let mut keys = json!(settings);
+        if let Some(table) = keys.as_object_mut() {
+            table.retain(|key, _| !PRESENTATION_KEYS.contains(&key.as_str()));
+        }
+        // A user's allocator may have the name of a built-in one.
+        let in_use = KeyUse::new(if is_own { "" } else { allocator }, given);
+        let tables = keys["allocation"]
+            .as_object()
+            .into_iter()
+            .flatten()
+            .filter(|(_, value)| value.is_object());
+        let tables: Vec<String> = tables.map(|(name, _)| format!("allocation/{name}")).collect();
+        // Code with a version may call any built-in allocator, or be a scheme, so every table counts.
+        let tables = tables.iter().map(String::as_str).chain(["network", "congestion"]);
+        for table in tables.filter(|_| version.is_none()) {
+            remove_idle_table(&mut keys, table, in_use);
+        }
+        let whole =
+            json!([MODEL_VERSION, allocator, keys, contents, version, own.map(Own::is_agents)])
+                .to_string();
+        Ok(input::sha256_of(whole.as_bytes())[..HEX_DIGITS].into())
+    }
+
+    fn hash_of(&mut self, path: &Path) -> Result<String> {
+        let name = path.display().to_string();
+        if !self.input_hashes.contains_key(&name) {
+            self.input_hashes.insert(name.clone(), input::sha256_hex(path)?);
+        }
+        Ok(self.input_hashes[&name].clone())
+    }
+
+    /// SHA-256 by path.
+    pub fn into_input_hashes(self) -> BTreeMap<String, String> {
+        self.input_hashes
+    }
+}
+
+/// Blanks a table that is for other allocators, so that changing it keeps this one's runs. `table`
+/// has slashes between its parts.
+fn remove_idle_table(keys: &mut Value, table: &str, in_use: KeyUse) {
+    let Some(value) = keys.pointer_mut(&format!("/{table}")) else { return };
+    let key = |name: &String| {
+        table.split('/').map(String::from).chain([name.clone()]).collect::<Vec<_>>()
+    };
+    if value
+        .as_object()
+        .is_some_and(|names| names.keys().all(|name| in_use.why_idle(&key(name)).is_some()))
+    {
+        *value = Value::Null;
+    }
+}

@@ -1,0 +1,84 @@
+//! Warnings about a world that can be simulated, but is unlikely to be what the user meant.
+
+use crate::access;
+use crate::allocator::registry;
+use crate::base::units::ns_to_s;
+use crate::engine::world::World;
+use crate::road::mobility::{Model, Source};
+
+pub(super) fn of(world: &World, allocator: &str) -> Vec<String> {
+    let Some(source) = &world.source else { return Vec::new() };
+    let mut notes = source.notes().to_vec();
+    notes.extend(world.channel.buildings.iter().flat_map(|it| it.notes()).cloned());
+    notes.extend(access::notes(world));
+    notes.extend(world.settings.grid.note().filter(|_| world.has_grid()));
+    notes.extend(streets(world, source));
+    notes.extend(types(world, source));
+    notes.extend(curves(world));
+    if registry::sizes_grants_by_rate(allocator) && !world.settings.has_mcs() {
+        notes.extend(rates(world));
+    }
+    notes
+}
+
+fn streets(world: &World, source: &Source) -> Option<String> {
+    let settings = &world.settings;
+    (settings.radio.has_street_grid() && settings.buildings.is_none() && !source.follows_axes()).then(|| {
+        "this radio.path_loss takes the streets to run along the x and y axes, but the trace's do not, so it \
+         misjudges which links are blocked; give the town's [buildings]"
+            .into()
+    })
+}
+
+fn types(world: &World, source: &Source) -> Vec<String> {
+    let (classes, known) = (&world.settings.class, source.vehicle_types());
+    if world.settings.mobility.model != Model::Trace {
+        return Vec::new();
+    }
+    let missing =
+        classes.iter().flat_map(|class| &class.types).filter(|name| !known.contains(name));
+    let shown =
+        if known.is_empty() { "none".into() } else { known[..known.len().min(20)].join(", ") };
+    let mut notes: Vec<String> = missing
+        .map(|name| {
+            format!(
+                "class.types lists {name:?}, which the trace does not have; its types are: {shown}"
+            )
+        })
+        .collect();
+    if classes.iter().all(|class| class.dealt_share() == 0.0) {
+        notes.push(
+            "no class has a share without types, so vehicles of any other type carry no radio"
+                .into(),
+        );
+    }
+    notes
+}
+
+fn curves(world: &World) -> impl Iterator<Item = String> {
+    let classes = world.settings.class.iter().zip(&world.formats);
+    classes.filter(|(_, formats)| formats.iter().any(|format| format.is_beyond_fit)).map(|(class, _)| {
+        format!(
+            "class {:?} has a code rate near 1, where the mcs decoder is least certain: see docs/radio.md",
+            class.name()
+        )
+    })
+}
+
+/// An allocator that sizes grants by rate never grants more than q + ε on purpose.
+fn rates(world: &World) -> impl Iterator<Item = String> {
+    let (epsilon_mbps, slot_s) =
+        (world.settings.allocation.epsilon_mbps, ns_to_s(world.grid().slot_ns));
+    world.settings.class.iter().zip(&world.patterns).filter_map(move |(class, pattern)| {
+        let (bytes, most_mbps) = (pattern.largest_bytes(), class.rate_mbps + epsilon_mbps);
+        let needed_mbps = 8e-6 * bytes as f64 / slot_s;
+        (needed_mbps > most_mbps).then(|| {
+            format!(
+                "the rate window of class {:?} ends at {most_mbps:.1} Mbps, and cannot carry its {bytes} bytes in a \
+                 slot, which takes {needed_mbps:.1}; exact and the MIKP family size grants by that window, so raise \
+                 class.rate_mbps",
+                class.name()
+            )
+        })
+    })
+}

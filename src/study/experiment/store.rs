@@ -1,0 +1,89 @@
+//! One file for each finished run: a header line, and a line with the record.
+
+use std::fs;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::manifest::FORMAT_VERSION;
+use crate::base::atomic;
+use crate::base::escape::file_name;
+use crate::metrics::record::RunRecord;
+use crate::report::plan::PlannedAllocator;
+use crate::{Error, Result, input};
+
+pub(super) const FOLDER: &str = "runs";
+
+#[derive(PartialEq, Serialize, Deserialize)]
+struct RunHeader {
+    format_version: u64,
+    fingerprint: String,
+    run: u64,
+    /// Of the record's line.
+    sha256: String,
+}
+
+/// The name of a run in the store.
+#[derive(Clone, Copy)]
+pub(super) struct RunName<'a> {
+    pub allocator: &'a PlannedAllocator,
+    pub run: u64,
+}
+
+/// Why a run cannot be loaded.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Absence {
+    Missing,
+    Damaged,
+}
+
+impl RunName<'_> {
+    /// `mikp-0123456789abcdef-7`. The names of a run's logs end with this too.
+    pub fn stem(self) -> String {
+        format!(
+            "{}-{}-{}",
+            file_name(&self.allocator.name),
+            file_name(&self.allocator.fingerprint),
+            self.run
+        )
+    }
+
+    pub fn path(self, folder: &Path) -> PathBuf {
+        folder.join(FOLDER).join(self.stem() + ".json")
+    }
+
+    pub fn save(self, folder: &Path, record: &RunRecord) -> Result<()> {
+        fn line(value: &impl Serialize) -> Result<String> {
+            serde_json::to_string(value).map_err(|error| Error::failure(error.to_string()))
+        }
+        let record = line(record)?;
+        atomic::write(&self.path(folder), format!("{}\n{record}\n", line(&self.header(&record))?))
+    }
+
+    pub fn load(self, folder: &Path) -> Result<RunRecord, Absence> {
+        let absence = |error: std::io::Error| {
+            if error.kind() == ErrorKind::NotFound { Absence::Missing } else { Absence::Damaged }
+        };
+        let text = fs::read_to_string(self.path(folder)).map_err(absence)?;
+        let [header, record] = text.lines().collect::<Vec<_>>()[..] else {
+            return Err(Absence::Damaged);
+        };
+        let is_whole = serde_json::from_str::<RunHeader>(header)
+            .is_ok_and(|header| header == self.header(record));
+        serde_json::from_str(record).ok().filter(|_| is_whole).ok_or(Absence::Damaged)
+    }
+
+    fn header(self, record: &str) -> RunHeader {
+        let (fingerprint, sha256) =
+            (self.allocator.fingerprint.clone(), input::sha256_of(record.as_bytes()));
+        RunHeader { format_version: FORMAT_VERSION, fingerprint, run: self.run, sha256 }
+    }
+}
+
+/// The fingerprint and the number of the run that a file of this name belongs to.
+pub(super) fn owner_of(file_name: &str) -> Option<(&str, u64)> {
+    let mut parts = file_name.rsplit('-');
+    let run = parts.next()?.split('.').next()?.parse().ok()?;
+    Some((parts.next()?, run))
+}

@@ -1,0 +1,154 @@
+//! One scenario of a config, with its files read, from which episodes start.
+
+use std::sync::Arc;
+
+use indexmap::IndexSet;
+
+use super::{AgentEpisode, Episode};
+use crate::access::agents;
+use crate::base::error;
+use crate::base::limits;
+use crate::base::units::NS_PER_MS;
+use crate::engine::world::World;
+use crate::road::fleet::Fleet;
+use crate::road::mobility::{Model, Source};
+use crate::study::config::Settings;
+use crate::study::experiment::{Code, Own};
+use crate::{Config, Error, Experiment, Result};
+
+/// One scenario, ready to be stepped through. The config's `allocators`, `runs` and `[output]` play
+/// no part, and nothing is written.
+pub struct Environment {
+    pub(crate) network: Arc<World>,
+    agents: Arc<World>,
+    source: Arc<Source>,
+    notes: Vec<String>,
+}
+
+impl Environment {
+    /// `scenario` is a name as in the tables' first column, and is needed if there are several.
+    ///
+    /// # Errors
+    /// If the config or an input file is bad, or there is no such scenario on a road.
+    pub fn new(config: &Config, scenario: Option<&str>) -> Result<Self> {
+        let stepped = config.clone().set("allocators", "stepped-network,stepped-agents")?;
+        let (written, study) = (config.study()?, stepped.study()?);
+        let names = || study.scenarios.iter().map(|scenario| scenario.name.as_str());
+        let place = match scenario {
+            None if study.scenarios.len() == 1 => 0,
+            None => {
+                let listed: Vec<String> = names().map(|name| format!("{name:?}")).collect();
+                return Err(Error::input(format!("the config has {} scenarios", listed.len()))
+                    .help(format!("choose the scenario from {}", listed.join(", "))));
+            }
+            Some(wanted) => names().position(|name| name == wanted).ok_or_else(|| {
+                Error::input(format!("the config has no scenario {wanted:?}"))
+                    .help(error::suggest(wanted, names()))
+            })?,
+        };
+        if study.scenarios[place].settings.snapshot.is_some() {
+            let error = Error::setting("snapshot", "sends nothing, so a step would have no PRR");
+            return Err(config.locate(error.help("remove [snapshot]"), None));
+        }
+        // The experiment only reads the files and makes the worlds. It never runs.
+        let unused = |code| Own::embedded(code, None);
+        let prepared = Experiment::new(stepped)
+            .with_own("stepped-network", unused(Code::Allocator(Box::new(|_| unreachable!()))))
+            .with_own("stepped-agents", unused(Code::Agents(Arc::new(|_| unreachable!()))))
+            .prepare()?;
+        let [network, agents] = [0, 1].map(|it| Arc::clone(&prepared.worlds[place][it]));
+        // Keys are judged as the user wrote them, and not for the two names above.
+        let of_worlds = prepared.plan().notes.iter().filter(|note| !study.notes.contains(note));
+        let notes: IndexSet<String> = written.notes.iter().chain(of_worlds).cloned().collect();
+        let source = network.source.clone().expect("it is no snapshot");
+        Ok(Self { network, agents, source, notes: notes.into_iter().collect() })
+    }
+
+    /// Run number `run`, from 0, of an experiment with this seed, with you as the allocator.
+    ///
+    /// # Errors
+    /// If the run fails before its first allocation.
+    pub fn start(&self, seed: u64, run: u64) -> Result<Episode> {
+        Episode::start(world_of_episode(&self.network, seed), run, self.warmup_ns())
+    }
+
+    /// The same run, with each vehicle as an agent.
+    ///
+    /// # Errors
+    /// If the run fails before its first choice.
+    pub fn start_agents(&self, seed: u64, run: u64) -> Result<AgentEpisode> {
+        AgentEpisode::start(world_of_episode(&self.agents, seed), run, self.warmup_ns())
+    }
+
+    /// The config's seed.
+    pub fn seed(&self) -> u64 {
+        self.network.settings.seed
+    }
+
+    /// What the user should know about the config and its files, a line each.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// The subframes in a period of the grid.
+    pub fn subframes(&self) -> usize {
+        self.network.grid().slots
+    }
+
+    /// The subchannels in a subframe.
+    pub fn subchannels(&self) -> usize {
+        self.network.grid().subchannels
+    }
+
+    /// The most subframes in a problem. With dynamic grants, it reaches up to a deadline.
+    pub fn most_subframes(&self) -> usize {
+        let (world, slot_ns) = (&self.network, self.network.grid().slot_ns);
+        let deadlines = world.patterns.iter().map(|it| it.deadline_ns.div_ceil(slot_ns) as usize);
+        let longest = deadlines.max().filter(|_| world.settings.has_dynamic_grants());
+        longest.map_or(self.subframes(), |slots| slots.min(limits::SUBFRAMES))
+    }
+
+    /// The most vehicles and roadside units at one time.
+    pub fn most_vehicles(&self) -> usize {
+        self.source.peak_vehicles() + self.network.settings.roadside.len()
+    }
+
+    /// The most copies of one message. In a problem, each copy counts as a vehicle.
+    pub fn most_copies(&self) -> usize {
+        self.network.patterns.iter().map(|pattern| pattern.copies).max().unwrap_or(1)
+    }
+
+    /// The id of everyone who can be an agent under any seed, once for each stay on the road.
+    ///
+    /// # Errors
+    /// If a trace cannot be read again.
+    pub fn agent_ids(&self) -> Result<Vec<u64>> {
+        let mut settings: Settings = self.agents.settings.clone();
+        settings.mobility.equipped_share = 1.0;
+        let (step_ms, is_trace) =
+            (settings.mobility.step_ms, settings.mobility.model == Model::Trace);
+        let end_ms = if is_trace { settings.duration_ms() } else { 1 };
+        let mut fleet = Fleet::new(&settings, &self.source, 0, 0)?;
+        let (mut stays, mut before) = (Vec::new(), Arc::<[u32]>::default());
+        let period_ms = agents::choice_period_ns(&self.agents) / NS_PER_MS;
+        for choice_ms in (0..end_ms).step_by(period_ms as usize) {
+            fleet.advance((choice_ms - choice_ms % step_ms) * NS_PER_MS)?;
+            let entered = fleet.ids.iter().filter(|id| before.binary_search(id).is_err());
+            stays.extend(entered.map(|&id| u64::from(id)));
+            before = Arc::clone(&fleet.ids);
+        }
+        stays.sort_unstable();
+        Ok(stays)
+    }
+
+    fn warmup_ns(&self) -> u64 {
+        self.network.settings.counted_ns().start
+    }
+}
+
+/// The warm-up decides only what is counted, and a policy needs its rewards from the first step on.
+fn world_of_episode(world: &World, seed: u64) -> World {
+    let mut world = world.clone();
+    (world.settings.seed, world.settings.warmup_s) = (seed, 0.0);
+    world
+}

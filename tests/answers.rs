@@ -1,0 +1,1 @@
+//! Studies that answer a question: precision, searches, tuning and tables.

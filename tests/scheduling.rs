@@ -1,0 +1,1 @@
+//! The network schedules as a real one would, whatever features are combined.

@@ -1,0 +1,1 @@
+//! Runs in which a standard says what the result must be.
