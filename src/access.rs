@@ -16,7 +16,7 @@ pub(crate) mod network;
 mod now;
 mod outbox;
 mod sensing;
-mod standing;
+pub(crate) mod standing;
 
 pub use self::agents::{AgentPolicy, Observation};
 pub(crate) use self::congestion::{CongestionControl, CongestionSettings};

@@ -3,6 +3,7 @@
 mod allocation;
 pub(crate) mod check;
 mod context;
+mod crowded_copies;
 pub(crate) mod exact;
 pub mod export;
 mod external;
@@ -21,6 +22,7 @@ mod reuse;
 mod settings;
 #[cfg(test)]
 mod tests;
+pub(crate) mod timing;
 pub(crate) mod topology;
 
 pub use allocation::{Allocation, Status};
@@ -28,7 +30,8 @@ pub use check::{Violations, check};
 pub use problem::{Problem, Surplus};
 pub use radio_model::{MessageBudget, RadioModel};
 pub use registry::built_in;
-pub(crate) use settings::AllocationSettings;
+pub(crate) use settings::{AllocationSettings, GrantPeriod};
+pub use timing::MessageTiming;
 
 pub use crate::base::random::Stream;
 pub use crate::radio::grid::Grant;

@@ -49,6 +49,11 @@ impl Environment {
         (self.0.most_vehicles(), self.0.most_copies(), self.0.most_subframes())
     }
 
+    /// The most vehicles of a problem that stand for one.
+    fn most_entries(&self) -> usize {
+        self.0.most_entries()
+    }
+
     fn seed(&self) -> u64 {
         self.0.seed()
     }

@@ -94,6 +94,9 @@ impl Problem {
         terms.set_item("subchannel_mhz", problem.subchannel_mhz())?;
         terms.set_item("position_error_m", problem.position_error_m())?;
         terms.set_item("in_force_s", problem.in_force_s().map(|[from_s, to_s]| (from_s, to_s)))?;
+        terms.set_item("slot_ms", problem.slot_ms())?;
+        terms.set_item("grant_period_ms", problem.grant_period_ms())?;
+        terms.set_item("copy_span_ms", problem.copy_span_ms())?;
         Ok(terms)
     }
 
@@ -123,6 +126,38 @@ impl Problem {
 
     fn first_copy<'py>(&self, py: Python<'py>) -> Array<'py, i64> {
         self.by_vehicle(py, |problem, vehicle| problem.copies(vehicle).start as i64)
+    }
+
+    fn copy_number<'py>(&self, py: Python<'py>) -> Array<'py, i64> {
+        self.by_vehicle(py, |problem, vehicle| problem.copy_number(vehicle) as i64)
+    }
+
+    /// Each vehicle's birth, interval and deadline; NaN where the problem does not say.
+    fn message_timing_ms<'py>(&self, py: Python<'py>) -> Array<'py, f64> {
+        let times_ms = |vehicle| match self.problem.message_timing(vehicle) {
+            Some(it) => [it.birth_ms.unwrap_or(f64::NAN), it.interval_ms, it.deadline_ms],
+            None => [f64::NAN; 3],
+        };
+        PyArray1::from_iter(py, (0..self.problem.vehicles()).flat_map(times_ms))
+    }
+
+    fn subframe_starts_ms<'py>(&self, py: Python<'py>) -> Array<'py, f64> {
+        let subframes = 0..self.problem.subframes();
+        PyArray1::from_iter(py, subframes.map(|it| self.problem.subframe_start_ms(it)))
+    }
+
+    fn contested<'py>(&self, py: Python<'py>) -> Array<'py, bool> {
+        PyArray1::from_iter(
+            py,
+            (0..self.problem.subframes()).map(|it| self.problem.is_contested(it)),
+        )
+    }
+
+    fn in_time<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, bool>> {
+        let (problem, subframes) = (&self.problem, self.problem.subframes());
+        Self::check_table(problem.vehicles(), subframes)?;
+        let row = |vehicle| (0..subframes).map(move |it| problem.is_in_time(vehicle, it));
+        Ok(PyArray1::from_iter(py, (0..problem.vehicles()).flat_map(row)))
     }
 
     fn current_resources<'py>(&self, py: Python<'py>) -> Array<'py, i64> {

@@ -12,16 +12,16 @@ use std::time::Instant;
 use rayon::prelude::*;
 
 pub use self::observation::Observation;
-use super::agenda::{Agenda, Entry};
-use super::{Access, Cause, Now, Scheme, earliest, standing};
+use super::standing::{self, Change, GrantPeriods, StandingGrants};
+use super::{Access, Cause, Now, Scheme, earliest};
 use crate::Result;
 use crate::access::network::Scoring;
 use crate::base::random::Key;
 use crate::base::units::NS_PER_MS;
 use crate::engine::world::World;
+use crate::radio::Heard;
 use crate::radio::grid::{Copies, Grant, Resource, low_bits};
 use crate::radio::link::Framing;
-use crate::radio::{Control, Heard};
 use crate::road::fleet::Turnover;
 
 /// As in mode 4.
@@ -42,7 +42,7 @@ pub(crate) type PolicyFactory = Arc<dyn Fn() -> Box<dyn AgentPolicy> + Send + Sy
 pub(crate) const SCHEME: Scheme = Scheme {
     name: "agents",
     framing: |settings| Ok(Framing::Slots(&settings.grid.nr)),
-    notes: |world| standing::notes(world, ""),
+    notes: |world| standing::notes(world, &GrantPeriods::of_grid(world), false, ""),
     start: |world, key| Box::new(Agents::new(world, key)),
 };
 
@@ -51,25 +51,11 @@ pub(crate) fn choice_period_ns(world: &World) -> u64 {
     (world.settings.allocation.period_ms * NS_PER_MS).next_multiple_of(world.grid().period_ns())
 }
 
-#[derive(Debug, Clone, Default)]
-struct Agent {
-    /// By their slot in the period.
-    grants: Copies,
-    has_chosen: bool,
-    is_synchronised: bool,
-    /// Of the last message that was offered. Congestion control may hold a later one.
-    ticket: u64,
-}
-
 struct Agents<'a> {
     world: &'a World,
     policy: Box<dyn AgentPolicy>,
     key: Key,
-    /// These two are by class.
-    may_synchronise: Vec<bool>,
-    controls: Vec<Control>,
-    agents: Vec<Agent>,
-    agenda: Agenda,
+    grants: StandingGrants,
     scoring: Scoring,
     /// None after the last.
     next_choice_ns: Option<u64>,
@@ -81,10 +67,7 @@ impl<'a> Agents<'a> {
             world,
             policy: world.policy.as_ref().expect("a world of agents has a policy")(),
             key,
-            may_synchronise: standing::may_synchronise(world),
-            controls: standing::controls(world, true),
-            agents: Vec::new(),
-            agenda: Agenda::new(world.grid().slot_ns),
+            grants: StandingGrants::new(world, GrantPeriods::of_grid(world), 0, true),
             scoring: Scoring::new(world),
             next_choice_ns: Some(0),
         }
@@ -108,24 +91,15 @@ impl<'a> Agents<'a> {
         })
     }
 
-    fn plan(&mut self, now: &mut Now, vehicle: usize) {
-        let agent = &mut self.agents[vehicle];
-        let cause = if agent.grants[0].is_some() { Cause::Expired } else { Cause::NoGrant };
-        let Some(waiting) = now.outbox.replan(vehicle, cause) else { return };
-        agent.ticket = waiting.ticket;
-        let turns = standing::next_turns(&agent.grants, now.slot(), self.world.grid().slots as u64);
-        self.agenda.add_copies(vehicle, waiting.ticket, &turns);
-    }
-
     fn ask_policy(&mut self, now: &mut Now) -> Result<()> {
         let present: Vec<usize> =
             (0..now.fleet.len()).filter(|&vehicle| now.fleet.is_present(vehicle)).collect();
         if present.is_empty() {
             return Ok(());
         }
-        let (agents, since_ns) = (&self.agents, now.time_ns.saturating_sub(self.sensing_ns()));
+        let (grants, since_ns) = (&self.grants, now.time_ns.saturating_sub(self.sensing_ns()));
         let observe = |heard: &mut Heard, &vehicle: &usize| {
-            Observation::new(now, vehicle, &agents[vehicle].grants, since_ns, heard)
+            Observation::new(now, vehicle, &grants.of(vehicle).grants, since_ns, heard)
         };
         let vehicles = present.par_iter().with_min_len(OBSERVATIONS_AT_ONCE);
         let observations = vehicles.map_init(Heard::default, observe).collect();
@@ -136,31 +110,13 @@ impl<'a> Agents<'a> {
         }
         for (vehicle, grants) in present.into_iter().zip(choices) {
             let resource = |it: &Grant| Resource { slot: it.subframe() as u64, mask: it.mask() };
-            self.adopt(now, vehicle, std::array::from_fn(|copy| grants.get(copy).map(resource)));
+            let grants = std::array::from_fn(|copy| grants.get(copy).map(resource));
+            let change = Change { grants, bridging: Copies::default(), is_changeover: true };
+            let is_reassigned = self.grants.change(now, vehicle, change);
+            now.accounts.record.allocations.reassignments +=
+                u64::from(is_reassigned && now.is_counted());
         }
         Ok(())
-    }
-
-    fn adopt(&mut self, now: &mut Now, vehicle: usize, grants: Copies) {
-        let agent = &mut self.agents[vehicle];
-        let has_chosen = std::mem::replace(&mut agent.has_chosen, true);
-        let before = std::mem::replace(&mut agent.grants, grants);
-        if before == grants {
-            return;
-        }
-        let is_reassigned = has_chosen && before[0].is_some() && grants[0].is_some();
-        now.accounts.record.allocations.reassignments +=
-            u64::from(is_reassigned && now.is_counted());
-        agent.is_synchronised |=
-            has_chosen && self.may_synchronise[usize::from(now.fleet.classes[vehicle])];
-        let Some(waiting) = now.outbox.with_ticket(vehicle, agent.ticket) else { return };
-        // Any other message keeps the turn that it has, since a new one might come too late.
-        if agent.is_synchronised {
-            now.outbox.renew(vehicle, now.time_ns);
-            self.plan(now, vehicle);
-        } else if before[0].is_none() || waiting.message.birth_ns == now.time_ns {
-            self.plan(now, vehicle);
-        }
     }
 }
 
@@ -170,34 +126,31 @@ impl Access for Agents<'_> {
     }
 
     fn follow(&mut self, turnover: &Turnover) {
-        turnover.apply(&mut self.agents);
-        self.agenda.follow(turnover);
+        self.grants.follow(turnover);
         self.scoring.follow(turnover);
     }
 
     fn step(&mut self, now: &mut Now, _step_ns: u64) {
         let (moment, accounts) = now.for_network();
-        self.scoring.step(&moment, accounts, |vehicle| self.agents[vehicle].grants);
+        self.scoring.step(&moment, accounts, |vehicle| self.grants.of(vehicle).grants);
     }
 
     fn birth_ns(&self, now_ns: u64, vehicle: usize) -> u64 {
-        match self.agents[vehicle].is_synchronised {
-            true => now_ns.next_multiple_of(self.world.grid().period_ns()),
-            false => now_ns,
-        }
+        self.grants.birth_ns(now_ns, vehicle)
     }
 
     fn offer(&mut self, now: &mut Now, vehicles: &[u32]) {
         for vehicle in vehicles.iter().map(|&vehicle| vehicle as usize) {
-            if !self.agents[vehicle].has_chosen {
-                self.agents[vehicle].grants = self.drawn_grants(now, vehicle);
+            if !self.grants.has_been_answered(vehicle) {
+                self.grants.set(vehicle, self.drawn_grants(now, vehicle));
             }
-            self.plan(now, vehicle);
+            let has_grant = self.grants.of(vehicle).grants[0].is_some();
+            self.grants.plan(now, vehicle, if has_grant { Cause::Expired } else { Cause::NoGrant });
         }
     }
 
     fn next_wake_ns(&self) -> Option<u64> {
-        earliest(self.next_choice_ns, self.agenda.next_ns())
+        earliest(self.next_choice_ns, self.grants.next_wake_ns())
     }
 
     fn may_ask_at(&self, time_ns: u64) -> bool {
@@ -210,12 +163,7 @@ impl Access for Agents<'_> {
                 .filter(|&next_ns| next_ns < self.world.settings.counted_ns().end);
             self.ask_policy(now)?;
         }
-        for Entry { ticket, vehicle, mask } in self.agenda.take(now.time_ns) {
-            if let Some(waiting) = now.outbox.with_ticket(vehicle as usize, ticket) {
-                let control = self.controls[usize::from(waiting.message.class)];
-                now.transmit(vehicle as usize, mask, control);
-            }
-        }
+        self.grants.send_due(now);
         Ok(())
     }
 }

@@ -1,72 +1,58 @@
 //! Vehicles that follow the network's grants: mode 3 in LTE, and mode 1 in NR.
 //!
-//! A standing grant repeats in every period, and a message takes the next one after its birth.
-//! A dynamic grant is for one message, which asks for it. A vehicle without a grant stays silent,
-//! or hands its message to the fallback scheme.
-//!
-//! When the network moves a standing grant to later in the period, a periodic message may find no
-//! turn before the next one is due. To avoid that, the application then *synchronises*: from that
-//! change on, it makes its messages at the point of the period at which grants change.
+//! A [standing grant](super::standing) repeats in every period. A dynamic grant is for one message,
+//! which asks for it, and asks again if no answer comes. A vehicle without a grant stays silent, or
+//! hands its message to the fallback scheme.
 
-use super::agenda::{Agenda, Entry};
-use super::{Access, Cause, Now, earliest, sensing, standing};
+use super::network::{Downlink, Factory, Network, NetworkSettings, Occasion, Request};
+use super::standing::{self, Change, GrantPeriods, StandingGrants};
+use super::{Access, Cause, Now, earliest, sensing};
 use crate::Result;
-use crate::access::network::{Downlink, Factory, Network, NetworkSettings, Occasion, Request};
+use crate::allocator::GrantPeriod;
 use crate::application::class;
-use crate::base::cache::{PRELOADED, preload};
+use crate::base::cache::PRELOADED;
 use crate::base::random::{Purpose, Stream};
 use crate::base::units::{NS_PER_MS, ns_to_ms, ns_to_s};
 use crate::engine::world::World;
 use crate::metrics::record::{CellCounts, NetworkCounts};
-use crate::radio::Control;
-use crate::radio::grid::Copies;
+use crate::radio::grid::{Copies, Technology};
 use crate::radio::link::Framing;
 use crate::road::fleet::Turnover;
 use crate::study::config::Settings;
 
-#[derive(Debug, Clone, Copy, Default)]
-struct GrantedStation {
-    /// Standing grants, by their slot in the period.
-    grants: Copies,
-    has_been_answered: bool,
-    /// Whether the fallback has its present message.
-    is_falling_back: bool,
-}
+/// A vehicle asks again only if a further failure would leave its fallback this long to choose in:
+/// the shortest selection window of mode 4.
+const FALLBACK_WINDOW_NS: u64 = 20 * NS_PER_MS;
 
 pub(super) struct Granted<'a> {
     world: &'a World,
     network: Network<'a>,
     is_dynamic: bool,
-    /// By class.
-    may_synchronise: Vec<bool>,
-    controls: Vec<Control>,
-    stations: Vec<GrantedStation>,
-    /// By vehicle. It is apart from the stations, as every birth asks for it alone.
-    is_synchronised: Vec<bool>,
-    agenda: Agenda,
+    /// With dynamic grants it holds none, and only sends what is planned.
+    grants: StandingGrants,
     fallback: Option<Box<dyn Access + 'a>>,
+    /// By vehicle: whether the fallback has its present message. Empty without a fallback.
+    is_falling_back: Vec<bool>,
     /// Those whose message is about to be offered to the fallback.
     falling_back: Vec<u32>,
 }
 
 impl<'a> Granted<'a> {
     pub fn new(world: &'a World, run: u64, make_allocator: &'a Factory<'a>) -> Self {
-        let (settings, grid, is_dynamic) =
-            (&world.settings, world.grid(), world.settings.has_dynamic_grants());
+        let (settings, is_dynamic) = (&world.settings, world.settings.has_dynamic_grants());
         let key = Stream::derive(settings.seed, run, Purpose::Fallback).key();
+        let (periods, delay_ns) =
+            (GrantPeriods::new(world), settings.allocation.delay_ms * NS_PER_MS);
+        // LTE announces a standing grant from Release 15 on. NR never does (TS 38.321, 5.22.1.1).
+        let is_announced = !is_dynamic && world.grid().technology == Technology::Lte;
         Self {
             world,
-            network: Network::new(world, run, make_allocator),
+            network: Network::new(world, run, periods.clone(), make_allocator),
             is_dynamic,
-            may_synchronise: standing::may_synchronise(world),
-            controls: standing::controls(world, !is_dynamic),
-            stations: Vec::new(),
-            is_synchronised: Vec::new(),
-            agenda: Agenda::new(grid.slot_ns),
-            fallback: settings
-                .network
-                .as_ref()
+            grants: StandingGrants::new(world, periods, delay_ns, is_announced),
+            fallback: (settings.network.as_ref())
                 .and_then(|network| sensing::fallback(world, network, key)),
+            is_falling_back: Vec::new(),
             falling_back: Vec::new(),
         }
     }
@@ -76,38 +62,49 @@ impl<'a> Granted<'a> {
         if self.is_dynamic {
             self.network.reaches(vehicle, now_ns)
         } else {
-            self.stations[vehicle].grants[0].is_some()
+            self.grants.of(vehicle).grants[0].is_some()
         }
     }
 
-    /// Decides anew how the vehicle's message will be sent, if it has one.
+    fn cause_without_grant(&self, vehicle: usize) -> Cause {
+        if self.network.is_covered(vehicle) { Cause::NoGrant } else { Cause::Uncovered }
+    }
+
+    /// Decides how the vehicle's message will be sent, if it has one.
+    #[inline]
     fn plan(&mut self, now: &mut Now, vehicle: usize) {
         let is_served = self.is_served(vehicle, now.time_ns);
-        let cause = if is_served || self.fallback.is_some() {
-            Cause::Expired
-        } else if self.network.is_covered(vehicle) {
-            Cause::NoGrant
+        if let Some(is_falling_back) = self.is_falling_back.get_mut(vehicle) {
+            *is_falling_back = false;
+            if !is_served {
+                return self.fall_back(now, vehicle);
+            }
+        }
+        let cause = if is_served { Cause::Expired } else { self.cause_without_grant(vehicle) };
+        if self.is_dynamic {
+            self.request(now, vehicle, cause, now.time_ns);
         } else {
-            Cause::Uncovered
-        };
+            self.grants.plan(now, vehicle, cause);
+        }
+    }
+
+    /// The same for a message whose grant is gone, unless the fallback has it already.
+    fn replan(&mut self, now: &mut Now, vehicle: usize) {
+        if self.is_falling_back.get(vehicle) != Some(&true) {
+            self.plan(now, vehicle);
+        }
+    }
+
+    fn request(&mut self, now: &mut Now, vehicle: usize, cause: Cause, from_ns: u64) {
         let Some(waiting) = now.outbox.replan(vehicle, cause) else { return };
-        let (ticket, message, station) =
-            (waiting.ticket, waiting.message, &mut self.stations[vehicle]);
-        station.is_falling_back = !is_served && self.fallback.is_some();
-        if station.is_falling_back {
+        let (vehicle, ticket, message) = (vehicle as u32, waiting.ticket, waiting.message);
+        self.network.request(from_ns, Request { vehicle, ticket, message });
+    }
+
+    fn fall_back(&mut self, now: &mut Now, vehicle: usize) {
+        if now.outbox.replan(vehicle, Cause::Expired).is_some() {
+            self.is_falling_back[vehicle] = true;
             self.falling_back.push(vehicle as u32);
-        } else if self.is_dynamic {
-            let request = Request {
-                vehicle: vehicle as u32,
-                ticket,
-                size: message.size,
-                deadline_ns: message.deadline_ns,
-            };
-            self.network.request(now.time_ns, request);
-        } else {
-            let turns =
-                standing::next_turns(&station.grants, now.slot(), self.world.grid().slots as u64);
-            self.agenda.add_copies(vehicle, ticket, &turns);
         }
     }
 
@@ -118,29 +115,39 @@ impl<'a> Granted<'a> {
         }
     }
 
-    fn receive(&mut self, now: &mut Now, Downlink { vehicle, grants, occasion, .. }: Downlink) {
-        let (vehicle, station) = (vehicle as usize, &mut self.stations[vehicle as usize]);
-        if let Occasion::Request(ticket) = occasion {
-            if now.outbox.with_ticket(vehicle, ticket).is_some() && grants[0].is_none() {
-                now.outbox.replan(vehicle, Cause::NoGrant);
-            }
-            return self.agenda.add_copies(vehicle, ticket, &grants);
+    fn receive(&mut self, now: &mut Now, downlink: Downlink) {
+        let (vehicle, grants) = (downlink.vehicle as usize, downlink.grants);
+        if let Occasion::Request(ticket) = downlink.occasion {
+            return self.receive_answer(now, vehicle, ticket, &grants);
         }
-        let has_been_answered = std::mem::replace(&mut station.has_been_answered, true);
-        let before = std::mem::replace(&mut station.grants, grants);
-        if before == grants {
-            return;
+        let is_changeover = downlink.occasion == Occasion::Allocation;
+        let bridging = downlink.bridging.map_or(Copies::default(), |grants| *grants);
+        let is_reassigned =
+            self.grants.change(now, vehicle, Change { grants, bridging, is_changeover });
+        now.accounts.record.allocations.reassignments +=
+            u64::from(is_reassigned && now.is_counted());
+        if grants[0].is_none() {
+            self.replan(now, vehicle);
         }
-        let is_reassigned = before[0].is_some() && grants[0].is_some() && now.is_counted();
-        now.accounts.record.allocations.reassignments += u64::from(is_reassigned);
-        let is_changeover = has_been_answered && occasion == Occasion::Allocation;
-        if is_changeover && self.may_synchronise[usize::from(now.fleet.classes[vehicle])] {
-            self.is_synchronised[vehicle] = true;
-            now.outbox.renew(vehicle, now.time_ns);
-            station.is_falling_back = false;
+    }
+
+    /// Without `grants`, the time for an answer has passed in vain.
+    fn receive_answer(&mut self, now: &mut Now, vehicle: usize, ticket: u64, grants: &Copies) {
+        let Some(waiting) = now.outbox.with_ticket(vehicle, ticket) else { return };
+        if grants[0].is_some() {
+            return self.grants.plan_on(now, vehicle, Cause::Expired, grants);
         }
-        if !station.is_falling_back {
-            self.plan(now, vehicle);
+        let allocation = &self.world.settings.allocation;
+        let asked_ns = (now.time_ns + 1).next_multiple_of(allocation.request_period_ms * NS_PER_MS);
+        let answered_ns = asked_ns + allocation.delay_ms * NS_PER_MS;
+        let left_ns = waiting.message.last_ns(self.world).saturating_sub(answered_ns);
+        let cause = self.cause_without_grant(vehicle);
+        if self.fallback.is_some() && left_ns < FALLBACK_WINDOW_NS {
+            self.fall_back(now, vehicle);
+        } else if left_ns >= self.world.grid().slot_ns {
+            self.request(now, vehicle, cause, asked_ns);
+        } else {
+            now.outbox.replan(vehicle, cause);
         }
     }
 }
@@ -151,11 +158,12 @@ impl Access for Granted<'_> {
     }
 
     fn follow(&mut self, turnover: &Turnover) {
-        turnover.apply(&mut self.stations);
-        turnover.apply(&mut self.is_synchronised);
+        self.grants.follow(turnover);
         self.network.follow(turnover);
-        self.agenda.follow(turnover);
-        self.fallback.iter_mut().for_each(|fallback| fallback.follow(turnover));
+        if let Some(fallback) = &mut self.fallback {
+            fallback.follow(turnover);
+            turnover.apply(&mut self.is_falling_back);
+        }
     }
 
     fn step(&mut self, now: &mut Now, step_ns: u64) {
@@ -169,47 +177,51 @@ impl Access for Granted<'_> {
         }
         let (moment, accounts) = now.for_network();
         for vehicle in self.network.attach(&moment, step_ns, accounts) {
-            self.stations[vehicle].grants = Copies::default();
-            if !self.stations[vehicle].is_falling_back {
-                self.plan(now, vehicle);
-            }
+            self.grants.set(vehicle, Copies::default());
+            self.replan(now, vehicle);
         }
         self.offer_to_fallback(now);
         if let Some(counts) =
             now.accounts.record.network.as_mut().filter(|_| self.fallback.is_some())
         {
-            let is_unserved = |&vehicle: &usize| {
-                now.fleet.is_present(vehicle) && !self.is_served(vehicle, now.time_ns)
+            // With dynamic grants, a covered vehicle falls back too when its requests fail.
+            let uses_fallback = |&vehicle: &usize| {
+                let has_failed = self.is_dynamic && self.is_falling_back[vehicle];
+                now.fleet.is_present(vehicle)
+                    && (has_failed || !self.is_served(vehicle, now.time_ns))
             };
             let counted_ns =
                 self.world.settings.counted_part_ns(now.time_ns..now.time_ns + step_ns);
             counts.fallback_vehicle_s +=
-                (0..now.fleet.len()).filter(is_unserved).count() as f64 * ns_to_s(counted_ns);
+                (0..now.fleet.len()).filter(uses_fallback).count() as f64 * ns_to_s(counted_ns);
         }
     }
 
     #[inline]
     fn birth_ns(&self, now_ns: u64, vehicle: usize) -> u64 {
-        if !self.is_synchronised[vehicle] {
-            return now_ns;
-        }
-        let (period_ns, delay_ns) =
-            (self.world.grid().period_ns(), self.world.settings.allocation.delay_ms * NS_PER_MS);
-        (now_ns - delay_ns).next_multiple_of(period_ns) + delay_ns
+        self.grants.birth_ns(now_ns, vehicle)
     }
 
     fn offer(&mut self, now: &mut Now, vehicles: &[u32]) {
         for vehicles in vehicles.chunks(PRELOADED) {
-            preload(vehicles.iter().map(|&vehicle| self.stations[vehicle as usize]));
+            self.grants.preload(vehicles);
             now.outbox.preload(vehicles.iter().copied());
-            vehicles.iter().for_each(|&vehicle| self.plan(now, vehicle as usize));
+            for vehicle in vehicles.iter().map(|&vehicle| vehicle as usize) {
+                if self.grants.note_birth(vehicle, now.time_ns) && !self.is_dynamic {
+                    self.network.learn_phase(vehicle, now.fleet.classes[vehicle]);
+                }
+                self.plan(now, vehicle);
+            }
         }
         self.offer_to_fallback(now);
     }
 
     fn next_wake_ns(&self) -> Option<u64> {
         let fallback_ns = self.fallback.as_ref().and_then(|fallback| fallback.next_wake_ns());
-        earliest(Some(self.network.next_wake_ns()), earliest(self.agenda.next_ns(), fallback_ns))
+        earliest(
+            Some(self.network.next_wake_ns()),
+            earliest(self.grants.next_wake_ns(), fallback_ns),
+        )
     }
 
     fn may_ask_at(&self, time_ns: u64) -> bool {
@@ -219,21 +231,12 @@ impl Access for Granted<'_> {
     fn wake(&mut self, now: &mut Now) -> Result<()> {
         if self.network.next_wake_ns() <= now.time_ns {
             let (moment, accounts) = now.for_network();
-            let holds = |vehicle: usize, grants: &Copies| self.stations[vehicle].grants == *grants;
-            for downlink in self.network.wake(&moment, accounts, holds)? {
+            for downlink in self.network.wake(&moment, &self.grants, accounts)? {
                 self.receive(now, downlink);
             }
             self.offer_to_fallback(now);
         }
-        for entries in self.agenda.take(now.time_ns).chunks(PRELOADED) {
-            now.preload_senders(entries);
-            for &Entry { ticket, vehicle, mask } in entries {
-                if let Some(waiting) = now.outbox.with_ticket(vehicle as usize, ticket) {
-                    let control = self.controls[usize::from(waiting.message.class)];
-                    now.transmit(vehicle as usize, mask, control);
-                }
-            }
-        }
+        self.grants.send_due(now);
         self.fallback.as_mut().map_or(Ok(()), |fallback| fallback.wake(now))
     }
 }
@@ -276,5 +279,24 @@ pub(super) fn notes(world: &World) -> Vec<String> {
     if world.settings.has_dynamic_grants() {
         return Vec::new();
     }
-    standing::notes(world, ", or set allocation.grants = \"dynamic\"")
+    let periods = GrantPeriods::new(world);
+    let mut notes =
+        standing::notes(world, &periods, true, ", or set allocation.grants = \"dynamic\"");
+    notes.extend(shared_period_note(world));
+    notes.extend(super::network::backhaul_note(world, &periods));
+    notes
+}
+
+/// Classes that send at different rates, but whose grants all repeat at the fastest one's.
+fn shared_period_note(world: &World) -> Option<String> {
+    let period_ns = world.grid().period_ns();
+    let gaps_ns = world.patterns.iter().map(|pattern| pattern.usual_gap_ns());
+    let is_mixed = gaps_ns.clone().min()? < 2 * period_ns && gaps_ns.max()? >= 2 * period_ns;
+    (is_mixed && world.settings.allocation.grant_period == Some(GrantPeriod::Grid)).then(|| {
+        format!(
+            "every standing grant repeats at the grid's {} ms, so slower classes hold resources that \
+             they seldom use; set allocation.grant_period = \"class\"",
+            ns_to_ms(period_ns)
+        )
+    })
 }

@@ -2,12 +2,16 @@
 //!
 //! Vehicles attach to sites and report to them. Each cell poses a problem from those reports, asks
 //! its own instance of the allocator, and sends the grants down. This file keeps track of who is
-//! attached where and of what is on its way, and [`rounds`] does the allocating.
+//! attached where and of what is on its way, and [`periodic`] and [`requests`] do the allocating.
 
+mod border;
+mod bridging;
 mod cell;
 mod exchange;
+mod periodic;
 mod posing;
 mod reports;
+mod requests;
 mod rounds;
 mod scoring;
 mod settings;
@@ -17,14 +21,18 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 
+pub(crate) use self::border::backhaul_note;
 use self::cell::Cell;
 pub(crate) use self::cell::checked;
 use self::exchange::Exchange;
 use self::posing::Terms;
 use self::reports::Reports;
+pub(crate) use self::requests::Request;
 pub(crate) use self::scoring::Scoring;
 pub(crate) use self::settings::{Coordination, Fallback, NetworkSettings};
 pub(crate) use self::sites::Sites;
+use super::Outbox;
+use super::standing::{GrantPeriods, StandingGrants};
 use crate::Result;
 use crate::allocator::{Allocator, Problem};
 use crate::base::random::{Key, Purpose, Stream};
@@ -45,6 +53,7 @@ pub(crate) struct Moment<'a> {
     pub world: &'a World,
     pub fleet: &'a Fleet<'a>,
     pub medium: &'a Medium,
+    pub outbox: &'a Outbox,
 }
 
 impl Moment<'_> {
@@ -74,17 +83,6 @@ impl Accounts {
     }
 }
 
-/// A scheduling request for one message.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Request {
-    pub vehicle: u32,
-    /// Comes back with the grant.
-    pub ticket: u64,
-    /// The place of the message's size in its class.
-    pub size: u8,
-    pub deadline_ns: u64,
-}
-
 /// Why a vehicle is told of its grants.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Occasion {
@@ -92,17 +90,27 @@ pub(crate) enum Occasion {
     Allocation,
     /// It has just attached.
     Admission,
-    /// It asked, with this ticket.
+    /// It asked, with this ticket. An answer without grants stands for one that never came.
     Request(u64),
 }
 
 /// Grants on their way to one vehicle. A standing grant's slot is counted within the period.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub(crate) struct Downlink {
     pub vehicle: u32,
     pub grants: Copies,
+    /// For one message that standing `grants` would make late.
+    pub bridging: Option<Box<Copies>>,
     pub occasion: Occasion,
     cell: usize,
+    /// Counts those that were sent to the vehicle.
+    number: u32,
+}
+
+impl Downlink {
+    fn new(vehicle: usize, cell: usize, occasion: Occasion, grants: Copies) -> Self {
+        Self { vehicle: vehicle as u32, grants, bridging: None, occasion, cell, number: 0 }
+    }
 }
 
 #[derive(Debug, Clone, Default)]
@@ -113,6 +121,11 @@ struct Subscriber {
     reachable_from_ns: u64,
     /// What was last sent to it, whether or not it has arrived.
     grants: Copies,
+    /// How many downlinks have been sent to it, and the number of the newest that has arrived.
+    downlinks: u32,
+    newest_arrived: u32,
+    /// Its first message has shown when its messages come, and its grants must be fitted to that.
+    has_new_phase: bool,
 }
 
 pub(crate) struct Network<'a> {
@@ -120,6 +133,8 @@ pub(crate) struct Network<'a> {
     settings: NetworkSettings,
     make_allocator: &'a Factory<'a>,
     terms: Terms,
+    periods: GrantPeriods,
+    allocation_period_ns: u64,
     cells: Vec<Cell>,
     /// The earliest of the cells' next allocations.
     next_allocation_ns: u64,
@@ -129,33 +144,38 @@ pub(crate) struct Network<'a> {
     exchange: Option<Exchange>,
     /// When vehicles that no cell knows next try to report.
     admissions_ns: BTreeSet<u64>,
-    requests: Vec<Request>,
-    next_requests_ns: Option<u64>,
+    /// By the opportunity at which they are made.
+    requests: BTreeMap<u64, Vec<Request>>,
     /// By their time of arrival.
     downlinks: BTreeMap<u64, Vec<Downlink>>,
     loss_key: Key,
 }
 
 impl<'a> Network<'a> {
-    pub fn new(world: &'a World, run: u64, make_allocator: &'a Factory<'a>) -> Self {
+    pub fn new(
+        world: &'a World,
+        run: u64,
+        periods: GrantPeriods,
+        make_allocator: &'a Factory<'a>,
+    ) -> Self {
         let settings = NetworkSettings::or_ideal(world.settings.network.as_ref());
         let stream = |purpose| Stream::derive(world.settings.seed, run, purpose);
-        let own_cells =
-            world.sites.as_ref().filter(|_| settings.coordination != Coordination::Central);
+        let allocation_period_ns = border::allocation_period_ns(world, &periods);
         let has_faults = world.settings.allocation.has_report_faults();
         Self {
             world,
             make_allocator,
             terms: Terms::new(world),
-            cells: Cell::all(world, &settings, own_cells, &stream(Purpose::Allocator)),
+            periods,
+            allocation_period_ns,
+            cells: Cell::all(world, &settings, allocation_period_ns, &stream(Purpose::Allocator)),
             next_allocation_ns: 0,
             subscribers: Vec::new(),
             reports: Reports::new(has_faults.then(|| stream(Purpose::Reports).key())),
             exchange: (settings.coordination == Coordination::Exchange)
                 .then(|| Exchange::new(settings.backhaul_ms * NS_PER_MS)),
             admissions_ns: BTreeSet::new(),
-            requests: Vec::new(),
-            next_requests_ns: None,
+            requests: BTreeMap::new(),
             downlinks: BTreeMap::new(),
             loss_key: stream(Purpose::GrantLoss).key(),
             settings,
@@ -166,7 +186,9 @@ impl<'a> Network<'a> {
         turnover.apply(&mut self.subscribers);
         self.reports.follow(turnover);
         self.exchange.iter_mut().for_each(|exchange| exchange.follow(turnover));
-        self.requests.retain_mut(|request| turnover.renumber(&mut request.vehicle));
+        for requests in self.requests.values_mut() {
+            requests.retain_mut(|request| turnover.renumber(&mut request.vehicle));
+        }
         for downlinks in self.downlinks.values_mut() {
             downlinks.retain_mut(|downlink| turnover.renumber(&mut downlink.vehicle));
         }
@@ -188,6 +210,20 @@ impl<'a> Network<'a> {
     /// Whether the vehicle is covered, and not in the middle of a handover.
     pub fn reaches(&self, vehicle: usize, now_ns: u64) -> bool {
         self.is_covered(vehicle) && self.subscribers[vehicle].reachable_from_ns <= now_ns
+    }
+
+    fn needs_admission(&self, vehicle: usize) -> bool {
+        self.reports.of(vehicle).is_none() || self.subscribers[vehicle].has_new_phase
+    }
+
+    /// The vehicle has made its first message. If it matters where in the period its standing
+    /// grants lie, it asks for new ones.
+    pub fn learn_phase(&mut self, vehicle: usize, class: u8) {
+        let (period, copies) =
+            (self.periods.of(class), self.world.patterns[usize::from(class)].copies);
+        self.subscribers[vehicle].has_new_phase = period.has_steady_phase
+            && !period.may_synchronise
+            && (period.longest_wait_ns < period.period_ns || copies > 1);
     }
 
     /// Attaches each vehicle to its site for a step of `step_ns`. Returns those that lose their grants.
@@ -213,7 +249,7 @@ impl<'a> Network<'a> {
                 released.push(vehicle);
             }
             is_anyone_unknown |=
-                self.reports.of(vehicle).is_none() && self.reaches(vehicle, now.time_ns);
+                self.needs_admission(vehicle) && self.reaches(vehicle, now.time_ns);
             if let Some(counts) = &mut accounts.record.network {
                 *site.map_or(&mut counts.uncovered_vehicle_s, |site| {
                     &mut counts.cells[site].vehicle_s
@@ -250,12 +286,8 @@ impl<'a> Network<'a> {
             self.admissions_ns.insert(back_ns);
         } else if back_ns > now.time_ns && !self.world.settings.has_dynamic_grants() {
             // One allocator serves both sites, so the grants are good again after the interruption.
-            let downlink = Downlink {
-                vehicle: vehicle as u32,
-                grants: subscriber.grants,
-                occasion: Occasion::Admission,
-                cell,
-            };
+            let again = Downlink::new(vehicle, cell, Occasion::Admission, subscriber.grants);
+            let downlink = Downlink { number: subscriber.downlinks, ..again };
             self.downlinks.entry(back_ns).or_default().push(downlink);
         }
         cell != cell_before || back_ns > now.time_ns
@@ -273,54 +305,64 @@ impl<'a> Network<'a> {
         self.exchange.iter_mut().for_each(|exchange| exchange.tell(now_ns, vehicle, None));
     }
 
-    /// The cell hears the request at the next scheduling opportunity.
-    pub fn request(&mut self, now_ns: u64, request: Request) {
-        let period_ns = self.world.settings.allocation.request_period_ms * NS_PER_MS;
-        self.next_requests_ns.get_or_insert(now_ns.next_multiple_of(period_ns));
-        self.requests.push(request);
-    }
-
     pub fn next_wake_ns(&self) -> u64 {
-        let others = [
-            self.admissions_ns.first(),
-            self.next_requests_ns.as_ref(),
-            self.downlinks.keys().next(),
-        ];
+        let others =
+            [self.admissions_ns.first(), self.requests.keys().next(), self.downlinks.keys().next()];
         others.into_iter().flatten().copied().fold(self.next_allocation_ns, u64::min)
     }
 
-    /// Does what is due now, and returns the grants that reach their vehicles. `holds` says whether
-    /// a vehicle has such standing grants already, in which case nothing needs to be sent.
+    /// Does what is due now, and returns what reaches the vehicles, which have the `holders`' grants.
     pub fn wake(
         &mut self,
         now: &Moment,
+        holders: &StandingGrants,
         accounts: &mut Accounts,
-        holds: impl Fn(usize, &Copies) -> bool,
     ) -> Result<Vec<Downlink>> {
         self.exchange.iter_mut().for_each(|exchange| exchange.catch_up(now.time_ns));
         if self.admissions_ns.remove(&now.time_ns) | (self.next_allocation_ns <= now.time_ns) {
-            self.hear_reports(now, accounts)?;
+            self.hear_reports(now, holders, accounts)?;
         }
-        if self.next_requests_ns.take_if(|due_ns| *due_ns <= now.time_ns).is_some() {
-            self.answer_requests(now, accounts)?;
+        if let Some(requests) = self.requests.remove(&now.time_ns) {
+            self.answer_requests(now, holders, requests, accounts)?;
         }
         let mut downlinks = self.downlinks.remove(&now.time_ns).unwrap_or_default();
-        downlinks.retain(|downlink| {
-            let vehicle = downlink.vehicle as usize;
-            if self.cell_of(vehicle) != Some(downlink.cell) || !self.reaches(vehicle, now.time_ns) {
-                return false;
+        downlinks.retain_mut(|downlink| {
+            let arrives = self.deliver(now, holders, downlink, accounts);
+            if !arrives {
+                downlink.grants = Copies::default();
             }
-            if holds(vehicle, &downlink.grants) {
-                return true;
-            }
-            let draw = self.loss_key.with(now.time_ns).with(now.fleet.ids[vehicle]).uniform();
-            let is_lost = draw < self.settings.grant_loss_probability;
-            if let Some(counts) = accounts.cell(now, self.subscribers[vehicle].site) {
-                counts.grants += 1;
-                counts.grants_lost += u64::from(is_lost);
-            }
-            !is_lost
+            arrives || matches!(downlink.occasion, Occasion::Request(_))
         });
         Ok(downlinks)
+    }
+
+    /// Returns whether the vehicle has the downlink's grants afterwards.
+    fn deliver(
+        &mut self,
+        now: &Moment,
+        holders: &StandingGrants,
+        downlink: &Downlink,
+        accounts: &mut Accounts,
+    ) -> bool {
+        let vehicle = downlink.vehicle as usize;
+        if self.cell_of(vehicle) != Some(downlink.cell) || !self.reaches(vehicle, now.time_ns) {
+            return false;
+        }
+        // An admission takes effect at once, and so may pass an allocation that waits for its changeover.
+        let subscriber = &mut self.subscribers[vehicle];
+        if downlink.number < subscriber.newest_arrived {
+            return false;
+        }
+        subscriber.newest_arrived = downlink.number;
+        if holders.of(vehicle).grants == downlink.grants {
+            return true;
+        }
+        let draw = self.loss_key.with(now.time_ns).with(now.fleet.ids[vehicle]).uniform();
+        let is_lost = draw < self.settings.grant_loss_probability;
+        if let Some(counts) = accounts.cell(now, subscriber.site) {
+            counts.grants += 1;
+            counts.grants_lost += u64::from(is_lost);
+        }
+        !is_lost
     }
 }

@@ -36,6 +36,7 @@ impl<'a> Now<'a> {
                 world: self.world,
                 fleet: self.fleet,
                 medium: self.medium,
+                outbox: self.outbox,
             },
             self.accounts,
         )

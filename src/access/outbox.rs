@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use crate::base::cache::preload;
 use crate::base::limits::COPIES;
+use crate::engine::world::World;
 use crate::radio::{DueMessage, MessageId, Scene, Transmission};
 use crate::road::fleet::Turnover;
 
@@ -23,6 +24,14 @@ pub(crate) struct Message {
     pub class: u8,
     /// The place of its size in its class.
     pub size: u8,
+}
+
+impl Message {
+    /// By when it must have been sent: its deadline, or the birth of the next if that is known.
+    #[inline]
+    pub(super) fn last_ns(&self, world: &World) -> u64 {
+        self.birth_ns + world.patterns[usize::from(self.class)].lifetime_ns()
+    }
 }
 
 /// Why a message was never sent.
@@ -41,7 +50,7 @@ pub(crate) enum Cause {
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Waiting {
     pub message: Message,
-    /// Names the plan for it that stands.
+    /// Identifies the message's current schedule. Entries with an older number are stale.
     pub ticket: u64,
     pub copies_sent: u8,
     /// What will be blamed if it is never sent.

@@ -1,37 +1,207 @@
-//! What all grants have in common that repeat in every period, whoever chose them.
+//! The vehicles' side of grants that repeat in every period, whoever chose them.
+//!
+//! A message takes its grant's first turn after its birth. When the grant moves, a waiting message
+//! may find its new turn too late. A periodic application avoids that by *synchronising*: from that
+//! change on, it makes its messages at the point of the period at which grants change. Any other
+//! message takes the *bridging grant* that came for it, or else keeps the turn that it had.
 
+mod periods;
+
+pub(crate) use self::periods::{ClassPeriod, GrantPeriods};
+use super::agenda::{Agenda, Entry};
+use super::{Cause, Message, Now};
 use crate::application::class::Class;
 use crate::application::traffic::{Pattern, TrafficKind};
+use crate::base::cache::{PRELOADED, preload};
 use crate::base::units::ns_to_ms;
 use crate::engine::world::World;
 use crate::radio::Control;
 use crate::radio::grid::{Copies, Resource};
+use crate::road::fleet::Turnover;
 
-/// By class: whether the application may move its messages to the moment at which grants change.
-pub(super) fn may_synchronise(world: &World) -> Vec<bool> {
-    let period_ns = world.grid().period_ns();
-    let may = |pattern: &Pattern| {
-        world.settings.allocation.synchronise_messages
-            && pattern.kind == TrafficKind::Periodic
-            && pattern.period_ns.is_multiple_of(period_ns)
-            && pattern.deadline_ns >= period_ns
-    };
-    world.patterns.iter().map(may).collect()
+/// One vehicle's grants, and the rhythm of its messages.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Holder {
+    /// By their slot in the period.
+    pub grants: Copies,
+    pub last_birth_ns: Option<u64>,
+    /// The time between its last two messages; 0 until it has made two.
+    pub last_gap_ns: u64,
+    /// Of the last message that was planned here. Another scheme may have taken it over since.
+    ticket: u64,
+    has_been_answered: bool,
 }
 
-/// By class: the control message. As from Release 15 on, it announces a standing grant, so that
-/// those who sense can avoid it.
-pub(super) fn controls(world: &World, is_standing: bool) -> Vec<Control> {
-    let grid = world.grid();
-    let control = |pattern: &Pattern| {
-        let interval_ns = pattern.usual_gap_ns().next_multiple_of(grid.period_ns());
-        Control {
-            interval_slots: if is_standing { interval_ns.div_ceil(grid.slot_ns) as u32 } else { 0 },
-            priority: pattern.priority,
-            ..Control::default()
+/// New standing grants for one vehicle.
+pub(super) struct Change {
+    pub grants: Copies,
+    /// For the waiting message alone, by their slot in the run.
+    pub bridging: Copies,
+    /// Whether all vehicles around it change at this moment.
+    pub is_changeover: bool,
+}
+
+pub(crate) struct StandingGrants {
+    pub periods: GrantPeriods,
+    /// How long after the start of a period grants change.
+    changeover_delay_ns: u64,
+    /// By class.
+    controls: Vec<Control>,
+    holders: Vec<Holder>,
+    /// By vehicle. It is apart from the holders, as every birth asks for it alone.
+    synchronised_periods_ns: Vec<u32>,
+    agenda: Agenda,
+}
+
+impl StandingGrants {
+    /// If they are `announced`, a control message reserves the next turn, so that those who sense
+    /// can avoid it.
+    pub fn new(
+        world: &World,
+        periods: GrantPeriods,
+        changeover_delay_ns: u64,
+        is_announced: bool,
+    ) -> Self {
+        let control = |(pattern, period): (&Pattern, &ClassPeriod)| {
+            let interval_slots = pattern.usual_gap_ns().div_ceil(period.period_ns) * period.slots;
+            Control {
+                interval_slots: if is_announced { interval_slots as u32 } else { 0 },
+                priority: pattern.priority,
+                ..Control::default()
+            }
+        };
+        Self {
+            controls: world.patterns.iter().zip(periods.iter()).map(control).collect(),
+            periods,
+            changeover_delay_ns,
+            holders: Vec::new(),
+            synchronised_periods_ns: Vec::new(),
+            agenda: Agenda::new(world.grid().slot_ns),
         }
-    };
-    world.patterns.iter().map(control).collect()
+    }
+
+    pub fn follow(&mut self, turnover: &Turnover) {
+        turnover.apply(&mut self.holders);
+        turnover.apply(&mut self.synchronised_periods_ns);
+        self.agenda.follow(turnover);
+    }
+
+    #[inline]
+    pub fn of(&self, vehicle: usize) -> &Holder {
+        &self.holders[vehicle]
+    }
+
+    pub(super) fn has_been_answered(&self, vehicle: usize) -> bool {
+        self.holders[vehicle].has_been_answered
+    }
+
+    /// Fetches the vehicles' grants into the [cache](crate::base::cache).
+    pub(super) fn preload(&self, vehicles: &[u32]) {
+        preload(vehicles.iter().map(|&vehicle| self.holders[vehicle as usize]));
+    }
+
+    /// When the application hands over a message that is due now.
+    #[inline]
+    pub(super) fn birth_ns(&self, now_ns: u64, vehicle: usize) -> u64 {
+        match u64::from(self.synchronised_periods_ns[vehicle]) {
+            0 => now_ns,
+            period_ns => {
+                let delay_ns = self.changeover_delay_ns;
+                (now_ns - delay_ns).next_multiple_of(period_ns) + delay_ns
+            }
+        }
+    }
+
+    /// Returns whether this is the vehicle's first message.
+    #[inline]
+    pub(super) fn note_birth(&mut self, vehicle: usize, birth_ns: u64) -> bool {
+        let holder = &mut self.holders[vehicle];
+        let before_ns = holder.last_birth_ns.replace(birth_ns);
+        holder.last_gap_ns = before_ns.map_or(0, |before_ns| birth_ns - before_ns);
+        before_ns.is_none()
+    }
+
+    /// Sets the vehicle's grants, and leaves its waiting message as it is.
+    pub(super) fn set(&mut self, vehicle: usize, grants: Copies) {
+        self.holders[vehicle].grants = grants;
+    }
+
+    /// Plans the vehicle's message for its next turns. `cause` is blamed if it is never sent.
+    #[inline]
+    pub(super) fn plan(&mut self, now: &mut Now, vehicle: usize, cause: Cause) {
+        let Some(waiting) = now.outbox.waiting(vehicle) else { return };
+        let turns = self.turns(now, vehicle, &waiting.message);
+        self.plan_on(now, vehicle, cause, &turns);
+    }
+
+    /// Plans the vehicle's message for these resources.
+    #[inline]
+    pub(super) fn plan_on(&mut self, now: &mut Now, vehicle: usize, cause: Cause, turns: &Copies) {
+        let Some(waiting) = now.outbox.replan(vehicle, cause) else { return };
+        self.holders[vehicle].ticket = waiting.ticket;
+        self.agenda.add_copies(vehicle, waiting.ticket, turns);
+    }
+
+    #[inline]
+    fn turns(&self, now: &Now, vehicle: usize, message: &Message) -> Copies {
+        let (grid, slots) = (now.world.grid(), self.periods.of(message.class).slots);
+        let turns = next_turns(&self.holders[vehicle].grants, now.slot(), slots);
+        if turns[1].is_none() {
+            return turns;
+        }
+        let end_slot = message.last_ns(now.world) / grid.slot_ns;
+        kept_together(turns, slots, grid.technology.copy_span_slots(), end_slot)
+    }
+
+    /// Takes the new grants, and moves the waiting message to them if that keeps it in time.
+    /// Returns whether the vehicle has been reassigned, from one grant to another.
+    pub(super) fn change(&mut self, now: &mut Now, vehicle: usize, change: Change) -> bool {
+        let (holder, class) = (&mut self.holders[vehicle], now.fleet.classes[vehicle]);
+        let has_been_answered = std::mem::replace(&mut holder.has_been_answered, true);
+        let before = std::mem::replace(&mut holder.grants, change.grants);
+        if before == change.grants {
+            return false;
+        }
+        let (ticket, period) = (holder.ticket, self.periods.of(class));
+        let renews = period.may_synchronise && has_been_answered && change.is_changeover;
+        // The allocator has placed the copies so that they follow a synchronised birth.
+        if renews || period.may_synchronise && change.grants[1].is_some() {
+            self.synchronised_periods_ns[vehicle] = period.period_ns as u32;
+        }
+        let unsent = now.outbox.with_ticket(vehicle, ticket).filter(|it| it.copies_sent == 0);
+        if let Some(message) = unsent.map(|waiting| waiting.message) {
+            let end_slot = message.last_ns(now.world) / now.world.grid().slot_ns;
+            let is_in_time = |turns: &Copies| turns.iter().flatten().any(|it| it.slot < end_slot);
+            if change.grants[0].is_none() {
+                self.plan(now, vehicle, Cause::NoGrant);
+            } else if renews {
+                now.outbox.renew(vehicle, now.time_ns);
+                self.plan(now, vehicle, Cause::Expired);
+            } else if is_in_time(&self.turns(now, vehicle, &message)) {
+                self.plan(now, vehicle, Cause::Expired);
+            } else if is_in_time(&change.bridging) || before[0].is_none() {
+                self.plan_on(now, vehicle, Cause::Expired, &change.bridging);
+            }
+        }
+        has_been_answered && before[0].is_some() && change.grants[0].is_some()
+    }
+
+    pub(super) fn next_wake_ns(&self) -> Option<u64> {
+        self.agenda.next_ns()
+    }
+
+    /// Sends what is planned for the slot that starts now.
+    pub(super) fn send_due(&mut self, now: &mut Now) {
+        for entries in self.agenda.take(now.time_ns).chunks(PRELOADED) {
+            now.preload_senders(entries);
+            for &Entry { ticket, vehicle, mask } in entries {
+                if let Some(waiting) = now.outbox.with_ticket(vehicle as usize, ticket) {
+                    let control = self.controls[usize::from(waiting.message.class)];
+                    now.transmit(vehicle as usize, mask, control);
+                }
+            }
+        }
+    }
 }
 
 /// Each grant's first turn from `slot` on, in a period of so many `slots`.
@@ -48,18 +218,67 @@ pub(super) fn next_turns(grants: &Copies, slot: u64, slots: u64) -> Copies {
     grants.map(|grant| grant.map(next))
 }
 
-/// A warning for each class that cannot wait for its turn. `more_remedies` ends it.
-pub(super) fn notes(world: &World, more_remedies: &str) -> Vec<String> {
-    let period_ns = world.grid().period_ns();
-    let classes = world.settings.class.iter().zip(&world.patterns);
-    let hurried = classes.filter(|(_, it)| it.deadline_ns.min(it.usual_gap_ns()) < period_ns);
-    let note = |(class, _): (&Class, _)| {
-        format!(
-            "a standing grant comes once in {} ms, too seldom for the period or deadline of class {:?}, so many \
-             of its messages will expire; lower grid.subframes{more_remedies}",
-            ns_to_ms(period_ns),
+/// A message that is born between its copies' turns would have them nearly a period apart. It waits
+/// for the next whole set if that ends before `end_slot`, and otherwise takes what is left of this
+/// one. Turns that lie beyond the span however they are taken stay as they are.
+fn kept_together(turns: Copies, period_slots: u64, span_slots: u64, end_slot: u64) -> Copies {
+    let mut sorted: Vec<Resource> = turns.into_iter().flatten().collect();
+    sorted.sort_unstable();
+    let is_start = |&at: &usize| sorted[at - 1].slot + period_slots - sorted[at].slot <= span_slots;
+    let are_apart = sorted[sorted.len() - 1].slot - sorted[0].slot > span_slots;
+    let Some(start) = (1..sorted.len()).find(is_start).filter(|_| are_apart) else { return turns };
+    if sorted[start - 1].slot + period_slots < end_slot {
+        sorted[..start].iter_mut().for_each(|turn| turn.slot += period_slots);
+    } else {
+        sorted.truncate(start);
+    }
+    std::array::from_fn(|copy| sorted.get(copy).copied())
+}
+
+/// A warning for each class whose messages cannot all have a turn in time. With `knows_births`,
+/// grants are placed after the births, where those are steady. `remedy` ends each.
+pub(super) fn notes(
+    world: &World,
+    periods: &GrantPeriods,
+    knows_births: bool,
+    remedy: &str,
+) -> Vec<String> {
+    let classes = world.settings.class.iter().zip(&world.patterns).zip(periods.iter());
+    let note = |((class, pattern), period): ((&Class, &Pattern), &ClassPeriod)| {
+        let is_placed = knows_births && period.has_steady_phase;
+        let too_short = if pattern.usual_gap_ns() < period.period_ns {
+            "period"
+        } else if pattern.deadline_ns < period.period_ns && !is_placed {
+            "deadline"
+        } else if pattern.kind == TrafficKind::Aperiodic && pattern.min_gap_ns < period.period_ns {
+            "least gap"
+        } else {
+            return None;
+        };
+        Some(format!(
+            "a standing grant comes once in {} ms, too seldom for the {too_short} of class {:?}, so \
+             many of its messages will expire; lower grid.subframes{remedy}",
+            ns_to_ms(period.period_ns),
             class.name()
-        )
+        ))
     };
-    hurried.map(note).collect()
+    classes.filter_map(note).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn kept(slots: [u64; 2], end_slot: u64) -> Vec<u64> {
+        let turns = std::array::from_fn(|copy| Some(Resource { slot: *slots.get(copy)?, mask: 1 }));
+        kept_together(turns, 100, 15, end_slot).iter().flatten().map(|turn| turn.slot).collect()
+    }
+
+    #[test]
+    fn a_message_born_between_its_copies_never_sends_them_a_period_apart() {
+        assert_eq!(kept([195, 103], 300), [203, 195]);
+        assert_eq!(kept([195, 103], 200), [103]);
+        assert_eq!(kept([103, 118], 200), [103, 118]);
+        assert_eq!(kept([103, 150], 200), [103, 150]);
+    }
 }

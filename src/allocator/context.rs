@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::Problem;
 use super::radio_model::{GainMap, ListedGains, MessageBudget, RadioModel};
 use super::settings::Overflow;
+use super::timing::Schedule;
 use crate::base::space::{Bounds, DEFAULT_RANGE_M, Index, Plane, Point};
 use crate::base::units::bytes_in_subframe;
 use crate::radio::grid::{Grant, low_bits};
@@ -34,6 +35,9 @@ pub(crate) struct Context {
     /// With blind retransmission, entries 2i and 2i + 1 are the two copies of one message.
     /// Otherwise the copies of a message, up to four, are neighbouring entries with one id.
     pub twins: bool,
+    /// Which copy of its message each entry is. It is needed only where a vehicle has more entries
+    /// than copies.
+    pub copy_numbers: Vec<u8>,
     /// The range that allocators aim to serve.
     pub target_range_m: Option<f64>,
     pub radio: Option<Arc<RadioModel>>,
@@ -57,6 +61,7 @@ pub(crate) struct Context {
     pub position_error_m: f64,
     /// From when until when the grants will be in force, counted from the time of the positions.
     pub in_force_s: Option<[f64; 2]>,
+    pub schedule: Schedule,
 }
 
 impl Problem {
@@ -136,7 +141,8 @@ impl Problem {
     }
 
     /// The vehicles that stand for the copies of this one's message, itself included. A radio sends
-    /// one copy at a time, so each needs a subframe of its own.
+    /// one copy at a time, so each needs a subframe of its own. A vehicle that sends several times
+    /// within the problem's subframes also has a fixed entry for each of those times.
     pub fn copies(&self, vehicle: usize) -> Range<usize> {
         let ids = &self.context.ids;
         if self.context.twins {
@@ -145,6 +151,12 @@ impl Problem {
         let Some(id) = ids.get(vehicle) else { return vehicle..vehicle + 1 };
         let before = ids[..vehicle].iter().rev().take_while(|&other| other == id).count();
         vehicle - before..vehicle + ids[vehicle..].iter().take_while(|&other| other == id).count()
+    }
+
+    /// Which copy of its message the vehicle stands for, counted from 0.
+    pub fn copy_number(&self, vehicle: usize) -> usize {
+        let listed = self.context.copy_numbers.get(vehicle);
+        listed.map_or_else(|| vehicle - self.copies(vehicle).start, |&number| number.into())
     }
 
     /// Whether each message is a transport block. A grant's subchannels must then be adjacent, and
@@ -211,15 +223,6 @@ impl Problem {
 
     pub(crate) fn other_copies(&self, vehicle: usize) -> impl Iterator<Item = usize> + use<> {
         self.copies(vehicle).filter(move |&copy| copy != vehicle)
-    }
-
-    /// The subframes in which `grants` has the other copies of the vehicle's message.
-    pub(crate) fn subframes_of_other_copies(
-        &self,
-        vehicle: usize,
-        grants: &[Option<Grant>],
-    ) -> Vec<usize> {
-        self.other_copies(vehicle).filter_map(|copy| Some(grants[copy]?.subframe())).collect()
     }
 
     /// The vehicles that the allocator decides for.

@@ -38,7 +38,7 @@ use findings::Findings;
 use group::Group;
 
 use super::settings::OnInfeasible;
-use super::{Allocation, Allocator, Problem, Stream};
+use super::{Allocation, Allocator, Problem, Status, Stream, check, mikp};
 use crate::Result;
 
 /// What a search found out about one group.
@@ -86,14 +86,38 @@ impl Allocator for Exact {
                 (GroupOutcome::Infeasible, _) => break,
             }
         }
-        match &mut self.policy {
+        let allocation = match &mut self.policy {
             Some(policy) if !unsolved.is_empty() => {
                 policy.fall_back(settings, problem, &unsolved, &mut findings.grants, rng)?;
-                Ok(findings.fallen_back())
+                findings.fallen_back()
             }
-            policy => Ok(findings.conclude(policy.is_some())),
+            policy => findings.conclude(policy.is_some()),
+        };
+        Ok(with_copies_in_span(problem, allocation, rng))
+    }
+}
+
+/// The formulation does not bound the time between a message's copies, so `mikp` places afresh
+/// those that lie too far from an earlier one. The bound still holds, but the optimum is not proved.
+fn with_copies_in_span(problem: &Problem, solved: Allocation, rng: &mut Stream) -> Allocation {
+    let mut grants = solved.grants.clone();
+    let mut moved = Vec::new();
+    for copy in problem.free_vehicles() {
+        let earlier = |other: usize| Some(grants[other].filter(|_| other < copy)?.subframe());
+        if grants[copy].is_some_and(|it| !problem.may_use_beside(copy, it.subframe(), earlier)) {
+            grants[copy] = None;
+            moved.push(copy);
         }
     }
+    if moved.is_empty() {
+        return solved;
+    }
+    let mut allocation = mikp::serve_around(problem, &moved, grants, rng);
+    let holds = !solved.verdict.fell_back && check(problem, &allocation).is_none();
+    allocation.verdict = solved.verdict;
+    allocation.verdict.status = if holds { Status::Feasible } else { Status::Heuristic };
+    allocation.verdict.fell_back = !holds;
+    allocation
 }
 
 /// Solves one group at one ε.

@@ -73,18 +73,22 @@ impl FixedSettings {
 impl Allocator for FixedSettings {
     fn allocate(&mut self, problem: &Problem, _: &mut Stream) -> Result<Allocation> {
         self.validate(problem.subframes(), problem.subchannels(), None)?;
-        let most_copies = (0..problem.vehicles()).map(|v| problem.copies(v).len()).max();
+        let most_copies = (0..problem.vehicles()).map(|it| problem.copy_number(it) + 1).max();
         let grant = |vehicle: usize| {
             if problem.is_fixed(vehicle) {
                 return problem.current_grant(vehicle);
             }
-            let copy = vehicle - problem.copies(vehicle).start;
+            let copy = problem.copy_number(vehicle);
             self.grants.get(problem.id(vehicle) as usize * most_copies? + copy)?.grant()
         };
         Ok(Allocation::from_grants((0..problem.vehicles()).map(grant).collect()))
     }
 
     fn admit(&mut self, problem: &Problem, _: &[usize], rng: &mut Stream) -> Result<Allocation> {
+        // The config lists standing grants, and none for a message that is late for its own.
+        if problem.has_one_off_grants() {
+            return Ok(Allocation::empty(problem));
+        }
         self.allocate(problem, rng)
     }
 }

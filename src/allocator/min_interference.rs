@@ -47,11 +47,15 @@ pub(crate) struct MinInterferenceSettings {
     /// The most passes over all vehicles in an allocation; the first may make six times as many.
     #[schemars(range(min = 1, max = 1000))]
     pub sweeps: usize,
+    /// How much more a reception beside the sender counts than one at the target range. In between,
+    /// the weight falls evenly. Raise it to keep the nearest neighbours out of one subframe.
+    #[schemars(range(min = 1, max = 1000))]
+    pub near_weight: f64,
 }
 
 impl Default for MinInterferenceSettings {
     fn default() -> Self {
-        Self { reassignment_cost: 0.015, sweeps: 5 }
+        Self { reassignment_cost: 0.015, sweeps: 5, near_weight: 1.0 }
     }
 }
 
@@ -64,7 +68,8 @@ impl Allocator for MinInterference {
     fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
         let free: Vec<usize> = problem.free_vehicles().collect();
         let grants = problem.current_grants();
-        let is_first = free.iter().all(|&vehicle| grants[vehicle].is_none())
+        let is_first = !problem.has_one_off_grants()
+            && free.iter().all(|&vehicle| grants[vehicle].is_none())
             && grants.iter().flatten().count() < free.len();
         if !is_first {
             return self.search(
@@ -95,7 +100,7 @@ impl Allocator for MinInterference {
 
 impl MinInterference {
     pub fn new(settings: &MinInterferenceSettings) -> Self {
-        Self { settings: settings.clone(), tables: TableCache::default() }
+        Self { settings: settings.clone(), tables: TableCache::new(settings.near_weight as f32) }
     }
 
     /// Improves the grants of `movable`, until a sweep saves less than `least_saving` for each.
@@ -118,14 +123,16 @@ impl MinInterference {
         let mut order = forecast.order().to_vec();
         order.retain(|&vehicle| is_movable[vehicle as usize]);
         let reassignment_cost = self.settings.reassignment_cost as f32;
+        let tie_key = problem.has_one_off_grants().then(|| rng.key());
+        let new_search = || GroupSearch::new(reassignment_cost, tie_key);
         for &mixed in MIXED_GROUPS.iter().cycle().take(sweeps) {
             let vehicles = regrouped(&order, mixed, rng);
-            let saved = sweep(problem, &forecast, reassignment_cost, &vehicles, &mut grants);
+            let saved = sweep(problem, &forecast, &new_search, &vehicles, &mut grants);
             if saved <= least_saving * order.len() as f32 {
                 break;
             }
         }
-        separate_copies(problem, movable, &mut grants);
+        leave_barred_subframes(problem, movable, &mut grants);
         Ok(Allocation::from_grants(grants))
     }
 }
@@ -135,7 +142,7 @@ impl MinInterference {
 fn sweep(
     problem: &Problem,
     forecast: &Forecast,
-    reassignment_cost: f32,
+    new_search: &(impl Fn() -> GroupSearch + Sync),
     vehicles: &[u32],
     grants: &mut [Option<Grant>],
 ) -> f32 {
@@ -144,8 +151,7 @@ fn sweep(
     for wave in into_waves(groups.collect(), forecast.tiles()) {
         let improve =
             |search: &mut GroupSearch, group| search.improve(problem, forecast, group, grants);
-        let improved: Vec<_> =
-            wave.par_iter().map_init(|| GroupSearch::new(reassignment_cost), improve).collect();
+        let improved: Vec<_> = wave.par_iter().map_init(new_search, improve).collect();
         for (group, (new_grants, saved)) in wave.iter().zip(improved) {
             saving += saved;
             for (&vehicle, grant) in group.members.iter().zip(new_grants) {
@@ -156,16 +162,14 @@ fn sweep(
     saving
 }
 
-/// The search gives two copies in one subframe a high cost, but does not forbid it. If it
-/// happens, one moves on to the next subframe without a copy, or goes unserved if there is none.
-fn separate_copies(problem: &Problem, movable: &[usize], grants: &mut [Option<Grant>]) {
+/// The search gives a high cost to a subframe that a vehicle [may not use](Problem::may_use), but
+/// does not forbid it. A vehicle in one moves on to the next that it may use, or goes unserved.
+fn leave_barred_subframes(problem: &Problem, movable: &[usize], grants: &mut [Option<Grant>]) {
     for &vehicle in movable.iter().rev() {
-        let taken = problem.subframes_of_other_copies(vehicle, grants);
-        if let Some(grant) = grants[vehicle].filter(|grant| taken.contains(&grant.subframe())) {
-            let mut onward = (grant.subframe()..problem.subframes()).chain(0..grant.subframe());
-            let subframe = onward.find(|subframe| !taken.contains(subframe));
-            grants[vehicle] = subframe.map(|subframe| Grant::from_mask(subframe, grant.mask()));
-        }
+        let Some(grant) = grants[vehicle] else { continue };
+        let mut onward = (grant.subframe()..problem.subframes()).chain(0..grant.subframe());
+        let subframe = onward.find(|&subframe| problem.may_use(vehicle, subframe, grants));
+        grants[vehicle] = subframe.map(|subframe| Grant::from_mask(subframe, grant.mask()));
     }
 }
 

@@ -109,10 +109,12 @@ impl<'a> Occupancy<'a> {
         self.has_room(vehicle, self.conflict_free_subchannels(vehicle, subframe))
     }
 
-    /// The subchannels that the vehicle can take within Types II and IV, as a mask.
+    /// The subchannels that the vehicle can take within Types II and IV, as a mask. It has none in
+    /// a subframe that it [may not use](Problem::may_use).
     pub fn conflict_free_subchannels(&self, vehicle: usize, subframe: usize) -> u32 {
         let seen = self.seen_by(vehicle, subframe);
-        if seen.holders == 0 { self.all_subchannels & !seen.taken } else { 0 }
+        let is_usable = seen.holders == 0 && self.problem.may_use(vehicle, subframe, &self.grants);
+        if is_usable { self.all_subchannels & !seen.taken } else { 0 }
     }
 
     /// Whether the `free` subchannels hold the vehicle's narrowest grant.
@@ -156,12 +158,12 @@ impl<'a> Occupancy<'a> {
     /// Where a vehicle with no open subframe does least harm, as a subframe and the subchannels
     /// to choose from. Sharing a subframe costs two vehicles each other's message, but sharing a
     /// subchannel costs their neighbours too, so that is the last resort.
-    /// `None` if the other copies of its message have every subframe.
+    /// `None` if it [may use](Problem::may_use) no subframe.
     pub fn least_harm(&self, vehicle: usize, rng: &mut Stream) -> Option<(usize, u32)> {
         let (subframes, subchannels) = (self.problem.subframes, self.problem.subchannels);
         let start = rng.below(subframes);
-        let barred = self.problem.subframes_of_other_copies(vehicle, &self.grants);
-        let candidates = (start..subframes).chain(0..start).filter(|at| !barred.contains(at));
+        let is_usable = |&subframe: &usize| self.problem.may_use(vehicle, subframe, &self.grants);
+        let candidates = (start..subframes).chain(0..start).filter(is_usable);
         let least_shared =
             (candidates.clone().map(|subframe| (subframe, self.seen_by(vehicle, subframe))))
                 .filter(|(_, seen)| self.has_room(vehicle, self.all_subchannels & !seen.taken))

@@ -45,7 +45,7 @@ impl Allocator for Ordered {
 }
 
 /// Deals out the subframes in turn to the vehicles that are not fixed, ignoring those that are. A
-/// copy gets no grant if it would share a subframe with another copy of its message.
+/// vehicle gets no grant if its turn is a subframe that it [may not use](Problem::may_use).
 pub(super) fn round_robin(problem: &Problem) -> Vec<Option<Grant>> {
     let order = along_the_road(problem);
     let (vehicles, subframes) = (order.len(), problem.subframes());
@@ -63,7 +63,7 @@ pub(super) fn round_robin(problem: &Problem) -> Vec<Option<Grant>> {
     let mut grants = problem.fixed_grants();
     for (subframe, users) in users.iter().enumerate() {
         for (&vehicle, first) in users.iter().zip(first_subchannels(problem, users)) {
-            if !problem.subframes_of_other_copies(vehicle, &grants).contains(&subframe) {
+            if problem.may_use(vehicle, subframe, &grants) {
                 grants[vehicle] = Some(Grant::adjacent(subframe, first, problem.width(vehicle)));
             }
         }

@@ -99,6 +99,7 @@ pub(crate) fn write(id: &str, problem: &Problem, out: &mut dyn Write) -> io::Res
     if context.twins {
         field(&mut out, "twins", &true)?;
     }
+    list_if_any(&mut out, "copy_numbers", &context.copy_numbers)?;
     list_if_any(&mut out, "fixed", &context.fixed)?;
     list_if_any(&mut out, "duty", &context.duty)?;
     if context.transport_blocks {
@@ -109,6 +110,13 @@ pub(crate) fn write(id: &str, problem: &Problem, out: &mut dyn Write) -> io::Res
     }
     field_if_any(&mut out, "subchannel_mhz", context.subchannel_mhz)?;
     field_if_any(&mut out, "in_force_s", context.in_force_s)?;
+    let schedule = &context.schedule;
+    list_if_any(&mut out, "message_timing", &schedule.messages)?;
+    list_if_any(&mut out, "subframe_starts_ms", &schedule.subframe_starts_ms)?;
+    list_if_any(&mut out, "contested_subframes", &schedule.contested)?;
+    field_if_any(&mut out, "slot_ms", schedule.slot_ms)?;
+    field_if_any(&mut out, "grant_period_ms", schedule.grant_period_ms)?;
+    field_if_any(&mut out, "copy_span_ms", schedule.copy_span_ms)?;
     field_if_any(&mut out, "target_range_m", context.target_range_m)?;
     field_if_any(&mut out, "radio", problem.radio())?;
     list_if_any(&mut out, "link_budget_of", &context.budget_of)?;

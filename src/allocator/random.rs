@@ -10,14 +10,18 @@ impl Allocator for Random {
     fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
         let mut grants = problem.fixed_grants();
         for vehicle in problem.free_vehicles() {
-            let mut taken = problem.subframes_of_other_copies(vehicle, &grants);
-            taken.sort_unstable();
-            taken.dedup();
-            if taken.len() == problem.subframes() {
-                continue;
-            }
-            let drawn = rng.below(problem.subframes() - taken.len());
-            let subframe = taken.iter().fold(drawn, |at, &taken| at + usize::from(taken <= at));
+            let subframe = if problem.is_restricted(vehicle) {
+                let subframe_of = |copy: usize| grants[copy].map(Grant::subframe);
+                let is_usable =
+                    |&subframe: &usize| problem.can_carry(vehicle, subframe, subframe_of);
+                let usable: Vec<usize> = (0..problem.subframes()).filter(is_usable).collect();
+                if usable.is_empty() {
+                    continue;
+                }
+                usable[rng.below(usable.len())]
+            } else {
+                rng.below(problem.subframes())
+            };
             let width = problem.width(vehicle);
             let first = rng.below(problem.subchannels() - width + 1);
             grants[vehicle] = Some(Grant::adjacent(subframe, first, width));

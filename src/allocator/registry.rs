@@ -1,5 +1,6 @@
 //! The allocators by name.
 
+use super::crowded_copies::FirstCopiesFirst;
 use super::exact::{Exact, Policy};
 use super::external::External;
 use super::mikp::{Mikp, MikpLiteral, Pairing};
@@ -21,17 +22,21 @@ type Maker = fn(&Setup) -> Result<Box<dyn Allocator>>;
 
 const MAKERS: [(&str, Maker); 13] = [
     ("exact", |setup| Ok(Box::new(Exact::new(&setup.settings.exact, policy(setup))))),
-    ("mikp", |_| Ok(Box::new(Mikp { pairing: Pairing::Random }))),
+    ("mikp", |_| Ok(Box::new(FirstCopiesFirst::new(Mikp { pairing: Pairing::Random })))),
     ("mikp-literal", |_| Ok(Box::new(MikpLiteral))),
-    ("mikp-ordered", |_| Ok(Box::new(Mikp { pairing: Pairing::Ordered }))),
-    ("mikp-greedy", |_| Ok(Box::new(Mikp { pairing: Pairing::Greedy }))),
-    ("mikp-matching", |_| Ok(Box::new(Mikp { pairing: Pairing::Matching }))),
+    ("mikp-ordered", |_| Ok(Box::new(FirstCopiesFirst::new(Mikp { pairing: Pairing::Ordered })))),
+    ("mikp-greedy", |_| Ok(Box::new(FirstCopiesFirst::new(Mikp { pairing: Pairing::Greedy })))),
+    ("mikp-matching", |_| Ok(Box::new(FirstCopiesFirst::new(Mikp { pairing: Pairing::Matching })))),
     ("min-interference", |setup| {
-        Ok(Box::new(MinInterference::new(&setup.settings.min_interference)))
+        Ok(Box::new(FirstCopiesFirst::around_search(MinInterference::new(
+            &setup.settings.min_interference,
+        ))))
     }),
-    ("max-reuse", |_| Ok(Box::new(MaxReuse))),
-    ("reuse-distance", |setup| Ok(Box::new(setup.settings.reuse_distance.clone()))),
-    ("ordered", |_| Ok(Box::new(Ordered))),
+    ("max-reuse", |_| Ok(Box::new(FirstCopiesFirst::new(MaxReuse)))),
+    ("reuse-distance", |setup| {
+        Ok(Box::new(FirstCopiesFirst::new(setup.settings.reuse_distance.clone())))
+    }),
+    ("ordered", |_| Ok(Box::new(FirstCopiesFirst::new(Ordered)))),
     ("random", |_| Ok(Box::new(Random))),
     ("fixed", |setup| Ok(Box::new(setup.settings.fixed.clone()))),
     ("external", |setup| Ok(Box::new(External::start(&setup.settings.external)?))),
@@ -41,7 +46,7 @@ fn policy(setup: &Setup) -> Option<Policy> {
     setup.handles_infeasible.then(|| Policy {
         on_infeasible: setup.settings.on_infeasible,
         overflow: setup.settings.overflow,
-        fallback: Box::new(Mikp { pairing: Pairing::Random }),
+        fallback: Box::new(FirstCopiesFirst::new(Mikp { pairing: Pairing::Random })),
     })
 }
 

@@ -8,6 +8,7 @@ use super::ordered::along_the_road;
 use super::{Allocation, Allocator, Grant, Problem, Stream};
 use crate::Result;
 use crate::base::space::{Index, Point, TILE};
+use crate::base::vector::min;
 
 /// Each vehicle in turn finds the nearest user of every subframe, and takes the subframe in which
 /// that user is farthest away. It then chooses its subchannels in the same way.
@@ -92,7 +93,7 @@ impl ReuseDistance {
     ) -> Option<Grant> {
         let [reuse_m2, subframe_m2] =
             [self.distance_m, self.subframe_distance_m].map(|m| (m * m) as f32);
-        let is_usable = |grant: &Grant| !clearance.copies_subframes.contains(&grant.subframe());
+        let is_usable = |grant: &Grant| clearance.may_use(grant.subframe());
         let is_allowed = |grant: &Grant| is_usable(grant) && clearance.of_grant(*grant) >= reuse_m2;
         let in_time = |grant: Grant| clearance.of_subframe(grant.subframe()).min(subframe_m2);
         let is_wide_enough = |grant: &Grant| {
@@ -127,23 +128,27 @@ impl ReuseDistance {
 pub(super) struct Clearance {
     subchannels: usize,
     square_m2: Vec<f32>,
-    /// Where the other copies of its message are sent.
-    copies_subframes: Vec<usize>,
+    /// By subframe; empty if it may use all.
+    is_usable: Vec<bool>,
 }
 
 impl Clearance {
+    fn may_use(&self, subframe: usize) -> bool {
+        self.is_usable.get(subframe).copied().unwrap_or(true)
+    }
+
     pub fn of_subframe(&self, subframe: usize) -> f32 {
         self.square_m2[subframe * self.subchannels..][..self.subchannels]
             .iter()
             .copied()
-            .fold(f32::INFINITY, crate::base::vector::min)
+            .fold(f32::INFINITY, min)
     }
 
     pub fn of_grant(&self, grant: Grant) -> f32 {
         grant
             .subchannels()
             .map(|k| self.square_m2[grant.subframe() * self.subchannels + k])
-            .fold(f32::INFINITY, crate::base::vector::min)
+            .fold(f32::INFINITY, min)
     }
 
     /// The subframe with the most clearance, and then its subchannels with the most. A random start breaks ties.
@@ -153,7 +158,7 @@ impl Clearance {
             (start..count).chain(0..start)
         };
         let subframe = from_random_start(self.square_m2.len() / self.subchannels)
-            .filter(|subframe| !self.copies_subframes.contains(subframe))
+            .filter(|&subframe| self.may_use(subframe))
             .max_by_key(|&subframe| self.of_subframe(subframe).to_bits())?;
         from_random_start(self.subchannels - width + 1)
             .map(|first| Grant::adjacent(subframe, first, width))
@@ -192,26 +197,44 @@ impl<'a> NearbySenders<'a> {
         Ok(Self { problem, vehicles, positions_m, ranks: index.slots(), index, near_tiles })
     }
 
-    /// The clearance of one of the senders from the others that have one of `grants`.
-    pub fn clearance(&self, vehicle: usize, grants: &[Option<Grant>]) -> Clearance {
-        let subchannels = self.problem.subchannels();
-        let mut square_m2 = vec![f32::INFINITY; self.problem.subframes() * subchannels];
-        let own = self.vehicles.partition_point(|&other| other < vehicle);
+    /// The other senders around one of them that have one of `grants`, each with its grant and
+    /// its squared distance.
+    #[inline]
+    fn around(
+        &self,
+        vehicle: usize,
+        grants: &[Option<Grant>],
+    ) -> impl Iterator<Item = (Grant, f32)> {
+        let own = self.vehicles.partition_point(|&sender| sender < vehicle);
         let tiles = &self.near_tiles[self.ranks[own] as usize / TILE];
-        for other in tiles.iter().flat_map(|&tile| self.index.members(tile)).map(|&o| o as usize) {
-            let Some(grant) = grants[self.vehicles[other]].filter(|_| other != own) else {
-                continue;
-            };
+        let others = tiles.iter().flat_map(|&tile| self.index.members(tile)).map(|&it| it as usize);
+        others.filter_map(move |other| {
+            let grant = grants[self.vehicles[other]].filter(|_| other != own)?;
             let [dx_m, dy_m] =
                 self.index.plane.offset_m(self.positions_m[own], self.positions_m[other]);
+            Some((grant, (dx_m * dx_m + dy_m * dy_m) as f32))
+        })
+    }
+
+    /// The squared distance from one of the senders to the nearest other that overlaps `grant`.
+    pub fn nearest_m2(&self, vehicle: usize, grant: Grant, grants: &[Option<Grant>]) -> f32 {
+        let sharers = self.around(vehicle, grants).filter(|(theirs, _)| theirs.overlaps(grant));
+        sharers.map(|(_, square_m2)| square_m2).fold(f32::INFINITY, min)
+    }
+
+    /// The clearance of one of the senders from the others that have one of `grants`.
+    pub fn clearance(&self, vehicle: usize, grants: &[Option<Grant>]) -> Clearance {
+        let (problem, subchannels) = (self.problem, self.problem.subchannels());
+        let mut square_m2 = vec![f32::INFINITY; problem.subframes() * subchannels];
+        self.around(vehicle, grants).for_each(|(grant, apart_m2)| {
             for subchannel in grant.subchannels() {
                 let nearest_m2 = &mut square_m2[grant.subframe() * subchannels + subchannel];
-                *nearest_m2 =
-                    crate::base::vector::min(*nearest_m2, (dx_m * dx_m + dy_m * dy_m) as f32);
+                *nearest_m2 = min(*nearest_m2, apart_m2);
             }
-        }
-        let copies_subframes = self.problem.subframes_of_other_copies(vehicle, grants);
-        Clearance { subchannels, square_m2, copies_subframes }
+        });
+        let checked = if problem.is_restricted(vehicle) { problem.subframes() } else { 0 };
+        let is_usable = (0..checked).map(|it| problem.may_use(vehicle, it, grants)).collect();
+        Clearance { subchannels, square_m2, is_usable }
     }
 
     fn serve(

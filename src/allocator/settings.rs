@@ -18,6 +18,9 @@ pub(crate) struct AllocationSettings {
     /// A `standing` grant repeats in every period until the next allocation. A `dynamic` one is
     /// for one message, which asks for it.
     pub grants: Grants,
+    /// When a standing grant repeats: at the period of its `class`, or at that of the `grid`. By
+    /// default `grid` if `grid.subframes` is given, and otherwise `class`.
+    pub grant_period: Option<GrantPeriod>,
     /// The time between two allocations, and between a vehicle's reports.
     #[schemars(range(min = 1, max = 1e9))]
     pub period_ms: u64,
@@ -28,7 +31,7 @@ pub(crate) struct AllocationSettings {
     #[schemars(range(min = 1, max = 1000))]
     pub request_period_ms: u64,
     /// Whether a periodic application moves its messages to the moment at which grants change, once
-    /// its own has changed. If not, a message expires when its grant moves past its deadline.
+    /// its own has changed. If not, a message that its new grant would make late gets one of its own.
     pub synchronise_messages: bool,
     /// Whether allocators are offered a map of the mean gain between places, buildings included.
     pub gain_map: bool,
@@ -72,6 +75,7 @@ impl Default for AllocationSettings {
     fn default() -> Self {
         Self {
             grants: Grants::Standing,
+            grant_period: None,
             period_ms: 500,
             delay_ms: 20,
             request_period_ms: 5,
@@ -113,6 +117,13 @@ impl AllocationSettings {
 pub(crate) enum Grants {
     Standing,
     Dynamic,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum GrantPeriod {
+    Class,
+    Grid,
 }
 
 /// What happens to vehicles for which no conflict-free resource is left.

@@ -154,7 +154,9 @@ fn every_allocator_honours_copies_fixed_grants_and_transport_blocks() {
             }
             let grants = grants(name, &problem);
             for (vehicle, &grant) in grants.iter().enumerate() {
-                let taken = problem.subframes_of_other_copies(vehicle, &grants);
+                let taken = Vec::from_iter(
+                    problem.other_copies(vehicle).filter_map(|it| Some(grants[it]?.subframe())),
+                );
                 if problem.is_fixed(vehicle) {
                     assert_eq!(grant, problem.current_grant(vehicle), "{name}");
                 } else if let Some(grant) = grant {

@@ -16,8 +16,10 @@ impl RunRecord {
         counts.unproved += u64::from(matches!(verdict.status, Status::Feasible | Status::Unknown));
         counts.fell_back += u64::from(verdict.fell_back);
         counts.skipped += u64::from(verdict.skipped);
-        counts.overflowed +=
-            u64::from(problem.clusters().iter().any(|members| members.len() > problem.subframes()));
+        let sends = |&&it: &&usize| !problem.is_fixed(it) || problem.current_grant(it).is_some();
+        let overflows =
+            |members: &Vec<usize>| members.iter().filter(sends).count() > problem.subframes();
+        counts.overflowed += u64::from(problem.clusters().iter().any(overflows));
         if verdict.skipped {
             return;
         }

@@ -72,6 +72,9 @@ class Problem:
         self.subchannel_mhz: float | None = terms["subchannel_mhz"]
         self.position_error_m: float = terms["position_error_m"]
         self.in_force_s: tuple[float, float] | None = terms["in_force_s"]
+        self.slot_ms: float = terms["slot_ms"]
+        self.grant_period_ms: float | None = terms["grant_period_ms"]
+        self.copy_span_ms: float | None = terms["copy_span_ms"]
 
     def __repr__(self) -> str:
         return (
@@ -111,6 +114,40 @@ class Problem:
     def first_copy(self) -> Integers:
         """The vehicle that stands for the first copy of the same message."""
         return self._native.first_copy()
+
+    @cached_property
+    def copy_number(self) -> Integers:
+        """Which copy of its message each vehicle stands for, counted from 0."""
+        return self._native.copy_number()
+
+    @cached_property
+    def birth_ms(self) -> Floats:
+        """When each message is made, on the clock of `subframe_starts_ms`; NaN if not known."""
+        return self._native.message_timing_ms()[0::3]
+
+    @cached_property
+    def interval_ms(self) -> Floats:
+        """The time between two of each vehicle's messages."""
+        return self._native.message_timing_ms()[1::3]
+
+    @cached_property
+    def deadline_ms(self) -> Floats:
+        """How long after its birth each message must have been sent."""
+        return self._native.message_timing_ms()[2::3]
+
+    @cached_property
+    def subframe_starts_ms(self) -> Floats:
+        return self._native.subframe_starts_ms()
+
+    @cached_property
+    def contested(self) -> NDArray[np.bool_]:
+        """By subframe: whether a neighbouring cell may be granting it at this moment."""
+        return self._native.contested()
+
+    @cached_property
+    def in_time(self) -> NDArray[np.bool_]:
+        """[vehicle, subframe]: whether it lies between the message's birth and its deadline."""
+        return self._native.in_time().reshape(self.vehicles, self.subframes)
 
     @cached_property
     def current_grants(self) -> list[Grant]:

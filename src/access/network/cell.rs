@@ -1,63 +1,88 @@
 //! One instance of the allocator, with its share of the slots.
 
+use std::ops::Range;
 use std::sync::Mutex;
 use std::time::Instant;
 
+use super::border::{self, Border};
 use super::posing::CellView;
-use super::{Factory, NetworkSettings, Sites};
+use super::{Coordination, Factory, NetworkSettings};
 use crate::allocator::{Allocation, Allocator, Problem, Stream};
-use crate::base::units::NS_PER_MS;
+use crate::base::space::Point;
 use crate::engine::world::World;
-use crate::radio::grid::{Copies, Resource};
 use crate::{Error, Result};
 
 pub(super) struct Cell {
+    pub number: usize,
     /// Made when it is first asked. The lock is never taken: it lets threads share the network
     /// although an allocator need not be `Sync`.
     allocator: Mutex<Option<Box<dyn Allocator>>>,
     rng: Stream,
-    /// The slots of the period that it may grant, ascending.
-    pub slots: Vec<u64>,
+    /// The slots of the grid's period that it may grant, ascending.
+    slots: Vec<u64>,
+    grid_slots: u64,
     /// How long after the start of each allocation period it allocates.
     turn_ns: u64,
     pub next_allocation_ns: u64,
     /// With dynamic grants: what it knows, until that changes.
     pub view: Option<CellView>,
+    pub border: Option<Border>,
 }
 
 impl Cell {
-    /// One for each site, or one for all. Cells that exchange grants take turns, since each plans
-    /// around the grants that its neighbours hold.
+    /// One for each site, or one for all. Each allocates once in `period_ns`.
     pub fn all(
         world: &World,
         settings: &NetworkSettings,
-        sites: Option<&Sites>,
+        period_ns: u64,
         rng: &Stream,
     ) -> Vec<Self> {
-        let (grid, period_ns) = (world.grid(), world.settings.allocation.period_ms * NS_PER_MS);
-        let takes_turns = settings.coordination == super::Coordination::Exchange;
-        let turns =
-            if takes_turns { (period_ns / grid.period_ns()).clamp(1, 9) as usize } else { 1 };
-        let [turn_of, part_of] = [turns, settings.parts()]
-            .map(|count| sites.map_or(vec![0], |sites| sites.coloured(count)));
-        let cell = |(number, (turn, part)): (u64, (usize, usize))| {
-            let slots = (0..grid.slots).filter(|&slot| !settings.is_fallback_slot(slot));
+        let sites = world.sites.as_ref().filter(|_| settings.coordination != Coordination::Central);
+        let turns_ns = sites.map_or(vec![0], |sites| border::turns_ns(sites, settings, period_ns));
+        let parts = sites.map_or(vec![0], |sites| sites.coloured(settings.parts()));
+        let mut borders = Border::all(world, settings).into_iter();
+        let cell = |(number, (turn_ns, part)): (usize, (u64, usize))| {
+            let slots = (0..world.grid().slots).filter(|&slot| !settings.is_fallback_slot(slot));
             Self {
+                number,
                 allocator: Mutex::new(None),
-                rng: rng.branch(number),
+                rng: rng.branch(number as u64),
                 slots: slots.skip(part).step_by(settings.parts()).map(|slot| slot as u64).collect(),
-                turn_ns: turn as u64 * grid.period_ns(),
+                grid_slots: world.grid().slots as u64,
+                turn_ns,
                 next_allocation_ns: 0,
                 view: None,
+                border: borders.next(),
             }
         };
-        (0..).zip(turn_of.into_iter().zip(part_of)).map(cell).collect()
+        turns_ns.into_iter().zip(parts).enumerate().map(cell).collect()
     }
 
     /// All cells allocate at the start of a run, and from then on in their turn.
     pub fn schedule_allocation(&mut self, now_ns: u64, period_ns: u64) {
         self.next_allocation_ns =
             if now_ns == 0 && self.turn_ns > 0 { self.turn_ns } else { now_ns + period_ns };
+    }
+
+    /// The slots that it may grant.
+    pub fn slots_within(&self, slots: Range<u64>) -> Vec<u64> {
+        let has_all = self.slots.len() as u64 == self.grid_slots;
+        slots.filter(|&slot| has_all || self.rank(slot).is_some()).collect()
+    }
+
+    pub fn is_at_border(&self, world: &World, position_m: Point) -> bool {
+        self.border.as_ref().is_some_and(|border| border.is_near(world, self.number, position_m))
+    }
+
+    pub fn owns_at_border(&self, slot: u64) -> bool {
+        let owned = self.border.as_ref().zip(self.rank(slot));
+        owned.is_some_and(|(border, rank)| rank % border.colours == border.colour)
+    }
+
+    /// How many of the cell's slots come before this one, if it is the cell's.
+    fn rank(&self, slot: u64) -> Option<usize> {
+        let in_period = self.slots.binary_search(&(slot % self.grid_slots)).ok()?;
+        Some((slot / self.grid_slots) as usize * self.slots.len() + in_period)
     }
 
     /// Asks the allocator: for all grants, or with `arrivals` for theirs. Also returns the time
@@ -90,20 +115,4 @@ pub(crate) fn checked(allocation: Allocation, problem: &Problem) -> Result<Alloc
                 "start from Allocation::empty(problem), and count subframes and subchannels from 0",
             )),
     }
-}
-
-/// The grants of one member, in the slots that the problem's subframes stand for.
-pub(super) fn granted(
-    view: &CellView,
-    member: usize,
-    allocation: &Allocation,
-    slots: &[u64],
-) -> Copies {
-    let mut copies = Copies::default();
-    for (copy, grant) in
-        copies.iter_mut().zip(allocation.grants()[view.entries_of(member)].iter().flatten())
-    {
-        *copy = Some(Resource { slot: slots[grant.subframe()], mask: grant.mask() });
-    }
-    copies
 }

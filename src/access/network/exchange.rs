@@ -9,7 +9,7 @@ use crate::road::fleet::Turnover;
 
 /// One vehicle, as its cell last described it.
 #[derive(Debug, Clone)]
-pub(super) struct News {
+pub(super) struct Announced {
     pub cell: usize,
     pub motion: Motion,
     pub grants: Copies,
@@ -17,15 +17,15 @@ pub(super) struct News {
 
 pub(super) struct Exchange {
     delay_ns: u64,
-    /// Oldest first: when it arrives, and the vehicle. No news means that a cell has let it go.
-    in_transit: VecDeque<(u64, u32, Option<Box<News>>)>,
+    /// Oldest first: when it arrives, and the vehicle. Nothing means that a cell has let it go.
+    in_transit: VecDeque<(u64, u32, Option<Box<Announced>>)>,
     /// By vehicle.
-    arrived: Vec<Option<Box<News>>>,
+    arrived: Vec<Option<Box<Announced>>>,
 }
 
 /// The vehicles that one cell has told of, and how far from its site the farthest is.
 #[derive(Default, Clone)]
-pub(super) struct Told {
+pub(super) struct NeighbourVehicles {
     vehicles: Vec<(usize, Motion)>,
     radius_m: f64,
 }
@@ -40,29 +40,33 @@ impl Exchange {
         self.in_transit.retain_mut(|(_, vehicle, _)| turnover.renumber(vehicle));
     }
 
-    pub fn tell(&mut self, now_ns: u64, vehicle: usize, news: Option<News>) {
-        self.in_transit.push_back((now_ns + self.delay_ns, vehicle as u32, news.map(Box::new)));
+    pub fn tell(&mut self, now_ns: u64, vehicle: usize, announced: Option<Announced>) {
+        self.in_transit.push_back((
+            now_ns + self.delay_ns,
+            vehicle as u32,
+            announced.map(Box::new),
+        ));
     }
 
     pub fn catch_up(&mut self, now_ns: u64) {
-        while let Some((_, vehicle, news)) =
+        while let Some((_, vehicle, announced)) =
             self.in_transit.pop_front_if(|(due_ns, ..)| *due_ns <= now_ns)
         {
-            self.arrived[vehicle as usize] = news;
+            self.arrived[vehicle as usize] = announced;
         }
     }
 
-    pub fn of(&self, vehicle: usize) -> Option<&News> {
+    pub fn of(&self, vehicle: usize) -> Option<&Announced> {
         self.arrived[vehicle].as_deref()
     }
 
-    pub fn by_cell(&self, now: &Moment, sites: &Sites) -> Vec<Told> {
-        let mut by_cell = vec![Told::default(); sites.positions_m.len()];
-        for (vehicle, news) in self.arrived.iter().enumerate() {
-            let Some(News { cell, motion, .. }) = news.as_deref() else { continue };
-            let told = &mut by_cell[*cell];
-            told.vehicles.push((vehicle, *motion));
-            told.radius_m = told
+    pub fn by_cell(&self, now: &Moment, sites: &Sites) -> Vec<NeighbourVehicles> {
+        let mut by_cell = vec![NeighbourVehicles::default(); sites.positions_m.len()];
+        for (vehicle, announced) in self.arrived.iter().enumerate() {
+            let Some(Announced { cell, motion, .. }) = announced.as_deref() else { continue };
+            let listed = &mut by_cell[*cell];
+            listed.vehicles.push((vehicle, *motion));
+            listed.radius_m = listed
                 .radius_m
                 .max(sites.distance_m(*cell, motion.position_at(now.time_ns, now.fleet.plane)));
         }
@@ -74,19 +78,19 @@ impl Exchange {
 pub(super) fn border_vehicles<'a>(
     now: &'a Moment,
     sites: &'a Sites,
-    by_cell: &'a [Told],
+    by_cell: &'a [NeighbourVehicles],
     (cell, radius_m): (usize, f64),
 ) -> impl Iterator<Item = (usize, Motion)> {
-    let is_neighbour = move |&(other, told): &(usize, &Told)| {
+    let is_neighbour = move |&(other, listed): &(usize, &NeighbourVehicles)| {
         other != cell
-            && sites.distance_m(cell, sites.positions_m[other]) <= radius_m + told.radius_m
+            && sites.distance_m(cell, sites.positions_m[other]) <= radius_m + listed.radius_m
     };
-    let told = by_cell
+    let listed = by_cell
         .iter()
         .enumerate()
         .filter(is_neighbour)
-        .flat_map(|(_, told)| told.vehicles.iter().copied());
-    told.filter(move |(_, motion)| {
+        .flat_map(|(_, listed)| listed.vehicles.iter().copied());
+    listed.filter(move |(_, motion)| {
         sites.distance_m(cell, motion.position_at(now.time_ns, now.fleet.plane)) <= radius_m
     })
 }

@@ -1,15 +1,18 @@
 //! From reports to the problem that an allocator is asked.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::Moment;
 use super::reports::{Motion, Reports};
-use crate::allocator::Problem;
 use crate::allocator::problem::{Capacities, Context};
 use crate::allocator::radio_model::RadioModel;
+use crate::allocator::timing::Schedule;
 use crate::allocator::topology::Topology;
+use crate::allocator::{Allocation, MessageTiming, Problem};
+use crate::base::units::{NS_PER_MS, ns_to_ms};
 use crate::engine::world::World;
-use crate::radio::grid::{Copies, Grant};
+use crate::radio::grid::{Copies, Grant, Resource};
 use crate::radio::{Background, Channel, MeanGains, Quality, weakest_links};
 use crate::road::mobility::Traffic;
 
@@ -31,27 +34,127 @@ impl Terms {
 }
 
 /// The vehicles that one cell knows, clustered. A *member* is an index into `vehicles`. A problem
-/// has an *entry* for each copy of each member's message.
+/// has an *entry* for each time that a member sends in it, and so one at least for each copy.
 pub(super) struct CellView {
     /// Ascending.
     pub vehicles: Vec<usize>,
     /// By member, as measured now.
     pub measured: Vec<Quality>,
-    /// By entry.
-    pub classes: Vec<u8>,
-    members: Arc<[u32]>,
     motions: Vec<Motion>,
     /// By member, as the cell has them.
     reported: Arc<[Quality]>,
+    member_topology: Arc<Topology>,
+    /// The usual case, with one entry for each copy: each entry's member, and their clusters.
+    members: Arc<[u32]>,
     topology: Arc<Topology>,
 }
 
-/// What a problem says of one vehicle.
-pub(super) struct Demand<'a> {
+/// The slots for which a problem's subframes stand.
+pub(super) struct Frame<'a> {
+    /// Ascending. They count from the start of the period if there is one, or else of the run.
+    pub slots: &'a [u64],
+    /// None if each grant is for one message.
+    pub period_slots: Option<u64>,
+    pub in_force_s: [f64; 2],
+}
+
+impl Frame<'_> {
+    fn first_slot(&self) -> u64 {
+        if self.period_slots.is_some() { 0 } else { self.slots[0] }
+    }
+
+    /// A time of the run, on the problem's clock.
+    pub fn time_ms(&self, now: &Moment, time_ns: u64) -> f64 {
+        let start_ns = self.first_slot() * now.world.grid().slot_ns;
+        (time_ns as i64 - start_ns as i64) as f64 / NS_PER_MS as f64
+    }
+
+    fn is_gapless(&self) -> bool {
+        self.slots.last() == Some(&(self.first_slot() + self.slots.len() as u64 - 1))
+    }
+
+    /// None for a resource in another slot.
+    fn grant(&self, resource: Resource) -> Option<Grant> {
+        let subframe = match self.is_gapless() {
+            true => resource.slot.checked_sub(self.first_slot())? as usize,
+            false => self.slots.binary_search(&resource.slot).ok()?,
+        };
+        (subframe < self.slots.len()).then(|| Grant::from_mask(subframe, resource.mask))
+    }
+
+    fn schedule(&self, now: &Moment) -> Schedule {
+        let (grid, slots_ms) =
+            (now.world.grid(), |slots| ns_to_ms(slots * now.world.grid().slot_ns));
+        let listed = if self.is_gapless() { &[] } else { self.slots };
+        Schedule {
+            subframe_starts_ms: listed.iter().map(|it| slots_ms(it - self.first_slot())).collect(),
+            slot_ms: Some(slots_ms(1)),
+            grant_period_ms: self.period_slots.map(slots_ms),
+            copy_span_ms: Some(slots_ms(grid.technology.copy_span_slots())),
+            ..Schedule::default()
+        }
+    }
+}
+
+/// What a problem says of one vehicle, in all its entries.
+pub(super) struct Demand {
     /// The place of the message's size in its class.
     pub size: usize,
-    pub current: &'a Copies,
-    pub is_fixed: bool,
+    pub duty: f64,
+    pub timing: MessageTiming,
+}
+
+pub(super) struct Entry {
+    copy: u8,
+    current: Option<Resource>,
+    is_fixed: bool,
+}
+
+impl Entry {
+    /// One for each copy of the vehicle's message.
+    pub fn for_copies(
+        now: &Moment,
+        vehicle: usize,
+        current: Copies,
+        is_fixed: bool,
+    ) -> impl Iterator<Item = Self> {
+        let copies = now.world.patterns[usize::from(now.fleet.classes[vehicle])].copies;
+        (0..).zip(current).take(copies).map(move |(copy, current)| Self { copy, current, is_fixed })
+    }
+}
+
+/// A problem, and whose its entries are.
+pub(super) struct Posed {
+    pub problem: Problem,
+    /// By entry, ascending.
+    members: Arc<[u32]>,
+}
+
+impl Posed {
+    pub fn entries_of(&self, member: usize) -> Range<usize> {
+        let [first, end] =
+            [member, member + 1].map(|it| self.members.partition_point(|&of| (of as usize) < it));
+        first..end
+    }
+
+    /// The number of members that the allocator decides for.
+    pub fn free_members(&self) -> usize {
+        self.problem.free_vehicles().filter(|&entry| self.problem.copy_number(entry) == 0).count()
+    }
+
+    /// By entry.
+    pub fn classes(&self, now: &Moment, view: &CellView) -> Vec<u8> {
+        self.members.iter().map(|&it| now.fleet.classes[view.vehicles[it as usize]]).collect()
+    }
+
+    /// What the allocation gives one member, in the slots that the problem's subframes stand for.
+    pub fn granted(&self, member: usize, allocation: &Allocation, slots: &[u64]) -> Copies {
+        let free = self.entries_of(member).filter(|&entry| !self.problem.is_fixed(entry));
+        let mut grants = free.filter_map(|entry| allocation.grants()[entry]);
+        let resource =
+            |grant: Grant| Resource { slot: slots[grant.subframe()], mask: grant.mask() };
+        std::array::from_fn(|_| grants.next().map(resource))
+    }
 }
 
 impl CellView {
@@ -98,13 +201,12 @@ impl CellView {
             std::iter::repeat_n(member, world.patterns[class_of(vehicle)].copies)
         };
         let members: Arc<[u32]> = (0..).zip(&vehicles).flat_map(copies).collect();
+        // This gives a lone vehicle a cluster of its own, which its copies must share too.
+        let member_topology = Arc::new(Topology::new(vehicles.len(), clusters));
         Self {
-            classes: members
-                .iter()
-                .map(|&member| fleet.classes[vehicles[member as usize]])
-                .collect(),
             reported: vehicles.iter().zip(&measured).map(newest).collect(),
-            topology: Arc::new(topology(&members, vehicles.len(), clusters)),
+            topology: topology(&members, vehicles.len(), &member_topology),
+            member_topology,
             vehicles,
             measured,
             members,
@@ -112,27 +214,18 @@ impl CellView {
         }
     }
 
-    /// The entries of a member.
-    pub fn entries_of(&self, member: usize) -> std::ops::Range<usize> {
-        let [first, end] =
-            [member, member + 1].map(|it| self.members.partition_point(|&of| (of as usize) < it));
-        first..end
-    }
-
-    /// The problem's subframes stand for `slots`, which ascend. Grants in other slots are left out.
-    pub fn problem<'a>(
+    /// `demand_of` is called for each member in turn, and adds that member's entries to its list.
+    pub fn pose(
         &self,
         now: &Moment,
         terms: &Terms,
-        slots: &[u64],
-        in_force_s: [f64; 2],
-        demand_of: impl Fn(usize) -> Demand<'a>,
-    ) -> Problem {
+        frame: &Frame,
+        demand_of: impl Fn(usize, &mut Vec<Entry>) -> Demand,
+    ) -> Posed {
         let (world, settings, grid) = (now.world, &now.world.settings, now.world.grid());
         let mut context = Context {
             ring_m: Some(now.fleet.plane.ring_m).filter(|ring_m| ring_m.is_finite()),
             overflow: settings.allocation.overflow,
-            twins: world.patterns.iter().all(|pattern| pattern.copies == 2),
             target_range_m: Some(settings.target_range_m()),
             radio: Some(Arc::clone(&terms.radio)),
             gain_map: (settings.allocation.gain_map)
@@ -140,79 +233,80 @@ impl CellView {
             subchannel_mhz: Some(grid.subchannel_mhz),
             transport_blocks: settings.has_mcs(),
             position_error_m: settings.allocation.position_error_m,
-            in_force_s: Some(in_force_s),
+            in_force_s: Some(frame.in_force_s),
+            schedule: frame.schedule(now),
             ..Context::default()
         };
-        let is_whole_period =
-            slots.len() == grid.slots && slots.last() == Some(&(grid.slots as u64 - 1));
-        let subframe_of = |slot: u64| {
-            if is_whole_period { Some(slot as usize) } else { slots.binary_search(&slot).ok() }
-        };
-        let mut power_ratios = Vec::with_capacity(self.members.len());
-        for (&vehicle, motion) in self.vehicles.iter().zip(&self.motions) {
-            let (class, demand) = (usize::from(now.fleet.classes[vehicle]), demand_of(vehicle));
-            let (pattern, formats) = (&world.patterns[class], &world.formats[class]);
-            for current in &demand.current[..pattern.copies] {
+        let (mut members, mut entries) = (Vec::with_capacity(self.members.len()), Vec::new());
+        let (mut power_ratios, mut demand_mbps) = (Vec::new(), Vec::new());
+        for (member, (&vehicle, motion)) in self.vehicles.iter().zip(&self.motions).enumerate() {
+            let (class, demand) =
+                (usize::from(now.fleet.classes[vehicle]), demand_of(member, &mut entries));
+            let (format, largest) = (
+                &world.formats[class][demand.size],
+                &world.formats[class][world.largest_size(class)],
+            );
+            let position_m = motion.position_at(now.time_ns, now.fleet.plane);
+            for Entry { copy, current, is_fixed } in entries.drain(..) {
+                members.push(member as u32);
                 context.ids.push(now.fleet.ids[vehicle]);
-                context.widths.push(formats[demand.size].width);
-                context.packet_bytes.push(formats[demand.size].bytes);
+                context.copy_numbers.push(copy);
+                context.widths.push(format.width);
+                context.packet_bytes.push(format.bytes);
                 context.budget_of.push(terms.first_budgets[class] + demand.size);
-                context.positions_m.push(motion.position_at(now.time_ns, now.fleet.plane));
+                context.positions_m.push(position_m);
                 context.velocities_mps.push(motion.heading.map(|part| part * motion.speed_mps));
-                context.current_grants.push(
-                    current.and_then(|it| Some(Grant::from_mask(subframe_of(it.slot)?, it.mask))),
-                );
-                context.fixed.push(demand.is_fixed);
-                context.duty.push(if settings.has_dynamic_grants() {
-                    1.0
-                } else {
-                    (grid.period_ns() as f64 / pattern.usual_gap_ns() as f64).min(1.0)
-                });
-                power_ratios.push(
-                    formats[world.largest_size(class)].width as f32
-                        / formats[demand.size].width as f32,
-                );
+                context.current_grants.push(current.and_then(|it| frame.grant(it)));
+                context.fixed.push(is_fixed);
+                context.duty.push(demand.duty);
+                context.schedule.messages.push(demand.timing);
+                power_ratios.push(largest.width as f32 / format.width as f32);
+                demand_mbps.push(settings.class[class].rate_mbps);
             }
         }
         if !context.fixed.contains(&true) {
             context.fixed.clear();
         }
+        let (members, topology) = if members.len() == self.members.len() {
+            context.copy_numbers.clear();
+            context.twins = world.patterns.iter().all(|pattern| pattern.copies == 2);
+            (Arc::clone(&self.members), Arc::clone(&self.topology))
+        } else {
+            let topology = topology(&members, self.vehicles.len(), &self.member_topology);
+            (members.into(), topology)
+        };
         let capacities = Reported {
             channel: Arc::clone(&world.channel),
             qualities: Arc::clone(&self.reported),
-            members: Arc::clone(&self.members),
+            members: Arc::clone(&members),
             power_ratios,
-            slots: slots.iter().map(|slot| (slot % grid.slots as u64) as usize).collect(),
+            slots: frame.slots.iter().map(|slot| (slot % grid.slots as u64) as usize).collect(),
         };
-        Problem {
-            subframes: slots.len(),
+        let problem = Problem {
+            subframes: frame.slots.len(),
             subchannels: grid.subchannels,
             epsilon_mbps: settings.allocation.epsilon_mbps,
             surplus: settings.surplus(),
-            demand_mbps: self
-                .classes
-                .iter()
-                .map(|&class| settings.class[usize::from(class)].rate_mbps)
-                .collect(),
-            topology: Arc::clone(&self.topology),
+            demand_mbps,
+            topology,
             capacities: Arc::new(capacities),
             context,
-        }
+        };
+        Posed { problem, members }
     }
 }
 
-/// Puts all copies of a member's message in each of the member's clusters.
-fn topology(members: &[u32], count: usize, clusters: Vec<Vec<usize>>) -> Topology {
-    // This gives a lone vehicle a cluster of its own, which its copies must share too.
-    let by_member = Topology::new(count, clusters);
+/// Puts all entries of a member in each of its clusters. `members` is by entry, and there are
+/// `count` different ones.
+fn topology(members: &[u32], count: usize, by_member: &Arc<Topology>) -> Arc<Topology> {
     if members.len() == count {
-        return by_member;
+        return Arc::clone(by_member);
     }
     let starts: Vec<usize> =
         (0..=count).map(|it| members.partition_point(|&of| (of as usize) < it)).collect();
     let entries =
         |cluster: &Vec<usize>| cluster.iter().flat_map(|&it| starts[it]..starts[it + 1]).collect();
-    Topology::new(members.len(), by_member.clusters().iter().map(entries).collect())
+    Arc::new(Topology::new(members.len(), by_member.clusters().iter().map(entries).collect()))
 }
 
 #[derive(Debug)]

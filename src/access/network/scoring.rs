@@ -1,11 +1,11 @@
 //! Scores the resources that vehicles chose for themselves as an allocation is scored, so that
 //! their rates and violations stand beside the network's.
 
-use super::posing::{CellView, Demand, Terms};
+use super::posing::{CellView, Demand, Entry, Frame, Terms};
 use super::reports::Reports;
 use super::{Accounts, Moment};
-use crate::allocator::Allocation;
-use crate::base::units::NS_PER_MS;
+use crate::allocator::{Allocation, MessageTiming};
+use crate::base::units::{NS_PER_MS, ns_to_ms, ns_to_s};
 use crate::engine::world::World;
 use crate::radio::Background;
 use crate::radio::grid::Copies;
@@ -62,17 +62,23 @@ impl Scoring {
             copies
         };
         let resources: Vec<Copies> = (0..now.fleet.len()).map(chosen).map(in_period).collect();
-        let in_force_s = [0.0, crate::base::units::ns_to_s(period_ns)];
-        let problem = view.problem(now, &self.terms, &slots, in_force_s, |vehicle| Demand {
-            size: world.largest_size(now.fleet.classes[vehicle].into()),
-            current: &resources[vehicle],
-            is_fixed: false,
+        let in_force_s = [0.0, ns_to_s(period_ns)];
+        let frame = Frame { slots: &slots, period_slots: Some(slots.len() as u64), in_force_s };
+        let posed = view.pose(now, &self.terms, &frame, |member, entries| {
+            let vehicle = view.vehicles[member];
+            entries.extend(Entry::for_copies(now, vehicle, resources[vehicle], false));
+            let class = usize::from(now.fleet.classes[vehicle]);
+            let (gap_ns, deadline_ns) =
+                (world.patterns[class].usual_gap_ns(), world.patterns[class].deadline_ns);
+            let [interval_ms, deadline_ms] = [gap_ns, deadline_ns].map(ns_to_ms);
+            Demand {
+                size: world.largest_size(class),
+                duty: (world.grid().period_ns() as f64 / gap_ns as f64).min(1.0),
+                timing: MessageTiming { birth_ms: None, interval_ms, deadline_ms },
+            }
         });
-        accounts.record.add_allocation(
-            &problem,
-            &Allocation::from_grants(problem.current_grants()),
-            &view.classes,
-        );
-        accounts.problems.push((0, problem));
+        let chosen = Allocation::from_grants(posed.problem.current_grants());
+        accounts.record.add_allocation(&posed.problem, &chosen, &posed.classes(now, &view));
+        accounts.problems.push((0, posed.problem));
     }
 }

@@ -25,6 +25,9 @@ pub(super) fn choose(
     if free.count_ones() as usize == problem.least_width(vehicle) {
         return Grant::from_mask(subframe, free);
     }
+    // A transport block carries its message on its own width, so more would be wasted too.
+    let has_set_width = problem.has_transport_blocks() && problem.surplus() == Surplus::Waste;
+    let most = if has_set_width { problem.width(vehicle) } else { most };
     let knapsack = Knapsack::new(problem, vehicle, subframe, free, most);
     let (demand_mbps, epsilon_mbps) = (problem.demand_mbps(vehicle), problem.epsilon_mbps());
     let mask = match problem.surplus() {

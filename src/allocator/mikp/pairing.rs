@@ -42,9 +42,11 @@ impl Pairing {
                 Self::Random => occupancy.random_open_subframe(vehicle, rng),
                 Self::Ordered => occupancy.open_subframes(vehicle).next(),
                 Self::Greedy => best_subframe(occupancy, vehicle),
+                // The matching knows nothing of the span within which a message's copies must lie.
                 Self::Matching => match matched.get(place) {
-                    Some(&subframe) => occupancy.is_open(vehicle, subframe).then_some(subframe),
-                    None => best_subframe(occupancy, vehicle),
+                    Some(&subframe) if occupancy.is_open(vehicle, subframe) => Some(subframe),
+                    Some(_) if !occupancy.problem().is_restricted(vehicle) => None,
+                    _ => best_subframe(occupancy, vehicle),
                 },
             };
             if let Some(subframe) = subframe {

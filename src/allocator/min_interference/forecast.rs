@@ -127,10 +127,6 @@ impl Forecast {
         &self.order
     }
 
-    pub fn listeners(&self, vehicle: usize) -> f32 {
-        self.senders[vehicle].audience.size
-    }
-
     /// What the map adds to the costs of [`Forecast::price`], for a vehicle that may move.
     pub fn map_costs(&self, vehicle: u32) -> &[MappedCost] {
         self.map_costs.get(vehicle as usize).map_or(&[], Vec::as_slice)

@@ -84,6 +84,7 @@ pub(super) struct Interference {
 pub(super) struct StreetModel {
     pub radio: RadioModel,
     range_m: f32,
+    near_weight: f32,
     /// The standard deviation of the error in the distance between two reported positions.
     pub distance_error_m: f32,
     gain_db: DistanceTable,
@@ -100,6 +101,7 @@ struct KindKey {
 /// The tables worked out so far, which later problems on the same street use again.
 #[derive(Default)]
 pub(super) struct TableCache {
+    near_weight: f32,
     street: Option<Arc<StreetModel>>,
     kinds: FxHashMap<KindKey, Arc<MessageKind>>,
     /// By kind and by the interferer's power in whole dB.
@@ -119,6 +121,10 @@ pub(super) struct LossTables {
 }
 
 impl TableCache {
+    pub fn new(near_weight: f32) -> Self {
+        Self { near_weight, ..Self::default() }
+    }
+
     /// The tables for the messages of `senders`.
     pub fn tables(&mut self, problem: &Problem, senders: &[usize]) -> Result<LossTables> {
         let street = self.street_of(problem)?;
@@ -161,9 +167,10 @@ impl TableCache {
             return Ok(Arc::clone(known));
         }
         let gain_db = table(|bin| radio.gain_at_db(distance_m(bin).into()) as f32);
+        let (radio, near_weight) = (radio.clone(), self.near_weight);
         let street =
-            Arc::new(StreetModel { radio: radio.clone(), range_m, distance_error_m, gain_db });
-        *self = Self { street: Some(Arc::clone(&street)), ..Self::default() };
+            Arc::new(StreetModel { radio, range_m, near_weight, distance_error_m, gain_db });
+        *self = Self { street: Some(Arc::clone(&street)), ..Self::new(near_weight) };
         Ok(street)
     }
 }
@@ -195,7 +202,9 @@ impl LossTables {
     /// and each one's in-band emission disturbs the other's listeners.
     /// `drift_m` is how much a distance typically changes while the grants hold.
     pub fn subframe_costs(&self, drift_m: f32, listeners: f32) -> DistanceTable {
-        let in_range = table(|bin| self.street.in_range(distance_m(bin), drift_m));
+        let in_range = table(|bin| {
+            self.street.in_range(distance_m(bin), drift_m) * self.street.weight(distance_m(bin))
+        });
         let (mut costs, share) = (table(|_| 0.0), 2.0 / self.kinds.len() as f32);
         for (number, kind) in self.kinds.iter().enumerate() {
             let leak = &self.interference[number][self.power_of[number]].leak;
@@ -225,6 +234,12 @@ impl StreetModel {
     #[inline]
     pub fn is_listener(&self, distance_m: f32) -> f32 {
         self.in_range(distance_m, SOFT_EDGE * self.range_m)
+    }
+
+    /// How much a reception at this distance counts, beside one at the target range.
+    #[inline]
+    pub fn weight(&self, distance_m: f32) -> f32 {
+        1.0 + (self.near_weight - 1.0) * (1.0 - distance_m / self.range_m).max(0.0)
     }
 
     /// The distance beyond which few listeners count.
@@ -308,7 +323,8 @@ impl StreetModel {
                     let square_m2 = (apart_m.powi(2) + listener_m.powi(2)
                         - 2.0 * apart_m * listener_m * cosine)
                         .abs();
-                    sum += victim.chances.chance_lost(signal_db, power_db + gain_db(square_m2));
+                    let lost = victim.chances.chance_lost(signal_db, power_db + gain_db(square_m2));
+                    sum += self.weight(listener_m) * lost;
                 }
             }
             sum / (LISTENER_DISTANCES * BEARINGS.len()) as f32

@@ -126,7 +126,9 @@ impl<'a> MappedLinks<'a> {
                     }
                     arriving[listener].push(Signal { vehicle: sender as u32, level_db });
                     if distance_m(a, b) <= within_m {
-                        let counts = tables.street.is_listener(distance_m(a, b) as f32);
+                        let apart_m = distance_m(a, b) as f32;
+                        let counts =
+                            tables.street.is_listener(apart_m) * tables.street.weight(apart_m);
                         listeners[sender]
                             .push((Signal { vehicle: listener as u32, level_db }, counts));
                     }

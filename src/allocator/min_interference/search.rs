@@ -8,12 +8,20 @@ use super::LEAST_SAVING;
 use super::batch::PairCosts;
 use super::forecast::{Forecast, Neighbourhood};
 use crate::allocator::{Grant, Problem};
+use crate::base::random::Key;
 use crate::base::space::TILE;
 use crate::base::vector::{Lanes, vectorised};
 use crate::radio::grid::{low_bits, set_bits};
 
 /// The passes over one group. After these, regrouping gains more than a further pass would.
 const MOST_PASSES: usize = 2;
+/// The cost of a subframe that a vehicle may not use: more than any number of lost receptions.
+const BARRED_COST: f32 = 1e6;
+/// The scale of the random costs that break ties, far below a saving that is worth a move.
+const TIE_COST: f32 = 0.1 * LEAST_SAVING;
+/// Ties go to an early subframe, but all within a span of this length are equally likely. A finer
+/// preference would crowd the first slots after each round of requests.
+const TIE_SPAN_MS: f64 = 10.0;
 
 /// Working memory, reused from group to group. A *lane* is a member's index in the group.
 #[derive(Default)]
@@ -23,6 +31,9 @@ pub(super) struct GroupSearch {
     pairs: Vec<PairCosts>,
     members: Vec<Member>,
     reassignment_cost: f32,
+    /// With it, ties are broken at random. Cells that place single messages at the same moment
+    /// would otherwise all pick the same free resource.
+    tie_key: Option<Key>,
 }
 
 /// Where a run of adjacent subchannels starts.
@@ -47,6 +58,8 @@ struct ResourcePrices {
     subchannels: usize,
     subframes: Vec<Lanes<f32>>,
     resources: Vec<Lanes<f32>>,
+    /// By subframe: [`BARRED_COST`] or 0. It is kept apart, since it would swamp the other costs.
+    barred: Vec<Lanes<f32>>,
 }
 
 /// Two grants overlap by the number of their common subchannels times the weights of both widths.
@@ -78,7 +91,19 @@ impl ResourcePrices {
                 width_weight(width) * several.iter().map(|resource| resource[lane]).sum::<f32>()
             }
         };
-        self.subframes[place.subframe][lane] + overlaps
+        self.subframes[place.subframe][lane] + self.barred[place.subframe][lane] + overlaps
+    }
+
+    fn add_tie_costs(&mut self, problem: &Problem, key: Key) {
+        let span = |subframe: usize| (problem.subframe_start_ms(subframe) / TIE_SPAN_MS).floor();
+        let spans = span(problem.subframes() - 1) + 1.0;
+        for (subframe, costs) in self.subframes.iter_mut().enumerate() {
+            let drawn = key.with(0u32).with(subframe as u32).uniform();
+            *costs = [TIE_COST * ((span(subframe) + drawn) / spans) as f32; TILE];
+        }
+        for (resource, costs) in (0u32..).zip(&mut self.resources) {
+            *costs = [0.001 * TIE_COST * key.with(1u32).with(resource).uniform() as f32; TILE];
+        }
     }
 
     /// Every lane's cheapest place for this width.
@@ -101,9 +126,51 @@ impl ResourcePrices {
     }
 }
 
+/// The subframes of a group's members and of everyone else, while the group is searched.
+struct Placing<'a> {
+    problem: &'a Problem,
+    members: &'a [u32],
+    grants: &'a [Option<Grant>],
+    /// By lane.
+    subframes: Lanes<Option<usize>>,
+}
+
+impl Placing<'_> {
+    fn lane_of(&self, vehicle: usize) -> Option<usize> {
+        self.members.iter().position(|&member| member as usize == vehicle)
+    }
+
+    /// Works out again which subframes the member may not use.
+    fn bar(&self, lane: usize, barred: &mut [Lanes<f32>]) {
+        let (problem, vehicle) = (self.problem, self.members[lane] as usize);
+        if !problem.is_restricted(vehicle) {
+            return;
+        }
+        let subframe_of = |copy: usize| match self.lane_of(copy) {
+            Some(lane) => self.subframes[lane],
+            None => self.grants[copy].map(Grant::subframe),
+        };
+        let copies = problem.copies(vehicle);
+        let taken: Vec<Option<usize>> = copies.clone().map(subframe_of).collect();
+        for (subframe, costs) in barred.iter_mut().enumerate() {
+            let is_usable =
+                problem.may_use_beside(vehicle, subframe, |it| taken[it - copies.start]);
+            costs[lane] = if is_usable { 0.0 } else { BARRED_COST };
+        }
+    }
+
+    /// Notes the member's new subframe, which changes what the other copies of its message may use.
+    fn put(&mut self, lane: usize, subframe: usize, barred: &mut [Lanes<f32>]) {
+        self.subframes[lane] = Some(subframe);
+        for copy in self.problem.other_copies(self.members[lane] as usize) {
+            self.lane_of(copy).into_iter().for_each(|lane| self.bar(lane, barred));
+        }
+    }
+}
+
 impl GroupSearch {
-    pub fn new(reassignment_cost: f32) -> Self {
-        Self { reassignment_cost, ..Self::default() }
+    pub fn new(reassignment_cost: f32, tie_key: Option<Key>) -> Self {
+        Self { reassignment_cost, tie_key, ..Self::default() }
     }
 
     /// The members' new grants, and the receptions that these should save in each period.
@@ -114,19 +181,15 @@ impl GroupSearch {
         group: &Neighbourhood,
         grants: &[Option<Grant>],
     ) -> (Vec<Grant>, f32) {
-        let held: Vec<Option<Grant>> =
-            group.members.iter().map(|&vehicle| grants[vehicle as usize]).collect();
         self.price_outsiders(problem, forecast, group, grants);
         self.add_map_costs(forecast, group.members, grants);
-        self.place_members(problem, group.members, &held);
-        let saving = (0..MOST_PASSES).map(|_| self.pass()).take_while(|&saving| saving > 0.0).sum();
-        (
-            self.members
-                .iter()
-                .map(|member| self.prices.grant_at(member.place, member.width))
-                .collect(),
-            saving,
-        )
+        let placing =
+            &mut Placing { problem, members: group.members, grants, subframes: [None; _] };
+        self.place_members(placing);
+        let passes = (0..MOST_PASSES).map(|_| self.pass(placing));
+        let saving = passes.take_while(|&saving| saving > 0.0).sum();
+        let grant = |member: &Member| self.prices.grant_at(member.place, member.width);
+        (self.members.iter().map(grant).collect(), saving)
     }
 
     fn price_outsiders(
@@ -140,11 +203,13 @@ impl GroupSearch {
         prices.subchannels = problem.subchannels();
         for (rows, count) in [
             (&mut prices.subframes, problem.subframes()),
+            (&mut prices.barred, problem.subframes()),
             (&mut prices.resources, problem.subframes() * problem.subchannels()),
         ] {
             rows.clear();
             rows.resize(count, [0.0; TILE]);
         }
+        self.tie_key.into_iter().for_each(|key| prices.add_tie_costs(problem, key));
         let members = group.members;
         let (lanes, mut costs) = (forecast.batch(members), PairCosts::NONE);
         forecast.outsiders(group).for_each(|(other, is_near)| {
@@ -157,15 +222,6 @@ impl GroupSearch {
         for (lane, (&vehicle, costs)) in members.iter().zip(&mut self.pairs).enumerate() {
             forecast.price(&lanes, vehicle, true, costs);
             (costs.subframe[lane], costs.overlap[lane]) = (0.0, 0.0);
-            // A radio cannot send two copies in one subframe, so one of them would be lost.
-            let lost_copy = 100.0 * (1.0 + forecast.listeners(vehicle as usize));
-            for copy in problem.other_copies(vehicle as usize) {
-                match (members.iter().position(|&member| member as usize == copy), grants[copy]) {
-                    (Some(copy_lane), _) => costs.subframe[copy_lane] = lost_copy,
-                    (None, Some(grant)) => prices.subframes[grant.subframe()][lane] += lost_copy,
-                    (None, None) => {}
-                }
-            }
         }
     }
 
@@ -189,7 +245,10 @@ impl GroupSearch {
     }
 
     /// Members keep the grants that they hold. The others then take their cheapest, one by one.
-    fn place_members(&mut self, problem: &Problem, members: &[u32], held: &[Option<Grant>]) {
+    fn place_members(&mut self, placing: &mut Placing) {
+        let (problem, members) = (placing.problem, placing.members);
+        let held: Vec<Option<Grant>> =
+            members.iter().map(|&vehicle| placing.grants[vehicle as usize]).collect();
         let (prices, width_of) =
             (&mut self.prices, |lane: usize| problem.width(members[lane] as usize));
         let kept: Vec<Option<RunStart>> =
@@ -198,13 +257,16 @@ impl GroupSearch {
             (0..members.len()).filter_map(|lane| Some((lane, kept[lane].and(held[lane])?)))
         {
             prices.add(&self.pairs[lane], true, grant, 1.0);
+            placing.subframes[lane] = Some(grant.subframe());
         }
+        (0..members.len()).for_each(|lane| placing.bar(lane, &mut prices.barred));
         self.members.clear();
         for (lane, &vehicle) in members.iter().enumerate() {
             let width = width_of(lane);
             let place = kept[lane].unwrap_or_else(|| {
                 let place = prices.cheapest(width)[lane];
                 prices.add(&self.pairs[lane], true, prices.grant_at(place, width), 1.0);
+                placing.put(lane, place.subframe, &mut prices.barred);
                 place
             });
             let current = prices.place_of(problem.current_grant(vehicle as usize), width);
@@ -213,7 +275,7 @@ impl GroupSearch {
     }
 
     /// Makes each member's best move in turn, and returns the receptions saved.
-    fn pass(&mut self) -> f32 {
+    fn pass(&mut self, placing: &mut Placing) -> f32 {
         let mut cheapest: Vec<RunStart> = self.members.iter().map(|member| member.place).collect();
         for width in
             set_bits(self.members.iter().fold(0u64, |widths, member| widths | 1 << member.width))
@@ -223,12 +285,12 @@ impl GroupSearch {
                 .filter(|&lane| self.members[lane].width == width)
                 .for_each(|lane| cheapest[lane] = of_width[lane]);
         }
-        (0..self.members.len()).map(|lane| self.step(lane, &cheapest)).sum()
+        (0..self.members.len()).map(|lane| self.step(lane, &cheapest, placing)).sum()
     }
 
     /// The member moves to its cheapest place, or takes another member's. The displaced one then
     /// takes the place that came free, or its own cheapest.
-    fn step(&mut self, lane: usize, cheapest: &[RunStart]) -> f32 {
+    fn step(&mut self, lane: usize, cheapest: &[RunStart], placing: &mut Placing) -> f32 {
         let (own, pairs) = (self.members[lane], &self.pairs[lane]);
         let paid = self.cost(lane, own.place);
         if paid <= LEAST_SAVING {
@@ -267,9 +329,10 @@ impl GroupSearch {
         if saving <= LEAST_SAVING {
             return 0.0;
         }
-        std::iter::once((lane, place))
-            .chain(displaced)
-            .for_each(|(lane, place)| self.move_to(lane, place));
+        for (lane, place) in std::iter::once((lane, place)).chain(displaced) {
+            self.move_to(lane, place);
+            placing.put(lane, place.subframe, &mut self.prices.barred);
+        }
         saving
     }
 
@@ -305,9 +368,13 @@ vectorised! {
     fn cheapest_first_resources(prices: &ResourcePrices, width: usize) -> Lanes<u32> {
         let (mut least, mut firsts) = ([f32::INFINITY; TILE], [0; TILE]);
         let weight = width_weight(width);
-        for (subframe, for_subframe) in prices.subframes.iter().enumerate() {
+        for (subframe, barred) in prices.barred.iter().enumerate() {
+            let mut for_subframe = prices.subframes[subframe];
+            for lane in 0..TILE {
+                for_subframe[lane] += barred[lane];
+            }
             for first in subframe * prices.subchannels..=(subframe + 1) * prices.subchannels - width {
-                let mut costs = *for_subframe;
+                let mut costs = for_subframe;
                 for resource in &prices.resources[first..first + width] {
                     for lane in 0..TILE {
                         costs[lane] += weight * resource[lane];

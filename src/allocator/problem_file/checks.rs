@@ -5,13 +5,15 @@ use std::ops::RangeInclusive;
 
 use crate::allocator::context::{GAIN_LIMIT_DB, MOST_COPIES};
 use crate::allocator::radio_model::ListedGains;
-use crate::allocator::{Problem, RadioModel};
+use crate::allocator::{MessageTiming, Problem, RadioModel};
 use crate::base::limits;
 use crate::base::space::Point;
 use crate::{Error, Result};
 
 const MOST_GAIN_POINTS: usize = 10_000;
-const MOST_LINK_BUDGETS: usize = 256;
+/// One for each size of message in each class.
+const MOST_LINK_BUDGETS: usize = 100 * limits::CLASSES;
+const LONGEST_MS: f64 = 1e10;
 const LEVEL_DB: RangeInclusive<f64> = -(GAIN_LIMIT_DB as f64)..=GAIN_LIMIT_DB as f64;
 
 pub(super) fn check_context(problem: &Problem) -> Result<()> {
@@ -60,7 +62,41 @@ pub(super) fn check_context(problem: &Problem) -> Result<()> {
         return Err(Error::input(format!("twins is true, but there are {vehicles} entries"))
             .help("give two entries for each vehicle, one after the other"));
     }
+    let is_copy = |&number: &u8| usize::from(number) < MOST_COPIES;
+    let rule = format!("from 0 to {}", MOST_COPIES - 1);
+    check_list("copy_numbers", &context.copy_numbers, vehicles, &rule, is_copy)?;
+    check_schedule(problem)?;
     check_copies(problem)
+}
+
+fn check_schedule(problem: &Problem) -> Result<()> {
+    let schedule = &problem.context.schedule;
+    let is_length = |time_ms: f64| time_ms > 0.0 && time_ms <= LONGEST_MS;
+    let is_timing = |it: &MessageTiming| {
+        is_length(it.interval_ms)
+            && is_length(it.deadline_ms)
+            && it.birth_ms.is_none_or(|birth_ms| birth_ms.abs() <= LONGEST_MS)
+    };
+    let rule = format!("an interval_ms and a deadline_ms above 0, and no time beyond {LONGEST_MS}");
+    check_list("message_timing", &schedule.messages, problem.vehicles(), &rule, is_timing)?;
+    check_range("slot_ms", schedule.slot_ms, 0.001..=1000.0)?;
+    check_range("copy_span_ms", schedule.copy_span_ms, 0.0..=LONGEST_MS)?;
+    let subframes = problem.subframes();
+    let lists = [
+        ("subframe_starts_ms", schedule.subframe_starts_ms.len()),
+        ("contested_subframes", schedule.contested.len()),
+    ];
+    for (field, length) in lists.into_iter().filter(|&(_, length)| length > 0) {
+        check_length(field, length, subframes..=subframes)?;
+    }
+    let mut end_ms = 0.0;
+    for subframe in 0..subframes {
+        let start_ms = problem.subframe_start_ms(subframe);
+        let field = format!("subframe_starts_ms[{subframe}]");
+        check_range(&field, Some(start_ms), (end_ms - 1e-6_f64).max(0.0)..=LONGEST_MS)?;
+        end_ms = start_ms + problem.slot_ms();
+    }
+    check_range("grant_period_ms", schedule.grant_period_ms, end_ms - 1e-6..=LONGEST_MS)
 }
 
 /// Only the copies of one message may share an id.
@@ -68,7 +104,7 @@ fn check_copies(problem: &Problem) -> Result<()> {
     let (ids, mut seen, mut vehicle) = (&problem.context.ids, BTreeSet::new(), 0);
     while let Some(id) = ids.get(vehicle) {
         let copies = problem.copies(vehicle).len();
-        if copies > MOST_COPIES {
+        if (vehicle..vehicle + copies).any(|copy| problem.copy_number(copy) >= MOST_COPIES) {
             return Err(Error::input(format!("vehicle_ids lists {id} {copies} times"))
                 .help(format!("neighbours with one id are copies of a message, of which the limit is {MOST_COPIES}")));
         }

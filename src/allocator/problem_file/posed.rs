@@ -13,8 +13,9 @@ use super::PosedProblem;
 use super::checks::{check_context, checked_gains};
 use crate::allocator::problem::Context;
 use crate::allocator::settings::Overflow;
+use crate::allocator::timing::Schedule;
 use crate::allocator::topology::Topology;
-use crate::allocator::{Grant, Problem, RadioModel, Surplus};
+use crate::allocator::{Grant, MessageTiming, Problem, RadioModel, Surplus};
 use crate::base::space::Point;
 use crate::input::quoted;
 use crate::{Error, Result};
@@ -44,6 +45,16 @@ const OPTIONAL_FIELDS: [&str; 20] = [
     "radio",
     "link_budget_of",
     "map_gains_db",
+];
+/// Without their last part, these names are words that users have in their own notes.
+const TIMING_FIELDS: [&str; 7] = [
+    "contested_subframes",
+    "copy_numbers",
+    "message_timing",
+    "subframe_starts_ms",
+    "slot_ms",
+    "grant_period_ms",
+    "copy_span_ms",
 ];
 
 #[derive(Deserialize)]
@@ -76,6 +87,13 @@ struct Written {
     radio: Option<RadioModel>,
     link_budget_of: Option<Vec<Count>>,
     map_gains_db: Option<Vec<(Count, Count, f32)>>,
+    copy_numbers: Option<Vec<Count>>,
+    message_timing: Option<Vec<MessageTiming>>,
+    subframe_starts_ms: Option<Vec<f64>>,
+    contested_subframes: Option<Vec<bool>>,
+    slot_ms: Option<f64>,
+    grant_period_ms: Option<f64>,
+    copy_span_ms: Option<f64>,
     /// Users' own notes, which are passed over.
     #[serde(flatten)]
     others: BTreeMap<String, IgnoredAny>,
@@ -153,6 +171,17 @@ impl Written {
             target_range_m: self.target_range_m,
             radio: self.radio.map(Arc::new),
             budget_of: counts(self.link_budget_of.unwrap_or_default()),
+            copy_numbers: (self.copy_numbers.into_iter().flatten())
+                .map(|number| number.0.try_into().unwrap_or(u8::MAX))
+                .collect(),
+            schedule: Schedule {
+                messages: self.message_timing.unwrap_or_default(),
+                subframe_starts_ms: self.subframe_starts_ms.unwrap_or_default(),
+                contested: self.contested_subframes.unwrap_or_default(),
+                slot_ms: self.slot_ms,
+                grant_period_ms: self.grant_period_ms,
+                copy_span_ms: self.copy_span_ms,
+            },
             ..Context::default()
         };
         check_context(&problem)?;
@@ -186,7 +215,9 @@ fn refuse_misspelling(name: &str) -> Result<()> {
         strsim::damerau_levenshtein(&lower, field) <= usize::from(!SHORT_FIELDS.contains(field))
             || field.rsplit_once('_').is_some_and(|(stem, _)| stem == lower)
     };
-    match OPTIONAL_FIELDS.into_iter().find(is_close) {
+    let is_one_slip_from = |field: &&str| strsim::damerau_levenshtein(&lower, field) <= 1;
+    let timing_field = || TIMING_FIELDS.into_iter().find(is_one_slip_from);
+    match OPTIONAL_FIELDS.into_iter().find(is_close).or_else(timing_field) {
         Some(field) => Err(Error::input(format!("{} is not a field", quoted(name)))
             .help(format!("did you mean {field}?"))),
         None => Ok(()),

@@ -111,6 +111,14 @@ impl Pattern {
         self.sizes_bytes.iter().copied().max().unwrap_or(0)
     }
 
+    /// How long a message can wait: until its deadline, or until the next is certain to come.
+    pub fn lifetime_ns(&self) -> u64 {
+        match self.kind {
+            TrafficKind::Periodic => self.deadline_ns.min(self.period_ns),
+            _ => self.deadline_ns,
+        }
+    }
+
     /// The mean time between messages; for a CAM, the shortest.
     pub fn usual_gap_ns(&self) -> u64 {
         match self.kind {

@@ -53,6 +53,17 @@ pub(crate) enum Technology {
     Nr,
 }
 
+impl Technology {
+    /// How far apart one grant can signal the copies of a message: TS 36.213 clause 14.1.1.4C, and
+    /// TS 38.214 clause 8.1.5.
+    pub fn copy_span_slots(self) -> u64 {
+        match self {
+            Self::Lte => 15,
+            Self::Nr => 31,
+        }
+    }
+}
+
 /// The format of an NR slot, which decides the size of a transport block.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]

@@ -11,7 +11,7 @@ use super::snapshot::SnapshotSettings;
 use crate::access::CongestionSettings;
 use crate::access::clustering::ClusteringSettings;
 use crate::access::network::NetworkSettings;
-use crate::allocator::{AllocationSettings, Surplus};
+use crate::allocator::{AllocationSettings, GrantPeriod, Surplus};
 use crate::application::class::Class;
 use crate::application::traffic::Pattern;
 use crate::base::limits;
@@ -221,6 +221,9 @@ impl Settings {
     pub fn filled(&self) -> Self {
         let mut filled = self.clone();
         filled.allocation.surplus = Some(self.surplus());
+        let has_set_period = self.grid.subframes.is_some();
+        let grant_period = if has_set_period { GrantPeriod::Grid } else { GrantPeriod::Class };
+        filled.allocation.grant_period.get_or_insert(grant_period);
         filled.allocation.target_range_m = Some(self.target_range_m());
         filled.mobility.speed_spread_kmh = Some(self.mobility.speed_spread_kmh());
         filled.metrics.max_distance_m = Some(self.metrics.max_distance_m());

@@ -6,6 +6,7 @@ use indexmap::IndexSet;
 
 use super::{AgentEpisode, Episode};
 use crate::access::agents;
+use crate::access::standing::GrantPeriods;
 use crate::base::error;
 use crate::base::limits;
 use crate::base::units::NS_PER_MS;
@@ -100,12 +101,29 @@ impl Environment {
         self.network.grid().subchannels
     }
 
-    /// The most subframes in a problem. With dynamic grants, it reaches up to a deadline.
+    /// The most subframes in a problem. It spans the longest period of a standing grant, or with
+    /// dynamic grants up to a deadline.
     pub fn most_subframes(&self) -> usize {
         let (world, slot_ns) = (&self.network, self.network.grid().slot_ns);
         let deadlines = world.patterns.iter().map(|it| it.deadline_ns.div_ceil(slot_ns) as usize);
         let longest = deadlines.max().filter(|_| world.settings.has_dynamic_grants());
-        longest.map_or(self.subframes(), |slots| slots.min(limits::SUBFRAMES))
+        let periods = GrantPeriods::new(world).distinct_slots();
+        longest.map_or(periods[periods.len() - 1] as usize, |slots| slots.min(limits::SUBFRAMES))
+    }
+
+    /// The most vehicles of a problem that stand for one: its copies, each as often as its standing
+    /// grant repeats within the longest period.
+    pub fn most_entries(&self) -> usize {
+        let (world, longest_slots) = (&self.network, self.most_subframes() as u64);
+        if world.settings.has_dynamic_grants() {
+            return self.most_copies();
+        }
+        let periods = GrantPeriods::new(world);
+        let classes = world.patterns.iter().zip(periods.iter());
+        classes
+            .map(|(it, period)| it.copies * (longest_slots / period.slots) as usize)
+            .max()
+            .unwrap_or(1)
     }
 
     /// The most vehicles and roadside units at one time.

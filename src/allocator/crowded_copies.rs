@@ -1,0 +1,119 @@
+//! What the built-in allocators do with blind copies on a grid that is too full for them all.
+//!
+//! An allocator that treats every copy alike gives each the same near interferers, so a listener
+//! who misses one copy misses all. That is worse than drawing at random. Where it would happen, the
+//! first copies are allocated as if they were the only ones, and the later copies share a few
+//! resources with each other.
+
+use super::ordered::along_the_road;
+use super::reuse::NearbySenders;
+use super::{Allocation, Allocator, Grant, Problem, Stream};
+use crate::Result;
+
+/// Two senders on one resource jam each other's listeners if they are within so many target ranges.
+const JAMMING_RANGES: f64 = 2.0;
+
+/// Wraps an allocator, whose answer stands wherever the grid has room.
+pub(super) struct FirstCopiesFirst<A> {
+    allocator: A,
+    /// Whether it admits a vehicle by improving the grant that it has, and so can do no harm.
+    only_improves: bool,
+}
+
+impl<A> FirstCopiesFirst<A> {
+    pub fn new(allocator: A) -> Self {
+        Self { allocator, only_improves: false }
+    }
+
+    pub fn around_search(allocator: A) -> Self {
+        Self { allocator, only_improves: true }
+    }
+}
+
+impl<A: Allocator> Allocator for FirstCopiesFirst<A> {
+    fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
+        let allocation = self.allocator.allocate(problem, rng)?;
+        let later_copies = jammed_later_copies(problem, &allocation.grants)?;
+        if later_copies.is_empty() {
+            return Ok(allocation);
+        }
+        let mut without_them = problem.clone();
+        without_them.context.fixed.resize(problem.vehicles(), false);
+        without_them.context.current_grants = problem.current_grants();
+        for &copy in &later_copies {
+            without_them.context.fixed[copy] = true;
+            without_them.context.current_grants[copy] = None;
+        }
+        let mut grants = self.allocator.allocate(&without_them, rng)?.grants;
+        let mut to_move = gather(problem, &later_copies, &mut grants)?;
+        if self.only_improves {
+            to_move = problem.free_vehicles().filter(|&it| problem.copy_number(it) == 0).collect();
+        }
+        let mut gathered = problem.clone();
+        gathered.context.current_grants = grants.clone();
+        let moved = self.allocator.admit(&gathered, &to_move, rng)?.grants;
+        to_move.into_iter().for_each(|copy| grants[copy] = moved[copy].or(grants[copy]));
+        Ok(Allocation::from_grants(grants))
+    }
+
+    fn admit(
+        &mut self,
+        problem: &Problem,
+        arrivals: &[usize],
+        rng: &mut Stream,
+    ) -> Result<Allocation> {
+        self.allocator.admit(problem, arrivals, rng)
+    }
+}
+
+fn jamming_m2(problem: &Problem) -> f32 {
+    (JAMMING_RANGES * problem.target_range_m()).powi(2) as f32
+}
+
+/// The later copies of the messages of which every copy has an interferer near it, along the road.
+fn jammed_later_copies(problem: &Problem, grants: &[Option<Grant>]) -> Result<Vec<usize>> {
+    let is_later = |copy: &usize| problem.copy_number(*copy) > 0;
+    if problem.context.positions_m.is_empty() || !problem.free_vehicles().any(|it| is_later(&it)) {
+        return Ok(Vec::new());
+    }
+    let senders = NearbySenders::new(problem, "", 0.0, &[], grants)?;
+    let is_jammed = |copy: usize| {
+        grants[copy].is_some_and(|it| senders.nearest_m2(copy, it, grants) < jamming_m2(problem))
+    };
+    let mut copies = along_the_road(problem);
+    copies.retain(|copy| is_later(copy) && problem.copies(*copy).all(is_jammed));
+    Ok(copies)
+}
+
+/// Each copy takes a resource that nobody near it uses. If there is none, it joins the nearest copy
+/// that was placed here, since that resource is spoilt already. Returns the first copies that are now
+/// on such a resource.
+fn gather(problem: &Problem, copies: &[usize], grants: &mut [Option<Grant>]) -> Result<Vec<usize>> {
+    let senders = NearbySenders::new(problem, "", 0.0, copies, grants)?;
+    let mut gathered = vec![None; grants.len()];
+    for &copy in copies {
+        let [from_all, from_gathered] = [&*grants, &gathered].map(|it| senders.clearance(copy, it));
+        let usable = || {
+            problem.adjacent_grants(copy).filter(|it| problem.may_use(copy, it.subframe(), grants))
+        };
+        let clearest = usable().max_by_key(|&grant| from_all.of_grant(grant).to_bits());
+        let is_clear = |grant: &Grant| from_all.of_grant(*grant) >= jamming_m2(problem);
+        if clearest.as_ref().is_some_and(is_clear) {
+            grants[copy] = clearest;
+            continue;
+        }
+        // Every subchannel of the grant must be spoilt, or it would spoil a further one.
+        let spoilt_m2 = |grant: Grant| {
+            let each = grant.subchannels().map(|it| Grant::new(grant.subframe(), [it]));
+            each.map(|part| from_gathered.of_grant(part)).fold(0.0, f32::max)
+        };
+        let spoilt = usable().filter(|&grant| spoilt_m2(grant) < jamming_m2(problem));
+        gathered[copy] = spoilt.min_by_key(|&grant| spoilt_m2(grant).to_bits()).or(clearest);
+        grants[copy] = gathered[copy];
+    }
+    let is_spoilt = |&copy: &usize| {
+        let is_jammed = |grant| senders.nearest_m2(copy, grant, &gathered) < jamming_m2(problem);
+        problem.copy_number(copy) == 0 && grants[copy].is_some_and(is_jammed)
+    };
+    Ok(problem.free_vehicles().filter(is_spoilt).collect())
+}

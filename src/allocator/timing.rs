@@ -1,0 +1,192 @@
+//! When a problem's messages come and must go, and so which subframes each of them may use.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Grant, Problem};
+
+/// Times closer than this are equal.
+const ROUNDING_MS: f64 = 1e-6;
+
+/// When one vehicle's messages come, and by when they must be sent.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct MessageTiming {
+    /// When the message is made, on the clock of [`Problem::subframe_start_ms`]. With standing
+    /// grants it is the same in every period, and `None` if it is not.
+    pub birth_ms: Option<f64>,
+    /// The time between two messages: the mean, or for a CAM the last.
+    pub interval_ms: f64,
+    /// How long after its birth the message must have been sent.
+    pub deadline_ms: f64,
+}
+
+/// A problem's subframes in time. Each list is empty, or complete.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Schedule {
+    /// By vehicle.
+    pub messages: Vec<MessageTiming>,
+    /// By subframe, ascending.
+    pub subframe_starts_ms: Vec<f64>,
+    /// By subframe.
+    pub contested: Vec<bool>,
+    pub slot_ms: Option<f64>,
+    pub grant_period_ms: Option<f64>,
+    pub copy_span_ms: Option<f64>,
+}
+
+impl Problem {
+    /// When the vehicle's messages come and must go, if the problem says.
+    pub fn message_timing(&self, vehicle: usize) -> Option<MessageTiming> {
+        self.context.schedule.messages.get(vehicle).copied()
+    }
+
+    /// The length of a subframe.
+    pub fn slot_ms(&self) -> f64 {
+        self.context.schedule.slot_ms.unwrap_or(1.0)
+    }
+
+    /// When the subframe starts. Subframes leave gaps where other cells or the fallback have slots.
+    pub fn subframe_start_ms(&self, subframe: usize) -> f64 {
+        let listed_ms = self.context.schedule.subframe_starts_ms.get(subframe).copied();
+        listed_ms.unwrap_or_else(|| subframe as f64 * self.slot_ms())
+    }
+
+    /// The time after which the grants repeat. `None` if each is for one message, or if the problem
+    /// has no timing.
+    pub fn grant_period_ms(&self) -> Option<f64> {
+        self.context.schedule.grant_period_ms
+    }
+
+    /// The longest time between two copies of a message that a grant can signal.
+    pub fn copy_span_ms(&self) -> Option<f64> {
+        self.context.schedule.copy_span_ms
+    }
+
+    /// Whether a neighbouring cell may be granting the subframe at this moment, unknown to this one.
+    pub fn is_contested(&self, subframe: usize) -> bool {
+        self.context.schedule.contested.get(subframe).copied().unwrap_or(false)
+    }
+
+    /// The time from the birth of the vehicle's message to the subframe, if its birth is known.
+    pub fn wait_ms(&self, vehicle: usize, subframe: usize) -> Option<f64> {
+        let wait_ms = self.subframe_start_ms(subframe) - self.message_timing(vehicle)?.birth_ms?;
+        Some(self.grant_period_ms().map_or(wait_ms, |period_ms| wait_ms.rem_euclid(period_ms)))
+    }
+
+    /// Whether the subframe lies between the birth and the deadline of the vehicle's message, as far
+    /// as the problem says.
+    pub fn is_in_time(&self, vehicle: usize, subframe: usize) -> bool {
+        let Some(deadline_ms) = self.binding_deadline_ms(vehicle) else { return true };
+        self.wait_ms(vehicle, subframe).is_none_or(|wait_ms| {
+            wait_ms > -ROUNDING_MS && wait_ms + self.slot_ms() < deadline_ms + ROUNDING_MS
+        })
+    }
+
+    /// Whether the vehicle may take the subframe, while all others have these `grants`. It must be
+    /// [in time](Problem::is_in_time) and not [contested](Problem::is_contested), differ from those
+    /// of the vehicle's other [copies](Problem::copies), and lie within their
+    /// [span](Problem::copy_span_ms).
+    pub fn may_use(&self, vehicle: usize, subframe: usize, grants: &[Option<Grant>]) -> bool {
+        self.may_use_beside(vehicle, subframe, |copy| Some(grants[copy]?.subframe()))
+    }
+
+    /// [`Problem::may_use`], with a function that gives the subframes of the other copies.
+    #[inline]
+    pub(crate) fn may_use_beside(
+        &self,
+        vehicle: usize,
+        subframe: usize,
+        subframe_of: impl Fn(usize) -> Option<usize>,
+    ) -> bool {
+        !self.is_contested(subframe) && self.can_carry(vehicle, subframe, subframe_of)
+    }
+
+    /// The same for an allocator that takes no notice of other vehicles, and so of other cells.
+    #[inline]
+    pub(crate) fn can_carry(
+        &self,
+        vehicle: usize,
+        subframe: usize,
+        subframe_of: impl Fn(usize) -> Option<usize>,
+    ) -> bool {
+        let fits_beside = |copy: usize| {
+            subframe_of(copy).is_none_or(|theirs| {
+                // A fixed entry of the same vehicle is for another message.
+                theirs != subframe
+                    && (self.is_fixed(copy) || self.are_within_span(vehicle, [subframe, theirs]))
+            })
+        };
+        self.is_in_time(vehicle, subframe) && self.other_copies(vehicle).all(fits_beside)
+    }
+
+    /// Whether [`Problem::may_use`] can be false for the vehicle.
+    pub(crate) fn is_restricted(&self, vehicle: usize) -> bool {
+        self.binding_deadline_ms(vehicle).is_some()
+            || !self.context.schedule.contested.is_empty()
+            || self.copies(vehicle).len() > 1
+    }
+
+    /// Whether each grant is for one message.
+    pub(crate) fn has_one_off_grants(&self) -> bool {
+        !self.context.schedule.messages.is_empty() && self.grant_period_ms().is_none()
+    }
+
+    /// None if every subframe meets the deadline.
+    #[inline]
+    fn binding_deadline_ms(&self, vehicle: usize) -> Option<f64> {
+        let deadline_ms = self.context.schedule.messages.get(vehicle)?.deadline_ms;
+        self.grant_period_ms().is_none_or(|it| deadline_ms < it).then_some(deadline_ms)
+    }
+
+    fn are_within_span(&self, vehicle: usize, subframes: [usize; 2]) -> bool {
+        let Some(span_ms) = self.copy_span_ms() else { return true };
+        let apart_ms = match subframes.map(|subframe| self.wait_ms(vehicle, subframe)) {
+            [Some(one_ms), Some(other_ms)] => (one_ms - other_ms).abs(),
+            _ => {
+                let [one_ms, other_ms] = subframes.map(|subframe| self.subframe_start_ms(subframe));
+                let apart_ms = (one_ms - other_ms).abs();
+                self.grant_period_ms().map_or(apart_ms, |it| apart_ms.min(it - apart_ms))
+            }
+        };
+        apart_ms < span_ms + ROUNDING_MS
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Two copies of a message that is born at 90 ms of a period of 100 ms.
+    fn problem(birth_ms: Option<f64>, deadline_ms: f64) -> Problem {
+        let capacities = vec![vec![1.0; 100]; 2];
+        let mut problem = Problem::new(100, 1, 0.0, vec![1.0; 2], vec![], capacities).unwrap();
+        problem.context.twins = true;
+        problem.context.schedule = Schedule {
+            messages: vec![MessageTiming { birth_ms, interval_ms: 100.0, deadline_ms }; 2],
+            grant_period_ms: Some(100.0),
+            copy_span_ms: Some(15.0),
+            ..Schedule::default()
+        };
+        problem
+    }
+
+    fn usable(problem: &Problem, other_copy: Option<usize>) -> Vec<usize> {
+        let grants = [None, other_copy.map(|subframe| Grant::new(subframe, [0]))];
+        (0..100).filter(|&subframe| problem.may_use(0, subframe, &grants)).collect()
+    }
+
+    #[test]
+    fn a_window_wraps_round_the_period_and_ends_with_the_last_whole_subframe() {
+        assert_eq!(usable(&problem(Some(90.0), 12.5), None), Vec::from_iter((0..2).chain(90..100)));
+        assert_eq!(usable(&problem(None, 12.5), None).len(), 100);
+    }
+
+    #[test]
+    fn copies_stay_on_one_side_of_a_known_birth() {
+        let after_birth = (0..=8).chain(90..93).chain(94..100);
+        assert_eq!(usable(&problem(Some(90.0), 100.0), Some(93)), Vec::from_iter(after_birth));
+        let either_side = (0..=8).chain(78..93).chain(94..100);
+        assert_eq!(usable(&problem(None, 100.0), Some(93)), Vec::from_iter(either_side));
+    }
+}
