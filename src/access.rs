@@ -15,6 +15,7 @@ mod granted;
 pub(crate) mod network;
 mod now;
 mod outbox;
+mod question;
 mod sensing;
 pub(crate) mod standing;
 
@@ -23,9 +24,9 @@ pub(crate) use self::congestion::{CongestionControl, CongestionSettings};
 pub(crate) use self::csma::CsmaSettings;
 pub(crate) use self::now::Now;
 pub(crate) use self::outbox::{Batch, Cause, Fate, Message, Outbox};
+pub(crate) use self::question::{Answer, CellProblem, Question, Timed};
 pub(crate) use self::sensing::{Mode2Settings, Mode4Settings};
 use crate::Result;
-use crate::access::network::Factory;
 use crate::base::random::{Key, Purpose, Stream};
 use crate::engine::world::World;
 use crate::radio::link::Framing;
@@ -59,10 +60,13 @@ pub(crate) trait Access: Send {
     /// When it next has something to do. At that time, new messages are offered first.
     fn next_wake_ns(&self) -> Option<u64>;
 
-    /// Whether it may ask an allocator or a policy when it is woken at this time.
-    fn may_ask_at(&self, _time_ns: u64) -> bool {
-        false
+    /// What it must ask the run's owner before it can be woken now. It is asked again after each
+    /// answer, and until then [`Access::next_wake_ns`] stays now.
+    fn question(&mut self, _now: &mut Now) -> Option<Question> {
+        None
     }
+
+    fn answer(&mut self, _now: &mut Now, _answer: Answer) {}
 
     fn wake(&mut self, now: &mut Now) -> Result<()>;
 }
@@ -97,14 +101,10 @@ pub(crate) fn notes(world: &World) -> Vec<String> {
     world.scheme.map_or_else(|| granted::notes(world), |scheme| (scheme.notes)(world))
 }
 
-/// The access scheme of one run. `make_allocator` is called only where the network allocates.
-pub(crate) fn start<'a>(
-    world: &'a World,
-    run: u64,
-    make_allocator: &'a Factory<'a>,
-) -> Box<dyn Access + 'a> {
+/// The access scheme of one run.
+pub(crate) fn start(world: &World, run: u64) -> Box<dyn Access + '_> {
     let Some(scheme) = world.scheme else {
-        return Box::new(granted::Granted::new(world, run, make_allocator));
+        return Box::new(granted::Granted::new(world, run));
     };
     let key = |purpose| Stream::derive(world.settings.seed, run, purpose).key();
     congestion::in_front_of(

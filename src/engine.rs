@@ -1,6 +1,7 @@
 //! One run: a clock, a queue of events, and a short handler for each. It names no access scheme.
 
 mod births;
+mod deciders;
 mod log;
 mod queue;
 mod recorder;
@@ -14,24 +15,30 @@ pub(crate) mod world;
 
 use std::time::Instant;
 
-pub(crate) use log::{LogFormat, Logs};
-pub(crate) use settlement::SettledMessage;
-pub(crate) use simulation::run_settling;
-
+use self::deciders::Deciders;
+pub(crate) use self::deciders::{Factory, cell_stream, checked};
+pub(crate) use self::log::{LogFormat, Logs};
+use self::recorder::Recorder;
+pub(crate) use self::settlement::{SettledMessage, Settlement};
+pub(crate) use self::simulation::{Halt, Simulation};
 use crate::Result;
-use crate::access::network::Factory;
+use crate::access::AgentPolicy;
 use crate::base::random::{Purpose, Stream};
+use crate::base::units::NS_PER_MS;
 use crate::engine::world::World;
 use crate::metrics::LinkPath;
 use crate::metrics::record::RunRecord;
+use crate::road::mobility::Source;
 
-/// One run of a scenario.
+/// One run of a scenario, from start to end, with the code that decides in it.
 pub(crate) struct Run<'a> {
     pub world: &'a World,
     /// From 0. With the seed, it decides every random draw.
     pub number: u64,
     /// Called for each cell, where the network allocates.
     pub make_allocator: &'a Factory<'a>,
+    /// Where agents choose.
+    pub policy: Option<Box<dyn AgentPolicy>>,
     pub logs: &'a mut Logs,
     pub link_path: LinkPath,
     /// Told of each step of simulated time, in ms. An error ends the run.
@@ -43,21 +50,37 @@ impl Run<'_> {
     pub fn execute(self) -> Result<(RunRecord, u64)> {
         let start = Instant::now();
         let (mut record, links) = match &self.world.source {
-            Some(source) => simulation::run(self, source)?,
+            Some(source) => self.simulate(source)?,
             None => (snapshot::run(self)?, 0),
         };
         record.wall_s = start.elapsed().as_secs_f64();
         Ok((record, links))
     }
 
+    fn simulate(mut self, source: &Source) -> Result<(RunRecord, u64)> {
+        let Self { world, number, make_allocator, on_progress, .. } = self;
+        let mut deciders =
+            Deciders::new((world.settings.seed, number), make_allocator, self.policy.take());
+        let mut simulation = Simulation::new(world, source, number, Recorder::new(self, source))?;
+        let done_ms = |now_ns: u64| now_ns.min(world.settings.counted_ns().end) / NS_PER_MS;
+        loop {
+            let before_ns = simulation.now_ns();
+            if let Halt::End = simulation.advance(before_ns + 1, Some(&mut deciders))? {
+                let (record, recorder) = simulation.finish();
+                return Ok(recorder.finish(record));
+            }
+            on_progress(done_ms(simulation.now_ns()) - done_ms(before_ns))?;
+        }
+    }
+
     fn stream(&self, purpose: Purpose) -> Stream {
         Stream::derive(self.world.settings.seed, self.number, purpose)
     }
+}
 
-    fn empty_record(&self) -> RunRecord {
-        RunRecord {
-            rates: vec![Default::default(); self.world.settings.class.len()],
-            ..RunRecord::default()
-        }
+fn empty_record(world: &World) -> RunRecord {
+    RunRecord {
+        rates: vec![Default::default(); world.settings.class.len()],
+        ..RunRecord::default()
     }
 }

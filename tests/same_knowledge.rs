@@ -118,7 +118,12 @@ fn an_allocator_in_rust_is_told_what_the_config_says() {
     assert_eq!((0..8).filter(|&vehicle| problem.is_fixed(vehicle)).count(), 4);
     assert!((0..8).all(|vehicle| problem.current_grant(vehicle).is_some()));
     assert_eq!((problem.target_range_m(), problem.position_error_m()), (180.0, 5.0));
-    assert_eq!((problem.duty(0), problem.packet_bytes(0)), (0.5, 300));
+    assert_eq!((problem.duty(0), problem.packet_bytes(0)), (1.0, 300));
+    assert_eq!((problem.grant_period_ms(), problem.copy_span_ms()), (Some(200.0), Some(15.0)));
+    let timing = problem.message_timing(0).unwrap();
+    assert!(
+        timing.birth_ms.is_some() && (timing.interval_ms, timing.deadline_ms) == (200.0, 100.0)
+    );
     assert!(problem.has_transport_blocks() && problem.width(0) > 1);
     let [from_s, until_s] = problem.in_force_s().unwrap();
     assert_near(until_s - from_s, 0.5, 0.1);
@@ -157,7 +162,10 @@ fn a_program_is_told_what_the_config_says() {
         ("/position_error_m", json!(5.0)),
         ("/transport_blocks", json!(true)),
         ("/twins", json!(true)),
-        ("/duty/7", json!(0.5)),
+        ("/duty/7", json!(1.0)),
+        ("/grant_period_ms", json!(200.0)),
+        ("/copy_span_ms", json!(15.0)),
+        ("/message_timing/7/interval_ms", json!(200.0)),
         ("/packet_bytes/7", json!(300)),
         ("/velocities_mps/7", json!([0.0, 0.0])),
         ("/radio/sensitivity_dbm", json!(-93.0)),

@@ -10,7 +10,7 @@ use sidelink::stepping::{self, Period, Tally};
 
 use crate::observations::{Choices, Observations};
 use crate::problem::{Allocation, Problem};
-use crate::{Config, compute, lock, to_python};
+use crate::{Config, compute, lock};
 
 /// Counts by outcome: in the period, and of those after the warm-up. Then the senders' ids, and
 /// their counts one after another.
@@ -67,13 +67,13 @@ impl Environment {
     }
 
     fn start(&self, py: Python<'_>, seed: u64, run: u64) -> PyResult<Episode> {
-        let episode = py.detach(|| self.0.start(seed, run)).map_err(to_python)?;
+        let episode = compute(py, || self.0.start(seed, run))?;
         let environment = Arc::clone(&self.0);
         Ok(Episode { episode: Mutex::new(episode), environment, built_ins: HashMap::new() })
     }
 
     fn start_agents(&self, py: Python<'_>, seed: u64, run: u64) -> PyResult<AgentEpisode> {
-        let episode = py.detach(|| self.0.start_agents(seed, run)).map_err(to_python)?;
+        let episode = compute(py, || self.0.start_agents(seed, run))?;
         Ok(AgentEpisode(Mutex::new(episode)))
     }
 }
@@ -112,12 +112,12 @@ impl Episode {
         problem: &Problem,
         allocation: &Allocation,
     ) -> PyResult<Counts<'py>> {
-        let period = py.detach(|| {
+        let period = compute(py, || {
             let mut episode = lock(&self.episode);
             episode.turn().into_iter().for_each(|turn| turn.rng = lock(&problem.rng).clone());
             episode.step(allocation.0.clone())
         });
-        Ok(counts(py, &period.map_err(to_python)?))
+        Ok(counts(py, &period?))
     }
 }
 
@@ -136,7 +136,7 @@ impl AgentEpisode {
     }
 
     fn step<'py>(&mut self, py: Python<'py>, choices: &Choices) -> PyResult<Counts<'py>> {
-        let period = py.detach(|| lock(&self.0).step(choices.0.clone()));
-        Ok(counts(py, &period.map_err(to_python)?))
+        let period = compute(py, || lock(&self.0).step(choices.0.clone()));
+        Ok(counts(py, &period?))
     }
 }

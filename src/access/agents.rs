@@ -6,14 +6,11 @@
 
 mod observation;
 
-use std::sync::Arc;
-use std::time::Instant;
-
 use rayon::prelude::*;
 
 pub use self::observation::Observation;
 use super::standing::{self, Change, GrantPeriods, StandingGrants};
-use super::{Access, Cause, Now, Scheme, earliest};
+use super::{Access, Answer, Cause, Now, Question, Scheme, earliest};
 use crate::Result;
 use crate::access::network::Scoring;
 use crate::base::random::Key;
@@ -36,9 +33,7 @@ pub trait AgentPolicy: Send {
     fn choose(&mut self, observations: Vec<Observation>) -> Result<Vec<Vec<Grant>>>;
 }
 
-pub(crate) type PolicyFactory = Arc<dyn Fn() -> Box<dyn AgentPolicy> + Send + Sync>;
-
-/// No config names it: it needs a world with a policy.
+/// No config names it: it needs a policy from the user.
 pub(crate) const SCHEME: Scheme = Scheme {
     name: "agents",
     framing: |settings| Ok(Framing::Slots(&settings.grid.nr)),
@@ -53,7 +48,6 @@ pub(crate) fn choice_period_ns(world: &World) -> u64 {
 
 struct Agents<'a> {
     world: &'a World,
-    policy: Box<dyn AgentPolicy>,
     key: Key,
     grants: StandingGrants,
     scoring: Scoring,
@@ -65,7 +59,6 @@ impl<'a> Agents<'a> {
     fn new(world: &'a World, key: Key) -> Self {
         Self {
             world,
-            policy: world.policy.as_ref().expect("a world of agents has a policy")(),
             key,
             grants: StandingGrants::new(world, GrantPeriods::of_grid(world), 0, true),
             scoring: Scoring::new(world),
@@ -91,33 +84,14 @@ impl<'a> Agents<'a> {
         })
     }
 
-    fn ask_policy(&mut self, now: &mut Now) -> Result<()> {
-        let present: Vec<usize> =
-            (0..now.fleet.len()).filter(|&vehicle| now.fleet.is_present(vehicle)).collect();
-        if present.is_empty() {
-            return Ok(());
-        }
-        let (grants, since_ns) = (&self.grants, now.time_ns.saturating_sub(self.sensing_ns()));
-        let observe = |heard: &mut Heard, &vehicle: &usize| {
-            Observation::new(now, vehicle, &grants.of(vehicle).grants, since_ns, heard)
-        };
-        let vehicles = present.par_iter().with_min_len(OBSERVATIONS_AT_ONCE);
-        let observations = vehicles.map_init(Heard::default, observe).collect();
-        let start = Instant::now();
-        let choices = self.policy.choose(observations)?;
-        if now.is_counted() {
-            now.accounts.record.solve_s += start.elapsed().as_secs_f64();
-        }
-        for (vehicle, grants) in present.into_iter().zip(choices) {
-            let resource = |it: &Grant| Resource { slot: it.subframe() as u64, mask: it.mask() };
-            let grants = std::array::from_fn(|copy| grants.get(copy).map(resource));
-            let change = Change { grants, bridging: Copies::default(), is_changeover: true };
-            let is_reassigned = self.grants.change(now, vehicle, change);
-            now.accounts.record.allocations.reassignments +=
-                u64::from(is_reassigned && now.is_counted());
-        }
-        Ok(())
+    fn schedule_choice(&mut self, now_ns: u64) {
+        self.next_choice_ns = Some(now_ns + choice_period_ns(self.world))
+            .filter(|&next_ns| next_ns < self.world.settings.counted_ns().end);
     }
+}
+
+fn present_vehicles(now: &Now) -> Vec<usize> {
+    (0..now.fleet.len()).filter(|&vehicle| now.fleet.is_present(vehicle)).collect()
 }
 
 impl Access for Agents<'_> {
@@ -153,16 +127,40 @@ impl Access for Agents<'_> {
         earliest(self.next_choice_ns, self.grants.next_wake_ns())
     }
 
-    fn may_ask_at(&self, time_ns: u64) -> bool {
-        self.next_choice_ns == Some(time_ns)
+    fn question(&mut self, now: &mut Now) -> Option<Question> {
+        if self.next_choice_ns != Some(now.time_ns) {
+            return None;
+        }
+        let present = present_vehicles(now);
+        if present.is_empty() {
+            self.schedule_choice(now.time_ns);
+            return None;
+        }
+        let (grants, since_ns) = (&self.grants, now.time_ns.saturating_sub(self.sensing_ns()));
+        let observe = |heard: &mut Heard, &vehicle: &usize| {
+            Observation::new(now, vehicle, &grants.of(vehicle).grants, since_ns, heard)
+        };
+        let vehicles = present.par_iter().with_min_len(OBSERVATIONS_AT_ONCE);
+        Some(Question::Choices(vehicles.map_init(Heard::default, observe).collect()))
+    }
+
+    fn answer(&mut self, now: &mut Now, answer: Answer) {
+        let Answer::Choices(choices) = answer else { unreachable!("agents ask for choices") };
+        self.schedule_choice(now.time_ns);
+        let mut reassignments = 0;
+        for (vehicle, grants) in present_vehicles(now).into_iter().zip(choices.value) {
+            let resource = |it: &Grant| Resource { slot: it.subframe() as u64, mask: it.mask() };
+            let grants = std::array::from_fn(|copy| grants.get(copy).map(resource));
+            let change = Change { grants, bridging: Copies::default(), is_changeover: true };
+            reassignments += u64::from(self.grants.change(now, vehicle, change));
+        }
+        if now.is_counted() {
+            now.accounts.record.solve_s += choices.solve_s;
+            now.accounts.record.allocations.reassignments += reassignments;
+        }
     }
 
     fn wake(&mut self, now: &mut Now) -> Result<()> {
-        if self.may_ask_at(now.time_ns) {
-            self.next_choice_ns = Some(now.time_ns + choice_period_ns(self.world))
-                .filter(|&next_ns| next_ns < self.world.settings.counted_ns().end);
-            self.ask_policy(now)?;
-        }
         self.grants.send_due(now);
         Ok(())
     }

@@ -12,7 +12,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::controls::{Adaptive, ChannelLoad, OccupancyLimit, Reactive, VehicleControl};
-use super::{Access, Cause, Message, Now, earliest};
+use super::{Access, Answer, Cause, Message, Now, Question, earliest};
 use crate::Result;
 use crate::base::random::Key;
 use crate::base::units::NS_PER_MS;
@@ -166,8 +166,12 @@ impl<C: VehicleControl> Access for Gate<'_, C> {
         self.scheme.birth_ns(now_ns, vehicle)
     }
 
-    fn may_ask_at(&self, time_ns: u64) -> bool {
-        self.scheme.may_ask_at(time_ns)
+    fn question(&mut self, now: &mut Now) -> Option<Question> {
+        self.scheme.question(now)
+    }
+
+    fn answer(&mut self, now: &mut Now, answer: Answer) {
+        self.scheme.answer(now, answer);
     }
 
     fn offer(&mut self, now: &mut Now, vehicles: &[u32]) {

@@ -4,9 +4,9 @@
 //! which asks for it, and asks again if no answer comes. A vehicle without a grant stays silent, or
 //! hands its message to the fallback scheme.
 
-use super::network::{Downlink, Factory, Network, NetworkSettings, Occasion, Request};
+use super::network::{Downlink, Network, NetworkSettings, Occasion, Request};
 use super::standing::{self, Change, GrantPeriods, StandingGrants};
-use super::{Access, Cause, Now, earliest, sensing};
+use super::{Access, Answer, Cause, Now, Question, earliest, sensing};
 use crate::Result;
 use crate::allocator::GrantPeriod;
 use crate::application::class;
@@ -38,7 +38,7 @@ pub(super) struct Granted<'a> {
 }
 
 impl<'a> Granted<'a> {
-    pub fn new(world: &'a World, run: u64, make_allocator: &'a Factory<'a>) -> Self {
+    pub fn new(world: &'a World, run: u64) -> Self {
         let (settings, is_dynamic) = (&world.settings, world.settings.has_dynamic_grants());
         let key = Stream::derive(settings.seed, run, Purpose::Fallback).key();
         let (periods, delay_ns) =
@@ -47,7 +47,7 @@ impl<'a> Granted<'a> {
         let is_announced = !is_dynamic && world.grid().technology == Technology::Lte;
         Self {
             world,
-            network: Network::new(world, run, periods.clone(), make_allocator),
+            network: Network::new(world, run, periods.clone()),
             is_dynamic,
             grants: StandingGrants::new(world, periods, delay_ns, is_announced),
             fallback: (settings.network.as_ref())
@@ -224,14 +224,20 @@ impl Access for Granted<'_> {
         )
     }
 
-    fn may_ask_at(&self, time_ns: u64) -> bool {
-        self.network.next_wake_ns() <= time_ns
+    fn question(&mut self, now: &mut Now) -> Option<Question> {
+        let (moment, accounts) = now.for_network();
+        self.network.problems(&moment, &self.grants, accounts).map(Question::Problems)
+    }
+
+    fn answer(&mut self, _: &mut Now, answer: Answer) {
+        let Answer::Allocations(allocations) = answer else { unreachable!("cells pose problems") };
+        self.network.take_allocations(allocations);
     }
 
     fn wake(&mut self, now: &mut Now) -> Result<()> {
         if self.network.next_wake_ns() <= now.time_ns {
             let (moment, accounts) = now.for_network();
-            for downlink in self.network.wake(&moment, &self.grants, accounts)? {
+            for downlink in self.network.deliver_due(&moment, &self.grants, accounts) {
                 self.receive(now, downlink);
             }
             self.offer_to_fallback(now);

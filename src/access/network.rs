@@ -1,7 +1,7 @@
 //! The network behind mode 3: cells, reports, signalling and handover.
 //!
-//! Vehicles attach to sites and report to them. Each cell poses a problem from those reports, asks
-//! its own instance of the allocator, and sends the grants down. This file keeps track of who is
+//! Vehicles attach to sites and report to them. Each cell poses problems from those reports, which
+//! the run's owner has an allocator solve, and sends the grants down. This file keeps track of who is
 //! attached where and of what is on its way, and [`periodic`] and [`requests`] do the allocating.
 
 mod border;
@@ -18,23 +18,23 @@ mod settings;
 mod sites;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
 pub(crate) use self::border::backhaul_note;
 use self::cell::Cell;
-pub(crate) use self::cell::checked;
 use self::exchange::Exchange;
 use self::posing::Terms;
 use self::reports::Reports;
 pub(crate) use self::requests::Request;
+use self::rounds::Round;
 pub(crate) use self::scoring::Scoring;
 pub(crate) use self::settings::{Coordination, Fallback, NetworkSettings};
 pub(crate) use self::sites::Sites;
 use super::Outbox;
 use super::standing::{GrantPeriods, StandingGrants};
-use crate::Result;
-use crate::allocator::{Allocator, Problem};
+use crate::allocator::Problem;
 use crate::base::random::{Key, Purpose, Stream};
 use crate::base::units::{NS_PER_MS, ns_to_s};
 use crate::engine::world::World;
@@ -42,9 +42,6 @@ use crate::metrics::record::{CellCounts, RunRecord};
 use crate::radio::Medium;
 use crate::radio::grid::Copies;
 use crate::road::fleet::{Fleet, Turnover};
-
-/// Makes an instance of the allocator, for one cell of one run.
-pub(crate) type Factory<'a> = dyn Fn() -> Result<Box<dyn Allocator>> + Sync + 'a;
 
 /// The truth at one moment.
 #[derive(Clone, Copy)]
@@ -72,8 +69,14 @@ impl Moment<'_> {
 /// What a run notes down as it goes, beside the messages.
 pub(crate) struct Accounts {
     pub record: RunRecord,
-    /// Periodic problems that the engine has not collected yet, each with its cell.
-    pub problems: Vec<(usize, Problem)>,
+    /// Periodic problems that the engine has not collected yet.
+    pub problems: Vec<PeriodicProblem>,
+}
+
+pub(crate) struct PeriodicProblem {
+    pub time_ns: u64,
+    pub cell: usize,
+    pub problem: Arc<Problem>,
 }
 
 impl Accounts {
@@ -131,7 +134,6 @@ struct Subscriber {
 pub(crate) struct Network<'a> {
     world: &'a World,
     settings: NetworkSettings,
-    make_allocator: &'a Factory<'a>,
     terms: Terms,
     periods: GrantPeriods,
     allocation_period_ns: u64,
@@ -149,26 +151,22 @@ pub(crate) struct Network<'a> {
     /// By their time of arrival.
     downlinks: BTreeMap<u64, Vec<Downlink>>,
     loss_key: Key,
+    /// The round that waits for allocations.
+    round: Option<Round>,
 }
 
 impl<'a> Network<'a> {
-    pub fn new(
-        world: &'a World,
-        run: u64,
-        periods: GrantPeriods,
-        make_allocator: &'a Factory<'a>,
-    ) -> Self {
+    pub fn new(world: &'a World, run: u64, periods: GrantPeriods) -> Self {
         let settings = NetworkSettings::or_ideal(world.settings.network.as_ref());
         let stream = |purpose| Stream::derive(world.settings.seed, run, purpose);
         let allocation_period_ns = border::allocation_period_ns(world, &periods);
         let has_faults = world.settings.allocation.has_report_faults();
         Self {
             world,
-            make_allocator,
             terms: Terms::new(world),
             periods,
             allocation_period_ns,
-            cells: Cell::all(world, &settings, allocation_period_ns, &stream(Purpose::Allocator)),
+            cells: Cell::all(world, &settings, allocation_period_ns),
             next_allocation_ns: 0,
             subscribers: Vec::new(),
             reports: Reports::new(has_faults.then(|| stream(Purpose::Reports).key())),
@@ -178,6 +176,7 @@ impl<'a> Network<'a> {
             requests: BTreeMap::new(),
             downlinks: BTreeMap::new(),
             loss_key: stream(Purpose::GrantLoss).key(),
+            round: None,
             settings,
         }
     }
@@ -306,25 +305,22 @@ impl<'a> Network<'a> {
     }
 
     pub fn next_wake_ns(&self) -> u64 {
-        let others =
-            [self.admissions_ns.first(), self.requests.keys().next(), self.downlinks.keys().next()];
+        let others = [
+            self.round.as_ref().map(|round| &round.time_ns),
+            self.admissions_ns.first(),
+            self.requests.keys().next(),
+            self.downlinks.keys().next(),
+        ];
         others.into_iter().flatten().copied().fold(self.next_allocation_ns, u64::min)
     }
 
-    /// Does what is due now, and returns what reaches the vehicles, which have the `holders`' grants.
-    pub fn wake(
+    /// What reaches the vehicles now. They have the `holders`' grants.
+    pub fn deliver_due(
         &mut self,
         now: &Moment,
         holders: &StandingGrants,
         accounts: &mut Accounts,
-    ) -> Result<Vec<Downlink>> {
-        self.exchange.iter_mut().for_each(|exchange| exchange.catch_up(now.time_ns));
-        if self.admissions_ns.remove(&now.time_ns) | (self.next_allocation_ns <= now.time_ns) {
-            self.hear_reports(now, holders, accounts)?;
-        }
-        if let Some(requests) = self.requests.remove(&now.time_ns) {
-            self.answer_requests(now, holders, requests, accounts)?;
-        }
+    ) -> Vec<Downlink> {
         let mut downlinks = self.downlinks.remove(&now.time_ns).unwrap_or_default();
         downlinks.retain_mut(|downlink| {
             let arrives = self.deliver(now, holders, downlink, accounts);
@@ -333,7 +329,7 @@ impl<'a> Network<'a> {
             }
             arrives || matches!(downlink.occasion, Occasion::Request(_))
         });
-        Ok(downlinks)
+        downlinks
     }
 
     /// Returns whether the vehicle has the downlink's grants afterwards.

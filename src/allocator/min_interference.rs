@@ -94,7 +94,8 @@ impl Allocator for MinInterference {
         rng: &mut Stream,
     ) -> Result<Allocation> {
         let free: Vec<usize> = arrivals.iter().copied().filter(|&v| !problem.is_fixed(v)).collect();
-        self.search(problem, &free, problem.current_grants(), 1, LEAST_SWEEP_SAVING, rng)
+        let sweeps = self.settings.sweeps;
+        self.search(problem, &free, problem.current_grants(), sweeps, LEAST_SWEEP_SAVING, rng)
     }
 }
 

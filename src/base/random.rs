@@ -70,12 +70,6 @@ impl Stream {
         Self(branch)
     }
 
-    /// The number that it was branched off with.
-    pub(crate) fn branch_number(&self) -> u64 {
-        self.0.get_stream()
-    }
-
-    /// A root for keyed draws.
     pub(crate) fn key(&mut self) -> Key {
         Key(self.0.next_u64())
     }

@@ -10,12 +10,12 @@ use serde_json::Value;
 
 use super::arguments::{AllocateArguments, ExportArguments, Overrides};
 use super::print;
-use crate::access::network::checked;
 use crate::allocator::export::Format;
 use crate::allocator::problem_file::{self, PosedProblem};
 use crate::allocator::registry::{self, Setup};
 use crate::allocator::{self, Allocation, Allocator, Grant, Problem, Status, Stream, Violations};
 use crate::base::random::Purpose;
+use crate::engine::checked;
 use crate::engine::world::World;
 use crate::study::experiment;
 use crate::{Config, Error, Result};

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::Run;
-use super::log::MessageLogs;
 use super::replay::Replay;
+use super::simulation::{Accountant, Finished};
+use super::{Logs, Run};
 use crate::Result;
 use crate::access::Batch;
 use crate::allocator::Problem;
@@ -33,10 +33,28 @@ pub(super) struct Recorder<'a> {
     steps: u64,
     vehicle_s: f64,
     replay: Option<Replay>,
+    /// By cell: the last periodic problem, whose clusters the replay shows.
+    shown_problems: Vec<Option<Arc<Problem>>>,
+    files: &'a mut Logs,
+}
+
+impl Accountant for Recorder<'_> {
+    fn add(&mut self, finished: Finished, fleet: &Fleet) -> Result<()> {
+        let end_ns = self.world.settings.counted_ns().end;
+        for posed in finished.problems.into_iter().filter(|posed| posed.time_ns < end_ns) {
+            let cell = self.world.sites.as_ref().map(|_| posed.cell);
+            self.files.parts().0.add(posed.time_ns, cell, &posed.problem)?;
+            if self.replay.is_some() {
+                self.shown_problems.resize(self.shown_problems.len().max(posed.cell + 1), None);
+                self.shown_problems[posed.cell] = Some(posed.problem);
+            }
+        }
+        finished.batches.iter().try_for_each(|batch| self.record(batch, &finished.logs, fleet))
+    }
 }
 
 impl<'a> Recorder<'a> {
-    pub fn new(run: &Run<'a>, source: &Source) -> Self {
+    pub fn new(run: Run<'a>, source: &Source) -> Self {
         let (world, settings) = (run.world, &run.world.settings);
         let equipped = source.peak_vehicles() as f64 * settings.mobility.equipped_share;
         Self {
@@ -53,23 +71,19 @@ impl<'a> Recorder<'a> {
             steps: 0,
             vehicle_s: 0.0,
             replay: (run.number == 0).then(|| Replay::new(world, source)),
+            shown_problems: Vec::new(),
+            files: run.logs,
         }
     }
 
     /// `logs` must reach from the batch's step to the end of its last transmission.
-    pub fn record(
-        &mut self,
-        batch: &Batch,
-        logs: &[Arc<StepLog>],
-        fleet: &Fleet,
-        problems: &[Option<Arc<Problem>>],
-        files: &mut MessageLogs,
-    ) -> Result<()> {
+    fn record(&mut self, batch: &Batch, logs: &[Arc<StepLog>], fleet: &Fleet) -> Result<()> {
         let (scene, settings) = (&batch.scene, &self.world.settings);
         self.vehicle_s +=
             scene.present() as f64 * ns_to_s(settings.counted_part_ns(batch.span_ns.clone()));
         self.measure_busy_ratio(batch, logs);
 
+        let wants_receptions = self.files.parts().1.wants_receptions();
         let shown = self.replay.as_mut().and_then(|replay| replay.places_to_show(batch));
         let (timed_key, timed_share) = (self.timed_key, self.timed_share);
         let is_timed =
@@ -78,9 +92,8 @@ impl<'a> Recorder<'a> {
             shown.as_ref().is_some_and(|shown| shown.binary_search(&(place as usize)).is_ok())
         };
         let places = batch.due.iter().map(|due| due.sender_place);
-        let is_watched: Vec<bool> = places
-            .map(|place| files.wants_receptions() || is_timed(place) || is_shown(place))
-            .collect();
+        let is_watched: Vec<bool> =
+            places.map(|place| wants_receptions || is_timed(place) || is_shown(place)).collect();
         let span_ns = batch.on_air_ns.clone().unwrap_or(0..0);
         let air =
             Air::new(scene, settings.metrics.horizon_m(), span_ns, logs.iter().map(Arc::as_ref));
@@ -109,11 +122,11 @@ impl<'a> Recorder<'a> {
         }
         if let Some(replay) = &mut self.replay {
             replay.add_losses(batch, by_message);
-            shown
-                .into_iter()
-                .for_each(|shown| replay.add_frame(batch, fleet, &shown, problems, &measured));
+            shown.into_iter().for_each(|shown| {
+                replay.add_frame(batch, fleet, &shown, &self.shown_problems, &measured)
+            });
         }
-        files.add(self.world, batch, fleet, watched)
+        self.files.parts().1.add(self.world, batch, fleet, watched)
     }
 
     fn measure_busy_ratio(&mut self, batch: &Batch, logs: &[Arc<StepLog>]) {

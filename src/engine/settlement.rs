@@ -2,12 +2,16 @@
 //! learns as the run goes. A [recorder](super::recorder) waits for all messages of a step instead.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
+use super::simulation::{Accountant, Finished};
+use crate::Result;
 use crate::access::{Batch, Fate};
 use crate::engine::world::World;
 use crate::metrics::record::Outcomes;
 use crate::metrics::{LinkPath, Meter};
-use crate::radio::{Air, DueMessage, Medium};
+use crate::radio::{Air, DueMessage, StepLog};
+use crate::road::fleet::Fleet;
 
 /// One message's outcomes at the receivers in range.
 pub(crate) struct SettledMessage {
@@ -16,22 +20,33 @@ pub(crate) struct SettledMessage {
     pub outcomes: Outcomes,
 }
 
-pub(super) struct Settlement<'a> {
+pub(crate) struct Settlement<'a> {
     world: &'a World,
     meter: Meter,
     /// By step, for the batches that are not finished: which messages have been settled.
     is_settled: BTreeMap<u32, Vec<bool>>,
+    settled: Vec<SettledMessage>,
 }
 
 impl<'a> Settlement<'a> {
     pub fn new(world: &'a World) -> Self {
         let has_copies = world.patterns.iter().any(|pattern| pattern.copies > 1);
         let meter = Meter::new(&world.settings.metrics, LinkPath::Vector, has_copies);
-        Self { world, meter, is_settled: BTreeMap::new() }
+        Self { world, meter, is_settled: BTreeMap::new(), settled: Vec::new() }
     }
 
-    /// Those of the batch's messages that are over by now, and were not when it was last asked.
-    pub fn settle(&mut self, batch: &Batch, medium: &Medium, now_ns: u64) -> Vec<SettledMessage> {
+    /// The messages that have been settled since this was last called.
+    pub fn take(&mut self) -> Vec<SettledMessage> {
+        std::mem::take(&mut self.settled)
+    }
+
+    /// Settles those of the batch's messages that are over by now, each once.
+    pub fn settle<'l>(
+        &mut self,
+        batch: &Batch,
+        logs: impl Iterator<Item = &'l StepLog>,
+        now_ns: u64,
+    ) {
         let (slot_ns, metrics) = (self.world.grid().slot_ns, &self.world.settings.metrics);
         let is_over = |fate: &Fate| {
             fate.is_closed
@@ -46,12 +61,12 @@ impl<'a> Settlement<'a> {
         }
         let fresh: Vec<usize> = (0..count).filter(|&message| due[message].is_counted).collect();
         if fresh.is_empty() {
-            return Vec::new();
+            return;
         }
         let starts_ns = fresh.iter().flat_map(|&it| batch.fates[it].copies()).map(|copy| copy.0);
         let on_air_ns = starts_ns.clone().min().zip(starts_ns.max());
         let span_ns = on_air_ns.map_or(0..0, |(first_ns, last_ns)| first_ns..last_ns + slot_ns);
-        let air = Air::new(&batch.scene, metrics.horizon_m(), span_ns, medium.logs());
+        let air = Air::new(&batch.scene, metrics.horizon_m(), span_ns, logs);
         let (is_watched, mut by_distance) =
             (vec![false; count], vec![Outcomes::default(); metrics.bins()]);
         let measured = self.meter.measure(&air, batch.step, &due, &is_watched, &mut by_distance);
@@ -60,13 +75,16 @@ impl<'a> Settlement<'a> {
             due_ns: batch.fates[message].due_ns,
             outcomes: measured.by_message[message].outcomes(),
         };
-        fresh.into_iter().map(settled).collect()
+        self.settled.extend(fresh.into_iter().map(settled));
     }
+}
 
-    /// The same for a batch that will not be asked about again.
-    pub fn finish(&mut self, batch: &Batch, medium: &Medium, now_ns: u64) -> Vec<SettledMessage> {
-        let settled = self.settle(batch, medium, now_ns);
-        self.is_settled.remove(&batch.step);
-        settled
+impl Accountant for Settlement<'_> {
+    fn add(&mut self, finished: Finished, _: &Fleet) -> Result<()> {
+        for batch in &finished.batches {
+            self.settle(batch, finished.logs.iter().map(Arc::as_ref), u64::MAX);
+            self.is_settled.remove(&batch.step);
+        }
+        Ok(())
     }
 }

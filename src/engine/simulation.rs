@@ -1,26 +1,24 @@
 //! A run on a road: the event loop and its handlers.
 //!
-//! Nothing in a run depends on what is received, since schemes sense for themselves. So the
-//! messages of earlier steps are received and counted on other threads while the next step runs.
+//! A [`Simulation`] is a plain value. Its owner advances it, and gets control back at a given time,
+//! at a question, or at the end. Experiments and stepped episodes drive this same loop.
+//!
+//! Schemes sense for themselves, so nothing waits for the counted receptions. The messages of
+//! earlier steps are therefore received and counted on other threads while the next step runs.
 
 use std::sync::Arc;
 
 use super::births::Births;
-use super::log::ProblemLog;
+use super::deciders::Deciders;
 use super::queue::{Event, Queue};
-use super::recorder::Recorder;
-use super::settlement::{SettledMessage, Settlement};
-use super::{Logs, Run};
 use crate::Result;
-use crate::access::network::{Accounts, Factory};
-use crate::access::{self, Access, Batch, Now, Outbox};
-use crate::allocator::Problem;
-use crate::base::random::{Key, Purpose};
+use crate::access::network::{Accounts, PeriodicProblem};
+use crate::access::{self, Access, Answer, Batch, Now, Outbox, Question};
+use crate::base::random::{Key, Purpose, Stream};
 use crate::base::units::NS_PER_MS;
 use crate::engine::world::World;
-use crate::metrics::LinkPath;
 use crate::metrics::record::RunRecord;
-use crate::radio::{Medium, Scene};
+use crate::radio::{Medium, Scene, StepLog};
 use crate::road::fleet::Fleet;
 use crate::road::mobility::Source;
 
@@ -31,85 +29,100 @@ const LONGEST_LINGER_NS: u64 = 2000 * NS_PER_MS;
 /// More than the longest frame, which a later one may have to know of.
 const FRAME_MARGIN_NS: u64 = 25 * NS_PER_MS;
 
-/// The record, and the number of links that were worked out for it. The run goes on past its end,
-/// with the vehicles standing still, until every counted message has been sent or dropped.
-pub(super) fn run(run: Run, source: &Source) -> Result<(RunRecord, u64)> {
-    let end_ns = run.world.settings.counted_ns().end;
-    let mut fleet = empty_fleet(&run, source)?;
-    let mut simulation = Simulation::new(&run, &fleet);
-    let mut recorder = Recorder::new(&run, source);
-    let (mut now_ns, (problem_log, message_logs)) = (0, run.logs.parts());
-    loop {
-        let step_ns = simulation.step(now_ns, &mut fleet)?;
-        let finished: Vec<Batch> =
-            std::iter::from_fn(|| simulation.outbox.take_finished(now_ns)).collect();
-        let logs: Vec<_> = simulation.medium.closed().iter().cloned().collect();
-        let shown = simulation.shown_problems.clone();
-        let is_over = now_ns >= end_ns && simulation.outbox.oldest_batch().is_none();
-        let (simulated, recorded) = rayon::join(
-            || {
-                if is_over {
-                    Ok(())
-                } else {
-                    simulation.run_step(now_ns, step_ns, &fleet, problem_log, &mut |_| {})
+/// Why a simulation has stopped advancing.
+pub(crate) enum Halt {
+    Time,
+    /// It goes on once it has [the answer](Simulation::answer).
+    Question(Question),
+    /// Every counted message has been sent or dropped. For that, a run goes on past its duration
+    /// with the vehicles standing still.
+    End,
+}
+
+/// Takes over what a run is done with, at the start of each step.
+pub(crate) trait Accountant: Send {
+    fn add(&mut self, finished: Finished, fleet: &Fleet) -> Result<()>;
+}
+
+/// What has come to an end since the last step began.
+pub(crate) struct Finished {
+    pub batches: Vec<Batch>,
+    /// They reach from the first batch's step to the end of the last transmission.
+    pub logs: Vec<Arc<StepLog>>,
+    pub problems: Vec<PeriodicProblem>,
+}
+
+pub(crate) struct Simulation<'a, A> {
+    fleet: Fleet<'a>,
+    events: EventLoop<'a>,
+    accountant: A,
+}
+
+impl<'a, A: Accountant> Simulation<'a, A> {
+    /// Run number `run` of the world, at time 0.
+    pub fn new(world: &'a World, source: &Source, run: u64, accountant: A) -> Result<Self> {
+        let longest_deadline_ns =
+            world.patterns.iter().map(|pattern| pattern.deadline_ns).max().unwrap_or(0);
+        let lingers_ns = (longest_deadline_ns + world.grid().period_ns()).min(LONGEST_LINGER_NS);
+        let fleet = Fleet::new(&world.settings, source, run, lingers_ns)?;
+        Ok(Self { events: EventLoop::new(world, run, &fleet), fleet, accountant })
+    }
+
+    pub fn now_ns(&self) -> u64 {
+        self.events.now_ns
+    }
+
+    /// Runs up to the first step that begins at `until_ns` or later. Without `deciders`, it also
+    /// stops at each question.
+    pub fn advance(&mut self, until_ns: u64, mut deciders: Option<&mut Deciders>) -> Result<Halt> {
+        let Self { fleet, events, accountant } = self;
+        loop {
+            let question = if events.is_within_step {
+                events.run_step(fleet, deciders.as_deref_mut())?
+            } else if events.now_ns >= until_ns {
+                return Ok(Halt::Time);
+            } else {
+                let step_ns = events.move_vehicles(fleet)?;
+                let finished = events.take_finished();
+                if events.is_over() {
+                    return accountant.add(finished, fleet).map(|()| Halt::End);
                 }
-            },
-            || {
-                finished.iter().try_for_each(|batch| {
-                    recorder.record(batch, &logs, &fleet, &shown, message_logs)
-                })
-            },
-        );
-        simulated.and(recorded)?;
-        if is_over {
-            let record =
-                RunRecord { vehicles: fleet.distinct_vehicles(), ..simulation.accounts.record };
-            return Ok(recorder.finish(record));
+                let simulate = || {
+                    events.begin_step(fleet, step_ns);
+                    events.run_step(fleet, deciders.as_deref_mut())
+                };
+                let (question, added) = rayon::join(simulate, || accountant.add(finished, fleet));
+                added.and(question)?
+            };
+            if let Some(question) = question {
+                return Ok(Halt::Question(question));
+            }
         }
-        (run.on_progress)(step_ns.min(end_ns.saturating_sub(now_ns)) / NS_PER_MS)?;
-        now_ns += step_ns;
+    }
+
+    /// Answers the question at which it has halted.
+    pub fn answer(&mut self, answer: Answer) {
+        let (access, mut now) = self.events.now(&self.fleet);
+        access.answer(&mut now, answer);
+    }
+
+    /// The accountant, with what it has not been handed yet: the unfinished batches, and the medium.
+    pub fn accounts_so_far(&mut self) -> (&mut A, impl Iterator<Item = &Batch>, &Medium) {
+        (&mut self.accountant, self.events.outbox.batches(), &self.events.medium)
+    }
+
+    /// What the schemes have noted down, and the accountant.
+    pub fn finish(self) -> (RunRecord, A) {
+        let vehicles = self.fleet.distinct_vehicles();
+        (RunRecord { vehicles, ..self.events.accounts.record }, self.accountant)
     }
 }
 
-/// The same run for a policy that learns. It records nothing. Before each question to the allocator
-/// or policy, and at the end, `tell` has had the time and every message that is over by then.
-pub(crate) fn run_settling(
-    world: &World,
-    number: u64,
-    make_allocator: &Factory,
-    tell: &dyn Fn(u64, &[SettledMessage]),
-) -> Result<()> {
-    let (logs, link_path) = (&mut Logs::default(), LinkPath::Vector);
-    let run = Run { world, number, make_allocator, logs, link_path, on_progress: &|_| Ok(()) };
-    let mut fleet = empty_fleet(&run, world.source.as_ref().expect("it is no snapshot"))?;
-    let (mut simulation, mut settlement) = (Simulation::new(&run, &fleet), Settlement::new(world));
-    let mut now_ns = 0;
-    loop {
-        let step_ns = simulation.step(now_ns, &mut fleet)?;
-        while let Some(batch) = simulation.outbox.take_finished(now_ns) {
-            tell(now_ns, &settlement.finish(&batch, &simulation.medium, now_ns));
-        }
-        if now_ns >= world.settings.counted_ns().end && simulation.outbox.oldest_batch().is_none() {
-            return Ok(());
-        }
-        simulation.run_step(now_ns, step_ns, &fleet, &mut ProblemLog::default(), &mut |now| {
-            let settle = |batch| settlement.settle(batch, now.medium, now.time_ns);
-            tell(now.time_ns, &now.outbox.batches().flat_map(settle).collect::<Vec<_>>());
-        })?;
-        now_ns += step_ns;
-    }
-}
-
-fn empty_fleet<'a>(run: &Run<'a>, source: &Source) -> Result<Fleet<'a>> {
-    let world = run.world;
-    let longest_deadline_ns =
-        world.patterns.iter().map(|pattern| pattern.deadline_ns).max().unwrap_or(0);
-    let lingers_ns = (longest_deadline_ns + world.grid().period_ns()).min(LONGEST_LINGER_NS);
-    Fleet::new(&world.settings, source, run.number, lingers_ns)
-}
-
-struct Simulation<'a> {
+/// All of a simulation that changes within a step.
+struct EventLoop<'a> {
     world: &'a World,
+    now_ns: u64,
+    is_within_step: bool,
     queue: Queue,
     channel_key: Key,
     births: Births<'a>,
@@ -117,48 +130,46 @@ struct Simulation<'a> {
     access: Box<dyn Access + 'a>,
     medium: Medium,
     accounts: Accounts,
-    /// By cell: the last periodic problem, whose clusters the sample run shows.
-    shown_problems: Vec<Option<Arc<Problem>>>,
-    is_sample: bool,
 }
 
-impl<'a> Simulation<'a> {
-    fn new(run: &Run<'a>, fleet: &Fleet) -> Self {
-        let (world, channel_key) = (run.world, run.stream(Purpose::Channel).key());
-        let access = access::start(world, run.number, run.make_allocator);
+impl<'a> EventLoop<'a> {
+    fn new(world: &'a World, run: u64, fleet: &Fleet) -> Self {
+        let key = |purpose| Stream::derive(world.settings.seed, run, purpose).key();
+        let (channel_key, access) = (key(Purpose::Channel), access::start(world, run));
+        let scene = Arc::new(Scene::new(&world.channel, channel_key, fleet, None));
         Self {
             world,
+            now_ns: 0,
+            is_within_step: false,
             queue: Queue::default(),
             channel_key,
-            births: Births::new(world, run.stream(Purpose::Traffic).key()),
+            births: Births::new(world, key(Purpose::Traffic)),
             outbox: Outbox::default(),
-            medium: Medium::new(
-                Arc::new(Scene::new(&world.channel, channel_key, fleet, None)),
-                access.memory_ns().is_some(),
-            ),
+            medium: Medium::new(scene, access.memory_ns().is_some()),
             access,
-            accounts: Accounts { record: run.empty_record(), problems: Vec::new() },
-            shown_problems: Vec::new(),
-            is_sample: run.number == 0,
+            accounts: Accounts { record: super::empty_record(world), problems: Vec::new() },
         }
     }
 
+    /// The scheme, and what it may see and do.
+    fn now<'n>(&'n mut self, fleet: &'n Fleet) -> (&'n mut (dyn Access + 'a), Now<'n>) {
+        let Self { world, now_ns, outbox, access, medium, accounts, .. } = self;
+        (access.as_mut(), Now { time_ns: *now_ns, world, fleet, medium, outbox, accounts })
+    }
+
     /// The handler of [`Event::Step`]. Returns the length of the step that begins.
-    fn step(&mut self, now_ns: u64, fleet: &mut Fleet) -> Result<u64> {
-        let (settings, mut scene) = (&self.world.settings, Arc::clone(self.medium.scene()));
-        let move_ns = settings.mobility.step_ms * NS_PER_MS;
+    fn move_vehicles(&mut self, fleet: &mut Fleet) -> Result<u64> {
+        let (settings, now_ns) = (&self.world.settings, self.now_ns);
+        let (move_ns, mut scene) =
+            (settings.mobility.step_ms * NS_PER_MS, Arc::clone(self.medium.scene()));
         if now_ns.is_multiple_of(move_ns) && now_ns < settings.counted_ns().end {
             if let Some(turnover) = fleet.advance(now_ns)? {
                 self.births.follow(&turnover, &mut self.outbox);
                 self.outbox.follow(&turnover);
                 self.access.follow(&turnover);
             }
-            scene = Arc::new(Scene::new(
-                &self.world.channel,
-                self.channel_key,
-                fleet,
-                Some(&self.medium),
-            ));
+            let channel = &self.world.channel;
+            scene = Arc::new(Scene::new(channel, self.channel_key, fleet, Some(&self.medium)));
         }
         let step_ns = (move_ns - now_ns % move_ns).min(LONGEST_STEP_NS);
         self.outbox.expire(now_ns);
@@ -172,49 +183,57 @@ impl<'a> Simulation<'a> {
         Ok(step_ns)
     }
 
-    /// Handles the events up to the next step.
-    fn run_step(
-        &mut self,
-        start_ns: u64,
-        step_ns: u64,
-        fleet: &Fleet,
-        problem_log: &mut ProblemLog,
-        before_question: &mut dyn FnMut(&Now),
-    ) -> Result<()> {
-        let Self { world, queue, births, outbox, access, medium, accounts, .. } = self;
-        births.begin_step(fleet, medium.scene(), start_ns..start_ns + step_ns, outbox);
-        let mut now = Now { time_ns: start_ns, world, fleet, medium, outbox, accounts };
+    fn take_finished(&mut self) -> Finished {
+        Finished {
+            batches: std::iter::from_fn(|| self.outbox.take_finished(self.now_ns)).collect(),
+            logs: self.medium.closed().iter().cloned().collect(),
+            problems: std::mem::take(&mut self.accounts.problems),
+        }
+    }
+
+    fn is_over(&self) -> bool {
+        self.now_ns >= self.world.settings.counted_ns().end && self.outbox.oldest_batch().is_none()
+    }
+
+    fn begin_step(&mut self, fleet: &Fleet, step_ns: u64) {
+        let Self { world, now_ns, queue, births, outbox, access, medium, accounts, .. } = self;
+        let span_ns = *now_ns..*now_ns + step_ns;
+        queue.schedule(Event::Step, Some(span_ns.end));
+        births.begin_step(fleet, medium.scene(), span_ns, outbox);
+        let mut now = Now { time_ns: *now_ns, world, fleet, medium, outbox, accounts };
         access.step(&mut now, step_ns);
         access.foresee(&mut now, births.of_step());
-        queue.schedule(Event::Step, Some(start_ns + step_ns));
         queue.schedule(Event::Births, births.next_ns());
+        self.is_within_step = true;
+    }
+
+    /// Handles the events up to the next step, or up to a question that nobody here can answer.
+    fn run_step(
+        &mut self,
+        fleet: &Fleet,
+        mut deciders: Option<&mut Deciders>,
+    ) -> Result<Option<Question>> {
         let mut born = Vec::new();
         loop {
-            for (cell, problem) in now
-                .accounts
-                .problems
-                .drain(..)
-                .filter(|_| now.time_ns < world.settings.counted_ns().end)
-            {
-                problem_log.add(now.time_ns, world.sites.as_ref().map(|_| cell), &problem)?;
-                if self.is_sample {
-                    self.shown_problems.resize(self.shown_problems.len().max(cell + 1), None);
-                    self.shown_problems[cell] = Some(Arc::new(problem));
-                }
-            }
-            queue.schedule(Event::Access, access.next_wake_ns());
+            self.queue.schedule(Event::Access, self.access.next_wake_ns());
             let event;
-            (now.time_ns, event) = queue.next().expect("a step is always scheduled");
+            (self.now_ns, event) = self.queue.next().expect("a step is always scheduled");
             match event {
-                Event::Step => return Ok(()),
+                Event::Step => {
+                    self.is_within_step = false;
+                    return Ok(None);
+                }
                 Event::Births => {
-                    births.hand_over(now.time_ns, access.as_ref(), now.outbox, &mut born);
+                    self.births.hand_over(self.now_ns, &*self.access, &mut self.outbox, &mut born);
+                    self.queue.schedule(Event::Births, self.births.next_ns());
+                    let (access, mut now) = self.now(fleet);
                     access.offer(&mut now, &born);
-                    queue.schedule(Event::Births, births.next_ns());
                 }
                 Event::Access => {
-                    if access.may_ask_at(now.time_ns) {
-                        before_question(&now);
+                    let (access, mut now) = self.now(fleet);
+                    while let Some(question) = access.question(&mut now) {
+                        let Some(deciders) = &mut deciders else { return Ok(Some(question)) };
+                        access.answer(&mut now, deciders.answer(question)?);
                     }
                     access.wake(&mut now)?;
                 }

@@ -2,9 +2,8 @@
 
 use std::time::Instant;
 
-use super::Run;
 use super::replay::{SHOWN_VEHICLES, add_clusters_and_conflicts};
-use crate::access::network::checked;
+use super::{Run, checked, empty_record};
 use crate::allocator::Problem;
 use crate::application::class;
 use crate::base::random::{Purpose, Stream};
@@ -30,7 +29,7 @@ pub(super) fn run(run: Run) -> Result<RunRecord> {
     let mut record = RunRecord {
         vehicles: classes.len() as u64,
         solve_s: start.elapsed().as_secs_f64(),
-        ..run.empty_record()
+        ..empty_record(run.world)
     };
     record.add_allocation(&problem, &allocation, &classes);
     if run.number == 0 {

@@ -26,7 +26,7 @@ fn by_distance(sets: &str, link_path: LinkPath) -> Vec<Outcomes> {
     let world = &Experiment::new(config).prepare().unwrap().worlds[0][0];
     let make_allocator = &|| registry::make(&world.settings.allocators[0], &world.setup());
     let (logs, on_progress) = (&mut Logs::default(), &|_| Ok(()));
-    let run = Run { world, number: 1, make_allocator, logs, link_path, on_progress };
+    let run = Run { world, number: 1, make_allocator, policy: None, logs, link_path, on_progress };
     run.execute().unwrap().0.reception.unwrap().by_distance
 }
 

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use crate::Result;
-use crate::access::agents::PolicyFactory;
 use crate::access::network::Sites;
 use crate::access::{self, Message, Scheme};
 use crate::allocator::radio_model::{MessageBudget, RadioModel};
@@ -22,8 +21,6 @@ use crate::study::config::Settings;
 pub(crate) struct World {
     /// None where the network allocates.
     pub scheme: Option<&'static Scheme>,
-    /// Where the scheme is that of agents, and a run is about to start.
-    pub policy: Option<PolicyFactory>,
     /// [Filled](Settings::filled).
     pub settings: Settings,
     pub channel: Arc<Channel>,
@@ -50,7 +47,6 @@ impl World {
         let network = settings.network.as_ref().filter(|_| scheme.is_none()).zip(source.as_ref());
         let mut world = Self {
             scheme,
-            policy: None,
             channel: Arc::new(channel),
             patterns: settings.patterns(),
             formats: Vec::new(),

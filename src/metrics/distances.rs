@@ -31,13 +31,6 @@ impl InRange {
             self.counts[Outcome::Received as usize] - self.by_later_copy.iter().sum::<u32>();
         [first].into_iter().chain(self.by_later_copy).map(u64::from)
     }
-
-    pub(super) fn add(&mut self, other: &Self) {
-        let sums = self.counts.iter_mut().chain(&mut self.by_later_copy);
-        sums.zip(other.counts.iter().chain(&other.by_later_copy))
-            .for_each(|(sum, more)| *sum += more);
-        self.line_of_sight += other.line_of_sight;
-    }
 }
 
 #[derive(Clone, Copy)]

@@ -2,6 +2,7 @@
 //!
 //! All that threads count is whole numbers, so how they share the tiles cannot change a result.
 
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
@@ -13,6 +14,8 @@ use crate::radio::{Air, Delivery, DueMessage, Receivers};
 
 /// Tiles that a thread takes at a time.
 const BATCH_TILES: usize = 4;
+/// The messages of neighbouring senders whose counts share a lock: about one tile's.
+const MESSAGES_PER_LOCK: usize = 64;
 
 /// Which code works out the outcomes.
 #[derive(Debug, Clone, Copy)]
@@ -25,16 +28,26 @@ pub(crate) enum LinkPath {
 /// One thread's share of the counting.
 struct Counter {
     by_distance: DistanceCounter,
-    by_message: Vec<InRange>,
     watched: Vec<Delivery>,
 }
 
 impl Counter {
-    fn count(&mut self, deliveries: &[Delivery], is_watched: &[bool]) {
-        for delivery in deliveries {
-            self.by_distance.count(delivery, &mut self.by_message[delivery.message]);
-            if is_watched[delivery.message] {
-                self.watched.push(delivery.clone());
+    /// All threads add to the same `by_message`, so its memory does not grow with their number.
+    fn count(
+        &mut self,
+        deliveries: &[Delivery],
+        is_watched: &[bool],
+        by_message: &[Mutex<&mut [InRange]>],
+    ) {
+        let lock_of = |delivery: &Delivery| delivery.message / MESSAGES_PER_LOCK;
+        for deliveries in deliveries.chunk_by(|a, b| lock_of(a) == lock_of(b)) {
+            let mut counts =
+                by_message[lock_of(&deliveries[0])].lock().expect("counting does not panic");
+            for delivery in deliveries {
+                self.by_distance.count(delivery, &mut counts[delivery.message % MESSAGES_PER_LOCK]);
+                if is_watched[delivery.message] {
+                    self.watched.push(delivery.clone());
+                }
             }
         }
     }
@@ -57,10 +70,7 @@ impl Meter {
     pub fn new(settings: &MetricsSettings, path: LinkPath, has_copies: bool) -> Self {
         let worker = |_| {
             let by_distance = DistanceCounter::new(settings, has_copies);
-            (
-                Receivers::default(),
-                Counter { by_distance, by_message: Vec::new(), watched: Vec::new() },
-            )
+            (Receivers::default(), Counter { by_distance, watched: Vec::new() })
         };
         Self { path, workers: (0..rayon::current_num_threads()).map(worker).collect() }
     }
@@ -77,9 +87,8 @@ impl Meter {
         let (tiles, next_tile) = (air.scene.index.tiles(), AtomicUsize::new(0));
         let threads = self.workers.len().min(tiles.div_ceil(2 * BATCH_TILES)).max(1);
         let workers = &mut self.workers[..threads];
-        workers
-            .iter_mut()
-            .for_each(|(_, counter)| counter.by_message = vec![InRange::default(); messages.len()]);
+        let mut by_message = vec![InRange::default(); messages.len()];
+        let shared: Vec<_> = by_message.chunks_mut(MESSAGES_PER_LOCK).map(Mutex::new).collect();
         match self.path {
             LinkPath::Vector => workers.par_iter_mut().for_each(|(receivers, counter)| {
                 let batches =
@@ -89,25 +98,19 @@ impl Meter {
                     .take_while(|&tile| tile < tiles)
                 {
                     receivers.receive(air, step, messages, tile);
-                    counter.count(&receivers.deliveries, is_watched);
+                    counter.count(&receivers.deliveries, is_watched, &shared);
                 }
             }),
             #[cfg(any(test, feature = "internals"))]
-            LinkPath::Reference => workers[0]
-                .1
-                .count(&crate::radio::reference::deliveries(air, step, messages), is_watched),
+            LinkPath::Reference => workers[0].1.count(
+                &crate::radio::reference::deliveries(air, step, messages),
+                is_watched,
+                &shared,
+            ),
         }
-        let mut measured = Measured {
-            by_message: std::mem::take(&mut workers[0].1.by_message),
-            watched: Vec::new(),
-        };
+        let mut measured = Measured { by_message, watched: Vec::new() };
         for (_, counter) in workers {
             counter.by_distance.drain(by_distance);
-            measured
-                .by_message
-                .iter_mut()
-                .zip(&counter.by_message)
-                .for_each(|(sum, more)| sum.add(more));
             measured.watched.append(&mut counter.watched);
         }
         measured.watched.sort_by_cached_key(|delivery| (delivery.message, delivery.tile));

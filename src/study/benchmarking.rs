@@ -63,8 +63,10 @@ pub fn time_run(config: Config, method: &Method) -> Result<Timed> {
     let link_path = if method.is_reference { LinkPath::Reference } else { LinkPath::Vector };
     let (run, run_s) = thread_pool(method.threads)?.install(|| {
         let (logs, on_progress) = (&mut Logs::default(), &|_| Ok(()));
-        let execute =
-            || Run { world, number: 0, make_allocator, logs, link_path, on_progress }.execute();
+        let execute = || {
+            Run { world, number: 0, make_allocator, policy: None, logs, link_path, on_progress }
+                .execute()
+        };
         processor_time(execute)
     });
     let (record, links) = run?;

@@ -23,7 +23,6 @@
 mod environment;
 mod episodes;
 mod period;
-mod remote;
 #[cfg(test)]
 mod tests;
 

@@ -4,13 +4,10 @@
 //! grant moves to slot 80 in between. It would wait 150 ms. Its old resource may be another's by
 //! then, so the cell fits in a *bridging grant* for that one message, as it fits in an arrival.
 
-use super::Network;
-use super::cell::Cell;
-use super::periodic::Answer;
-use super::posing::{Demand, Entry, Frame};
-use super::rounds::Round;
-use crate::Result;
-use crate::access::standing::next_turns;
+use super::periodic::StandingTask;
+use super::posing::{Demand, Entry, Frame, Posed};
+use super::{Moment, Network, Occasion};
+use crate::access::standing::{StandingGrants, next_turns};
 use crate::application::traffic::TrafficKind;
 use crate::base::limits;
 use crate::base::units::{ns_to_ms, ns_to_s};
@@ -25,77 +22,63 @@ struct Stranded {
 }
 
 impl Network<'_> {
-    /// Adds the bridging grants to the answer.
-    pub(super) fn bridge(
+    /// The problem in which the task's stranded messages are free, if it has any.
+    pub(super) fn pose_bridging(
         &self,
-        round: &Round,
-        cell: &mut Cell,
-        answer: &mut Answer,
-        is_periodic: bool,
-    ) -> Result<()> {
-        let (now, view, slot_ns) = (round.now, &answer.view, self.world.grid().slot_ns);
+        now: &Moment,
+        holders: &StandingGrants,
+        task: &StandingTask,
+    ) -> Option<Posed> {
+        let (view, slot_ns) = (&task.view, self.world.grid().slot_ns);
+        let is_periodic = task.occasion == Occasion::Allocation;
         let effect_ns = self.effect_ns(now.time_ns, is_periodic);
         let period_of = |vehicle: usize| self.periods.of(now.fleet.classes[vehicle]);
         let stranded = |(&vehicle, grants): (&usize, &Option<Copies>)| {
             // Its application will make the message afresh.
             let renews = is_periodic && period_of(vehicle).may_synchronise;
-            self.stranded(round, vehicle, grants.as_ref().filter(|_| !renews)?, effect_ns)
+            self.stranded(now, holders, vehicle, grants.as_ref().filter(|_| !renews)?, effect_ns)
         };
-        let stranded: Vec<_> = view.vehicles.iter().zip(&answer.grants).map(stranded).collect();
-        let Some(end_ns) = stranded.iter().flatten().map(|it| it.last_ns).max() else {
-            return Ok(());
-        };
+        let stranded: Vec<_> = view.vehicles.iter().zip(&task.grants).map(stranded).collect();
+        let end_ns = stranded.iter().flatten().map(|it| it.last_ns).max()?;
         let first_slot = effect_ns / slot_ns;
         let end_slot = (end_ns / slot_ns).min(first_slot + limits::SUBFRAMES as u64);
-        let slots = cell.slots_within(first_slot..end_slot);
+        let slots = self.cells[task.cell].slots_within(first_slot..end_slot);
         if slots.is_empty() {
-            return Ok(());
+            return None;
         }
         let in_force_s = [effect_ns, end_ns].map(|time_ns| ns_to_s(time_ns - now.time_ns));
-        let frame = Frame { slots: &slots, period_slots: None, in_force_s };
-        let posed = view.pose(now, &self.terms, &frame, |member, entries| {
+        let frame = Frame { slots: &slots, period_slots: None, in_force_s, contested: &[] };
+        Some(view.pose(now, &self.terms, &frame, |member, entries| {
             let (vehicle, period) = (view.vehicles[member], period_of(view.vehicles[member]));
             let Demand { size, duty, mut timing } =
-                self.standing_demand(round, vehicle, period.slots);
+                self.standing_demand(holders.of(vehicle), now.fleet.classes[vehicle], period.slots);
             timing.birth_ms = None;
             if let Some(Stranded { birth_ns, last_ns }) = stranded[member] {
                 entries.extend(Entry::for_copies(now, vehicle, Copies::default(), false));
                 timing.birth_ms = Some(frame.time_ms(now, birth_ns));
                 timing.deadline_ms = ns_to_ms(last_ns - birth_ns);
             }
-            let turns = next_turns(
-                self.grants_after(answer, cell.number, member),
-                first_slot,
-                period.slots,
-            );
+            let turns = next_turns(self.grants_so_far(task, member), first_slot, period.slots);
             for later in (0..end_slot - first_slot).step_by(period.slots as usize) {
                 let turns =
                     turns.map(|turn| turn.map(|it| Resource { slot: it.slot + later, ..it }));
                 entries.extend(Entry::for_copies(now, vehicle, turns, true));
             }
             Demand { size, duty, timing }
-        });
-        let entries: Vec<usize> = posed.problem.free_vehicles().collect();
-        let (allocation, solve_s) =
-            cell.ask(self.make_allocator, &posed.problem, Some(&entries))?;
-        let grants = |(member, stranded): (usize, &Option<Stranded>)| {
-            stranded.map(|_| Box::new(posed.granted(member, &allocation, &slots)))
-        };
-        answer.bridging = stranded.iter().enumerate().map(grants).collect();
-        answer.solve_s += solve_s;
-        Ok(())
+        }))
     }
 
     /// The vehicle has reported the message that waits, and the rhythm of those to come. A CAM may
     /// come at any check of its triggers, so room is kept for one.
     fn stranded(
         &self,
-        round: &Round,
+        now: &Moment,
+        holders: &StandingGrants,
         vehicle: usize,
         new: &Copies,
         effect_ns: u64,
     ) -> Option<Stranded> {
-        let (now, old) = (round.now, &self.subscribers[vehicle].grants);
+        let old = &self.subscribers[vehicle].grants;
         if new[0].is_none() || new == old {
             return None;
         }
@@ -106,7 +89,7 @@ impl Network<'_> {
             turns.iter().flatten().map(|turn| turn.slot * slot_ns).min().unwrap_or(u64::MAX)
         };
         let waiting = now.outbox.waiting(vehicle).filter(|waiting| waiting.copies_sent == 0);
-        let coming_ns = (round.holders.of(vehicle).last_birth_ns)
+        let coming_ns = (holders.of(vehicle).last_birth_ns)
             .filter(|_| pattern.kind != TrafficKind::Aperiodic && effect_ns > now.time_ns)
             .map(|last_ns| effect_ns - 1 - (effect_ns - 1 - last_ns) % pattern.period_ns)
             .filter(|&birth_ns| birth_ns > now.time_ns);

@@ -1,23 +1,15 @@
-//! One instance of the allocator, with its share of the slots.
+//! One cell: when it allocates, and its share of the slots.
 
 use std::ops::Range;
-use std::sync::Mutex;
-use std::time::Instant;
 
 use super::border::{self, Border};
 use super::posing::CellView;
-use super::{Coordination, Factory, NetworkSettings};
-use crate::allocator::{Allocation, Allocator, Problem, Stream};
+use super::{Coordination, NetworkSettings};
 use crate::base::space::Point;
 use crate::engine::world::World;
-use crate::{Error, Result};
 
 pub(super) struct Cell {
     pub number: usize,
-    /// Made when it is first asked. The lock is never taken: it lets threads share the network
-    /// although an allocator need not be `Sync`.
-    allocator: Mutex<Option<Box<dyn Allocator>>>,
-    rng: Stream,
     /// The slots of the grid's period that it may grant, ascending.
     slots: Vec<u64>,
     grid_slots: u64,
@@ -31,12 +23,7 @@ pub(super) struct Cell {
 
 impl Cell {
     /// One for each site, or one for all. Each allocates once in `period_ns`.
-    pub fn all(
-        world: &World,
-        settings: &NetworkSettings,
-        period_ns: u64,
-        rng: &Stream,
-    ) -> Vec<Self> {
+    pub fn all(world: &World, settings: &NetworkSettings, period_ns: u64) -> Vec<Self> {
         let sites = world.sites.as_ref().filter(|_| settings.coordination != Coordination::Central);
         let turns_ns = sites.map_or(vec![0], |sites| border::turns_ns(sites, settings, period_ns));
         let parts = sites.map_or(vec![0], |sites| sites.coloured(settings.parts()));
@@ -45,8 +32,6 @@ impl Cell {
             let slots = (0..world.grid().slots).filter(|&slot| !settings.is_fallback_slot(slot));
             Self {
                 number,
-                allocator: Mutex::new(None),
-                rng: rng.branch(number as u64),
                 slots: slots.skip(part).step_by(settings.parts()).map(|slot| slot as u64).collect(),
                 grid_slots: world.grid().slots as u64,
                 turn_ns,
@@ -83,36 +68,5 @@ impl Cell {
     fn rank(&self, slot: u64) -> Option<usize> {
         let in_period = self.slots.binary_search(&(slot % self.grid_slots)).ok()?;
         Some((slot / self.grid_slots) as usize * self.slots.len() + in_period)
-    }
-
-    /// Asks the allocator: for all grants, or with `arrivals` for theirs. Also returns the time
-    /// that it took, in s.
-    pub fn ask(
-        &mut self,
-        make: &Factory,
-        problem: &Problem,
-        arrivals: Option<&[usize]>,
-    ) -> Result<(Allocation, f64)> {
-        let allocator = match self.allocator.get_mut().expect("it is never locked") {
-            Some(allocator) => allocator,
-            none => none.insert(make()?),
-        };
-        let start = Instant::now();
-        let allocation = match arrivals {
-            Some(arrivals) => allocator.admit(problem, arrivals, &mut self.rng)?,
-            None => allocator.allocate(problem, &mut self.rng)?,
-        };
-        Ok((checked(allocation, problem)?, start.elapsed().as_secs_f64()))
-    }
-}
-
-/// Refuses an answer that does not fit its problem, as a user's own allocator may give.
-pub(crate) fn checked(allocation: Allocation, problem: &Problem) -> Result<Allocation> {
-    match allocation.fault(problem) {
-        None => Ok(allocation),
-        Some(fault) => Err(Error::failure(format!("the allocator answered wrongly: {fault}"))
-            .help(
-                "start from Allocation::empty(problem), and count subframes and subchannels from 0",
-            )),
     }
 }

@@ -56,6 +56,8 @@ pub(super) struct Frame<'a> {
     /// None if each grant is for one message.
     pub period_slots: Option<u64>,
     pub in_force_s: [f64; 2],
+    /// By subframe; empty if none is [contested](Problem::is_contested).
+    pub contested: &'a [bool],
 }
 
 impl Frame<'_> {
@@ -91,7 +93,8 @@ impl Frame<'_> {
             slot_ms: Some(slots_ms(1)),
             grant_period_ms: self.period_slots.map(slots_ms),
             copy_span_ms: Some(slots_ms(grid.technology.copy_span_slots())),
-            ..Schedule::default()
+            contested: self.contested.to_vec(),
+            messages: Vec::new(),
         }
     }
 }
@@ -125,7 +128,9 @@ impl Entry {
 
 /// A problem, and whose its entries are.
 pub(super) struct Posed {
-    pub problem: Problem,
+    pub problem: Arc<Problem>,
+    /// By subframe.
+    slots: Vec<u64>,
     /// By entry, ascending.
     members: Arc<[u32]>,
 }
@@ -137,9 +142,10 @@ impl Posed {
         first..end
     }
 
-    /// The number of members that the allocator decides for.
-    pub fn free_members(&self) -> usize {
-        self.problem.free_vehicles().filter(|&entry| self.problem.copy_number(entry) == 0).count()
+    /// The members that the allocator decides for.
+    pub fn free_members(&self) -> impl Iterator<Item = usize> {
+        let firsts = self.problem.free_vehicles().filter(|&it| self.problem.copy_number(it) == 0);
+        firsts.map(|entry| self.members[entry] as usize)
     }
 
     /// By entry.
@@ -148,11 +154,11 @@ impl Posed {
     }
 
     /// What the allocation gives one member, in the slots that the problem's subframes stand for.
-    pub fn granted(&self, member: usize, allocation: &Allocation, slots: &[u64]) -> Copies {
+    pub fn granted(&self, member: usize, allocation: &Allocation) -> Copies {
         let free = self.entries_of(member).filter(|&entry| !self.problem.is_fixed(entry));
         let mut grants = free.filter_map(|entry| allocation.grants()[entry]);
         let resource =
-            |grant: Grant| Resource { slot: slots[grant.subframe()], mask: grant.mask() };
+            |grant: Grant| Resource { slot: self.slots[grant.subframe()], mask: grant.mask() };
         std::array::from_fn(|_| grants.next().map(resource))
     }
 }
@@ -292,7 +298,7 @@ impl CellView {
             capacities: Arc::new(capacities),
             context,
         };
-        Posed { problem, members }
+        Posed { problem: Arc::new(problem), slots: frame.slots.to_vec(), members }
     }
 }
 

@@ -1,14 +1,13 @@
 //! Dynamic grants: at each opportunity, a cell places the messages that have asked since the last.
 
-use std::ops::Range;
+use rayon::prelude::*;
 
 use super::cell::Cell;
-use super::posing::{CellView, Demand, Entry, Frame};
+use super::posing::{CellView, Demand, Entry, Frame, Posed};
+use super::rounds::Task;
 use super::{Accounts, Downlink, Moment, Network, Occasion};
-use crate::Result;
-use crate::access::Message;
-use crate::access::standing::StandingGrants;
-use crate::allocator::MessageTiming;
+use crate::access::{Message, Timed};
+use crate::allocator::{Allocation, MessageTiming};
 use crate::application::traffic::TrafficKind;
 use crate::base::limits;
 use crate::base::units::{NS_PER_MS, ns_to_ms, ns_to_s};
@@ -44,6 +43,36 @@ struct Offer {
     end_slot: u64,
 }
 
+/// One cell's part in a round of requests.
+pub(super) struct RequestTask {
+    pub cell: usize,
+    /// The cell's own, until the round is over.
+    view: CellView,
+    /// Those that are still to be placed, the most pressing first.
+    offers: Vec<Offer>,
+    /// Those of the problem that waits for its answer, ascending by vehicle.
+    asking: Vec<Request>,
+    /// Ascending by vehicle.
+    answers: Vec<Downlink>,
+    solve_s: f64,
+}
+
+impl RequestTask {
+    pub fn take(&mut self, posed: &Posed, allocation: Timed<Allocation>) {
+        self.solve_s += allocation.solve_s;
+        self.answer_asking(|member| posed.granted(member, &allocation.value));
+    }
+
+    fn answer_asking(&mut self, grants_of: impl Fn(usize) -> Copies) {
+        for request in self.asking.drain(..) {
+            let member = self.view.vehicles.binary_search(&(request.vehicle as usize));
+            self.answers
+                .push(request.answer(self.cell, member.map(&grants_of).unwrap_or_default()));
+        }
+        self.answers.sort_by_key(|answer| answer.vehicle);
+    }
+}
+
 impl Network<'_> {
     /// The cell hears the request at the first scheduling opportunity from `from_ns` on.
     pub fn request(&mut self, from_ns: u64, request: Request) {
@@ -52,13 +81,12 @@ impl Network<'_> {
     }
 
     /// Every request gets an answer. One that no cell hears gets an empty answer at once.
-    pub(super) fn answer_requests(
+    pub(super) fn hear_requests(
         &mut self,
         now: &Moment,
-        holders: &StandingGrants,
         mut requests: Vec<Request>,
         accounts: &mut Accounts,
-    ) -> Result<()> {
+    ) -> Vec<Task> {
         requests.retain(|it| now.outbox.with_ticket(it.vehicle as usize, it.ticket).is_some());
         let mut by_cell = vec![Vec::new(); self.cells.len()];
         for request in requests {
@@ -68,23 +96,30 @@ impl Network<'_> {
                     .push(request.answer(0, Copies::default())),
             }
         }
-        let lacks_view = |cell: &Cell| cell.view.is_none() && !by_cell[cell.number].is_empty();
-        let round = self.cells.iter().any(lacks_view).then(|| self.round(now, holders));
-        let answers = self.in_each_cell(|network, cell| {
-            if by_cell[cell.number].is_empty() {
-                return Ok((Vec::new(), 0.0));
-            }
-            let fresh = || network.view(round.as_ref().expect("made for this"), cell.number);
-            let view = cell.view.take().unwrap_or_else(fresh);
-            let answer = network.place_messages(now, cell, &view, &by_cell[cell.number]);
-            cell.view = Some(view);
-            answer
-        })?;
-        for (downlinks, solve_s) in answers.into_iter().filter(|(sent, _)| !sent.is_empty()) {
-            accounts.record.solve_s += if now.is_counted() { solve_s } else { 0.0 };
-            self.send(now.time_ns, self.effect_ns(now.time_ns, false), downlinks);
-        }
-        Ok(())
+        let asked = by_cell.into_iter().enumerate().filter(|(_, requests)| !requests.is_empty());
+        let asked: Vec<_> =
+            asked.map(|(cell, it)| (cell, self.cells[cell].view.take(), it)).collect();
+        let knowledge =
+            asked.iter().any(|(_, view, _)| view.is_none()).then(|| self.knowledge(now));
+        let task = |(cell, view, requests): (usize, Option<CellView>, Vec<Request>)| {
+            let fresh = || self.view(now, knowledge.as_ref().expect("made for this"), cell);
+            let view = view.unwrap_or_else(fresh);
+            let offers = self.offers(now, &self.cells[cell], &view, &requests);
+            let (asking, answers) = (Vec::new(), Vec::new());
+            Task::Requests(RequestTask { cell, view, offers, asking, answers, solve_s: 0.0 })
+        };
+        asked.into_par_iter().map(task).collect()
+    }
+
+    pub(super) fn send_dynamic_grants(
+        &mut self,
+        now: &Moment,
+        accounts: &mut Accounts,
+        task: RequestTask,
+    ) {
+        self.cells[task.cell].view = Some(task.view);
+        accounts.record.solve_s += if now.is_counted() { task.solve_s } else { 0.0 };
+        self.send(now.time_ns, self.effect_ns(now.time_ns, false), task.answers);
     }
 
     /// The cell that hears the vehicle. One that it does not know yet reports with its request.
@@ -105,15 +140,14 @@ impl Network<'_> {
         Some(cell)
     }
 
-    /// Poses a problem for each set of messages with about the same slots, the most pressing first.
-    /// Every subframe of a problem is in time for all its messages.
-    fn place_messages(
+    /// Those at the border come first, and then those whose slots end soonest.
+    fn offers(
         &self,
         now: &Moment,
-        cell: &mut Cell,
+        cell: &Cell,
         view: &CellView,
         requests: &[Request],
-    ) -> Result<(Vec<Downlink>, f64)> {
+    ) -> Vec<Offer> {
         let slot_ns = self.world.grid().slot_ns;
         let first_slot = self.effect_ns(now.time_ns, false) / slot_ns;
         let shares_border =
@@ -130,19 +164,33 @@ impl Network<'_> {
         };
         let mut offers: Vec<Offer> = requests.iter().map(offer).collect();
         offers.sort_by_key(|it| (!it.is_at_border, it.end_slot, it.request.vehicle));
-        let (mut downlinks, mut total_s, mut rest) = (Vec::new(), 0.0, offers.as_mut_slice());
-        while let Some(&Offer { is_at_border, end_slot, .. }) = rest.first() {
+        offers
+    }
+
+    /// A problem for the next messages that are offered about the same slots, all of which are in
+    /// time for each of them. None when the task is done.
+    pub(super) fn next_request_problem(
+        &self,
+        now: &Moment,
+        task: &mut RequestTask,
+    ) -> Option<Posed> {
+        let first_slot = self.effect_ns(now.time_ns, false) / self.world.grid().slot_ns;
+        loop {
+            let &Offer { is_at_border, end_slot, .. } = task.offers.first()?;
             let joins = |it: &&Offer| {
                 let [kept, own] = [end_slot, it.end_slot].map(|end| (end - first_slot) as f64);
                 it.is_at_border == is_at_border && kept >= LEAST_SHARE_KEPT * own
             };
-            let together;
-            (together, rest) = rest.split_at_mut(rest.iter().take_while(joins).count());
-            together.sort_by_key(|it| it.request.vehicle);
-            let window = first_slot..end_slot.min(first_slot + limits::SUBFRAMES as u64);
-            total_s += self.place_together(now, cell, view, (together, window), &mut downlinks)?;
+            let together = task.offers.iter().take_while(joins).count();
+            task.asking.extend(task.offers.drain(..together).map(|offer| offer.request));
+            task.asking.sort_by_key(|request| request.vehicle);
+            let end_slot = end_slot.min(first_slot + limits::SUBFRAMES as u64);
+            let slots = self.cells[task.cell].slots_within(first_slot..end_slot);
+            if !slots.is_empty() {
+                return Some(self.pose_requests(now, task, &slots, is_at_border));
+            }
+            task.answer_asking(|_| Copies::default());
         }
-        Ok((downlinks, total_s))
     }
 
     /// The end of the slots that a message is offered: its deadline, or the moment from which the
@@ -174,33 +222,29 @@ impl Network<'_> {
         needed.sum::<f64>() / grid.subchannels as f64
     }
 
-    /// Adds an answer for each of the offers, which ascend by vehicle. Returns the allocator's time.
-    fn place_together(
+    fn pose_requests(
         &self,
         now: &Moment,
-        cell: &mut Cell,
-        view: &CellView,
-        (offers, window): (&[Offer], Range<u64>),
-        downlinks: &mut Vec<Downlink>,
-    ) -> Result<f64> {
-        let (world, slots) = (self.world, cell.slots_within(window.clone()));
-        if slots.is_empty() {
-            downlinks
-                .extend(offers.iter().map(|it| it.request.answer(cell.number, Copies::default())));
-            return Ok(0.0);
+        task: &RequestTask,
+        slots: &[u64],
+        is_at_border: bool,
+    ) -> Posed {
+        let (world, cell) = (self.world, &self.cells[task.cell]);
+        let mut contested = Vec::new();
+        if is_at_border && slots.iter().any(|&slot| cell.owns_at_border(slot)) {
+            contested.extend(slots.iter().map(|&slot| !cell.owns_at_border(slot)));
         }
-        downlinks.sort_by_key(|downlink| downlink.vehicle);
-        let in_force_s = [window.start, window.end]
+        let in_force_s = [slots[0], slots[slots.len() - 1] + 1]
             .map(|slot| ns_to_s(slot * world.grid().slot_ns - now.time_ns));
-        let frame = Frame { slots: &slots, period_slots: None, in_force_s };
-        let mut posed = view.pose(now, &self.terms, &frame, |member, entries| {
-            let (vehicle, number) = (view.vehicles[member], view.vehicles[member] as u32);
-            let asking = offers.binary_search_by_key(&number, |it| it.request.vehicle).ok();
-            let message = asking.map(|at| offers[at].request.message);
-            let current = match downlinks.binary_search_by_key(&number, |it| it.vehicle) {
+        let frame = Frame { slots, period_slots: None, in_force_s, contested: &contested };
+        task.view.pose(now, &self.terms, &frame, |member, entries| {
+            let (vehicle, number) = (task.view.vehicles[member], task.view.vehicles[member] as u32);
+            let asking = task.asking.binary_search_by_key(&number, |it| it.vehicle).ok();
+            let message = asking.map(|at| task.asking[at].message);
+            let current = match task.answers.binary_search_by_key(&number, |it| it.vehicle) {
                 _ if asking.is_some() => Copies::default(),
-                Ok(at) => downlinks[at].grants,
-                Err(_) => *self.believed_grants(cell.number, vehicle),
+                Ok(at) => task.answers[at].grants,
+                Err(_) => *self.believed_grants(task.cell, vehicle),
             };
             entries.extend(Entry::for_copies(now, vehicle, current, asking.is_none()));
             let class = usize::from(now.fleet.classes[vehicle]);
@@ -214,17 +258,6 @@ impl Network<'_> {
                     deadline_ms: ns_to_ms(pattern.lifetime_ns()),
                 },
             }
-        });
-        if offers[0].is_at_border && slots.iter().any(|&slot| cell.owns_at_border(slot)) {
-            let contested = slots.iter().map(|&slot| !cell.owns_at_border(slot));
-            posed.problem.context.schedule.contested = contested.collect();
-        }
-        let (allocation, solve_s) = cell.ask(self.make_allocator, &posed.problem, None)?;
-        downlinks.extend(offers.iter().map(|Offer { request, .. }| {
-            let member = view.vehicles.binary_search(&(request.vehicle as usize));
-            let grants = member.map(|member| posed.granted(member, &allocation, &slots));
-            request.answer(cell.number, grants.unwrap_or_default())
-        }));
-        Ok(solve_s)
+        })
     }
 }

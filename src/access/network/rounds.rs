@@ -1,27 +1,40 @@
-//! What the cells' rounds of work have in common: hearing reports, and sending answers.
+//! The cells' rounds of work: hearing reports or requests, posing problems, and sending answers.
 //!
 //! In a round, every cell goes by what was known before it. So the cells work in parallel, and
-//! their results are applied afterwards in the cells' order.
+//! their results are applied afterwards in the cells' order. A cell may pose several problems, each
+//! after the last one's answer.
 
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::cell::Cell;
 use super::exchange::{Announced, NeighbourVehicles, border_vehicles};
-use super::posing::CellView;
+use super::periodic::StandingTask;
+use super::posing::{CellView, Posed};
 use super::reports::Motion;
+use super::requests::RequestTask;
 use super::{Accounts, Downlink, Moment, Network, Occasion};
-use crate::Result;
 use crate::access::standing::StandingGrants;
+use crate::access::{CellProblem, Timed};
+use crate::allocator::Allocation;
 use crate::base::units::NS_PER_MS;
 use crate::radio::Background;
 use crate::radio::grid::Copies;
 
+pub(super) struct Round {
+    pub time_ns: u64,
+    /// In the cells' order, each with the problem that waits for its answer.
+    tasks: Vec<(Task, Option<Posed>)>,
+}
+
+/// One cell's part in a round.
+pub(super) enum Task {
+    Standing(StandingTask),
+    Requests(RequestTask),
+}
+
 /// What all cells of a round go by.
-pub(super) struct Round<'a> {
-    pub now: &'a Moment<'a>,
-    pub holders: &'a StandingGrants,
+pub(super) struct Knowledge {
     /// By cell: its own vehicles whose reports it has, ascending.
     own: Vec<Vec<(usize, Motion)>>,
     /// By cell: what it has told the others.
@@ -30,14 +43,75 @@ pub(super) struct Round<'a> {
 }
 
 impl Network<'_> {
-    /// Vehicles report to the cells whose allocation is due, and unknown ones to any cell. With
-    /// standing grants, the cells then answer.
-    pub(super) fn hear_reports(
+    /// Works through the rounds that are due now, until cells have problems to be solved.
+    pub fn problems(
         &mut self,
         now: &Moment,
         holders: &StandingGrants,
         accounts: &mut Accounts,
-    ) -> Result<()> {
+    ) -> Option<Vec<CellProblem>> {
+        loop {
+            let mut round = self.round.take().or_else(|| self.begin_round(now, accounts))?;
+            let pose = |(task, waiting): &mut (Task, Option<Posed>)| {
+                let (cell, (posed, arrivals)) = match task {
+                    Task::Standing(task) => {
+                        (task.cell, self.next_standing_problem(now, holders, task)?)
+                    }
+                    Task::Requests(task) => {
+                        (task.cell, (self.next_request_problem(now, task)?, None))
+                    }
+                };
+                Some(CellProblem {
+                    cell,
+                    problem: Arc::clone(&waiting.insert(posed).problem),
+                    arrivals,
+                })
+            };
+            let problems: Vec<CellProblem> = round.tasks.par_iter_mut().filter_map(pose).collect();
+            if !problems.is_empty() {
+                self.round = Some(round);
+                return Some(problems);
+            }
+            for (task, _) in round.tasks {
+                match task {
+                    Task::Standing(task) => self.send_standing_grants(now, accounts, task),
+                    Task::Requests(task) => self.send_dynamic_grants(now, accounts, task),
+                }
+            }
+        }
+    }
+
+    /// One for each of the last [problems](Network::problems).
+    pub fn take_allocations(&mut self, allocations: Vec<Timed<Allocation>>) {
+        let tasks = self.round.iter_mut().flat_map(|round| &mut round.tasks);
+        let waiting = tasks.filter_map(|(task, posed)| Some((task, posed.take()?)));
+        for ((task, posed), allocation) in waiting.zip(allocations) {
+            match task {
+                Task::Standing(task) => task.take(posed, allocation),
+                Task::Requests(task) => task.take(&posed, allocation),
+            }
+        }
+    }
+
+    /// None if nothing more is due now.
+    fn begin_round(&mut self, now: &Moment, accounts: &mut Accounts) -> Option<Round> {
+        self.exchange.iter_mut().for_each(|exchange| exchange.catch_up(now.time_ns));
+        let tasks =
+            if self.admissions_ns.remove(&now.time_ns) | (self.next_allocation_ns <= now.time_ns) {
+                self.hear_reports(now, accounts)
+            } else {
+                let requests = self.requests.remove(&now.time_ns)?;
+                self.hear_requests(now, requests, accounts)
+            };
+        Some(Round {
+            time_ns: now.time_ns,
+            tasks: tasks.into_iter().map(|it| (it, None)).collect(),
+        })
+    }
+
+    /// Vehicles report to the cells whose allocation is due, and unknown ones to any cell. With
+    /// standing grants, the cells then have to answer.
+    fn hear_reports(&mut self, now: &Moment, accounts: &mut Accounts) -> Vec<Task> {
         let is_due: Vec<bool> =
             self.cells.iter().map(|cell| cell.next_allocation_ns <= now.time_ns).collect();
         let mut arrivals = vec![Vec::new(); self.cells.len()];
@@ -66,36 +140,22 @@ impl Network<'_> {
         self.next_allocation_ns = next_ns.filter(|&next_ns| next_ns < end_ns).unwrap_or(u64::MAX);
         let has_work = is_due.contains(&true) || arrivals.iter().any(|new| !new.is_empty());
         if self.world.settings.has_dynamic_grants() || !has_work {
-            return Ok(());
+            return Vec::new();
         }
-        let round = self.round(now, holders);
-        let own = &round.own;
-        let answers = self.in_each_cell(|network, cell| {
-            let arrivals = (!is_due[cell.number]).then_some(arrivals[cell.number].as_slice());
-            let is_idle = own[cell.number].is_empty() || arrivals.is_some_and(<[usize]>::is_empty);
-            (!is_idle).then(|| network.allocate(&round, cell, arrivals)).transpose()
-        })?;
-        let in_all_cells: usize = own.iter().map(Vec::len).sum();
-        for (cell, answer) in answers.into_iter().enumerate() {
-            let Some(answer) = answer else { continue };
-            let occasion = if is_due[cell] { Occasion::Allocation } else { Occasion::Admission };
-            self.apply(now, accounts, (cell, occasion), answer, in_all_cells);
-        }
-        Ok(())
+        let knowledge = self.knowledge(now);
+        let in_all_cells: usize = knowledge.own.iter().map(Vec::len).sum();
+        let task = |(cell, arrivals): (usize, Vec<usize>)| {
+            let arrivals = (!is_due[cell]).then_some(arrivals);
+            if knowledge.own[cell].is_empty() || arrivals.as_ref().is_some_and(Vec::is_empty) {
+                return None;
+            }
+            let view = self.view(now, &knowledge, cell);
+            Some(Task::Standing(self.standing_task(cell, view, arrivals, in_all_cells)))
+        };
+        arrivals.into_par_iter().enumerate().filter_map(task).collect()
     }
 
-    /// Of several errors, this gives the first cell's.
-    pub(super) fn in_each_cell<T: Send>(
-        &mut self,
-        work: impl Fn(&Self, &mut Cell) -> Result<T> + Sync,
-    ) -> Result<Vec<T>> {
-        let mut cells = std::mem::take(&mut self.cells);
-        let results: Vec<Result<T>> = cells.par_iter_mut().map(|cell| work(self, cell)).collect();
-        self.cells = cells;
-        results.into_iter().collect()
-    }
-
-    pub(super) fn round<'r>(&self, now: &'r Moment, holders: &'r StandingGrants) -> Round<'r> {
+    pub(super) fn knowledge(&self, now: &Moment) -> Knowledge {
         let mut own = vec![Vec::new(); self.cells.len()];
         for vehicle in 0..now.fleet.len() {
             if let Some((cell, report)) = self.cell_of(vehicle).zip(self.reports.of(vehicle)) {
@@ -103,9 +163,7 @@ impl Network<'_> {
             }
         }
         let exchange = self.exchange.as_ref().zip(self.world.sites.as_ref());
-        Round {
-            now,
-            holders,
+        Knowledge {
             own,
             shared: exchange.map_or(Vec::new(), |(exchange, sites)| exchange.by_cell(now, sites)),
             background: Background::before(now.time_ns, now.medium),
@@ -116,20 +174,19 @@ impl Network<'_> {
         self.cell_of(vehicle) == Some(cell) && self.reports.of(vehicle).is_some()
     }
 
-    pub(super) fn view(&self, round: &Round, cell: usize) -> CellView {
-        let now = round.now;
-        let mut known = round.own[cell].clone();
+    pub(super) fn view(&self, now: &Moment, knowledge: &Knowledge, cell: usize) -> CellView {
+        let mut known = knowledge.own[cell].clone();
         if let Some(sites) = self.world.sites.as_ref().filter(|_| self.exchange.is_some()) {
             let from_site_m = |(_, motion): &(usize, Motion)| {
                 sites.distance_m(cell, motion.position_at(now.time_ns, now.fleet.plane))
             };
             let radius_m =
                 known.iter().map(from_site_m).fold(0.0, f64::max) + self.settings.exchange_range_m;
-            let others = border_vehicles(now, sites, &round.shared, (cell, radius_m));
+            let others = border_vehicles(now, sites, &knowledge.shared, (cell, radius_m));
             known.extend(others.filter(|&(vehicle, _)| !self.is_own(cell, vehicle)));
             known.sort_unstable_by_key(|&(vehicle, _)| vehicle);
         }
-        CellView::new(now, &self.reports, known, round.background.as_ref())
+        CellView::new(now, &self.reports, known, knowledge.background.as_ref())
     }
 
     /// The grants that a cell believes a vehicle to have.

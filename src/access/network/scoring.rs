@@ -3,7 +3,7 @@
 
 use super::posing::{CellView, Demand, Entry, Frame, Terms};
 use super::reports::Reports;
-use super::{Accounts, Moment};
+use super::{Accounts, Moment, PeriodicProblem};
 use crate::allocator::{Allocation, MessageTiming};
 use crate::base::units::{NS_PER_MS, ns_to_ms, ns_to_s};
 use crate::engine::world::World;
@@ -63,7 +63,12 @@ impl Scoring {
         };
         let resources: Vec<Copies> = (0..now.fleet.len()).map(chosen).map(in_period).collect();
         let in_force_s = [0.0, ns_to_s(period_ns)];
-        let frame = Frame { slots: &slots, period_slots: Some(slots.len() as u64), in_force_s };
+        let frame = Frame {
+            slots: &slots,
+            period_slots: Some(slots.len() as u64),
+            in_force_s,
+            contested: &[],
+        };
         let posed = view.pose(now, &self.terms, &frame, |member, entries| {
             let vehicle = view.vehicles[member];
             entries.extend(Entry::for_copies(now, vehicle, resources[vehicle], false));
@@ -79,6 +84,10 @@ impl Scoring {
         });
         let chosen = Allocation::from_grants(posed.problem.current_grants());
         accounts.record.add_allocation(&posed.problem, &chosen, &posed.classes(now, &view));
-        accounts.problems.push((0, posed.problem));
+        accounts.problems.push(PeriodicProblem {
+            time_ns: now.time_ns,
+            cell: 0,
+            problem: posed.problem,
+        });
     }
 }

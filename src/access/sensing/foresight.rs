@@ -92,7 +92,8 @@ mod tests {
     fn reception(world: &World) -> serde_json::Value {
         let (logs, on_progress) = (&mut Logs::default(), &|_| Ok(()));
         let (make_allocator, link_path) = (&|| unreachable!("vehicles decide"), LinkPath::Vector);
-        let run = Run { world, number: 1, make_allocator, logs, link_path, on_progress };
+        let run =
+            Run { world, number: 1, make_allocator, policy: None, logs, link_path, on_progress };
         serde_json::json!(run.execute().unwrap().0.reception.unwrap())
     }
 

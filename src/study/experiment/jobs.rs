@@ -11,7 +11,6 @@ use rayon::prelude::*;
 
 use super::store::{Absence, RunName};
 use super::{Code, Experiment, Prepared};
-use crate::access::agents::PolicyFactory;
 use crate::allocator::registry;
 use crate::base::escape::{file_name, visible};
 use crate::engine::world::World;
@@ -163,14 +162,9 @@ impl Job<'_> {
             Some(Code::Allocator(make)) => Ok(make(OwnRun::new(world, number))),
             _ => registry::make(name, &world.setup()),
         };
-        let with_policy;
-        let world = if let Some(Code::Agents(make)) = code {
-            let (make, shared) = (Arc::clone(make), Arc::clone(world));
-            let policy: PolicyFactory = Arc::new(move || make(OwnRun::new(&shared, number)));
-            with_policy = World { policy: Some(policy), ..World::clone(world) };
-            &with_policy
-        } else {
-            world.as_ref()
+        let policy = match code {
+            Some(Code::Agents(make)) => Some(make(OwnRun::new(world, number))),
+            _ => None,
         };
         let mut logs = Logs::create(self.log_paths(folder), world.settings.output.log_format)?;
         let on_progress = &|steps| {
@@ -181,6 +175,7 @@ impl Job<'_> {
             world,
             number,
             make_allocator,
+            policy,
             logs: &mut logs,
             link_path: LinkPath::Vector,
             on_progress,

@@ -1,48 +1,122 @@
 //! The two kinds of episode.
 
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use super::remote::{Asker, RemoteRun};
 use super::{Observation, Period};
-use crate::access::AgentPolicy;
-use crate::access::network::checked;
-use crate::allocator::{Allocation, Allocator, Grant, Problem, Stream};
+use crate::access::{Answer, CellProblem, Question, Timed};
+use crate::allocator::{Allocation, Grant, Problem, Stream, mikp};
+use crate::base::units::ns_to_s;
 use crate::engine::world::World;
-use crate::{Error, Result, engine};
+use crate::engine::{Halt, Settlement, Simulation, cell_stream, checked};
+use crate::{Error, Result};
+
+type Settling<'a> = Simulation<'a, Settlement<'a>>;
+
+self_cell::self_cell!(
+    /// A simulation together with the world that it borrows.
+    struct OwnedSimulation {
+        owner: World,
+        #[not_covariant]
+        dependent: Settling,
+    }
+);
+
+/// A run that halts at each question.
+struct SteppedRun {
+    simulation: OwnedSimulation,
+    warmup_ns: u64,
+}
+
+impl SteppedRun {
+    fn new(world: World, run: u64, warmup_ns: u64) -> Result<Self> {
+        let simulation = OwnedSimulation::try_new(world, |world| {
+            let source = world.source.as_ref().expect("it is no snapshot");
+            Simulation::new(world, source, run, Settlement::new(world))
+        })?;
+        Ok(Self { simulation, warmup_ns })
+    }
+
+    fn time_s(&self) -> f64 {
+        ns_to_s(self.simulation.with_dependent(|_, simulation| simulation.now_ns()))
+    }
+
+    /// Gives the answer, if a question was open, and runs up to the next. None at the end.
+    fn next_question(&mut self, answer: Option<Answer>) -> Result<Option<Question>> {
+        self.simulation.with_dependent_mut(|_, simulation| {
+            answer.into_iter().for_each(|answer| simulation.answer(answer));
+            Ok(match simulation.advance(u64::MAX, None)? {
+                Halt::Question(question) => Some(question),
+                Halt::Time | Halt::End => None,
+            })
+        })
+    }
+
+    /// The messages that have been sent or dropped since this was last called.
+    fn take_period(&mut self) -> Period {
+        let settled = self.simulation.with_dependent_mut(|_, simulation| {
+            let now_ns = simulation.now_ns();
+            let (settlement, unfinished, medium) = simulation.accounts_so_far();
+            unfinished.for_each(|batch| settlement.settle(batch, medium.logs(), now_ns));
+            settlement.take()
+        });
+        let mut period = Period::default();
+        settled.iter().for_each(|message| period.add(message, self.warmup_ns));
+        period
+    }
+}
+
+fn episode_is_over() -> Error {
+    Error::input("the episode is over").help("start a new one")
+}
 
 /// What the network's allocator is given for one allocation.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Turn {
-    /// As [`Allocator::allocate`] would get it.
+    /// As [`Allocator::allocate`](crate::allocator::Allocator::allocate) would get it.
     pub problem: Problem,
-    /// The allocator's stream. Draw from it to repeat what an [`Allocator`] does in an experiment.
+    /// The allocator's stream. Draw from it to repeat what an allocator does in an experiment.
     pub rng: Stream,
     /// The cell that asks, counted from 0. Cells that allocate at the same time ask in turn.
     pub cell: usize,
 }
 
 /// One run, in which you make each allocation. Vehicles that arrive between two are placed as
-/// [`Allocator::admit`] places them by default.
-pub struct Episode(RemoteRun<Turn, (Allocation, Stream)>);
+/// [`Allocator::admit`](crate::allocator::Allocator::admit) places them by default.
+pub struct Episode {
+    run: SteppedRun,
+    seed_and_number: (u64, u64),
+    /// By cell, except that of the present turn.
+    streams: BTreeMap<usize, Stream>,
+    /// The problems of the open question that come after the present turn, and the answers so far.
+    unanswered: VecDeque<CellProblem>,
+    answers: Vec<Timed<Allocation>>,
+    turn: Option<Turn>,
+}
 
 impl Episode {
     pub(super) fn start(world: World, run: u64, warmup_ns: u64) -> Result<Self> {
-        let remote = RemoteRun::start(warmup_ns, move |asker| {
-            let make_allocator = || Ok(Box::new(Arc::clone(asker)) as Box<dyn Allocator>);
-            engine::run_settling(&world, run, &make_allocator, &|ns, it| asker.note(ns, it))
-        });
-        remote.map(Self)
+        let mut episode = Self {
+            seed_and_number: (world.settings.seed, run),
+            run: SteppedRun::new(world, run, warmup_ns)?,
+            streams: BTreeMap::new(),
+            unanswered: VecDeque::new(),
+            answers: Vec::new(),
+            turn: None,
+        };
+        episode.turn = episode.next_turn()?;
+        Ok(episode)
     }
 
     /// The allocation to make next; none when the run is over.
     pub fn turn(&mut self) -> Option<&mut Turn> {
-        self.0.question.as_mut()
+        self.turn.as_mut()
     }
 
     /// The simulated time.
     pub fn time_s(&self) -> f64 {
-        self.0.time_s
+        self.run.time_s()
     }
 
     /// Makes the allocation, and simulates up to the next one.
@@ -51,44 +125,56 @@ impl Episode {
     /// If the run is over or fails; or if the allocation does not fit the problem, in which case
     /// the turn stands.
     pub fn step(&mut self, allocation: Allocation) -> Result<Period> {
-        let turn = self.0.pending()?;
-        self.0.answer((checked(allocation, &turn.problem)?, turn.rng.clone()))
+        let turn = self.turn.as_ref().ok_or_else(episode_is_over)?;
+        self.answers.push(Timed { value: checked(allocation, &turn.problem)?, solve_s: 0.0 });
+        self.streams.extend(self.turn.take().map(|turn| (turn.cell, turn.rng)));
+        self.turn = self.next_turn()?;
+        Ok(self.run.take_period())
     }
-}
 
-impl Allocator for Arc<Asker<Turn, (Allocation, Stream)>> {
-    fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
-        // Each cell's stream is the branch with its number.
-        let cell = rng.branch_number() as usize;
-        let allocation;
-        (allocation, *rng) = self.ask(Turn { problem: problem.clone(), rng: rng.clone(), cell })?;
-        Ok(allocation)
+    fn next_turn(&mut self) -> Result<Option<Turn>> {
+        let (seed, number) = self.seed_and_number;
+        loop {
+            while let Some(CellProblem { cell, problem, arrivals }) = self.unanswered.pop_front() {
+                let stream = self.streams.remove(&cell);
+                let mut rng = stream.unwrap_or_else(|| cell_stream(seed, number, cell));
+                let Some(arrivals) = arrivals else {
+                    return Ok(Some(Turn { problem: Arc::unwrap_or_clone(problem), rng, cell }));
+                };
+                self.answers.push(Timed::new(|| Ok(mikp::admit(&problem, &arrivals, &mut rng)))?);
+                self.streams.insert(cell, rng);
+            }
+            let answers = Some(std::mem::take(&mut self.answers)).filter(|it| !it.is_empty());
+            match self.run.next_question(answers.map(Answer::Allocations))? {
+                Some(Question::Problems(problems)) => self.unanswered = problems.into(),
+                Some(Question::Choices(_)) | None => return Ok(None),
+            }
+        }
     }
 }
 
 /// One run, in which you pick every vehicle's resources once in each `allocation.period_ms`. They
 /// repeat in every period of the grid until the next choice.
-pub struct AgentEpisode(RemoteRun<Vec<Observation>, Vec<Vec<Grant>>>);
+pub struct AgentEpisode {
+    run: SteppedRun,
+    observations: Option<Vec<Observation>>,
+}
 
 impl AgentEpisode {
-    pub(super) fn start(mut world: World, run: u64, warmup_ns: u64) -> Result<Self> {
-        let remote = RemoteRun::start(warmup_ns, move |asker| {
-            let policy = Arc::clone(asker);
-            world.policy = Some(Arc::new(move || Box::new(Arc::clone(&policy))));
-            let no_allocator = || Err(Error::failure("agents have no network"));
-            engine::run_settling(&world, run, &no_allocator, &|ns, it| asker.note(ns, it))
-        });
-        remote.map(Self)
+    pub(super) fn start(world: World, run: u64, warmup_ns: u64) -> Result<Self> {
+        let mut episode = Self { run: SteppedRun::new(world, run, warmup_ns)?, observations: None };
+        episode.observe_after(None)?;
+        Ok(episode)
     }
 
     /// One for each vehicle on the road, by ascending id; none when the run is over.
     pub fn observations(&self) -> Option<&[Observation]> {
-        self.0.question.as_deref()
+        self.observations.as_deref()
     }
 
     /// The simulated time.
     pub fn time_s(&self) -> f64 {
-        self.0.time_s
+        self.run.time_s()
     }
 
     /// Takes for each observation a grant for each copy of the message, and simulates up to the
@@ -97,7 +183,7 @@ impl AgentEpisode {
     /// # Errors
     /// If the run is over or fails; or if a choice does not fit, in which case the turn stands.
     pub fn step(&mut self, choices: Vec<Vec<Grant>>) -> Result<Period> {
-        let observations = self.0.pending()?;
+        let observations = self.observations().ok_or_else(episode_is_over)?;
         if choices.len() != observations.len() {
             let (given, asked) = (choices.len(), observations.len());
             return Err(Error::input(format!("{given} choices for {asked} agents"))
@@ -111,12 +197,15 @@ impl AgentEpisode {
                 )));
             }
         }
-        self.0.answer(choices)
+        self.observe_after(Some(Answer::Choices(Timed { value: choices, solve_s: 0.0 })))?;
+        Ok(self.run.take_period())
     }
-}
 
-impl AgentPolicy for Arc<Asker<Vec<Observation>, Vec<Vec<Grant>>>> {
-    fn choose(&mut self, observations: Vec<Observation>) -> Result<Vec<Vec<Grant>>> {
-        self.ask(observations)
+    fn observe_after(&mut self, answer: Option<Answer>) -> Result<()> {
+        self.observations = None;
+        if let Some(Question::Choices(observations)) = self.run.next_question(answer)? {
+            self.observations = Some(observations);
+        }
+        Ok(())
     }
 }

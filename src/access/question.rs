@@ -1,0 +1,39 @@
+//! What an access scheme asks of the run's owner, who has the allocators or the policy.
+
+use std::sync::Arc;
+
+use super::Observation;
+use crate::allocator::{Allocation, Grant, Problem};
+
+pub(crate) enum Question {
+    /// At most one from each cell, in the cells' order. None depends on another's answer.
+    Problems(Vec<CellProblem>),
+    /// One for each agent.
+    Choices(Vec<Observation>),
+}
+
+pub(crate) struct CellProblem {
+    pub cell: usize,
+    pub problem: Arc<Problem>,
+    /// The vehicles to [admit](crate::allocator::Allocator::admit); none if all are allocated.
+    pub arrivals: Option<Vec<usize>>,
+}
+
+/// In the order of the question. Each part must fit what was asked.
+pub(crate) enum Answer {
+    Allocations(Vec<Timed<Allocation>>),
+    Choices(Timed<Vec<Vec<Grant>>>),
+}
+
+/// A decision, and the wall-clock time that it took.
+pub(crate) struct Timed<T> {
+    pub value: T,
+    pub solve_s: f64,
+}
+
+impl<T> Timed<T> {
+    pub fn new(decide: impl FnOnce() -> crate::Result<T>) -> crate::Result<Self> {
+        let start = std::time::Instant::now();
+        Ok(Self { value: decide()?, solve_s: start.elapsed().as_secs_f64() })
+    }
+}
