@@ -15,6 +15,7 @@ pub(crate) mod number;
 mod parquet;
 mod rows;
 mod source;
+mod summaries;
 pub(crate) mod sumo;
 mod table;
 #[cfg(test)]
@@ -31,7 +32,7 @@ use sha2::{Digest, Sha256};
 
 pub(crate) use bundled::is_bundled;
 pub(crate) use curve::read_curve;
-pub(crate) use header::{Column, Layout};
+pub(crate) use header::{Column, Layout, heads};
 pub(crate) use parquet::is_parquet;
 pub(crate) use rows::{Rows, open_rows};
 pub(crate) use table::Table;

@@ -2,4 +2,5 @@
 
 pub(crate) mod buildings;
 pub(crate) mod fleet;
+pub(crate) mod frame;
 pub(crate) mod mobility;

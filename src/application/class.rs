@@ -1,11 +1,8 @@
 //! The `[[class]]` tables of a config: what a kind of vehicle sends, and how.
 
-mod deck;
-
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::deck::{Deck, deal};
 use crate::application::traffic::{Preset, SizeOrder, TrafficKind};
 use crate::base::limits;
 use crate::{Error, Result};
@@ -110,6 +107,11 @@ impl Class {
     pub fn dealt_share(&self) -> f64 {
         if self.types.is_empty() { self.share } else { 0.0 }
     }
+}
+
+/// The class of vehicle 0, 1, 2 and so on, by the classes' shares.
+pub(crate) fn deal(classes: &[Class]) -> impl Iterator<Item = usize> + use<> {
+    crate::road::fleet::deal(classes.iter().map(Class::dealt_share).collect())
 }
 
 /// An error about a key of the class with this number.

@@ -64,7 +64,7 @@ impl<'a, A: Accountant> Simulation<'a, A> {
         let longest_deadline_ns =
             world.patterns.iter().map(|pattern| pattern.deadline_ns).max().unwrap_or(0);
         let lingers_ns = (longest_deadline_ns + world.grid().period_ns()).min(LONGEST_LINGER_NS);
-        let fleet = Fleet::new(&world.settings, source, run, lingers_ns)?;
+        let fleet = Fleet::new(world.settings.fleet_inputs(), source, run, lingers_ns)?;
         Ok(Self { events: EventLoop::new(world, run, &fleet), fleet, accountant })
     }
 

@@ -87,6 +87,17 @@ impl CalendarTime {
     }
 }
 
+/// Microseconds since 1970, for `2021-03-04T10:00:00.5` with no zone. Long logs and Parquet have
+/// this form, and it is read several times faster here than as a [`CalendarTime`].
+pub(crate) fn plain_iso_us(text: &str) -> Option<i64> {
+    let has_no_zone = text.get(19..)?.bytes().all(|byte| byte == b'.' || byte.is_ascii_digit());
+    let is_extended = text.as_bytes()[4] == b'-' && text.as_bytes()[16] == b':';
+    let moment: DateTime = (has_no_zone && is_extended).then(|| text.parse().ok())??;
+    let elapsed = moment.duration_since(DateTime::constant(1970, 1, 1, 0, 0, 0, 0));
+    // jiff reads a leap second as the second before it.
+    (&text[17..19] != "60").then(|| (elapsed.as_nanos() + 500).div_euclid(1000) as i64)
+}
+
 /// ISO 8601's basic form, 20210304T100000, in its extended one.
 fn spread_out(text: &str) -> Option<String> {
     let digits = |part: &&str| part.bytes().all(|byte| byte.is_ascii_digit());
@@ -212,6 +223,8 @@ mod tests {
         ] {
             assert_eq!(read(text), Some(UNIX_US), "{text}");
         }
+        assert_eq!(plain_iso_us("2021-03-14T15:09:26.25"), Some(UNIX_US + 250_000));
+        assert_eq!(plain_iso_us("2021-03-14 16:09:26+01"), None);
         assert_eq!(read("1/13/1970 12:00:00.25 AM"), Some(12 * 86_400_000_000 + 250_000));
         for text in ["2021-02-29 10:00:00", "21-03-14 10:00:00", "10:00:00", "2021-03-14 10:00 xyz"]
         {

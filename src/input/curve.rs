@@ -18,7 +18,7 @@ pub(crate) fn read_curve(path: &Path, x: &Column<'_>, y: &Column<'_>) -> Result<
     let mut text = Text::open(path)?;
     text.limit_to_small_file();
     let layout = Layout { columns: &[*x, *y], required: 2, unnamed: 2, textual: &[] };
-    let mut table = Table::new(text, layout)?;
+    let mut table = Table::new(text, layout)?.without_summaries();
     let mut points = Vec::new();
     while table.next_row()? {
         let text = table.source();

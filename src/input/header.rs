@@ -5,7 +5,7 @@ use std::path::Path;
 use super::calendar::CalendarTime;
 use super::fields::{BLANKS, Fields};
 use super::number::is_number;
-use super::quoted;
+use super::{quoted, sumo};
 use crate::{Error, Result};
 
 /// How far down the header or the first row may be.
@@ -269,8 +269,14 @@ fn simplified(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
+/// Whether the heading is a spelling of this name.
+pub(crate) fn heads(heading: &str, name: &str) -> bool {
+    simplified(sumo::short_heading(heading)) == simplified(name)
+}
+
 fn locate(column: &Column<'_>, headings: &[String]) -> Option<Place> {
-    let simple: Vec<_> = headings.iter().map(|heading| simplified(heading)).collect();
+    let simple: Vec<_> =
+        headings.iter().map(|heading| simplified(sumo::short_heading(heading))).collect();
     column.names.iter().find_map(|&name| {
         let wanted = simplified(name);
         let field = simple.iter().position(|heading| *heading == wanted)?;

@@ -2,19 +2,24 @@
 //!
 //! Cells are handed on as text, so that one reader serves this form and CSV alike.
 
+mod arrow;
+mod counts;
+
 use std::fmt::Write;
 use std::fs::File;
 use std::io::{self, Read};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
-use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
+use parquet::basic::ConvertedType;
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::errors::{ParquetError, Result as ParquetResult};
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::ColumnDescPtr;
 
+use self::arrow::ArrowSchema;
+use self::counts::{Count, write_interval};
 use super::header::{self, Layout, Place};
 use super::number::DecimalMark;
 use super::{Rows, limits, quoted, source};
@@ -47,6 +52,7 @@ pub(super) struct ParquetTable {
 struct Cells {
     place: Place,
     schema: ColumnDescPtr,
+    count: Count,
     reader: Option<ColumnReader>,
     text: String,
     /// Where each cell starts in `text`, and where the last one ends.
@@ -64,6 +70,7 @@ impl ParquetTable {
         check_size(&file, bytes)?;
         let schema = file.metadata().file_metadata().schema_descr();
         let headings: Vec<String> = schema.columns().iter().map(|c| c.path().string()).collect();
+        let arrow = ArrowSchema::of(file.metadata().file_metadata());
         let cells = |place: Place| {
             let schema = schema.column(place.field);
             if schema.max_rep_level() > 0 {
@@ -73,7 +80,15 @@ impl ParquetTable {
                 ))
                 .help("write one row for each vehicle at each time"));
             }
-            Ok(Cells { place, schema, reader: None, text: String::new(), bounds: Vec::new() })
+            let count = Count::of(&schema, &arrow);
+            Ok(Cells {
+                place,
+                schema,
+                count,
+                reader: None,
+                text: String::new(),
+                bounds: Vec::new(),
+            })
         };
         let places = header::places_among(&headings, layout)?.into_iter();
         let columns = places.map(|place| place.map(cells).transpose()).collect::<Result<_>>()?;
@@ -147,28 +162,20 @@ impl Rows for ParquetTable {
 
 impl Cells {
     fn read(&mut self, rows: usize) -> ParquetResult<()> {
-        let decimals = decimals(&self.schema);
-        let is_date = self.schema.converted_type() == ConvertedType::DATE;
-        let whole = |out: &mut String, value: i128| match decimals {
-            0 => write!(out, "{value}"),
-            _ => write!(out, "{value}e-{decimals}"),
-        };
+        let count = self.count;
+        let whole = |out: &mut String, value: i128| count.write(out, value);
         let Some(mut reader) = self.reader.take() else { return Ok(()) };
         match &mut reader {
             ColumnReader::BoolColumnReader(r) => self.fill(r, rows, |out, v| write!(out, "{v}")),
-            ColumnReader::Int32ColumnReader(r) if is_date => self.fill(r, rows, |out, &days| {
-                let hours = jiff::SignedDuration::from_hours(24 * i64::from(days));
-                write!(out, "{}", jiff::civil::Date::constant(1970, 1, 1).saturating_add(hours))
-            }),
             ColumnReader::Int32ColumnReader(r) => {
                 self.fill(r, rows, |out, &v| whole(out, v.into()))
             }
             ColumnReader::Int64ColumnReader(r) => {
                 self.fill(r, rows, |out, &v| whole(out, v.into()))
             }
-            ColumnReader::Int96ColumnReader(r) => {
-                self.fill(r, rows, |out, v| write!(out, "{}e-9", v.to_nanos()))
-            }
+            ColumnReader::Int96ColumnReader(r) => self.fill(r, rows, |out, v| {
+                Count::Moment { decimals: 9 }.write(out, v.to_nanos().into())
+            }),
             ColumnReader::FloatColumnReader(r) => self.fill(r, rows, |out, v| write!(out, "{v}")),
             ColumnReader::DoubleColumnReader(r) => self.fill(r, rows, |out, v| write!(out, "{v}")),
             ColumnReader::ByteArrayColumnReader(r) => {
@@ -180,7 +187,9 @@ impl Cells {
             }
             ColumnReader::FixedLenByteArrayColumnReader(r) => {
                 let is_decimal = self.schema.converted_type() == ConvertedType::DECIMAL;
+                let is_interval = self.schema.converted_type() == ConvertedType::INTERVAL;
                 self.fill(r, rows, |out, v| match v.data() {
+                    bytes if is_interval => write_interval(out, bytes),
                     [top, rest @ ..] if is_decimal && rest.len() < 16 => {
                         let shifted_in = |sum: i128, &byte: &u8| sum << 8 | i128::from(byte);
                         whole(out, rest.iter().fold((*top as i8).into(), shifted_in))
@@ -219,21 +228,6 @@ impl Cells {
             self.bounds.push(self.text.len());
         }
         Ok(())
-    }
-}
-
-/// How many of a whole number's digits are after the point. Times are then in seconds.
-fn decimals(column: &ColumnDescPtr) -> i32 {
-    match (column.logical_type_ref(), column.converted_type()) {
-        (Some(LogicalType::Time(time) | LogicalType::Timestamp(time)), _) => match time.unit {
-            TimeUnit::MILLIS => 3,
-            TimeUnit::MICROS => 6,
-            TimeUnit::NANOS => 9,
-        },
-        (_, ConvertedType::TIME_MILLIS | ConvertedType::TIMESTAMP_MILLIS) => 3,
-        (_, ConvertedType::TIME_MICROS | ConvertedType::TIMESTAMP_MICROS) => 6,
-        (_, ConvertedType::DECIMAL) => column.type_scale(),
-        _ => 0,
     }
 }
 

@@ -27,13 +27,18 @@ pub(crate) trait Rows {
 
     /// Places an error at the row.
     fn fault(&self, error: Error) -> Error;
+
+    /// Says which rows of totals or means have been passed over. `table` names the table.
+    fn note_on_summaries(&self, _table: &str) -> Option<String> {
+        None
+    }
 }
 
-/// Opens a table of either form, before its first row.
+/// Opens a table of either form, before its first row. Rows of totals are passed over.
 pub(crate) fn open_rows(path: &Path, layout: Layout<'_>) -> Result<Box<dyn Rows>> {
     Ok(if super::is_parquet(path) {
         Box::new(ParquetTable::open(path, layout)?)
     } else {
-        Box::new(Table::new(Text::open(path)?, layout)?)
+        Box::new(Table::new(Text::open(path)?, layout)?.without_summaries())
     })
 }

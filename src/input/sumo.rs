@@ -1,10 +1,12 @@
-//! SUMO's inputs, which people offer in place of a trace, and the commands that make one of them.
+//! SUMO's notation, and its inputs, which people offer in place of a trace.
 
 use std::path::Path;
 
-use super::Text;
+use super::number::{self, DecimalMark};
 use super::xml::{self, XmlNode};
+use super::{Text, quoted};
 use crate::base::escape;
+use crate::base::space::Point;
 use crate::{Error, Result};
 
 const OUTPUT: &str = "--fcd-output trace.xml.gz";
@@ -50,4 +52,31 @@ pub(super) fn refuse_as_config(path: &Path) -> Result<()> {
         Ok(false)
     });
     refusal.map_or(Ok(()), Err)
+}
+
+/// Reads `x,y x,y`, where each point may have a height too.
+pub(crate) fn points(shape: &str) -> Result<Vec<Point>> {
+    let mended;
+    let shape = if shape.contains(", ") {
+        mended = shape.split(',').map(str::trim).collect::<Vec<_>>().join(",");
+        &mended
+    } else {
+        shape
+    };
+    let point = |text: &str| {
+        let mut parts = text.split(',');
+        let (Some(x), Some(y), None) = (parts.next(), parts.next(), parts.nth(1)) else {
+            return Err(Error::input(format!("{} is not a point", quoted(text)))
+                .help("write points like 10.5,20 with spaces between them"));
+        };
+        Ok([number::parse("x", x, DecimalMark::Point)?, number::parse("y", y, DecimalMark::Point)?])
+    };
+    shape.split_whitespace().map(point).collect()
+}
+
+/// A heading without the `timestep_` that `--output.column-header full` puts before it.
+pub(super) fn short_heading(heading: &str) -> &str {
+    let is_of_a_mover =
+        |rest: &&str| ["vehicle_", "person_", "container_"].iter().any(|it| rest.starts_with(it));
+    heading.strip_prefix("timestep_").filter(is_of_a_mover).unwrap_or(heading)
 }

@@ -3,6 +3,7 @@
 use super::fields::Fields;
 use super::header::{Header, Layout, Place, is_comment};
 use super::number::{self, DecimalMark};
+use super::summaries::is_summary;
 use super::{Rows, Text, limits};
 use crate::{Error, Result};
 
@@ -12,6 +13,12 @@ pub(crate) struct Table {
     header: Header,
     mark: DecimalMark,
     starts_with_text: bool,
+    has_names: bool,
+    skips_summaries: bool,
+    /// The line of the first summary that was passed over, and how many there were.
+    summaries: Option<(u64, u64)>,
+    /// Whether most rows at the top look like summaries, so that their label is a name.
+    has_summary_names: bool,
     line: String,
     fields: Fields,
 }
@@ -23,6 +30,8 @@ impl Table {
         let preview = text.preview()?;
         let header = Header::find(&path, preview, layout)?;
         let mark = decimal_mark(preview, &header, layout);
+        let has_names = !layout.textual.is_empty();
+        let has_summary_names = has_summary_names(preview, &header, has_names);
         let mut line = String::new();
         for _ in 0..header.lines {
             text.next_line(&mut line)?;
@@ -30,7 +39,23 @@ impl Table {
         let mut textual =
             layout.textual.iter().filter_map(|&column| header.places[column].as_ref());
         let starts_with_text = textual.any(|place| place.field == 0);
-        Ok(Self { text, header, mark, starts_with_text, line, fields: Fields::default() })
+        Ok(Self {
+            text,
+            header,
+            mark,
+            starts_with_text,
+            has_names,
+            skips_summaries: false,
+            summaries: None,
+            has_summary_names,
+            line,
+            fields: Fields::default(),
+        })
+    }
+
+    /// Passes over rows that are labelled `Total`, `Mean` or the like.
+    pub fn without_summaries(self) -> Self {
+        Self { skips_summaries: !self.has_summary_names, ..self }
     }
 
     /// The file, which stands at the current row.
@@ -101,7 +126,9 @@ impl Rows for Table {
                 continue;
             }
             self.split_row()?;
-            if self.fields.filled() > 0 {
+            if self.skips_summaries && is_summary(&self.fields, self.has_names) {
+                self.summaries.get_or_insert((self.text.line(), 0)).1 += 1;
+            } else if self.fields.filled() > 0 {
                 return self.check_width().map(|()| true).map_err(|error| self.text.fault(error));
             }
         }
@@ -131,6 +158,25 @@ impl Rows for Table {
     fn fault(&self, error: Error) -> Error {
         self.text.fault(error)
     }
+
+    fn note_on_summaries(&self, table: &str) -> Option<String> {
+        self.summaries.map(|(line, count)| match count {
+            1 => format!("line {line} of {table} is a total or a mean, and is left out"),
+            _ => format!(
+                "{count} rows of {table} are totals or means, and are left out, from line {line} on"
+            ),
+        })
+    }
+}
+
+fn has_summary_names(preview: &str, header: &Header, has_names: bool) -> bool {
+    let rows = preview.lines().skip(header.lines).filter(|line| !line.trim().is_empty());
+    let (mut fields, mut surplus) = (Fields::default(), 0);
+    for row in rows.take(100) {
+        header.split(row, &mut fields);
+        surplus += if is_summary(&fields, has_names) { 1 } else { -1 };
+    }
+    surplus > 1
 }
 
 /// The mark of the first number that can be read in one way only.

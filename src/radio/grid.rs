@@ -5,6 +5,7 @@ mod settings;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::settings::{GridSettings, McsTable, NrSettings, Technology};
+pub(crate) use crate::base::bits::set_bits;
 use crate::base::limits;
 
 /// The width of a resource block, in subcarriers.
@@ -164,14 +165,4 @@ impl TryFrom<WrittenGrant> for Grant {
 /// A mask of the lowest `count` bits.
 pub(crate) fn low_bits(count: usize) -> u32 {
     ((1u64 << count) - 1) as u32
-}
-
-/// The positions of the set bits, ascending.
-pub(crate) fn set_bits(mask: impl Into<u64>) -> impl Iterator<Item = usize> + Clone {
-    let mut rest: u64 = mask.into();
-    std::iter::from_fn(move || {
-        let bit = (rest != 0).then(|| rest.trailing_zeros() as usize)?;
-        rest &= rest - 1;
-        Some(bit)
-    })
 }

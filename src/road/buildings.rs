@@ -1,39 +1,43 @@
 //! Buildings: their outlines, and what they put between two places.
 //!
-//! [`Buildings::open`] reads a `map` from SUMO's `polygons` or from `geojson`, and `frame` brings
-//! it into the vehicles' coordinates. `lattice` indexes the outlines and follows a ray through
+//! The [`Atlas`] reads a `map` from SUMO's `polygons` or from `geojson`, and `placing` brings it
+//! into the vehicles' coordinates. `lattice` indexes the outlines and follows a ray through
 //! them. [`Obstructions`] holds the result for the pairs of one moment, and carries over those
 //! whose ends have hardly moved. `plain` is the ray test with no index and no shortcut.
 //!
 //! The world is flat: every building is taller than every antenna.
 
-mod frame;
+mod atlas;
+mod chains;
+mod courtyards;
 mod geojson;
 mod lattice;
 mod map;
-mod mercator;
 mod obstructions;
+mod placing;
 #[cfg(any(test, feature = "internals"))]
 mod plain;
 mod polygons;
 mod settings;
 #[cfg(test)]
 mod tests;
+mod types;
+mod walls;
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
+pub(crate) use atlas::Atlas;
 pub(crate) use obstructions::{Obstructions, Site};
 pub(crate) use settings::{BuildingsModel, BuildingsSettings};
 
-use crate::Result;
 use crate::base::space::{Plane, Point};
-use crate::road::mobility::{Corners, NO_CORNERS, Source, including};
+use crate::road::frame::gap_m;
+use crate::road::mobility::Corners;
 use lattice::{Lattice, Passage};
-use map::{Map, Outline};
 use settings::Inside;
+use walls::FACADE_M;
 
-/// Buildings farther than this from all vehicles are not kept.
-const KEPT_WITHIN_M: f64 = 20_000.0;
 /// A vehicle farther than this from the map's rectangle is outside the map.
 const NEAR_M: f64 = 250.0;
 /// If more of the vehicles than this are inside outlines, the map is probably out of place.
@@ -75,30 +79,19 @@ impl Obstruction {
 pub(crate) struct Buildings {
     pub settings: BuildingsSettings,
     plane: Plane,
-    lattice: Lattice,
+    lattice: Arc<Lattice>,
     notes: Vec<String>,
 }
 
 impl Buildings {
-    pub fn open(settings: &BuildingsSettings, source: &Source) -> Result<Self> {
-        let mut notes = Vec::new();
-        let map = Map::read(settings, &mut notes)?;
-        let mut outlines = frame::place(map, settings, source, &mut notes)?;
-        let vehicles_m = source.bounds_m();
-        outlines.retain(|outline| gap_m(outline.corners(), vehicles_m) <= KEPT_WITHIN_M);
-        let mut buildings = Self::new(settings, source.plane(), &outlines);
-        notes.extend(buildings.notes_on(&source.sampled_positions_m()?, &outlines));
-        buildings.notes = notes;
-        Ok(buildings)
+    fn new(settings: &BuildingsSettings, plane: Plane, lattice: Arc<Lattice>) -> Self {
+        Self { settings: settings.clone(), plane, lattice, notes: Vec::new() }
     }
 
-    fn new(settings: &BuildingsSettings, plane: Plane, outlines: &[Outline]) -> Self {
-        Self {
-            settings: settings.clone(),
-            plane,
-            lattice: Lattice::new(outlines),
-            notes: Vec::new(),
-        }
+    /// Shares the map, for settings that differ only in their losses and shortcuts.
+    pub fn with_physics_of(&self, settings: &BuildingsSettings) -> Self {
+        let lattice = Arc::clone(&self.lattice);
+        Self { notes: self.notes.clone(), ..Self::new(settings, self.plane, lattice) }
     }
 
     /// What the user should know about how the map was read.
@@ -113,6 +106,10 @@ impl Buildings {
 
     /// The exact obstruction, which is the same in both directions.
     pub fn between(&self, a_m: Point, b_m: Point) -> Obstruction {
+        self.between_standpoints(self.standpoint(a_m).0, self.standpoint(b_m).0)
+    }
+
+    fn between_standpoints(&self, a_m: Point, b_m: Point) -> Obstruction {
         self.along(a_m, b_m, |from_m, to_m, visit| {
             self.lattice.follow(from_m, to_m, |passage, _| visit(passage))
         })
@@ -159,7 +156,7 @@ impl Buildings {
     }
 
     /// How well the map fits these positions of vehicles.
-    fn notes_on(&self, positions_m: &[Point], outlines: &[Outline]) -> Vec<String> {
+    fn notes_on_vehicles(&self, positions_m: Vec<Point>) -> Vec<String> {
         let share = |test: &dyn Fn(Point) -> bool| {
             positions_m.iter().filter(|&&point| test(point)).count() as f64
                 / positions_m.len().max(1) as f64
@@ -168,8 +165,7 @@ impl Buildings {
             ..1.0 => "under 1 %".into(),
             percent => format!("{percent:.0} %"),
         };
-        let map_m = outlines.iter().flat_map(Outline::corners).fold(NO_CORNERS, including);
-        let outside = share(&|point| gap_m([point; 2], map_m) > NEAR_M);
+        let outside = share(&|point| gap_m([point; 2], self.lattice.corners_m()) > NEAR_M);
         let inside = share(&|point| self.lattice.holds(point));
         let mut notes = Vec::new();
         if outside > SUSPECT_SHARE {
@@ -180,12 +176,7 @@ impl Buildings {
             ));
         }
         if inside > 0.0 {
-            let rule = match self.settings.inside {
-                Inside::Open => {
-                    "that building does not obstruct their links, unless buildings.inside = \"walled\""
-                }
-                Inside::Walled => "its walls and its inside count for their links",
-            };
+            let rule = self.rule_inside();
             let doubt = if inside > SUSPECT_SHARE {
                 ". So many may mean that the map is shifted against the roads"
             } else {
@@ -199,11 +190,25 @@ impl Buildings {
         }
         notes
     }
-}
 
-/// The distance between two rectangles along the axis on which it is larger; negative if they
-/// overlap.
-fn gap_m(a: Corners, b: Corners) -> f64 {
-    let along = |axis: usize| (a[0][axis] - b[1][axis]).max(b[0][axis] - a[1][axis]);
-    along(0).max(along(1))
+    /// Names the first of the roadside units that stand inside a building.
+    pub fn note_on_units(&self, positions_m: &[Point]) -> Option<String> {
+        let mut inside = (0..positions_m.len()).filter(|&it| self.lattice.holds(positions_m[it]));
+        let (first, count) = (inside.next()?, 1 + inside.count());
+        Some(format!(
+            "roadside units inside a building's outline: {count}, from roadside[{first}] on; {}",
+            self.rule_inside()
+        ))
+    }
+
+    fn rule_inside(&self) -> String {
+        match self.settings.inside {
+            Inside::Open => format!(
+                "within {FACADE_M} m of an outer wall they are taken to stand just outside it, and \
+                 farther in that building does not obstruct their links, unless buildings.inside = \
+                 \"walled\""
+            ),
+            Inside::Walled => "its walls and its inside count for their links".into(),
+        }
+    }
 }

@@ -3,20 +3,21 @@
 //! These are the equipped vehicles on the road, and then the roadside units. A vehicle that leaves
 //! stays in the arrays for a while, so that it can send the message that it has made.
 
+mod deck;
 mod roadside;
 mod turnover;
 
 use std::sync::Arc;
 
+use self::deck::Deck;
+pub(crate) use self::deck::deal;
 pub(crate) use self::roadside::RoadsideSettings;
 pub(crate) use self::turnover::Turnover;
 use crate::Result;
-use crate::application::class::Deck;
 use crate::base::random::{Key, Purpose, Stream};
 use crate::base::space::{Plane, Point};
 use crate::base::units::{NS_PER_MS, ns_to_s};
-use crate::road::mobility::{Mobility, Model, Source, Traffic};
-use crate::study::config::Settings;
+use crate::road::mobility::{Mobility, MobilitySettings, Model, Source, Traffic};
 
 /// Bits for the streets that a vehicle can see along, where streets follow the axes.
 pub(crate) const ALONG_X: u32 = 1;
@@ -24,6 +25,31 @@ pub(crate) const ALONG_Y: u32 = 2;
 /// The id of a trace's first roadside unit, above that of any vehicle.
 const FIRST_UNIT_IN_TRACE: u32 = 1 << 30;
 const NO_RADIO: u8 = u8::MAX;
+
+/// What a fleet needs to know of a scenario.
+pub(crate) struct FleetInputs<'a> {
+    pub seed: u64,
+    pub mobility: &'a MobilitySettings,
+    pub roadside: &'a [RoadsideSettings],
+    pub classes: Vec<Membership<'a>>,
+}
+
+impl FleetInputs<'_> {
+    /// The class of each roadside unit.
+    pub fn unit_classes(&self) -> Result<Vec<u8>> {
+        let names: Vec<&str> = self.classes.iter().map(|class| class.name.as_str()).collect();
+        RoadsideSettings::class_numbers(self.roadside, &names)
+    }
+}
+
+/// Who belongs to one class.
+pub(crate) struct Membership<'a> {
+    pub name: String,
+    /// The vehicle types of a trace that it claims.
+    pub types: &'a [String],
+    /// Its share of the vehicles that no class claims.
+    pub share: f64,
+}
 
 pub(crate) struct Fleet<'a> {
     pub plane: Plane,
@@ -37,7 +63,7 @@ pub(crate) struct Fleet<'a> {
     /// For a vehicle that has left the road, when it did.
     left_ns: Vec<Option<u64>>,
     lingers_ns: u64,
-    settings: &'a Settings,
+    inputs: FleetInputs<'a>,
     mobility: Box<dyn Mobility>,
     first_unit_id: u32,
     unit_classes: Vec<u8>,
@@ -50,11 +76,17 @@ pub(crate) struct Fleet<'a> {
 
 impl<'a> Fleet<'a> {
     /// It is empty until it first advances. A vehicle that leaves is kept for `lingers_ns`.
-    pub fn new(settings: &'a Settings, source: &Source, run: u64, lingers_ns: u64) -> Result<Self> {
-        let stream = |purpose| Stream::derive(settings.seed, run, purpose);
-        let is_shuffled = settings.mobility.model != Model::Static;
-        let unit_class =
-            |(number, unit): (usize, &RoadsideSettings)| unit.class_number(number, &settings.class);
+    pub fn new(
+        inputs: FleetInputs<'a>,
+        source: &Source,
+        run: u64,
+        lingers_ns: u64,
+    ) -> Result<Self> {
+        let FleetInputs { seed, mobility, roadside, .. } = inputs;
+        let stream = |purpose| Stream::derive(seed, run, purpose);
+        let is_shuffled = mobility.model != Model::Static;
+        let unit_classes = inputs.unit_classes()?;
+        let shares = inputs.classes.iter().map(|class| class.share).collect();
         Ok(Self {
             plane: source.plane(),
             traffic: Traffic::default(),
@@ -64,21 +96,13 @@ impl<'a> Fleet<'a> {
             moved_ns: 0,
             left_ns: Vec::new(),
             lingers_ns,
-            settings,
+            inputs,
             mobility: source.start(stream(Purpose::Mobility))?,
-            first_unit_id: settings
-                .mobility
-                .vehicles()
-                .map_or(FIRST_UNIT_IN_TRACE, |count| count as u32),
-            unit_classes: settings
-                .roadside
-                .iter()
-                .enumerate()
-                .map(unit_class)
-                .collect::<Result<_>>()?,
-            unit_positions_m: RoadsideSettings::positions_m(&settings.roadside, source)?,
+            first_unit_id: mobility.vehicles().map_or(FIRST_UNIT_IN_TRACE, |count| count as u32),
+            unit_classes,
+            unit_positions_m: RoadsideSettings::positions_m(roadside, source)?,
             class_of_id: Vec::new(),
-            deck: Deck::new(&settings.class, is_shuffled.then(|| stream(Purpose::Classes))),
+            deck: Deck::new(shares, is_shuffled.then(|| stream(Purpose::Classes))),
             equipment_key: stream(Purpose::Equipment).key(),
         })
     }
@@ -161,19 +185,19 @@ impl<'a> Fleet<'a> {
     fn give_classes(&mut self, ids: &[u32]) {
         let needed = ids.last().map_or(0, |&id| id as usize + 1);
         self.class_of_id.resize(self.class_of_id.len().max(needed), None);
-        let classes = &self.settings.class;
+        let classes = &self.inputs.classes;
         let by_type = |id: u32| {
             let name = self.mobility.vehicle_type(id)?;
             classes.iter().position(|class| class.types.iter().any(|listed| listed == name))
         };
         let is_new = |&&id: &&u32| self.class_of_id[id as usize].is_none();
         let newcomers: Vec<_> = ids.iter().filter(is_new).map(|&id| (id, by_type(id))).collect();
-        let has_shares = classes.iter().any(|class| class.dealt_share() > 0.0);
+        let has_shares = classes.iter().any(|class| class.share > 0.0);
         let untyped = newcomers.iter().filter(|(_, class)| has_shares && class.is_none()).count();
         let mut dealt = self.deck.draw(untyped).into_iter();
         for (id, class) in newcomers {
             let is_equipped =
-                self.equipment_key.with(id).uniform() < self.settings.mobility.equipped_share;
+                self.equipment_key.with(id).uniform() < self.inputs.mobility.equipped_share;
             let class = class.map(|class| class as u8).or_else(|| dealt.next());
             self.class_of_id[id as usize] = Some(class.filter(|_| is_equipped).unwrap_or(NO_RADIO));
         }
@@ -198,13 +222,13 @@ impl<'a> Fleet<'a> {
 
     /// None for the id of a vehicle.
     pub fn roadside(&self, id: u32) -> Option<&RoadsideSettings> {
-        self.unit_of(id).map(|unit| &self.settings.roadside[unit])
+        self.unit_of(id).map(|unit| &self.inputs.roadside[unit])
     }
 
     /// The street that a vehicle drives along, and at a known crossing the other too. Those that
     /// stand at a given place have no heading, and so see along both.
     pub fn streets(&self, vehicle: usize, street_width_m: f64) -> u32 {
-        let mobility = &self.settings.mobility;
+        let mobility = self.inputs.mobility;
         if mobility.model == Model::Static || self.unit_of(self.ids[vehicle]).is_some() {
             return ALONG_X | ALONG_Y;
         }

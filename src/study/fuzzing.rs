@@ -8,7 +8,7 @@ use tempfile::NamedTempFile;
 use crate::allocator::problem_file::{self, Reader};
 use crate::base::space::length;
 use crate::input::{self, Column, Text};
-use crate::road::buildings::{Buildings, BuildingsModel, BuildingsSettings};
+use crate::road::buildings::{Atlas, BuildingsModel, BuildingsSettings};
 use crate::road::mobility::trace::{Trace, TraceSettings};
 use crate::road::mobility::{MobilitySettings, Model, Source};
 use crate::{Config, Result};
@@ -95,7 +95,7 @@ pub fn buildings(bytes: &[u8]) {
     let positions_m = vec![[0.0, 0.0], [100.0, 0.0], [100.0, 100.0], [5.0, 5.0], [-1e4, 7.0]];
     let parked = MobilitySettings { model: Model::Static, positions_m, ..Default::default() };
     let source = Source::open(&parked, 1000, &[]).unwrap();
-    let Some(buildings) = accepted(Buildings::open(&settings, &source)) else { return };
+    let Some(buildings) = accepted(Atlas::default().open(&settings, &source)) else { return };
     assert!(
         buildings.outlines_within(source.bounds_m()).iter().all(|ring| ring.first() == ring.last())
     );

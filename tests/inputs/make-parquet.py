@@ -43,6 +43,26 @@ def write_logger() -> None:
     )
 
 
+def write_typed_times() -> None:
+    """Durations, whose unit only Arrow's schema has, and a day and a clock that pass midnight."""
+    journey = {
+        "id": ["7" for _ in STEPS],
+        "x": [1000.0 + 10 * step for step in STEPS],
+        "y": [-5.25 for _ in STEPS],
+    }
+    for unit, heading in [("s", "time"), ("ms", "time_ms"), ("ns", "elapsed")]:
+        durations = pa.array([timedelta(seconds=step - 2) for step in STEPS], pa.duration(unit))
+        table = pa.table({**journey, heading: durations})
+        pq.write_table(table, FOLDER / f"duration-{unit}.parquet")
+    times = [datetime(2021, 3, 4, 23, 59, 58) + timedelta(seconds=step) for step in STEPS]
+    columns = {
+        "date": pa.array([datetime(it.year, it.month, it.day) for it in times], pa.timestamp("ns")),
+        "time": pa.array([it.time() for it in times], pa.time32("ms")),
+    }
+    pq.write_table(pa.table(journey | columns), FOLDER / "day-and-clock.parquet")
+
+
 if __name__ == "__main__":
     write_sumo()
     write_logger()
+    write_typed_times()

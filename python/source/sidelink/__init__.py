@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from ._errors import AnswerError, Error, InputError, Note
 from ._native import VERSION as __version__
+from ._registration import register_env as _register_env
 
 if TYPE_CHECKING:
     from ._env import Env
@@ -32,6 +33,8 @@ __all__ = [
     "load",
     "run",
 ]
+
+_register_env()
 
 # Imported on first use, so that the command starts without pandas or Gymnasium.
 _MODULES = {

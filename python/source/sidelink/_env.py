@@ -14,6 +14,7 @@ from . import _config, _episodes, _native
 from ._episodes import FARTHEST_M, FASTEST_MPS, OUTCOMES, Episodes
 from ._errors import InputError
 from ._problem import Problem
+from ._registration import ENTRY_POINT, ENV_ID
 
 Observation = dict[str, NDArray[Any]]
 
@@ -47,13 +48,12 @@ class Env(Episodes, gymnasium.Env[Any, Any], EzPickle):
         options = {"set": set, "scenario": scenario, "capacities": capacities, "rows": rows}
         EzPickle.__init__(self, config, **options)
         Episodes.__init__(self, config, set, scenario)
-        self.spec = EnvSpec("sidelink/Env-v0", "sidelink:Env", kwargs={"config": config, **options})
-        vehicles, copies, self._subframes = self._environment.limits()
-        if rows is not None and (not isinstance(rows, int) or rows < vehicles * copies):
-            raise InputError(
-                f"rows = {rows!r} is too few\n  help: this scenario needs {vehicles * copies}"
-            )
-        self._rows = rows or max(vehicles * copies, 1)
+        self.spec = EnvSpec(ENV_ID, ENTRY_POINT, kwargs={"config": config, **options})
+        vehicles, _, self._subframes = self._environment.limits()
+        needed = vehicles * self._environment.most_entries()
+        if rows is not None and (not isinstance(rows, int) or rows < needed):
+            raise InputError(f"rows = {rows!r} is too few\n  help: this scenario needs {needed}")
+        self._rows = rows or max(needed, 1)
         subchannels = self._environment.grid()[1]
         self._spaces = _observation_spaces(self._rows, self._subframes, subchannels, capacities)
         self.observation_space = spaces.Dict(dict(self._spaces))

@@ -17,7 +17,7 @@ pub(crate) struct NetworkSettings {
     /// stands in the middle of the map.
     #[schemars(length(min = 1, max = limits::SITES))]
     pub sites_m: Option<Vec<Point>>,
-    /// In place of `sites_m`: a table with the columns `x_m` and `y_m`.
+    /// In place of `sites_m`: a table with the columns `x_m` and `y_m`, or `lon` and `lat`.
     pub path: Option<PathBuf>,
     /// In place of either: sites this far apart, along the highway or in a square grid over the map.
     #[schemars(range(min = 10, max = limits::COORDINATE_M))]

@@ -1,53 +1,69 @@
 //! Where the network's sites stand, and which of them serves a place.
 
-use std::path::Path;
+mod table;
 
 use super::NetworkSettings;
 use crate::base::limits;
 use crate::base::space::{Bounds, Index, Point};
 use crate::base::units::ms_to_ns;
-use crate::input::{Column, read_curve};
-use crate::road::mobility::Source;
+use crate::road::frame::Places;
+use crate::road::mobility::{Corners, Source};
 use crate::{Error, Result};
 
 #[derive(Clone)]
 pub(crate) struct Sites {
     /// Never empty.
     pub positions_m: Vec<Point>,
+    /// What the user should know about how the sites and the holes were placed.
+    pub notes: Vec<String>,
+    holes_m: Vec<Corners>,
     index: Index,
     settings: NetworkSettings,
 }
 
 impl Sites {
     pub fn new(settings: &NetworkSettings, source: &Source) -> Result<Self> {
-        let in_metres = |point: Point| source.projection().point_m(point);
-        let given: Vec<Point> = match (&settings.sites_m, &settings.path) {
-            (Some(sites), _) => sites.iter().copied().map(in_metres).collect(),
-            (_, Some(path)) => read(path)?.into_iter().map(in_metres).collect(),
+        let (frame, mut notes) = (source.frame(), Vec::new());
+        let positions_m = match (&settings.sites_m, &settings.path) {
+            (Some(sites), _) => {
+                let key_of = |number| format!("network.sites_m[{number}]");
+                frame.points_m(Places::in_config("sites", &key_of), sites, &mut notes)?
+            }
+            (_, Some(path)) => {
+                let mut sites_m = table::read_m(path, &frame, &mut notes)?;
+                // An outage names its site by the row.
+                if settings.outage.is_empty() {
+                    notes.extend(table::drop_repeats(&mut sites_m));
+                }
+                sites_m
+            }
             _ => spaced(settings.site_spacing_m, source)?,
         };
-        if let Some(site) =
-            given.iter().position(|site| site.iter().any(|m| m.abs() > limits::COORDINATE_M))
+        if let Some(number) =
+            settings.outage.iter().position(|outage| outage.site >= positions_m.len())
         {
-            return Err(Error::setting("network.sites_m", format!("has site {site} too far out"))
-                .help(format!("the limit is {} m from the origin", limits::COORDINATE_M)));
-        }
-        if let Some(number) = settings.outage.iter().position(|outage| outage.site >= given.len()) {
-            let cause = format!("is not one of the {} sites", given.len());
+            let cause = format!("is not one of the {} sites", positions_m.len());
             return Err(Error::setting(format!("network.outage[{number}].site"), cause)
                 .help("count them from 0"));
         }
-        let positions_m: Vec<Point> =
-            given.into_iter().map(|site| source.plane().wrapped(site)).collect();
-        let hole_m = |&[x0, y0, x1, y1]: &[f64; 4]| {
-            let [[x0_m, y0_m], [x1_m, y1_m]] = [[x0, y0], [x1, y1]].map(in_metres);
-            [x0_m, y0_m, x1_m, y1_m]
-        };
-        let holes_m = settings.holes_m.iter().map(hole_m).collect();
+        let key_of = |number| format!("network.holes_m[{number}]");
+        let holes = Places::in_config("holes", &key_of);
         Ok(Self {
+            holes_m: frame.rectangles_m(holes, &settings.holes_m, &mut notes)?,
             index: Index::new(source.plane(), &positions_m),
             positions_m,
-            settings: NetworkSettings { holes_m, ..settings.clone() },
+            notes,
+            settings: settings.clone(),
+        })
+    }
+
+    /// On a ring, a hole may reach across the joint.
+    fn is_in_a_hole(&self, [x_m, y_m]: Point) -> bool {
+        let ring_m = self.index.plane.ring_m;
+        self.holes_m.iter().any(|[low_m, high_m]| {
+            let spans = |x_m: &f64| (low_m[0]..=high_m[0]).contains(x_m);
+            (low_m[1]..=high_m[1]).contains(&y_m)
+                && [x_m, x_m - ring_m, x_m + ring_m].iter().any(spans)
         })
     }
 
@@ -88,12 +104,8 @@ impl Sites {
         current: Option<usize>,
         now_ns: u64,
     ) -> Option<usize> {
-        let NetworkSettings { holes_m, outage, coverage_m, hysteresis_m, .. } = &self.settings;
-        let is_between = |value: f64, a: f64, b: f64| a.min(b) <= value && value <= a.max(b);
-        if holes_m
-            .iter()
-            .any(|hole| (0..2).all(|axis| is_between(point_m[axis], hole[axis], hole[axis + 2])))
-        {
+        let NetworkSettings { outage, coverage_m, hysteresis_m, .. } = &self.settings;
+        if self.is_in_a_hole(point_m) {
             return None;
         }
         let works = |site: usize| {
@@ -140,18 +152,6 @@ impl Sites {
         }
         given
     }
-}
-
-fn read(path: &Path) -> Result<Vec<Point>> {
-    let x = Column { names: &["x_m", "x", "east", "easting"], meaning: "a site's x in m" };
-    let y = Column { names: &["y_m", "y", "north", "northing"], meaning: "a site's y in m" };
-    let points = read_curve(path, &x, &y)?;
-    if let Some(extra) = points.get(limits::SITES) {
-        return Err(Error::input(format!("there are {} sites", points.len()))
-            .at_line(path, extra.line)
-            .help(format!("the limit is {}", limits::SITES)));
-    }
-    Ok(points.iter().map(|point| [point.x, point.y]).collect())
 }
 
 /// A grid of sites around the middle of the map. On a ring the spacing is fitted to close evenly.

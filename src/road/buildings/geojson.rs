@@ -2,25 +2,27 @@
 //!
 //! The file is read one feature at a time, so that only the outlines stay in memory.
 
+mod parts;
+
 use std::cell::{Cell, RefCell};
 use std::fmt;
 use std::io::{self, BufReader, Read};
 
 use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
-use serde_json::{Map, Value};
 
-use super::map::{FORMATS, Picker, Pile};
-use super::mercator::Georeference;
+use self::parts::{Any, Coordinates, Nest, Part, Tags, Word};
+use super::map::{FORMATS, Picker};
 use crate::base::space::Point;
 use crate::input::{Text, limits};
+use crate::road::frame::Georeference;
 use crate::{Error, Result};
 
 /// Properties whose value is a type.
 const TYPE_KEYS: [&str; 4] = ["fclass", "type", "class", "kind"];
 /// OpenStreetMap's keys for areas. Their type is `key.value`, as in SUMO.
-const AREA_KEYS: [&str; 11] = [
+const AREA_KEYS: [&str; 16] = [
     "building", "landuse", "natural", "leisure", "amenity", "highway", "water", "waterway",
-    "boundary", "place", "shop",
+    "boundary", "place", "shop", "aeroway", "railway", "tourism", "power", "man_made",
 ];
 
 pub(super) fn read(mut text: Text, picker: &mut Picker) -> Result<()> {
@@ -117,114 +119,149 @@ impl<'de> Visitor<'de> for Features<'_> {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<(), A::Error> {
-        let (Self(picker, progress), mut object) = (self, Map::new());
-        while let Some(key) = entries.next_key::<String>()? {
-            if key == "features" {
-                entries.next_value_seed(Features(picker, progress))?;
-            } else {
-                object.insert(key, entries.next_value()?);
+        let (Self(picker, progress), mut feature) = (self, Feature::default());
+        let mut geometry = Geometry::new(&mut feature.shapes);
+        while let Some(key) = entries.next_key_seed(Any(Word))? {
+            match key.as_str() {
+                "features" => entries.next_value_seed(Features(picker, progress))?,
+                "properties" => entries.next_value_seed(Any(Tags(&mut feature.tags)))?,
+                "crs" => entries.next_value_seed(Any(Tags(&mut feature.crs)))?,
+                key => geometry.read_member(key, &mut entries)?,
             }
         }
+        geometry.finish();
         progress.feature_bytes.set(0);
-        take(&object.into(), picker).map_err(|error| {
+        feature.hand_to(picker).map_err(|error| {
             progress.failure.replace(Some((progress.line.get(), error)));
             de::Error::custom("")
         })
     }
 }
 
-fn take(object: &Value, picker: &mut Picker) -> Result<()> {
-    // The GeoJSON of before 2016, which GDAL still writes, may name its projection.
-    let digits = |name: &str| name.rsplit(|c: char| !c.is_ascii_digit()).next()?.parse().ok();
-    if let Some(code) = object["crs"]["properties"]["name"].as_str().and_then(digits) {
-        picker.is_web_mercator = [3857, 900_913].contains(&code);
-        picker.georeference = Georeference::from_epsg(code);
-    }
-    let geometry = object.get("geometry").unwrap_or(object);
-    let (main_type, other_types) = types(&object["properties"]);
-    // Some exports give a building as its closed line. Other lines are roads and fences.
-    let takes_lines = main_type.starts_with("building");
-    let mut polygons = Vec::new();
-    collect_polygons(geometry, takes_lines, &mut polygons)?;
-    if polygons.is_empty() {
-        return Ok(());
-    }
-    let pile: Option<Pile> = picker.pile_for(&main_type, &other_types);
-    pile.into_iter().try_for_each(|pile| {
-        polygons.iter().try_for_each(|rings| {
-            picker.add(pile, rings.iter().map(ring).collect::<Result<_>>()?, false)
-        })
-    })
+/// What is kept of a feature, or of a geometry that stands alone.
+#[derive(Default)]
+struct Feature {
+    tags: Vec<(String, String)>,
+    crs: Vec<(String, String)>,
+    shapes: Shapes,
 }
 
-/// The type that says most, and every other that `buildings.types` may name.
-fn types(properties: &Value) -> (String, Vec<String>) {
-    let tables = [properties, &properties["tags"]].into_iter().filter_map(Value::as_object);
-    let tags: Vec<(String, String)> = tables
-        .flatten()
-        .filter_map(|(key, value)| {
-            let value = match value {
-                Value::String(text) if !text.is_empty() => text.clone(),
-                Value::Bool(_) | Value::Number(_) => value.to_string(),
-                _ => return None,
-            };
-            Some((key.to_lowercase(), value))
-        })
-        .collect();
-    let value_of =
-        |wanted: &str| tags.iter().find(|(key, _)| key == wanted).map(|(_, value)| value);
-    let area = AREA_KEYS.iter().find_map(|key| Some(format!("{key}.{}", value_of(key)?)));
-    let plain = TYPE_KEYS.iter().filter_map(|key| value_of(key).cloned());
-    // A key such as building:levels does not make a building.
-    let dotted = tags.iter().filter(|(key, _)| !key.starts_with("building") || key == "building");
-    let dotted = dotted.map(|(key, value)| format!("{key}.{value}"));
-    (area.or_else(|| plain.clone().next()).unwrap_or_default(), plain.chain(dotted).collect())
+#[derive(Default)]
+struct Shapes {
+    /// Each as its list of rings.
+    polygons: Vec<Vec<Vec<Point>>>,
+    lines: Vec<Vec<Point>>,
+    has_misshapen_polygon: bool,
+    has_misshapen_line: bool,
+    is_topology: bool,
 }
 
-/// Each polygon as its list of rings.
-fn collect_polygons<'a>(
-    geometry: &'a Value,
-    takes_lines: bool,
-    found: &mut Vec<&'a [Value]>,
-) -> Result<()> {
-    let coordinates = &geometry["coordinates"];
-    match geometry["type"].as_str().unwrap_or_default() {
-        "Polygon" => found.push(list(coordinates)?),
-        "MultiPolygon" => {
-            for polygon in list(coordinates)? {
-                found.push(list(polygon)?);
-            }
+impl Feature {
+    fn hand_to(self, picker: &mut Picker) -> Result<()> {
+        // The GeoJSON of before 2016, which GDAL still writes, may name its projection.
+        let digits = |name: &str| name.rsplit(|c: char| !c.is_ascii_digit()).next()?.parse().ok();
+        if let Some(code) = value_of(&self.crs, "name").and_then(digits) {
+            picker.is_web_mercator = [3857, 900_913].contains(&code);
+            picker.georeference = Georeference::from_epsg(code);
         }
-        "LineString" if takes_lines => found.push(std::slice::from_ref(coordinates)),
-        "MultiLineString" if takes_lines => found.push(list(coordinates)?),
-        "GeometryCollection" => {
-            for member in list(&geometry["geometries"])? {
-                collect_polygons(member, takes_lines, found)?;
-            }
-        }
-        "Topology" => {
+        let mut shapes = self.shapes;
+        if shapes.is_topology {
             return Err(
                 Error::input("this is TopoJSON").help("convert it to GeoJSON, as with ogr2ogr")
             );
         }
-        _ => {}
+        let (main_type, other_types) = types(&self.tags);
+        // Some exports give a building as lines. Other lines are roads and fences.
+        if !main_type.starts_with("building") {
+            (shapes.lines, shapes.has_misshapen_line) = Default::default();
+        }
+        let is_misshapen = shapes.has_misshapen_polygon || shapes.has_misshapen_line;
+        if shapes.polygons.is_empty() && shapes.lines.is_empty() && !is_misshapen {
+            return Ok(());
+        }
+        let Some(pile) = picker.types.pile_for(&main_type, &other_types) else { return Ok(()) };
+        if is_misshapen {
+            let cause = "the feature that ends here has coordinates that do not fit its type";
+            return Err(Error::input(cause)
+                .help("write a Polygon's coordinates like [[[0, 0], [10, 0], [10, 10], [0, 0]]]"));
+        }
+        shapes.polygons.into_iter().try_for_each(|rings| picker.add_polygon(pile, rings))?;
+        let label = picker.label(pile, &main_type, false);
+        shapes.lines.into_iter().try_for_each(|line| picker.add_line(label, line, true))
     }
-    Ok(())
 }
 
-fn ring(positions: &Value) -> Result<Vec<Point>> {
-    let point = |position: &Value| match list(position)? {
-        [x, y, ..] => x.as_f64().zip(y.as_f64()).map(Point::from).ok_or_else(misshapen),
-        _ => Err(misshapen()),
-    };
-    list(positions)?.iter().map(point).collect()
+/// An object that is or holds a geometry. Its members may come in any order.
+struct Geometry<'a> {
+    shapes: &'a mut Shapes,
+    kind: String,
+    coordinates: Nest,
 }
 
-fn list(value: &Value) -> Result<&[Value]> {
-    value.as_array().map(Vec::as_slice).ok_or_else(misshapen)
+impl<'a> Geometry<'a> {
+    fn new(shapes: &'a mut Shapes) -> Self {
+        Self { shapes, kind: String::new(), coordinates: Nest::Misshapen }
+    }
+
+    fn read_member<'de, A: MapAccess<'de>>(
+        &mut self,
+        key: &str,
+        entries: &mut A,
+    ) -> Result<(), A::Error> {
+        match key {
+            "type" => self.kind = entries.next_value_seed(Any(Word))?,
+            "coordinates" => self.coordinates = entries.next_value_seed(Any(Coordinates))?,
+            "geometry" | "geometries" => {
+                entries.next_value_seed(Any(Geometry::new(self.shapes)))?
+            }
+            _ => drop(entries.next_value::<de::IgnoredAny>()?),
+        }
+        Ok(())
+    }
+
+    fn finish(self) {
+        let shapes = self.shapes;
+        match (self.kind.as_str(), self.coordinates) {
+            ("Topology", _) => shapes.is_topology = true,
+            (_, Nest::Empty) => {}
+            ("Polygon", Nest::Lines(rings)) => shapes.polygons.push(rings),
+            ("MultiPolygon", Nest::Polygons(polygons)) => shapes.polygons.extend(polygons),
+            ("LineString", Nest::Line(line)) => shapes.lines.push(line),
+            ("MultiLineString", Nest::Lines(lines)) => shapes.lines.extend(lines),
+            ("Polygon" | "MultiPolygon", _) => shapes.has_misshapen_polygon = true,
+            ("LineString" | "MultiLineString", _) => shapes.has_misshapen_line = true,
+            _ => {}
+        }
+    }
 }
 
-fn misshapen() -> Error {
-    Error::input("the feature that ends here has coordinates that do not fit its type")
-        .help("write a Polygon's coordinates like [[[0, 0], [10, 0], [10, 10], [0, 0]]]")
+impl<'de> Part<'de> for Geometry<'_> {
+    type Value = ();
+
+    fn object<A: MapAccess<'de>>(mut self, mut entries: A) -> Result<(), A::Error> {
+        while let Some(key) = entries.next_key_seed(Any(Word))? {
+            self.read_member(&key, &mut entries)?;
+        }
+        self.finish();
+        Ok(())
+    }
+
+    fn list<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {
+        while items.next_element_seed(Any(Geometry::new(self.shapes)))?.is_some() {}
+        Ok(())
+    }
+}
+
+fn value_of<'a>(tags: &'a [(String, String)], wanted: &str) -> Option<&'a str> {
+    tags.iter().find(|(key, _)| key == wanted).map(|(_, value)| value.as_str())
+}
+
+/// The type that says most, and every other that `buildings.types` may name.
+fn types(tags: &[(String, String)]) -> (String, Vec<String>) {
+    let area = AREA_KEYS.iter().find_map(|key| Some(format!("{key}.{}", value_of(tags, key)?)));
+    let plain = TYPE_KEYS.iter().filter_map(|key| value_of(tags, key).map(String::from));
+    // A key such as building:levels does not make a building.
+    let dotted = tags.iter().filter(|(key, _)| !key.starts_with("building") || key == "building");
+    let dotted = dotted.map(|(key, value)| format!("{key}.{value}"));
+    (area.or_else(|| plain.clone().next()).unwrap_or_default(), plain.chain(dotted).collect())
 }

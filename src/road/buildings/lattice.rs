@@ -5,9 +5,9 @@
 
 use std::ops::{ControlFlow, Range};
 
-use super::gap_m;
 use super::map::Outline;
 use crate::base::space::{Point, length};
+use crate::road::frame::gap_m;
 use crate::road::mobility::{Corners, NO_CORNERS, including};
 
 /// Two houses across. From 30 to 60 m the speed hardly changes.
@@ -18,6 +18,8 @@ const MAX_CELLS: usize = 1 << 22;
 const ENTRIES_PER_BUILDING: usize = 16;
 /// Two crossings this close are a ray that touches a corner, or a slit that leads to a courtyard.
 const TOUCH_M: f64 = 1e-6;
+/// SUMO rounds corners to centimetres.
+pub(super) const ROUNDING_M: f64 = 0.02;
 
 type LatticeCell = [u32; 2];
 
@@ -49,6 +51,8 @@ pub(super) struct Lattice {
     starts: Vec<u32>,
     entries: Vec<LatticeEntry>,
     edges: Vec<[Point; 2]>,
+    /// By building: where its edges start, and where the last one's end.
+    first_edges: Vec<u32>,
 }
 
 impl Lattice {
@@ -62,6 +66,7 @@ impl Lattice {
             starts: Vec::new(),
             entries: Vec::new(),
             edges: Vec::new(),
+            first_edges: vec![0],
         };
         let count = |lattice: &Self, rectangle: &Corners| {
             let [low, high] = rectangle.map(|corner| lattice.cell_of(corner));
@@ -78,6 +83,7 @@ impl Lattice {
         for (outline, rectangle @ [low, high]) in outlines.iter().zip(rectangles) {
             let first_edge = lattice.edges.len() as u32;
             lattice.edges.extend(outline.edges());
+            lattice.first_edges.push(lattice.edges.len() as u32);
             let entry = LatticeEntry {
                 centre_m: [0, 1].map(|axis| 0.5 * (low[axis] + high[axis])),
                 half_size_m: [0, 1].map(|axis| 0.5 * (high[axis] - low[axis]) + TOUCH_M),
@@ -93,6 +99,28 @@ impl Lattice {
             .for_each(|number| lattice.starts[number] += lattice.starts[number - 1]);
         lattice.entries = listed.into_iter().map(|(_, entry)| entry).collect();
         lattice
+    }
+
+    /// The rectangle of all buildings.
+    pub fn corners_m(&self) -> Corners {
+        self.corners_m
+    }
+
+    /// The buildings whose rectangles hold this one, numbered in the order of the outlines.
+    pub fn numbers_around(&self, corners_m: Corners) -> impl Iterator<Item = usize> {
+        let holds = move |entry: &&LatticeEntry| {
+            let is_within = |point_m: &Point, axis: usize| {
+                (point_m[axis] - entry.centre_m[axis]).abs() <= entry.half_size_m[axis] + ROUNDING_M
+            };
+            corners_m.iter().all(|corner_m| is_within(corner_m, 0) && is_within(corner_m, 1))
+        };
+        let middle_m = [0, 1].map(|axis| 0.5 * (corners_m[0][axis] + corners_m[1][axis]));
+        let entries = self.entries_in(self.cell_of(middle_m)).iter().filter(holds);
+        entries.map(|entry| self.first_edges.partition_point(|&first| first < entry.edges.start))
+    }
+
+    pub fn walls_of(&self, number: usize) -> &[[Point; 2]] {
+        &self.edges[self.first_edges[number] as usize..self.first_edges[number + 1] as usize]
     }
 
     /// Shows `visit` each building that the ray enters, starts in or ends in, with its walls.

@@ -1,29 +1,23 @@
 //! A map as its file has it: which polygons are buildings, and in what coordinates.
 
-use std::collections::BTreeMap;
 use std::hash::{BuildHasher, Hash};
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::mercator::Georeference;
-use super::{BuildingsSettings, geojson, polygons};
+use super::types::{Pile, Types};
+use super::{BuildingsSettings, chains, geojson, polygons};
 use crate::base::limits;
 use crate::base::space::Point;
-use crate::input::{Text, limits as file_limits, quoted};
+use crate::input::{Text, limits as file_limits};
+use crate::road::frame::{Georeference, fits_the_globe, mercator};
 use crate::road::mobility::trace::Coordinates;
 use crate::road::mobility::{Corners, NO_CORNERS, including};
 use crate::{Error, Result};
 
 pub(super) const FORMATS: &str =
     "name a SUMO polygon file, as polyconvert writes it, or GeoJSON with polygons";
-/// OpenStreetMap's buildings that have no walls, or are none. They count only if they are named.
-const WITHOUT_WALLS: [&str; 4] =
-    ["building.roof", "building.carport", "building.no", "building.false"];
 /// No building is this many metres across, and none is more degrees.
 const LARGEST_DEG: f64 = 0.05;
-/// How many types that are left out are counted by name, and how many of those a message names.
-const COUNTED_TYPES: usize = 1000;
-const NAMED_TYPES: usize = 5;
 
 /// One building. A point is inside it if it is inside an odd number of rings, which covers
 /// courtyards and rings that cross themselves.
@@ -31,6 +25,8 @@ const NAMED_TYPES: usize = 5;
 pub(super) struct Outline {
     /// Each has three corners at least, and does not repeat the first at its end.
     pub rings: Vec<Vec<Point>>,
+    /// The number of its type, if its format has no holes, so that it may be another's courtyard.
+    pub loose_type: Option<u32>,
 }
 
 impl Outline {
@@ -55,11 +51,12 @@ impl Outline {
                 .iter()
                 .map(|ring| ring.iter().map(|&point| change(point)).collect())
                 .collect(),
+            loose_type: self.loose_type,
         }
     }
 
     fn is_on_the_globe(&self) -> bool {
-        self.points().all(|[x, y]| x.abs() <= 360.0 && y.abs() <= 90.0)
+        self.points().all(fits_the_globe)
     }
 
     fn looks_like_degrees(&self) -> bool {
@@ -85,12 +82,12 @@ pub(super) struct Map {
 
 impl Map {
     pub fn read(settings: &BuildingsSettings, notes: &mut Vec<String>) -> Result<Self> {
-        settings.validate_map()?;
         let path = &settings.path;
         let mut text = Text::open(path)?;
         text.limit_to_map();
-        let mut picker = Picker::new(&settings.types);
-        match text.preview()?.trim_start().chars().next() {
+        let first = text.preview()?.trim_start().chars().next();
+        let mut picker = Picker::new(Types::new(&settings.types, first == Some('<')));
+        match first {
             Some('<') => polygons::read(text, &mut picker),
             Some('{' | '[' | '\u{1e}') => geojson::read(text, &mut picker),
             _ => Err(Error::input("this file is neither XML nor JSON")
@@ -101,82 +98,70 @@ impl Map {
     }
 }
 
-/// Where a polygon goes.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Pile {
-    Chosen,
-    /// These are the buildings of a file that has no chosen ones.
-    Untyped,
+/// What a file says about a line, apart from its points.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Label {
+    pile: Pile,
+    type_number: u32,
+    is_marked_degrees: bool,
 }
 
 /// Collects the polygons that a reader finds.
 pub(super) struct Picker {
-    wanted: Vec<String>,
-    is_found: Vec<bool>,
+    pub types: Types,
+    type_numbers: FxHashMap<String, u32>,
     /// By [`Pile`]: each outline, and whether the file marks it as in degrees.
     piles: [Vec<(Outline, bool)>; 2],
+    /// By [`Pile`]: the open lines that may be pieces of one outline.
+    chains: [Vec<(Vec<Point>, Label)>; 2],
     corners: usize,
-    left_out: BTreeMap<String, u64>,
-    left_out_count: u64,
-    without_area: u64,
+    /// By [`Pile`].
+    without_area: [u64; 2],
     pub georeference: Option<Georeference>,
     /// Whether the file says that it is in Web Mercator, whose metres are not true ones.
     pub is_web_mercator: bool,
 }
 
 impl Picker {
-    fn new(types: &[String]) -> Self {
+    fn new(types: Types) -> Self {
         Self {
-            wanted: types
-                .iter()
-                .map(|name| name.trim().trim_end_matches(".*").to_lowercase())
-                .collect(),
-            is_found: vec![false; types.len()],
+            types,
+            type_numbers: FxHashMap::default(),
             piles: Default::default(),
+            chains: Default::default(),
             corners: 0,
-            left_out: BTreeMap::new(),
-            left_out_count: 0,
-            without_area: 0,
+            without_area: [0; 2],
             georeference: None,
             is_web_mercator: false,
         }
     }
 
-    /// None if a polygon is left out. `main_type` is empty for one with no type, and it may go by
-    /// `other_types` too.
-    pub fn pile_for(&mut self, main_type: &str, other_types: &[String]) -> Option<Pile> {
-        let mut is_chosen = false;
-        for given in other_types.iter().map(String::as_str).chain([main_type]) {
-            let given = given.trim().to_lowercase();
-            for (wanted, is_found) in self.wanted.iter().zip(&mut self.is_found) {
-                let is_subtype = given
-                    .strip_prefix(wanted)
-                    .is_some_and(|rest| rest.starts_with(['.', ':', '_', '=']));
-                if wanted == "*"
-                    || given == *wanted
-                    || (is_subtype && !WITHOUT_WALLS.contains(&&*given))
-                {
-                    (is_chosen, *is_found) = (true, true);
-                }
-            }
-        }
-        if is_chosen {
-            return Some(Pile::Chosen);
-        }
-        if main_type.is_empty() && self.wanted.iter().any(|wanted| wanted == "building") {
-            return Some(Pile::Untyped);
-        }
-        self.leave_out(main_type, 1);
-        None
+    pub fn label(&mut self, pile: Pile, type_name: &str, is_marked_degrees: bool) -> Label {
+        let next = self.type_numbers.len() as u32;
+        let type_number = *self.type_numbers.entry(type_name.into()).or_insert(next);
+        Label { pile, type_number, is_marked_degrees }
     }
 
-    /// Takes rings that may be open, and may repeat corners.
-    pub fn add(
-        &mut self,
-        pile: Pile,
-        mut rings: Vec<Vec<Point>>,
-        is_marked_degrees: bool,
-    ) -> Result<()> {
+    /// Takes an outer ring with its holes.
+    pub fn add_polygon(&mut self, pile: Pile, rings: Vec<Vec<Point>>) -> Result<()> {
+        self.check(&rings)?;
+        self.keep(pile, Outline { rings, loose_type: None }, false);
+        Ok(())
+    }
+
+    /// Takes a ring of a format that has no holes. An open one that `may_go_on` is first joined
+    /// with those that meet it.
+    pub fn add_line(&mut self, label: Label, line: Vec<Point>, may_go_on: bool) -> Result<()> {
+        self.check(std::slice::from_ref(&line))?;
+        if may_go_on && line.first() != line.last() {
+            self.chains[label.pile as usize].push((line, label));
+        } else {
+            self.keep_ring(label, line);
+        }
+        Ok(())
+    }
+
+    fn check(&mut self, rings: &[Vec<Point>]) -> Result<()> {
         let corners: usize = rings.iter().map(Vec::len).sum();
         self.corners += corners;
         if corners > file_limits::OUTLINE_CORNERS {
@@ -199,74 +184,67 @@ impl Picker {
                 format!("the coordinate {far:e} passes the limit of ±{:e}", limits::COORDINATE_M);
             return Err(Error::input(cause).help("give positions in metres or degrees"));
         }
-        for ring in &mut rings {
+        Ok(())
+    }
+
+    fn keep_ring(&mut self, label: Label, ring: Vec<Point>) {
+        let outline = Outline { rings: vec![ring], loose_type: Some(label.type_number) };
+        self.keep(label.pile, outline, label.is_marked_degrees);
+    }
+
+    /// The rings may be open, and may repeat corners.
+    fn keep(&mut self, pile: Pile, mut outline: Outline, is_marked_degrees: bool) {
+        for ring in &mut outline.rings {
             ring.dedup();
             if ring.first() == ring.last() {
                 ring.pop();
             }
         }
-        rings.retain(|ring| ring.len() >= 3);
-        if rings.is_empty() {
-            self.without_area += 1;
+        outline.rings.retain(|ring| ring.len() >= 3);
+        if outline.rings.is_empty() {
+            self.without_area[pile as usize] += 1;
         } else {
-            self.piles[pile as usize].push((Outline { rings }, is_marked_degrees));
-        }
-        Ok(())
-    }
-
-    fn leave_out(&mut self, name: &str, count: u64) {
-        self.left_out_count += count;
-        if count > 0 && self.left_out.len() < COUNTED_TYPES {
-            let name = if name.is_empty() { "no type".into() } else { quoted(name) };
-            *self.left_out.entry(name).or_default() += count;
+            self.piles[pile as usize].push((outline, is_marked_degrees));
         }
     }
 
-    /// The commonest types that are left out, with their counts.
-    fn left_out_types(&self) -> String {
-        let mut types: Vec<_> = self.left_out.iter().collect();
-        types.sort_by_key(|&(_, &count)| std::cmp::Reverse(count));
-        let named: Vec<_> = types
-            .iter()
-            .take(NAMED_TYPES)
-            .map(|(name, count)| format!("{count} of {name}"))
-            .collect();
-        named.join(", ") + if types.len() > NAMED_TYPES { ", and more" } else { "" }
+    /// The pile's outlines, with its chains joined.
+    fn take(&mut self, pile: Pile, notes: &mut Vec<String>) -> Vec<(Outline, bool)> {
+        let (lines, labels): (Vec<_>, Vec<_>) =
+            std::mem::take(&mut self.chains[pile as usize]).into_iter().unzip();
+        let joined = chains::join(&lines.iter().map(Vec::as_slice).collect::<Vec<_>>());
+        let open = joined.iter().filter(|it| !it.is_closed && it.points.len() > 2).count();
+        if open > 0 {
+            notes.push(format!(
+                "the map has outlines whose lines do not meet ({open}); each is closed by a \
+                 straight wall"
+            ));
+        }
+        joined.into_iter().for_each(|it| self.keep_ring(labels[it.chain], it.points));
+        std::mem::take(&mut self.piles[pile as usize])
     }
 
     fn finish(mut self, coordinates: Coordinates, notes: &mut Vec<String>) -> Result<Map> {
-        let [mut marked, untyped] = std::mem::take(&mut self.piles);
-        if marked.is_empty() && !untyped.is_empty() {
-            notes.push(
-                "no polygon of the map is typed as a building, so those with no type are taken"
-                    .into(),
-            );
-            marked = untyped;
-        } else {
-            self.leave_out("", untyped.len() as u64);
-            let missing =
-                self.wanted.iter().zip(&self.is_found).filter(|(_, is_found)| !**is_found);
-            notes.extend(missing.map(|(name, _)| {
-                format!("buildings.types names {}, which the map does not have", quoted(name))
-            }));
+        let mut marked = self.take(Pile::Chosen, notes);
+        let mut without_area = self.without_area[Pile::Chosen as usize];
+        if self.types.takes_doubtful(!marked.is_empty(), notes) {
+            marked.extend(self.take(Pile::Doubtful, notes));
+            without_area += self.without_area[Pile::Doubtful as usize];
         }
-        if marked.is_empty() && self.left_out_count == 0 {
+        if marked.is_empty() {
+            self.types.refuse_all_left_out()?;
             return Err(Error::input("the map has no polygon with an area").help(FORMATS));
-        } else if marked.is_empty() {
-            let cause =
-                format!("the map has no building: its polygons are {}", self.left_out_types());
-            return Err(Error::input(cause)
-                .help("name those to use in buildings.types, or all with [\"*\"]"));
         }
+        let (left_out, left_out_types) = self.types.left_out();
         let repeats = drop_repeats(&mut marked);
         let mut note = format!(
-            "the map has {} building{}",
+            "the map has {} outline{} of buildings",
             marked.len(),
             if marked.len() == 1 { "" } else { "s" }
         );
         for (count, what) in [
-            (self.left_out_count, format!("not in buildings.types ({})", self.left_out_types())),
-            (self.without_area, "with fewer than three corners".into()),
+            (left_out, format!("not in buildings.types ({left_out_types})")),
+            (without_area, "with fewer than three corners".into()),
             (repeats as u64, "that repeat another".into()),
         ] {
             if count > 0 {
@@ -274,7 +252,7 @@ impl Picker {
             }
         }
         // A few parks and ponds are usual. Many may be buildings of another type.
-        if 5 * self.left_out_count > marked.len() as u64 || self.without_area > 0 || repeats > 0 {
+        if 5 * left_out > marked.len() as u64 || without_area > 0 || repeats > 0 {
             notes.push(note);
         }
         self.in_one_unit(marked, coordinates)
@@ -287,8 +265,7 @@ impl Picker {
     ) -> Result<Map> {
         if self.is_web_mercator && coordinates == Coordinates::Auto {
             for (outline, is_in_degrees) in &mut marked {
-                (*outline, *is_in_degrees) =
-                    (outline.mapped(super::mercator::web_to_degrees), true);
+                (*outline, *is_in_degrees) = (outline.mapped(mercator::web_to_degrees), true);
             }
         }
         let unmarked =

@@ -155,13 +155,15 @@ impl Obstructions {
 
     fn trace(&self, a: usize, b: usize) -> Obstruction {
         let level = self.level(a, b);
-        self.buildings.between(self.anchors[a].points_m[level], self.anchors[b].points_m[level])
+        self.buildings
+            .between_standpoints(self.anchors[a].points_m[level], self.anchors[b].points_m[level])
     }
 }
 
 impl Anchors {
     /// Moves each anchor that the antenna has left too far behind, and those before it.
     fn following(buildings: &Buildings, position_m: Point, old: Option<Self>) -> Self {
+        let (position_m, is_outdoors) = buildings.standpoint(position_m);
         let is_left = |level: usize| {
             old.is_none_or(|old| {
                 buildings.plane.distance_m(old.points_m[level], position_m)
@@ -172,7 +174,7 @@ impl Anchors {
         let mut anchors = Self { moved, ..old.unwrap_or_default() };
         if moved > 0 {
             anchors.points_m[..moved].fill(position_m);
-            anchors.are_outdoors[..moved].fill(!buildings.lattice.holds(position_m));
+            anchors.are_outdoors[..moved].fill(is_outdoors);
         }
         anchors
     }

@@ -4,13 +4,14 @@
 use std::ops::ControlFlow;
 
 use super::lattice::Passage;
+use super::walls::is_inside;
 use super::{Buildings, Obstruction};
 use crate::base::space::{Plane, Point};
 use crate::road::mobility::{NO_CORNERS, including};
 
 impl Buildings {
     pub fn plainly_between(&self, a_m: Point, b_m: Point) -> Obstruction {
-        self.along(a_m, b_m, |from_m, to_m, visit| {
+        self.along(self.standpoint(a_m).0, self.standpoint(b_m).0, |from_m, to_m, visit| {
             let rectangle = including(including(NO_CORNERS, from_m), to_m);
             for edges in self.lattice.buildings_within(rectangle) {
                 if let Some(passage) = passage(from_m, to_m, edges) {
@@ -47,12 +48,4 @@ fn passage(from_m: Point, to_m: Point, edges: &[[Point; 2]]) -> Option<Passage> 
         holds_an_end: pieces[0].0 || pieces[pieces.len() - 1].0,
     };
     (passage.inside_m > 0.0).then_some(passage)
-}
-
-/// Whether an odd number of walls lie due east.
-fn is_inside([x_m, y_m]: Point, edges: &[[Point; 2]]) -> bool {
-    let is_east = |[a, b]: &&[Point; 2]| {
-        (a[1] > y_m) != (b[1] > y_m) && x_m < a[0] + (y_m - a[1]) / (b[1] - a[1]) * (b[0] - a[0])
-    };
-    edges.iter().filter(is_east).count() % 2 == 1
 }

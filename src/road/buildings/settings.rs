@@ -6,12 +6,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::base::space::Point;
-use crate::radio::PathLossModel;
+use crate::road::frame::location::RelationKeys;
 use crate::road::mobility::trace::Coordinates;
 use crate::{Error, Result};
 
 /// Building outlines, which weaken or block the links that cross them.
-#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub(crate) struct BuildingsSettings {
     /// A SUMO polygon file or GeoJSON, in metres or degrees. It may be compressed with gzip.
@@ -25,17 +25,17 @@ pub(crate) struct BuildingsSettings {
     #[schemars(range(min = 0, max = 100))]
     pub inside_db_per_m: f64,
     /// The types of polygon that are buildings. `building` also takes `building.yes` and the
-    /// like, but for open roofs, and `*` takes all.
+    /// like, but for open roofs, and `*` takes all. In a file of nothing but buildings it takes the
+    /// untyped ones too, and `building.*` does not.
     #[schemars(length(min = 1, max = 1000))]
     pub types: Vec<String>,
     /// What a building does to the links of a vehicle that is inside its outline.
     pub inside: Inside,
     /// What the file's x and y are.
     pub coordinates: Coordinates,
-    /// The SUMO network that the trace was made on. Its projection brings a map in degrees to a
-    /// trace in metres, or the other way round.
+    /// As `mobility.network_path`, which it overrides for the map.
     pub network_path: Option<PathBuf>,
-    /// In place of a network: the longitude and latitude at which x and y in metres are 0.
+    /// As `mobility.origin_deg`, which it overrides for the map.
     #[schemars(inner(range(min = -180, max = 180)))]
     pub origin_deg: Option<Point>,
     /// How far a vehicle may move before its short links are traced anew; for links over 100 m it
@@ -60,7 +60,8 @@ pub(crate) enum BuildingsModel {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Inside {
-    /// Nothing: the vehicle is under a roof, or on a road that passes through.
+    /// Nothing: the vehicle is under a roof, or on a road that passes through. Within 2 m of an
+    /// outer wall, it is taken to stand just outside.
     Open,
     /// The same as to any other link.
     Walled,
@@ -86,9 +87,9 @@ impl Default for BuildingsSettings {
 }
 
 impl BuildingsSettings {
-    /// Checks what the schema cannot.
-    pub fn validate(&self, path_loss: PathLossModel) -> Result<()> {
-        if self.model == BuildingsModel::Blockage && path_loss == PathLossModel::FreeSpace {
+    /// Checks what the schema cannot. `is_free_space` says whether that is the path loss.
+    pub fn validate(&self, is_free_space: bool) -> Result<()> {
+        if self.model == BuildingsModel::Blockage && is_free_space {
             let cause =
                 "= \"blockage\" needs a formula for no line of sight, and free-space has none";
             return Err(Error::setting("buildings.model", cause)
@@ -102,17 +103,19 @@ impl BuildingsSettings {
             return Err(Error::setting("buildings", "needs a file")
                 .help("set buildings.path to a SUMO polygon file or to GeoJSON"));
         }
-        match self.origin_deg {
-            Some(_) if self.network_path.is_some() => Err(Error::setting(
-                "buildings.origin_deg",
-                "is set together with buildings.network_path",
-            )
-            .help("keep one of them")),
-            Some([_, latitude]) if latitude.abs() >= 89.0 => {
-                Err(Error::setting("buildings.origin_deg", format!("has the latitude {latitude}"))
-                    .help("write [longitude, latitude], the latter between -89 and 89"))
-            }
-            _ => Ok(()),
+        self.relation_keys().validate()
+    }
+
+    pub fn relation_keys(&self) -> RelationKeys<'_> {
+        RelationKeys {
+            network_path: ("buildings.network_path", self.network_path.as_deref()),
+            origin_deg: ("buildings.origin_deg", self.origin_deg),
         }
+    }
+
+    /// The same map and rules, with the default losses and shortcuts.
+    pub fn with_default_physics(&self) -> Self {
+        let Self { path, types, inside, coordinates, network_path, origin_deg, .. } = self.clone();
+        Self { path, types, inside, coordinates, network_path, origin_deg, ..Self::default() }
     }
 }

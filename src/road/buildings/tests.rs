@@ -2,12 +2,14 @@
 
 mod files;
 mod frames;
+mod outlines;
 mod rays;
 mod shortcuts;
 
 use super::*;
+use crate::Result;
 use crate::input::testing::file;
-use crate::road::mobility::{MobilitySettings, Model};
+use crate::road::mobility::{MobilitySettings, Model, Source};
 
 /// Two vehicles, on either side of [`HOUSE`].
 const ENDS: [Point; 2] = [[500.0, 5.0], [600.0, 5.0]];
@@ -33,7 +35,7 @@ fn traced(table: &str) -> Source {
 /// Opens the content as a map, with settings written as TOML.
 fn open_for(source: &Source, content: impl AsRef<[u8]>, settings: &str) -> Result<Buildings> {
     let saved = file(content);
-    Buildings::open(
+    Atlas::default().open(
         &BuildingsSettings { path: saved.path().into(), ..toml::from_str(settings).unwrap() },
         source,
     )

@@ -3,12 +3,12 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::application::class::Class;
 use crate::base::error::suggest;
 use crate::base::limits;
 use crate::base::space::Point;
+use crate::road::buildings::Buildings;
+use crate::road::frame::Places;
 use crate::road::mobility::Source;
-use crate::road::mobility::trace::Projection;
 use crate::{Error, Result};
 
 /// A fixed station, which sends and receives as a vehicle does. Repeat `[[roadside]]` for each.
@@ -27,26 +27,33 @@ pub(crate) struct RoadsideSettings {
 impl RoadsideSettings {
     /// Where the units stand in the vehicles' metres.
     pub fn positions_m(units: &[Self], source: &Source) -> Result<Vec<Point>> {
-        let place = |(number, unit): (usize, &Self)| match (source.projection(), unit.position_m) {
-            (Projection::Tangent { .. }, [x, y]) if x.abs() > 180.0 || y.abs() > 90.0 => {
-                Err(Error::setting(format!("roadside[{number}].position_m"), "is not on the globe")
-                    .help("the trace is in degrees, so write [longitude, latitude]"))
-            }
-            (projection, point) => Ok(source.plane().wrapped(projection.point_m(point))),
-        };
-        units.iter().enumerate().map(place).collect()
+        Self::place(units, source, &mut Vec::new())
     }
 
-    /// `number` is the unit's place in the config.
-    pub fn class_number(&self, number: usize, classes: &[Class]) -> Result<u8> {
-        let Some(wanted) = &self.class else { return Ok(0) };
-        let names: Vec<String> = classes.iter().map(Class::name).collect();
-        names.iter().position(|name| name == wanted).map(|class| class as u8).ok_or_else(|| {
-            Error::setting(
-                format!("roadside[{number}].class"),
-                format!("= {wanted:?} is not a class"),
-            )
-            .help(suggest(wanted, names.iter().map(String::as_str)))
-        })
+    /// What the user should know about where the units stand.
+    pub fn notes(units: &[Self], source: &Source, buildings: Option<&Buildings>) -> Vec<String> {
+        let mut notes = Vec::new();
+        let positions_m = Self::place(units, source, &mut notes).unwrap_or_default();
+        notes.extend(buildings.and_then(|buildings| buildings.note_on_units(&positions_m)));
+        notes
+    }
+
+    fn place(units: &[Self], source: &Source, notes: &mut Vec<String>) -> Result<Vec<Point>> {
+        let key_of = |number| format!("roadside[{number}].position_m");
+        let points: Vec<Point> = units.iter().map(|unit| unit.position_m).collect();
+        source.frame().points_m(Places::in_config("roadside units", &key_of), &points, notes)
+    }
+
+    /// Each unit's class, as a place among the classes' `names`.
+    pub(super) fn class_numbers(units: &[Self], names: &[&str]) -> Result<Vec<u8>> {
+        let class_of = |(number, unit): (usize, &Self)| {
+            let Some(wanted) = &unit.class else { return Ok(0) };
+            names.iter().position(|name| name == wanted).map(|class| class as u8).ok_or_else(|| {
+                let cause = format!("= {wanted:?} is not a class");
+                Error::setting(format!("roadside[{number}].class"), cause)
+                    .help(suggest(wanted, names.iter().copied()))
+            })
+        };
+        units.iter().enumerate().map(class_of).collect()
     }
 }

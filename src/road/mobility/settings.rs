@@ -1,5 +1,7 @@
 //! The `[mobility]` table of a config.
 
+use std::path::PathBuf;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -8,10 +10,11 @@ use crate::base::limits;
 use crate::base::random::Stream;
 use crate::base::space::Point;
 use crate::base::units::kmh_to_mps;
+use crate::road::frame::location::RelationKeys;
 use crate::{Error, Result};
 
 /// Where the vehicles are and how they move. Each model reads its own keys.
-#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub(crate) struct MobilitySettings {
     /// The model. If it is not given, `path` means `trace`, `positions_m` means `static`, and
@@ -58,6 +61,12 @@ pub(crate) struct MobilitySettings {
     /// `static`: each vehicle's `[x, y]`.
     #[schemars(length(max = limits::VEHICLES))]
     pub positions_m: Vec<Point>,
+    /// The SUMO network that the trace was made on. Its projection brings a map, sites, roadside
+    /// units or holes in degrees to vehicles in metres, or the other way round.
+    pub network_path: Option<PathBuf>,
+    /// In place of a network: the longitude and latitude at which x and y in metres are 0.
+    #[schemars(inner(range(min = -180, max = 180)))]
+    pub origin_deg: Option<Point>,
     #[serde(flatten)]
     pub trace: TraceSettings,
 }
@@ -88,6 +97,8 @@ impl Default for MobilitySettings {
             block_m: [433.0, 250.0],
             turn_probability: 0.5,
             positions_m: Vec::new(),
+            network_path: None,
+            origin_deg: None,
             trace: TraceSettings::default(),
         }
     }
@@ -121,7 +132,15 @@ impl MobilitySettings {
         kmh_to_mps((self.speed_kmh + self.speed_spread_kmh() * rng.normal()).max(0.0))
     }
 
+    pub fn relation_keys(&self) -> RelationKeys<'_> {
+        RelationKeys {
+            network_path: ("mobility.network_path", self.network_path.as_deref()),
+            origin_deg: ("mobility.origin_deg", self.origin_deg),
+        }
+    }
+
     pub fn validate(&self) -> Result<()> {
+        self.relation_keys().validate()?;
         let too_far = |point: &Point| point.iter().any(|part| part.abs() > limits::COORDINATE_M);
         if let Some(vehicle) = self.positions_m.iter().position(too_far) {
             return Err(Error::setting(

@@ -1,5 +1,7 @@
 //! From settings to the mobility of each run.
 
+use std::sync::Arc;
+
 use super::highway::Highway;
 use super::manhattan::Manhattan;
 use super::settings::Model;
@@ -8,45 +10,66 @@ use super::{Corners, Mobility, MobilitySettings, NO_CORNERS, Traffic, including}
 use crate::Result;
 use crate::base::random::Stream;
 use crate::base::space::{Plane, Point};
+use crate::road::frame::{Frame, Relation};
 
 /// A scenario's mobility, with its trace read and checked if it has one.
 pub(crate) struct Source {
     settings: MobilitySettings,
-    trace: Option<Trace>,
+    trace: Option<Arc<Trace>>,
     duration_ms: u64,
+    relation: Option<Relation>,
 }
 
 impl Source {
-    /// `types` are those that the classes name. A trace's persons and containers of these types
-    /// take part, and `person` and `container` stand for all of their kind.
+    /// `trace` is that of the settings, if their model is a trace.
+    pub fn new(
+        settings: &MobilitySettings,
+        duration_ms: u64,
+        trace: Option<Arc<Trace>>,
+        relation: Option<Relation>,
+    ) -> Self {
+        Self { settings: settings.clone(), trace, duration_ms, relation }
+    }
+
+    /// Reads the settings' files, for one source alone. See [`Trace::open`] for `types`.
+    #[cfg(any(test, feature = "internals"))]
     pub fn open(settings: &MobilitySettings, duration_ms: u64, types: &[String]) -> Result<Self> {
         let trace = (settings.model == Model::Trace)
-            .then(|| Trace::open(&settings.trace, duration_ms, types));
-        Ok(Self { settings: settings.clone(), trace: trace.transpose()?, duration_ms })
+            .then(|| Trace::open(&settings.trace, duration_ms, types).map(Arc::new));
+        Ok(Self::new(settings, duration_ms, trace.transpose()?, settings.relation_keys().read()?))
     }
 
     pub fn notes(&self) -> &[String] {
-        self.trace.as_ref().map_or(&[], Trace::notes)
+        self.trace.as_deref().map_or(&[], Trace::notes)
     }
 
     /// The most vehicles on the road at one time.
     pub fn peak_vehicles(&self) -> usize {
-        self.trace.as_ref().map(Trace::peak_vehicles).or(self.settings.vehicles()).unwrap_or(0)
+        self.trace.as_deref().map(Trace::peak_vehicles).or(self.settings.vehicles()).unwrap_or(0)
     }
 
     /// The types that occur anywhere in a trace, sorted, with those of its persons and containers.
     pub fn vehicle_types(&self) -> &[String] {
-        self.trace.as_ref().map_or(&[], Trace::vehicle_types)
+        self.trace.as_deref().map_or(&[], Trace::vehicle_types)
     }
 
     /// False for a trace whose moving vehicles mostly head along neither x nor y.
     pub fn follows_axes(&self) -> bool {
-        self.trace.as_ref().is_none_or(|trace| trace.overview().follows_axes())
+        self.trace.as_deref().is_none_or(|trace| trace.overview().follows_axes())
     }
 
     /// How the user's coordinates become metres.
     pub fn projection(&self) -> Projection {
-        self.trace.as_ref().map_or(Projection::Metres, Trace::projection)
+        self.trace.as_deref().map_or(Projection::Metres, Trace::projection)
+    }
+
+    pub fn frame(&self) -> Frame {
+        Frame {
+            projection: self.projection(),
+            plane: self.plane(),
+            vehicles_m: (self.peak_vehicles() > 0).then(|| self.bounds_m()),
+            relation: self.relation,
+        }
     }
 
     /// The rectangle in which the vehicles are during the run.

@@ -49,7 +49,8 @@ pub(crate) struct Trace {
 
 impl Trace {
     /// Reads the trace, and keeps the part that a run of `duration_ms` needs. Persons and
-    /// containers of the wanted types take part.
+    /// containers of the wanted types take part, and `person` and `container` stand for all of
+    /// their kind.
     pub fn open(
         settings: &TraceSettings,
         duration_ms: u64,

@@ -68,7 +68,8 @@ impl Settings {
         self.mobility.validate()?;
         self.metrics.validate()?;
         self.radio.validate(self.decoder())?;
-        self.buildings.iter().try_for_each(|it| it.validate(self.radio.path_loss))?;
+        let is_free_space = self.radio.path_loss == crate::radio::PathLossModel::FreeSpace;
+        self.buildings.iter().try_for_each(|it| it.validate(is_free_space))?;
         if self.warmup_ms() >= self.duration_ms() {
             let cause =
                 format!("= {} leaves no time after warmup_s = {}", self.duration_s, self.warmup_s);
@@ -89,9 +90,7 @@ impl Settings {
                 .help("raise grid.subframes"));
             }
         }
-        for (number, unit) in self.roadside.iter().enumerate() {
-            unit.class_number(number, &self.class)?;
-        }
+        self.fleet_inputs().unit_classes()?;
         self.network.iter().try_for_each(|network| network.validate(slots, self.most_copies()))?;
         self.check_size(self.mobility.vehicles().unwrap_or(0))?;
         Ok(self.mobility.vehicles())

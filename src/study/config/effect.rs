@@ -71,6 +71,7 @@ const DECLARATIONS: &[(&str, &str, &[Condition])] = &[
     ("", "name seed runs allocators overlay published figure", &[]),
     ("", "duration_s warmup_s roadside", &[ROAD]),
     ("mobility", "model step_ms equipped_share", &[ROAD]),
+    ("mobility", "network_path origin_deg", &[ROAD, (|it| it.settings.buildings.is_some() || it.settings.network.is_some() || !it.settings.roadside.is_empty(), "without buildings, a network or roadside units")]),
     ("mobility", "length_m ring", &[ROAD, (|it| it.settings.mobility.model == Model::Highway, MODEL)]),
     ("mobility", "lanes_per_direction lane_width_m density_per_km speed_kmh speed_spread_kmh", &[ROAD, RANDOM_ROAD]),
     ("mobility", "blocks block_m turn_probability", &[ROAD, (|it| it.settings.mobility.model == Model::Manhattan, MODEL)]),

@@ -1,5 +1,7 @@
 //! Dotted keys, such as `class[0].share`: setting them in a table, and finding their line.
 
+pub(super) mod hints;
+
 use serde_json::Value as Json;
 use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};

@@ -15,7 +15,7 @@ use crate::{Error, Result, input};
 /// Keys that belong to the experiment as a whole.
 const SHARED_KEYS: [&str; 6] = ["name", "overlay", "published", "figure", "sweep", "scenario"];
 /// The last parts of the keys that hold paths.
-const PATH_KEYS: [&str; 4] = ["path", "activity_path", "bler_table", "directory"];
+const PATH_KEYS: [&str; 5] = ["path", "activity_path", "network_path", "bler_table", "directory"];
 
 /// A table's name and its overrides, in order.
 pub(super) type Named = (String, Vec<(ConfigKey, Value)>);

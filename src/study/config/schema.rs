@@ -163,7 +163,7 @@ fn check_table(schema: &Json, key: &str, table: &mut toml::Table) -> Result<()> 
             None if schema["additionalProperties"] == true => {}
             None => {
                 return Err(Error::setting(below(name), "is not a known key")
-                    .help(unknown_key_help(schema, key, name)));
+                    .help(keys::hints::for_unknown(schema, key, name)));
             }
         }
     }
@@ -174,42 +174,6 @@ fn check_table(schema: &Json, key: &str, table: &mut toml::Table) -> Result<()> 
         }
         None => Ok(()),
     }
-}
-
-fn unknown_key_help(schema: &Json, table_key: &str, name: &str) -> String {
-    match home_of(&SETTINGS, name).as_deref() {
-        _ if !table_key.is_empty() && matches!(name, "sweep" | "scenario" | "variant") => {
-            format!("{name} is a table of its own")
-        }
-        _ if name.contains('.') => "write a dotted key without quotes".into(),
-        Some("") => "it belongs at the top of the file, above the first [table]".into(),
-        Some(home) => format!("it belongs in [{home}]"),
-        None => {
-            let known = schema["properties"]
-                .as_object()
-                .into_iter()
-                .flat_map(|known| known.keys().map(String::as_str));
-            suggest(
-                name,
-                known.chain(
-                    ["sweep", "scenario", "variant"].into_iter().filter(|_| table_key.is_empty()),
-                ),
-            )
-        }
-    }
-}
-
-/// The dotted key of the first table that has a key of this name.
-fn home_of(schema: &Json, name: &str) -> Option<String> {
-    let properties = schema["properties"].as_object()?;
-    if properties.contains_key(name) {
-        return Some(String::new());
-    }
-    properties.iter().find_map(|(table, below)| match below.get("items") {
-        Some(items) => items["properties"].get(name).map(|_| format!("[{table}]")),
-        None => home_of(below, name)
-            .map(|rest| if rest.is_empty() { table.clone() } else { format!("{table}.{rest}") }),
-    })
 }
 
 fn check_length(schema: &Json, key: &str, length: usize) -> Result<()> {

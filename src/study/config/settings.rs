@@ -206,6 +206,7 @@ impl Settings {
         let files = [
             ("mobility.path", trace.path.as_deref().filter(|_| is_traced)),
             ("mobility.activity_path", trace.activity_path.as_deref().filter(|_| is_traced)),
+            ("mobility.network_path", self.mobility.network_path.as_deref()),
             ("buildings.path", self.buildings.as_ref().map(|buildings| &*buildings.path)),
             (
                 "buildings.network_path",

@@ -45,6 +45,7 @@ impl Fingerprints {
 
         // A file counts by its content, so that a study can be moved.
         (settings.mobility.trace.path, settings.mobility.trace.activity_path) = (None, None);
+        settings.mobility.network_path = None;
         (settings.radio.bler_table, settings.allocation.external.directory) = (None, None);
         settings
             .buildings

@@ -10,6 +10,9 @@ pub(super) fn of(world: &World, allocator: &str) -> Vec<String> {
     let Some(source) = &world.source else { return Vec::new() };
     let mut notes = source.notes().to_vec();
     notes.extend(world.channel.buildings.iter().flat_map(|it| it.notes()).cloned());
+    let (units, buildings) = (&world.settings.roadside, world.channel.buildings.as_deref());
+    notes.extend(crate::road::fleet::RoadsideSettings::notes(units, source, buildings));
+    notes.extend(world.sites.iter().flat_map(|sites| sites.notes.clone()));
     notes.extend(access::notes(world));
     notes.extend(world.settings.grid.note().filter(|_| world.has_grid()));
     notes.extend(streets(world, source));

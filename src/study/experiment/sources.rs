@@ -1,18 +1,34 @@
-//! The traces and maps that an experiment has opened.
+//! Hands the road its part of a config, and shares the traces and maps that this opens.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::Result;
-use crate::road::buildings::Buildings;
-use crate::road::mobility::Source;
+use crate::application::class::Class;
+use crate::base::memo::Memo;
+use crate::road::buildings::{Atlas, Buildings, BuildingsSettings};
+use crate::road::fleet::{FleetInputs, Membership};
+use crate::road::frame::Relation;
+use crate::road::mobility::trace::{Trace, TraceSettings};
+use crate::road::mobility::{MobilitySettings, Model, Source};
 use crate::study::config::Settings;
 
-/// What has been opened, by its settings, so that each trace and each map is read once.
+/// What has been opened, by all that decides it, so that each trace and each map is read once.
 #[derive(Default)]
 pub(super) struct Sources {
-    mobility: BTreeMap<String, Arc<Source>>,
-    buildings: BTreeMap<String, Arc<Buildings>>,
+    /// By the settings, the run's duration in ms, and the types that the classes name.
+    traces: Memo<(TraceSettings, u64, Vec<String>), Trace>,
+    mobility: Memo<SourceKey, Source>,
+    atlas: Atlas,
+    /// Maps that have been checked against the vehicles, by the number of their source.
+    fitted: Memo<(BuildingsSettings, Option<usize>), Buildings>,
+}
+
+#[derive(PartialEq)]
+struct SourceKey {
+    mobility: MobilitySettings,
+    duration_ms: u64,
+    types: Vec<String>,
+    relation: Option<Relation>,
 }
 
 /// None in a snapshot experiment.
@@ -20,25 +36,49 @@ pub(super) fn source(settings: &Settings, sources: &mut Sources) -> Result<Optio
     if settings.snapshot.is_some() {
         return Ok(None);
     }
-    let types: Vec<String> = settings.class.iter().flat_map(|class| class.types.clone()).collect();
-    let key = format!("{:?} {} {types:?}", settings.mobility, settings.duration_ms());
-    if !sources.mobility.contains_key(&key) {
-        let source = Source::open(&settings.mobility, settings.duration_ms(), &types)?;
-        sources.mobility.insert(key.clone(), Arc::new(source));
-    }
-    Ok(sources.mobility.get(&key).cloned())
+    let (mobility, duration_ms) = (&settings.mobility, settings.duration_ms());
+    // What relates a map to the vehicles relates their sites and roadside units too.
+    let of_map = settings.buildings.iter().map(BuildingsSettings::relation_keys);
+    let mut relations = [mobility.relation_keys()].into_iter().chain(of_map);
+    let key = SourceKey {
+        mobility: mobility.clone(),
+        duration_ms,
+        types: settings.class.iter().flat_map(|class| class.types.clone()).collect(),
+        relation: relations.find_map(|keys| keys.read().transpose()).transpose()?,
+    };
+    let (types, relation) = (key.types.clone(), key.relation);
+    let open = || {
+        let trace = (mobility.model == Model::Trace).then(|| {
+            let open = || Trace::open(&mobility.trace, duration_ms, &types);
+            sources.traces.get_or_make((mobility.trace.clone(), duration_ms, types.clone()), open)
+        });
+        Ok(Source::new(mobility, duration_ms, trace.transpose()?, relation))
+    };
+    sources.mobility.get_or_make(key, open).map(Some)
 }
 
-/// A map is placed for the vehicles of one source.
+/// A map is placed for the vehicles of one source, which is one of these `sources`.
 pub(super) fn buildings(
     settings: &Settings,
     source: Option<&Arc<Source>>,
     sources: &mut Sources,
 ) -> Result<Option<Arc<Buildings>>> {
     let Some((map, source)) = settings.buildings.as_ref().zip(source) else { return Ok(None) };
-    let key = format!("{map:?} {:p}", Arc::as_ptr(source));
-    if !sources.buildings.contains_key(&key) {
-        sources.buildings.insert(key.clone(), Arc::new(Buildings::open(map, source)?));
+    let key = (map.with_default_physics(), sources.mobility.number_of(source));
+    let fitted = sources.fitted.get_or_make(key, || sources.atlas.open(map, source))?;
+    Ok(Some(Arc::new(fitted.with_physics_of(map))))
+}
+
+impl Settings {
+    pub fn fleet_inputs(&self) -> FleetInputs<'_> {
+        fn membership(class: &Class) -> Membership<'_> {
+            Membership { name: class.name(), types: &class.types, share: class.dealt_share() }
+        }
+        FleetInputs {
+            seed: self.seed,
+            mobility: &self.mobility,
+            roadside: &self.roadside,
+            classes: self.class.iter().map(membership).collect(),
+        }
     }
-    Ok(sources.buildings.get(&key).cloned())
 }

@@ -146,7 +146,7 @@ impl Environment {
         let (step_ms, is_trace) =
             (settings.mobility.step_ms, settings.mobility.model == Model::Trace);
         let end_ms = if is_trace { settings.duration_ms() } else { 1 };
-        let mut fleet = Fleet::new(&settings, &self.source, 0, 0)?;
+        let mut fleet = Fleet::new(settings.fleet_inputs(), &self.source, 0, 0)?;
         let (mut stays, mut before) = (Vec::new(), Arc::<[u32]>::default());
         let period_ms = agents::choice_period_ns(&self.agents) / NS_PER_MS;
         for choice_ms in (0..end_ms).step_by(period_ms as usize) {

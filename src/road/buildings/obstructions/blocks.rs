@@ -5,9 +5,9 @@ use rayon::prelude::*;
 use super::Site;
 use super::retrace::Ends;
 use super::rows::Row;
+use crate::base::bits::set_bits;
 use crate::base::space::TILE;
 use crate::base::vector::Lanes;
-use crate::radio::grid::set_bits;
 use crate::road::buildings::Buildings;
 
 /// For each antenna of one tile, its links to another.

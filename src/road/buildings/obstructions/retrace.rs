@@ -3,9 +3,9 @@
 
 use super::rows::Row;
 use super::{Anchors, LENGTHS_M, LEVELS};
+use crate::base::bits::set_bits;
 use crate::base::space::{Bounds, Point, TILE};
 use crate::base::vector::{Lanes, vectorised};
-use crate::radio::grid::set_bits;
 use crate::road::buildings::{Buildings, BuildingsModel, Obstruction};
 
 /// For fewer links, or more walls, the test for all costs more than the rays that it spares.
@@ -85,7 +85,7 @@ impl<'a> Ends<'a> {
             && from.are_outdoors[level];
         let mut open = if casts_shadows { lanes & self.outdoors[level] } else { 0 };
         for lane in set_bits(lanes & !open) {
-            row.set(1 << lane, buildings.between(from_m, to_m(lane)));
+            row.set(1 << lane, buildings.between_standpoints(from_m, to_m(lane)));
         }
         row.set(open, Obstruction::CLEAR);
         while open != 0 {

@@ -1,8 +1,8 @@
 //! The obstructions between one antenna and a tile, in as little memory as the model needs.
 
+use crate::base::bits::set_bits;
 use crate::base::space::TILE;
 use crate::base::vector::{Lanes, bit_at, vectorised};
-use crate::radio::grid::set_bits;
 use crate::road::buildings::Obstruction;
 
 /// `u64` has a bit for each lane, which is all that the model `blockage` needs.

@@ -68,7 +68,7 @@ fn a_faulty_map_is_refused_at_its_line() {
         (XML.replace("560,0,3", "560,5,0,5"), 3, "not a point"),
         (XML.replace("560,0,3", "1e9,0"), 3, "limit"),
         (XML.replace("</shapes>\n", ""), 7, "cut short"),
-        (XML.replace("shapes", "osm"), 2, "polyconvert --osm-files"),
+        (XML.replace("shapes", "osm"), 2, "--osm.keep-full-type"),
         (shapes(&[&corners]), 2, "limit of 100000 corners"),
         (JSON.replace("[560, 0]", "[560, \"a\"]"), 4, "do not fit"),
         (JSON.replace("[560, 0]", "[560 0]"), 3, "malformed"),

@@ -57,7 +57,7 @@ fn an_origin_relates_metres_to_degrees() {
     // At latitude 45, WGS 84 has 78,847 m to a degree of longitude, so the house is 15.77 m long.
     let map = geojson("9.0070,45 9.0072,45 9.0072,45.0001 9.0070,45.0001", 4326);
     assert_eq!(loss_db(&open(&map, "origin_deg = [9, 45]").unwrap(), ENDS), 24.31);
-    assert!(open(&map, "").unwrap_err().to_string().contains("buildings.origin_deg"));
+    assert!(open(&map, "").unwrap_err().to_string().contains("mobility.origin_deg"));
 }
 
 #[test]

@@ -1,10 +1,9 @@
 //! Rays through odd outlines, and the index and the shortcut against the plain test.
 
-use std::sync::Arc;
-
 use super::*;
 use crate::base::random::Stream;
 use crate::base::space::{Index, TILE};
+use crate::road::buildings::map::Outline;
 
 #[test]
 fn odd_outlines_have_the_walls_and_the_inside_that_they_show() {
@@ -69,10 +68,14 @@ fn random_town(settings: &str, rng: &mut Stream) -> Buildings {
         let (centre_m, size_m) = (anywhere(rng), 10.0 + 80.0 * rng.uniform());
         let corners = 3 + rng.below(12);
         let ring = (0..corners).map(|_| centre_m.map(|part| part + size_m * (rng.uniform() - 0.5)));
-        Outline { rings: vec![ring.collect()] }
+        Outline { rings: vec![ring.collect()], loose_type: None }
     };
     let outlines: Vec<_> = (0..150).map(&mut outline).collect();
-    Buildings::new(&toml::from_str(settings).unwrap(), Plane::OPEN, &outlines)
+    Buildings::new(
+        &toml::from_str(settings).unwrap(),
+        Plane::OPEN,
+        Arc::new(Lattice::new(&outlines)),
+    )
 }
 
 fn anywhere(rng: &mut Stream) -> Point {
@@ -161,7 +164,7 @@ fn no_vehicle_of_the_bundled_town_drives_through_a_house() {
     let source = Source::open(&mobility, 30_000, &[]).unwrap();
     let settings =
         BuildingsSettings { path: "bundled:town.poly.xml.gz".into(), ..Default::default() };
-    let town = Buildings::open(&settings, &source).unwrap();
+    let town = Atlas::default().open(&settings, &source).unwrap();
     assert!(town.notes().is_empty(), "{:?}", town.notes());
     assert!(source.notes().is_empty() && !source.follows_axes());
 }

@@ -27,7 +27,9 @@ fn errors_by_band(trace: PathBuf, map: PathBuf, links_per_step: usize) -> [Error
     mobility.trace.path = Some(trace);
     let source = Source::open(&mobility, 10_000, &[]).unwrap();
     let town = Arc::new(
-        Buildings::open(&BuildingsSettings { path: map, ..Default::default() }, &source).unwrap(),
+        Atlas::default()
+            .open(&BuildingsSettings { path: map, ..Default::default() }, &source)
+            .unwrap(),
     );
     let (mut replay, mut rng) = (source.start(Stream::new(0)).unwrap(), Stream::new(1));
     let (mut before, mut bands) =

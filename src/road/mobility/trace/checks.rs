@@ -44,8 +44,11 @@ pub(super) fn check_type(name: &str, known: usize) -> Result<()> {
 
 pub(super) fn check_order(name: &str, before_us: i64, now_us: i64) -> Result<()> {
     if now_us == before_us {
-        let cause = format!("duplicate id: {} is listed twice at {} s", quoted(name), to_s(now_us));
-        return Err(Error::input(cause).help("list each vehicle once at each time"));
+        let cause =
+            format!("duplicate id: {} is in two places at {} s", quoted(name), to_s(now_us));
+        return Err(Error::input(cause).help(
+            "list each vehicle once at each time; if the times are rounded, write more digits",
+        ));
     }
     refuse_backwards(before_us, now_us)
         .map_err(|error| error.during(format!("for {}", quoted(name))))

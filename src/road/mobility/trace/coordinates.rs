@@ -4,6 +4,7 @@ use super::TraceSettings;
 use super::leg::Leg;
 use super::settings::Coordinates;
 use crate::base::space::Point;
+use crate::road::frame::fits_the_globe;
 use crate::{Error, Result};
 
 /// WGS 84.
@@ -96,6 +97,12 @@ impl Evidence {
             return Err(Error::input(cause).help(
                 "head a table's columns lon and lat, or set mobility.coordinates = \"metres\"",
             ));
+        }
+        if let Some(area @ [left, bottom, right, top]) = area
+            && !(fits_the_globe([left, bottom]) && fits_the_globe([right, top]))
+        {
+            return Err(Error::setting("mobility.area", format!("= {area:?} is not on the globe"))
+                .help(format!("give degrees, not metres: the trace has {}", self.extent())));
         }
         let (low, high) = area.map_or((self.low, self.high), |[a, b, c, d]| ([a, b], [c, d]));
         let (low, high) = (self.clamp(low), self.clamp(high));

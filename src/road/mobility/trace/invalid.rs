@@ -17,6 +17,8 @@ pub(super) enum Flaw {
     Invalid(Error),
     /// The file is not what it is taken for, so that the rest cannot be trusted either.
     Fatal(Error),
+    /// The sample is earlier than the vehicle's last. That is fatal, unless it repeats one.
+    Backwards(Error),
 }
 
 impl From<Error> for Flaw {
@@ -81,7 +83,7 @@ impl Dropped {
     ) -> Result<()> {
         match outcome {
             Ok(()) => {}
-            Err(Flaw::Fatal(error)) => return Err(locate(error).1),
+            Err(Flaw::Fatal(error) | Flaw::Backwards(error)) => return Err(locate(error).1),
             Err(Flaw::Invalid(error)) => {
                 self.count += 1;
                 self.first.get_or_insert_with(|| {

@@ -34,7 +34,10 @@ impl Schedule {
         notes: &mut Vec<String>,
     ) -> Result<Self> {
         let projection = recording.evidence.projection(settings);
-        let projection = projection.map_err(|error| error.at(recording.path.display()))?;
+        let projection = projection.map_err(|error| match error.key() {
+            Some(_) => error,
+            None => error.at(recording.path.display()),
+        })?;
         if let Projection::Tangent { centre: [longitude, latitude] } = projection {
             notes.push(format!(
                 "the trace is in degrees, and is projected to metres about longitude \
@@ -69,8 +72,12 @@ impl Schedule {
         if self.area_m.is_none() {
             return Ok(());
         }
+        let unit = match self.projection {
+            Projection::Metres => "metres",
+            Projection::Tangent { .. } => "degrees, with the longitude first",
+        };
         Err(Error::setting("mobility.area", "holds no vehicle during the run")
-            .help(format!("the trace has {}", self.extent)))
+            .help(format!("give it in {unit}: the trace has {}", self.extent)))
     }
 }
 
@@ -200,11 +207,15 @@ impl<'a> Builder<'a> {
                 times(self.teleports)
             )
         });
+        let has_rate = settings.frame_rate_hz.is_some();
         let speeds = self.survey.speed_mismatch().map(|ratio| {
+            let frames = match has_rate {
+                true => "and that mobility.frame_rate_hz is right",
+                false => "or set mobility.frame_rate_hz if it counts frames",
+            };
             format!(
                 "the trace's speeds are {ratio:.1} times what its positions show, so they are \
-                 derived from the positions; check that it is in metres, seconds and m/s, or set \
-                 mobility.frame_rate_hz if it counts frames"
+                 derived from the positions; check that it is in metres, seconds and m/s, {frames}"
             )
         });
         let step = self.survey.coarse_step_s().map(|step_s| {
@@ -213,13 +224,21 @@ impl<'a> Builder<'a> {
                  milliseconds, head their column time_ms"
             )
         });
-        let crawl = self.survey.crawl_mps().filter(|_| speeds.is_none()).map(|top_mps| {
+        let heading = self.recording.step_heading.filter(|_| self.survey.may_count_frames());
+        let counted = heading.map(|heading| {
+            format!(
+                "the trace's column {heading} holds whole numbers, which are read as seconds; if \
+                 they count frames, set mobility.frame_rate_hz, and otherwise head it time_s"
+            )
+        });
+        let crawl = self.survey.crawl_mps().map(|top_mps| {
             format!(
                 "nothing in the trace is faster than {top_mps:.1} m/s; if its times count frames, \
                  set mobility.frame_rate_hz"
             )
         });
-        [absences, teleports, speeds, step, crawl].into_iter().flatten()
+        let frames = counted.or(crawl).filter(|_| !has_rate);
+        [absences, teleports, speeds, step, frames].into_iter().flatten()
     }
 }
 

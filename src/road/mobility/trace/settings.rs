@@ -34,7 +34,7 @@ pub(crate) enum Setdest {
 }
 
 /// How a trace is read and cropped.
-#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub(crate) struct TraceSettings {
     /// Trace: SUMO floating-car XML, CSV or Parquet, an ns-2 movement file, or a table of time,

@@ -23,8 +23,8 @@ const SHARED_CLOCK: f64 = 1.5;
 const COARSE_STEP_S: f64 = 15.0;
 /// No logger is this fast, but in days it is over a minute.
 const FINEST_STEP_S: f64 = 8e-4;
-/// At 25 frames a second, 200 km/h is less than this many metres a frame.
-const CRAWL_MPS: f64 = 2.5;
+/// At 10 frames a second, 160 km/h is less than this many metres a frame.
+const CRAWL_MPS: f64 = 4.5;
 /// What speeds in m/s may add up to, as a share of the distance driven.
 const BELIEVABLE: std::ops::Range<f64> = 0.3..1.8;
 /// Fewer teleports than this prove nothing about the file.
@@ -187,9 +187,14 @@ impl Survey {
             .filter(|&usual_s| self.sampling == Sampling::Unknown && usual_s > COARSE_STEP_S)
     }
 
+    /// Whether the times are whole numbers, and no speeds show whether they are seconds.
+    pub fn may_count_frames(&self) -> bool {
+        self.has_whole_times && self.moves > 0 && self.driven_m == 0.0
+    }
+
     /// The top speed, if it is so low that whole-numbered times may well be frames.
     pub fn crawl_mps(&self) -> Option<f64> {
-        let may_be_frames = self.has_whole_times && self.moves >= MANY_TELEPORTS;
+        let may_be_frames = self.may_count_frames() && self.moves >= MANY_TELEPORTS;
         Some(self.top_speed_mps)
             .filter(|&top_mps| may_be_frames && top_mps > 0.0 && top_mps < CRAWL_MPS)
     }

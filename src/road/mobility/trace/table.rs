@@ -1,37 +1,64 @@
 //! Traces as tables, in text or Parquet: SUMO's own, and plain rows of time, id, x, y and speed.
 
+mod clock;
 mod columns;
+mod ids;
+mod overlaps;
 mod unnamed;
 
-use std::borrow::Cow;
 use std::path::Path;
 
 use super::TraceSettings;
 use super::invalid::{self, Flaw};
 use super::kinds::Kind;
 use super::settings::Coordinates;
-use super::time::TimeFormat;
 use super::tracks::{Sampling, TrackSample, Tracks};
 use crate::base::space::Point;
 use crate::base::units::kmh_to_mps;
-use crate::input::calendar::{CalendarTime, DateOrder};
-use crate::input::{Rows, number, open_rows};
+use crate::input::{Rows, heads, number};
 use crate::{Error, Result};
+use clock::Clock;
 use columns::{
-    ANGLE, CONTAINER, DATE, EDGE, ID, LANE, LAYOUT, OWN_TYPE, PERSON, SPEED, TAG, TIME, TYPE, X, Y,
+    ANGLE, CONTAINER, DATE, EDGE, ID, LANE, OWN_TYPE, PERSON, SPEED, TAG, TIME, TYPE, TraceTable,
+    X, Y,
 };
+use overlaps::Overlaps;
+
+/// Fewer rows than this show nothing about their ids.
+const FEW_ROWS: u64 = 5;
 
 pub(super) fn read(path: &Path, settings: &TraceSettings, tracks: &mut Tracks) -> Result<()> {
-    let mut table = open_rows(path, LAYOUT)?;
-    if !table.has_header() {
-        unnamed::check_columns(&mut *open_rows(path, LAYOUT)?, path)?;
+    let table = ids::choose(path, &mut tracks.notes)?;
+    let mut rows = table.open()?;
+    if !rows.has_header() {
+        unnamed::check_columns(&mut *table.open()?, path)?;
     }
-    let mut reader = RowReader::new(path, &*table, settings, tracks)?;
-    while table.next_row()? {
-        let outcome = reader.take(&*table, tracks);
-        tracks.dropped.excuse(outcome, |error| (table.whereabouts(), table.fault(error)))?;
+    let mut reader = RowReader::new(table, &*rows, settings, tracks)?;
+    let (mut overlaps, mut number) = (Overlaps::default(), 0);
+    while rows.next_row()? {
+        match reader.take(&*rows, tracks) {
+            Err(Flaw::Backwards(refusal)) => {
+                tracks.repeats += 1;
+                overlaps.add(&*rows, number, refusal);
+            }
+            Err(Flaw::Fatal(_)) if repeats_header(&*rows) => {}
+            outcome => {
+                tracks.dropped.excuse(outcome, |error| (rows.whereabouts(), rows.fault(error)))?
+            }
+        }
+        if overlaps.is_full() {
+            overlaps.settle(table)?;
+        }
+        number += 1;
     }
-    if table.has_header() { Ok(()) } else { unnamed::check_ids(tracks, path) }
+    overlaps.settle(table)?;
+    tracks.notes.extend(reader.clock.note());
+    tracks.notes.extend(rows.note_on_summaries("the trace"));
+    if rows.has_header() {
+        check_ids(&*rows, tracks, path)
+    } else {
+        unnamed::check_ids(tracks, path)
+    }
 }
 
 /// What the header says about the rows.
@@ -40,7 +67,7 @@ struct RowReader {
     /// Whether vehicles have lanes, so that whatever has only an edge is on foot.
     has_lanes: bool,
     is_in_degrees: bool,
-    time_format: TimeFormat,
+    clock: Clock,
     speed_unit_mps: f64,
     step_us: Option<i64>,
     latest_position: Option<Point>,
@@ -48,7 +75,7 @@ struct RowReader {
 
 impl RowReader {
     fn new(
-        path: &Path,
+        file: TraceTable<'_>,
         table: &dyn Rows,
         settings: &TraceSettings,
         tracks: &mut Tracks,
@@ -59,7 +86,7 @@ impl RowReader {
         );
         let is_from_sumo = name(TIME) == "timestep_time"
             || ([ANGLE, TYPE, LANE, EDGE].into_iter().all(has) && !name(TYPE).ends_with("class"));
-        let has_lanes = is_from_sumo && has(LANE) && has_lanes(path)?;
+        let has_lanes = is_from_sumo && has(LANE) && has_lanes(file)?;
         if is_from_sumo {
             tracks.sampling = Sampling::EveryStep;
         }
@@ -80,12 +107,6 @@ impl RowReader {
                     .into(),
             );
         }
-        let date_order = match settings.date_order {
-            DateOrder::Auto => shown_date_order(path)?,
-            chosen => chosen,
-        };
-        let unit_s = time_unit_s(name(TIME), settings, &mut tracks.notes)
-            .map_err(|error| error.at(path.display()))?;
         Ok(Self {
             is_from_sumo,
             has_lanes,
@@ -93,7 +114,7 @@ impl RowReader {
                 Coordinates::Auto => tracks.evidence.stated.is_some(),
                 chosen => chosen == Coordinates::Degrees,
             },
-            time_format: TimeFormat { mark: table.decimal_mark(), unit_s, date_order },
+            clock: Clock::new(file, settings, tracks)?,
             speed_unit_mps: if name(SPEED).ends_with("_kmh") { kmh_to_mps(1.0) } else { 1.0 },
             step_us: None,
             latest_position: None,
@@ -101,8 +122,12 @@ impl RowReader {
     }
 
     fn take(&mut self, row: &dyn Rows, tracks: &mut Tracks) -> Result<(), Flaw> {
-        let time_us = self.time_format.parse_us(&time_text(row)).map_err(|error| {
-            if number::is_missing(row.text(TIME)) || number::is_infinite(row.text(TIME)) {
+        let time_us = self.clock.time_us(row).map_err(|error| {
+            let lacks_date = self.clock.adds_days && number::is_missing(row.text(DATE));
+            if lacks_date
+                || number::is_missing(row.text(TIME))
+                || number::is_infinite(row.text(TIME))
+            {
                 Flaw::Invalid(error)
             } else {
                 Flaw::Fatal(error)
@@ -128,11 +153,14 @@ impl RowReader {
         // Other programs count angles from east, or in radians.
         let angle_deg = if self.is_from_sumo { optional(ANGLE)? } else { None };
         let speed_mps = optional(SPEED)?.map(|speed| speed * self.speed_unit_mps);
-        Ok(tracks.add(
-            role,
-            row.text(id),
-            TrackSample { time_us, position, speed_mps, angle_deg },
-        )?)
+        let sample = TrackSample { time_us, position, speed_mps, angle_deg };
+        tracks.add(role, row.text(id), sample).map_err(|error| {
+            if tracks.is_before_latest(role, row.text(id), time_us) {
+                Flaw::Backwards(error)
+            } else {
+                Flaw::Fatal(error)
+            }
+        })
     }
 
     /// A satellite receiver with no fix writes zeros, or a place off the globe.
@@ -169,65 +197,30 @@ impl RowReader {
     }
 }
 
-/// What a plain number in the column of this name counts.
-fn time_unit_s(name: &str, settings: &TraceSettings, notes: &mut Vec<String>) -> Result<f64> {
-    let stated_s = match name.rsplit_once('_').map_or(name, |(_, unit)| unit) {
-        "s" | "sec" | "seconds" => Some(1.0),
-        "ms" => Some(1e-3),
-        "us" => Some(1e-6),
-        "ns" => Some(1e-9),
-        _ => None,
+/// Files that were joined end to end have their header again in between.
+fn repeats_header(row: &dyn Rows) -> bool {
+    let is_heading = |column| row.name(column).is_some_and(|name| heads(row.text(column), name));
+    [TIME, X, Y].into_iter().all(is_heading)
+}
+
+/// Refuses a table whose id is evidently the number of the row.
+fn check_ids(table: &dyn Rows, tracks: &Tracks, path: &Path) -> Result<()> {
+    let (vehicles, samples) = tracks.counts();
+    if vehicles < FEW_ROWS || vehicles < samples || !tracks.spans_time() {
+        return Ok(());
+    }
+    let name = table.name(ID).unwrap_or_default();
+    let cause = format!("no value of the column {name} comes twice, so it cannot name vehicles");
+    let remedy = match name {
+        "vehicle_id" => "give a vehicle the same id in all its rows",
+        _ => "if it numbers the rows, head the column that names the vehicles vehicle_id",
     };
-    match (settings.frame_rate_hz, stated_s) {
-        (None, _) if name.starts_with("frame") => Err(Error::input(format!(
-            "the column {name} counts frames, and their rate is not known"
-        ))
-        .help("set mobility.frame_rate_hz to the frames in a second, such as 25")),
-        (None, _) => Ok(stated_s.unwrap_or(1.0)),
-        (Some(rate_hz), None) => {
-            if !name.starts_with("frame") {
-                notes.push(format!(
-                    "the trace's column {name} is read as frames, {rate_hz} to a second"
-                ));
-            }
-            Ok(1.0 / rate_hz)
-        }
-        (Some(_), Some(unit_s)) => {
-            notes.push(format!(
-                "mobility.frame_rate_hz has no effect, since the trace has a column {name}"
-            ));
-            Ok(unit_s)
-        }
-    }
-}
-
-/// The row's time, after its date if that has a column of its own.
-fn time_text(row: &dyn Rows) -> Cow<'_, str> {
-    let (date, time) = (row.text(DATE), row.text(TIME));
-    let is_time_of_day = || time.contains(':') && !time.contains(['-', '/']) && time.len() < 19;
-    if date.is_empty() || date == time || !is_time_of_day() {
-        time.into()
-    } else {
-        format!("{date} {time}").into()
-    }
-}
-
-/// The order of day and month in the first date that can be read in one way only.
-fn shown_date_order(path: &Path) -> Result<DateOrder> {
-    let mut table = open_rows(path, LAYOUT)?;
-    while table.next_row()? {
-        match CalendarTime::parse(&time_text(&*table)) {
-            Some(moment) if moment.order != DateOrder::Auto => return Ok(moment.order),
-            None if !number::is_missing(table.text(TIME)) => break,
-            _ => {}
-        }
-    }
-    Ok(DateOrder::Auto)
+    Err(Error::input(cause).at(path.display()).help(remedy))
 }
 
 /// SUMO's mesoscopic vehicles have an edge and no lane, as its persons do.
-fn has_lanes(path: &Path) -> Result<bool> {
-    let mut table = open_rows(path, LAYOUT)?;
+fn has_lanes(file: TraceTable<'_>) -> Result<bool> {
+    let mut table = file.open()?;
     while table.next_row()? {
         if !table.text(LANE).is_empty() {
             return Ok(true);

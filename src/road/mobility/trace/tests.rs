@@ -1,5 +1,6 @@
 //! Traces are tested from file to traffic, against positions worked out by hand.
 
+mod exports;
 mod faults;
 mod forms;
 mod logs;

@@ -1,6 +1,6 @@
 //! Times in a trace: seconds, frames, clock times or dates, kept as whole microseconds.
 
-use crate::input::calendar::{CalendarTime, DateOrder};
+use crate::input::calendar::{CalendarTime, DateOrder, plain_iso_us};
 use crate::input::number::{self, DecimalMark};
 use crate::input::{limits, quoted};
 use crate::{Error, Result};
@@ -31,6 +31,9 @@ impl TimeFormat {
 
     /// Reads a number of units, `HH:MM:SS`, `D:HH:MM:SS`, or a date with a time of day.
     pub fn parse_us(self, text: &str) -> Result<i64> {
+        if let Some(time_us) = plain_iso_us(text).filter(|&it| to_s(it).abs() <= limits::TIME_S) {
+            return Ok(time_us);
+        }
         let seconds = match text.contains(':').then(|| clock_s(text)) {
             Some(Some(seconds)) => Ok(seconds),
             Some(None) => Err(not_a_time(text)),
@@ -70,6 +73,15 @@ fn too_late(text: &str) -> Error {
 }
 
 fn clock_s(text: &str) -> Option<f64> {
+    // pandas writes a duration as `0 days 00:00:01`, and Python as `1 day, 0:00:01`.
+    if let Some((days, clock)) = text.split_once(" day") {
+        let clock = clock.trim_start_matches(['s', ',', ' ', '+']);
+        return Some(86_400.0 * f64::from(days.parse::<i32>().ok()?) + unsigned_clock_s(clock)?);
+    }
+    text.strip_prefix('-').map_or_else(|| unsigned_clock_s(text), |it| Some(-unsigned_clock_s(it)?))
+}
+
+fn unsigned_clock_s(text: &str) -> Option<f64> {
     let whole = |part: &str| part.parse::<u32>().ok().map(f64::from);
     let (days, hours, minutes, seconds) = match text.trim().splitn(5, ':').collect::<Vec<_>>()[..] {
         [hours, minutes, seconds] => ("0", hours, minutes, seconds),

@@ -1,5 +1,6 @@
 //! Checks the samples of any format, and joins each vehicle's samples into legs.
 
+use std::borrow::Cow;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -74,6 +75,7 @@ pub(super) struct Recording {
     pub sampling: Sampling,
     pub lifetimes: FxHashMap<Box<str>, Lifetimes>,
     pub evidence: Evidence,
+    pub step_heading: Option<&'static str>,
     pub notes: Vec<String>,
 }
 
@@ -85,6 +87,10 @@ pub(super) struct Tracks {
     pub kinds: Kinds,
     pub dropped: Dropped,
     samples: u64,
+    /// Samples that say what an earlier one did, and are dropped.
+    pub repeats: u64,
+    /// The heading of a table's time, if it may as well stand above a count of steps.
+    pub step_heading: Option<&'static str>,
     pub evidence: Evidence,
     pub notes: Vec<String>,
     /// A vehicle that is not here is on for as long as it has legs.
@@ -118,22 +124,27 @@ impl Tracks {
             crowd: (0, 0),
             dropped: Dropped::default(),
             samples: 0,
+            repeats: 0,
+            step_heading: None,
             kinds: Kinds::new(settings, wanted_types),
         }
     }
 
     /// Adds a sample. A vehicle's samples come in time order.
     pub fn add(&mut self, role: Role, name: &str, sample: TrackSample) -> Result<()> {
+        let repeats = self.repeats;
+        self.extend(&full_name(role, name), role, sample)?;
+        if self.repeats > repeats {
+            return Ok(());
+        }
         self.samples += 1;
-        self.count_crowd(sample.time_us)?;
         self.evidence.see_position(sample.position);
         self.last_us = self.last_us.max(sample.time_us);
-        // SUMO lets a person have the name of a vehicle.
-        match role.kind {
-            Kind::Vehicle => self.extend(name, role, sample),
-            Kind::Person => self.extend(&format!("person {name}"), role, sample),
-            Kind::Container => self.extend(&format!("container {name}"), role, sample),
-        }
+        self.count_crowd(sample.time_us)
+    }
+
+    pub fn is_before_latest(&self, role: Role, name: &str, time_us: i64) -> bool {
+        self.vehicles.get(&*full_name(role, name)).is_some_and(|it| time_us < it.latest.start_us)
     }
 
     /// Keeps the vehicle where it last was until `time_us`, which may be past the trace's end.
@@ -164,6 +175,13 @@ impl Tracks {
 
     pub fn finish(mut self, path: &Path) -> Result<Recording> {
         self.notes.extend(std::mem::take(&mut self.dropped).verdict(self.samples)?);
+        self.notes.extend(match self.repeats {
+            0 => None,
+            1 => Some("one sample of the trace repeats an earlier one, and is dropped".into()),
+            count => {
+                Some(format!("{count} samples of the trace repeat earlier ones, and are dropped"))
+            }
+        });
         let mut remedy =
             "check that this is the right file, and that it was written to its end".into();
         for (who, how) in self.kinds.left_out() {
@@ -187,6 +205,7 @@ impl Tracks {
             sampling: self.sampling,
             lifetimes: self.lifetimes,
             evidence: self.evidence,
+            step_heading: self.step_heading,
             notes: self.notes,
         })
     }
@@ -196,6 +215,10 @@ impl Tracks {
             return self.enter(name, role, sample);
         };
         let (before, now) = (track.latest, standing(track.latest.vehicle, sample));
+        if (before.start_us, before.from) == (now.start_us, now.from) {
+            self.repeats += 1;
+            return Ok(());
+        }
         check_order(name, before.start_us, now.start_us)?;
         let speeds_mps = [before.speeds_mps[0], now.speeds_mps[0]];
         let leg = Leg { end_us: now.end_us, to: now.to, speeds_mps, ..before };
@@ -243,6 +266,15 @@ impl Tracks {
     fn count_crowd(&mut self, time_us: i64) -> Result<()> {
         self.crowd = (time_us, if time_us == self.crowd.0 { self.crowd.1 + 1 } else { 1 });
         if self.crowd.1 > limits::VEHICLES { Err(too_crowded()) } else { Ok(()) }
+    }
+}
+
+/// SUMO lets a person have the name of a vehicle.
+fn full_name(role: Role, name: &str) -> Cow<'_, str> {
+    match role.kind {
+        Kind::Vehicle => name.into(),
+        Kind::Person => format!("person {name}").into(),
+        Kind::Container => format!("container {name}").into(),
     }
 }
 

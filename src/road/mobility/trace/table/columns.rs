@@ -1,6 +1,9 @@
 //! The columns of a trace, and the headings that each may have.
 
-use crate::input::{Column, Layout};
+use std::path::Path;
+
+use crate::Result;
+use crate::input::{Column, Layout, Rows, open_rows};
 
 pub(super) const TIME: usize = 0;
 pub(super) const ID: usize = 1;
@@ -22,21 +25,30 @@ const fn column(meaning: &'static str, names: &'static [&'static str]) -> Column
     Column { names, meaning }
 }
 
+/// Those that say most come first. Where a table has several, `ids` chooses.
+#[rustfmt::skip]
+pub(super) const ID_NAMES: &[&str] = &[
+    "vehicle_id", "veh_id", "id_vehicle", "id", "vehicle", "veh", "vid", "node_id", "node",
+    "car_id", "car", "track_id", "object_id", "agent_id", "name", "person_id", "container_id",
+    "vehicle_no", "vehicle_number", "vehicle_name", "vehicle_ref", "obj_id", "actor_id", "taxi_id",
+    "taxi", "cab_id", "bus_id", "truck_id", "station_id", "device_id", "device", "unit_id",
+    "tracker_id", "driver_id", "user_id", "uid", "plate", "vin", "trajectory_id", "traj_id",
+    "trajectory", "track", "trace_id", "trip_id", "trip", "journey_id",
+];
+
 /// SUMO names its CSV's columns after whatever it writes first, which may be a person.
 #[rustfmt::skip]
 const COLUMNS: [Column<'static>; 19] = [
     column("the time in seconds", &[
         "time", "timestep_time", "time_s", "time_sec", "time_seconds", "t", "t_s", "timestamp",
-        "timestamp_s", "sim_time", "simulation_time", "seconds", "timestep", "time_ms", "t_ms",
+        "timestamp_s", "sim_time", "simulation_time", "seconds", "time_ms", "t_ms",
         "timestamp_ms", "time_us", "timestamp_us", "time_ns", "timestamp_ns", "datetime", "time_utc",
-        "timestamp_utc", "datetime_utc", "utc_time", "utc", "gps_time", "local_time", "frame",
+        "timestamp_utc", "datetime_utc", "utc_time", "utc", "gps_time", "local_time",
+        "time_of_day", "elapsed", "elapsed_s", "elapsed_time", "timestep", "frame",
         "frame_id", "frame_index", "frame_idx", "frame_number", "frame_num", "frame_no", "frame_nr",
-        "frames", "date",
+        "frames", "step", "step_id", "tick", "date",
     ]),
-    column("the vehicle's id", &[
-        "id", "vehicle_id", "veh_id", "id_vehicle", "vehicle", "veh", "vid", "node_id", "node",
-        "car_id", "car", "track_id", "object_id", "agent_id", "name", "person_id", "container_id",
-    ]),
+    column("the vehicle's id", ID_NAMES),
     column("x in metres, or the longitude", &[
         "x", "vehicle_x", "x_m", "pos_x", "x_pos", "position_x", "x_position", "pos_x_m", "easting",
         "x_center", "person_x", "container_x", "lon", "long", "lng", "longitude", "lon_deg", "longitude_deg",
@@ -65,9 +77,9 @@ const COLUMNS: [Column<'static>; 19] = [
     column("a container's y", &["container_y"]),
     column("a container's type", &["container_type"]),
     column("SUMO's tag", &["vehicle_tag", "person_tag", "container_tag", "tag"]),
-    column("the date", &["date"]),
+    column("the date", &["date", "date_utc", "utc_date", "gps_date", "local_date"]),
 ];
-pub(super) const LAYOUT: Layout<'static> = Layout {
+const LAYOUT: Layout<'static> = Layout {
     columns: &COLUMNS,
     required: 4,
     unnamed: 5,
@@ -85,3 +97,22 @@ pub(super) const LAYOUT: Layout<'static> = Layout {
         DATE,
     ],
 };
+
+/// A table that can be read any number of times, with its id under one of these headings.
+#[derive(Clone, Copy)]
+pub(super) struct TraceTable<'a> {
+    pub path: &'a Path,
+    id_names: &'static [&'static str],
+}
+
+impl<'a> TraceTable<'a> {
+    pub fn new(path: &'a Path, id_names: &'static [&'static str]) -> Self {
+        Self { path, id_names }
+    }
+
+    pub fn open(self) -> Result<Box<dyn Rows>> {
+        let mut columns = COLUMNS;
+        columns[ID].names = self.id_names;
+        open_rows(self.path, Layout { columns: &columns, ..LAYOUT })
+    }
+}

@@ -20,6 +20,15 @@ fn sumos_columns_and_a_loggers_give_their_journey() {
 }
 
 #[test]
+fn typed_times_keep_their_own_unit_whatever_their_heading() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/inputs");
+    for name in ["duration-s", "duration-ms", "duration-ns", "day-and-clock"] {
+        let trace = open_path(&folder.join(format!("{name}.parquet")), "", 9000).unwrap();
+        assert_eq!(scene(&trace, 4500), [("7".into(), ([1045.0, -5.25], 10.0, EAST))], "{name}");
+    }
+}
+
+#[test]
 fn a_file_that_is_cut_short_is_refused() {
     for length in (4..SUMO.len()).step_by(97) {
         assert!(

@@ -1,12 +1,10 @@
 //! Gives vehicles their classes, by the classes' shares.
 
-use super::Class;
 use crate::base::random::Stream;
 
 /// The class of vehicle 0, 1, 2 and so on, by Sainte-Laguë's method: however many vehicles come,
 /// each class has its share as nearly as can be.
-pub(crate) fn deal(classes: &[Class]) -> impl Iterator<Item = usize> + use<> {
-    let shares: Vec<f64> = classes.iter().map(Class::dealt_share).collect();
+pub(crate) fn deal(shares: Vec<f64>) -> impl Iterator<Item = usize> {
     let mut dealt = vec![0.0; shares.len()];
     std::iter::from_fn(move || {
         let turn = |class: usize| (dealt[class] + 0.5) / shares[class];
@@ -18,7 +16,7 @@ pub(crate) fn deal(classes: &[Class]) -> impl Iterator<Item = usize> + use<> {
 
 /// Gives vehicles their classes as they appear. The order of [`deal`] repeats, as do lanes and a
 /// trace's flows, so it is shuffled. Otherwise one class might drive all one way.
-pub(crate) struct Deck {
+pub(super) struct Deck {
     dealer: Box<dyn Iterator<Item = usize> + Send + Sync>,
     rng: Option<Stream>,
     ready: Vec<u8>,
@@ -30,8 +28,8 @@ impl Deck {
     const BATCH: usize = 32;
 
     /// With no `rng`, nothing is shuffled.
-    pub fn new(classes: &[Class], rng: Option<Stream>) -> Self {
-        Self { dealer: Box::new(deal(classes)), rng, ready: Vec::new(), is_fresh: true }
+    pub fn new(shares: Vec<f64>, rng: Option<Stream>) -> Self {
+        Self { dealer: Box::new(deal(shares)), rng, ready: Vec::new(), is_fresh: true }
     }
 
     /// The first draw has the exact shares.
@@ -54,8 +52,7 @@ mod tests {
 
     #[test]
     fn shares_are_exact_and_do_not_follow_the_vehicles_numbers() {
-        let classes = [3.0, 1.0].map(|share| Class { share, ..Class::default() });
-        let mut deck = Deck::new(&classes, Some(Stream::new(1)));
+        let mut deck = Deck::new(vec![3.0, 1.0], Some(Stream::new(1)));
         let at_start = deck.draw(2000);
         let one_by_one: Vec<u8> = (0..1984).flat_map(|_| deck.draw(1)).collect();
         for drawn in [at_start, one_by_one] {

@@ -25,7 +25,7 @@ const TO_LATITUDE: [f64; 3] =
 
 /// How metres east and north lie on the globe.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Georeference {
+pub(crate) struct Georeference {
     meridian_deg: f64,
     scale: f64,
     /// The coordinates of the central meridian at the equator.
@@ -147,7 +147,7 @@ fn corrected([east, north]: Point, series: [f64; 3], sign: f64) -> Point {
 }
 
 /// From the coordinates of web maps, EPSG:3857.
-pub(super) fn web_to_degrees([x, y]: Point) -> Point {
+pub(crate) fn web_to_degrees([x, y]: Point) -> Point {
     [x / EQUATOR_RADIUS_M, (y / EQUATOR_RADIUS_M).sinh().atan()].map(f64::to_degrees)
 }
 
