@@ -54,6 +54,11 @@ pub(crate) trait Access: Send {
         now_ns
     }
 
+    /// Until when congestion control keeps the vehicle from making a CAM.
+    fn gap_end_ns(&self, _vehicle: usize) -> u64 {
+        0
+    }
+
     /// Each of these vehicles has a new message, in place of any that it had.
     fn offer(&mut self, now: &mut Now, vehicles: &[u32]);
 

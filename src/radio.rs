@@ -41,6 +41,8 @@ pub(crate) use gain_map::MeanGains;
 pub(crate) use listening::{Heard, HeardFrame, Listener};
 pub(crate) use medium::{Control, Medium, MessageId, StepLog, Transmission};
 pub(crate) use quality::{Background, Quality, weakest_links};
+pub(crate) use reception::frames::CAPTURE_NS;
+pub(crate) use reception::heard::{FrameReport, decode_heard};
 pub(crate) use reception::{Receivers, busy_ratios};
 pub(crate) use scene::Scene;
 pub(crate) use settings::{CurvePreset, DecoderModel, FadingModel, PathLossModel, RadioSettings};

@@ -1,6 +1,10 @@
 //! Checks against curves that belong to others. `docs/validation.md` says where to get them:
 //! `SIDELINK_CURVES=FOLDER cargo test validation:: -- --ignored --nocapture`.
 
+mod field;
+mod mode2;
+mod mode3;
+
 use std::path::{Path, PathBuf};
 
 use crate::common::{Row, in_project, number, rows, run, shared};
@@ -13,11 +17,11 @@ fn curves() -> PathBuf {
     given.unwrap_or_else(|| shared("reference"))
 }
 
-/// The curves in a folder whose names start so and give a density. There is at least one.
-fn curves_in(folder: &Path, prefix: &str) -> Vec<PathBuf> {
+/// The curves in a folder whose names start so and have this unit. There is at least one.
+fn curves_in(folder: &Path, prefix: &str, unit: &str) -> Vec<PathBuf> {
     let mut paths: Vec<_> =
         std::fs::read_dir(folder).unwrap().map(|it| it.unwrap().path()).collect();
-    paths.retain(|path| name(path).starts_with(prefix) && name(path).contains("vpkm"));
+    paths.retain(|path| name(path).starts_with(prefix) && name(path).contains(unit));
     paths.sort();
     assert!(!paths.is_empty(), "{} has no curves", folder.display());
     paths
@@ -46,6 +50,14 @@ fn sum(row: &Row, columns: &[&str]) -> f64 {
     columns.iter().map(|column| number(row, column)).sum()
 }
 
+fn prrs(bins: &[Row]) -> Vec<f64> {
+    bins.iter().map(|bin| number(bin, "received") / number(bin, "due")).collect()
+}
+
+fn published_prrs(path: &Path) -> Vec<f64> {
+    table(path).iter().map(|point| number(point, "prr")).collect()
+}
+
 fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }
@@ -71,7 +83,7 @@ fn print_causes(
 #[test]
 #[ignore = "needs the published curves"]
 fn mode4_curves_are_met_with_one_set_of_parameters() {
-    for path in curves_in(&curves(), "mode4-") {
+    for path in curves_in(&curves(), "mode4-", "vpkm") {
         let has_two = in_name(&path, "sub") == 2.0;
         let bler = curves().join(if has_two { "bler-qpsk-0.5.csv" } else { "bler-qpsk-0.7.csv" });
         let sets = [
@@ -129,7 +141,7 @@ fn published_busy_ratio(path: &Path) -> f64 {
 #[ignore = "needs the published curves"]
 fn ieee80211p_curves_and_busy_ratios_are_met() {
     let mut missed = Vec::new();
-    for path in curves_in(&curves().join("80211p"), "") {
+    for path in curves_in(&curves().join("80211p"), "", "vpkm") {
         let rate_mbps = in_name(&path, "mbps");
         let sets = [
             format!("mobility.density_per_km={}", in_name(&path, "vpkm")),
@@ -174,6 +186,16 @@ fn ieee80211p_curves_and_busy_ratios_are_met() {
         }
     }
     assert!(missed.is_empty(), "{missed:?}");
+}
+
+#[test]
+#[ignore = "needs the run of ns-3"]
+fn ns3s_saturated_channel_is_met() {
+    let folder = run(Config::load(curves().join("ns3/25hz-500B.toml")).unwrap(), &[]);
+    let theirs = published_prrs(&curves().join("ns3/25hz-500B.csv"));
+    let [usual, worst] = deviation(&prrs(&rows(folder, "prr.csv")), &theirs);
+    println!("ns-3: {usual:.4} on average, {worst:.4} at worst");
+    assert!(usual <= 0.022 && worst <= 0.076);
 }
 
 /// Each of the peer's runs, what it changes in the setting, and the mean deviation allowed.

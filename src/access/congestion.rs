@@ -1,7 +1,8 @@
 //! Congestion control: a gate between the application and any scheme in which vehicles decide.
 //!
 //! Every 100 ms, each vehicle measures the channel busy ratio (CBR) that it saw itself. Its control
-//! then says from when its next message may pass.
+//! then says from when its next message may pass. A CAM is not made before a control's gap has
+//! ended (ETSI EN 302 637-2, clause 6.1.3), so the gate does not hold it again.
 
 mod controls;
 
@@ -14,6 +15,7 @@ use serde::{Deserialize, Serialize};
 use self::controls::{Adaptive, ChannelLoad, OccupancyLimit, Reactive, VehicleControl};
 use super::{Access, Answer, Cause, Message, Now, Question, earliest};
 use crate::Result;
+use crate::application::traffic::TrafficKind;
 use crate::base::random::Key;
 use crate::base::units::NS_PER_MS;
 use crate::engine::world::World;
@@ -21,6 +23,8 @@ use crate::radio::{Air, busy_ratios};
 use crate::road::fleet::Turnover;
 
 const MEASUREMENT_NS: u64 = 100 * NS_PER_MS;
+/// For so long after a transmission, the next is expected on a grant of the same width.
+const GRANT_LIFE_NS: u64 = 1000 * NS_PER_MS;
 
 /// Congestion control, for `mode4`, `mode2` and `csma`.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -43,6 +47,13 @@ pub(crate) enum CongestionControl {
     Adaptive,
 }
 
+impl CongestionControl {
+    /// Whether it keeps a least gap between a vehicle's messages, and so delays the making of CAMs.
+    pub fn keeps_a_gap(self) -> bool {
+        matches!(self, Self::Reactive | Self::Adaptive)
+    }
+}
+
 impl Default for CongestionSettings {
     fn default() -> Self {
         Self { control: CongestionControl::None, busy_threshold_dbm: -94.0 }
@@ -63,10 +74,20 @@ pub(super) fn in_front_of<'a>(
     }
 }
 
+#[derive(Default)]
+struct GatedStation<C> {
+    control: C,
+    /// The subchannels for which its last message was charged as it passed.
+    charged_width: usize,
+    /// The start and the subchannels of its last transmission. A reservation or a grant may be
+    /// wider than a message needs.
+    last_sent: Option<(u64, usize)>,
+}
+
 struct Gate<'a, C> {
     scheme: Box<dyn Access + 'a>,
     /// By vehicle.
-    controls: Vec<C>,
+    stations: Vec<GatedStation<C>>,
     key: Key,
     next_measurement_ns: u64,
     /// The messages that are held: when to try again, the vehicle, and the ticket.
@@ -77,7 +98,7 @@ impl<'a, C: VehicleControl> Gate<'a, C> {
     fn new(scheme: Box<dyn Access + 'a>, key: Key) -> Self {
         Self {
             scheme,
-            controls: Vec::new(),
+            stations: Vec::new(),
             key,
             next_measurement_ns: MEASUREMENT_NS,
             held: BinaryHeap::new(),
@@ -95,13 +116,16 @@ impl<'a, C: VehicleControl> Gate<'a, C> {
                 now.world.format_of(&waiting.message),
                 &now.world.patterns[usize::from(waiting.message.class)],
             );
-            let share =
-                (pattern.copies * format.width) as f64 / now.world.grid().subchannels as f64;
+            let GatedStation { control, charged_width, last_sent } =
+                &mut self.stations[vehicle as usize];
+            let lately_sent =
+                last_sent.filter(|(then_ns, _)| now.time_ns < then_ns + GRANT_LIFE_NS);
+            let width = lately_sent.map_or(format.width, |(_, width)| width.max(format.width));
+            let share = (pattern.copies * width) as f64 / now.world.grid().subchannels as f64;
             let load = ChannelLoad {
                 airtime_ns: share * format.airtime_ns as f64,
                 priority: pattern.priority,
             };
-            let control = &mut self.controls[vehicle as usize];
             if waiting.message.number == 0 && !is_retry {
                 control.begin(
                     now.time_ns,
@@ -109,14 +133,15 @@ impl<'a, C: VehicleControl> Gate<'a, C> {
                     self.key.with(now.fleet.ids[vehicle as usize]).uniform(),
                 );
             }
-            let open_ns = control
-                .open_ns(now.time_ns, load)
-                .map(|ns| ns.next_multiple_of(now.world.tick_ns()));
+            let has_waited = pattern.kind == TrafficKind::Cam && control.gap_end_ns().is_some();
+            let open_ns = if has_waited { Some(0) } else { control.open_ns(now.time_ns, load) };
+            let open_ns = open_ns.map(|ns| ns.next_multiple_of(now.world.tick_ns()));
             match open_ns.filter(|&open_ns| {
                 open_ns.max(now.time_ns) + format.airtime_ns <= waiting.message.deadline_ns
             }) {
                 Some(open_ns) if open_ns <= now.time_ns => {
                     control.pass(now.time_ns, load);
+                    *charged_width = width;
                     now.outbox.replan(vehicle as usize, Cause::Expired);
                     passing.push(vehicle);
                 }
@@ -127,7 +152,23 @@ impl<'a, C: VehicleControl> Gate<'a, C> {
         self.scheme.offer(now, &passing);
     }
 
-    fn measure(&mut self, now: &Now) {
+    /// Charges the step's transmissions, from the `first` on, for the subchannels that they took
+    /// (TS 36.214, clause 5.1.31).
+    fn charge_sent(&mut self, now: &Now, first: usize) {
+        for sent in &now.medium.sent_in_step()[first..] {
+            let station = &mut self.stations[now.medium.scene().vehicle_at(sent.place as usize)];
+            let width = sent.mask.count_ones() as usize;
+            let extra_share =
+                (width as f64 - station.charged_width as f64) / now.world.grid().subchannels as f64;
+            station.control.correct(extra_share * f64::from(sent.airtime_ns));
+            station.last_sent = Some((sent.start_ns, width));
+        }
+    }
+
+    fn measure_if_due(&mut self, now: &Now) {
+        if now.time_ns < self.next_measurement_ns {
+            return;
+        }
         let scene = now.medium.scene();
         let air =
             Air::new(scene, 0.0, now.time_ns - MEASUREMENT_NS..now.time_ns, now.medium.logs());
@@ -135,7 +176,7 @@ impl<'a, C: VehicleControl> Gate<'a, C> {
             .into_iter()
             .enumerate()
         {
-            self.controls[scene.vehicle_at(place)].measure(now.time_ns, ratio.into());
+            self.stations[scene.vehicle_at(place)].control.measure(now.time_ns, ratio.into());
         }
         self.next_measurement_ns += MEASUREMENT_NS;
     }
@@ -147,7 +188,7 @@ impl<C: VehicleControl> Access for Gate<'_, C> {
     }
 
     fn follow(&mut self, turnover: &Turnover) {
-        turnover.apply(&mut self.controls);
+        turnover.apply(&mut self.stations);
         let mut held = std::mem::take(&mut self.held).into_vec();
         held.retain_mut(|Reverse((_, vehicle, _))| turnover.renumber(vehicle));
         self.held = held.into();
@@ -155,7 +196,12 @@ impl<C: VehicleControl> Access for Gate<'_, C> {
     }
 
     fn step(&mut self, now: &mut Now, step_ns: u64) {
+        self.measure_if_due(now);
         self.scheme.step(now, step_ns);
+    }
+
+    fn gap_end_ns(&self, vehicle: usize) -> u64 {
+        self.stations[vehicle].control.gap_end_ns().unwrap_or(0)
     }
 
     fn foresee(&mut self, now: &mut Now, messages: &[(u32, Message)]) {
@@ -184,9 +230,7 @@ impl<C: VehicleControl> Access for Gate<'_, C> {
     }
 
     fn wake(&mut self, now: &mut Now) -> Result<()> {
-        if self.next_measurement_ns <= now.time_ns {
-            self.measure(now);
-        }
+        self.measure_if_due(now);
         let mut again = Vec::new();
         while let Some(&Reverse((_, vehicle, ticket))) =
             self.held.peek().filter(|Reverse((time_ns, ..))| *time_ns <= now.time_ns)
@@ -197,6 +241,9 @@ impl<C: VehicleControl> Access for Gate<'_, C> {
         if !again.is_empty() {
             self.try_to_pass(now, &again, true);
         }
-        self.scheme.wake(now)
+        let sent_before = now.medium.sent_in_step().len();
+        self.scheme.wake(now)?;
+        self.charge_sent(now, sent_before);
+        Ok(())
     }
 }

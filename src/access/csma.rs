@@ -4,6 +4,7 @@
 //! back at what it heard, and then either sends or works out its turn again.
 
 mod backoff;
+mod carrier;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -11,28 +12,29 @@ use std::collections::BinaryHeap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use self::backoff::{Backoff, EdcaTiming, busy_spans};
+use self::backoff::{Backoff, EdcaTiming};
+use self::carrier::CarrierSensor;
 use super::{Access, Cause, CongestionControl, Now, Scheme};
 use crate::base::random::Key;
 use crate::base::units::NS_PER_MS;
 use crate::engine::world::World;
 use crate::radio::link::{FrameRate, Framing};
-use crate::radio::{CarrierSense, Control, HeardFrame, Listener};
+use crate::radio::{CarrierSense, Control, HeardFrame, Listener, decode_heard};
 use crate::road::fleet::Turnover;
 use crate::study::config::Settings;
 use crate::{Error, Result};
 
 /// Longer than any frame with any back-off after it.
 const MEMORY_NS: u64 = 60 * NS_PER_MS;
+/// The back-off after a vehicle's own frame is taken to be over within this time.
+const OWN_BACKOFF_NS: u64 = 30 * NS_PER_MS;
+/// The largest MSDU of IEEE 802.11.
+const LARGEST_MESSAGE_BYTES: u64 = 2304;
 /// AIFSN and CWmin of the access categories: voice, video, best effort and background.
 const CATEGORIES: [(u64, u32); 4] = [(2, 3), (3, 7), (6, 15), (9, 15)];
 
-pub(super) const SCHEME: Scheme = Scheme {
-    name: "csma",
-    framing,
-    notes: |_| Vec::new(),
-    start: |world, key| Box::new(Csma::new(world, key)),
-};
+pub(super) const SCHEME: Scheme =
+    Scheme { name: "csma", framing, notes, start: |world, key| Box::new(Csma::new(world, key)) };
 
 /// The `csma` scheme: IEEE 802.11p on all of `grid.channel_mhz`.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -100,14 +102,48 @@ fn framing(settings: &Settings) -> Result<Framing<'_>> {
     })
 }
 
+fn notes(world: &World) -> Vec<String> {
+    let (settings, mut notes) = (&world.settings.allocation.csma, Vec::new());
+    for (class, pattern) in world.settings.class.iter().zip(&world.patterns) {
+        if pattern.largest_bytes() > LARGEST_MESSAGE_BYTES {
+            notes.push(format!(
+                "a message of {} bytes in class {:?} is simulated, but the standard allows only up to \
+                 {LARGEST_MESSAGE_BYTES} in a frame of 802.11p",
+                pattern.largest_bytes(),
+                class.name()
+            ));
+        }
+    }
+    if settings.aifsn == Some(1) {
+        notes.push(
+            "allocation.csma.aifsn = 1 is simulated, but the standard allows only 2 or more".into(),
+        );
+    }
+    if let Some(cw) = settings.cw.filter(|cw| !(cw + 1).is_power_of_two()) {
+        notes.push(format!(
+            "allocation.csma.cw = {cw} is simulated, but the standard allows only a power of two less one"
+        ));
+    }
+    notes
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+enum CsmaStation {
+    #[default]
+    Idle,
+    /// It has a frame to send, and a turn in the queue.
+    Contending(Backoff),
+    /// It has sent a frame, and drawn the back-off that follows it.
+    HasSent(Backoff),
+}
+
 struct Csma {
     /// By class.
     timings: Vec<EdcaTiming>,
-    detect: f32,
-    energy: f32,
+    sensor: CarrierSensor,
     key: Key,
-    /// By vehicle; none unless it contends for the channel.
-    backoffs: Vec<Option<Backoff>>,
+    /// By vehicle.
+    stations: Vec<CsmaStation>,
     /// When each contending vehicle next looks at the channel.
     turns: BinaryHeap<Reverse<(u64, u32)>>,
     heard: Vec<HeardFrame>,
@@ -126,53 +162,91 @@ impl Csma {
         };
         Self {
             timings: world.patterns.iter().map(timing).collect(),
-            detect: world.channel.over_noise(settings.detect_dbm),
-            energy: world.channel.over_noise(settings.energy_dbm),
+            sensor: CarrierSensor {
+                detect: world.channel.over_noise(settings.detect_dbm),
+                energy: world.channel.over_noise(settings.energy_dbm),
+                assessment_ns: EdcaTiming::new(world.grid().channel_mhz, 0, 0).assessment_ns,
+            },
             key,
-            backoffs: Vec::new(),
+            stations: Vec::new(),
             turns: BinaryHeap::new(),
             heard: Vec::new(),
         }
     }
 
+    fn timing(&self, now: &Now, vehicle: usize) -> &EdcaTiming {
+        &self.timings[usize::from(now.fleet.classes[vehicle])]
+    }
+
     fn contend(&mut self, now: &Now, vehicle: usize) {
-        let (backoff, timing) =
-            (Backoff::new(now.time_ns), &self.timings[usize::from(now.fleet.classes[vehicle])]);
-        self.turns.push(Reverse((backoff.turn_ns(timing), vehicle as u32)));
-        self.backoffs[vehicle] = Some(backoff);
+        let backoff = match self.stations[vehicle] {
+            CsmaStation::HasSent(backoff)
+                if now.time_ns < backoff.listening_from_ns + OWN_BACKOFF_NS =>
+            {
+                backoff.for_next_frame(now.time_ns)
+            }
+            _ => Backoff::new(
+                now.time_ns,
+                now.medium.longest_airtime_ns(),
+                self.timing(now, vehicle),
+            ),
+        };
+        self.await_turn(now, vehicle, backoff);
+    }
+
+    fn await_turn(&mut self, now: &Now, vehicle: usize, backoff: Backoff) {
+        self.turns.push(Reverse((backoff.turn_ns(self.timing(now, vehicle)), vehicle as u32)));
+        self.stations[vehicle] = CsmaStation::Contending(backoff);
+    }
+
+    /// Takes all that the vehicle has heard since its last look into its back-off.
+    fn listen(&mut self, now: &Now, vehicle: usize, backoff: &mut Backoff, key: Key) {
+        let since_ns = backoff.listening_from_ns;
+        let started_ns = since_ns.saturating_sub(now.medium.longest_airtime_ns());
+        self.heard.clear();
+        for listener in Listener::since(now.medium, vehicle, started_ns) {
+            listener.add_frames(since_ns, &mut self.heard);
+        }
+        let spans = self.sensor.busy_spans(&mut self.heard, since_ns..now.time_ns);
+        let has_ended = |&frame: &usize| self.heard[frame].end_ns <= now.time_ns;
+        let received: Vec<usize> =
+            spans.iter().filter_map(|busy| busy.locked_frame).filter(has_ended).collect();
+        // All frames have one rate, and so need the same SINR.
+        let needed_sinr = now.world.formats[0][0].needed_sinr(1).unwrap_or(f32::MAX);
+        let mut reports =
+            decode_heard(&now.world.channel, needed_sinr, &self.heard, &received).into_iter();
+        let timing = self.timing(now, vehicle);
+        backoff.listening_from_ns =
+            since_ns.max((now.time_ns + 1).saturating_sub(timing.assessment_ns));
+        for busy in spans {
+            backoff.freeze(busy.span_ns.clone(), timing, key);
+            match busy.locked_frame.map(|_| reports.next()) {
+                Some(Some(report)) => backoff.end_reception(busy.span_ns.end, report, timing),
+                // The frame is still on the air, so the next look starts with it again.
+                Some(None) => backoff.listening_from_ns = busy.span_ns.start - timing.assessment_ns,
+                None => {}
+            }
+        }
     }
 
     fn take_turn(&mut self, now: &mut Now, vehicle: usize) {
         let has_message =
             |now: &Now| now.outbox.waiting(vehicle).is_some_and(|it| it.cause != Cause::Throttled);
-        let Some(mut backoff) = self.backoffs[vehicle].take().filter(|_| has_message(now)) else {
-            return;
+        let mut backoff = match std::mem::take(&mut self.stations[vehicle]) {
+            CsmaStation::Contending(backoff) if has_message(now) => backoff,
+            _ => return,
         };
-        let timing = &self.timings[usize::from(now.fleet.classes[vehicle])];
-        self.heard.clear();
-        let longest_ns = now.medium.longest_airtime_ns();
-        // At its first look, a vehicle must also know which frame its receiver was locked on.
-        let (since_ns, free_from_ns) = match backoff.was_frozen() {
-            true => (backoff.idle_from_ns, backoff.idle_from_ns),
-            false => (backoff.idle_from_ns.saturating_sub(2 * longest_ns), 0),
-        };
-        for listener in Listener::since(now.medium, vehicle, since_ns.saturating_sub(longest_ns)) {
-            listener.add_frames(since_ns, &mut self.heard);
-        }
         let key = self.key.with(now.time_ns).with(now.fleet.ids[vehicle]);
-        for busy_ns in busy_spans(
-            &mut self.heard,
-            free_from_ns..now.time_ns,
-            timing,
-            [self.detect, self.energy],
-        ) {
-            backoff.freeze(busy_ns, timing, key);
-        }
-        if backoff.turn_ns(timing) > now.time_ns {
-            self.turns.push(Reverse((backoff.turn_ns(timing), vehicle as u32)));
-            self.backoffs[vehicle] = Some(backoff);
-        } else if now.transmit(vehicle, 1, Control::default()).is_some() && has_message(now) {
-            self.contend(now, vehicle);
+        self.listen(now, vehicle, &mut backoff, key);
+        if backoff.turn_ns(self.timing(now, vehicle)) > now.time_ns {
+            self.await_turn(now, vehicle, backoff);
+        } else if let Some(end_ns) = now.transmit(vehicle, 1, Control::default()) {
+            let backoff =
+                Backoff::after_own_frame(end_ns, self.timing(now, vehicle), key.with(0u32));
+            self.stations[vehicle] = CsmaStation::HasSent(backoff);
+            if has_message(now) {
+                self.contend(now, vehicle);
+            }
         }
     }
 }
@@ -183,7 +257,7 @@ impl Access for Csma {
     }
 
     fn follow(&mut self, turnover: &Turnover) {
-        turnover.apply(&mut self.backoffs);
+        turnover.apply(&mut self.stations);
         let mut turns = std::mem::take(&mut self.turns).into_vec();
         turns.retain_mut(|Reverse((_, vehicle))| turnover.renumber(vehicle));
         self.turns = turns.into();
@@ -192,7 +266,7 @@ impl Access for Csma {
     /// A message that replaces another inherits its back-off.
     fn offer(&mut self, now: &mut Now, vehicles: &[u32]) {
         for vehicle in vehicles.iter().map(|&vehicle| vehicle as usize) {
-            if self.backoffs[vehicle].is_none() {
+            if !matches!(self.stations[vehicle], CsmaStation::Contending(_)) {
                 self.contend(now, vehicle);
             }
         }

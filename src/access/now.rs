@@ -74,6 +74,7 @@ impl<'a> Now<'a> {
             key: scene.transmission_key(vehicle, message.number, copy),
             power: format.power,
             needed_sinr,
+            modulation: format.modulation(mask.count_ones() as usize),
             message: message.id,
             copy,
         };

@@ -5,6 +5,7 @@
 //! holds what it has sensed, and [`selection`] decides what it selects.
 
 mod foresight;
+mod interval;
 mod outlook;
 mod rules;
 mod selection;
@@ -16,6 +17,7 @@ use std::time::Instant;
 use rayon::prelude::*;
 
 use self::foresight::Foresight;
+use self::interval::MessageGap;
 use self::outlook::Search;
 use self::rules::{Release, Rules};
 use self::selection::Selector;
@@ -104,6 +106,9 @@ struct SensingStation {
     /// Whether it has sent on them, and so announced them.
     is_announced: bool,
     last_used_slot: u64,
+    /// The interval at which they repeat, in slots; 0 if they do not.
+    interval: u64,
+    gap: MessageGap,
 }
 
 struct Sensing {
@@ -134,12 +139,13 @@ impl Sensing {
     }
 
     fn scored(self, world: &World) -> Self {
-        Self { scoring: (!self.rules.intervals.contains(&0)).then(|| Scoring::new(world)), ..self }
+        Self { scoring: (!self.rules.intervals.is_empty()).then(|| Scoring::new(world)), ..self }
     }
 
     /// The search for a waiting message, now. None if its time is up.
     fn search(&self, now: &Now, vehicle: usize, waiting: &Waiting) -> Option<Search> {
-        let search = self.search_in(now.slot(), now.world, vehicle, &waiting.message)?;
+        let gap = self.stations[vehicle].gap;
+        let search = self.search_in(now.slot(), now.world, vehicle, &waiting.message, gap)?;
         Some(Search { copies: search.copies - usize::from(waiting.copies_sent), ..search })
     }
 
@@ -150,10 +156,9 @@ impl Sensing {
         world: &World,
         vehicle: usize,
         message: &Message,
+        gap: MessageGap,
     ) -> Option<Search> {
-        let rules = &self.rules;
-        let (class, pattern) =
-            (usize::from(message.class), &world.patterns[usize::from(message.class)]);
+        let (rules, pattern) = (&self.rules, &world.patterns[usize::from(message.class)]);
         let end = (last_ns(world, message) / rules.slot_ns)
             .min(message.birth_ns / rules.slot_ns + rules.t2 + 1);
         let end = end.max(slot + 1);
@@ -164,15 +169,16 @@ impl Sensing {
             width: world.format_of(message).width,
             copies: pattern.copies,
             priority: pattern.priority,
-            interval: rules.intervals[class],
+            interval: rules.interval(message.class, gap),
         })
     }
 
     /// Moves the reservation on to its next turn. Returns whether the message can take that: it
-    /// must fit, and be sent in time.
+    /// must fit, and be sent in time. A vehicle that has skipped a turn has lost its announcement,
+    /// so it also selects anew if its messages now ask for another interval.
     fn can_keep(&mut self, now: &Now, vehicle: usize, waiting: &Waiting) -> bool {
         let (station, slot_ns) = (&mut self.stations[vehicle], self.rules.slot_ns);
-        let interval = self.rules.intervals[usize::from(waiting.message.class)];
+        let interval = station.interval;
         let Some(first) = station.resources[0].filter(|_| station.counter > 0 && interval > 0)
         else {
             return false;
@@ -184,6 +190,8 @@ impl Sensing {
         first.width() >= now.world.format_of(&waiting.message).width
             && (first.slot + ahead + 1) * slot_ns <= last_ns(now.world, &waiting.message)
             && unused_ns < UNUSED_NS
+            && (ahead <= interval
+                || interval == self.rules.interval(waiting.message.class, station.gap))
     }
 
     /// Whether a vehicle whose counter runs out in this slot keeps its resources, and a key for
@@ -254,8 +262,14 @@ impl Sensing {
         if search.now < search.interval {
             counter = 1 + key(SensingDraw::CounterUsed).below(counter as usize) as u32;
         }
-        let station =
-            SensingStation { resources, counter, is_announced: false, last_used_slot: search.now };
+        let station = SensingStation {
+            resources,
+            counter,
+            is_announced: false,
+            last_used_slot: search.now,
+            interval: search.interval,
+            ..self.stations[search.vehicle]
+        };
         let before = std::mem::replace(&mut self.stations[search.vehicle], station);
         let is_reassigned =
             before.resources[0].is_some() && self.scoring.is_some() && now.is_counted();
@@ -294,7 +308,7 @@ impl Sensing {
         let (vehicle, slot) = (vehicle as usize, now.slot());
         let Some(waiting) = now.outbox.with_ticket(vehicle, ticket) else { return };
         let class = usize::from(waiting.message.class);
-        let interval = self.rules.intervals[class];
+        let interval = self.stations[vehicle].interval;
         if waiting.copies_sent == 0 {
             let counter = match self.stations[vehicle].counter {
                 0 | 1 => (self.kept(slot, now.fleet.ids[vehicle]))
@@ -310,13 +324,15 @@ impl Sensing {
             priority: now.world.patterns[class].priority,
             ..Control::default()
         };
-        // NR announces the next two copies. LTE announces the other one, earlier or later.
+        // NR announces the next copies. LTE announces the other one, earlier or later.
         let is_lte = matches!(self.rules.release, Release::Lte { .. });
         let others = station.resources.iter().flatten().filter(|other| {
             (other.slot > slot || is_lte && other.slot < slot)
                 && other.slot.abs_diff(slot) <= self.rules.copy_gap
         });
-        for (announced, other) in control.other_copies.iter_mut().zip(others) {
+        for (announced, other) in
+            control.other_copies.iter_mut().zip(others.take(self.rules.announced_copies))
+        {
             *announced = (other.slot.wrapping_sub(slot) as i16, other.mask);
         }
         now.transmit(vehicle, mask, control);
@@ -340,7 +356,7 @@ impl Access for Sensing {
         let needed = if matches!(rules.release, Release::Lte { .. }) {
             rules.sensing
         } else {
-            rules.longest_interval + rules.copy_gap
+            rules.longest_interval() + rules.copy_gap
         };
         Some(needed.min(rules.sensing) * rules.slot_ns)
     }
@@ -363,9 +379,9 @@ impl Access for Sensing {
         let start = Instant::now();
         let search = |(vehicle, message): &(u32, Message)| {
             let (vehicle, slot) = (*vehicle as usize, message.birth_ns / self.rules.slot_ns);
-            let is_reserving = self.rules.intervals[usize::from(message.class)] > 0;
-            (is_reserving && self.is_running_out(now, vehicle))
-                .then(|| self.search_in(slot, now.world, vehicle, message))?
+            let gap = self.stations[vehicle].gap.with_message_at(message.birth_ns);
+            (!self.rules.intervals.is_empty() && self.is_running_out(now, vehicle))
+                .then(|| self.search_in(slot, now.world, vehicle, message, gap))?
         };
         let searches = messages.iter().filter_map(search);
         self.foresight = Foresight::new(&self.rules, now.medium, searches);
@@ -379,6 +395,8 @@ impl Access for Sensing {
         preload(vehicles.iter().map(|&vehicle| self.stations[vehicle as usize]));
         for vehicle in vehicles.iter().map(|&vehicle| vehicle as usize) {
             let Some(&waiting) = now.outbox.waiting(vehicle) else { continue };
+            let station = &mut self.stations[vehicle];
+            station.gap = station.gap.with_message_at(now.time_ns);
             if self.can_keep(now, vehicle, &waiting) {
                 self.plan(now, vehicle);
             } else {
@@ -404,6 +422,7 @@ impl Access for Sensing {
                 vehicle as usize,
                 now.outbox.with_ticket(vehicle as usize, ticket)?,
             )?;
+            search.interval = self.stations[vehicle as usize].interval;
             // The window must hold the resources that are checked.
             for resource in self.stations[vehicle as usize].resources.iter().flatten() {
                 search.window = search.window.start.min(resource.slot)

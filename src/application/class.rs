@@ -7,11 +7,14 @@ use crate::application::traffic::{Preset, SizeOrder, TrafficKind};
 use crate::base::limits;
 use crate::{Error, Result};
 
+const DEFAULT_NAME: &str = "vehicles";
+const DEFAULT_RATE_MBPS: f64 = 3.0;
+
 /// A class of vehicles with the same messages. Repeat `[[class]]` for each.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub(crate) struct Class {
-    /// The name in tables and charts; by default the rate, such as `3 Mbps`.
+    /// The name in tables and charts; by default `vehicles`, or `6 Mbps` with `rate_mbps = 6`.
     pub name: Option<String>,
     /// The class's share of the vehicles, relative to the other classes.
     #[schemars(range(min = 0, max = 1e9))]
@@ -57,9 +60,9 @@ pub(crate) struct Class {
     /// `docs/radio.md`. `exact` and the MIKP family choose widths of their own.
     #[schemars(range(min = 1, max = limits::SUBCHANNELS))]
     pub subchannels: Option<usize>,
-    /// The target rate q, around which `exact` and the MIKP family size a grant.
+    /// The target rate q, around which `exact` and the MIKP family size a grant; by default 3.
     #[schemars(range(min = 0.001, max = 10_000))]
-    pub rate_mbps: f64,
+    pub rate_mbps: Option<f64>,
     /// The class's transmit power; by default `radio.tx_power_dbm`.
     #[schemars(range(min = -50, max = 60))]
     pub tx_power_dbm: Option<f64>,
@@ -86,7 +89,7 @@ impl Default for Class {
             copies: None,
             mcs: None,
             subchannels: None,
-            rate_mbps: 3.0,
+            rate_mbps: None,
             tx_power_dbm: None,
             antenna_height_m: None,
         }
@@ -95,7 +98,12 @@ impl Default for Class {
 
 impl Class {
     pub fn name(&self) -> String {
-        self.name.clone().unwrap_or_else(|| format!("{} Mbps", self.rate_mbps))
+        let by_rate = || self.rate_mbps.map(|rate_mbps| format!("{rate_mbps} Mbps"));
+        self.name.clone().or_else(by_rate).unwrap_or_else(|| DEFAULT_NAME.into())
+    }
+
+    pub fn rate_mbps(&self) -> f64 {
+        self.rate_mbps.unwrap_or(DEFAULT_RATE_MBPS)
     }
 
     /// Whether the size of its messages is given, and so does not follow from its rate.

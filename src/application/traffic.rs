@@ -1,7 +1,7 @@
 //! When a vehicle has a message, how large it is, and by when it must be sent.
 //!
 //! Each model is one file with a [`TrafficModel`]. Draws are keyed by the vehicle and the number
-//! of the message, so every allocator meets the same messages.
+//! of the message, so every allocator meets the same messages, unless congestion control delays CAMs.
 
 mod aperiodic;
 mod cam;
@@ -28,6 +28,9 @@ struct Kinematics {
 trait TrafficModel: Send + Sync {
     /// Calls `make` with the time of each message in the span, in order. Spans follow each other.
     fn run(&mut self, span_ns: Range<u64>, vehicle: &Kinematics, make: &mut dyn FnMut(u64));
+
+    /// Congestion control will pass no message before this time. A model may wait for that.
+    fn learn_gap_end(&mut self, _end_ns: u64) {}
 }
 
 fn start(pattern: &Pattern, now_ns: u64, vehicle: &Kinematics, key: Key) -> Box<dyn TrafficModel> {
@@ -79,8 +82,15 @@ impl<'a> Applications<'a> {
         turnover.apply(&mut self.by_vehicle);
     }
 
-    /// The messages of a span, vehicle by vehicle in the given order.
-    pub fn births(&mut self, fleet: &Fleet, order: &[u32], span_ns: Range<u64>) -> Vec<Birth> {
+    /// The messages of a span, vehicle by vehicle in the given order. `gap_end_ns` gives the time
+    /// until which congestion control holds a vehicle back.
+    pub fn births(
+        &mut self,
+        fleet: &Fleet,
+        order: &[u32],
+        span_ns: Range<u64>,
+        gap_end_ns: impl Fn(usize) -> u64,
+    ) -> Vec<Birth> {
         let mut births = Vec::with_capacity(order.len());
         let stale_s = crate::base::units::ns_to_s(span_ns.start - fleet.moved_ns);
         for &vehicle in order {
@@ -99,6 +109,7 @@ impl<'a> Applications<'a> {
             let model = model.get_or_insert_with(|| {
                 start(pattern, span_ns.start, &kinematics, key(TrafficDraw::Timing))
             });
+            model.learn_gap_end(gap_end_ns(place));
             model.run(span_ns.clone(), &kinematics, &mut |time_ns| {
                 let size = match (pattern.sizes_bytes.len(), pattern.size_order) {
                     (1, _) => 0,

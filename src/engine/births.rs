@@ -56,6 +56,7 @@ impl<'a> Births<'a> {
         fleet: &Fleet,
         scene: &Arc<Scene>,
         span_ns: Range<u64>,
+        access: &dyn Access,
         outbox: &mut Outbox,
     ) {
         let (world, step, tick_ns) = (self.world, self.steps, self.world.tick_ns());
@@ -74,12 +75,11 @@ impl<'a> Births<'a> {
                 },
             )
         };
+        let gap_end_ns = |vehicle| access.gap_end_ns(vehicle);
+        let births =
+            self.applications.births(fleet, scene.index.order(), span_ns.clone(), gap_end_ns);
         self.messages.clear();
-        self.messages.extend(
-            (0..)
-                .zip(self.applications.births(fleet, scene.index.order(), span_ns.clone()))
-                .map(message),
-        );
+        self.messages.extend((0..).zip(births).map(message));
         self.order.extend(
             (0..)
                 .zip(&self.messages)

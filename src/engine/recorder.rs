@@ -137,7 +137,7 @@ impl<'a> Recorder<'a> {
             for (_, ratio) in ratios
                 .into_iter()
                 .enumerate()
-                .filter(|&(place, _)| batch.scene.is_present_at(place))
+                .filter(|&(place, _)| batch.scene.is_counted_at(place))
             {
                 self.counts.add_busy_ratio(ratio);
             }

@@ -199,9 +199,9 @@ impl<'a> EventLoop<'a> {
         let Self { world, now_ns, queue, births, outbox, access, medium, accounts, .. } = self;
         let span_ns = *now_ns..*now_ns + step_ns;
         queue.schedule(Event::Step, Some(span_ns.end));
-        births.begin_step(fleet, medium.scene(), span_ns, outbox);
         let mut now = Now { time_ns: *now_ns, world, fleet, medium, outbox, accounts };
         access.step(&mut now, step_ns);
+        births.begin_step(fleet, now.medium.scene(), span_ns, access.as_ref(), now.outbox);
         access.foresee(&mut now, births.of_step());
         queue.schedule(Event::Births, births.next_ns());
         self.is_within_step = true;

@@ -72,7 +72,7 @@ fn draw_problem(
 ) -> Result<Problem> {
     let grid = settings.grid.grid();
     let class_of = |&class: &u8| &settings.class[usize::from(class)];
-    let demands_mbps: Vec<f64> = classes.iter().map(|class| class_of(class).rate_mbps).collect();
+    let demands_mbps: Vec<f64> = classes.iter().map(|class| class_of(class).rate_mbps()).collect();
     let mean_mbps = demands_mbps.iter().sum::<f64>() / classes.len() as f64;
     let draw_row = |demand_mbps: &f64| {
         let gain = snapshot.draw_vehicle_gain(demand_mbps - mean_mbps, rng);

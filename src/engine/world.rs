@@ -59,7 +59,9 @@ impl World {
             let classes = 0..world.patterns.len();
             world.formats =
                 classes.map(|class| world.link(class, framing).formats()).collect::<Result<_>>()?;
-            Arc::make_mut(&mut world.channel).expect(&world.patterns, &world.formats);
+            let channel = Arc::make_mut(&mut world.channel);
+            channel.expect(&world.patterns, &world.formats);
+            channel.counted_area_m = world.settings.metrics.area_m(source)?;
         }
         Ok(world)
     }

@@ -106,7 +106,7 @@ impl Air {
             let next = &mut self.tile_starts[tile as usize + 1];
             self.sent[*next] = Transmission { place, ..*sent };
             self.resources[*next] = (slot, self.spread.reach(sent.mask));
-            self.spread.learn(sent.mask);
+            self.spread.learn(sent);
             *next += 1;
         }
     }
@@ -137,7 +137,7 @@ impl Air {
             let power = sent.power * sent.airtime_ns as f32 / grid.slot_ns as f32;
             for subchannel in set_bits(reach).filter(|_| sent.start_ns >= self.span_ns.start) {
                 load[slot as usize * grid.subchannels + subchannel] +=
-                    power * self.spread.share(sent.mask, subchannel);
+                    power * self.spread.share(sent, subchannel);
             }
         }
     }

@@ -15,18 +15,18 @@ use crate::base::space::Point;
 use crate::base::units::db_to_ratio;
 use crate::base::vector::{OCTAVES_PER_DB, exp2, scramble};
 use crate::radio::grid::Grid;
-use crate::radio::link::MessageFormat;
+use crate::radio::link::{MessageFormat, Modulation};
 use crate::road::buildings::{Buildings, BuildingsModel, Obstruction};
 use crate::road::fleet::{ALONG_X, ALONG_Y};
 use crate::study::config::Settings;
 
-/// The noise is never taken to be more than this many times itself, however little it matters to
-/// reception, since sensing tells weaker powers apart.
-const MOST_HARMLESS: f32 = 4.0;
+/// Lumping assumes at most this much noise plus interference, as a multiple of the noise. Reception
+/// may tolerate more, but sensing tells weaker powers apart.
+const MOST_TOLERATED_POWER: f32 = 4.0;
 
 /// Interference counts for this share of itself in what may be lumped, and so does the power that a
 /// receiver locks on. Calibrated: with more, free space in a city comes near 0.002 of error in PRR.
-const CAUTION: f32 = 0.4;
+const LUMPING_MARGIN: f32 = 0.4;
 
 /// The independent draws that one key yields.
 #[derive(Clone, Copy)]
@@ -106,11 +106,17 @@ pub(crate) struct Channel {
     /// The least [load](super::Medium::load) that the classes offer.
     pub(super) offered_load: f32,
     /// The noise and interference that every message above the sensitivity survives.
-    harmless: f32,
+    tolerated_power: f32,
     /// See [`Channel::faint_power`].
     faint_share: f32,
-    /// A sender whose mean power reaches this is no hidden node.
+    /// A sender whose mean power reaches this is no hidden node, in any technology.
     pub(super) audible: f32,
+    /// The power from which a frame's preamble is detected. On a grid, the sensitivity.
+    pub(super) detectable: f32,
+    /// The lowest modulation that a class uses on its own width, which leaks the most.
+    leakiest_modulation: Modulation,
+    /// The corners of the rectangle in which receivers count; none if all do.
+    pub counted_area_m: Option<[Point; 2]>,
 }
 
 impl Channel {
@@ -128,8 +134,8 @@ impl Channel {
             }
         };
         let (noise_dbm, path_loss) = (radio.noise_dbm(grid.subchannel_mhz), PathLoss::new(radio));
-        let height_term = |height_m: Option<f64>| with_model!(path_loss, model => model.height_term(height_m.unwrap_or(radio.antenna_height_m)));
-        let audible_dbm = match waveform {
+        let height_term = |height_m: Option<f64>| with_model!(path_loss, model => model.height_term(height_m.unwrap_or(radio.antenna_height_m())));
+        let detectable_dbm = match waveform {
             Waveform::Slots => radio.sensitivity_dbm,
             Waveform::Frames(sense) => sense.detect_dbm,
         };
@@ -161,10 +167,13 @@ impl Channel {
             horizon_m: settings.metrics.horizon_m(),
             strongest_power,
             offered_load: 0.0,
-            harmless: 1.0,
+            tolerated_power: 1.0,
             faint_share: db_to_ratio(-radio.lump_below_noise_db) as f32
                 / (strongest_power * shadowing.mean_ratio()),
-            audible: db_to_ratio(audible_dbm - noise_dbm) as f32,
+            audible: db_to_ratio(settings.metrics.hidden_below_dbm - noise_dbm) as f32,
+            detectable: db_to_ratio(detectable_dbm - noise_dbm) as f32,
+            leakiest_modulation: Modulation::Qpsk,
+            counted_area_m: None,
         })
     }
 
@@ -180,8 +189,11 @@ impl Channel {
                 most_needed = (1..=subchannels).filter_map(needed).fold(most_needed, f32::max);
             }
         }
+        let modulations = formats.iter().flatten().map(|format| format.modulation(format.width));
+        self.leakiest_modulation = modulations.min().unwrap_or(Modulation::Qpsk);
         let unlucky = db_to_ratio(2.0 * self.decoder_spread_db()) as f32;
-        self.harmless = (self.sensitivity / (most_needed * unlucky)).clamp(1.0, MOST_HARMLESS);
+        self.tolerated_power =
+            (self.sensitivity / (most_needed * unlucky)).clamp(1.0, MOST_TOLERATED_POWER);
     }
 
     /// A sender may be lumped if its [best power](Channel::best_power) is at most this, where there
@@ -189,9 +201,9 @@ impl Channel {
     pub(super) fn faint_power(&self, interference: f32) -> f32 {
         self.faint_share
             * match self.waveform {
-                Waveform::Slots => self.harmless.max(1.0 + CAUTION * interference),
+                Waveform::Slots => self.tolerated_power.max(1.0 + LUMPING_MARGIN * interference),
                 Waveform::Frames { .. } => {
-                    (CAUTION * lock_threshold(self)).min(1.0 + CAUTION * interference)
+                    (LUMPING_MARGIN * lock_threshold(self)).min(1.0 + LUMPING_MARGIN * interference)
                 }
             }
     }
@@ -252,9 +264,17 @@ impl Channel {
         db_to_ratio(power_dbm - self.noise_dbm()) as f32
     }
 
-    /// The share of a sender's power that leaks into the next subchannel.
+    /// The share of a sender's power that leaks into the next subchannel, for the worst class.
     pub fn adjacent_leak(&self) -> f32 {
-        self.emission.and_then(|emission| emission.shares(1).get(1).copied()).unwrap_or(0.0)
+        self.emission.map_or(0.0, |emission| emission.shares(1, self.leakiest_modulation)[1])
+    }
+
+    /// Whether a receiver at this position counts.
+    #[inline]
+    pub(super) fn counts_at(&self, position_m: Point) -> bool {
+        self.counted_area_m.is_none_or(|[low, high]| {
+            (0..2).all(|axis| (low[axis]..=high[axis]).contains(&position_m[axis]))
+        })
     }
 
     /// The threshold, or the SINR at which a user's table loses half of the blocks.

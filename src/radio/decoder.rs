@@ -18,8 +18,10 @@ use crate::{Error, Result};
 
 /// The standard normal distribution exceeds this one time in ten.
 pub(crate) const TEN_PER_CENT_DEVIATIONS: f64 = 1.281_551_565_5;
-/// NIST's curve for the control channel without fading, less the 3 dB by which V2X boosts it.
-const CONTROL_MEDIAN_DB: f64 = -3.2 - 3.0;
+/// NIST's curve for the control channel without fading.
+const CONTROL_MEDIAN_DB: f64 = -3.2;
+/// LTE-V2X sends its control channel with more power than the data. NR does not.
+const LTE_CONTROL_BOOST_DB: f64 = 3.0;
 const CONTROL_SPREAD_DB: f32 = 1.17;
 
 #[derive(Debug, Clone)]
@@ -90,9 +92,11 @@ impl Decoder {
             (CurvePreset::HighwayLos, true) => (1.4, 2.0),
             (CurvePreset::HighwayNlos, true) => (1.2, 5.2),
         };
+        let boost_db = if grid.technology == Technology::Lte { LTE_CONTROL_BOOST_DB } else { 0.0 };
         let control = is_slotted.then(|| ControlCurve {
-            median_sinr: db_to_ratio(CONTROL_MEDIAN_DB + control_loss_db + radio.extra_gap_db)
-                as f32,
+            median_sinr: db_to_ratio(
+                CONTROL_MEDIAN_DB - boost_db + control_loss_db + radio.extra_gap_db,
+            ) as f32,
             spread_db: CONTROL_SPREAD_DB.max(spread_db),
         });
         Self { rule: Rule::Mcs { control }, reference_sinr: 1.0, spread_db }

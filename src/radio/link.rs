@@ -11,6 +11,7 @@ mod tests;
 mod width;
 
 pub(crate) use self::ieee80211p::FrameRate;
+pub(super) use self::lte::CONTROL_RBS as LTE_CONTROL_RBS;
 use crate::Result;
 use crate::application::class::{Class, fault};
 use crate::application::traffic::Pattern;
@@ -19,6 +20,15 @@ use crate::radio::grid::{NrSettings, Technology};
 use crate::radio::{
     CarrierSense, Channel, CurvePreset, DecoderModel, TEN_PER_CENT_DEVIATIONS, Waveform,
 };
+
+/// Ascending by the bits in a symbol.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Modulation {
+    Qpsk,
+    Qam16,
+    Qam64,
+    Qam256,
+}
 
 /// What one MCS makes of one width.
 #[derive(Debug, Clone, Copy)]
@@ -67,6 +77,8 @@ pub(crate) struct MessageFormat {
     pub power: f32,
     /// By width, from 1.
     needed_sinr: Vec<Option<f32>>,
+    /// By width, from 1.
+    modulations: Vec<Modulation>,
     pub is_beyond_fit: bool,
 }
 
@@ -75,6 +87,12 @@ impl MessageFormat {
     #[inline]
     pub fn needed_sinr(&self, width: usize) -> Option<f32> {
         self.needed_sinr[width - 1]
+    }
+
+    /// It decides the in-band emission.
+    #[inline]
+    pub fn modulation(&self, width: usize) -> Modulation {
+        self.modulations[width - 1]
     }
 }
 
@@ -141,6 +159,9 @@ impl ClassLink<'_> {
             },
             power: self.power(),
             needed_sinr: (1..=self.channel.grid.subchannels).map(needed_sinr).collect(),
+            modulations: (1..=self.channel.grid.subchannels)
+                .map(|granted| self.modulation(self.mcs_on(bytes, width, granted)))
+                .collect(),
             is_beyond_fit: self.channel.settings.decoder() == DecoderModel::Mcs
                 && self.coding_on(bytes, width, width).is_some_and(|coding| coding.is_beyond_fit),
         }
@@ -208,16 +229,28 @@ impl ClassLink<'_> {
         })
     }
 
-    /// On its own width a message has the class's MCS, and on another the lowest that fits.
     fn coding_on(&self, bytes: u64, own_width: usize, granted: usize) -> Option<Coding> {
         match self.framing {
             Framing::Frames { rate, .. } => Some(rate.coding(self.channel.settings.bler_curve)),
-            Framing::Slots(_) if granted == own_width => {
-                self.coding(self.class.mcs?, granted, bytes)
-            }
             Framing::Slots(_) => {
-                (0..=self.highest_mcs()).find_map(|mcs| self.coding(mcs, granted, bytes))
+                self.coding(self.mcs_on(bytes, own_width, granted), granted, bytes)
             }
+        }
+    }
+
+    /// On its own width a message has the class's MCS. Otherwise it has the lowest that fits, or the
+    /// highest if none does.
+    fn mcs_on(&self, bytes: u64, own_width: usize, granted: usize) -> usize {
+        let fits = |&mcs: &usize| self.coding(mcs, granted, bytes).is_some();
+        (self.class.mcs.filter(|_| granted == own_width))
+            .or_else(|| (0..self.highest_mcs()).find(fits))
+            .unwrap_or(self.highest_mcs())
+    }
+
+    fn modulation(&self, mcs: usize) -> Modulation {
+        match (self.channel.grid.technology, self.framing) {
+            (Technology::Nr, Framing::Slots(slot)) => nr::modulation(mcs, slot.mcs_table),
+            _ => lte::modulation(mcs),
         }
     }
 

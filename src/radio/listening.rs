@@ -92,7 +92,7 @@ impl SenderBlock {
                 });
             }
             let layer = &mut self.layers[nth];
-            layer.powers[lane] = sent.power * spread.share(mask, subchannel);
+            layer.powers[lane] = sent.power * spread.share(sent, subchannel);
             layer.subchannels[lane] = subchannel as u8;
             layer.resources[lane] = (slot * grid.subchannels + subchannel) as u16;
             layer.is_granted[lane] = mask >> subchannel & 1 == 1;
@@ -126,6 +126,14 @@ pub(crate) struct HeardFrame {
     pub end_ns: u64,
     /// Infinite for the listener's own.
     pub power: f32,
+    /// The key of the link's draws.
+    pub link_key: u32,
+}
+
+impl HeardFrame {
+    pub fn is_own(&self) -> bool {
+        self.power.is_infinite()
+    }
 }
 
 impl<'a> Listener<'a> {
@@ -187,6 +195,7 @@ impl<'a> Listener<'a> {
                         start_ns,
                         end_ns,
                         power: if is_own { f32::INFINITY } else { power },
+                        link_key: links.keys[lane],
                     });
                 }
             }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::Scene;
 use super::Waveform;
 use super::emission::PowerSpread;
+use super::link::Modulation;
 use super::listening::SenderBlock;
 use super::lumps::LumpedPowers;
 use crate::base::space::TILE;
@@ -35,6 +36,7 @@ pub(crate) struct Transmission {
     /// As a multiple of `radio.tx_power_dbm`.
     pub power: f32,
     pub needed_sinr: f32,
+    pub modulation: Modulation,
     pub message: MessageId,
     /// Counted from 0.
     pub copy: u8,
@@ -169,10 +171,15 @@ impl Medium {
             blocks.reserve_exact(1);
             blocks.push(SenderBlock::new(scene, tile));
         }
-        self.spread.learn(sent.mask);
+        self.spread.learn(&sent);
         self.longest_airtime_ns = self.longest_airtime_ns.max(sent.airtime_ns);
         let block = blocks.last_mut().expect("there is one with room");
         block.push(scene, &self.spread, &sent, control, (first_slot, resources));
+    }
+
+    /// The transmissions of the open step, in order of time.
+    pub fn sent_in_step(&self) -> &[Transmission] {
+        &self.open.sent
     }
 
     /// Of all that could be sensed so far.

@@ -76,8 +76,7 @@ impl Background {
             {
                 let power = sent.power * scene.mean_power(sender, own);
                 for subchannel in set_bits(air.spread.reach(sent.mask)) {
-                    powers[subchannel] +=
-                        f64::from(power * air.spread.share(sent.mask, subchannel));
+                    powers[subchannel] += f64::from(power * air.spread.share(sent, subchannel));
                 }
             }
         }

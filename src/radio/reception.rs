@@ -4,6 +4,7 @@
 //! of every sum is fixed. This file has what [`slots`] and [`frames`] have in common.
 
 pub(super) mod frames;
+pub(super) mod heard;
 mod slots;
 
 use rayon::prelude::*;
@@ -44,6 +45,12 @@ pub(crate) struct Receivers {
 impl Receivers {
     /// `messages` are those born in `step`, by ascending place. The air must hold all their copies.
     pub fn receive(&mut self, air: &Air, step: u32, messages: &[DueMessage], tile: usize) {
+        for done in self.deliveries.drain(..) {
+            self.delivery_of[done.message] = NOT_DELIVERED;
+        }
+        if air.scene.tiles[tile].counted == 0 {
+            return;
+        }
         self.open_deliveries(air, step, messages, tile);
         match air.scene.channel.waveform {
             Waveform::Slots => self.receive_slots(air, tile),
@@ -54,9 +61,7 @@ impl Receivers {
     /// Lists the messages that are due at this tile, all as unserved until they are sent.
     fn open_deliveries(&mut self, air: &Air, step: u32, messages: &[DueMessage], tile: usize) {
         let scene = &air.scene;
-        for done in self.deliveries.drain(..) {
-            self.delivery_of[done.message] = NOT_DELIVERED;
-        }
+        let outside_area = scene.tiles[tile].present & !scene.tiles[tile].counted;
         self.step = step;
         self.delivery_of.resize(messages.len(), NOT_DELIVERED);
         let here = scene.index.bounds(tile);
@@ -77,6 +82,7 @@ impl Receivers {
                 self.delivery_of[message] = self.deliveries.len() as u32;
                 let delivery = self.deliveries.push_mut(Delivery::unserved(message, tile));
                 scene.tiles[tile].fill_distances_m(antenna, &mut delivery.distances_m);
+                set_bits(outside_area).for_each(|lane| delivery.distances_m[lane] = f32::INFINITY);
                 delivery.clear_lanes = scene.clear_lanes(due.sender_place as usize, tile);
                 if source == tile {
                     delivery.distances_m[due.sender_place as usize % TILE] = f32::INFINITY;

@@ -49,7 +49,7 @@ pub(crate) fn deliveries(air: &Air, step: u32, messages: &[DueMessage]) -> Vec<D
         let mut here: Vec<Delivery> =
             (0..messages.len()).map(|it| Delivery::unserved(it, tile)).collect();
         for (lane, antenna) in
-            receivers.iter().enumerate().filter(|(_, antenna)| antenna.is_present)
+            receivers.iter().enumerate().filter(|(_, antenna)| antenna.is_counted)
         {
             let place = tile * TILE + lane;
             for (due, delivery) in messages.iter().zip(&mut here) {
@@ -144,8 +144,8 @@ impl<'a> Receiver<'a> {
             locked = locked.filter(|&held| self.arriving[held].is_on_air_at(sent.start_ns));
             let takes_over = |held: usize| {
                 let held = &self.arriving[held];
-                let is_detected =
-                    held.powers_mw[0] >= f64::from(self.air.scene.channel.audible) * self.noise_mw;
+                let is_detected = held.powers_mw[0]
+                    >= f64::from(self.air.scene.channel.detectable) * self.noise_mw;
                 (sent.start_ns - held.sent.start_ns <= CAPTURE_NS || !is_detected)
                     && powers_mw[0] > held.powers_mw[0]
             };

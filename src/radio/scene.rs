@@ -49,6 +49,8 @@ pub(super) struct Antenna {
     pub streets: u8,
     /// False for one that has left the road, and only finishes sending.
     pub is_present: bool,
+    /// Whether it counts as a receiver: it is on the road, and within `metrics.area`.
+    pub is_counted: bool,
 }
 
 /// An antenna in the coordinates of one tile.
@@ -82,6 +84,8 @@ pub(super) struct Tile {
     pub len: usize,
     /// One bit for each lane whose vehicle is on the road.
     pub present: u64,
+    /// The same for those that count as receivers.
+    pub counted: u64,
 }
 
 impl Tile {
@@ -100,6 +104,7 @@ impl Tile {
             ring_m: plane.ring_m as f32,
             len: 0,
             present: 0,
+            counted: 0,
         };
         antennas.into_iter().for_each(|antenna| tile.push(&antenna));
         tile
@@ -115,11 +120,12 @@ impl Tile {
         let home = Some(antenna.place as usize / TILE);
         self.home = home.filter(|_| lane == 0 || self.home == home);
         self.present |= u64::from(antenna.is_present) << lane;
+        self.counted |= u64::from(antenna.is_counted) << lane;
         self.len += 1;
     }
 
     pub fn clear(&mut self) {
-        (self.len, self.present) = (0, 0);
+        (self.len, self.present, self.counted) = (0, 0, 0);
     }
 
     #[inline]
@@ -213,6 +219,7 @@ impl Scene {
                     0
                 },
                 is_present: fleet.is_present(vehicle),
+                is_counted: fleet.is_present(vehicle) && channel.counts_at(positions_m[vehicle]),
             }
         };
         let antennas: Vec<Antenna> =
@@ -376,6 +383,11 @@ impl Scene {
 
     pub fn is_present_at(&self, place: usize) -> bool {
         self.antennas[place].is_present
+    }
+
+    /// Whether the vehicle counts as a receiver.
+    pub fn is_counted_at(&self, place: usize) -> bool {
+        self.antennas[place].is_counted
     }
 
     /// The vehicles on the road.

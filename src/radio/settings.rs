@@ -28,10 +28,10 @@ pub(crate) struct RadioSettings {
     pub sensitivity_dbm: f64,
     /// The path-loss model.
     pub path_loss: PathLossModel,
-    /// In the WINNER+ models, the effective height, which is 1 m less than the real one. In the
-    /// TR 37.885 models, the real height, against a blocking vehicle's 1.6 m.
+    /// In the WINNER+ models, the effective height, which is 1 m less than the real one; by
+    /// default 1.5. In the TR 37.885 models, the real height; by default that of their usual car, 1.6.
     #[schemars(range(min = 0.1, max = 50))]
-    pub antenna_height_m: f64,
+    pub antenna_height_m: Option<f64>,
     /// In `winner-b1-manhattan` and `tr37885-urban`, two vehicles are in one street if they are no
     /// farther apart than this across it. Otherwise a building stands between them.
     #[schemars(range(min = 3, max = 200))]
@@ -54,7 +54,7 @@ pub(crate) struct RadioSettings {
     /// The shape m of Nakagami fading. 1 is Rayleigh, and larger is milder.
     #[schemars(range(min = 0.5, max = 100))]
     pub nakagami_m: f64,
-    /// Whether a transmitter leaks into the other subchannels, by the model of TR 36.885.
+    /// Whether a transmitter leaks into the other subchannels, as much as its modulation allows.
     pub in_band_emission: bool,
     /// How a receiver's SINR decides whether it gets the message. By default `mcs` if a class has an
     /// MCS, and else `shannon`.
@@ -88,7 +88,7 @@ impl Default for RadioSettings {
             noise_figure_db: 9.0,
             sensitivity_dbm: -90.5,
             path_loss: PathLossModel::WinnerB1,
-            antenna_height_m: 1.5,
+            antenna_height_m: None,
             street_width_m: 20.0,
             shadowing_db: 3.0,
             shadowing_nlos_db: 4.0,
@@ -112,6 +112,13 @@ impl RadioSettings {
     /// For settings that are filled.
     pub fn decoder(&self) -> DecoderModel {
         self.decoder.unwrap_or(DecoderModel::Shannon)
+    }
+
+    pub fn antenna_height_m(&self) -> f64 {
+        self.antenna_height_m.unwrap_or(match self.path_loss {
+            PathLossModel::Tr37885Highway | PathLossModel::Tr37885Urban => 1.6,
+            _ => 1.5,
+        })
     }
 
     /// Whether the path loss takes the streets to run along the axes.

@@ -49,7 +49,7 @@ radio = { shadowing_db = 0, decoder = 'threshold' }
 ";
 
 /// How often a message's first copy met another's second, which had been announced in time.
-fn clashes_with_announced_copies(reevaluation: bool) -> usize {
+fn clashes_with_announced_copies(setting: &str) -> usize {
     let sets = [
         &huddle(6),
         "duration_s=101",
@@ -57,7 +57,7 @@ fn clashes_with_announced_copies(reevaluation: bool) -> usize {
         "class.deadline_ms=50",
         "class.copies=2",
         "allocation.mode2.scheduling=dynamic",
-        &format!("allocation.mode2.reevaluation={reevaluation}"),
+        &format!("allocation.mode2.{setting}"),
         "output.log_transmissions=true",
     ];
     let mut slots_by_message: BTreeMap<_, Vec<u64>> = BTreeMap::new();
@@ -86,8 +86,14 @@ fn clashes_with_announced_copies(reevaluation: bool) -> usize {
 
 #[test]
 fn reevaluation_moves_off_a_resource_that_was_announced_after_the_selection() {
-    assert!(clashes_with_announced_copies(false) > 50);
-    assert_eq!(clashes_with_announced_copies(true), 0);
+    assert!(clashes_with_announced_copies("reevaluation=false") > 50);
+    assert_eq!(clashes_with_announced_copies("reevaluation=true"), 0);
+}
+
+#[test]
+fn a_control_message_that_reserves_only_its_own_resource_protects_no_copy() {
+    assert!(clashes_with_announced_copies("resources_per_reservation=1") > 50);
+    assert_eq!(clashes_with_announced_copies("resources_per_reservation=2"), 0);
 }
 
 #[test]
@@ -121,22 +127,42 @@ allocators = ['csma']
 radio = { shadowing_db = 0, decoder = 'threshold', sinr_threshold_db = 10 }
 ";
 
-#[test]
-fn two_saturated_stations_count_down_the_same_idle_slots() {
+/// The time from one frame to the next, of two stations that always have one. A frame takes
+/// 2,752 µs, and the AIFS 110.
+fn saturated_frame_us(more: &str) -> f64 {
     let sets = [
-        &huddle(2),
-        "duration_s=41",
+        "duration_s=61",
+        "mobility.positions_m=[[0, 0], [100, 0]]",
         "class.period_ms=1",
         "class.deadline_ms=100",
-        "class.packet_bytes=1000",
-        "allocation.csma={ rate_mbps = 3, cw = 255 }",
+        "class.packet_bytes=2000",
+        "allocation.csma={ rate_mbps = 6, cw = 7 }",
+        more,
     ];
-    let row = only(&study(CSMA, &sets), "summary.csv");
-    // A frozen back-off loses no slot, so a frame of either costs 127.5 / 2 idle slots of 13 µs.
-    // One that was drawn anew after each frame would cost 85. Airtime and AIFS take 2,910 µs,
-    // which two frames share once in 256 times.
-    let frame_ms = 0.013 * 127.5 / 2.0 + 2.910 * 256.0 / 257.0;
-    assert_near(1.0 - share(&row, "unserved"), 0.5 / frame_ms, 0.001);
+    500.0 / (1.0 - share(&only(&study(CSMA, &sets), "summary.csv"), "unserved"))
+}
+
+#[test]
+fn two_saturated_stations_share_the_channel_as_independent_counters_would() {
+    // In EDCA a busy channel takes one slot off a back-off, so each station sends at one boundary
+    // in 4.5, whatever the other does.
+    let (idle, frames) = ((1.0f64 - 1.0 / 4.5).powi(2), 2.0 / 4.5);
+    let frame_us = (13.0 * idle + (2752.0 + 110.0) * (1.0 - idle)) / frames;
+    assert_near(saturated_frame_us("radio.sinr_threshold_db=10"), frame_us, 12.0);
+}
+
+#[test]
+fn a_station_that_cannot_decode_the_other_waits_an_eifs_and_never_gets_a_turn() {
+    // The 120 µs that an EIFS adds are more than the other's longest back-off, whose mean is 3.5 slots.
+    assert_near(saturated_frame_us("radio.sinr_threshold_db=60"), 2752.0 + 110.0 + 3.5 * 13.0, 4.0);
+}
+
+#[test]
+fn on_an_idle_channel_a_frame_waits_half_a_slot_on_average() {
+    let sets = [&huddle(2), "duration_s=21", "class.packet_bytes=320"];
+    let latency_ms = number(&only(&study(CSMA, &sets), "metrics.csv"), "latency_mean_ms");
+    // The frame takes 512 µs, and an AIFS would add 110.
+    assert_near(latency_ms, 0.512 + 0.0065, 0.002);
 }
 
 #[test]

@@ -212,12 +212,18 @@ def draw(rng, model=None):
     )
     if technology == "nr":
         case["allocation"][sensing] |= some(
-            rng, scheduling=["dynamic"], reevaluation=[False], preemption=[False]
+            rng,
+            scheduling=["dynamic"],
+            reevaluation=[False],
+            resources_per_reservation=[1, 2],
+            preemption=[False],
         )
     if rng.random() < 0.6:
         case["network"] = draw_network(rng, technology)
     if rng.random() < 0.3:
         case["congestion"] = {"control": rng.choice(["reactive", "adaptive", "cr-limit"])}
+    if rng.random() < 0.15:
+        case["metrics"] = some(rng, 0.7, area=[[0, -50, 350, 300]], hidden_below_dbm=[-100])
     is_wide = case["grid"].get("subcarrier_khz") == 60
     if is_wide:
         case["grid"]["channel_mhz"] = 40
@@ -279,6 +285,7 @@ def draw_pair(rng):
         roadside=None,
         congestion=None,
         radio=None,
+        metrics=None,
         duration_s=30,
         warmup_s=2,
         runs=2,

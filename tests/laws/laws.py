@@ -14,6 +14,12 @@ def deadline_ms(drawn):
     return drawn.get("deadline_ms", 100 if drawn.get("traffic") == "cam" else drawn["period_ms"])
 
 
+def has_same_messages(case):
+    """Congestion control delays the making of CAMs, so allocators then differ in their messages."""
+    has_gap = case.get("congestion", {}).get("control") in ("reactive", "adaptive")
+    return not (has_gap and any(drawn.get("traffic") == "cam" for drawn in case["class"]))
+
+
 def check_log(case, name, text):
     classes, copies, moments = {c["name"]: c for c in case["class"]}, collections.Counter(), set()
     for row in rows_of(text):
@@ -78,7 +84,12 @@ def totals(case):
         ("metrics", "line_of_sight"),
     ]:
         values = results.by_allocator(table, column)
-        require(len(set(values.values())) <= 1, f"{column} differs between allocators", values)
+        may_differ = column != "vehicles" and not has_same_messages(case)
+        require(
+            may_differ or len(set(values.values())) <= 1,
+            f"{column} differs between allocators",
+            values,
+        )
     for column in [
         "busy_ratio",
         "jain_index",
@@ -169,7 +180,11 @@ def technologies(case):
     }
     other = changed(case, network=None, variant=table, allocators=[case["allocators"][0], *table])
     due = run(other).by_allocator("summary", "due")
-    require(len(set(due.values())) == 1, "due differs between technologies", due)
+    require(
+        len(set(due.values())) == 1 or not has_same_messages(case),
+        "due differs between technologies",
+        due,
+    )
 
 
 def observers(case):
@@ -243,6 +258,9 @@ def moved_map(case):
     if "site_spacing_m" in case.get("network", {}):
         case = changed(case, network=None)
     other = copy.deepcopy(case)
+    if "area" in case.get("metrics", {}):
+        left, bottom, right, top = case["metrics"]["area"]
+        other["metrics"]["area"] = place(left, top) + place(right, bottom)
     other["_tracks"] = [[(t, *place(x, y)) for t, x, y in track] for track in case["_tracks"]]
     other["_outlines"] = [[place(*p) for p in outline] for outline in case.get("_outlines", [])]
     for unit in other.get("roadside", []):

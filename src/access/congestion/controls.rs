@@ -23,6 +23,14 @@ pub(super) trait VehicleControl: Default + Send {
     fn open_ns(&mut self, now_ns: u64, load: ChannelLoad) -> Option<u64>;
 
     fn pass(&mut self, now_ns: u64, load: ChannelLoad);
+
+    /// The last message that passed has taken so much more airtime than it was charged.
+    fn correct(&mut self, extra_ns: f64);
+
+    /// For a control that keeps a gap between messages: when the present gap ends.
+    fn gap_end_ns(&self) -> Option<u64> {
+        None
+    }
 }
 
 /// ETSI TS 103 574: the share of the channel that a vehicle took in the last second, the channel
@@ -68,6 +76,12 @@ impl VehicleControl for OccupancyLimit {
     fn pass(&mut self, now_ns: u64, load: ChannelLoad) {
         self.passed.push_back((now_ns, load.airtime_ns));
     }
+
+    fn correct(&mut self, extra_ns: f64) {
+        if let Some((_, airtime_ns)) = self.passed.back_mut() {
+            *airtime_ns += extra_ns;
+        }
+    }
 }
 
 /// ETSI TS 102 687, annex A: five states, each with a least time between messages. A measurement
@@ -75,28 +89,41 @@ impl VehicleControl for OccupancyLimit {
 #[derive(Default)]
 pub(super) struct Reactive {
     state: usize,
-    /// When the last message passed, and whether it was short enough for table A.2.
-    last: Option<(u64, bool)>,
+    /// When the last message passed.
+    last_ns: Option<u64>,
+    last_airtime_ns: f64,
+}
+
+impl Reactive {
+    /// Whether table A.2 applies, which is for short messages, and not A.1.
+    fn is_short(&self) -> bool {
+        self.last_ns.is_some() && self.last_airtime_ns <= 0.5 * NS_PER_MS as f64
+    }
 }
 
 impl VehicleControl for Reactive {
     fn measure(&mut self, _now_ns: u64, busy_ratio: f64) {
-        let is_short = self.last.is_some_and(|(_, is_short)| is_short);
-        let edges = [0.3, 0.4, 0.5, if is_short { 0.65 } else { 0.6 }];
+        let edges = [0.3, 0.4, 0.5, if self.is_short() { 0.65 } else { 0.6 }];
         let wanted = edges.iter().filter(|&&edge| busy_ratio >= edge).count();
         self.state = wanted.clamp(self.state.saturating_sub(1), self.state + 1);
     }
 
-    fn open_ns(&mut self, now_ns: u64, _: ChannelLoad) -> Option<u64> {
-        Some(self.last.map_or(now_ns, |(last_ns, is_short)| {
-            let gaps_ms =
-                if is_short { [50, 100, 200, 250, 1000] } else { [100, 200, 400, 500, 1000] };
-            last_ns + gaps_ms[self.state] * NS_PER_MS
-        }))
+    fn open_ns(&mut self, _now_ns: u64, _: ChannelLoad) -> Option<u64> {
+        self.gap_end_ns()
     }
 
     fn pass(&mut self, now_ns: u64, load: ChannelLoad) {
-        self.last = Some((now_ns, load.airtime_ns <= 0.5 * NS_PER_MS as f64));
+        (self.last_ns, self.last_airtime_ns) = (Some(now_ns), load.airtime_ns);
+    }
+
+    fn correct(&mut self, extra_ns: f64) {
+        self.last_airtime_ns += extra_ns;
+    }
+
+    fn gap_end_ns(&self) -> Option<u64> {
+        let gaps_ms =
+            if self.is_short() { [50, 100, 200, 250, 1000] } else { [100, 200, 400, 500, 1000] };
+        Some(self.last_ns.map_or(0, |last_ns| last_ns + gaps_ms[self.state] * NS_PER_MS))
     }
 }
 
@@ -162,11 +189,21 @@ impl VehicleControl for Adaptive {
     }
 
     fn open_ns(&mut self, _now_ns: u64, _: ChannelLoad) -> Option<u64> {
-        Some(self.open_ns)
+        self.gap_end_ns()
     }
 
     fn pass(&mut self, now_ns: u64, load: ChannelLoad) {
         self.begin(now_ns, load, 1.0);
+    }
+
+    fn correct(&mut self, extra_ns: f64) {
+        let gap_before_ns = self.gap_ns();
+        self.last_airtime_ns += extra_ns;
+        self.open_ns = self.open_ns.saturating_add_signed((self.gap_ns() - gap_before_ns) as i64);
+    }
+
+    fn gap_end_ns(&self) -> Option<u64> {
+        Some(self.open_ns)
     }
 }
 

@@ -1,14 +1,19 @@
-//! Carrier sensing, and the back-off that freezes while the channel is busy.
+//! The back-off of EDCA: IEEE 802.11-2020, clause 10.23.2.
+//!
+//! The first slot boundary lies an AIFS after the channel has become idle. At each boundary a vehicle
+//! counts one slot down, or sends if it has none left.
 
 use std::ops::Range;
 
 use crate::base::random::Key;
-use crate::radio::HeardFrame;
+use crate::radio::FrameReport;
 
 /// The times of one access category.
 pub(super) struct EdcaTiming {
     slot_ns: u64,
     aifs_ns: u64,
+    /// EIFS less DIFS: a SIFS, and an acknowledgement at the lowest rate.
+    error_wait_ns: u64,
     /// How long a frame has been on the air before others notice it.
     pub assessment_ns: u64,
     cw: u32,
@@ -17,87 +22,107 @@ pub(super) struct EdcaTiming {
 impl EdcaTiming {
     /// From the characteristics of the OFDM physical layer in IEEE 802.11, by channel width.
     pub fn new(channel_mhz: f64, aifsn: u64, cw: u32) -> Self {
-        let [slot_us, sifs_us, assessment_us] = match channel_mhz as u32 {
-            5 => [21, 64, 16],
-            20 => [9, 16, 4],
-            _ => [13, 32, 8],
+        let [slot_us, sifs_us, assessment_us, acknowledgement_us] = match channel_mhz as u32 {
+            5 => [21, 64, 16, 176],
+            20 => [9, 16, 4, 44],
+            _ => [13, 32, 8, 88],
         };
         Self {
             slot_ns: 1000 * slot_us,
             aifs_ns: 1000 * (sifs_us + aifsn * slot_us),
+            error_wait_ns: 1000 * (sifs_us + acknowledgement_us),
             assessment_ns: 1000 * assessment_us,
             cw,
         }
+    }
+
+    fn draw_slots(&self, key: Key) -> u64 {
+        key.below(self.cw as usize + 1) as u64
     }
 }
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Backoff {
-    /// The channel is taken to be idle from then on.
-    pub idle_from_ns: u64,
-    /// None until the channel has been found busy: on an idle one, a frame goes after an AIFS.
-    slots_left: Option<u64>,
+    /// The vehicle has yet to take in the frames from this time on. Its receiver was free then.
+    pub listening_from_ns: u64,
+    /// The end of the last busy span, or a time since which the channel is taken to be idle.
+    idle_from_ns: u64,
+    /// After a damaged frame, the AIFS starts no earlier than this.
+    error_wait_end_ns: u64,
+    slots_left: u64,
+    /// When the frame that is to be sent was handed over.
+    ready_ns: u64,
+    /// Whether a back-off has been drawn for that frame.
+    has_drawn: bool,
 }
 
 impl Backoff {
-    pub fn new(now_ns: u64) -> Self {
-        Self { idle_from_ns: now_ns, slots_left: None }
+    /// For a vehicle that has not sent lately. Unless it then finds a frame on the air, its slot
+    /// boundaries are the multiples of a slot.
+    pub fn new(ready_ns: u64, longest_frame_ns: u64, timing: &EdcaTiming) -> Self {
+        let idle_from_ns = (ready_ns - ready_ns % timing.slot_ns).saturating_sub(timing.aifs_ns);
+        Self {
+            // Far enough back to know which frame the receiver was locked on.
+            listening_from_ns: idle_from_ns
+                .saturating_sub(timing.error_wait_ns + 3 * longest_frame_ns),
+            idle_from_ns,
+            error_wait_end_ns: 0,
+            slots_left: 0,
+            ready_ns,
+            has_drawn: false,
+        }
     }
 
-    pub fn was_frozen(&self) -> bool {
-        self.slots_left.is_some()
+    /// A vehicle backs off after each of its own frames, whether or not it has another.
+    pub fn after_own_frame(end_ns: u64, timing: &EdcaTiming, key: Key) -> Self {
+        Self {
+            listening_from_ns: end_ns,
+            idle_from_ns: end_ns,
+            error_wait_end_ns: 0,
+            slots_left: timing.draw_slots(key),
+            ready_ns: end_ns,
+            has_drawn: true,
+        }
+    }
+
+    /// The back-off [after its own frame](Self::after_own_frame), as it stands for the next one.
+    pub fn for_next_frame(self, ready_ns: u64) -> Self {
+        Self { ready_ns, has_drawn: ready_ns <= self.idle_from_ns, ..self }
+    }
+
+    fn first_boundary_ns(&self, timing: &EdcaTiming) -> u64 {
+        self.idle_from_ns.max(self.error_wait_end_ns) + timing.aifs_ns
     }
 
     /// When the vehicle sends, if the channel stays idle.
     pub fn turn_ns(&self, timing: &EdcaTiming) -> u64 {
-        self.idle_from_ns + timing.aifs_ns + self.slots_left.unwrap_or(0) * timing.slot_ns
+        let first_ns = self.first_boundary_ns(timing);
+        let slots_until_ready = self.ready_ns.saturating_sub(first_ns).div_ceil(timing.slot_ns);
+        first_ns + self.slots_left.max(slots_until_ready) * timing.slot_ns
     }
 
-    /// Counts down the whole idle slots before a busy span, and waits for its end.
+    /// Counts down the boundaries before a busy span, and waits for its end. A frame that finds the
+    /// channel busy and no back-off running draws one. A span may be given again without effect.
     pub fn freeze(&mut self, busy_ns: Range<u64>, timing: &EdcaTiming, key: Key) {
         if busy_ns.end <= self.idle_from_ns {
             return;
         }
-        let idle_slots =
-            busy_ns.start.saturating_sub(self.idle_from_ns + timing.aifs_ns) / timing.slot_ns;
-        let drawn = || key.below(timing.cw as usize + 1) as u64;
-        self.slots_left =
-            Some(self.slots_left.map_or_else(drawn, |left| left.saturating_sub(idle_slots)));
+        let idle_ns = busy_ns.start.saturating_sub(self.first_boundary_ns(timing));
+        self.slots_left = self.slots_left.saturating_sub(idle_ns.div_ceil(timing.slot_ns));
+        if busy_ns.contains(&self.ready_ns) && self.slots_left == 0 && !self.has_drawn {
+            (self.slots_left, self.has_drawn) = (timing.draw_slots(key), true);
+        }
         self.idle_from_ns = busy_ns.end;
     }
-}
 
-/// The spans, by their start, in which these frames make the channel busy, as far as a vehicle can
-/// tell at the end of `listening_ns`. One frame does so from `detect` on, if it starts in that time
-/// and while the receiver is not locked on another. Any frames together do so from `energy` on.
-pub(super) fn busy_spans(
-    frames: &mut Vec<HeardFrame>,
-    listening_ns: Range<u64>,
-    timing: &EdcaTiming,
-    [detect, energy]: [f32; 2],
-) -> Vec<Range<u64>> {
-    frames.retain(|frame| frame.start_ns + timing.assessment_ns <= listening_ns.end);
-    frames.sort_by_key(|frame| frame.start_ns);
-    let mut locked_until_ns = listening_ns.start;
-    let mut busy_until_ns = |nth: usize| {
-        let frame = &frames[nth];
-        let is_own = frame.power.is_infinite();
-        if is_own || frame.power >= detect && frame.start_ns >= locked_until_ns {
-            locked_until_ns = frame.end_ns;
-            return Some(frame.end_ns);
+    /// A damaged frame makes the next wait an EIFS, and a decoded one cancels that.
+    pub fn end_reception(&mut self, end_ns: u64, report: FrameReport, timing: &EdcaTiming) {
+        match report {
+            FrameReport::Decoded => self.error_wait_end_ns = 0,
+            FrameReport::Damaged => self.error_wait_end_ns = end_ns + timing.error_wait_ns,
+            FrameReport::Unread => {}
         }
-        // The sum of those that have started falls as they end. It lasts until the latest end at
-        // which it is still enough.
-        let started = || frames[..=nth].iter().filter(|other| other.end_ns > frame.start_ns);
-        let is_enough = |&end_ns: &u64| {
-            started().filter(|other| other.end_ns >= end_ns).map(|other| other.power).sum::<f32>()
-                >= energy
-        };
-        is_enough(&0).then(|| started().map(|other| other.end_ns).filter(is_enough).max())?
-    };
-    (0..frames.len())
-        .filter_map(|nth| Some(frames[nth].start_ns + timing.assessment_ns..busy_until_ns(nth)?))
-        .collect()
+    }
 }
 
 #[cfg(test)]
@@ -107,46 +132,43 @@ mod tests {
 
     const US: u64 = 1000;
 
-    fn frame(start_us: u64, end_us: u64, power: f32) -> HeardFrame {
-        HeardFrame { start_ns: start_us * US, end_ns: end_us * US, power }
+    /// Best effort in 10 MHz: slots of 13 µs, and an AIFS of 110.
+    fn best_effort() -> (EdcaTiming, Key) {
+        (EdcaTiming::new(10.0, 6, 15), Stream::new(1).key())
     }
 
     #[test]
-    fn a_back_off_counts_only_whole_idle_slots_after_an_aifs() {
-        let (timing, key) = (EdcaTiming::new(10.0, 6, 15), Stream::new(1).key());
-        let mut backoff = Backoff::new(0);
-        assert_eq!(backoff.turn_ns(&timing), 110 * US);
-        backoff.slots_left = Some(7);
-        // 110 µs of AIFS, then three slots and a bit: four are left after the frame and another AIFS.
+    fn on_a_channel_that_has_long_been_idle_a_frame_goes_at_the_next_boundary() {
+        let (timing, _) = best_effort();
+        assert_eq!(Backoff::new(1301 * US, 0, &timing).turn_ns(&timing), 1313 * US);
+    }
+
+    #[test]
+    fn a_frame_that_comes_within_the_aifs_waits_for_its_end_and_draws_nothing() {
+        let (timing, key) = best_effort();
+        let mut backoff = Backoff::new(1000 * US, 0, &timing);
+        backoff.freeze(500 * US..950 * US, &timing, key);
+        assert_eq!(backoff.turn_ns(&timing), (950 + 110) * US);
+    }
+
+    #[test]
+    fn a_back_off_counts_one_slot_at_the_end_of_the_aifs() {
+        let (timing, key) = best_effort();
+        let mut backoff = Backoff { slots_left: 7, ..Backoff::after_own_frame(0, &timing, key) };
+        // The boundaries at 110, 123, 136 and 149 µs pass, so three slots are left.
         backoff.freeze(155 * US..600 * US, &timing, key);
-        assert_eq!(backoff.turn_ns(&timing), (600 + 110 + 4 * 13) * US);
+        assert_eq!(backoff.turn_ns(&timing), (600 + 110 + 3 * 13) * US);
         // A frame within the AIFS takes none.
         backoff.freeze(700 * US..900 * US, &timing, key);
-        assert_eq!(backoff.turn_ns(&timing), (900 + 110 + 4 * 13) * US);
+        assert_eq!(backoff.turn_ns(&timing), (900 + 110 + 3 * 13) * US);
     }
 
     #[test]
-    fn the_channel_is_busy_by_a_preamble_or_by_energy_and_not_by_a_frame_that_has_only_just_begun()
-    {
-        let mut frames = vec![
-            frame(0, 300, 6.0),
-            frame(100, 500, 6.0),
-            frame(600, 700, 25.0),
-            frame(795, 990, 25.0),
-        ];
-        let spans =
-            busy_spans(&mut frames, 0..800 * US, &EdcaTiming::new(10.0, 6, 15), [20.0, 10.0]);
-        assert_eq!(spans, [108 * US..300 * US, 608 * US..700 * US]);
-    }
-
-    #[test]
-    fn a_frame_whose_preamble_was_missed_counts_only_by_its_energy() {
-        let busy_until_us = |power| {
-            let mut frames = vec![frame(0, 300, 12.0), frame(200, 500, power)];
-            let spans =
-                busy_spans(&mut frames, 0..800 * US, &EdcaTiming::new(10.0, 6, 15), [10.0, 1000.0]);
-            spans.last().unwrap().end / US
-        };
-        assert_eq!([900.0, 1100.0].map(busy_until_us), [300, 500]);
+    fn a_damaged_frame_adds_a_sifs_and_an_acknowledgement() {
+        let (timing, key) = best_effort();
+        let mut backoff = Backoff { slots_left: 2, ..Backoff::after_own_frame(0, &timing, key) };
+        backoff.freeze(50 * US..600 * US, &timing, key);
+        backoff.end_reception(600 * US, FrameReport::Damaged, &timing);
+        assert_eq!(backoff.turn_ns(&timing), (600 + 32 + 88 + 110 + 2 * 13) * US);
     }
 }

@@ -267,7 +267,7 @@ impl CellView {
                 context.duty.push(demand.duty);
                 context.schedule.messages.push(demand.timing);
                 power_ratios.push(largest.width as f32 / format.width as f32);
-                demand_mbps.push(settings.class[class].rate_mbps);
+                demand_mbps.push(settings.class[class].rate_mbps());
             }
         }
         if !context.fixed.contains(&true) {

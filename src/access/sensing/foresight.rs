@@ -13,6 +13,8 @@ use crate::radio::{Heard, Medium};
 
 /// The outlooks together hold at most so many resources, which bounds their memory to 100 MB.
 const MOST_RESOURCES: usize = 8_000_000;
+/// Mode 4 also keeps the mean power of so many slots.
+const AVERAGING_SLOTS: usize = 100;
 /// A thread takes at least so many neighbours.
 const LEAST_BATCH: usize = 32;
 
@@ -25,7 +27,7 @@ impl Foresight {
     pub fn new(rules: &Rules, medium: &Medium, searches: impl Iterator<Item = Search>) -> Self {
         let mut resources = 0;
         let fits = |search: &Search| {
-            resources += (rules.t2.max(search.interval) as usize + 1) * rules.subchannels;
+            resources += search.window.clone().count().max(AVERAGING_SLOTS) * rules.subchannels;
             resources <= MOST_RESOURCES
         };
         let searches: Vec<Search> = searches.take_while(fits).collect();
@@ -103,6 +105,7 @@ mod tests {
             // An open road has turnover, and short or held messages make some guesses wrong.
             for more in [
                 "class = [{ packet_bytes = 190 }]",
+                "class = [{ packet_bytes = 190, traffic = 'cam' }]",
                 "class = [{ packet_bytes = 190, period_ms = 20 }, { name = 'twice', copies = 2 }]",
                 "class = [{ packet_bytes = 190, period_ms = 20 }]\ncongestion.control = 'reactive'",
             ] {

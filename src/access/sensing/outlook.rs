@@ -29,7 +29,7 @@ impl Search {
 
     /// Nothing that was announced before this slot can still reach the selection window.
     fn announced_from(&self, rules: &Rules) -> u64 {
-        let reach = rules.longest_interval + rules.copy_gap * u64::from(rules.has_copies);
+        let reach = rules.longest_interval() + rules.copy_gap * u64::from(rules.has_copies);
         self.window.start.saturating_sub(reach).max(self.sensed(rules).start)
     }
 
@@ -90,7 +90,7 @@ impl Outlook {
         outlook
     }
 
-    /// Completes it, at the time of the search.
+    /// Adds what was heard in the open step, up to the time of the search.
     pub fn add_open_step(
         &mut self,
         rules: &Rules,
@@ -147,7 +147,7 @@ impl Outlook {
         sensed: &Range<u64>,
     ) {
         for &own_slot in &heard.own_slots {
-            for &interval in rules.intervals.iter().filter(|&&interval| interval > 0) {
+            for &interval in &rules.intervals {
                 for_each_clash(rules, search, own_slot, (own_slot, interval), |nth| {
                     self.is_unmonitored[nth] = true
                 });

@@ -1,7 +1,7 @@
 //! Mode 4 and mode 2 as one procedure, and the numbers in which they differ.
 
+use super::interval::{IntervalRule, MessageGap};
 use super::settings::{Mode2Settings, Mode4Settings, SensingSettings};
-use crate::application::traffic::{Pattern, TrafficKind};
 use crate::base::random::Key;
 use crate::base::units::{NS_PER_MS, db_to_ratio, ms_to_ns, ns_to_ms, ratio_to_db};
 use crate::engine::world::World;
@@ -23,10 +23,12 @@ pub(super) struct Rules {
     pub processing: u64,
     pub copy_gap: u64,
     pub has_copies: bool,
-    /// By class; 0 if resources are selected for each message.
+    /// How many other copies one control message announces.
+    pub announced_copies: usize,
+    /// By class.
+    interval_rules: Vec<IntervalRule>,
+    /// The intervals that anyone on the air may announce, ascending. Empty if nothing is reserved.
     pub intervals: Vec<u64>,
-    /// The longest interval that anyone on the air may announce.
-    pub longest_interval: u64,
     pub control_sinr: f32,
     /// The power on one subchannel that rules a resource out, by own priority and the other's.
     pub thresholds: [[f32; 9]; 9],
@@ -57,30 +59,32 @@ impl Rules {
     }
 
     pub fn mode2(world: &World, settings: &Mode2Settings) -> Self {
-        // T_proc,0 and T3 of TS 38.214, tables 8.1.4-1 and 8.1.4-2.
-        let (processing, lead) = match world.grid().subcarrier_khz {
-            15 => (1, 3),
-            30 => (1, 5),
-            _ => (2, 9),
-        };
+        let (processing, lead) = processing_slots(world.grid().subcarrier_khz);
         let release =
             Release::Nr { lead, reevaluates: settings.reevaluation, preempts: settings.preemption };
-        let mut rules =
-            Self { processing, ..Self::new(world, &settings.common, settings.sensing_ms, release) };
+        let mut rules = Self {
+            processing,
+            announced_copies: settings.resources_per_reservation - 1,
+            ..Self::new(world, &settings.common, settings.sensing_ms, release)
+        };
         for entry in &settings.threshold {
             rules.thresholds[usize::from(entry.own)][usize::from(entry.other)] =
                 on_subchannel(world, entry.rsrp_dbm);
         }
         if settings.is_dynamic() {
-            rules.intervals.fill(0);
+            rules.interval_rules.iter_mut().for_each(|rule| *rule = rule.without_reservation());
+            rules.intervals.clear();
         }
         rules
     }
 
     fn new(world: &World, settings: &SensingSettings, sensing_ms: u64, release: Release) -> Self {
         let (grid, slot_ns) = (world.grid(), world.grid().slot_ns);
-        let intervals: Vec<u64> =
-            world.patterns.iter().map(|pattern| interval_ns(settings, pattern) / slot_ns).collect();
+        let interval_rules = interval_rules(world, settings);
+        let possible_ns = interval_rules.iter().flat_map(|rule| rule.possible_ns());
+        let mut intervals: Vec<u64> = possible_ns.map(|ns| ns / slot_ns).collect();
+        intervals.sort_unstable();
+        intervals.dedup();
         Self {
             settings: settings.clone(),
             subchannels: grid.subchannels,
@@ -91,13 +95,23 @@ impl Rules {
             processing: 0,
             copy_gap: NR_COPY_GAP_SLOTS,
             has_copies: world.patterns.iter().any(|pattern| pattern.copies > 1),
-            longest_interval: intervals.iter().copied().max().unwrap_or(0),
+            announced_copies: 2,
+            interval_rules,
             intervals,
             control_sinr: db_to_ratio(settings.control_sinr_db) as f32,
             thresholds: [[on_subchannel(world, settings.rsrp_threshold_dbm); _]; _],
             pool: Vec::new(),
             release,
         }
+    }
+
+    pub fn longest_interval(&self) -> u64 {
+        self.intervals.last().copied().unwrap_or(0)
+    }
+
+    /// The interval that a vehicle picks after this gap; 0 if it selects for each message.
+    pub fn interval(&self, class: u8, gap: MessageGap) -> u64 {
+        self.interval_rules[usize::from(class)].pick_ns(gap) / self.slot_ns
     }
 
     pub fn may_select(&self, slot: u64) -> bool {
@@ -116,10 +130,20 @@ impl Rules {
     }
 }
 
-pub(super) fn interval_ns(settings: &SensingSettings, pattern: &Pattern) -> u64 {
-    let usual_ns =
-        if pattern.kind == TrafficKind::Cam { STEP_MS * NS_PER_MS } else { pattern.period_ns };
-    settings.reservation_ms.map_or(usual_ns, ms_to_ns)
+/// T_proc,0, and T_proc,1 or T3, of TS 38.214, tables 8.1.4-1 and 8.1.4-2.
+pub(super) fn processing_slots(subcarrier_khz: u32) -> (u64, u64) {
+    match subcarrier_khz {
+        15 => (1, 3),
+        30 => (1, 5),
+        _ => (2, 9),
+    }
+}
+
+/// By class.
+pub(super) fn interval_rules(world: &World, settings: &SensingSettings) -> Vec<IntervalRule> {
+    let (technology, congestion) = (world.grid().technology, &world.settings.congestion);
+    let rule = |pattern| IntervalRule::new(technology, settings, congestion, pattern);
+    world.patterns.iter().map(rule).collect()
 }
 
 /// RSRP is a power on one subcarrier.

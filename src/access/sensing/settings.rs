@@ -31,6 +31,10 @@ pub(crate) struct Mode2Settings {
     pub reevaluation: bool,
     /// Whether a vehicle gives up a reserved resource that a more urgent message has reserved too.
     pub preemption: bool,
+    /// How many resources one control message reserves: its own, and those of the next copies
+    /// (`sl-MaxNumPerReserve`). The standard allows 2 and 3.
+    #[schemars(range(min = 1, max = 3))]
+    pub resources_per_reservation: usize,
     /// How far back a vehicle remembers what it heard. The standard allows 100 and 1100.
     #[schemars(range(min = 1, max = 10_000))]
     pub sensing_ms: u64,
@@ -69,7 +73,8 @@ pub(crate) struct SensingSettings {
     /// It ends this long after it (T2), or at the message's deadline if that comes first.
     #[schemars(range(min = 0.25, max = 1000))]
     pub t2_ms: f64,
-    /// The reservation interval; by default the class's period, and 100 for `cam`.
+    /// The reservation interval. By default each vehicle picks the longest that the standard allows
+    /// within the gap between its own messages.
     #[schemars(range(min = 1, max = 100_000))]
     pub reservation_ms: Option<f64>,
     /// The chance of keeping a resource when its counter runs out. The standard allows 0 to 0.8.
@@ -124,6 +129,7 @@ impl Default for Mode2Settings {
             scheduling: Scheduling::SemiPersistent,
             reevaluation: true,
             preemption: true,
+            resources_per_reservation: 3,
             sensing_ms: 1100,
             threshold: Vec::new(),
         }

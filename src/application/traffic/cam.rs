@@ -24,8 +24,8 @@ pub(super) struct Cam {
 }
 
 struct Triggers {
-    /// When the first message may go.
-    first_ns: u64,
+    /// No message is made before this: the vehicle's start, or the end of T_GenCam_Dcc.
+    not_before_ns: u64,
     last: Option<(u64, Kinematics)>,
     /// T_GenCam.
     interval_ns: u64,
@@ -41,7 +41,12 @@ impl Cam {
         let first_ns = now_ns + key.with(0u32).below(checks as usize) as u64 * check_ns;
         Self {
             checks: Periodic::new(check_ns, now_ns, key),
-            state: Triggers { first_ns, last: None, interval_ns: LONGEST_NS, repeats_left: 0 },
+            state: Triggers {
+                not_before_ns: first_ns,
+                last: None,
+                interval_ns: LONGEST_NS,
+                repeats_left: 0,
+            },
         }
     }
 }
@@ -49,6 +54,9 @@ impl Cam {
 impl Triggers {
     /// Whether a message is made now.
     fn check(&mut self, now_ns: u64, now: Kinematics) -> bool {
+        if now_ns < self.not_before_ns {
+            return false;
+        }
         if let Some((then_ns, then)) = &self.last {
             let elapsed_ns = now_ns - then_ns;
             let turn_cosine = now.heading[0] * then.heading[0] + now.heading[1] * then.heading[1];
@@ -66,8 +74,6 @@ impl Triggers {
             } else {
                 return false;
             }
-        } else if now_ns < self.first_ns {
-            return false;
         }
         self.last = Some((now_ns, now));
         true
@@ -85,6 +91,12 @@ impl TrafficModel for Cam {
             }
         });
     }
+
+    fn learn_gap_end(&mut self, end_ns: u64) {
+        if let Some((last_ns, _)) = self.state.last {
+            self.state.not_before_ns = end_ns.min(last_ns + LONGEST_NS);
+        }
+    }
 }
 
 #[cfg(test)]
@@ -95,7 +107,7 @@ mod tests {
     /// The checks, counted from 0, at which a vehicle on one spot sends.
     fn sent_at(motion: impl Fn(u64) -> (f64, f64)) -> Vec<u64> {
         let mut state =
-            Triggers { first_ns: 0, last: None, interval_ns: LONGEST_NS, repeats_left: 0 };
+            Triggers { not_before_ns: 0, last: None, interval_ns: LONGEST_NS, repeats_left: 0 };
         let mut check = |&check: &u64| {
             let (speed_mps, heading_deg) = motion(check);
             let (north, east) = heading_deg.to_radians().sin_cos();

@@ -92,7 +92,7 @@ impl Pattern {
         let sizes_bytes = (class.sizes_bytes.clone())
             .or(class.packet_bytes.map(|bytes| vec![bytes]))
             .or(preset.sizes_bytes)
-            .unwrap_or_else(|| vec![bytes_in_subframe(class.rate_mbps - epsilon_mbps)]);
+            .unwrap_or_else(|| vec![bytes_in_subframe(class.rate_mbps() - epsilon_mbps)]);
         Self {
             kind,
             period_ns: ms_to_ns(period_ms),
@@ -132,7 +132,7 @@ impl Pattern {
         if self.largest_bytes() == 0 {
             let cause = format!(
                 "= {} less ε = {epsilon_mbps} leaves a message of no bytes",
-                class.rate_mbps
+                class.rate_mbps()
             );
             return Err(fault(
                 number,

@@ -1,5 +1,7 @@
 //! The `[grid]` table of a config.
 
+use std::fmt::Display;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -12,10 +14,14 @@ const DEFAULT_PERIOD_MS: usize = 100;
 /// The width in the paper of Abanto-Leon et al.
 const DEFAULT_SUBCHANNEL_MHZ: f64 = 1.26;
 const DEFAULT_SUBCHANNEL_RBS: usize = 10;
-/// The sizes that TS 36.331 and TS 38.331 allow.
-const LTE_SUBCHANNEL_RBS: &[usize] =
-    &[4, 5, 6, 8, 9, 10, 12, 15, 16, 18, 20, 25, 30, 48, 50, 72, 75, 96, 100];
+/// What TS 36.331 allows where the control channel lies beside the data.
+const LTE_SUBCHANNEL_RBS: &[usize] = &[5, 6, 10, 15, 20, 25, 50, 75, 100];
+const LTE_SUBCHANNELS: &[usize] = &[1, 3, 5, 8, 10, 15, 20];
+const LTE_CHANNEL_MHZ: &[f64] = &[10.0, 20.0];
+/// What TS 38.331 allows.
 const NR_SUBCHANNEL_RBS: &[usize] = &[10, 12, 15, 20, 25, 50, 75, 100];
+const NR_MOST_SUBCHANNELS: usize = 27;
+const NR_PSCCH_RBS: &[usize] = &[10, 12, 15, 20, 25];
 
 /// The resource grid: slots by subchannels, repeated in every period.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -187,15 +193,38 @@ impl GridSettings {
         Ok(())
     }
 
-    /// A warning if the standard has no such subchannel.
-    pub fn note(&self) -> Option<String> {
-        let allowed = match self.technology {
-            Technology::Lte => LTE_SUBCHANNEL_RBS,
-            Technology::Nr => NR_SUBCHANNEL_RBS,
-        };
-        let rbs = self.subchannel_rbs.filter(|rbs| !allowed.contains(rbs))?;
-        Some(format!(
-            "grid.subchannel_rbs = {rbs} is simulated, but the standard allows only {allowed:?}"
-        ))
+    /// Warnings about sizes that the standard lacks. Without an MCS the link is abstract, as in the
+    /// paper of Abanto-Leon et al., so only a width in resource blocks is judged.
+    pub fn notes(&self, has_mcs: bool) -> Vec<String> {
+        let (is_lte, rbs) = (self.technology == Technology::Lte, self.grid().subchannel_rbs);
+        let allowed_rbs = if is_lte { LTE_SUBCHANNEL_RBS } else { NR_SUBCHANNEL_RBS };
+        let mut notes = Vec::from_iter(match (self.subchannel_rbs, self.subchannel_mhz) {
+            (Some(_), _) => unless_among("subchannel_rbs", rbs, allowed_rbs),
+            (None, Some(mhz)) if has_mcs && !allowed_rbs.contains(&rbs) => {
+                let allowed = format!("{allowed_rbs:?} resource blocks, and this is {rbs}");
+                Some(note("subchannel_mhz", mhz, &allowed))
+            }
+            _ => None,
+        });
+        if has_mcs && is_lte {
+            notes.extend(unless_among("subchannels", self.subchannels, LTE_SUBCHANNELS));
+            notes.extend(unless_among("channel_mhz", self.channel_mhz, LTE_CHANNEL_MHZ));
+        } else if has_mcs {
+            notes.extend(unless_among("nr.pscch_rbs", self.nr.pscch_rbs, NR_PSCCH_RBS));
+            if self.subchannels > NR_MOST_SUBCHANNELS {
+                let allowed = format!("up to {NR_MOST_SUBCHANNELS}");
+                notes.push(note("subchannels", self.subchannels, &allowed));
+            }
+        }
+        notes
     }
+}
+
+fn unless_among<T: PartialEq + Display>(key: &str, value: T, allowed: &[T]) -> Option<String> {
+    let listed = || allowed.iter().map(T::to_string).collect::<Vec<_>>().join(", ");
+    (!allowed.contains(&value)).then(|| note(key, value, &format!("[{}]", listed())))
+}
+
+fn note(key: &str, value: impl Display, allowed: &str) -> String {
+    format!("grid.{key} = {value} is simulated, but the standard allows only {allowed}")
 }

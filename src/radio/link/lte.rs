@@ -1,10 +1,10 @@
 //! Transport blocks of LTE-V2X, with the control channel beside the data: TS 36.213, clause 14.1.1.
 
-use super::{Coding, CurvePreset};
+use super::{Coding, CurvePreset, Modulation};
 
 pub(super) const HIGHEST_MCS: usize = 20;
 const HIGHEST_QPSK_MCS: usize = 10;
-const CONTROL_RBS: usize = 2;
+pub(in crate::radio) const CONTROL_RBS: usize = 2;
 const CRC_BITS: f64 = 24.0;
 /// Data symbols of a block on the road: 14, less 4 of DMRS, a guard, and one lost to gain control.
 const ROAD_ELEMENTS: f64 = 8.0 * 12.0;
@@ -58,6 +58,10 @@ fn transport_block(mcs: usize, rbs: usize) -> Option<(usize, u32)> {
     let fitting =
         TRANSPORT_BLOCK_BITS.iter().rfind(|(data_rbs, _)| data_rbs + CONTROL_RBS <= rbs)?;
     Some((fitting.0, fitting.1[mcs - usize::from(mcs > HIGHEST_QPSK_MCS)]))
+}
+
+pub(super) fn modulation(mcs: usize) -> Modulation {
+    if mcs <= HIGHEST_QPSK_MCS { Modulation::Qpsk } else { Modulation::Qam16 }
 }
 
 pub(super) fn coding(mcs: usize, rbs: usize, curve: CurvePreset) -> Option<Coding> {

@@ -1,7 +1,7 @@
 //! Transport blocks of NR sidelink: TS 38.214, clauses 8.1.3.2 and 5.1.3.2. There is one layer, and
 //! no feedback channel.
 
-use super::{Coding, CurvePreset};
+use super::{Coding, CurvePreset, Modulation};
 use crate::radio::grid::{McsTable, NrSettings};
 
 /// Of a slot's 14 symbols, one is for gain control and one is a guard.
@@ -52,6 +52,15 @@ fn schemes(table: McsTable) -> impl Iterator<Item = (f64, f64)> {
 
 pub(super) fn highest_mcs(table: McsTable) -> usize {
     schemes(table).count() - 1
+}
+
+pub(super) fn modulation(mcs: usize, table: McsTable) -> Modulation {
+    match schemes(table).nth(mcs).map(|(order, _)| order as u8) {
+        Some(2) => Modulation::Qpsk,
+        Some(4) => Modulation::Qam16,
+        Some(6) => Modulation::Qam64,
+        _ => Modulation::Qam256,
+    }
 }
 
 /// In an allocation of `rbs` blocks; none if the control messages leave no room.

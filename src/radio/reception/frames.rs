@@ -15,12 +15,12 @@ use crate::radio::links::Links;
 use crate::radio::{Air, CarrierSense, Channel, Outcome, Transmission};
 
 /// Of frames that start within this time, a receiver locks on the strongest.
-pub(in crate::radio) const CAPTURE_NS: u64 = 4000;
+pub(crate) const CAPTURE_NS: u64 = 4000;
 
 /// The least power that a receiver locks on: its sensitivity, but not below the noise, and never
 /// more than what it detects as a busy channel.
 pub(in crate::radio) fn lock_threshold(channel: &Channel) -> f32 {
-    channel.sensitivity.max(1.0).min(channel.audible)
+    channel.sensitivity.max(1.0).min(channel.detectable)
 }
 
 /// A frame near the tile.
@@ -121,7 +121,7 @@ impl Receivers {
                 locking &= !earlier.locked;
             }
             frames[nth].locked = locking;
-            frames[nth].detected = lanes_from(&self.signals[nth], channel.audible);
+            frames[nth].detected = lanes_from(&self.signals[nth], channel.detectable);
             frames[nth].earlier.clone_from(&on_air);
             on_air.push(nth);
         }

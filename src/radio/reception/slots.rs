@@ -88,7 +88,7 @@ impl Receivers {
             scene.link(air.antenna(sent), sent.key, lanes, &lanes.keys, links);
             self.links_evaluated += lanes.len as u64;
             for subchannel in set_bits(air.spread.reach(sent.mask) & wanted) {
-                let share = sent.power * air.spread.share(sent.mask, subchannel);
+                let share = sent.power * air.spread.share(sent, subchannel);
                 let (signal, total) =
                     (&mut self.signals[nth * width + subchannel], &mut self.totals[subchannel]);
                 add_faded(&scene.channel.fading, subchannel, share, links, signal, total);

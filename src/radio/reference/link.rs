@@ -74,8 +74,7 @@ pub(super) fn powers_mw(air: &Air, sent: &Transmission, to: &Antenna) -> Vec<f64
             FadingModel::Rayleigh => -draw().ln(),
             FadingModel::Nakagami => gamma_quantile(radio.nakagami_m, draw()),
         };
-        powers_mw[subchannel] =
-            power_mw * f64::from(air.spread.share(sent.mask, subchannel)) * fading;
+        powers_mw[subchannel] = power_mw * f64::from(air.spread.share(sent, subchannel)) * fading;
     }
     powers_mw
 }

@@ -230,8 +230,10 @@ impl Settings {
         filled.metrics.max_distance_m = Some(self.metrics.max_distance_m());
         filled.grid = self.filled_grid_settings();
         filled.radio.decoder = Some(self.decoder());
+        filled.radio.antenna_height_m = Some(self.radio.antenna_height_m());
         for (class, pattern) in filled.class.iter_mut().zip(self.patterns()) {
             class.name = Some(class.name());
+            class.rate_mbps = Some(class.rate_mbps());
             class.period_ms = Some(ns_to_ms(pattern.period_ns));
             if class.sizes_bytes.is_none() && class.preset.is_none() {
                 class.packet_bytes = Some(pattern.largest_bytes()).filter(|&bytes| bytes > 0);

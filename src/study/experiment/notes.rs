@@ -2,8 +2,10 @@
 
 use crate::access;
 use crate::allocator::registry;
-use crate::base::units::ns_to_s;
+use crate::application::traffic::TrafficKind;
+use crate::base::units::{NS_PER_MS, ns_to_ms, ns_to_s};
 use crate::engine::world::World;
+use crate::radio::grid::Technology;
 use crate::road::mobility::{Model, Source};
 
 pub(super) fn of(world: &World, allocator: &str) -> Vec<String> {
@@ -14,7 +16,8 @@ pub(super) fn of(world: &World, allocator: &str) -> Vec<String> {
     notes.extend(crate::road::fleet::RoadsideSettings::notes(units, source, buildings));
     notes.extend(world.sites.iter().flat_map(|sites| sites.notes.clone()));
     notes.extend(access::notes(world));
-    notes.extend(world.settings.grid.note().filter(|_| world.has_grid()));
+    notes.extend(beyond_standards(world));
+    notes.extend(delayed_cams(world));
     notes.extend(streets(world, source));
     notes.extend(types(world, source));
     notes.extend(curves(world));
@@ -22,6 +25,48 @@ pub(super) fn of(world: &World, allocator: &str) -> Vec<String> {
         notes.extend(rates(world));
     }
     notes
+}
+
+/// Settings that no standard allows. Each scheme notes those of its own table.
+fn beyond_standards(world: &World) -> Vec<String> {
+    let (settings, mut notes) = (&world.settings, Vec::new());
+    if world.has_grid() {
+        notes.extend(settings.grid.notes(settings.has_mcs()));
+    }
+    let network = settings.network.as_ref().filter(|_| world.scheme.is_none());
+    if let Some(fallback) = network.and_then(|it| access::scheme(it.fallback_scheme()?)) {
+        notes.extend((fallback.notes)(world));
+    }
+    let is_lte = world.has_grid() && world.grid().technology == Technology::Lte;
+    for (class, pattern) in settings.class.iter().zip(&world.patterns) {
+        if is_lte && pattern.copies > 2 {
+            notes.push(format!(
+                "class.copies = {} of class {:?} is simulated, but the standard allows only two copies in LTE",
+                pattern.copies,
+                class.name()
+            ));
+        }
+        if pattern.kind == TrafficKind::Cam && pattern.period_ns > 100 * NS_PER_MS {
+            notes.push(format!(
+                "class.period_ms = {} of class {:?} is simulated, but the standard allows only up to 100 \
+                 between two checks of a CAM's triggers",
+                ns_to_ms(pattern.period_ns),
+                class.name()
+            ));
+        }
+    }
+    notes
+}
+
+fn delayed_cams(world: &World) -> Option<String> {
+    let has_cams = world.patterns.iter().any(|pattern| pattern.kind == TrafficKind::Cam);
+    let is_delaying = world.scheme.is_some() && world.settings.congestion.control.keeps_a_gap();
+    (has_cams && is_delaying).then(|| {
+        "congestion.control delays the making of CAMs, so allocators and controls do not have the same \
+         messages due, and PRR leaves out the CAMs that were never made; compare the information age and \
+         the messages per vehicle too"
+            .into()
+    })
 }
 
 fn streets(world: &World, source: &Source) -> Option<String> {
@@ -73,7 +118,7 @@ fn rates(world: &World) -> impl Iterator<Item = String> {
     let (epsilon_mbps, slot_s) =
         (world.settings.allocation.epsilon_mbps, ns_to_s(world.grid().slot_ns));
     world.settings.class.iter().zip(&world.patterns).filter_map(move |(class, pattern)| {
-        let (bytes, most_mbps) = (pattern.largest_bytes(), class.rate_mbps + epsilon_mbps);
+        let (bytes, most_mbps) = (pattern.largest_bytes(), class.rate_mbps() + epsilon_mbps);
         let needed_mbps = 8e-6 * bytes as f64 / slot_s;
         (needed_mbps > most_mbps).then(|| {
             format!(

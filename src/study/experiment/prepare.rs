@@ -147,7 +147,7 @@ fn planned_classes(settings: &Settings) -> Vec<PlannedClass> {
     settings
         .class
         .iter()
-        .map(|class| PlannedClass { name: class.name(), target_mbps: class.rate_mbps })
+        .map(|class| PlannedClass { name: class.name(), target_mbps: class.rate_mbps() })
         .collect()
 }
 
