@@ -12,6 +12,7 @@ pub(crate) mod clustering;
 mod congestion;
 mod csma;
 mod granted;
+pub(crate) mod journal;
 pub(crate) mod network;
 mod now;
 mod outbox;

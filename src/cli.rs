@@ -4,6 +4,7 @@
 mod allocate;
 mod arguments;
 mod examples;
+mod explain;
 mod progress;
 mod signals;
 
@@ -47,6 +48,7 @@ fn execute(command: Command) -> Result<()> {
             let figures = figures.map(Config::load).transpose()?;
             show(&pool.install(|| experiment::redraw(&folder, partial, figures.as_ref()))?, quiet)
         }
+        Command::Explain(arguments) => explain::explain(&arguments),
         Command::Check { config, overrides } => check(&config, &overrides),
         Command::Example { name: None } => print(examples::list()),
         Command::Example { name: Some(name) } => print(examples::text(&name)?),

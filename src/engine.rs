@@ -17,7 +17,7 @@ use std::time::Instant;
 
 use self::deciders::Deciders;
 pub(crate) use self::deciders::{Factory, cell_stream, checked};
-pub(crate) use self::log::{LogFormat, Logs};
+pub(crate) use self::log::{FoundMessage, LogFormat, Logs, Story};
 use self::recorder::Recorder;
 pub(crate) use self::settlement::{SettledMessage, Settlement};
 pub(crate) use self::simulation::{Halt, Simulation};

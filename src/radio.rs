@@ -16,6 +16,7 @@ mod emission;
 mod fading;
 mod gain_map;
 pub(crate) mod grid;
+pub(crate) mod inspection;
 pub(crate) mod link;
 mod links;
 mod listening;

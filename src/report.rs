@@ -4,6 +4,7 @@
 
 mod charts;
 mod comparison;
+mod coverage;
 mod figure;
 mod files;
 mod key_words;

@@ -13,6 +13,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::controls::{Adaptive, ChannelLoad, OccupancyLimit, Reactive, VehicleControl};
+use super::journal::Decision;
 use super::{Access, Answer, Cause, Message, Now, Question, earliest};
 use crate::Result;
 use crate::application::traffic::TrafficKind;
@@ -136,6 +137,7 @@ impl<'a, C: VehicleControl> Gate<'a, C> {
             let has_waited = pattern.kind == TrafficKind::Cam && control.gap_end_ns().is_some();
             let open_ns = if has_waited { Some(0) } else { control.open_ns(now.time_ns, load) };
             let open_ns = open_ns.map(|ns| ns.next_multiple_of(now.world.tick_ns()));
+            now.note(vehicle as usize, || Decision::Gated { open_ns });
             match open_ns.filter(|&open_ns| {
                 open_ns.max(now.time_ns) + format.airtime_ns <= waiting.message.deadline_ns
             }) {

@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use self::backoff::{Backoff, EdcaTiming};
 use self::carrier::CarrierSensor;
+use super::journal::Decision;
 use super::{Access, Cause, CongestionControl, Now, Scheme};
 use crate::base::random::Key;
 use crate::base::units::NS_PER_MS;
@@ -238,7 +239,9 @@ impl Csma {
         };
         let key = self.key.with(now.time_ns).with(now.fleet.ids[vehicle]);
         self.listen(now, vehicle, &mut backoff, key);
-        if backoff.turn_ns(self.timing(now, vehicle)) > now.time_ns {
+        let turn_ns = backoff.turn_ns(self.timing(now, vehicle));
+        now.note(vehicle, || Decision::Listened { turn_ns });
+        if turn_ns > now.time_ns {
             self.await_turn(now, vehicle, backoff);
         } else if let Some(end_ns) = now.transmit(vehicle, 1, Control::default()) {
             let backoff =

@@ -4,6 +4,7 @@
 //! which asks for it, and asks again if no answer comes. A vehicle without a grant stays silent, or
 //! hands its message to the fallback scheme.
 
+use super::journal::Decision;
 use super::network::{Downlink, Network, NetworkSettings, Occasion, Request};
 use super::standing::{self, Change, GrantPeriods, StandingGrants};
 use super::{Access, Answer, Cause, Now, Question, earliest, sensing};
@@ -74,6 +75,12 @@ impl<'a> Granted<'a> {
     #[inline]
     fn plan(&mut self, now: &mut Now, vehicle: usize) {
         let is_served = self.is_served(vehicle, now.time_ns);
+        now.note(vehicle, || Decision::Planned {
+            is_served,
+            is_covered: self.network.is_covered(vehicle),
+            is_standing: !self.is_dynamic,
+            has_fallback: self.fallback.is_some(),
+        });
         if let Some(is_falling_back) = self.is_falling_back.get_mut(vehicle) {
             *is_falling_back = false;
             if !is_served {
@@ -133,7 +140,8 @@ impl<'a> Granted<'a> {
 
     /// Without `grants`, the time for an answer has passed in vain.
     fn receive_answer(&mut self, now: &mut Now, vehicle: usize, ticket: u64, grants: &Copies) {
-        let Some(waiting) = now.outbox.with_ticket(vehicle, ticket) else { return };
+        let Some(&waiting) = now.outbox.with_ticket(vehicle, ticket) else { return };
+        now.note(vehicle, || Decision::Answered { grants: *grants });
         if grants[0].is_some() {
             return self.grants.plan_on(now, vehicle, Cause::Expired, grants);
         }
@@ -143,6 +151,7 @@ impl<'a> Granted<'a> {
         let left_ns = waiting.message.last_ns(self.world).saturating_sub(answered_ns);
         let cause = self.cause_without_grant(vehicle);
         if self.fallback.is_some() && left_ns < FALLBACK_WINDOW_NS {
+            now.note(vehicle, || Decision::FellBack);
             self.fall_back(now, vehicle);
         } else if left_ns >= self.world.grid().slot_ns {
             self.request(now, vehicle, cause, asked_ns);

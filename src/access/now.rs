@@ -80,6 +80,7 @@ impl<'a> Now<'a> {
         };
         self.medium.send(sent, control);
         self.outbox.note_sent(vehicle, &sent);
+        self.note_if_uncounted(&message, &sent);
         if usize::from(copy) + 1 == self.world.patterns[usize::from(message.class)].copies {
             self.outbox.finish(vehicle);
         }

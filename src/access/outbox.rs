@@ -111,6 +111,7 @@ pub(crate) struct Outbox {
     /// Of successive steps. Steps in which nothing is counted have none.
     batches: VecDeque<Batch>,
     tickets: u64,
+    pub journal: super::journal::Journal,
 }
 
 impl Outbox {

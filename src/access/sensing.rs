@@ -12,6 +12,7 @@ mod selection;
 mod settings;
 mod standard;
 
+use std::sync::OnceLock;
 use std::time::Instant;
 
 use rayon::prelude::*;
@@ -24,6 +25,7 @@ use self::selection::Selector;
 pub(crate) use self::settings::{Mode2Settings, Mode4Settings};
 pub(super) use self::standard::check_technology;
 use super::agenda::{Agenda, Entry};
+use super::journal::Decision;
 use super::outbox::Waiting;
 use super::{Access, Cause, Message, Now, Scheme, earliest};
 use crate::Result;
@@ -223,16 +225,22 @@ impl Sensing {
         let (start, Self { rules, stations, key, selector, foresight, .. }) =
             (Instant::now(), &mut *self);
         let (medium, ids, slot_key) = (&*now.medium, &now.fleet.ids, key.with(now.slot()));
+        let followed = searches.iter().map(|it| it.vehicle).find(|&it| now.is_followed(it));
+        let tally = OnceLock::new();
         let decide = |selector: &mut Selector, (search, foreseen): (&Search, _)| {
             let key = slot_key.with(ids[search.vehicle]);
             selector.survey(rules, medium, search, foreseen, key.with(SensingDraw::Ties as u32));
-            decide(
+            let choice = decide(
                 selector,
                 rules,
                 search,
                 &stations[search.vehicle],
                 key.with(SensingDraw::Choice as u32),
-            )
+            );
+            if followed == Some(search.vehicle) {
+                tally.get_or_init(|| selector.tally());
+            }
+            choice
         };
         let tasks: Vec<_> =
             searches.iter().map(|search| (search, foresight.take(search))).collect();
@@ -246,7 +254,18 @@ impl Sensing {
                 .collect()
         };
         for (search, resources) in searches.iter().zip(choices) {
-            resources.into_iter().for_each(|resources| self.reserve(now, search, resources));
+            let Some(resources) = resources else { continue };
+            self.reserve(now, search, resources);
+            now.note(search.vehicle, || Decision::Selected {
+                window_slots: search.window.clone(),
+                tally: *tally.get().expect("it is the followed vehicle"),
+                resources,
+                messages: if search.interval > 0 {
+                    self.stations[search.vehicle].counter
+                } else {
+                    1
+                },
+            });
         }
         if now.is_counted() {
             now.accounts.record.solve_s += start.elapsed().as_secs_f64();
@@ -398,6 +417,7 @@ impl Access for Sensing {
             let station = &mut self.stations[vehicle];
             station.gap = station.gap.with_message_at(now.time_ns);
             if self.can_keep(now, vehicle, &waiting) {
+                now.note(vehicle, || Decision::Kept { messages: self.stations[vehicle].counter });
                 self.plan(now, vehicle);
             } else {
                 searches.extend(self.search(now, vehicle, &waiting));

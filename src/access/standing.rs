@@ -9,6 +9,7 @@ mod periods;
 
 pub(crate) use self::periods::{ClassPeriod, GrantPeriods};
 use super::agenda::{Agenda, Entry};
+use super::journal::Decision;
 use super::{Cause, Message, Now};
 use crate::application::class::Class;
 use crate::application::traffic::{Pattern, TrafficKind};
@@ -163,6 +164,8 @@ impl StandingGrants {
             return false;
         }
         let (ticket, period) = (holder.ticket, self.periods.of(class));
+        let (grants, period_ns) = (change.grants, period.period_ns);
+        now.note(vehicle, || Decision::Granted { grants, period_ns });
         let renews = period.may_synchronise && has_been_answered && change.is_changeover;
         // The allocator has placed the copies so that they follow a synchronised birth.
         if renews || period.may_synchronise && change.grants[1].is_some() {
@@ -180,6 +183,7 @@ impl StandingGrants {
             } else if is_in_time(&self.turns(now, vehicle, &message)) {
                 self.plan(now, vehicle, Cause::Expired);
             } else if is_in_time(&change.bridging) || before[0].is_none() {
+                now.note(vehicle, || Decision::Bridged { grants: change.bridging });
                 self.plan_on(now, vehicle, Cause::Expired, &change.bridging);
             }
         }

@@ -58,6 +58,15 @@ Examples:
         #[arg(long, short)]
         quiet: bool,
     },
+    /// Tell one message's story: its birth, its resource, and why a receiver got it or not
+    #[command(after_help = "\
+It simulates the stored run again, and checks that it comes out the same. The logs and the page's
+replay name senders, messages and receivers.
+
+Examples:
+  sidelink explain output/highway --allocator mode4 --run 0 --sender 17 --message 42
+  sidelink explain output/highway --allocator mode4 --run 0 --sender 17 --message 42 --receiver 20")]
+    Explain(ExplainArguments),
     /// Validate a config and its files, count its runs, and print it with every default
     #[command(after_help = "Example:\n  sidelink check highway.toml --set runs=30")]
     Check {
@@ -117,6 +126,36 @@ pub(super) struct RunArguments {
     #[arg(long, value_name = "I/N")]
     pub shard: Option<Shard>,
     /// Let the `external` allocator start the program that the config names
+    #[arg(long)]
+    pub allow_external: bool,
+}
+
+#[derive(Args)]
+pub(super) struct ExplainArguments {
+    /// A folder that `sidelink run` has written
+    #[arg(value_name = "DIR")]
+    pub folder: PathBuf,
+    /// The allocator or variant
+    #[arg(long, value_name = "NAME")]
+    pub allocator: String,
+    /// The run, counted from 0
+    #[arg(long, value_name = "N")]
+    pub run: u64,
+    /// The sender's name, as in the logs
+    #[arg(long, value_name = "NAME", allow_negative_numbers = true)]
+    pub sender: String,
+    /// The number of the sender's message, as in the logs
+    #[arg(long, value_name = "N")]
+    pub message: u32,
+    /// Give this vehicle's link budget and interferers [default: a line for each in range]
+    #[arg(long, value_name = "NAME", allow_negative_numbers = true)]
+    pub receiver: Option<String>,
+    /// The scenario, as in summary.csv, if there are several
+    #[arg(long, value_name = "NAME")]
+    pub scenario: Option<String>,
+    #[command(flatten)]
+    pub threads: Threads,
+    /// Let the `external` allocator start the program that the folder's config names
     #[arg(long)]
     pub allow_external: bool,
 }

@@ -1,45 +1,25 @@
-//! A run's optional files: its problems, transmissions and receptions.
+//! A run's optional files: its problems, transmissions and receptions. It may follow a message too.
 
+mod receptions;
+mod story;
 mod table;
+mod transmissions;
 
 use std::path::{Path, PathBuf};
 
-use self::table::ColumnType::{self, Double, Float, Int64, Text};
+pub(crate) use self::story::{FoundMessage, Story};
 pub(crate) use self::table::LogFormat;
-use self::table::{LogTable, LogValue};
-use crate::access::{Batch, Fate};
+use self::table::LogTable;
+use crate::access::Batch;
+use crate::access::journal::{Journal, UncountedCopy};
 use crate::allocator::{Problem, problem_file};
 use crate::base::atomic::Draft;
-use crate::base::space::TILE;
-use crate::base::units::{NS_PER_MS, ns_to_ms};
+use crate::base::units::NS_PER_MS;
 use crate::engine::world::World;
-use crate::radio::grid::set_bits;
-use crate::radio::{Delivery, Waveform};
+use crate::radio::{Air, Delivery};
 use crate::road::fleet::Fleet;
 use crate::study::config::OutputSettings;
 use crate::{Error, Result};
-
-const TRANSMISSIONS: [(&str, ColumnType); 11] = [
-    ("window_ms", Int64),
-    ("time_ms", Double),
-    ("vehicle", Text),
-    ("class", Text),
-    ("x_m", Double),
-    ("y_m", Double),
-    ("subframe", Int64),
-    ("subchannels", Text),
-    ("message", Int64),
-    ("birth_ms", Double),
-    ("bytes", Int64),
-];
-const RECEPTIONS: [(&str, ColumnType); 6] = [
-    ("window_ms", Int64),
-    ("sender", Text),
-    ("receiver", Text),
-    ("distance_m", Float),
-    ("outcome", Text),
-    ("message", Int64),
-];
 
 /// The files appear under their names only when the run has finished.
 #[derive(Default)]
@@ -55,6 +35,9 @@ pub(super) struct ProblemLog(Option<Draft>);
 pub(super) struct MessageLogs {
     transmissions: Option<LogTable>,
     receptions: Option<LogTable>,
+    /// Those that may yet turn out to have met a counted message.
+    uncounted: Vec<UncountedCopy>,
+    story: Option<Story>,
 }
 
 impl Logs {
@@ -86,10 +69,21 @@ impl Logs {
         Ok(Self {
             problems: ProblemLog(problems.as_deref().map(Draft::create).transpose()?),
             messages: MessageLogs {
-                transmissions: table(transmissions, &TRANSMISSIONS)?,
-                receptions: table(receptions, &RECEPTIONS)?,
+                transmissions: table(transmissions, &transmissions::COLUMNS)?,
+                receptions: table(receptions, &receptions::COLUMNS)?,
+                ..MessageLogs::default()
             },
         })
+    }
+
+    /// Logs that write no file, and fill in the story.
+    pub fn following(story: Story) -> Self {
+        let messages = MessageLogs { story: Some(story), ..MessageLogs::default() };
+        Self { messages, ..Self::default() }
+    }
+
+    pub fn into_story(self) -> Option<Story> {
+        self.messages.story
     }
 
     pub fn finish(self) -> Result<()> {
@@ -122,96 +116,58 @@ impl MessageLogs {
         self.receptions.is_some()
     }
 
+    /// Tells the journal what to keep, and takes what it has. Call it before each step.
+    pub fn drain(&mut self, journal: &mut Journal) {
+        journal.keeps_uncounted = self.transmissions.is_some();
+        self.uncounted.append(&mut journal.uncounted);
+        if let Some(story) = &mut self.story {
+            journal.followed.get_or_insert_with(|| story.sender.clone());
+            story.decisions.append(&mut journal.decisions);
+        }
+    }
+
+    /// The batch's messages were received in `air`, with these `deliveries`.
     pub fn add(
         &mut self,
         world: &World,
         batch: &Batch,
         fleet: &Fleet,
+        air: &Air,
         deliveries: &[Delivery],
     ) -> Result<()> {
+        if let Some(story) = &mut self.story {
+            story.add(batch, fleet, air, world.settings.metrics.horizon_m() as f32);
+        }
         if self.transmissions.is_none() && self.receptions.is_none() {
             return Ok(());
         }
-        let names = (0..batch.scene.ids.len())
-            .map(|place| {
-                world.settings.output.log_format.text(&fleet.name(batch.scene.id_at(place)))
-            })
-            .collect();
-        let rows = LogRows { world, batch, names };
-        self.transmissions.iter_mut().try_for_each(|table| rows.write_transmissions(table))?;
-        self.receptions.iter_mut().try_for_each(|table| rows.write_receptions(table, deliveries))
+        let mut rows = BatchRows { world, batch, fleet, names: Vec::new() };
+        rows.names =
+            (0..batch.scene.ids.len()).map(|it| rows.name_of(batch.scene.id_at(it))).collect();
+        if let Some(table) = &mut self.transmissions {
+            transmissions::write(table, &rows, &mut self.uncounted)?;
+        }
+        self.receptions.iter_mut().try_for_each(|it| receptions::write(it, &rows, air, deliveries))
     }
 }
 
-struct LogRows<'a> {
+/// What both logs need to write a batch.
+struct BatchRows<'a> {
     world: &'a World,
     batch: &'a Batch,
+    fleet: &'a Fleet<'a>,
     /// By place.
     names: Vec<String>,
 }
 
-impl LogRows<'_> {
-    /// The start of the grid's period in which the message was due.
-    fn period_ms(&self, fate: &Fate) -> u64 {
-        (fate.due_ns - fate.due_ns % self.world.grid().period_ns()) / NS_PER_MS
+impl BatchRows<'_> {
+    /// As it goes into a cell.
+    fn name_of(&self, id: u32) -> String {
+        self.world.settings.output.log_format.text(&self.fleet.name(id))
     }
+}
 
-    /// A message that was never sent has a row too, with no time, subframe or subchannels.
-    fn write_transmissions(&self, table: &mut LogTable) -> Result<()> {
-        let (world, grid, format) =
-            (self.world, self.world.grid(), self.world.settings.output.log_format);
-        let classes: Vec<String> =
-            world.settings.class.iter().map(|class| format.text(&class.name())).collect();
-        for (due, fate) in
-            self.batch.due.iter().zip(&self.batch.fates).filter(|(due, _)| due.is_counted)
-        {
-            let (place, message) = (due.sender_place as usize, &fate.message);
-            let [x_m, y_m] = self.batch.scene.position_at(place).map(LogValue::Coordinate);
-            let sent = world.format_of(message);
-            for copy in (0..fate.copies().len().max(1)).map(|copy| fate.copies().get(copy)) {
-                let on_grid = copy.filter(|_| world.channel.waveform == Waveform::Slots);
-                let subchannels = on_grid.map(|&(_, mask)| {
-                    set_bits(mask).map(|it| it.to_string()).collect::<Vec<_>>().join(" ")
-                });
-                let subframe =
-                    |&(start_ns, _): &(u64, _)| start_ns / grid.slot_ns % grid.slots as u64;
-                table.push(&[
-                    LogValue::Whole(self.period_ms(fate)),
-                    copy.map_or(LogValue::Empty, |&(start_ns, _)| {
-                        LogValue::Real(ns_to_ms(start_ns))
-                    }),
-                    LogValue::Text(&self.names[place]),
-                    LogValue::Text(&classes[usize::from(message.class)]),
-                    x_m,
-                    y_m,
-                    on_grid.map(subframe).map_or(LogValue::Empty, LogValue::Whole),
-                    subchannels.as_deref().map_or(LogValue::Empty, LogValue::Text),
-                    LogValue::Whole(message.number.into()),
-                    LogValue::Real(ns_to_ms(message.birth_ns)),
-                    LogValue::Whole(sent.bytes),
-                ])?;
-            }
-        }
-        Ok(())
-    }
-
-    fn write_receptions(&self, table: &mut LogTable, deliveries: &[Delivery]) -> Result<()> {
-        let horizon_m = self.world.settings.metrics.horizon_m() as f32;
-        for delivery in deliveries {
-            let (due, fate) =
-                (&self.batch.due[delivery.message], &self.batch.fates[delivery.message]);
-            let period_ms = self.period_ms(fate);
-            for lane in (0..TILE).filter(|&lane| delivery.distances_m[lane] < horizon_m) {
-                table.push(&[
-                    LogValue::Whole(period_ms),
-                    LogValue::Text(&self.names[due.sender_place as usize]),
-                    LogValue::Text(&self.names[delivery.tile * TILE + lane]),
-                    LogValue::Single(delivery.distances_m[lane]),
-                    LogValue::Text(delivery.outcomes[lane].name()),
-                    LogValue::Whole(fate.message.number.into()),
-                ])?;
-            }
-        }
-        Ok(())
-    }
+/// The start of the grid's period that this time is in.
+fn period_ms(world: &World, time_ns: u64) -> u64 {
+    (time_ns - time_ns % world.grid().period_ns()) / NS_PER_MS
 }

@@ -7,6 +7,7 @@ use super::simulation::{Accountant, Finished};
 use super::{Logs, Run};
 use crate::Result;
 use crate::access::Batch;
+use crate::access::journal::Journal;
 use crate::allocator::Problem;
 use crate::base::random::{Key, Purpose};
 use crate::base::space::TILE;
@@ -39,6 +40,10 @@ pub(super) struct Recorder<'a> {
 }
 
 impl Accountant for Recorder<'_> {
+    fn read(&mut self, journal: &mut Journal) {
+        self.files.parts().1.drain(journal);
+    }
+
     fn add(&mut self, finished: Finished, fleet: &Fleet) -> Result<()> {
         let end_ns = self.world.settings.counted_ns().end;
         for posed in finished.problems.into_iter().filter(|posed| posed.time_ns < end_ns) {
@@ -123,10 +128,10 @@ impl<'a> Recorder<'a> {
         if let Some(replay) = &mut self.replay {
             replay.add_losses(batch, by_message);
             shown.into_iter().for_each(|shown| {
-                replay.add_frame(batch, fleet, &shown, &self.shown_problems, &measured)
+                replay.add_frame(batch, fleet, &shown, &self.shown_problems, &air, &measured)
             });
         }
-        self.files.parts().1.add(self.world, batch, fleet, watched)
+        self.files.parts().1.add(self.world, batch, fleet, &air, watched)
     }
 
     fn measure_busy_ratio(&mut self, batch: &Batch, logs: &[Arc<StepLog>]) {

@@ -1,25 +1,28 @@
 //! Takes the pictures of a sample run.
 
+mod messages;
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use self::messages::StepMessages;
 use crate::access::Batch;
+use crate::access::network::NetworkSettings;
 use crate::allocator::check::for_each_conflict;
 use crate::allocator::{Allocation, Problem};
-use crate::base::space::{Point, TILE, length};
-use crate::base::units::NS_PER_MS;
+use crate::base::space::{Point, length};
+use crate::base::units::{NS_PER_MS, ns_to_s};
 use crate::engine::world::World;
-use crate::metrics::sample::{Frame, LossMap, Sample, ShownVehicle};
+use crate::metrics::sample::{Coverage, Frame, LossMap, Sample, ShownVehicle};
 use crate::metrics::{InRange, Measured};
-use crate::radio::grid::{Grid, Resource};
-use crate::radio::{Outcome, Scene, Waveform};
+use crate::radio::grid::Grid;
+use crate::radio::{Air, Outcome, Scene, Waveform};
 use crate::road::buildings::Buildings;
 use crate::road::fleet::Fleet;
 use crate::road::mobility::{Corners, NO_CORNERS, Source, including};
 
 const FRAMES: u64 = 12;
 pub(super) const SHOWN_VEHICLES: usize = 400;
-const SHOWN_LOSSES: usize = 300;
 const SHOWN_CONFLICTS: usize = 2000;
 /// The map of losses has at most about this many squares along its longer side.
 const MAP_SQUARES: f64 = 60.0;
@@ -34,6 +37,7 @@ pub(super) struct Replay {
     /// None for a scheme without a grid.
     grid: Option<Grid>,
     range_m: f32,
+    network: Option<NetworkSettings>,
     spacing_ns: u64,
     next_frame_ns: u64,
     focus_m: Option<Point>,
@@ -48,16 +52,21 @@ impl Replay {
         let extent_m = (high_m[0] - low_m[0]).max(high_m[1] - low_m[1]);
         let side_m = (extent_m / MAP_SQUARES / MAP_SIDE_STEP_M).ceil().max(1.0) * MAP_SIDE_STEP_M;
         let sites_m = world.sites.iter().flat_map(|sites| &sites.positions_m);
+        let network = world.sites.as_ref().map(|sites| &sites.settings);
         Self {
             buildings: world.channel.buildings.clone().map(|it| (it, [low_m, high_m])),
             grid: (world.channel.waveform == Waveform::Slots).then_some(*world.grid()),
             range_m: world.settings.metrics.range_m as f32,
+            network: network.cloned(),
             spacing_ns: (counted_ns.end - counted_ns.start).div_ceil(FRAMES),
             next_frame_ns: 0,
             focus_m: None,
             sample: Sample {
                 sites_m: sites_m.map(|site_m| site_m.map(|part| part as f32)).collect(),
                 loss_map: LossMap { side_m, squares: Vec::new() },
+                ring_m: Some(source.plane().ring_m).filter(|ring_m| ring_m.is_finite()),
+                coverage: network
+                    .map(|it| Coverage { reach_m: it.coverage_m, holes_m: it.holes_m.clone() }),
                 ..Sample::default()
             },
             squares: BTreeMap::new(),
@@ -98,13 +107,14 @@ impl Replay {
         }
     }
 
-    /// A vehicle's grant is where it sent the first of its messages in this step.
+    /// The batch's messages were received in `air`.
     pub fn add_frame(
         &mut self,
         batch: &Batch,
         fleet: &Fleet,
         places: &[usize],
         problems: &[Option<Arc<Problem>>],
+        air: &Air,
         measured: &Measured,
     ) {
         let scene = &batch.scene;
@@ -125,26 +135,11 @@ impl Replay {
             time_ms: batch.span_ns.start / NS_PER_MS,
             on_road: scene.present(),
             vehicles,
+            sites_down: self.sites_down(ns_to_s(batch.span_ns.start)),
             ..Frame::default()
         };
-        let shown_as = |place: usize| ids.binary_search(&scene.id_at(place)).ok();
-        for ((due, fate), in_range) in batch.due.iter().zip(&batch.fates).zip(&measured.by_message)
-        {
-            let Some((shown, &(start_ns, mask))) =
-                shown_as(due.sender_place as usize).zip(fate.copies().first())
-            else {
-                continue;
-            };
-            let vehicle = &mut frame.vehicles[shown];
-            if vehicle.grant.is_none() {
-                vehicle.grant = self
-                    .grid
-                    .map(|grid| Resource { slot: start_ns / grid.slot_ns, mask }.in_period(&grid));
-                let conflicts = [Outcome::HalfDuplex, Outcome::Collision, Outcome::HiddenNode];
-                vehicle.lost_to_conflicts =
-                    Some(conflicts.map(|cause| in_range.outcomes().of(cause) as u32).iter().sum());
-            }
-        }
+        let (grid, range_m) = (self.grid, self.range_m);
+        StepMessages { batch, fleet, air, measured, grid, range_m, ids: &ids }.add_to(&mut frame);
         for problem in problems.iter().flatten() {
             let is_own = |entry: usize| problem.context.fixed.get(entry) != Some(&true);
             let is_first_copy =
@@ -156,24 +151,12 @@ impl Replay {
             };
             add_clusters_and_conflicts(&mut frame, problem, shown);
         }
-        let mut losses = Vec::new();
-        for delivery in &measured.watched {
-            let Some(sender) = shown_as(batch.due[delivery.message].sender_place as usize) else {
-                continue;
-            };
-            let is_lost = |&lane: &usize| {
-                delivery.distances_m[lane] < self.range_m
-                    && delivery.outcomes[lane] != Outcome::Received
-            };
-            let loss = |lane: usize| {
-                Some((sender, shown_as(delivery.tile * TILE + lane)?, delivery.outcomes[lane]))
-            };
-            losses.extend((0..TILE).filter(is_lost).filter_map(loss));
-        }
-        frame.lost = losses.len();
-        frame.losses =
-            losses.into_iter().step_by(frame.lost.div_ceil(SHOWN_LOSSES).max(1)).collect();
         self.sample.frames.push(frame);
+    }
+
+    fn sites_down(&self, time_s: f64) -> Vec<usize> {
+        let outages = self.network.iter().flat_map(|network| &network.outage);
+        outages.filter(|it| (it.from_s..it.to_s).contains(&time_s)).map(|it| it.site).collect()
     }
 
     fn outlines_m(&self) -> Vec<Vec<[f32; 2]>> {

@@ -12,6 +12,7 @@ use super::births::Births;
 use super::deciders::Deciders;
 use super::queue::{Event, Queue};
 use crate::Result;
+use crate::access::journal::Journal;
 use crate::access::network::{Accounts, PeriodicProblem};
 use crate::access::{self, Access, Answer, Batch, Now, Outbox, Question};
 use crate::base::random::{Key, Purpose, Stream};
@@ -42,6 +43,9 @@ pub(crate) enum Halt {
 /// Takes over what a run is done with, at the start of each step.
 pub(crate) trait Accountant: Send {
     fn add(&mut self, finished: Finished, fleet: &Fleet) -> Result<()>;
+
+    /// Says what the journal is to keep, and takes what it has.
+    fn read(&mut self, _journal: &mut Journal) {}
 }
 
 /// What has come to an end since the last step began.
@@ -84,6 +88,7 @@ impl<'a, A: Accountant> Simulation<'a, A> {
             } else {
                 let step_ns = events.move_vehicles(fleet)?;
                 let finished = events.take_finished();
+                accountant.read(&mut events.outbox.journal);
                 if events.is_over() {
                     return accountant.add(finished, fleet).map(|()| Halt::End);
                 }

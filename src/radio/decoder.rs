@@ -5,6 +5,7 @@
 
 use super::bler::BlerTable;
 use super::channel::Draw;
+use super::inspection::Comparison;
 use super::quantiles::Quantiles;
 use super::settings::{CurvePreset, DecoderModel, RadioSettings};
 use super::{Outcome, Waveform};
@@ -118,12 +119,14 @@ pub(super) struct Decoded {
     pub outcomes: Lanes<Outcome>,
     /// If asked for: its SINR over the SINR needed, or 0 where the receiver could not use it.
     pub margins: Option<Lanes<f32>>,
+    /// If an inspection asks for it.
+    pub comparison: Option<Box<Comparison>>,
 }
 
 /// The SINR of the sums over some subchannels, with and without the interference, and the power.
 #[inline(always)]
 #[allow(clippy::needless_range_loop)]
-fn summed(arrival: &Arrival, mask: u32) -> [Lanes<f32>; 3] {
+pub(super) fn summed(arrival: &Arrival, mask: u32) -> [Lanes<f32>; 3] {
     let [mut sinrs, mut snrs, mut powers] = [[0.0; TILE]; 3];
     for subchannel in set_bits(mask) {
         let (signals, totals) = (&arrival.signals[subchannel], &arrival.totals[subchannel]);
@@ -192,7 +195,8 @@ fn draw_of_part(bits: u32, share: f32) -> u32 {
 
 vectorised! {
     /// Judges the collisions again, where the interference lasted for only a share of the frame.
-    pub(super) fn decode_partly_overlapped(decoder: &Decoder, arrival: &Arrival<'_>, shares: &Lanes<f32>, outcomes: &mut Lanes<Outcome>) {
+    pub(super) fn decode_partly_overlapped(decoder: &Decoder, arrival: &Arrival<'_>, shares: &Lanes<f32>, decoded: &mut Decoded) {
+        let Decoded { outcomes, comparison, .. } = decoded;
         let bits = |lane: usize| Draw::Decoding.bits(arrival.link_keys[lane]);
         let needed = match &decoder.rule {
             Rule::Shannon | Rule::Threshold => return,
@@ -206,6 +210,9 @@ vectorised! {
                 needed
             }
         };
+        if let Some(comparison) = comparison {
+            comparison.judge_again(outcomes, &needed);
+        }
         let [sinrs, ..] = summed(arrival, arrival.mask);
         for lane in 0..TILE {
             let survives = (outcomes[lane] == Outcome::Collision) & (sinrs[lane] >= needed[lane]);
@@ -241,6 +248,9 @@ vectorised! {
             let if_strong = if sinrs[lane] >= needed[lane] { Outcome::Received } else { Outcome::Collision };
             let is_strong = (snrs[lane] >= needed[lane]) & (powers[lane] >= sensitivity);
             decoded.outcomes[lane] = if is_strong { if_strong } else { Outcome::WeakSignal };
+        }
+        if let Some(comparison) = &mut decoded.comparison {
+            **comparison = Comparison { sinrs, snrs, needed };
         }
         if let Some(margins) = &mut decoded.margins {
             for lane in 0..TILE {

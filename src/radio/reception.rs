@@ -10,6 +10,7 @@ mod slots;
 use rayon::prelude::*;
 
 use super::decoder::Decoded;
+use super::inspection::{Comparison, Inspection};
 use super::links::Links;
 use super::{Air, Delivery, DueMessage, Outcome, Transmission, Waveform};
 use crate::base::space::{Bounds, TILE};
@@ -25,6 +26,8 @@ pub(crate) struct Receivers {
     pub deliveries: Vec<Delivery>,
     /// Links worked out one by one, since this was made.
     pub links_evaluated: u64,
+    /// Is shown each copy, once that has been judged.
+    pub(super) inspection: Option<Inspection>,
     /// The step whose messages are delivered, and each one's place in `deliveries`.
     step: u32,
     delivery_of: Vec<u32>,
@@ -107,6 +110,7 @@ impl Receivers {
         Decoded {
             outcomes: [Outcome::Received; TILE],
             margins: (!self.margins.is_empty()).then_some([0.0; TILE]),
+            comparison: self.inspection.as_ref().map(|_| Box::new(Comparison::BLANK)),
         }
     }
 

@@ -10,7 +10,7 @@ mod reception;
 mod rows;
 mod sweep;
 
-pub(super) use allocation::{LOSS_LEVELS, USERS_RGB, losses_by_resource};
+pub(super) use allocation::{LOSS_LEVELS, USERS_RGB};
 pub(super) use plots::prr_label;
 use rayon::prelude::*;
 pub(super) use reception::cause_rgb;
@@ -97,6 +97,8 @@ pub(super) struct Chart {
     pub heading: String,
     pub caption: &'static str,
     pub images: Images,
+    /// The points drawn, for the page.
+    pub points_csv: Vec<u8>,
     /// The points drawn, for a user's figure.
     pub table: Option<ReportFile>,
 }
@@ -111,6 +113,7 @@ impl Chart {
             heading: kind.heading.to_owned(),
             caption: kind.caption,
             images,
+            points_csv: super::print::points(figure),
             table: None,
         })
     }

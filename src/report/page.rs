@@ -1,26 +1,39 @@
 //! `report.html`: one page that needs nothing else, with the warnings and the ranking first.
 
+mod gallery;
+mod lead;
 mod overview;
 mod ranking;
 mod replay;
+mod table;
+
+use serde::Serialize;
 
 use super::charts::Chart;
 use super::files::{self, ReportFile};
-use super::results::Results;
+use super::results::{Results, ScenarioTotals};
+use super::selection::Picks;
 use super::text;
+use super::view::View;
+use crate::study::config::FigureSettings;
 
-/// The page may load nothing, whatever it holds.
-const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
+/// The page may load nothing, whatever it holds. To save a chart as PNG, it shows itself the SVG.
+const POLICY: &str =
+    "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
+const SCRIPT: &str =
+    concat!(include_str!("page/script/saving.js"), include_str!("page/script/layout.js"));
 
 pub(super) fn file(results: &Results, charts: &[Chart], warnings: &[String]) -> ReportFile {
     let plan = results.plan;
-    let mut sections = Vec::new();
+    let (mut sections, titles) = (Vec::new(), scenario_titles(results));
     if !warnings.is_empty() {
         sections.push(("warnings", format!("Warnings ({})", warnings.len()), list(warnings)));
     }
-    sections.push(("ranking", "Ranking".to_owned(), ranking::section(results)));
-    sections.push(("charts", "Charts".to_owned(), charts.iter().map(figure).collect()));
-    sections.extend(replay::section(results).map(|body| ("replay", "Replay".to_owned(), body)));
+    sections.push(("ranking", "Ranking".to_owned(), ranking::section(results, &titles)));
+    sections.push(("charts", "Charts".to_owned(), gallery::section(charts)));
+    sections.extend(
+        replay::section(results, &titles).map(|body| ("replay", "Replay".to_owned(), body)),
+    );
     let config: Vec<String> = plan.config.lines().map(escape).collect();
     let config = format!(
         "<details>\n<summary>Every key, with its default filled in</summary>\n<pre>{}</pre></details>",
@@ -39,7 +52,8 @@ pub(super) fn file(results: &Results, charts: &[Chart], warnings: &[String]) -> 
          <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
          <title>{name}: sidelink report</title>\n<style>\n{style}</style>\n</head>\n<body>\n\
          <header>\n<h1>{name}</h1>\n<p>{scenarios}, {allocators}, seed {seed}</p>\n\
-         <nav>{links}</nav>\n</header>\n<main>\n{sections}</main>\n</body>\n</html>\n",
+         <nav>{links}</nav>\n</header>\n<main>\n{sections}</main>\n\
+         <script>\n{SCRIPT}</script>\n</body>\n</html>\n",
         name = escape(&plan.name),
         style = include_str!("page/style.css"),
         scenarios = text::counted(plan.scenarios.len() as u64, "scenario"),
@@ -55,20 +69,20 @@ fn escape(text: &str) -> String {
     quick_xml::escape::escape(text::visible(text)).into_owned()
 }
 
-fn figure(chart: &Chart) -> String {
-    let (heading, drawing) = (escape(&chart.heading), &chart.images.drawing);
-    let class = if drawing.width_px > 640.0 { "wide" } else { "narrow" };
-    let files: Vec<String> =
-        chart.file_names().iter().map(|it| format!("<code>{}</code>", escape(it))).collect();
-    format!(
-        "<figure class=\"{class}\">\n<h3>{heading}</h3>\n\
-         <div role=\"img\" aria-label=\"{heading}\" style=\"--width: {:.0}px\">{}</div>\n\
-         <figcaption>{} {}</figcaption>\n</figure>\n",
-        drawing.width_px,
-        drawing.svg,
-        chart.caption,
-        files.join(", "),
-    )
+/// JSON without a `<`, so that no name can end the script element that holds it.
+fn embedded(value: &impl Serialize) -> String {
+    serde_json::to_string(value).expect("every key is a string").replace('<', "\\u003c")
+}
+
+/// What each scenario is called, in the words of the charts.
+fn scenario_titles(results: &Results) -> Vec<String> {
+    let settings = FigureSettings::default();
+    let view = View::new(results, &settings, Picks::all(results.plan));
+    let title = |scenario: &ScenarioTotals| {
+        let label = scenario.allocators.first().map(|totals| view.scenario_label(totals));
+        label.filter(|it| !it.is_empty()).unwrap_or_else(|| results.title_of(scenario.plan).into())
+    };
+    results.scenarios.iter().map(title).collect()
 }
 
 fn list(warnings: &[String]) -> String {

@@ -70,7 +70,8 @@ fn draw(
         notes
             .push("a text is shortened to fit; give a shorter label, or make it larger".to_owned());
     }
-    let table = ReportFile { name: files::points_table(&settings.name), bytes: points(&figure) };
+    let bytes = chart.points_csv.clone();
+    let table = ReportFile { name: files::points_table(&settings.name), bytes };
     Ok(Some(Chart { heading: format!("Figure {}", settings.name), table: Some(table), ..chart }))
 }
 
@@ -151,7 +152,7 @@ fn drawn_data(Panel { x, y, plot }: &Panel) -> impl Iterator<Item = &Datum> {
 }
 
 /// The points that lie within the axes, as CSV.
-fn points(figure: &Figure) -> Vec<u8> {
+pub(super) fn points(figure: &Figure) -> Vec<u8> {
     let mut rows = vec![["panel", "curve", "x", "y", "low", "high", "value"].map(String::from)];
     for panel in &figure.panels {
         rows.extend(drawn_data(panel).map(|datum| {

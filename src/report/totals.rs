@@ -9,15 +9,12 @@ use network::NetworkTotals;
 use crate::metrics::record::{
     AllocationCounts, ClassRates, Outcome, Outcomes, Reception, RunRecord,
 };
-use crate::metrics::sample::{Frame, Sample};
+use crate::metrics::sample::{CONFLICTS, Frame, Sample};
 use crate::metrics::statistics::{Estimate, Histogram, Spread, ratio};
 use crate::report::plan::{PlannedAllocator, PlannedClass, PlannedScenario};
 
 /// The PRR down to which a distance counts as within reach.
 const RELIABLE_PRR: f64 = 0.9;
-/// The losses that come from sharing a slot, and so depend on who sends when.
-pub(super) const CONFLICTS: [Outcome; 3] =
-    [Outcome::HalfDuplex, Outcome::Collision, Outcome::HiddenNode];
 
 pub(super) struct Totals<'a> {
     pub scenario: &'a PlannedScenario,

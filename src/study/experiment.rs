@@ -9,6 +9,7 @@ mod own;
 mod prepare;
 mod presentation;
 mod redraw;
+mod rerun;
 mod sources;
 mod store;
 
@@ -24,6 +25,7 @@ pub use self::own::Code;
 pub(crate) use self::own::Own;
 pub(crate) use self::prepare::Prepared;
 pub(crate) use self::redraw::redraw;
+pub(crate) use self::rerun::{Rerun, StoredRun};
 use crate::allocator::Allocator;
 use crate::{Config, Error, Report, Result};
 

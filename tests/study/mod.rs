@@ -1,5 +1,7 @@
 //! Runs a small study whose every name is awkward, for the tests of the report and of its page.
 
+pub mod browser;
+
 use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
@@ -61,7 +63,6 @@ impl Study {
         Self::of(CONFIG, VEHICLE, options)
     }
 
-    #[allow(dead_code, reason = "the page's test has no use for it")]
     pub fn all_named(name: &str) -> Self {
         Self::of(&ALL_NAMED.replace("NAME", name), name, &[])
     }

@@ -18,7 +18,8 @@ pub(crate) struct Sites {
     pub notes: Vec<String>,
     holes_m: Vec<Corners>,
     index: Index,
-    settings: NetworkSettings,
+    /// With its holes in metres.
+    pub settings: NetworkSettings,
 }
 
 impl Sites {

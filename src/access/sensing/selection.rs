@@ -1,6 +1,8 @@
 //! The choice of resources from what one vehicle heard: TS 36.213 §14.1.1.6 for mode 4, and
 //! TS 38.214 §8.1.4 for mode 2.
 
+mod tally;
+
 use super::outlook::{Outlook, Search};
 use super::rules::{Release, Rules};
 use crate::base::random::Key;

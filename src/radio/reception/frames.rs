@@ -11,6 +11,7 @@ use crate::base::vector::{Lanes, lanes_from, max, min, vectorised};
 use crate::radio::decoder::{Arrival, decode, decode_partly_overlapped};
 use crate::radio::fading::add_faded;
 use crate::radio::grid::set_bits;
+use crate::radio::inspection::{Judged, Overlapping};
 use crate::radio::links::Links;
 use crate::radio::{Air, CarrierSense, Channel, Outcome, Transmission};
 
@@ -172,7 +173,7 @@ impl Receivers {
                 );
             }
             divide_by_interference(&mut shares, &arrival.totals[0], &self.signals[nth]);
-            decode_partly_overlapped(&channel.decoder, &arrival, &shares, &mut decoded.outcomes);
+            decode_partly_overlapped(&channel.decoder, &arrival, &shares, &mut decoded);
         }
         for lane in
             set_bits(!frame.locked & lanes_from(&self.signals[nth], lock_threshold(channel)))
@@ -193,6 +194,16 @@ impl Receivers {
                 );
             }
             name_hidden_nodes(&blame, &mut decoded.outcomes);
+        }
+        if let Some(inspection) = &mut self.inspection {
+            let (link_powers, arrival, decoded) = (&self.links[nth].powers, &arrival, &decoded);
+            let others = others().map(|other| Overlapping {
+                sent: frames[other].sent,
+                signals: &self.signals[other..],
+                locked: frames[other].locked,
+            });
+            let &NearFrame { sent, locked, .. } = frame;
+            inspection.note(air, &Judged { sent, link_powers, arrival, decoded, locked }, others);
         }
         self.add_copy(delivery, frame.sent.copy, !frame.locked, &mut decoded);
     }

@@ -45,11 +45,12 @@ pub(crate) fn decode_heard(
             totals: &[totals],
             link_keys: &link_keys,
         };
-        let mut decoded = Decoded { outcomes: [Outcome::Received; TILE], margins: None };
+        let mut decoded =
+            Decoded { outcomes: [Outcome::Received; TILE], margins: None, comparison: None };
         let least_power = channel.sensitivity.max(lock_threshold(channel));
         decode(&channel.decoder, &arrival, least_power, &mut decoded);
         if has_collision(&decoded.outcomes) {
-            decode_partly_overlapped(&channel.decoder, &arrival, &shares, &mut decoded.outcomes);
+            decode_partly_overlapped(&channel.decoder, &arrival, &shares, &mut decoded);
         }
         reports.extend(batch.iter().zip(decoded.outcomes).map(|(&nth, outcome)| match outcome {
             Outcome::Received => FrameReport::Decoded,

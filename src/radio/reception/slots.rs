@@ -6,6 +6,7 @@ use crate::base::vector::{Lanes, vectorised};
 use crate::radio::decoder::{Arrival, decode};
 use crate::radio::fading::add_faded;
 use crate::radio::grid::{low_bits, set_bits};
+use crate::radio::inspection::{Judged, Overlapping};
 use crate::radio::links::Links;
 use crate::radio::{Air, Outcome};
 
@@ -125,6 +126,19 @@ impl Receivers {
                 }
             }
             name_hidden_nodes(&blame, &mut decoded.outcomes);
+        }
+        if let Some(inspection) = &mut self.inspection {
+            let (link_powers, arrival, decoded) = (&self.links[nth].powers, &arrival, &decoded);
+            let others = (0..on_air.len()).filter(|&other| other != nth).map(|other| Overlapping {
+                sent: &air.sent[on_air[other] as usize],
+                signals: &self.signals[other * width..],
+                locked: 0,
+            });
+            inspection.note(
+                air,
+                &Judged { sent, link_powers, arrival, decoded, locked: !0 },
+                others,
+            );
         }
         self.add_copy(delivery, sent.copy, sending, &mut decoded);
     }

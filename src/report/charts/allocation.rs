@@ -1,16 +1,14 @@
 //! One period on the grid of slots by subchannels, and where sharing it lost messages.
 
-use std::collections::BTreeMap;
-
 use super::plots::{Plots, sends};
 use super::{ChartKind, ChartShape};
 use crate::allocator::check::Conflict;
-use crate::metrics::sample::Frame;
+use crate::metrics::sample::{Frame, ResourceUse};
 use crate::report::figure::{
     Arrangement, Axis, Datum, Figure, LegendKey, Mark, Marker, Plot, Resizing, Style, Symbol,
     colour,
 };
-use crate::report::totals::{CONFLICTS, Totals};
+use crate::report::totals::Totals;
 use crate::report::view::{Form, View};
 use crate::report::{map_area, text};
 
@@ -31,9 +29,6 @@ const VIOLATION_SIGNS: [(Conflict, &str, Marker, f64); 2] = [
     (Conflict::SameSubframe, "Type II: one subframe in a cluster", Marker::Cross, 0.2),
     (Conflict::HiddenOverlap, "Type IV: hidden partners overlap", Marker::Diamond, -0.2),
 ];
-
-/// A slot and a subchannel.
-type GridSquare = (usize, usize);
 
 pub(super) const ALLOCATION: ChartKind = ChartKind {
     name: "allocation",
@@ -90,10 +85,8 @@ fn draw_grid(plot: &mut Plot, totals: &Totals) {
     let (Some([slots, subchannels]), Some(frame)) = (totals.grid(), totals.still()) else { return };
     let corner = (slots as f64 - 0.5, subchannels as f64 - 0.5);
     plot.marks.push(Mark::rectangle((-0.5, -0.5), corner, colour(0xfafafa)));
-    let lost = losses_by_resource(frame);
-    for (resource, users) in by_resource(frame, |_| 1) {
+    for (resource, ResourceUse { senders: users, lost_to_conflicts: lost }) in frame.resources() {
         let (x, y) = (resource.0 as f64, resource.1 as f64);
-        let lost = lost.get(&resource).copied().unwrap_or(0);
         let level = LOSS_LEVELS.iter().rfind(|&&(fewest, ..)| lost >= fewest);
         let rgb =
             level.map_or(USERS_RGB[(users as usize).min(USERS_RGB.len()) - 1], |level| level.1);
@@ -119,43 +112,9 @@ fn draw_grid(plot: &mut Plot, totals: &Totals) {
     }
 }
 
-/// The receptions in range that each vehicle's message lost to half duplex or interference.
-fn losses_by_vehicle(frame: &Frame) -> Vec<u32> {
-    // The first format kept only a selection of the losses.
-    let mut selected = vec![0; frame.vehicles.len()];
-    for &(sender, ..) in frame.losses.iter().filter(|loss| CONFLICTS.contains(&loss.2)) {
-        selected.get_mut(sender).into_iter().for_each(|count| *count += 1);
-    }
-    frame
-        .vehicles
-        .iter()
-        .zip(selected)
-        .map(|(it, count)| it.lost_to_conflicts.unwrap_or(count))
-        .collect()
-}
-
-/// The same, summed over the holders of each resource that lost any.
-pub(in crate::report) fn losses_by_resource(frame: &Frame) -> BTreeMap<GridSquare, u32> {
-    let lost = losses_by_vehicle(frame);
-    by_resource(frame, |vehicle| lost[vehicle]).into_iter().filter(|&(_, lost)| lost > 0).collect()
-}
-
-/// Sums an amount over the vehicles that hold each resource in use.
-fn by_resource(frame: &Frame, amount: impl Fn(usize) -> u32) -> BTreeMap<GridSquare, u32> {
-    let mut sums = BTreeMap::new();
-    for (vehicle, grant) in
-        frame.vehicles.iter().enumerate().filter_map(|(index, it)| Some((index, it.grant?)))
-    {
-        for subchannel in grant.subchannels() {
-            *sums.entry((grant.subframe(), subchannel)).or_default() += amount(vehicle);
-        }
-    }
-    sums
-}
-
 fn census(totals: &Totals, frame: &Frame) -> String {
     let harm = if sends(totals) {
-        let lost: u32 = losses_by_vehicle(frame).into_iter().sum();
+        let lost: u32 = frame.losses_by_vehicle().into_iter().sum();
         let is_selection = frame.losses.len() < frame.lost
             && frame.vehicles.iter().all(|it| it.lost_to_conflicts.is_none());
         format!("{}{lost} lost", if is_selection { "≥ " } else { "" })

@@ -5,6 +5,7 @@ use plotters::style::Color;
 use super::plots::{Plots, class_names};
 use super::{ChartKind, ChartShape};
 use crate::metrics::sample::{Frame, Sample};
+use crate::report::coverage::{self, COVERED_RGB, HOLE_RGB};
 use crate::report::figure::{
     Arrangement, Axis, Figure, LegendKey, Mark, Marker, Plot, Resizing, Style, Symbol, colour,
 };
@@ -63,6 +64,7 @@ fn chart(view: &View) -> Option<Figure> {
         };
         match area_of(totals).map(|area| area.with_aspect(aspect)) {
             Some(area) => {
+                features.draw_coverage(&mut plot, &totals.sample, frame, &area);
                 features.draw_buildings(&mut plot, &totals.sample);
                 features.draw_clusters(&mut plot, frame, &area);
                 draw_vehicles(&mut plot, frame, class);
@@ -93,7 +95,7 @@ fn looks_the_same(a: &Totals, b: &Totals) -> bool {
     fn picture<'a>(totals: &'a Totals) -> Option<impl PartialEq + use<'a>> {
         let (frame, sample) = (totals.still()?, &totals.sample);
         let vehicles: Vec<_> = frame.vehicles.iter().map(|it| (it.position_m, it.class)).collect();
-        Some((vehicles, &frame.clusters, &sample.sites_m, &sample.outlines_m))
+        Some((vehicles, &frame.clusters, &sample.sites_m, &sample.coverage, &sample.outlines_m))
     }
     picture(a) == picture(b)
 }
@@ -149,6 +151,20 @@ impl MapFeatures {
         if plot.marks.len() > before && self.legend.iter().all(|key| key.label != label) {
             self.legend.push(LegendKey::new(label, symbol));
         }
+    }
+
+    fn draw_coverage(&mut self, plot: &mut Plot, sample: &Sample, frame: &Frame, area: &MapArea) {
+        let reaches = coverage::reaches(sample, area).into_iter();
+        let working = reaches.filter(|(site, _)| !frame.sites_down.contains(site)).map(|it| it.1);
+        let (covered, hole) = (colour(COVERED_RGB), colour(HOLE_RGB));
+        self.add(
+            plot,
+            "coverage",
+            Symbol::Area(covered),
+            working.map(|it| Mark::Area(it, covered)),
+        );
+        let holes = coverage::holes(sample, area).into_iter().map(|it| Mark::Area(it, hole));
+        self.add(plot, "hole in coverage", Symbol::Area(hole), holes);
     }
 
     pub fn draw_buildings(&mut self, plot: &mut Plot, sample: &Sample) {

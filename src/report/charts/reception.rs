@@ -75,8 +75,9 @@ pub(super) const PRR_TIME: ChartKind = ChartKind {
 pub(super) const PRR_BORDER: ChartKind = ChartKind {
     name: "prr_border",
     heading: "Reception against the distance from a cell's border",
-    caption: "Messages by how far their sender was from the nearest border between two cells. A \
-        dip near 0 is what the cells lose by planning apart.",
+    caption: "Messages by how far their sender was from the nearest border between two cells. Near \
+        a border, vehicles change cell, and may be out of every site's reach. Only a dip beyond \
+        that of a central allocator is what cells lose by planning apart.",
     make: prr_near_border,
     shape: ChartShape::Series,
     needs_messages: true,

@@ -1,23 +1,21 @@
-//! One table of allocators by scenarios, with the best of each scenario in bold.
+//! One table of allocators by scenarios, with each lead that is beyond chance in bold.
 
-use super::escape;
+use super::lead::Lead;
+use super::table::{self, Cell};
 use crate::metrics::statistics::ratio;
 use crate::report::charts::prr_label;
 use crate::report::results::{Measure, Results, ScenarioTotals};
-use crate::report::selection::Picks;
 use crate::report::text;
 use crate::report::totals::Totals;
-use crate::report::view::View;
-use crate::study::config::FigureSettings;
 
 /// With more scenarios than this, they are the rows.
 const MOST_COLUMNS: usize = 6;
 
-/// One allocator's figure in each scenario, as HTML, and its places where it has one.
+/// One allocator's figure in each scenario, and its places where it has one.
 struct Standing<'a> {
     name: &'a str,
     label: &'a str,
-    cells: Vec<String>,
+    cells: Vec<Cell>,
     places: Vec<usize>,
 }
 
@@ -27,35 +25,23 @@ impl Standing<'_> {
     }
 }
 
-pub(super) fn table(results: &Results) -> String {
-    let settings = FigureSettings::default();
-    let view = View::new(results, &settings, Picks::all(results.plan));
-    let heading = |text: &str| format!("<th>{}</th>", escape(text));
-    let scenarios =
-        results.scenarios.iter().map(|it| heading(&view.scenario_label(&it.allocators[0])));
-    let mut rows = vec![
-        [heading("")]
-            .into_iter()
-            .chain(scenarios)
-            .chain([heading("mean place")])
-            .collect::<Vec<_>>(),
-    ];
+/// `titles` are the scenarios'.
+pub(super) fn table(results: &Results, titles: &[String]) -> String {
+    let headings = titles.iter().map(String::as_str).chain(["mean place"]);
+    let is_turned = results.scenarios.len() > MOST_COLUMNS;
+    let corner = Cell::words(if is_turned { "scenario" } else { "allocator" });
+    let mut rows = vec![[corner].into_iter().chain(headings.map(Cell::words)).collect::<Vec<_>>()];
     for standing in standings(results) {
-        let place = format!("<td>{}</td>", text::figure(standing.mean_place(), 2));
-        rows.push(
-            [heading(standing.label)].into_iter().chain(standing.cells).chain([place]).collect(),
-        );
+        let place = Cell::figure(&text::figure(standing.mean_place(), 2));
+        rows.push([vec![Cell::words(standing.label)], standing.cells, vec![place]].concat());
     }
-    if results.scenarios.len() > MOST_COLUMNS {
+    if is_turned {
         rows = (0..rows[0].len())
             .map(|column| rows.iter().map(|row| row[column].clone()).collect())
             .collect();
     }
-    let rows: String = rows.iter().map(|cells| format!("<tr>{}</tr>\n", cells.concat())).collect();
-    format!(
-        "<div class=\"table\"><table id=\"overview\">\n<caption>{}</caption>\n{rows}</table></div>\n",
-        caption(results)
-    )
+    rows[0][1..].iter_mut().for_each(|heading| heading.is_figure = true);
+    format!("<p class=\"note\">{}</p>\n{}", caption(results), table::html("overview", &rows))
 }
 
 /// The allocators by their mean place over the scenarios. Equal figures share a place.
@@ -71,18 +57,12 @@ fn standings<'a>(results: &'a Results) -> Vec<Standing<'a>> {
             scenario.allocators.iter().map(|it| measure.of(it)),
             measure.decimals(),
         );
+        let winner = Lead::of(scenario).and_then(|lead| lead.winner());
         for standing in &mut standings {
             let index = scenario.allocators.iter().position(|it| it.name() == standing.name);
             let place = index.and_then(|index| place(scenario, &scenario.allocators[index]));
-            let class = if place == Some(1) && scenario.allocators.len() > 1 {
-                " class=\"best\""
-            } else {
-                ""
-            };
-            standing.cells.push(format!(
-                "<td{class}>{}</td>",
-                index.map_or("-", |it| figures[it].trim_end())
-            ));
+            let cell = Cell::figure(index.map_or("-", |it| figures[it].trim_end()));
+            standing.cells.push(Cell { is_best: winner == Some(standing.name), ..cell });
             standing.places.extend(place);
         }
     }
@@ -108,7 +88,7 @@ fn caption(results: &Results) -> String {
     };
     let has_intervals = results.totals().any(|totals| totals.run_count() > 1);
     format!(
-        "{figure}{}. The best in each scenario is bold.",
+        "{figure}{}. Bold marks a lead over all others that is beyond chance.",
         if has_intervals { ", ± 95 % interval" } else { "" }
     )
 }

@@ -1,35 +1,57 @@
 //! The tables that the page leads with: an overview, and each scenario's ranking.
 
+use super::lead::Lead;
+use super::table::{self, Cell};
 use super::{escape, overview};
 use crate::report::comparison::{self, RankingColumn};
 use crate::report::results::{Results, ScenarioTotals};
-use crate::report::text;
 use crate::report::totals::Totals;
+use crate::report::{coverage, text};
 
 /// With more scenarios than this, their tables start folded.
 const MOST_OPEN: usize = 6;
 /// With more than this, so does the list of them.
 const MOST_LISTED: usize = 12;
 
-pub(super) fn section(results: &Results) -> String {
+/// `titles` are the scenarios'.
+pub(super) fn section(results: &Results, titles: &[String]) -> String {
     let open = if results.scenarios.len() <= MOST_OPEN { " open" } else { "" };
-    let details = |scenario: &ScenarioTotals| {
+    let details = |(number, (scenario, title)): (usize, (&ScenarioTotals, &String))| {
         let note = |note: &String| format!("<p class=\"note\">{}</p>\n", escape(note));
+        let notes = [coverage_notes(scenario), comparison::proof_notes(scenario)].concat();
+        let lead = Lead::of(scenario);
+        let has_winner = lead.as_ref().is_some_and(|lead| lead.winner().is_some());
+        let columns = [comparison::columns(scenario), further_columns(scenario)].concat();
         format!(
-            "<details{open}>\n<summary><b>{}</b>: {}</summary>\n{}{}</details>\n",
-            escape(results.title_of(scenario.plan)),
+            "<details{open}>\n<summary><b>{}</b>: {}{}</summary>\n{}{}</details>\n",
+            escape(title),
             comparison::basis(scenario),
-            table(&[comparison::columns(scenario), further_columns(scenario)].concat()),
-            comparison::proof_notes(scenario).iter().map(note).collect::<String>(),
+            lead.map(|it| format!("<span class=\"lead\">{}</span>", escape(&it.sentence())))
+                .unwrap_or_default(),
+            table::html(&format!("ranking-{number}"), &rows(&columns, has_winner)),
+            notes.iter().map(note).collect::<String>(),
         )
     };
     let overall =
-        if results.scenarios.len() > 1 { overview::table(results) } else { String::new() };
-    let each: String = results.scenarios.iter().map(details).collect();
+        if results.scenarios.len() > 1 { overview::table(results, titles) } else { String::new() };
+    let each: String = (1..).zip(results.scenarios.iter().zip(titles)).map(details).collect();
     if results.scenarios.len() <= MOST_LISTED {
         return overall + &each;
     }
     format!("{overall}<details>\n<summary>Each scenario's ranking</summary>\n{each}</details>")
+}
+
+/// One line if all allocators that have sites have the same coverage, and else one for each.
+fn coverage_notes(scenario: &ScenarioTotals) -> Vec<String> {
+    let with_sites =
+        scenario.allocators.iter().filter_map(|it| Some((it, coverage::statement(it)?)));
+    let statements: Vec<_> = with_sites.collect();
+    match statements.as_slice() {
+        [(_, first), rest @ ..] if rest.iter().all(|(_, other)| other == first) => {
+            vec![format!("Coverage: {first}")]
+        }
+        all => all.iter().map(|(it, text)| format!("Coverage of {}: {text}", it.label())).collect(),
+    }
 }
 
 /// What the terminal has no room for.
@@ -62,21 +84,13 @@ fn further_columns(scenario: &ScenarioTotals) -> Vec<RankingColumn> {
     columns.into_iter().filter(RankingColumn::has_figures).collect()
 }
 
-fn table(columns: &[RankingColumn]) -> String {
-    let row = |tag: &str, text: &dyn Fn(&RankingColumn) -> &str| {
-        let cell = |column: &RankingColumn| {
-            let class = if column.is_figure { " class=\"figure\"" } else { "" };
-            // In proportional type, only a figure space pads by the width of a digit.
-            let (padded, bare) = (text(column), text(column).trim_end());
-            let padding = "&numsp;".repeat(padded.len() - bare.len());
-            format!("<{tag}{class}>{}{padding}</{tag}>", escape(bare))
-        };
-        format!("<tr>{}</tr>\n", columns.iter().map(cell).collect::<String>())
+/// The headings, and then a row for each allocator, best first.
+fn rows(columns: &[RankingColumn], has_winner: bool) -> Vec<Vec<Cell>> {
+    let cell = |row: usize, column: &RankingColumn| Cell {
+        text: row.checked_sub(1).map_or(&column.heading, |place| &column.cells[place]).clone(),
+        is_figure: column.is_figure,
+        is_best: has_winner && row == 1,
     };
-    let rows = 0..columns.first().map_or(0, |column| column.cells.len());
-    format!(
-        "<div class=\"table\"><table>\n<thead>{}</thead>\n<tbody>\n{}</tbody>\n</table></div>\n",
-        row("th", &|column| &column.heading),
-        rows.map(|index| row("td", &|column| &column.cells[index])).collect::<String>(),
-    )
+    let rows = 0..=columns.first().map_or(0, |column| column.cells.len());
+    rows.map(|row| columns.iter().map(|column| cell(row, column)).collect()).collect()
 }

@@ -1,23 +1,33 @@
-//! The replay's data: the sampled periods as JSON, within a fixed size. `replay.js` draws them.
+//! The replay's data: the sampled periods as JSON, within a fixed size. The scripts draw them.
 
 use rayon::prelude::*;
 use serde::Serialize;
 use serde_json::json;
 
+use super::embedded;
 use crate::allocator::check::Conflict;
 use crate::metrics::record::Outcome;
-use crate::metrics::sample::Frame;
-use crate::report::charts::{LOSS_LEVELS, USERS_RGB, cause_rgb, losses_by_resource};
+use crate::metrics::sample::{CONFLICTS, Frame, LossDetail, Sending};
+use crate::report::charts::{LOSS_LEVELS, USERS_RGB, cause_rgb};
 use crate::report::figure::{Style, Xy};
 use crate::report::map_area::{self, MapArea};
 use crate::report::results::{Results, thinned};
-use crate::report::text;
 use crate::report::totals::Totals;
+use crate::report::{coverage, text};
 
 /// The most bytes of clips in a page.
-const MOST_BYTES: usize = 3_000_000;
+const MOST_BYTES: usize = 4_000_000;
 /// The most bytes of buildings in a page, besides the clips.
 const MOST_BUILDING_BYTES: usize = 2_000_000;
+
+const SCRIPT: &str = concat!(
+    include_str!("script/clips.js"),
+    include_str!("script/drawing.js"),
+    include_str!("script/map.js"),
+    include_str!("script/grid.js"),
+    include_str!("script/story.js"),
+    include_str!("script/replay.js"),
+);
 
 /// The sample run of one scenario and allocator, as JSON texts.
 struct Clip {
@@ -26,32 +36,39 @@ struct Clip {
 }
 
 #[derive(Serialize)]
-struct ReplayFrame {
-    time_s: f64,
+struct ReplayFrame<'a> {
+    time_ms: u64,
     headcount: String,
     vehicles: Vec<ReplayVehicle>,
+    /// The name and the position of each interferer that is not among them.
+    outsiders: Vec<(String, Xy)>,
+    sendings: Vec<Sending>,
+    sites_down: &'a [usize],
     clusters: Vec<Vec<Xy>>,
     /// The members of each of `clusters`, unless those are bars above a strip.
     members: Vec<Vec<usize>>,
-    /// The receptions lost on each resource, as (slot, subchannel, count).
-    lossy: Vec<(usize, usize, u32)>,
     /// In a snapshot, the resources in a conflict, as (slot, subchannel).
     type2: Vec<(usize, usize)>,
     type4: Vec<(usize, usize)>,
     /// (sender, receiver, outcome).
     losses: Vec<(usize, usize, u8)>,
+    loss_details: &'a [LossDetail],
     lost: usize,
+    lost_by_cause: &'a [usize],
 }
 
-/// Name, class, position, the grant's slot and mask of subchannels, and 1 for a roadside unit.
+/// Name, class, position, and 1 for a roadside unit.
 #[derive(Serialize)]
-struct ReplayVehicle(String, usize, Option<Xy>, Option<(usize, u32)>, u8);
+struct ReplayVehicle(String, usize, Option<Xy>, u8);
 
 /// The controls, the data and the script; none if no run has a sample.
-pub(super) fn section(results: &Results) -> Option<String> {
-    let sampled: Vec<&Totals> =
-        results.totals().filter(|it| !it.sample.frames.is_empty()).collect();
-    let clips = within(MOST_BYTES, sampled.par_iter().map(|it| clip(results, it)).collect());
+pub(super) fn section(results: &Results, titles: &[String]) -> Option<String> {
+    let numbered = results.scenarios.iter().enumerate();
+    let all = numbered.flat_map(|(number, it)| it.allocators.iter().map(move |it| (number, it)));
+    let sampled: Vec<_> = all.filter(|(_, it)| !it.sample.frames.is_empty()).collect();
+    let clips = sampled.par_iter().map(|&(scenario, totals)| clip(scenario, totals));
+    let clips = within(MOST_BYTES, clips.collect());
+    let titles: Vec<String> = titles.iter().map(|title| text::visible(title)).collect();
     let note = match clips.len() {
         0 => return None,
         kept if kept == sampled.len() => String::new(),
@@ -62,12 +79,13 @@ pub(super) fn section(results: &Results) -> Option<String> {
     };
     Some(format!(
         "{}{note}<script type=\"application/json\" id=\"replay-data\">\
-         {{\"palette\":{},\"buildings\":{},\"clips\":[{}]}}</script>\n<script>\n{}</script>",
+         {{\"palette\":{},\"titles\":{},\"buildings\":{},\"clips\":[{}]}}</script>\n\
+         <script>\n{SCRIPT}</script>",
         include_str!("replay.html"),
         palette(),
-        buildings(results, &sampled),
+        embedded(&titles),
+        buildings(&sampled),
         clips.join(",\n"),
-        include_str!("replay.js"),
     ))
 }
 
@@ -92,31 +110,30 @@ fn first_within(most_bytes: usize, texts: impl Iterator<Item = String>) -> Vec<S
     texts.take_while(fits).collect()
 }
 
-/// JSON without a `<`, so that no name can end the script element that holds it.
-fn embedded(value: &impl Serialize) -> String {
-    serde_json::to_string(value).expect("every key is a string").replace('<', "\\u003c")
-}
-
 fn palette() -> String {
     let css = |rgb: u32| format!("#{rgb:06x}");
-    let outcome = |it| json!({ "name": text::outcome(it), "colour": css(cause_rgb(it)) });
+    let outcome = |it| {
+        let (name, colour) = (text::outcome(it), css(cause_rgb(it)));
+        json!({ "name": name, "colour": colour, "is_conflict": CONFLICTS.contains(&it) })
+    };
     let level = |(fewest, rgb, name)| json!({ "fewest": fewest, "colour": css(rgb), "name": name });
     embedded(&json!({
         "outcomes": Outcome::ALL.map(outcome),
         "users": USERS_RGB.map(css),
+        "covered": css(coverage::COVERED_RGB),
+        "hole": css(coverage::HOLE_RGB),
         "levels": LOSS_LEVELS.map(level),
     }))
 }
 
 /// Each distinct map of buildings once, with the scenarios that it belongs to.
-fn buildings(results: &Results, sampled: &[&Totals]) -> String {
-    let mut maps: Vec<(_, Vec<String>)> = Vec::new();
-    for totals in sampled.chunk_by(|a, b| a.scenario.name == b.scenario.name).map(|all| all[0]) {
-        let (outlines, name) =
-            (&totals.sample.outlines_m, text::visible(results.title_of(totals.scenario)));
+fn buildings(sampled: &[(usize, &Totals)]) -> String {
+    let mut maps: Vec<(_, Vec<usize>)> = Vec::new();
+    for (scenario, totals) in sampled.chunk_by(|a, b| a.0 == b.0).map(|all| all[0]) {
+        let outlines = &totals.sample.outlines_m;
         match maps.iter_mut().find(|map| map.0 == outlines) {
-            Some((_, scenarios)) => scenarios.push(name),
-            None => maps.push((outlines, vec![name])),
+            Some((_, scenarios)) => scenarios.push(scenario),
+            None => maps.push((outlines, vec![scenario])),
         }
     }
     let ring =
@@ -131,15 +148,19 @@ fn rounded((x, y): Xy) -> Xy {
     ((x * 10.0).round() / 10.0, (y * 10.0).round() / 10.0)
 }
 
-fn clip(results: &Results, totals: &Totals) -> Clip {
+/// `scenario` is a place in the plan.
+fn clip(scenario: usize, totals: &Totals) -> Clip {
     let (plan, area) = (totals.scenario, MapArea::around(&totals.sample, &totals.sample.frames));
     let classes = totals.classes().iter().enumerate().map(|(index, class)| {
         let ink = Style::nth(index).colour;
         let colour = format!("#{:02x}{:02x}{:02x}", ink.0, ink.1, ink.2);
         json!({ "name": text::visible(&class.name), "colour": colour })
     });
+    let outline = |corners: Vec<Xy>| corners.into_iter().map(rounded).collect::<Vec<_>>();
+    let reaches = area.iter().flat_map(|area| coverage::reaches(&totals.sample, area));
+    let holes = area.iter().flat_map(|area| coverage::holes(&totals.sample, area));
     let about = json!({
-        "scenario": text::visible(results.title_of(plan)),
+        "scenario": scenario,
         "allocator": text::visible(totals.label()),
         "grid": totals.grid().map(|[slots, subchannels]| json!({
             "slots": slots,
@@ -147,6 +168,9 @@ fn clip(results: &Results, totals: &Totals) -> Clip {
             "slot_name": if slots == plan.subframes { "subframe" } else { "slot" },
         })),
         "sites": totals.sample.sites_m,
+        "reaches": reaches.map(|(site, corners)| (site, outline(corners))).collect::<Vec<_>>(),
+        "holes": holes.map(outline).collect::<Vec<_>>(),
+        "coverage": coverage::statement(totals),
         "range_m": plan.range_m,
         "classes": classes.collect::<Vec<_>>(),
         "view": area.as_ref().map(|it| json!({ "x": it.x_m, "y": it.y_m, "strip": it.is_strip })),
@@ -159,36 +183,40 @@ fn clip(results: &Results, totals: &Totals) -> Clip {
     Clip { about: embedded(&about), frames: frames.collect() }
 }
 
-fn replay_frame(frame: &Frame, area: Option<&MapArea>, is_snapshot: bool) -> ReplayFrame {
+fn replay_frame<'a>(
+    frame: &'a Frame,
+    area: Option<&MapArea>,
+    is_snapshot: bool,
+) -> ReplayFrame<'a> {
     let vehicles = frame.vehicles.iter().enumerate().map(|(index, it)| {
-        let grant = it.grant.map(|grant| (grant.subframe(), grant.mask()));
         ReplayVehicle(
             text::visible(&it.name),
             it.class,
             map_area::position(frame, index).map(rounded),
-            grant,
             it.is_roadside.into(),
         )
     });
+    let outsider = |(name, at): &(String, _)| (text::visible(name), rounded(map_area::xy(*at)));
     let outlines = area.map(|area| area.cluster_outlines(frame)).unwrap_or_default();
     let resources = |kind| {
         map_area::conflicting_resources(frame, kind).into_iter().filter(|_| is_snapshot).collect()
     };
     let has_outlines = area.is_some_and(|area| !area.is_strip);
     ReplayFrame {
-        time_s: frame.time_ms as f64 / 1e3,
+        time_ms: frame.time_ms,
         headcount: map_area::headcount(frame),
         vehicles: vehicles.collect(),
+        outsiders: frame.outsiders.iter().map(outsider).collect(),
+        sendings: frame.sendings_or_grants(),
+        sites_down: &frame.sites_down,
         clusters: outlines.into_iter().map(|it| it.into_iter().map(rounded).collect()).collect(),
         members: if has_outlines { frame.clusters.clone() } else { Vec::new() },
-        lossy: losses_by_resource(frame)
-            .into_iter()
-            .map(|((slot, subchannel), lost)| (slot, subchannel, lost))
-            .collect(),
         type2: resources(Conflict::SameSubframe),
         type4: resources(Conflict::HiddenOverlap),
         losses: frame.losses.iter().map(|&(from, to, cause)| (from, to, cause as u8)).collect(),
+        loss_details: &frame.loss_details,
         lost: frame.lost,
+        lost_by_cause: &frame.lost_by_cause,
     }
 }
 

@@ -70,6 +70,11 @@ impl Fingerprints {
         for table in tables.filter(|_| version.is_none()) {
             remove_idle_table(&mut keys, table, in_use);
         }
+        // Its default follows from whether grid.subframes is given, as it always is once resolved.
+        let grant_period = ["allocation", "grant_period"].map(String::from);
+        if version.is_none() && in_use.why_idle(&grant_period).is_some() {
+            keys["allocation"]["grant_period"] = Value::Null;
+        }
         let whole =
             json!([MODEL_VERSION, allocator, keys, contents, version, own.map(Own::is_agents)])
                 .to_string();

@@ -16,24 +16,7 @@ use crate::{Config, Error, Report, Result, report};
 /// `figures` adds to the stored figures, for this report alone.
 pub(crate) fn redraw(folder: &Path, is_partial: bool, figures: Option<&Config>) -> Result<Report> {
     let start = Instant::now();
-    let fault = |cause: String, help: &str| {
-        Err(Error::input(cause).at(folder.join(manifest::FILE).display()).help(help))
-    };
-    let manifest = match Manifest::read(folder)? {
-        Found::Whole(manifest) => *manifest,
-        Found::Missing => {
-            return fault(
-                "there is no such file".into(),
-                "name a folder that `sidelink run` has written, such as output/highway",
-            );
-        }
-        Found::Damaged(cause) => {
-            return fault(
-                format!("the file is damaged: {cause}"),
-                "repeat the `sidelink run` command, which reuses the stored runs",
-            );
-        }
-    };
+    let manifest = whole_manifest(folder)?;
     let mut plan = manifest.plan.clone();
     if let Some(file) = figures {
         presentation::add_from(&mut plan, file)?;
@@ -45,6 +28,23 @@ pub(crate) fn redraw(folder: &Path, is_partial: bool, figures: Option<&Config>) 
             .help("repeat the `sidelink run` command, which does only these runs, or add --partial to go without them"));
     }
     draw_plan(folder, manifest, plan, gaps, start)
+}
+
+pub(super) fn whole_manifest(folder: &Path) -> Result<Manifest> {
+    let fault = |cause: String, help: &str| {
+        Err(Error::input(cause).at(folder.join(manifest::FILE).display()).help(help))
+    };
+    match Manifest::read(folder)? {
+        Found::Whole(manifest) => Ok(*manifest),
+        Found::Missing => fault(
+            "there is no such file".into(),
+            "name a folder that `sidelink run` has written, such as output/highway",
+        ),
+        Found::Damaged(cause) => fault(
+            format!("the file is damaged: {cause}"),
+            "repeat the `sidelink run` command, which reuses the stored runs",
+        ),
+    }
 }
 
 /// `gaps` names the runs that are known to be absent.
