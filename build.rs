@@ -1,7 +1,10 @@
-//! Names the model by a hash of its source, so that nobody has to remember to raise a number:
-//! runs that were stored by other code are never taken for this code's.
+//! Names the model by a hash of its source and its dependencies, so that nobody has to remember to
+//! raise a number: runs that were stored by other code are never taken for this code's.
 
-use std::path::Path;
+#[path = "build/dependencies.rs"]
+mod dependencies;
+
+use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 /// These only present results.
@@ -11,8 +14,24 @@ fn main() -> io::Result<()> {
     let mut hash = 0xcbf2_9ce4_8422_2325;
     add(Path::new("src"), &mut hash)?;
     println!("cargo::rerun-if-changed=src");
+    if let Some((path, packages)) = lock_files().find_map(|path| {
+        let packages = dependencies::deciding(&fs::read_to_string(&path).ok()?)?;
+        Some((path, packages))
+    }) {
+        add_bytes(packages.concat().as_bytes(), &mut hash);
+        println!("cargo::rerun-if-changed={}", path.display());
+    }
     println!("cargo::rustc-env=SIDELINK_MODEL_HASH={hash:016x}");
     limit_instructions()
+}
+
+/// Where the lock file of this build may be, the likeliest first. Cargo does not say. A project that
+/// depends on this crate has its own, as a rule above the folder that it builds in.
+fn lock_files() -> impl Iterator<Item = PathBuf> {
+    let folder = |name: &str| PathBuf::from(std::env::var_os(name).unwrap_or_default());
+    let above = |name: &str| folder(name).ancestors().map(Path::to_owned).collect::<Vec<_>>();
+    let folders = [above("OUT_DIR"), above("CARGO_MANIFEST_DIR")].concat();
+    folders.into_iter().map(|folder| folder.join("Cargo.lock"))
 }
 
 /// `SIDELINK_INSTRUCTIONS` leaves the wider vector instructions out, to measure what they gain.
@@ -27,7 +46,6 @@ fn limit_instructions() -> io::Result<()> {
     Ok(())
 }
 
-/// FNV-1a, without the carriage returns that a Windows checkout adds.
 fn add(path: &Path, hash: &mut u64) -> io::Result<()> {
     if path.is_dir() {
         let mut entries = fs::read_dir(path)?.collect::<io::Result<Vec<_>>>()?;
@@ -36,9 +54,14 @@ fn add(path: &Path, hash: &mut u64) -> io::Result<()> {
         return entries.iter().try_for_each(|entry| add(&entry.path(), hash));
     }
     if path.extension().is_some_and(|extension| extension == "rs") {
-        for byte in fs::read(path)?.into_iter().filter(|&byte| byte != b'\r') {
-            *hash = (*hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
-        }
+        add_bytes(&fs::read(path)?, hash);
     }
     Ok(())
+}
+
+/// FNV-1a, without the carriage returns that a Windows checkout adds.
+fn add_bytes(bytes: &[u8], hash: &mut u64) {
+    for &byte in bytes.iter().filter(|&&byte| byte != b'\r') {
+        *hash = (*hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
+    }
 }

@@ -3,6 +3,7 @@
 //! The engine puts each new message in the [`Outbox`] and offers it to the scheme. The scheme asks
 //! to be woken, and then sends through [`Now::transmit`]. It may sense the medium at any time.
 
+pub(crate) mod accounts;
 mod agenda;
 pub(crate) mod agents;
 #[cfg(test)]
@@ -18,7 +19,9 @@ mod now;
 mod outbox;
 mod question;
 mod sensing;
+mod settings;
 pub(crate) mod standing;
+mod world;
 
 pub use self::agents::{AgentPolicy, Observation};
 pub(crate) use self::congestion::{CongestionControl, CongestionSettings};
@@ -27,12 +30,13 @@ pub(crate) use self::now::Now;
 pub(crate) use self::outbox::{Batch, Cause, Fate, Message, Outbox};
 pub(crate) use self::question::{Answer, CellProblem, Question, Timed};
 pub(crate) use self::sensing::{Mode2Settings, Mode4Settings};
+pub(crate) use self::settings::{AllocationSettings, GrantPeriod};
+pub(crate) use self::world::{World, WorldSettings};
 use crate::Result;
+use crate::allocator::registry::{self, GoesBy};
 use crate::base::random::{Key, Purpose, Stream};
-use crate::engine::world::World;
 use crate::radio::link::Framing;
 use crate::road::fleet::Turnover;
-use crate::study::config::Settings;
 
 /// An access scheme, for all vehicles of one run. Vehicles are indices into the fleet.
 pub(crate) trait Access: Send {
@@ -81,7 +85,7 @@ pub(crate) trait Access: Send {
 pub(crate) struct Scheme {
     pub name: &'static str,
     /// How its messages go on the air. It refuses settings with which it cannot work.
-    pub framing: fn(&Settings) -> Result<Framing<'_>>,
+    pub framing: fn(&WorldSettings) -> Result<Framing<'_>>,
     /// Warnings about settings that it simulates, but that its standard does not allow.
     pub notes: fn(&World) -> Vec<String>,
     start: fn(&World, Key) -> Box<dyn Access + '_>,
@@ -89,8 +93,19 @@ pub(crate) struct Scheme {
 
 const SCHEMES: [Scheme; 3] = [sensing::MODE4, sensing::MODE2, csma::SCHEME];
 
+/// All that a config's `allocators` can name: the network's allocators, and then the schemes.
 pub(crate) fn names() -> impl Iterator<Item = &'static str> + Clone {
-    SCHEMES.iter().map(|scheme| scheme.name)
+    registry::names().chain(SCHEMES.iter().map(|scheme| scheme.name))
+}
+
+/// Whether the allocator or scheme works only where vehicles have positions.
+pub(crate) fn needs_positions(name: &str) -> bool {
+    scheme(name).is_some() || registry::goes_by(name) == Some(GoesBy::Positions)
+}
+
+/// Whether clusters serve only to count its violations.
+pub(crate) fn ignores_clusters(name: &str) -> bool {
+    needs_positions(name) || registry::goes_by(name) == Some(GoesBy::Neither)
 }
 
 pub(crate) fn scheme(name: &str) -> Option<&'static Scheme> {
@@ -98,7 +113,10 @@ pub(crate) fn scheme(name: &str) -> Option<&'static Scheme> {
 }
 
 /// How messages go on the air under a scheme, or with none under a network.
-pub(crate) fn framing<'a>(scheme: Option<&Scheme>, settings: &'a Settings) -> Result<Framing<'a>> {
+pub(crate) fn framing<'a>(
+    scheme: Option<&Scheme>,
+    settings: &'a WorldSettings,
+) -> Result<Framing<'a>> {
     scheme.map_or_else(|| granted::framing(settings), |scheme| (scheme.framing)(settings))
 }
 

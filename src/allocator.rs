@@ -19,7 +19,8 @@ pub(crate) mod radio_model;
 mod random;
 pub(crate) mod registry;
 mod reuse;
-mod settings;
+pub(crate) mod settings;
+pub(crate) mod snapshot;
 #[cfg(test)]
 mod tests;
 pub(crate) mod timing;
@@ -30,7 +31,6 @@ pub use check::{Violations, check};
 pub use problem::{Problem, Surplus};
 pub use radio_model::{MessageBudget, RadioModel};
 pub use registry::built_in;
-pub(crate) use settings::{AllocationSettings, GrantPeriod};
 pub use timing::MessageTiming;
 
 pub use crate::base::random::Stream;

@@ -1,4 +1,3 @@
 //! What makes messages.
 
-pub(crate) mod class;
 pub(crate) mod traffic;

@@ -95,7 +95,10 @@ fn check(path: &Path, overrides: &Overrides) -> Result<()> {
     let prepared = Experiment::new(overrides.apply(Config::load(path)?)?).prepare()?;
     let plan = prepared.plan();
     plan.notes.iter().for_each(|note| tell(format_args!("warning: {note}")));
-    print(format_args!("# This config is valid, and means {}.\n{}", run_count(plan), plan.config))
+    let more =
+        if prepared.is_adaptive() { ", and more for tuning, precision or a search" } else { "" };
+    let runs = run_count(plan);
+    print(format_args!("# This config is valid, and means {runs}{more}.\n{}", plan.config))
 }
 
 /// `12 runs: 2 scenarios × 3 allocators × 2 replications`

@@ -11,21 +11,20 @@ mod simulation;
 mod snapshot;
 #[cfg(test)]
 mod tests;
-pub(crate) mod world;
 
 use std::time::Instant;
 
 use self::deciders::Deciders;
 pub(crate) use self::deciders::{Factory, cell_stream, checked};
-pub(crate) use self::log::{FoundMessage, LogFormat, Logs, Story};
+pub(crate) use self::log::{FoundMessage, Logs, OutputSettings, Story};
 use self::recorder::Recorder;
 pub(crate) use self::settlement::{SettledMessage, Settlement};
 pub(crate) use self::simulation::{Halt, Simulation};
 use crate::Result;
 use crate::access::AgentPolicy;
+use crate::access::World;
 use crate::base::random::{Purpose, Stream};
 use crate::base::units::NS_PER_MS;
-use crate::engine::world::World;
 use crate::metrics::LinkPath;
 use crate::metrics::record::RunRecord;
 use crate::road::mobility::Source;
@@ -75,12 +74,5 @@ impl Run<'_> {
 
     fn stream(&self, purpose: Purpose) -> Stream {
         Stream::derive(self.world.settings.seed, self.number, purpose)
-    }
-}
-
-fn empty_record(world: &World) -> RunRecord {
-    RunRecord {
-        rates: vec![Default::default(); world.settings.class.len()],
-        ..RunRecord::default()
     }
 }

@@ -3,15 +3,12 @@
 mod counts;
 mod distances;
 mod meter;
-mod rates;
 pub(crate) mod record;
 pub(crate) mod sample;
-mod settings;
 pub(crate) mod statistics;
 mod timing;
 
 pub(crate) use counts::Counts;
 pub(crate) use distances::InRange;
 pub(crate) use meter::{LinkPath, Measured, Meter};
-pub(crate) use settings::MetricsSettings;
 pub(crate) use timing::{TimedArrival, Timing};

@@ -10,6 +10,7 @@
 mod air;
 mod bler;
 mod channel;
+mod counting;
 mod decoder;
 mod delivery;
 mod emission;
@@ -35,10 +36,11 @@ mod streets;
 mod surroundings;
 
 pub(crate) use air::{Air, DueMessage};
-pub(crate) use channel::{CarrierSense, Channel, Waveform};
+pub(crate) use channel::{CarrierSense, Channel, Stations, Waveform};
+pub(crate) use counting::MetricsSettings;
 pub(crate) use decoder::TEN_PER_CENT_DEVIATIONS;
 pub(crate) use delivery::{Delivery, Outcome};
-pub(crate) use gain_map::MeanGains;
+pub(crate) use gain_map::{GainMap, MeanGains};
 pub(crate) use listening::{Heard, HeardFrame, Listener};
 pub(crate) use medium::{Control, Medium, MessageId, StepLog, Transmission};
 pub(crate) use quality::{Background, Quality, weakest_links};

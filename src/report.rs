@@ -11,10 +11,13 @@ mod key_words;
 mod looks;
 mod map_area;
 mod page;
+mod paper_table;
 pub(crate) mod plan;
 mod print;
 mod results;
+mod search;
 mod selection;
+pub(crate) mod settings;
 mod tables;
 mod terminal;
 mod text;
@@ -26,9 +29,11 @@ use std::fmt;
 use std::path::Path;
 
 pub(crate) use files::{is_output, written_files};
+pub(crate) use paper_table::check_tables;
 pub(crate) use print::check_figures;
 use results::{Load, Results};
-pub(crate) use text::choices;
+pub(crate) use selection::check_labels;
+pub(crate) use text::{choices, some_of};
 use totals::Totals;
 
 use crate::Result;
@@ -88,6 +93,8 @@ pub struct SummaryRow {
     pub infeasible: u64,
     /// Violations of Types I to IV.
     pub violations: Violations,
+    /// A one-sided 95 % bound on 1 − PRR, also if nothing was lost; none if nothing was due.
+    pub loss_upper95: Option<f64>,
 }
 
 impl SummaryRow {
@@ -105,6 +112,7 @@ impl SummaryRow {
             allocations: totals.allocations.total,
             infeasible: totals.allocations.infeasible,
             violations: totals.allocations.violations,
+            loss_upper95: totals.loss_upper95(),
         }
     }
 }
@@ -119,14 +127,23 @@ pub(crate) fn write(folder: &Path, plan: &Plan, load: &Load) -> Result<Report> {
     let (mut files, (figures, standard)) = rayon::join(|| tables::all(&results), draw);
     let (mut charts, notes) = figures?;
     warnings.extend(notes);
-    charts.retain(|chart| {
-        let foreign = files::foreign(folder, chart.file_names());
+    let (mut paper_tables, notes) = paper_table::all(&results)?;
+    warnings.extend(notes);
+    let mut may_write = |what: String, names: Vec<String>| {
+        let foreign = files::foreign(folder, names);
         warnings.extend(foreign.iter().map(|name| {
-            format!("figure {}: it is not written, since {name} is not from a report; rename one of them", chart.stem)
+            format!(
+                "{what}: it is not written, since {name} is not from a report; rename one of them"
+            )
         }));
         foreign.is_none()
+    };
+    charts.retain(|chart| may_write(format!("figure {}", chart.stem), chart.file_names()));
+    paper_tables.retain(|[latex, markdown]| {
+        may_write(format!("table {}", latex.name), vec![latex.name.clone(), markdown.name.clone()])
     });
-    let table = terminal::table(&results, &charts, folder);
+    let table = terminal::table(&results, &charts, &paper_tables, folder);
+    files.extend(paper_tables.into_iter().flatten());
     charts.extend(standard?);
     files.push(page::file(&results, &charts, &warnings));
     files.extend(charts.into_iter().flat_map(charts::Chart::into_files));

@@ -82,7 +82,7 @@ fn every_config_is_bundled_and_valid_outside_the_checkout() {
     }
     assert_has(
         &expect(0, in_project("configs"), "check technologies.toml"),
-        &["50 runs: 2 scenarios × 5 allocators × 5 replications"],
+        &["30 runs: 2 scenarios × 5 allocators × 3 replications, and more for tuning"],
     );
 }
 
@@ -148,6 +148,11 @@ fn values(schema: &Value) -> String {
             if has_many_zeros { format!("{bound:e}") } else { bound.to_string() }
         })
     };
+    if let Some(word) = schema["pattern"].as_str() {
+        let number =
+            json!({"type": "number", "minimum": schema["minimum"], "maximum": schema["maximum"]});
+        return format!("{}, or `\"{}\"`", values(&number), word.trim_matches(['^', '$']));
+    }
     match (
         schema["type"].as_str().unwrap(),
         schema["enum"].as_array(),

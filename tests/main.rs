@@ -10,6 +10,7 @@ mod export;
 mod external;
 mod figures;
 mod inputs;
+mod layers;
 mod manual;
 mod page;
 mod report;

@@ -1,10 +1,16 @@
 //! However a study is cut up, interrupted or extended, it gives the same tables and loses nothing.
 
+#[path = "../build/dependencies.rs"]
+mod dependencies;
+
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
+use std::sync::{Arc, Barrier};
 
-use crate::common::{assert_has, command, expect, in_project, main_tables};
+use crate::common::{assert_has, command, expect, in_project, main_tables, rows, sidelink};
+use sidelink::allocator::{Allocation, Allocator, Problem, Stream};
+use sidelink::{Config, Experiment};
 use tempfile::TempDir;
 
 const STUDY: &str = "
@@ -164,24 +170,92 @@ fn a_users_own_files_are_never_overwritten() {
     assert_eq!(fs::read_to_string(folder.path().join("a/config.edited-1.toml")).unwrap(), edited);
 }
 
-/// Each folder of `tests/stored` was written by the release that brought in its format.
+#[test]
+fn a_folder_in_use_refuses_another_config_before_any_run_is_stored() {
+    let folder = study();
+    let config = Config::parse("allocators = ['mine']\nduration_s = 1.5").unwrap();
+    let (started, may_go_on) = (Arc::new(Barrier::new(2)), Arc::new(Barrier::new(2)));
+    let gates = [Arc::clone(&started), Arc::clone(&may_go_on)];
+    let first = Experiment::new(config).allocator("mine", move || {
+        gates.iter().for_each(|gate| _ = gate.wait());
+        Idle
+    });
+    let (second, report) = std::thread::scope(|scope| {
+        let running = scope.spawn(|| first.run(folder.path().join("a")));
+        started.wait();
+        let second = sidelink(&folder, &["run", "s.toml", "--out", "a"]);
+        may_go_on.wait();
+        (second, running.join().unwrap().unwrap())
+    });
+    assert_eq!(second.status.code(), Some(2));
+    assert_has(&String::from_utf8_lossy(&second.stderr), &["still being written", "--out"]);
+    assert_eq!(report.rows()[0].allocator, "mine");
+    assert_eq!(rows(folder.path().join("a"), "summary.csv")[0]["allocator"], "mine");
+    expect(0, &folder, "run s.toml --out a --set runs=1");
+}
+
+struct Idle;
+
+impl Allocator for Idle {
+    fn allocate(&mut self, problem: &Problem, _: &mut Stream) -> sidelink::Result<Allocation> {
+        Ok(Allocation::empty(problem))
+    }
+}
+
+#[test]
+fn the_models_version_has_the_dependencies_that_decide_results_and_no_others() {
+    let lock_file = fs::read_to_string(in_project("Cargo.lock")).unwrap();
+    let with_new = |name: &str| {
+        let entry = format!("name = \"{name}\"\nversion = \"");
+        let lock_file = lock_file.replace('\r', "");
+        assert!(lock_file.contains(&entry), "{name}");
+        // Another package's entry may name a version, so only the content changes.
+        let checksum = lock_file.find(&entry).unwrap();
+        let (before, rest) = lock_file.split_at(checksum);
+        dependencies::deciding(
+            &(before.to_owned() + &rest.replacen("checksum = \"", "checksum = \"0", 1)),
+        )
+    };
+    let now = dependencies::deciding(&lock_file);
+    for name in ["rand_distr", "rand_chacha", "ppv-lite86", "statrs", "priority-queue", "quick-xml"]
+    {
+        assert_ne!(with_new(name), now, "{name}");
+    }
+    for name in ["clap", "plotters", "krilla"] {
+        assert_eq!(with_new(name), now, "{name}");
+    }
+    // A project that depends on the crate lists it among its own packages.
+    let dependent = format!("{lock_file}\n[[package]]\nname = \"mine\"\nversion = \"1.0.0\"\n");
+    assert_eq!(dependencies::deciding(&dependent), now);
+    assert_eq!(dependencies::deciding("[[package]]\nname = \"other\"\n"), None);
+}
+
 #[test]
 fn every_released_format_gives_the_tables_that_it_gave_then() {
-    let stored = in_project("tests/stored/format-1");
+    for release in fs::read_dir(in_project("tests/stored")).unwrap() {
+        assert_opens(&release.unwrap().path());
+    }
+}
+
+/// `stored` was written by a release, and has kept some of its tables.
+fn assert_opens(stored: &Path) {
     let folder = tempfile::tempdir().unwrap();
     fs::create_dir(folder.path().join("runs")).unwrap();
-    for path in stored_runs(&stored).into_iter().chain([stored.join("manifest.json")]) {
-        fs::copy(&path, folder.path().join(path.strip_prefix(&stored).unwrap())).unwrap();
+    for path in stored_runs(stored).into_iter().chain([stored.join("manifest.json")]) {
+        fs::copy(&path, folder.path().join(path.strip_prefix(stored).unwrap())).unwrap();
     }
     expect(0, &folder, "report .");
     // New columns come after the released ones.
-    for (now, then) in main_tables(&folder).iter().zip(main_tables(&stored)) {
+    let paths = fs::read_dir(stored).unwrap().map(|entry| entry.unwrap().path());
+    for table in paths.filter(|path| path.extension().is_some_and(|ending| ending == "csv")) {
+        let [now, then] = [folder.path().join(table.file_name().unwrap()), table]
+            .map(|path| fs::read_to_string(path).unwrap());
         assert_eq!(now.lines().count(), then.lines().count());
         for (now, then) in now.lines().zip(then.lines()) {
             assert!(format!("{now},").starts_with(&format!("{then},")), "{now} was {then}");
         }
     }
-    expect(0, &stored, "check config.toml");
+    expect(0, stored, "check config.toml");
 
     let manifest = fs::read_to_string(stored.join("manifest.json")).unwrap();
     fs::write(

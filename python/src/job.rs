@@ -51,8 +51,10 @@ struct Shared {
     has_ended: AtomicBool,
     instances: AtomicU64,
     work_done: AtomicU64,
-    /// The runs to do, the runs stored already and all the work, once they are known.
+    /// The round's runs to do, its runs stored already and all its work, once they are known.
     plan: Mutex<Option<(usize, usize, u64)>>,
+    /// Keeps other configs out of the folder until Python has read the results.
+    claim: Mutex<Option<Box<dyn Send>>>,
 }
 
 fn stopped() -> sidelink::Error {
@@ -69,6 +71,11 @@ impl Shared {
 impl Observer for Shared {
     fn start(&self, runs_to_do: usize, runs_stored: usize, work: u64) {
         *lock(&self.plan) = Some((runs_to_do, runs_stored, work));
+        self.work_done.store(0, Relaxed);
+    }
+
+    fn keep(&self, claim: Box<dyn Send>) {
+        *lock(&self.claim) = Some(claim).filter(|_| !self.is_stopped.load(Relaxed));
     }
 
     fn advance(&self, work: u64) {
@@ -228,6 +235,7 @@ impl Job {
             instances: AtomicU64::new(0),
             work_done: AtomicU64::new(0),
             plan: Mutex::new(None),
+            claim: Mutex::new(None),
         });
         let mut experiment =
             Experiment::new(config.0.clone()).threads(threads).allow_external(allow_external);
@@ -295,10 +303,11 @@ impl Job {
         Some((to_do, stored, if work == 0 { 1.0 } else { (done / work as f64).min(1.0) }))
     }
 
-    /// Runs under way end at their next step, and are not stored.
+    /// Runs under way end at their next step, and are not stored. The folder is let go.
     fn stop(&self) {
         self.shared.is_stopped.store(true, Relaxed);
         lock(&self.reply_to).take();
+        lock(&self.shared.claim).take();
     }
 
     fn has_ended(&self) -> bool {

@@ -1,6 +1,7 @@
 """Experiments, their tables and the command."""
 
 import json
+import multiprocessing
 import shutil
 import signal
 import subprocess
@@ -62,6 +63,31 @@ def test_only_missing_runs_are_simulated(capsys):
     sidelink.run(TEXT, "out", set={"runs": 3})
     assert "Simulating 4 runs; 2 stored already" in capsys.readouterr().err
     assert first.items() < stored("out").items()
+
+
+def vehicles_in_the_default_folder(density_per_km):
+    try:
+        results = sidelink.run(TEXT, set={"mobility.density_per_km": density_per_km}, threads=1)
+    except sidelink.InputError as error:
+        return str(error)
+    return results.summary.vehicles[0]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_configs_that_share_a_folder_get_their_own_numbers_or_an_error():
+    densities = [50, 100, 150, 200]
+    with multiprocessing.get_context("fork").Pool(4) as pool:
+        found = pool.map(vehicles_in_the_default_folder, densities, chunksize=1)
+    assert not all(isinstance(it, str) for it in found)
+    for density, it in zip(densities, found, strict=True):
+        assert "out=" in it if isinstance(it, str) else it == 0.4 * density
+
+
+def test_a_search_and_a_tuning_are_tables_too():
+    asked = {"search.range": [20, 900], "variant.random.tune": True, "runs": 2}
+    results = sidelink.run(TEXT, "out", set=asked | {"allocators": ["random"]})
+    assert 20 < results.search.value[0] < 900
+    assert results.tuned.key.tolist() == ["allocation.period_ms"]
 
 
 def test_a_folder_of_one_shard_loads_with_a_warning():

@@ -12,10 +12,10 @@ pub use self::observation::Observation;
 use super::standing::{self, Change, GrantPeriods, StandingGrants};
 use super::{Access, Answer, Cause, Now, Question, Scheme, earliest};
 use crate::Result;
+use crate::access::World;
 use crate::access::network::Scoring;
 use crate::base::random::Key;
 use crate::base::units::NS_PER_MS;
-use crate::engine::world::World;
 use crate::radio::Heard;
 use crate::radio::grid::{Copies, Grant, Resource, low_bits};
 use crate::radio::link::Framing;
@@ -155,8 +155,8 @@ impl Access for Agents<'_> {
             reassignments += u64::from(self.grants.change(now, vehicle, change));
         }
         if now.is_counted() {
-            now.accounts.record.solve_s += choices.solve_s;
-            now.accounts.record.allocations.reassignments += reassignments;
+            now.accounts.solve_s += choices.solve_s;
+            now.accounts.allocations.reassignments += reassignments;
         }
     }
 

@@ -76,6 +76,11 @@ impl Kernel {
 }
 
 impl ClusteringSettings {
+    /// The number of vehicles that the fixed clusters name.
+    pub fn fixed_vehicles(&self) -> usize {
+        self.fixed.iter().flatten().flatten().max().map_or(0, |last| last.saturating_add(1))
+    }
+
     /// The distance at which two vehicles that move alike are just at the threshold.
     pub fn reach_m(&self) -> f64 {
         self.sigma_position_m * self.largest_gap().sqrt()

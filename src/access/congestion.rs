@@ -16,11 +16,11 @@ use self::controls::{Adaptive, ChannelLoad, OccupancyLimit, Reactive, VehicleCon
 use super::journal::Decision;
 use super::{Access, Answer, Cause, Message, Now, Question, earliest};
 use crate::Result;
-use crate::application::traffic::TrafficKind;
+use crate::access::World;
 use crate::base::random::Key;
 use crate::base::units::NS_PER_MS;
-use crate::engine::world::World;
 use crate::radio::{Air, busy_ratios};
+use crate::road::class::TrafficKind;
 use crate::road::fleet::Turnover;
 
 const MEASUREMENT_NS: u64 = 100 * NS_PER_MS;

@@ -16,13 +16,13 @@ use self::backoff::{Backoff, EdcaTiming};
 use self::carrier::CarrierSensor;
 use super::journal::Decision;
 use super::{Access, Cause, CongestionControl, Now, Scheme};
+use crate::access::World;
+use crate::access::WorldSettings;
 use crate::base::random::Key;
 use crate::base::units::NS_PER_MS;
-use crate::engine::world::World;
 use crate::radio::link::{FrameRate, Framing};
 use crate::radio::{CarrierSense, Control, HeardFrame, Listener, decode_heard};
 use crate::road::fleet::Turnover;
-use crate::study::config::Settings;
 use crate::{Error, Result};
 
 /// Longer than any frame with any back-off after it.
@@ -75,7 +75,7 @@ impl Default for CsmaSettings {
     }
 }
 
-fn framing(settings: &Settings) -> Result<Framing<'_>> {
+fn framing(settings: &WorldSettings) -> Result<Framing<'_>> {
     let (csma, channel_mhz) = (&settings.allocation.csma, settings.grid.channel_mhz);
     if settings.congestion.control == CongestionControl::CrLimit {
         return Err(Error::setting("congestion.control", "= \"cr-limit\" is for mode4 and mode2, and not for csma")
@@ -153,7 +153,7 @@ struct Csma {
 impl Csma {
     fn new(world: &World, key: Key) -> Self {
         let settings = &world.settings.allocation.csma;
-        let timing = |pattern: &crate::application::traffic::Pattern| {
+        let timing = |pattern: &crate::road::class::Pattern| {
             let (aifsn, cw) = CATEGORIES[usize::from(pattern.priority - 1) / 2];
             EdcaTiming::new(
                 world.grid().channel_mhz,

@@ -4,22 +4,22 @@
 //! which asks for it, and asks again if no answer comes. A vehicle without a grant stays silent, or
 //! hands its message to the fallback scheme.
 
+use super::accounts::{CellCounts, NetworkCounts};
 use super::journal::Decision;
 use super::network::{Downlink, Network, NetworkSettings, Occasion, Request};
 use super::standing::{self, Change, GrantPeriods, StandingGrants};
 use super::{Access, Answer, Cause, Now, Question, earliest, sensing};
 use crate::Result;
-use crate::allocator::GrantPeriod;
-use crate::application::class;
+use crate::access::GrantPeriod;
+use crate::access::World;
+use crate::access::WorldSettings;
 use crate::base::cache::PRELOADED;
 use crate::base::random::{Purpose, Stream};
 use crate::base::units::{NS_PER_MS, ns_to_ms, ns_to_s};
-use crate::engine::world::World;
-use crate::metrics::record::{CellCounts, NetworkCounts};
 use crate::radio::grid::{Copies, Technology};
 use crate::radio::link::Framing;
+use crate::road::class;
 use crate::road::fleet::Turnover;
-use crate::study::config::Settings;
 
 /// A vehicle asks again only if a further failure would leave its fallback this long to choose in:
 /// the shortest selection window of mode 4.
@@ -131,8 +131,7 @@ impl<'a> Granted<'a> {
         let bridging = downlink.bridging.map_or(Copies::default(), |grants| *grants);
         let is_reassigned =
             self.grants.change(now, vehicle, Change { grants, bridging, is_changeover });
-        now.accounts.record.allocations.reassignments +=
-            u64::from(is_reassigned && now.is_counted());
+        now.accounts.allocations.reassignments += u64::from(is_reassigned && now.is_counted());
         if grants[0].is_none() {
             self.replan(now, vehicle);
         }
@@ -181,7 +180,7 @@ impl Access for Granted<'_> {
                 .positions_m
                 .iter()
                 .map(|&site_m| CellCounts { site_m, ..CellCounts::default() });
-            now.accounts.record.network =
+            now.accounts.network =
                 Some(NetworkCounts { cells: cells.collect(), ..NetworkCounts::default() });
         }
         let (moment, accounts) = now.for_network();
@@ -190,9 +189,7 @@ impl Access for Granted<'_> {
             self.replan(now, vehicle);
         }
         self.offer_to_fallback(now);
-        if let Some(counts) =
-            now.accounts.record.network.as_mut().filter(|_| self.fallback.is_some())
-        {
+        if let Some(counts) = now.accounts.network.as_mut().filter(|_| self.fallback.is_some()) {
             // With dynamic grants, a covered vehicle falls back too when its requests fail.
             let uses_fallback = |&vehicle: &usize| {
                 let has_failed = self.is_dynamic && self.is_falling_back[vehicle];
@@ -256,8 +253,8 @@ impl Access for Granted<'_> {
     }
 }
 
-pub(super) fn framing(settings: &Settings) -> Result<Framing<'_>> {
-    let (allocation, grid) = (&settings.allocation, settings.filled_grid());
+pub(super) fn framing(settings: &WorldSettings) -> Result<Framing<'_>> {
+    let (allocation, grid) = (&settings.allocation, settings.grid.grid());
     for (number, pattern) in
         settings.patterns().iter().enumerate().filter(|_| settings.snapshot.is_none())
     {

@@ -18,7 +18,6 @@ mod settings;
 mod sites;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
 
 use rayon::prelude::*;
 
@@ -33,12 +32,11 @@ pub(crate) use self::scoring::Scoring;
 pub(crate) use self::settings::{Coordination, Fallback, NetworkSettings};
 pub(crate) use self::sites::Sites;
 use super::Outbox;
+use super::accounts::{Accounts, CellCounts, PeriodicProblem};
 use super::standing::{GrantPeriods, StandingGrants};
-use crate::allocator::Problem;
+use crate::access::World;
 use crate::base::random::{Key, Purpose, Stream};
 use crate::base::units::{NS_PER_MS, ns_to_s};
-use crate::engine::world::World;
-use crate::metrics::record::{CellCounts, RunRecord};
 use crate::radio::Medium;
 use crate::radio::grid::Copies;
 use crate::road::fleet::{Fleet, Turnover};
@@ -54,6 +52,15 @@ pub(crate) struct Moment<'a> {
 }
 
 impl Moment<'_> {
+    /// The site's counts. None without `[network]`, and outside the time that is counted.
+    fn cell_counts<'c>(
+        &self,
+        accounts: &'c mut Accounts,
+        site: Option<usize>,
+    ) -> Option<&'c mut CellCounts> {
+        accounts.network.as_mut().filter(|_| self.is_counted())?.cells.get_mut(site?)
+    }
+
     fn is_counted(&self) -> bool {
         self.world.settings.counted_ns().contains(&self.time_ns)
     }
@@ -63,26 +70,6 @@ impl Moment<'_> {
         let (settings, counted_ns) = (&self.world.settings, self.world.settings.counted_ns());
         self.time_ns + settings.allocation.period_ms * NS_PER_MS > counted_ns.start
             && self.time_ns < counted_ns.end
-    }
-}
-
-/// What a run notes down as it goes, beside the messages.
-pub(crate) struct Accounts {
-    pub record: RunRecord,
-    /// Periodic problems that the engine has not collected yet.
-    pub problems: Vec<PeriodicProblem>,
-}
-
-pub(crate) struct PeriodicProblem {
-    pub time_ns: u64,
-    pub cell: usize,
-    pub problem: Arc<Problem>,
-}
-
-impl Accounts {
-    /// None without `[network]`, and outside the time that is counted.
-    fn cell(&mut self, now: &Moment, site: Option<usize>) -> Option<&mut CellCounts> {
-        self.record.network.as_mut().filter(|_| now.is_counted())?.cells.get_mut(site?)
     }
 }
 
@@ -249,7 +236,7 @@ impl<'a> Network<'a> {
             }
             is_anyone_unknown |=
                 self.needs_admission(vehicle) && self.reaches(vehicle, now.time_ns);
-            if let Some(counts) = &mut accounts.record.network {
+            if let Some(counts) = &mut accounts.network {
                 *site.map_or(&mut counts.uncovered_vehicle_s, |site| {
                     &mut counts.cells[site].vehicle_s
                 }) += counted_s;
@@ -278,7 +265,7 @@ impl<'a> Network<'a> {
         let (Some(cell), Some(cell_before)) = (cell, cell_before) else {
             return cell_before.is_some();
         };
-        accounts.cell(now, site).into_iter().for_each(|counts| counts.handovers += 1);
+        now.cell_counts(accounts, site).into_iter().for_each(|counts| counts.handovers += 1);
         let back_ns = now.time_ns + self.settings.handover_ms * NS_PER_MS;
         subscriber.reachable_from_ns = back_ns;
         if cell != cell_before {
@@ -355,7 +342,7 @@ impl<'a> Network<'a> {
         }
         let draw = self.loss_key.with(now.time_ns).with(now.fleet.ids[vehicle]).uniform();
         let is_lost = draw < self.settings.grant_loss_probability;
-        if let Some(counts) = accounts.cell(now, subscriber.site) {
+        if let Some(counts) = now.cell_counts(accounts, subscriber.site) {
             counts.grants += 1;
             counts.grants_lost += u64::from(is_lost);
         }

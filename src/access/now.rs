@@ -1,10 +1,11 @@
 //! All that an access scheme may see and do at one moment.
 
+use super::accounts::Accounts;
 use super::agenda::Entry;
+use super::network::Moment;
 use super::{Cause, Outbox};
-use crate::access::network::{Accounts, Moment};
+use crate::access::World;
 use crate::base::cache::preload;
-use crate::engine::world::World;
 use crate::radio::{Control, Medium, Transmission};
 use crate::road::fleet::Fleet;
 

@@ -7,9 +7,9 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::access::World;
 use crate::base::cache::preload;
 use crate::base::limits::COPIES;
-use crate::engine::world::World;
 use crate::radio::{DueMessage, MessageId, Scene, Transmission};
 use crate::road::fleet::Turnover;
 

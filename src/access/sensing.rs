@@ -29,15 +29,15 @@ use super::journal::Decision;
 use super::outbox::Waiting;
 use super::{Access, Cause, Message, Now, Scheme, earliest};
 use crate::Result;
+use crate::access::World;
 use crate::access::network::{Fallback, NetworkSettings, Scoring};
-use crate::application::traffic::TrafficKind;
 use crate::base::cache::{PRELOADED, preload};
 use crate::base::random::Key;
 use crate::base::units::NS_PER_MS;
-use crate::engine::world::World;
 use crate::radio::Control;
 use crate::radio::grid::{Copies, Resource};
 use crate::radio::link::Framing;
+use crate::road::class::TrafficKind;
 use crate::road::fleet::Turnover;
 
 /// A reservation that has gone unused for this long is released.
@@ -268,7 +268,7 @@ impl Sensing {
             });
         }
         if now.is_counted() {
-            now.accounts.record.solve_s += start.elapsed().as_secs_f64();
+            now.accounts.solve_s += start.elapsed().as_secs_f64();
         }
     }
 
@@ -292,7 +292,7 @@ impl Sensing {
         let before = std::mem::replace(&mut self.stations[search.vehicle], station);
         let is_reassigned =
             before.resources[0].is_some() && self.scoring.is_some() && now.is_counted();
-        now.accounts.record.allocations.reassignments += u64::from(is_reassigned);
+        now.accounts.allocations.reassignments += u64::from(is_reassigned);
         self.plan(now, search.vehicle);
     }
 
@@ -405,7 +405,7 @@ impl Access for Sensing {
         let searches = messages.iter().filter_map(search);
         self.foresight = Foresight::new(&self.rules, now.medium, searches);
         if now.is_counted() {
-            now.accounts.record.solve_s += start.elapsed().as_secs_f64();
+            now.accounts.solve_s += start.elapsed().as_secs_f64();
         }
     }
 

@@ -11,13 +11,13 @@ pub(crate) use self::periods::{ClassPeriod, GrantPeriods};
 use super::agenda::{Agenda, Entry};
 use super::journal::Decision;
 use super::{Cause, Message, Now};
-use crate::application::class::Class;
-use crate::application::traffic::{Pattern, TrafficKind};
+use crate::access::World;
 use crate::base::cache::{PRELOADED, preload};
 use crate::base::units::ns_to_ms;
-use crate::engine::world::World;
 use crate::radio::Control;
 use crate::radio::grid::{Copies, Resource};
+use crate::road::class::Class;
+use crate::road::class::{Pattern, TrafficKind};
 use crate::road::fleet::Turnover;
 
 /// One vehicle's grants, and the rhythm of its messages.

@@ -4,11 +4,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::Problem;
-use super::radio_model::{GainMap, ListedGains, MessageBudget, RadioModel};
+use super::radio_model::{ListedGains, MessageBudget, RadioModel};
 use super::settings::Overflow;
 use super::timing::Schedule;
 use crate::base::space::{Bounds, DEFAULT_RANGE_M, Index, Plane, Point};
 use crate::base::units::bytes_in_subframe;
+use crate::radio::GainMap;
 use crate::radio::grid::{Grant, low_bits};
 use crate::{Error, Result};
 

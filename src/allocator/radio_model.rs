@@ -1,10 +1,6 @@
 //! What the network knows of the radio. Every allocator is offered the same.
 
-use std::fmt;
-
 use serde::{Deserialize, Serialize};
-
-use crate::base::space::Point;
 
 /// What the network knows of the radio: means and spreads, and no draw.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -55,12 +51,6 @@ pub struct MessageBudget {
     pub needed_sinr_db: Vec<Option<f64>>,
     /// The standard deviation of the SINR that one such message needs.
     pub decoder_spread_db: f64,
-}
-
-/// The mean gain between any two places, buildings included.
-pub(crate) trait GainMap: fmt::Debug + Send + Sync {
-    /// With both antennas' gains. It is the same in both directions.
-    fn mean_gain_db(&self, from_m: Point, to_m: Point) -> f32;
 }
 
 /// The gains that a problem file lists, as (vehicle, later vehicle, dB) in ascending order.

@@ -1,5 +1,6 @@
 //! The allocators by name.
 
+use super::Allocator;
 use super::crowded_copies::FirstCopiesFirst;
 use super::exact::{Exact, Policy};
 use super::external::External;
@@ -8,73 +9,99 @@ use super::min_interference::MinInterference;
 use super::ordered::Ordered;
 use super::random::Random;
 use super::reuse::MaxReuse;
-use super::{AllocationSettings, Allocator};
-use crate::{Error, Result, access};
+use super::settings::{
+    ExactSettings, ExternalSettings, FixedSettings, MinInterferenceSettings, OnInfeasible,
+    Overflow, ReuseDistance,
+};
+use crate::{Error, Result};
 
-/// What an allocator may be told when it is made.
-pub(crate) struct Setup<'a> {
-    pub settings: &'a AllocationSettings,
-    /// Whether `exact` follows `on_infeasible`, or only solves the problem as posed.
-    pub handles_infeasible: bool,
+/// What the allocators are made from.
+#[derive(Default)]
+pub(crate) struct Setup {
+    pub exact: ExactSettings,
+    pub min_interference: MinInterferenceSettings,
+    pub reuse_distance: ReuseDistance,
+    pub fixed: FixedSettings,
+    pub external: ExternalSettings,
+    pub overflow: Overflow,
+    /// None if `exact` only solves the problem as posed.
+    pub on_infeasible: Option<OnInfeasible>,
 }
 
-type Maker = fn(&Setup) -> Result<Box<dyn Allocator>>;
-
-const MAKERS: [(&str, Maker); 13] = [
-    ("exact", |setup| Ok(Box::new(Exact::new(&setup.settings.exact, policy(setup))))),
-    ("mikp", |_| Ok(Box::new(FirstCopiesFirst::new(Mikp { pairing: Pairing::Random })))),
-    ("mikp-literal", |_| Ok(Box::new(MikpLiteral))),
-    ("mikp-ordered", |_| Ok(Box::new(FirstCopiesFirst::new(Mikp { pairing: Pairing::Ordered })))),
-    ("mikp-greedy", |_| Ok(Box::new(FirstCopiesFirst::new(Mikp { pairing: Pairing::Greedy })))),
-    ("mikp-matching", |_| Ok(Box::new(FirstCopiesFirst::new(Mikp { pairing: Pairing::Matching })))),
-    ("min-interference", |setup| {
-        Ok(Box::new(FirstCopiesFirst::around_search(MinInterference::new(
-            &setup.settings.min_interference,
-        ))))
-    }),
-    ("max-reuse", |_| Ok(Box::new(FirstCopiesFirst::new(MaxReuse)))),
-    ("reuse-distance", |setup| {
-        Ok(Box::new(FirstCopiesFirst::new(setup.settings.reuse_distance.clone())))
-    }),
-    ("ordered", |_| Ok(Box::new(FirstCopiesFirst::new(Ordered)))),
-    ("random", |_| Ok(Box::new(Random))),
-    ("fixed", |setup| Ok(Box::new(setup.settings.fixed.clone()))),
-    ("external", |setup| Ok(Box::new(External::start(&setup.settings.external)?))),
-];
-
-fn policy(setup: &Setup) -> Option<Policy> {
-    setup.handles_infeasible.then(|| Policy {
-        on_infeasible: setup.settings.on_infeasible,
-        overflow: setup.settings.overflow,
-        fallback: Box::new(FirstCopiesFirst::new(Mikp { pairing: Pairing::Random })),
-    })
+/// A built-in allocator.
+pub(crate) struct Descriptor {
+    pub name: &'static str,
+    pub goes_by: GoesBy,
+    make: fn(&Setup) -> Result<Box<dyn Allocator>>,
 }
 
-/// The network's allocators, and then the schemes in which vehicles decide.
+/// What an allocator decides by.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum GoesBy {
+    /// The paper's terms. It chooses a grant's width by the class's target rate.
+    ClustersAndRates,
+    /// It works only where vehicles have positions.
+    Positions,
+    /// It works with or without either.
+    Neither,
+    /// A user's program decides.
+    Unknown,
+}
+
+#[rustfmt::skip]
+const ALLOCATORS: [Descriptor; 13] = {
+    use GoesBy::*;
+    [
+        Descriptor { name: "exact", goes_by: ClustersAndRates, make: exact },
+        Descriptor { name: "mikp", goes_by: ClustersAndRates, make: |_| Ok(mikp(Pairing::Random)) },
+        Descriptor { name: "mikp-literal", goes_by: ClustersAndRates, make: |_| Ok(Box::new(MikpLiteral)) },
+        Descriptor { name: "mikp-ordered", goes_by: ClustersAndRates, make: |_| Ok(mikp(Pairing::Ordered)) },
+        Descriptor { name: "mikp-greedy", goes_by: ClustersAndRates, make: |_| Ok(mikp(Pairing::Greedy)) },
+        Descriptor { name: "mikp-matching", goes_by: ClustersAndRates, make: |_| Ok(mikp(Pairing::Matching)) },
+        Descriptor { name: "min-interference", goes_by: Positions, make: min_interference },
+        Descriptor { name: "max-reuse", goes_by: Positions, make: |_| Ok(baseline(MaxReuse)) },
+        Descriptor { name: "reuse-distance", goes_by: Positions, make: |it| Ok(baseline(it.reuse_distance.clone())) },
+        Descriptor { name: "ordered", goes_by: Neither, make: |_| Ok(baseline(Ordered)) },
+        Descriptor { name: "random", goes_by: Neither, make: |_| Ok(Box::new(Random)) },
+        Descriptor { name: "fixed", goes_by: Neither, make: |it| Ok(Box::new(it.fixed.clone())) },
+        Descriptor { name: "external", goes_by: Unknown, make: |it| Ok(Box::new(External::start(&it.external)?)) },
+    ]
+};
+
+fn baseline(allocator: impl Allocator + 'static) -> Box<dyn Allocator> {
+    Box::new(FirstCopiesFirst::new(allocator))
+}
+
+fn mikp(pairing: Pairing) -> Box<dyn Allocator> {
+    baseline(Mikp { pairing })
+}
+
+fn min_interference(setup: &Setup) -> Result<Box<dyn Allocator>> {
+    Ok(Box::new(FirstCopiesFirst::around_search(MinInterference::new(&setup.min_interference))))
+}
+
+fn exact(setup: &Setup) -> Result<Box<dyn Allocator>> {
+    let policy = setup.on_infeasible.map(|on_infeasible| Policy {
+        on_infeasible,
+        overflow: setup.overflow,
+        fallback: mikp(Pairing::Random),
+    });
+    Ok(Box::new(Exact::new(&setup.exact, policy)))
+}
+
 pub(crate) fn names() -> impl Iterator<Item = &'static str> + Clone {
-    MAKERS.iter().map(|&(name, _)| name).chain(access::names())
+    ALLOCATORS.iter().map(|allocator| allocator.name)
 }
 
-/// Whether the allocator works only where vehicles have positions.
-pub(crate) fn needs_positions(name: &str) -> bool {
-    access::scheme(name).is_some()
-        || matches!(name, "min-interference" | "max-reuse" | "reuse-distance")
-}
-
-/// Whether clusters serve only to count the allocator's violations.
-pub(crate) fn ignores_clusters(name: &str) -> bool {
-    needs_positions(name) || matches!(name, "ordered" | "random" | "fixed")
-}
-
-/// Whether the allocator chooses a grant's width by the class's target rate.
-pub(crate) fn sizes_grants_by_rate(name: &str) -> bool {
-    name == "exact" || name.starts_with("mikp")
+/// None unless it is a built-in allocator.
+pub(crate) fn goes_by(name: &str) -> Option<GoesBy> {
+    ALLOCATORS.iter().find(|allocator| allocator.name == name).map(|allocator| allocator.goes_by)
 }
 
 pub(crate) fn make(name: &str, setup: &Setup) -> Result<Box<dyn Allocator>> {
-    match MAKERS.iter().find(|&&(known, _)| known == name) {
-        Some((_, maker)) => maker(setup),
-        None if access::scheme(name).is_some() => Err(Error::input(format!(
+    match ALLOCATORS.iter().find(|allocator| allocator.name == name) {
+        Some(allocator) => (allocator.make)(setup),
+        None if matches!(name, "mode4" | "mode2" | "csma") => Err(Error::input(format!(
             "{name} solves no problems: each vehicle chooses by what it hears"
         ))
         .help("list it among the allocators of a config, and use `sidelink run`")),
@@ -113,5 +140,5 @@ pub(crate) fn help_for_unknown<'a>(name: &str, known: impl IntoIterator<Item = &
 /// # Errors
 /// If there is no such allocator, or it cannot work without a config, as `mode4` cannot.
 pub fn built_in(name: &str) -> Result<Box<dyn Allocator>> {
-    make(name, &Setup { settings: &AllocationSettings::default(), handles_infeasible: false })
+    make(name, &Setup::default())
 }

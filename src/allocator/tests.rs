@@ -1,11 +1,11 @@
 //! The allocators that go by positions, on layouts whose best answer is plain.
 
 use super::problem::{Context, Problem};
-use super::radio_model::GainMap;
 use super::settings::Overflow;
 use super::topology::Topology;
 use super::{Allocation, Grant, MessageBudget, RadioModel, Stream, Surplus, built_in, check};
 use crate::base::space::{Plane, Point};
+use crate::radio::GainMap;
 
 fn problem(subframes: usize, subchannels: usize, positions_m: Vec<Point>) -> Problem {
     let vehicles = positions_m.len();

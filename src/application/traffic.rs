@@ -5,14 +5,13 @@
 
 mod aperiodic;
 mod cam;
-mod pattern;
 mod periodic;
 
 use std::ops::Range;
 
-pub(crate) use self::pattern::{Pattern, Preset, SizeOrder, TrafficKind};
 use crate::base::random::Key;
 use crate::base::space::{Plane, Point};
+use crate::road::class::{Pattern, SizeOrder, TrafficKind};
 use crate::road::fleet::{Fleet, Turnover};
 
 /// Where a vehicle is at the start of a span of time, and how it moves.

@@ -10,13 +10,13 @@ use serde_json::Value;
 
 use super::arguments::{AllocateArguments, ExportArguments, Overrides};
 use super::print;
+use crate::access::World;
 use crate::allocator::export::Format;
 use crate::allocator::problem_file::{self, PosedProblem};
-use crate::allocator::registry::{self, Setup};
+use crate::allocator::registry;
 use crate::allocator::{self, Allocation, Allocator, Grant, Problem, Status, Stream, Violations};
 use crate::base::random::Purpose;
 use crate::engine::checked;
-use crate::engine::world::World;
 use crate::study::experiment;
 use crate::{Config, Error, Result};
 
@@ -50,8 +50,8 @@ impl ProblemDefaults {
         // Nothing is sent, so the message's size must not limit ε.
         let config = overrides.apply(Config::parse("class = [{ packet_bytes = 190 }]")?)?;
         let settings = config.study()?.scenarios.swap_remove(0).settings;
-        let world =
-            World::new(&settings, None, None, None).map_err(|error| config.locate(error, None))?;
+        let world = World::new(settings.of_world(), None, None, None)
+            .map_err(|error| config.locate(error, None))?;
         Ok(Self { config, default_subchannel_mhz: world.grid().subchannel_mhz, world })
     }
 
@@ -59,7 +59,7 @@ impl ProblemDefaults {
     fn impose(&self, problem: &mut Problem) {
         let settings = &self.world.settings.allocation;
         if self.config.overrides("allocation.surplus") {
-            problem.surplus = self.world.settings.surplus();
+            problem.surplus = self.world.settings.surplus;
         }
         if self.config.overrides("allocation.epsilon_mbps") {
             problem.epsilon_mbps = settings.epsilon_mbps;
@@ -80,7 +80,7 @@ impl ProblemDefaults {
         if context.target_range_m.is_none()
             || is_set(&["allocation.target_range_m", "metrics.range_m"])
         {
-            context.target_range_m = Some(settings.target_range_m());
+            context.target_range_m = Some(settings.target_range_m);
         }
         if is_set(&["allocation.position_error_m"]) {
             context.position_error_m = settings.allocation.position_error_m;
@@ -110,7 +110,7 @@ impl ProblemDefaults {
             settings.grid.subchannels = subchannels;
             (settings.grid.subchannel_mhz, settings.grid.subchannel_rbs) =
                 (Some(subchannel_mhz), None);
-            self.world = World::new(&settings, None, None, None)?;
+            self.world = World::new(settings, None, None, None)?;
         }
         Ok(&self.world)
     }
@@ -128,10 +128,8 @@ pub(super) fn allocate(arguments: &AllocateArguments) -> Result<()> {
     let pool = experiment::thread_pool(arguments.threads.count())?;
     // A child may remember things, so one child must see all problems in order.
     let workers = if is_external { 1 } else { pool.current_num_threads() };
-    let setup = Setup {
-        handles_infeasible: defaults.config.overrides("allocation.on_infeasible"),
-        ..defaults.world.setup()
-    };
+    let handles_infeasible = defaults.config.overrides("allocation.on_infeasible");
+    let setup = defaults.world.settings.allocation.setup(handles_infeasible);
     let allocators = (0..workers)
         .map(|_| registry::make(&arguments.allocator, &setup))
         .collect::<Result<Vec<_>>>()?;

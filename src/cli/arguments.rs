@@ -49,7 +49,7 @@ Examples:
         /// Go without runs that are missing or damaged
         #[arg(long)]
         partial: bool,
-        /// Also draw the `[[figure]]` tables of this file, with its `[[overlay]]` tables
+        /// Also write each `[[figure]]` and `[[table]]` of this file, with its overlays and labels
         #[arg(long, value_name = "FILE")]
         figures: Option<PathBuf>,
         #[command(flatten)]

@@ -16,6 +16,7 @@ const CONFIGS: &[(&str, &str)] = &configs![
     "paper",
     "compare",
     "technologies",
+    "capacity",
     "cells",
     "tr36885-freeway",
     "tr36885-urban"

@@ -1,5 +1,7 @@
 //! The progress bar on standard error. It is drawn only on a terminal.
 
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::{counted, tell};
@@ -10,12 +12,13 @@ const TEMPLATE: &str = "{wide_bar} {percent:>3} %, {eta} left";
 pub(super) struct Progress {
     bar: ProgressBar,
     is_quiet: bool,
+    rounds: AtomicU64,
 }
 
 impl Progress {
     pub fn new(is_quiet: bool) -> Self {
         let style = ProgressStyle::with_template(TEMPLATE).expect("the template is valid");
-        Self { bar: ProgressBar::hidden().with_style(style), is_quiet }
+        Self { bar: ProgressBar::hidden().with_style(style), is_quiet, rounds: AtomicU64::new(0) }
     }
 }
 
@@ -26,7 +29,9 @@ impl Observer for Progress {
         }
         let stored =
             if runs_stored > 0 { format!("; {runs_stored} stored already") } else { String::new() };
-        tell(format_args!("Simulating {}{stored}", counted(runs_to_do as u64, "run")));
+        let round = 1 + self.rounds.fetch_add(1, Ordering::Relaxed);
+        let round = if round > 1 { format!(" (round {round})") } else { String::new() };
+        tell(format_args!("Simulating {}{stored}{round}", counted(runs_to_do as u64, "run")));
         self.bar.set_length(work);
         self.bar.reset();
         self.bar.set_draw_target(ProgressDrawTarget::stderr());

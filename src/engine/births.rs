@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::access::World;
 use crate::access::{Access, Batch, Cause, Fate, Message, Outbox};
 use crate::application::traffic::{Applications, Birth};
 use crate::base::cache::PRELOADED;
 use crate::base::random::Key;
-use crate::engine::world::World;
 use crate::radio::{DueMessage, MessageId, Scene};
 use crate::road::fleet::{Fleet, Turnover};
 

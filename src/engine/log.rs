@@ -1,24 +1,25 @@
 //! A run's optional files: its problems, transmissions and receptions. It may follow a message too.
 
 mod receptions;
+mod settings;
 mod story;
 mod table;
 mod transmissions;
 
 use std::path::{Path, PathBuf};
 
+pub(crate) use self::settings::OutputSettings;
 pub(crate) use self::story::{FoundMessage, Story};
 pub(crate) use self::table::LogFormat;
 use self::table::LogTable;
 use crate::access::Batch;
+use crate::access::World;
 use crate::access::journal::{Journal, UncountedCopy};
 use crate::allocator::{Problem, problem_file};
 use crate::base::atomic::Draft;
 use crate::base::units::NS_PER_MS;
-use crate::engine::world::World;
 use crate::radio::{Air, Delivery};
 use crate::road::fleet::Fleet;
-use crate::study::config::OutputSettings;
 use crate::{Error, Result};
 
 /// The files appear under their names only when the run has finished.
@@ -38,6 +39,7 @@ pub(super) struct MessageLogs {
     /// Those that may yet turn out to have met a counted message.
     uncounted: Vec<UncountedCopy>,
     story: Option<Story>,
+    format: LogFormat,
 }
 
 impl Logs {
@@ -71,6 +73,7 @@ impl Logs {
             messages: MessageLogs {
                 transmissions: table(transmissions, &transmissions::COLUMNS)?,
                 receptions: table(receptions, &receptions::COLUMNS)?,
+                format,
                 ..MessageLogs::default()
             },
         })
@@ -141,7 +144,7 @@ impl MessageLogs {
         if self.transmissions.is_none() && self.receptions.is_none() {
             return Ok(());
         }
-        let mut rows = BatchRows { world, batch, fleet, names: Vec::new() };
+        let mut rows = BatchRows { world, batch, fleet, format: self.format, names: Vec::new() };
         rows.names =
             (0..batch.scene.ids.len()).map(|it| rows.name_of(batch.scene.id_at(it))).collect();
         if let Some(table) = &mut self.transmissions {
@@ -156,6 +159,7 @@ struct BatchRows<'a> {
     world: &'a World,
     batch: &'a Batch,
     fleet: &'a Fleet<'a>,
+    format: LogFormat,
     /// By place.
     names: Vec<String>,
 }
@@ -163,7 +167,7 @@ struct BatchRows<'a> {
 impl BatchRows<'_> {
     /// As it goes into a cell.
     fn name_of(&self, id: u32) -> String {
-        self.world.settings.output.log_format.text(&self.fleet.name(id))
+        self.format.text(&self.fleet.name(id))
     }
 }
 

@@ -7,12 +7,12 @@ use std::sync::Arc;
 
 use self::messages::StepMessages;
 use crate::access::Batch;
+use crate::access::World;
 use crate::access::network::NetworkSettings;
 use crate::allocator::check::for_each_conflict;
 use crate::allocator::{Allocation, Problem};
 use crate::base::space::{Point, length};
 use crate::base::units::{NS_PER_MS, ns_to_s};
-use crate::engine::world::World;
 use crate::metrics::sample::{Coverage, Frame, LossMap, Sample, ShownVehicle};
 use crate::metrics::{InRange, Measured};
 use crate::radio::grid::Grid;

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use super::simulation::{Accountant, Finished};
 use crate::Result;
+use crate::access::World;
 use crate::access::{Batch, Fate};
-use crate::engine::world::World;
 use crate::metrics::record::Outcomes;
 use crate::metrics::{LinkPath, Meter};
 use crate::radio::{Air, DueMessage, StepLog};

@@ -12,12 +12,12 @@ use super::births::Births;
 use super::deciders::Deciders;
 use super::queue::{Event, Queue};
 use crate::Result;
+use crate::access::World;
+use crate::access::accounts::{Accounts, PeriodicProblem};
 use crate::access::journal::Journal;
-use crate::access::network::{Accounts, PeriodicProblem};
 use crate::access::{self, Access, Answer, Batch, Now, Outbox, Question};
 use crate::base::random::{Key, Purpose, Stream};
 use crate::base::units::NS_PER_MS;
-use crate::engine::world::World;
 use crate::metrics::record::RunRecord;
 use crate::radio::{Medium, Scene, StepLog};
 use crate::road::fleet::Fleet;
@@ -119,7 +119,7 @@ impl<'a, A: Accountant> Simulation<'a, A> {
     /// What the schemes have noted down, and the accountant.
     pub fn finish(self) -> (RunRecord, A) {
         let vehicles = self.fleet.distinct_vehicles();
-        (RunRecord { vehicles, ..self.events.accounts.record }, self.accountant)
+        (RunRecord { vehicles, ..self.events.accounts.into() }, self.accountant)
     }
 }
 
@@ -152,7 +152,7 @@ impl<'a> EventLoop<'a> {
             outbox: Outbox::default(),
             medium: Medium::new(scene, access.memory_ns().is_some()),
             access,
-            accounts: Accounts { record: super::empty_record(world), problems: Vec::new() },
+            accounts: Accounts::new(world.patterns.len()),
         }
     }
 

@@ -3,14 +3,16 @@
 use std::time::Instant;
 
 use super::replay::{SHOWN_VEHICLES, add_clusters_and_conflicts};
-use super::{Run, checked, empty_record};
+use super::{Run, checked};
+use crate::access::WorldSettings;
+use crate::access::accounts::Accounts;
 use crate::allocator::Problem;
-use crate::application::class;
+use crate::allocator::snapshot::{Placement, SnapshotSettings};
 use crate::base::random::{Purpose, Stream};
 use crate::base::units::capacity_mbps;
 use crate::metrics::record::RunRecord;
 use crate::metrics::sample::{Frame, Sample, ShownVehicle};
-use crate::study::config::{Placement, Settings, SnapshotSettings};
+use crate::road::class;
 use crate::{Error, Result};
 
 pub(super) fn run(run: Run) -> Result<RunRecord> {
@@ -26,12 +28,10 @@ pub(super) fn run(run: Run) -> Result<RunRecord> {
     let start = Instant::now();
     let allocation =
         checked(allocator.allocate(&problem, &mut run.stream(Purpose::Allocator))?, &problem)?;
-    let mut record = RunRecord {
-        vehicles: classes.len() as u64,
-        solve_s: start.elapsed().as_secs_f64(),
-        ..empty_record(run.world)
-    };
-    record.add_allocation(&problem, &allocation, &classes);
+    let mut accounts = Accounts::new(settings.class.len());
+    accounts.solve_s = start.elapsed().as_secs_f64();
+    accounts.add_allocation(&problem, &allocation, &classes);
+    let mut record = RunRecord { vehicles: classes.len() as u64, ..accounts.into() };
     if run.number == 0 {
         let describe = |vehicle: usize| ShownVehicle {
             name: vehicle.to_string(),
@@ -52,9 +52,13 @@ pub(super) fn run(run: Run) -> Result<RunRecord> {
     Ok(record)
 }
 
-fn place_classes(settings: &Settings, snapshot: &SnapshotSettings, rng: &mut Stream) -> Vec<u8> {
+fn place_classes(
+    settings: &WorldSettings,
+    snapshot: &SnapshotSettings,
+    rng: &mut Stream,
+) -> Vec<u8> {
     let mut classes: Vec<u8> = class::deal(&settings.class)
-        .take(settings.snapshot_vehicles())
+        .take(settings.clustering.fixed_vehicles())
         .map(|class| class as u8)
         .collect();
     match snapshot.placement {
@@ -65,7 +69,7 @@ fn place_classes(settings: &Settings, snapshot: &SnapshotSettings, rng: &mut Str
 }
 
 fn draw_problem(
-    settings: &Settings,
+    settings: &WorldSettings,
     snapshot: &SnapshotSettings,
     classes: &[u8],
     rng: &mut Stream,
@@ -91,5 +95,5 @@ fn draw_problem(
     problem.context.widths =
         classes.iter().map(|class| class_of(class).subchannels.unwrap_or(1)).collect();
     problem.context.overflow = settings.allocation.overflow;
-    Ok(problem.with_surplus(settings.surplus()))
+    Ok(problem.with_surplus(settings.surplus))
 }

@@ -23,8 +23,9 @@ fn by_distance(sets: &str, link_path: LinkPath) -> Vec<Outcomes> {
     let pairs = sets.split("; ").map(|set| set.split_once('=').unwrap());
     let config =
         pairs.fold(Config::parse(BASE).unwrap(), |it, (key, value)| it.set(key, value).unwrap());
-    let world = &Experiment::new(config).prepare().unwrap().worlds[0][0];
-    let make_allocator = &|| registry::make(&world.settings.allocators[0], &world.setup());
+    let prepared = Experiment::new(config).prepare().unwrap();
+    let (world, name) = (&prepared.worlds[0][0], prepared.plan().scenarios[0].allocators[0].kind());
+    let make_allocator = &|| registry::make(name, &world.setup());
     let (logs, on_progress) = (&mut Logs::default(), &|_| Ok(()));
     let run = Run { world, number: 1, make_allocator, policy: None, logs, link_path, on_progress };
     run.execute().unwrap().0.reception.unwrap().by_distance

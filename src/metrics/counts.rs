@@ -6,9 +6,9 @@ use super::InRange;
 use super::record::{
     BORDER_BIN_M, BUSY_RATIO_BINS, MessageCounts, Outcome, Outcomes, Reception, SENDER_PRR_BINS,
 };
+use crate::access::World;
 use crate::access::{Cause, Fate};
 use crate::base::space::Point;
-use crate::engine::world::World;
 use crate::radio::Waveform;
 
 /// Senders farther from a border share the last bin.

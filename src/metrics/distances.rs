@@ -1,10 +1,10 @@
 //! Counts outcomes by distance, a tile at a time.
 
-use super::MetricsSettings;
 use super::record::Outcomes;
 use crate::base::limits::COPIES;
 use crate::base::space::TILE;
 use crate::base::vector::{Lanes, min, vectorised, whole_part};
+use crate::radio::MetricsSettings;
 use crate::radio::{Delivery, Outcome};
 
 /// Counters for each bin: one for each outcome, rounded up to a power of two.

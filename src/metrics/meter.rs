@@ -7,9 +7,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
-use super::MetricsSettings;
 use super::distances::{DistanceCounter, InRange};
 use super::record::Outcomes;
+use crate::radio::MetricsSettings;
 use crate::radio::{Air, Delivery, DueMessage, Receivers};
 
 /// Tiles that a thread takes at a time.

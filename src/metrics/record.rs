@@ -6,7 +6,8 @@ use std::ops::AddAssign;
 use serde::{Deserialize, Serialize};
 
 use super::sample::Sample;
-use crate::allocator::Violations;
+use crate::access::accounts::Accounts;
+pub(crate) use crate::access::accounts::{AllocationCounts, ClassRates, NetworkCounts};
 pub(crate) use crate::radio::Outcome;
 
 /// The most classes of rate in [`Reception::sender_prr`]: shares of 0.1 %, and PRR 1.
@@ -16,6 +17,10 @@ pub(crate) const BUSY_RATIO_BINS: usize = 101;
 
 /// The width of a bin of [`MessageCounts::by_border`].
 pub(crate) const BORDER_BIN_M: f64 = 50.0;
+
+/// The losses that come from sharing a slot, and so depend on who sends when.
+pub(crate) const CONFLICTS: [Outcome; 3] =
+    [Outcome::HalfDuplex, Outcome::Collision, Outcome::HiddenNode];
 
 /// Pairs of a message and another vehicle, counted by [`Outcome`].
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -28,6 +33,14 @@ impl Outcomes {
 
     pub fn due(&self) -> u64 {
         self.0.iter().sum()
+    }
+
+    pub fn lost(&self) -> u64 {
+        self.due() - self.of(Outcome::Received)
+    }
+
+    pub fn lost_to_conflicts(&self) -> u64 {
+        CONFLICTS.into_iter().map(|cause| self.of(cause)).sum()
     }
 
     /// The packet reception ratio; none if nothing was due.
@@ -64,6 +77,21 @@ pub(crate) struct RunRecord {
     pub solve_s: f64,
     /// Wall-clock time of the run. Differs between repeats.
     pub wall_s: f64,
+}
+
+impl RunRecord {
+    /// How many bursts of losses would take up the whole run, if each lasts `burst_s` and takes all
+    /// messages of two senders, as a conflict does.
+    pub fn room_for_bursts(&self, burst_s: f64) -> f64 {
+        let messages = self.reception.as_ref().and_then(|it| it.messages.as_ref());
+        0.5 * (self.vehicle_s / burst_s).min(messages.map_or(f64::INFINITY, |it| it.made as f64))
+    }
+}
+
+impl From<Accounts> for RunRecord {
+    fn from(Accounts { rates, allocations, network, solve_s, .. }: Accounts) -> Self {
+        Self { rates, allocations, network, solve_s, ..Self::default() }
+    }
 }
 
 /// What became of the messages. "In range" is closer than `metrics.range_m`.
@@ -133,73 +161,4 @@ pub(crate) struct Unsent {
     pub overtaken: u64,
     /// It did not fit its grant.
     pub oversized: u64,
-}
-
-/// The signalling after the warm-up.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct NetworkCounts {
-    /// In the order of the sites.
-    pub cells: Vec<CellCounts>,
-    /// Time without a usable grant in which vehicles chose for themselves, summed over them.
-    pub fallback_vehicle_s: f64,
-    /// Time outside the coverage of every working site, summed over the vehicles.
-    pub uncovered_vehicle_s: f64,
-}
-
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct CellCounts {
-    pub site_m: [f64; 2],
-    /// Time in this cell, summed over the vehicles.
-    pub vehicle_s: f64,
-    /// Vehicles that came from another cell.
-    pub handovers: u64,
-    /// Reports and scheduling requests that reached the cell.
-    pub reports: u64,
-    /// Grants that it sent. A standing grant that stays the same is not sent again.
-    pub grants: u64,
-    /// Those of them that never arrived.
-    pub grants_lost: u64,
-}
-
-/// The rates granted to one class. Each statistic is taken over the class's vehicles within one
-/// allocation, an unserved vehicle counting as 0, and summed here over the allocations.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct ClassRates {
-    /// Allocations that had a vehicle of the class: the divisor of the four sums.
-    pub allocations: u64,
-    pub mean_sum_mbps: f64,
-    pub max_sum_mbps: f64,
-    pub min_sum_mbps: f64,
-    pub std_sum_mbps: f64,
-    /// Pairs of a vehicle and an allocation: the divisor of the two counts.
-    pub requests: u64,
-    pub served: u64,
-    pub in_window: u64,
-}
-
-/// Counts over the periodic allocations.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct AllocationCounts {
-    /// All, skipped ones too.
-    pub total: u64,
-    /// Proved to have no solution at the configured ε.
-    pub infeasible: u64,
-    /// Solved at a wider ε.
-    pub relaxed: u64,
-    /// The budget ran out before a proof.
-    pub unproved: u64,
-    /// Handed to `mikp`.
-    pub fell_back: u64,
-    /// Dropped. They add nothing to rates or violations.
-    pub skipped: u64,
-    /// A cluster had more vehicles than the window has subframes.
-    pub overflowed: u64,
-    pub violations: Violations,
-    /// The sum rate, summed over the allocations that were not skipped.
-    pub sum_rate_sum_mbps: f64,
-    /// Over the same allocations, the sum of the share of the vehicles that were in other cells.
-    #[serde(default)]
-    pub other_cells_share_sum: f64,
-    /// Times that a vehicle's grant was replaced by a different one.
-    pub reassignments: u64,
 }

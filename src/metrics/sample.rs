@@ -4,13 +4,10 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize, Serializer};
 
+use super::record::CONFLICTS;
 use crate::allocator::check::Conflict;
 use crate::radio::Outcome;
 use crate::radio::grid::{Grant, set_bits};
-
-/// The losses that come from sharing a slot, and so depend on who sends when.
-pub(crate) const CONFLICTS: [Outcome; 3] =
-    [Outcome::HalfDuplex, Outcome::Collision, Outcome::HiddenNode];
 
 /// Windows spread evenly over a run, or the one allocation of a snapshot.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

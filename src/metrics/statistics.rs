@@ -1,5 +1,8 @@
 //! Confidence intervals over independent runs, and the statistics of histograms.
 
+pub(crate) mod crossing;
+pub(crate) mod losses;
+
 use std::collections::BTreeMap;
 
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
@@ -41,6 +44,11 @@ impl Spread {
         self.count
     }
 
+    /// The sample standard deviation; none for a single value.
+    pub fn deviation(&self) -> Option<f64> {
+        ratio(self.squared_deviations, self.count as f64 - 1.0).map(f64::sqrt)
+    }
+
     /// The mean over the runs, with its interval.
     pub fn mean(&self) -> Option<Estimate> {
         self.around((self.count > 0).then_some(self.mean))
@@ -54,7 +62,7 @@ impl Spread {
     /// The half-width of the 95 % Student-t interval of the mean; none for a single run.
     fn ci95(&self) -> Option<f64> {
         let freedom = self.count.saturating_sub(1) as f64;
-        let quantile = t_975(freedom)?;
+        let quantile = t_quantile(0.975, freedom)?;
         Some(quantile * (self.squared_deviations / freedom / self.count as f64).sqrt())
     }
 }
@@ -67,14 +75,14 @@ impl FromIterator<f64> for Spread {
     }
 }
 
-/// The 97.5 % quantile of Student's t.
-fn t_975(freedom: f64) -> Option<f64> {
+/// A quantile of Student's t; none without a degree of freedom.
+pub(crate) fn t_quantile(probability: f64, freedom: f64) -> Option<f64> {
     // Inverting the beta function loses accuracy out here, where Fisher's expansion has plenty.
     if freedom > 10_000.0 {
-        let z = Normal::standard().inverse_cdf(0.975);
+        let z = Normal::standard().inverse_cdf(probability);
         return Some(z + (z.powi(3) + z) / (4.0 * freedom));
     }
-    Some(StudentsT::new(0.0, 1.0, freedom).ok()?.inverse_cdf(0.975))
+    Some(StudentsT::new(0.0, 1.0, freedom).ok()?.inverse_cdf(probability))
 }
 
 /// A quotient; none if there is nothing to divide by.
@@ -152,7 +160,7 @@ mod tests {
     fn quantiles_are_those_of_the_t_table() {
         let table = [(1, 12.706), (2, 4.303), (4, 2.776), (29, 2.045), (1000, 1.962)];
         for (freedom, expected) in table.into_iter().chain([(10_000, 1.960), (9_999_999, 1.960)]) {
-            let quantile = t_975(f64::from(freedom)).unwrap();
+            let quantile = t_quantile(0.975, f64::from(freedom)).unwrap();
             assert!((quantile - expected).abs() < 5e-4, "{freedom}: {quantile}");
         }
     }

@@ -10,15 +10,17 @@ use super::reception::frames::lock_threshold;
 use super::settings::RadioSettings;
 use super::shadowing::Shadowing;
 use crate::Result;
-use crate::application::traffic::Pattern;
 use crate::base::space::Point;
 use crate::base::units::db_to_ratio;
 use crate::base::vector::{OCTAVES_PER_DB, exp2, scramble};
+use crate::radio::MetricsSettings;
 use crate::radio::grid::Grid;
 use crate::radio::link::{MessageFormat, Modulation};
 use crate::road::buildings::{Buildings, BuildingsModel, Obstruction};
+use crate::road::class::Class;
+use crate::road::class::Pattern;
+use crate::road::fleet::RoadsideSettings;
 use crate::road::fleet::{ALONG_X, ALONG_Y};
-use crate::study::config::Settings;
 
 /// Lumping assumes at most this much noise plus interference, as a multiple of the noise. Reception
 /// may tolerate more, but sensing tells weaker powers apart.
@@ -76,6 +78,13 @@ pub(crate) struct CarrierSense {
     pub assessment_ns: u64,
 }
 
+/// Who sends and listens, as far as their powers and antennas go.
+#[derive(Clone, Copy)]
+pub(crate) struct Stations<'a> {
+    pub classes: &'a [Class],
+    pub roadside: &'a [RoadsideSettings],
+}
+
 /// Everything about the radio that is the same in every run.
 #[derive(Debug, Clone)]
 pub(crate) struct Channel {
@@ -122,11 +131,13 @@ pub(crate) struct Channel {
 impl Channel {
     /// For frames, the whole channel becomes one subchannel.
     pub fn new(
-        settings: &Settings,
+        radio: &RadioSettings,
+        grid: Grid,
         waveform: Waveform,
+        Stations { classes, roadside }: Stations,
+        metrics: &MetricsSettings,
         buildings: Option<Arc<Buildings>>,
     ) -> Result<Self> {
-        let (radio, grid, classes) = (&settings.radio, settings.grid.grid(), &settings.class);
         let grid = match waveform {
             Waveform::Slots => grid,
             Waveform::Frames(_) => {
@@ -141,7 +152,7 @@ impl Channel {
         };
         let class_heights: Vec<f32> =
             classes.iter().map(|class| height_term(class.antenna_height_m)).collect();
-        let unit_heights = settings.roadside.iter().map(|unit| height_term(unit.antenna_height_m));
+        let unit_heights = roadside.iter().map(|unit| height_term(unit.antenna_height_m));
         let highest = class_heights.iter().copied().chain(unit_heights).fold(f32::MIN, f32::max);
         let strongest_dbm = (classes.iter())
             .map(|class| class.tx_power_dbm.unwrap_or(radio.tx_power_dbm))
@@ -164,13 +175,13 @@ impl Channel {
             fading: Fading::new(radio),
             emission: Emission::new(radio, &grid),
             decoder: Decoder::new(radio, &grid, waveform)?,
-            horizon_m: settings.metrics.horizon_m(),
+            horizon_m: metrics.horizon_m(),
             strongest_power,
             offered_load: 0.0,
             tolerated_power: 1.0,
             faint_share: db_to_ratio(-radio.lump_below_noise_db) as f32
                 / (strongest_power * shadowing.mean_ratio()),
-            audible: db_to_ratio(settings.metrics.hidden_below_dbm - noise_dbm) as f32,
+            audible: db_to_ratio(metrics.hidden_below_dbm - noise_dbm) as f32,
             detectable: db_to_ratio(detectable_dbm - noise_dbm) as f32,
             leakiest_modulation: Modulation::Qpsk,
             counted_area_m: None,
@@ -178,7 +189,7 @@ impl Channel {
     }
 
     /// Takes note of what the classes send, which decides how much can be lumped.
-    pub fn expect(&mut self, patterns: &[Pattern], formats: &[Vec<MessageFormat>]) {
+    pub fn fit_lumping_to(&mut self, patterns: &[Pattern], formats: &[Vec<MessageFormat>]) {
         let (subchannels, mut most_needed) = (self.grid.subchannels, 0.0f32);
         self.offered_load = self.strongest_power;
         for (pattern, formats) in patterns.iter().zip(formats) {

@@ -3,11 +3,16 @@
 use std::sync::Arc;
 
 use super::Channel;
-use crate::allocator::radio_model::GainMap;
 use crate::base::space::{Plane, Point};
 use crate::base::vector::{OCTAVES_PER_DB, log2};
 use crate::road::buildings::Obstruction;
 use crate::road::fleet::{ALONG_X, ALONG_Y};
+
+/// The mean gain between any two places, buildings included.
+pub(crate) trait GainMap: std::fmt::Debug + Send + Sync {
+    /// With both antennas' gains. It is the same in both directions.
+    fn mean_gain_db(&self, from_m: Point, to_m: Point) -> f32;
+}
 
 /// Between antennas of the usual height. In a grid of streets, both count as standing at crossings.
 #[derive(Debug)]

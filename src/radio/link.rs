@@ -13,13 +13,13 @@ mod width;
 pub(crate) use self::ieee80211p::FrameRate;
 pub(super) use self::lte::CONTROL_RBS as LTE_CONTROL_RBS;
 use crate::Result;
-use crate::application::class::{Class, fault};
-use crate::application::traffic::Pattern;
 use crate::base::units::{db_to_ratio, ns_to_ms, ns_to_s, ratio_to_db};
 use crate::radio::grid::{NrSettings, Technology};
 use crate::radio::{
     CarrierSense, Channel, CurvePreset, DecoderModel, TEN_PER_CENT_DEVIATIONS, Waveform,
 };
+use crate::road::class::Pattern;
+use crate::road::class::{Class, fault};
 
 /// Ascending by the bits in a symbol.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -8,6 +8,7 @@ mod plots;
 mod rates;
 mod reception;
 mod rows;
+mod search;
 mod sweep;
 
 pub(super) use allocation::{LOSS_LEVELS, USERS_RGB};
@@ -20,7 +21,7 @@ use super::files::ReportFile;
 use super::results::Results;
 use super::selection::Picks;
 use super::view::View;
-use crate::study::config::FigureSettings;
+use crate::report::settings::FigureSettings;
 use crate::{Error, Result};
 
 /// One kind of chart.
@@ -48,7 +49,9 @@ pub(super) enum ChartShape {
 }
 
 /// Drawn for every experiment that they apply to, in the order of the page.
-pub(super) const STANDARD: [ChartKind; 25] = [
+pub(super) const STANDARD: [ChartKind; 27] = [
+    rows::SEARCH,
+    search::PRR,
     reception::PRR,
     reception::LOSS_RATIO,
     reception::CONFLICT_LOSS,

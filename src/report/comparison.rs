@@ -6,6 +6,11 @@ use super::totals::{Totals, rate_statistics_mbps};
 use crate::metrics::record::Outcome;
 use crate::metrics::statistics::{Estimate, share};
 
+/// Where weak signals cause this share of an allocator's losses, the PRR hides what it decides.
+const MOSTLY_WEAK: f64 = 0.8;
+/// The loss that safety applications ask for, against which a run without any is measured.
+const RELIABLE_LOSS: f64 = 1e-5;
+
 /// A column of a ranking.
 #[derive(Clone)]
 pub(super) struct RankingColumn {
@@ -48,7 +53,9 @@ pub(super) fn basis(scenario: &ScenarioTotals) -> String {
     } else {
         format!("PRR within {} m", text::number(scenario.plan.range_m))
     });
-    parts.join(", ") + if most > 1 { ", ± 95 % interval" } else { "" }
+    parts.extend((most > 1).then(|| "± 95 % interval".into()));
+    let is_alike = scenario.plan.differing_keys.is_empty();
+    parts.join(", ") + if is_alike { "" } else { "; their messages differ" }
 }
 
 /// The main columns: reception, or for a snapshot the rate of each class.
@@ -69,8 +76,11 @@ pub(super) fn columns(scenario: &ScenarioTotals) -> Vec<RankingColumn> {
         let latency = mean("latency (ms)", 1, |totals| totals.latency_mean_ms());
         let goodput = mean("goodput (kbps)", 1, |totals| totals.goodput_kbps());
         let recorded = [latency, goodput].into_iter().filter(RankingColumn::has_figures);
-        return [names, measured("PRR", Measure::Prr)]
+        let mut prr = measured("PRR", Measure::Prr);
+        put_bounds(&mut prr, ranking, |totals| totals.prr_bound_words());
+        return [names, prr]
             .into_iter()
+            .chain(conflict_column(ranking))
             .chain(recorded)
             .chain([cause])
             .collect();
@@ -90,8 +100,64 @@ pub(super) fn columns(scenario: &ScenarioTotals) -> Vec<RankingColumn> {
         .collect()
 }
 
+/// Replaces the figures that rest on no loss at all, where an interval of 0 would mislead.
+fn put_bounds(
+    column: &mut RankingColumn,
+    ranking: &[&Totals],
+    bound: fn(&Totals) -> Option<String>,
+) {
+    for (cell, totals) in column.cells.iter_mut().zip(ranking) {
+        bound(totals).into_iter().for_each(|words| *cell = words);
+    }
+}
+
+fn conflict_column(ranking: &[&Totals]) -> Option<RankingColumn> {
+    ranking.iter().map(|totals| totals.in_range.outcomes).find(|outcomes| {
+        share(outcomes.of(Outcome::WeakSignal), outcomes.lost()) >= Some(MOSTLY_WEAK)
+    })?;
+    let cells =
+        text::estimates(ranking.iter().map(|it| it.in_range.losses.conflicts.share()), 4..=6);
+    let mut column = RankingColumn::of_cells("lost to conflicts", &cells);
+    put_bounds(&mut column, ranking, |totals| {
+        Some(format!(
+            "< {}",
+            text::bound(totals.lossless_bound(&totals.in_range.losses.conflicts)?)
+        ))
+    });
+    Some(column)
+}
+
+/// All that stands under a ranking, a line each.
+pub(super) fn notes(scenario: &ScenarioTotals) -> Vec<String> {
+    let tuned = |it: &Totals| Some(format!("{} is tuned to {}", it.label(), it.tuning_words()?));
+    let all = || scenario.ranking().into_iter();
+    let own = all().filter_map(tuned).chain(all().filter_map(loss_note));
+    own.map(|note| text::visible(&note)).chain(proof_notes(scenario)).collect()
+}
+
+/// Whether the loss is under the limit asked about, where that was asked or the loss seen is.
+fn loss_note(totals: &Totals) -> Option<String> {
+    let (losses, upper95) = (&totals.in_range.losses.all, totals.loss_upper95()?);
+    let (loss, asked) = (losses.share()?, totals.scenario.loss_below);
+    let limit = asked.or((loss.value < RELIABLE_LOSS).then_some(RELIABLE_LOSS))?;
+    let factor = totals.in_range.losses.factor_to_show_under(limit, totals.room_for_bursts());
+    let verdict = if upper95 <= limit {
+        format!("so it is under {limit:e}")
+    } else if let Some(factor) = factor {
+        let runs = (factor * totals.run_count() as f64).ceil();
+        format!("and about {runs} such runs would show it under {limit:e}")
+    } else if loss.ci95.is_some() && loss.low() > limit {
+        return Some(format!("{}: its loss is over {limit:e}", totals.label()));
+    } else {
+        format!("and these runs do not tell whether it is under {limit:e}")
+    };
+    let seen = if losses.is_lossless() { " lost nothing" } else { "" };
+    let bound = text::bound(upper95);
+    Some(format!("{}{seen}: its loss is at most {bound} (95 %), {verdict}", totals.label()))
+}
+
 /// For each allocator that proves its answers, how often it could not give the one asked for.
-pub(super) fn proof_notes(scenario: &ScenarioTotals) -> Vec<String> {
+fn proof_notes(scenario: &ScenarioTotals) -> Vec<String> {
     let note = |totals: &Totals| {
         let counts = &totals.allocations;
         let kinds = [

@@ -18,7 +18,7 @@ pub(super) use lettering::missing_characters;
 use plotters::style::RGBAColor;
 pub(super) use style::{DASHES_PX, Marker, Style, colour};
 
-use crate::study::config::LegendPlace;
+use crate::report::settings::LegendPlace;
 
 /// A place in a panel, in the units of its axes.
 pub(super) type Xy = (f64, f64);

@@ -15,7 +15,7 @@ pub(super) const PAGE: &str = "report.html";
 /// Lists what the last report wrote, so that a user's own `map.png` is never taken for stale.
 const LIST: &str = ".report-files";
 
-const TABLES: [&str; 17] = [
+const TABLES: [&str; 20] = [
     "summary",
     "prr",
     "rates",
@@ -33,6 +33,9 @@ const TABLES: [&str; 17] = [
     "differences",
     "per_run",
     "timing",
+    "search",
+    "search_prr",
+    "tuned",
 ];
 
 /// A finished output.

@@ -89,7 +89,6 @@ fn built_in(name: &str) -> Option<Style> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::allocator::registry;
     use crate::report::tests::fixture::plan;
 
     fn looks(allocators: &[&str]) -> Looks {
@@ -108,8 +107,8 @@ mod tests {
 
     #[test]
     fn all_built_in_allocators_and_eight_others_differ_in_colour_and_in_grey() {
-        assert!(registry::names().all(|name| built_in(name).is_some()));
-        let mut names: Vec<&str> = registry::names().map(|name| name as &str).collect();
+        assert!(crate::access::names().all(|name| built_in(name).is_some()));
+        let mut names: Vec<&str> = crate::access::names().map(|name| name as &str).collect();
         names.extend(["keep", "fast", "nr", "a", "i", "q", "mine", "yours"]);
         let looks = looks(&names);
         let styles: Vec<Style> = names.iter().map(|name| looks.style(name)).collect();

@@ -15,7 +15,7 @@ use super::results::{Results, ScenarioTotals};
 use super::selection::Picks;
 use super::text;
 use super::view::View;
-use crate::study::config::FigureSettings;
+use crate::report::settings::FigureSettings;
 
 /// The page may load nothing, whatever it holds. To save a chart as PNG, it shows itself the SVG.
 const POLICY: &str =

@@ -3,7 +3,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::study::config::{FigureSettings, PublishedRates};
+pub(crate) use super::paper_table::TableSettings;
+use crate::metrics::statistics::crossing::Probe;
+use crate::report::settings::{FigureSettings, PublishedRates};
 
 /// Every string in here may be the user's text.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -20,13 +22,22 @@ pub(crate) struct Plan {
     /// The user's figures for print.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub figures: Vec<FigureSettings>,
+    /// The user's tables for print.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tables: Vec<TableSettings>,
+    /// The user's text for names, in all figures and tables.
+    #[serde(default, skip_serializing_if = "toml::Table::is_empty")]
+    pub labels: toml::Table,
+    /// The tunings, searches and numbers of runs that are still to be decided, a line each.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub undecided: Vec<String>,
     /// What the user should know about the config and its input files.
     pub notes: Vec<String>,
     /// The resolved config, as TOML.
     pub config: String,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct PlannedScenario {
     /// The `scenario` column, unique: `default`, `city`, or `city mobility.density_per_km=100`.
     pub name: String,
@@ -48,6 +59,30 @@ pub(crate) struct PlannedScenario {
     pub warmup_s: f64,
     pub duration_s: f64,
     pub time_bin_s: f64,
+    /// Its vehicles come from a trace, whose traffic may change with time.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_traced: bool,
+    /// `[precision]` has decided its runs.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_precision: bool,
+    /// The loss that the user wants to know its allocators under or over.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub loss_below: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub search: Option<PlannedSearch>,
+    /// The keys in which its allocators' messages differ.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub differing_keys: Vec<String>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct PlannedSearch {
+    pub key: String,
+    pub range: [f64; 2],
+    /// For each end, whether the key can go no further.
+    pub is_at_limit: [bool; 2],
+    pub prr: f64,
+    pub at_m: Option<f64>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -73,6 +108,46 @@ pub(crate) struct PlannedAllocator {
     /// It is a user's policy with which the vehicles pick their own resources.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_agents: bool,
+    /// Allocators of a scenario that have the same number send the same messages.
+    #[serde(default)]
+    pub message_set: usize,
+    /// None in a folder of the first release.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub conduct: Option<Conduct>,
+    /// Each key that was tuned, with the value chosen.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tuned: Vec<(String, String)>,
+    /// What its scenario's search has measured.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub probes: Vec<Probe>,
+}
+
+/// How an allocator works under its settings: what a report needs to name the cause of what it sees.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Conduct {
+    pub settling: Settling,
+    /// How long a burst of losses is assumed to last.
+    pub burst_s: f64,
+    /// Why messages go unsent for each reason, and what would help.
+    pub if_expired: String,
+    pub if_overtaken: String,
+    pub if_oversized: String,
+    pub if_uncovered: String,
+}
+
+/// The time after which a run has forgotten how it began.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Settling {
+    pub time_s: f64,
+    /// Given if a short run may look steady while it is still far from settled.
+    pub slow_cause: Option<SlowCause>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum SlowCause {
+    KeptReservations,
+    AdaptiveControl,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -88,6 +163,13 @@ pub(crate) struct Overlay {
     pub points: Vec<(f64, f64)>,
 }
 
+impl Plan {
+    /// The search of the first scenario that has one. All have the same key.
+    pub fn search(&self) -> Option<&PlannedSearch> {
+        self.scenarios.iter().find_map(|scenario| scenario.search.as_ref())
+    }
+}
+
 impl PlannedScenario {
     /// The classes of one of its allocators.
     pub fn classes_of<'a>(&'a self, allocator: &'a PlannedAllocator) -> &'a [PlannedClass] {
@@ -99,6 +181,11 @@ impl PlannedAllocator {
     /// What charts and rankings call it.
     pub fn label(&self) -> &str {
         self.label.as_deref().unwrap_or(&self.name)
+    }
+
+    /// How long a burst of losses is assumed to last.
+    pub fn burst_s(&self) -> f64 {
+        self.conduct.as_ref().map_or(1.0, |conduct| conduct.burst_s)
     }
 
     /// The allocator that does the work: itself, unless it is a variant.

@@ -3,6 +3,7 @@
 mod check;
 
 pub(crate) use check::check_figures;
+pub(super) use check::check_name;
 use rayon::prelude::*;
 
 use super::charts::Chart;
@@ -13,7 +14,7 @@ use super::text;
 use super::view::View;
 use crate::Result;
 use crate::base::escape::inert;
-use crate::study::config::{AxisScale, FigureSettings};
+use crate::report::settings::{AxisScale, FigureSettings};
 
 /// Panels stand side by side while each has this share of the width that it would like.
 const NARROWEST_PANEL: f64 = 0.58;

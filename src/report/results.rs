@@ -133,11 +133,7 @@ impl Measure {
 
     /// `first` minus `second`, in each run for which both have the figure.
     pub fn difference(self, first: &Totals, second: &Totals) -> Spread {
-        let difference = |run: &RunFigures| {
-            let twin = second.runs.binary_search_by_key(&run.run, |twin| twin.run).ok()?;
-            Some(self.in_run(run)? - self.in_run(&second.runs[twin])?)
-        };
-        first.runs.iter().filter_map(difference).collect()
+        first.minus(second, |run| self.in_run(run))
     }
 
     fn in_run(self, run: &RunFigures) -> Option<f64> {

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use toml::{Table, Value};
 
-use super::key_words;
 use super::text::{choices, distinct};
+use super::{key_words, paper_table};
 use crate::report::plan::{Plan, PlannedAllocator, PlannedScenario};
-use crate::study::config::FigureSettings;
+use crate::report::settings::FigureSettings;
 use crate::{Error, Result};
 
 /// One of the ways in which the results of an experiment differ.
@@ -81,7 +81,7 @@ impl<'a> Picks<'a> {
             panels: Vec::new(),
             x_key: None,
             shown: shown.collect(),
-            labels: HashMap::new(),
+            labels: known_labels(plan, &plan.labels),
         }
     }
 
@@ -99,23 +99,46 @@ impl<'a> Picks<'a> {
             .map(|name| swept_key(plan, &format!("{at}.x_key"), name))
             .transpose()?;
         picks.check_roles(at)?;
-        picks.keep(Dimension::Allocator, &figure.allocators, &format!("{at}.allocators"))?;
-        picks.keep(Dimension::Scenario, &figure.scenarios, &format!("{at}.scenarios"))?;
-        for (name, values) in leaves(&figure.values) {
-            let key = swept_key(plan, &format!("{at}.values"), &name)?;
+        picks
+            .narrowed(&figure.allocators, &figure.scenarios, &figure.values, at)?
+            .labelled(&figure.labels, at)
+    }
+
+    /// Keeps only these allocators, scenarios and swept values. `at` is the key of their table.
+    pub fn narrowed(
+        mut self,
+        allocators: &[String],
+        scenarios: &[String],
+        values: &Table,
+        at: &str,
+    ) -> Result<Self> {
+        self.keep(Dimension::Allocator, allocators, &format!("{at}.allocators"))?;
+        self.keep(Dimension::Scenario, scenarios, &format!("{at}.scenarios"))?;
+        for (name, values) in leaves(values) {
+            let key = swept_key(self.plan, &format!("{at}.values"), &name)?;
             let values = values.as_array().map_or(std::slice::from_ref(values), Vec::as_slice);
             let texts: Vec<String> = values.iter().map(as_written).collect();
-            picks.keep(Dimension::Swept(key), &texts, &format!("{at}.values"))?;
+            self.keep(Dimension::Swept(key), &texts, &format!("{at}.values"))?;
         }
-        picks.labels = labels(plan, &figure.labels, &format!("{at}.labels"))?;
-        if picks.scenarios().next().is_none() {
+        if self.scenarios().next().is_none() {
             return Err(Error::setting(
                 format!("{at}.allocators"),
                 "has none that runs in these scenarios",
             )
             .help("choose other allocators or scenarios"));
         }
-        Ok(picks)
+        Ok(self)
+    }
+
+    /// Adds one figure's or table's labels to those of the study.
+    pub fn labelled(mut self, labels: &Table, at: &str) -> Result<Self> {
+        let key = format!("{at}.labels");
+        if let Some((name, help)) = unknown_labels(self.plan, labels, &key)?.first() {
+            let cause = format!("has {name:?}, which names nothing in this experiment");
+            return Err(Error::setting(key, cause).help(help));
+        }
+        self.labels.extend(known_labels(self.plan, labels));
+        Ok(self)
     }
 
     fn check_roles(&self, at: &str) -> Result<()> {
@@ -191,7 +214,11 @@ impl<'a> Picks<'a> {
     }
 
     pub fn axis_label(&self, key: usize) -> String {
-        let key = &self.plan.sweep_keys[key];
+        self.key_label(&self.plan.sweep_keys[key])
+    }
+
+    /// A swept or searched key in words, with its unit.
+    pub fn key_label(&self, key: &str) -> String {
         self.label_or(key, &key_words::axis_label(key))
     }
 
@@ -258,10 +285,8 @@ fn leaves(table: &Table) -> Vec<(String, &Value)> {
     all
 }
 
-fn labels(plan: &Plan, table: &Table, key: &str) -> Result<HashMap<String, String>> {
-    if table.is_empty() {
-        return Ok(HashMap::new());
-    }
+/// Every name that a label can stand for.
+fn labelled_names(plan: &Plan) -> Vec<String> {
     let classes =
         pairs(plan).flat_map(|(scenario, it)| scenario.classes_of(it)).map(|it| it.name.as_str());
     let named =
@@ -274,25 +299,55 @@ fn labels(plan: &Plan, table: &Table, key: &str) -> Result<HashMap<String, Strin
             Dimension::Swept(index).values(plan).iter().map(|value| format!("{name}={value}")),
         );
     }
-    let entry = |(name, text): (String, &Value)| {
-        // `KEY = 100.0` stands for `KEY=100`.
-        let swept = name.split_once('=').map(|(key, value)| {
-            let (key, value) = (plain_key(key.trim()), value.trim());
-            format!("{key}={}", value.parse::<f64>().map_or(value.to_owned(), |it| it.to_string()))
-        });
-        let spellings = [Some(name.clone()), Some(plain_key(&name)), swept];
-        let Some(found) = spellings.into_iter().flatten().find(|it| known.contains(it)) else {
-            return Err(Error::setting(
-                key,
-                format!("has {name:?}, which names nothing in this experiment"),
-            )
-            .help(choices(&name, known.iter().map(String::as_str))));
-        };
-        let text = text.as_str().ok_or_else(|| {
-            Error::setting(key, format!("gives {name:?} a label that is not text"))
-                .help("put it in \"quotes\"")
-        })?;
-        Ok((found, text.to_owned()))
+    known.extend(plan.search().map(|search| search.key.clone()));
+    known.extend(paper_table::column_names().map(String::from));
+    known
+}
+
+/// A label's name as the plan spells it.
+fn spelling(name: &str, known: &[String]) -> Option<String> {
+    // `KEY = 100.0` stands for `KEY=100`.
+    let swept = name.split_once('=').map(|(key, value)| {
+        let (key, value) = (plain_key(key.trim()), value.trim());
+        format!("{key}={}", value.parse::<f64>().map_or(value.to_owned(), |it| it.to_string()))
+    });
+    [Some(name.into()), Some(plain_key(name)), swept]
+        .into_iter()
+        .flatten()
+        .find(|it| known.contains(it))
+}
+
+fn known_labels(plan: &Plan, table: &Table) -> HashMap<String, String> {
+    let known = if table.is_empty() { Vec::new() } else { labelled_names(plan) };
+    let entry =
+        |(name, text): (String, &Value)| Some((spelling(&name, &known)?, text.as_str()?.into()));
+    leaves(table).into_iter().filter_map(entry).collect()
+}
+
+/// The labels that name nothing, each with help. One that is not text is an error at `key`.
+fn unknown_labels(plan: &Plan, table: &Table, key: &str) -> Result<Vec<(String, String)>> {
+    let (known, mut unknown) = (labelled_names(plan), Vec::new());
+    for (name, text) in leaves(table) {
+        if !text.is_str() {
+            return Err(Error::setting(key, format!("gives {name:?} a label that is not text"))
+                .help("put it in \"quotes\""));
+        } else if spelling(&name, &known).is_none() {
+            let own = known.iter().map(String::as_str);
+            let help = choices(
+                &name,
+                own.filter(|it| paper_table::column_names().all(|column| column != *it)),
+            );
+            unknown.push((name, help));
+        }
+    }
+    Ok(unknown)
+}
+
+/// Checks the labels of a whole study. One that names nothing draws only a note, so that a run with
+/// fewer allocators needs no other change.
+pub(crate) fn check_labels(plan: &Plan, labels: &Table) -> Result<Vec<String>> {
+    let note = |(name, help)| {
+        format!("labels has {name:?}, which names nothing in this experiment; {help}")
     };
-    leaves(table).into_iter().map(entry).collect()
+    Ok(unknown_labels(plan, labels, "labels")?.into_iter().map(note).collect())
 }

@@ -35,6 +35,12 @@ pub(super) fn all(results: &Results) -> Vec<ReportFile> {
     if results.totals().any(|totals| totals.network.is_some()) {
         sheets.extend([cells(results), prr_border(results)]);
     }
+    if results.plan.search().is_some() {
+        sheets.extend([search(results), search_prr(results)]);
+    }
+    if results.totals().any(|totals| !totals.allocator.tuned.is_empty()) {
+        sheets.push(tuned(results));
+    }
     sheets.into_iter().map(Sheet::finish).collect()
 }
 
@@ -45,7 +51,9 @@ fn summary(results: &Results) -> Sheet {
     );
     let swept = results.plan.sweep_keys.iter().map(|key| format!("sweep.{key}"));
     let reasons = ["expired", "throttled", "uncovered", "overtaken", "oversized"];
-    let more: Vec<String> = swept.chain(reasons.map(String::from)).collect();
+    let last = ["loss_upper95", "messages_differ"];
+    let more: Vec<String> =
+        swept.chain(reasons.into_iter().chain(last).map(String::from)).collect();
     let mut sheet = Sheet::with_more("summary", &columns, &more);
     for totals in results.totals() {
         let (counts, sum_rate) = (&totals.allocations, totals.sum_rate_mbps());
@@ -69,10 +77,49 @@ fn summary(results: &Results) -> Sheet {
                 .counts([gridded(counts.overflowed)])
                 .texts([totals.scenario.group.as_str()])
                 .texts((0..results.plan.sweep_keys.len()).map(value))
-                .counts(unsent.unwrap_or_default()),
+                .counts(unsent.unwrap_or_default())
+                .figures([totals.loss_upper95()])
+                .counts([messages_differ(totals)]),
         );
     }
     sheet
+}
+
+/// 1 if the allocators of its scenario do not all send the same messages.
+fn messages_differ(totals: &Totals) -> u64 {
+    u64::from(!totals.scenario.differing_keys.is_empty())
+}
+
+fn search(results: &Results) -> Sheet {
+    let columns = "key,value,low,high,outcome,is_monotonic,target_prr,at_m,runs,messages_differ";
+    sheet_of(results, "search", columns, |totals| {
+        let (search, finding) = (totals.scenario.search.as_ref()?, totals.finding()?);
+        let ends = finding.crossing().map(|it| [Some(it.value), it.low, it.high]);
+        Some(
+            SheetRow::of(totals)
+                .texts([search.key.as_str()])
+                .figures(ends.unwrap_or_default())
+                .texts([finding.outcome()])
+                .counts([u64::from(totals.searched_curve()?.is_monotonic())])
+                .figures([Some(search.prr), search.at_m])
+                .counts([totals.scenario.runs, messages_differ(totals)]),
+        )
+    })
+}
+
+fn search_prr(results: &Results) -> Sheet {
+    sheet_of(results, "search_prr", "value,prr,prr_ci95", |totals| {
+        let row =
+            |(value, prr): (f64, _)| SheetRow::of(totals).figures([value]).estimate(Some(prr));
+        totals.searched_curve().map_or(Vec::new(), |curve| curve.points().map(row).collect())
+    })
+}
+
+fn tuned(results: &Results) -> Sheet {
+    sheet_of(results, "tuned", "key,value", |totals| {
+        let entries = totals.allocator.tuned.iter();
+        entries.map(|(key, value)| SheetRow::of(totals).texts([key.as_str(), value]))
+    })
 }
 
 fn with_outcomes(row: SheetRow, pooled: &Pooled) -> SheetRow {
@@ -184,12 +231,11 @@ fn metrics(results: &Results) -> Sheet {
     let mean_and_p99 = |times: &Histogram| [times.mean(), times.quantile(0.99).map(|ms| ms as f64)];
     sheet_of(results, "metrics", columns, |totals| {
         let reach = totals.range90();
-        let worst_senders = totals.sender_prr_permille.quantile(0.05);
         [SheetRow::of(totals)
             .estimate(reach.as_ref().map(|reach| reach.distance_m))
             .figures([reach.map(|reach| f64::from(reach.is_lower_bound))])
             .estimate(totals.busy_ratio())
-            .figures([totals.jain_index(), worst_senders.and_then(|prr| share(prr, 1000))])
+            .figures([totals.jain_index(), totals.sender_prr_p5()])
             .figures(mean_and_p99(&totals.inter_reception_ms))
             .figures(mean_and_p99(&totals.information_age_ms))
             .counts([totals.if_gridded(totals.allocations.reassignments)])
@@ -229,7 +275,10 @@ fn cumulative(
 }
 
 fn differences(results: &Results) -> Sheet {
-    let mut sheet = Sheet::new("differences", "baseline,measure,runs,difference,difference_ci95");
+    let mut sheet = Sheet::new(
+        "differences",
+        "baseline,measure,runs,difference,difference_ci95,messages_differ",
+    );
     for scenario in &results.scenarios {
         let all = &scenario.allocators;
         let measures = [Measure::Prr, Measure::SumRate].into_iter();
@@ -238,7 +287,8 @@ fn differences(results: &Results) -> Sheet {
             for (totals, baseline) in pairs.filter(|&(a, b)| !std::ptr::eq(a, b)) {
                 let difference = measure.difference(totals, baseline);
                 let row = SheetRow::of(totals).texts([baseline.name(), measure.column()]);
-                sheet.push(row.counts([difference.count()]).estimate(difference.mean()));
+                let row = row.counts([difference.count()]).estimate(difference.mean());
+                sheet.push(row.counts([u64::from(!totals.has_messages_of(baseline))]));
             }
         }
     }

@@ -63,6 +63,19 @@ pub(super) fn estimates(
     column.iter().map(cell).collect()
 }
 
+/// A positive share rounded up to two digits, so that a bound stays one, and the decimals that takes.
+pub(super) fn rounded_up(share: f64) -> (f64, usize) {
+    let decimals = (1.0 - share.log10().floor()).clamp(2.0, 15.0);
+    let scale = 10f64.powf(decimals);
+    ((share * scale - 1e-9).ceil() / scale, decimals as usize)
+}
+
+/// An upper bound on a share: `0.032`, or `6.7e-5`.
+pub(super) fn bound(share: f64) -> String {
+    let (bound, decimals) = rounded_up(share);
+    if bound < 1e-3 { format!("{bound:.1e}") } else { format!("{bound:.decimals$}") }
+}
+
 /// A rounded figure, or a dash.
 pub(super) fn figure(value: Option<f64>, decimals: usize) -> String {
     value.map_or_else(|| "-".to_owned(), |value| format!("{value:.decimals$}").replace('-', "−"))
@@ -93,7 +106,7 @@ pub(super) fn distinct<'a>(names: impl Iterator<Item = &'a str>) -> Vec<&'a str>
 }
 
 /// The first few names, and how many more there are.
-pub(super) fn some_of(names: &[&str]) -> String {
+pub(crate) fn some_of(names: &[&str]) -> String {
     const SHOWN: usize = 4;
     match names.split_at_checked(SHOWN) {
         Some((first, rest @ [_, ..])) => format!("{} and {} more", first.join(", "), rest.len()),

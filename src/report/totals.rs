@@ -1,5 +1,6 @@
 //! The runs of one allocator in one scenario, added up, and the figures that follow from them.
 
+mod bounds;
 mod messages;
 mod network;
 
@@ -9,7 +10,8 @@ use network::NetworkTotals;
 use crate::metrics::record::{
     AllocationCounts, ClassRates, Outcome, Outcomes, Reception, RunRecord,
 };
-use crate::metrics::sample::{CONFLICTS, Frame, Sample};
+use crate::metrics::sample::{Frame, Sample};
+use crate::metrics::statistics::losses::Losses;
 use crate::metrics::statistics::{Estimate, Histogram, Spread, ratio};
 use crate::report::plan::{PlannedAllocator, PlannedClass, PlannedScenario};
 
@@ -43,12 +45,19 @@ pub(super) struct Totals<'a> {
 /// Picks one of the histograms.
 pub(super) type HistogramOf = for<'a> fn(&'a Totals) -> &'a Histogram;
 
+/// Picks one figure of a run.
+pub(super) type InRun = fn(&RunFigures) -> Option<f64>;
+
 /// The few figures that are kept of every run.
 pub(super) struct RunFigures {
     pub run: u64,
     pub vehicles: u64,
     pub vehicle_s: f64,
     pub in_range: Outcomes,
+    /// The same in the first quarter and in the second half of the counted time.
+    pub early_and_late: Option<[Outcomes; 2]>,
+    room_for_bursts: f64,
+    pub information_age_mean_ms: Option<f64>,
     pub sum_rate_mbps: Option<f64>,
     pub range90_m: Option<f64>,
     pub busy_ratio: Option<f64>,
@@ -64,7 +73,7 @@ pub(super) struct RunFigures {
 pub(super) struct Pooled {
     pub outcomes: Outcomes,
     run_prr: Spread,
-    run_conflict_share: Spread,
+    pub losses: Losses,
 }
 
 /// A span of distance in m, or of time in s.
@@ -87,9 +96,7 @@ impl Pooled {
         if let Some(prr) = outcomes.prr() {
             self.run_prr.add(prr);
         }
-        if let Some(share) = conflict_share(outcomes) {
-            self.run_conflict_share.add(share);
-        }
+        self.losses.add(outcomes);
     }
 
     pub fn received(&self) -> u64 {
@@ -98,11 +105,6 @@ impl Pooled {
 
     pub fn prr(&self) -> Option<Estimate> {
         self.run_prr.around(self.outcomes.prr())
-    }
-
-    /// The share lost to [`CONFLICTS`].
-    pub fn conflict_share(&self) -> Option<Estimate> {
-        self.run_conflict_share.around(conflict_share(self.outcomes))
     }
 
     pub fn share(&self, outcome: Outcome) -> Option<f64> {
@@ -145,7 +147,10 @@ impl<'a> Totals<'a> {
         if self.allocator.is_gridless {
             (record.allocations, record.rates) = Default::default();
         }
+        let room_for_bursts = record.room_for_bursts(self.allocator.burst_s());
         let reception = record.reception.unwrap_or_default();
+        let mut ages_ms = Histogram::default();
+        ages_ms.add(reception.information_age_ms.iter().copied());
         let reach = reach_m(self.scenario, reception.by_distance.iter().map(Outcomes::prr));
         let busy_samples: u64 = reception.busy_ratio.iter().sum();
         let messages = reception.messages.as_ref();
@@ -154,6 +159,9 @@ impl<'a> Totals<'a> {
             vehicles: record.vehicles,
             vehicle_s: record.vehicle_s,
             in_range: reception.in_range,
+            early_and_late: early_and_late(&reception.by_time).map(|parts| parts.map(total)),
+            room_for_bursts,
+            information_age_mean_ms: ages_ms.mean(),
             sum_rate_mbps: mean_sum_rate_mbps(&record.allocations),
             range90_m: reach.map(|(distance_m, _)| distance_m),
             busy_ratio: ratio(reception.busy_ratio_sum, busy_samples as f64),
@@ -236,8 +244,27 @@ impl<'a> Totals<'a> {
         self.runs.iter().filter_map(figure).collect()
     }
 
+    /// This one's figure minus the other's, in each run for which both have it.
+    pub fn minus(&self, other: &Totals, figure: impl Fn(&RunFigures) -> Option<f64>) -> Spread {
+        self.spread(|run| {
+            let twin = other.runs.binary_search_by_key(&run.run, |twin| twin.run).ok()?;
+            Some(figure(run)? - figure(&other.runs[twin])?)
+        })
+    }
+
+    /// Whether it sends the same messages as another allocator of its scenario.
+    pub fn has_messages_of(&self, other: &Totals) -> bool {
+        self.allocator.message_set == other.allocator.message_set
+    }
+
+    /// `class.mcs = 7, grid.subchannels = 2`; none unless it was tuned.
+    pub fn tuning_words(&self) -> Option<String> {
+        let entries = self.allocator.tuned.iter().map(|(key, value)| format!("{key} = {value}"));
+        Some(entries.collect::<Vec<_>>().join(", ")).filter(|words| !words.is_empty())
+    }
+
     /// The length of one run after its warm-up.
-    fn measured_s(&self) -> f64 {
+    pub fn measured_s(&self) -> f64 {
         self.scenario.duration_s - self.scenario.warmup_s
     }
 
@@ -284,6 +311,15 @@ impl<'a> Totals<'a> {
         self.spread(|run| run.busy_ratio).around(pooled)
     }
 
+    pub fn information_age_mean_ms(&self) -> Option<Estimate> {
+        self.spread(|run| run.information_age_mean_ms).around(self.information_age_ms.mean())
+    }
+
+    /// The PRR that the worst 5 % of the senders do not exceed.
+    pub fn sender_prr_p5(&self) -> Option<f64> {
+        Some(self.sender_prr_permille.quantile(0.05)? as f64 / 1e3)
+    }
+
     /// Jain's index of the senders' PRRs: 1 if all fare alike, 1/n if one gets everything.
     pub fn jain_index(&self) -> Option<f64> {
         let senders = self.sender_prr_permille.total() as f64;
@@ -317,9 +353,19 @@ pub(super) fn rate_statistics_mbps(rates: &ClassRates) -> Option<[f64; 4]> {
     (rates.allocations > 0).then(|| sums.map(|sum| sum / rates.allocations as f64))
 }
 
-fn conflict_share(outcomes: Outcomes) -> Option<f64> {
-    let lost: u64 = CONFLICTS.into_iter().map(|cause| outcomes.of(cause)).sum();
-    ratio(lost as f64, outcomes.due() as f64)
+pub(super) fn conflict_share(outcomes: Outcomes) -> Option<f64> {
+    ratio(outcomes.lost_to_conflicts() as f64, outcomes.due() as f64)
+}
+
+/// The first quarter and the second half of the bins of time; none if they are too few to compare.
+pub(super) fn early_and_late(bins: &[Outcomes]) -> Option<[&[Outcomes]; 2]> {
+    (bins.len() >= 8).then(|| [&bins[..bins.len() / 4], &bins[bins.len() / 2..]])
+}
+
+pub(super) fn total(bins: &[Outcomes]) -> Outcomes {
+    let mut sum = Outcomes::default();
+    bins.iter().for_each(|&bin| sum += bin);
+    sum
 }
 
 /// Over all cells: a cell's allocation counts as its share of a whole one.

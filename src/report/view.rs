@@ -6,7 +6,7 @@ use super::figure::{DASHES_PX, LegendKey, Style, Symbol, colour};
 use super::results::Results;
 use super::selection::{Dimension, Picks};
 use super::totals::Totals;
-use crate::study::config::FigureSettings;
+use crate::report::settings::FigureSettings;
 
 /// The most panels in a row of a table of panels.
 const WIDEST_TABLE: usize = 4;

@@ -1,10 +1,13 @@
 //! What a reader should know before trusting the figures. Each kind is said once, however many
 //! scenarios it touches.
 
+mod steadiness;
+
+use super::plan::Conduct;
 use super::results::Results;
-use super::text;
 use super::totals::Totals;
-use crate::allocator::registry::ignores_clusters;
+use super::{search, text};
+use crate::access::ignores_clusters;
 use crate::metrics::record::Unsent;
 use crate::metrics::statistics::share;
 
@@ -28,7 +31,7 @@ const MISHAPS: [Mishap; 5] = [
             }
         },
         what: "a cluster had more vehicles than the period has subframes",
-        advice: "allocation.overflow decides whether the rest share a subframe or stay silent",
+        advice: "the rest shared a subframe or stayed silent, as allocation.overflow says",
     },
     Mishap {
         count: |totals| totals.allocations.relaxed,
@@ -43,7 +46,7 @@ const MISHAPS: [Mishap; 5] = [
     Mishap {
         count: |totals| totals.allocations.unproved,
         what: "the search budget ran out before a proof",
-        advice: "those grants may not be the best",
+        advice: "those grants may not be the best; a larger allocation.exact.budget_msteps searches longer",
     },
     Mishap {
         count: |totals| totals.allocations.skipped,
@@ -59,35 +62,34 @@ const NOTABLE_SHARE: f64 = 0.01;
 struct Obstacle {
     count: fn(&Unsent) -> u64,
     what: &'static str,
-    advice: &'static str,
+    advice: fn(&Conduct) -> &str,
 }
 
 const OBSTACLES: [Obstacle; 5] = [
     Obstacle {
         count: |unsent| unsent.expired - unsent.overtaken,
         what: "expired before they could be sent",
-        advice: "compare class.deadline_ms and class.period_ms with how often a vehicle may send",
+        advice: |conduct| &conduct.if_expired,
     },
     Obstacle {
         count: |unsent| unsent.overtaken,
         what: "were overtaken by a newer one while they waited for their turn",
-        advice: "a repeating resource suits periodic traffic; for other traffic, shorten \
-            class.deadline_ms or use dynamic grants or scheduling",
+        advice: |conduct| &conduct.if_overtaken,
     },
     Obstacle {
         count: |unsent| unsent.oversized,
         what: "did not fit their grant",
-        advice: "raise class.subchannels or class.mcs, or send smaller messages",
+        advice: |conduct| &conduct.if_oversized,
     },
     Obstacle {
         count: |unsent| unsent.throttled,
         what: "were held back by congestion control",
-        advice: "judge such a scheme by its information age too",
+        advice: |_| "judge such a scheme by its information age too",
     },
     Obstacle {
         count: |unsent| unsent.uncovered,
         what: "were made outside every cell",
-        advice: "with network.fallback, vehicles there choose their own resources",
+        advice: |conduct| &conduct.if_uncovered,
     },
 ];
 
@@ -98,7 +100,9 @@ pub(super) fn all(results: &Results) -> Vec<String> {
         .chain(missing_runs(results))
         .chain(nothing_in_range(results))
         .chain(MISHAPS.iter().filter_map(|mishap| mishap_warning(results, mishap)))
-        .chain(OBSTACLES.iter().filter_map(|obstacle| obstacle_warning(results, obstacle)))
+        .chain(OBSTACLES.iter().flat_map(|obstacle| obstacle_warnings(results, obstacle)))
+        .chain(steadiness::all(results))
+        .chain(search::warnings(results))
         .chain(too_few_runs(results))
         .map(|warning| text::visible(&warning))
         .collect()
@@ -133,33 +137,49 @@ fn mishap_warning(results: &Results, mishap: &Mishap) -> Option<String> {
     Some(format!("{} in {times} of {all}{place}; {}", mishap.what, mishap.advice))
 }
 
-fn obstacle_warning(results: &Results, obstacle: &Obstacle) -> Option<String> {
+/// One for each cause, since that depends on the allocator and its settings.
+fn obstacle_warnings(results: &Results, obstacle: &Obstacle) -> Vec<String> {
+    fn advice<'a>(totals: &Totals<'a>, obstacle: &Obstacle) -> &'a str {
+        totals.allocator.conduct.as_ref().map_or("", obstacle.advice)
+    }
     let notable_share = |totals: &Totals| {
         let count = (obstacle.count)(&totals.messages.as_ref()?.unsent);
         share(count, totals.in_range.outcomes.due()).filter(|&share| share >= NOTABLE_SHARE)
     };
-    let place = place(results, |totals| notable_share(totals).is_some())?;
-    let shares: Vec<f64> = results.totals().filter_map(notable_share).collect();
-    let up_to = if shares.len() > 1 { "up to " } else { "" };
-    let most = text::percent(shares.into_iter().fold(0.0, f64::max));
-    let Obstacle { what, advice, .. } = obstacle;
-    Some(format!("{up_to}{most} of the messages due {what}{place}, and count as lost; {advice}"))
+    let warning = |own: &str| {
+        let own_share = |it: &Totals| notable_share(it).filter(|_| advice(it, obstacle) == own);
+        let place = place(results, |totals| own_share(totals).is_some())?;
+        let shares: Vec<f64> = results.totals().filter_map(own_share).collect();
+        let up_to = if shares.len() > 1 { "up to " } else { "" };
+        let most = text::percent(shares.into_iter().fold(0.0, f64::max));
+        let (what, end) = (obstacle.what, if own.is_empty() { "" } else { "; " });
+        Some(format!(
+            "{up_to}{most} of the messages due {what}{place}, and count as lost{end}{own}"
+        ))
+    };
+    let concerned = results.totals().filter(|totals| notable_share(totals).is_some());
+    text::distinct(concerned.map(|it| advice(it, obstacle)))
+        .into_iter()
+        .filter_map(warning)
+        .collect()
 }
 
 fn too_few_runs(results: &Results) -> Option<String> {
-    let is_few = |totals: &Totals| (1..ENOUGH_RUNS).contains(&totals.run_count());
+    let is_few = |totals: &Totals| totals.scenario.runs < ENOUGH_RUNS && totals.run_count() > 0;
     let place = place(results, is_few)?;
-    let cause = if results.totals().any(|totals| totals.run_count() == 1) {
+    let cause = if results.totals().any(|totals| totals.scenario.runs == 1) {
         "one run gives no confidence interval"
     } else {
         "two runs give very wide confidence intervals"
     };
-    Some(format!("{cause}{place}; use runs = 5 or more to compare allocators"))
+    let is_capped = results.totals().any(|totals| is_few(totals) && totals.scenario.has_precision);
+    let key = if is_capped { "precision.most_runs" } else { "runs" };
+    Some(format!("{cause}{place}; use {key} = 5 or more to compare allocators"))
 }
 
 /// Names the allocators and scenarios concerned, as ` (exact; in city)`, leaving out either list
 /// if it would be complete. None if nothing is concerned.
-fn place(results: &Results, is_concerned: impl Fn(&Totals) -> bool) -> Option<String> {
+pub(super) fn place(results: &Results, is_concerned: impl Fn(&Totals) -> bool) -> Option<String> {
     let concerned: Vec<&Totals> = results.totals().filter(|totals| is_concerned(totals)).collect();
     let list = |name: for<'a> fn(&'a Totals) -> &'a str| {
         let names = text::distinct(concerned.iter().map(|totals| name(totals)));

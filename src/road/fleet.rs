@@ -17,6 +17,7 @@ use crate::Result;
 use crate::base::random::{Key, Purpose, Stream};
 use crate::base::space::{Plane, Point};
 use crate::base::units::{NS_PER_MS, ns_to_s};
+use crate::road::class::Class;
 use crate::road::mobility::{Mobility, MobilitySettings, Model, Source, Traffic};
 
 /// Bits for the streets that a vehicle can see along, where streets follow the axes.
@@ -31,24 +32,7 @@ pub(crate) struct FleetInputs<'a> {
     pub seed: u64,
     pub mobility: &'a MobilitySettings,
     pub roadside: &'a [RoadsideSettings],
-    pub classes: Vec<Membership<'a>>,
-}
-
-impl FleetInputs<'_> {
-    /// The class of each roadside unit.
-    pub fn unit_classes(&self) -> Result<Vec<u8>> {
-        let names: Vec<&str> = self.classes.iter().map(|class| class.name.as_str()).collect();
-        RoadsideSettings::class_numbers(self.roadside, &names)
-    }
-}
-
-/// Who belongs to one class.
-pub(crate) struct Membership<'a> {
-    pub name: String,
-    /// The vehicle types of a trace that it claims.
-    pub types: &'a [String],
-    /// Its share of the vehicles that no class claims.
-    pub share: f64,
+    pub classes: &'a [Class],
 }
 
 pub(crate) struct Fleet<'a> {
@@ -85,8 +69,8 @@ impl<'a> Fleet<'a> {
         let FleetInputs { seed, mobility, roadside, .. } = inputs;
         let stream = |purpose| Stream::derive(seed, run, purpose);
         let is_shuffled = mobility.model != Model::Static;
-        let unit_classes = inputs.unit_classes()?;
-        let shares = inputs.classes.iter().map(|class| class.share).collect();
+        let unit_classes = RoadsideSettings::class_numbers(inputs.roadside, inputs.classes)?;
+        let shares = inputs.classes.iter().map(Class::dealt_share).collect();
         Ok(Self {
             plane: source.plane(),
             traffic: Traffic::default(),
@@ -192,7 +176,7 @@ impl<'a> Fleet<'a> {
         };
         let is_new = |&&id: &&u32| self.class_of_id[id as usize].is_none();
         let newcomers: Vec<_> = ids.iter().filter(is_new).map(|&id| (id, by_type(id))).collect();
-        let has_shares = classes.iter().any(|class| class.share > 0.0);
+        let has_shares = classes.iter().any(|class| class.dealt_share() > 0.0);
         let untyped = newcomers.iter().filter(|(_, class)| has_shares && class.is_none()).count();
         let mut dealt = self.deck.draw(untyped).into_iter();
         for (id, class) in newcomers {

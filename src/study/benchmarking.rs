@@ -6,11 +6,11 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
+use crate::access::World;
 use crate::allocator::{Allocation, Allocator, Problem, registry};
 use crate::base::random::Stream;
 use crate::base::space::TILE;
 use crate::base::vector::{Lanes, exp2, log2, max, normal, scramble, vectorised};
-use crate::engine::world::World;
 use crate::engine::{Logs, Run};
 use crate::metrics::LinkPath;
 use crate::study::experiment::thread_pool;
@@ -50,14 +50,17 @@ pub struct Timed {
 /// Times the first run of the config's first allocator.
 pub fn time_run(config: Config, method: &Method) -> Result<Timed> {
     let start = Instant::now();
-    let mut world = Arc::clone(&Experiment::new(config).prepare()?.worlds[0][0]);
+    let prepared = Experiment::new(config).prepare()?;
+    let (mut world, name) =
+        (Arc::clone(&prepared.worlds[0][0]), prepared.plan().scenarios[0].allocators[0].kind());
     let load_s = start.elapsed().as_secs_f64();
     if method.drops_buildings {
-        world = Arc::new(World::new(&world.settings, world.source.clone(), None, world.scheme)?);
+        world =
+            Arc::new(World::new(world.settings.clone(), world.source.clone(), None, world.scheme)?);
     }
     let (world, times_s) = (&*world, Arc::new(Mutex::new(Vec::new())));
     let make_allocator = &|| {
-        let inner = registry::make(&world.settings.allocators[0], &world.setup())?;
+        let inner = registry::make(name, &world.setup())?;
         Ok(Box::new(Stopwatch { inner, times_s: Arc::clone(&times_s) }) as _)
     };
     let link_path = if method.is_reference { LinkPath::Reference } else { LinkPath::Vector };

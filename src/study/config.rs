@@ -6,25 +6,28 @@ mod idle;
 mod keys;
 mod layers;
 mod presentation;
+mod questions;
 mod resolved;
 mod scenarios;
 pub(crate) mod schema;
 mod settings;
-mod snapshot;
+mod settling;
 #[cfg(test)]
 mod tests;
+mod tuning;
 mod variants;
 
 use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
-pub(crate) use self::effect::{KeyUse, is_refuted_by_embedded};
+pub(crate) use self::effect::{Embedded, KeyUse};
 use self::keys::ConfigKey;
 pub(crate) use self::presentation::*;
+pub(crate) use self::questions::{PrecisionSettings, SearchSettings};
 pub(crate) use self::scenarios::Scenario;
-pub(crate) use self::settings::{OutputSettings, Settings};
-pub(crate) use self::snapshot::{Placement, SnapshotSettings};
+pub(crate) use self::settings::Settings;
+pub(crate) use self::tuning::Candidate;
 pub(crate) use self::variants::{Contender, table_key as variant_key};
 use crate::input::{self, limits::KEY_PARTS};
 use crate::{Error, Result};
@@ -135,8 +138,12 @@ impl Config {
         layers.extend(scenario.map(|name| table("scenario", name)));
         layers.push(vec!["sweep".to_owned()]);
         let Some(name) = variant else { return self.locate_among(error, &layers) };
-        let in_variant: Vec<ConfigKey> =
-            layers.iter().map(|layer| [layer.clone(), table("variant", name)].concat()).collect();
+        let own_tables =
+            [table("variant", name), [table("variant", name), vec!["tune".into()]].concat()];
+        let in_variant: Vec<ConfigKey> = own_tables
+            .iter()
+            .flat_map(|own| layers.iter().map(|layer| [layer.as_slice(), own].concat()))
+            .collect();
         self.locate_among(error.during(format!("variant {name}")), &[layers, in_variant].concat())
     }
 

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use crate::access::AgentPolicy;
+use crate::access::World;
 use crate::allocator::{Allocation, Allocator, Grant, Problem, registry};
-use crate::engine::world::World;
 use crate::study::experiment::{self, Own};
 pub use crate::study::experiment::{Code, Observer};
 use crate::study::stepping::{Environment, Observation};

@@ -1,17 +1,22 @@
 //! Scenarios × allocators × runs, in parallel, and the result store.
 
+mod conduct;
+mod decision;
+mod fairness;
 mod fingerprint;
 mod folder;
 mod jobs;
 mod manifest;
-mod notes;
+pub(crate) mod notes;
 mod own;
 mod prepare;
 mod presentation;
 mod redraw;
 mod rerun;
+mod rounds;
 mod sources;
 mod store;
+mod versions;
 
 use std::path::Path;
 use std::time::Instant;
@@ -21,11 +26,15 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use self::folder::Folder;
 pub use self::jobs::Observer;
 pub(crate) use self::jobs::Shard;
+use self::jobs::{Done, Runner};
+use self::manifest::Manifest;
 pub use self::own::Code;
 pub(crate) use self::own::Own;
 pub(crate) use self::prepare::Prepared;
 pub(crate) use self::redraw::redraw;
 pub(crate) use self::rerun::{Rerun, StoredRun};
+use self::rounds::Rounds;
+pub(crate) use self::sources::Sources;
 use crate::allocator::Allocator;
 use crate::{Config, Error, Report, Result};
 
@@ -35,6 +44,13 @@ pub struct Experiment {
     own_allocators: Vec<(String, Own)>,
     threads: usize,
     allows_external: bool,
+}
+
+/// A study whose runs are done, in a folder that stays claimed while this is held.
+pub(crate) struct Simulated {
+    folder: Folder,
+    pool: ThreadPool,
+    manifest: Manifest,
 }
 
 impl Experiment {
@@ -94,29 +110,48 @@ impl Experiment {
         observer: &dyn Observer,
     ) -> Result<Report> {
         let start = Instant::now();
-        let (folder, pool) = self.simulate(prepared, folder, None, observer)?;
-        pool.install(|| redraw::draw(folder.path(), prepared.manifest.clone(), Vec::new(), start))
+        let Simulated { folder, pool, manifest } =
+            self.simulate(prepared, folder, None, observer)?;
+        let report = pool.install(|| redraw::draw(folder.path(), manifest, Vec::new(), start))?;
+        observer.keep(Box::new(folder));
+        Ok(report)
     }
 
-    /// Does a shard's missing runs, or all. The folder stays claimed while it is held.
+    /// Does a shard's missing runs, or all.
     pub(crate) fn simulate(
         &self,
         prepared: &Prepared,
         folder: &Path,
         shard: Option<Shard>,
         observer: &dyn Observer,
-    ) -> Result<(Folder, ThreadPool)> {
-        let external =
-            prepared.worlds.iter().flatten().find(|world| world.settings.uses("external"));
-        if let Some(world) =
+    ) -> Result<Simulated> {
+        let mut entrants = prepared.entrants.iter().flatten().flatten();
+        let external = entrants.find(|entrant| entrant.planned.kind() == "external");
+        if let Some(it) =
             external.filter(|_| !self.allows_external && self.own("external").is_none())
         {
-            return Err(self.config.locate(world.settings.allocation.external.refusal(), None));
+            return Err(self.config.locate(it.world.settings.allocation.external.refusal(), None));
         }
         let pool = thread_pool(self.threads)?;
-        let folder = Folder::claim(folder, &prepared.manifest, shard.is_none(), observer)?;
-        jobs::run_missing(self, prepared, folder.path(), shard, &pool, observer)?;
-        Ok((folder, pool))
+        let mut rounds = Rounds::new(self, prepared, folder);
+        let mut round = rounds.next()?;
+        let claimed = Folder::claim(folder, prepared, &round.manifest, shard.is_none(), observer)?;
+        let is_adaptive = prepared.is_adaptive();
+        let runner = Runner { experiment: self, folder, pool: &pool, observer, shard, is_adaptive };
+        let mut done = Done::default();
+        loop {
+            let has_news = runner.run_missing(round.jobs, &mut done)?;
+            if round.manifest.plan.undecided.is_empty() {
+                claimed.update(&round.manifest)?;
+                return Ok(Simulated { folder: claimed, pool, manifest: round.manifest });
+            } else if !has_news {
+                return Err(Error::failure("a run that was just stored has gone or been damaged")
+                    .at(folder.display())
+                    .help("repeat the command"));
+            }
+            round = rounds.next()?;
+            claimed.update(&round.manifest)?;
+        }
     }
 
     fn own(&self, name: &str) -> Option<&Own> {

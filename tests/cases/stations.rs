@@ -57,3 +57,9 @@ fn vehicles_without_a_radio_neither_send_nor_count_as_receivers() {
     assert_near(vehicles, 60.0, 19.5);
     assert_eq!(number(&summary, "due"), 10.0 * vehicles * (vehicles - 1.0));
 }
+
+#[test]
+fn a_released_config_can_still_name_its_unnamed_class_by_the_default_rate() {
+    let config = "duration_s = 1.2\nroadside = [{ position_m = [0, 5], class = '3 Mbps' }]";
+    assert_eq!(only(&study(config, &[&huddle(2)]), "classes.csv")["class"], "3 Mbps");
+}

@@ -8,18 +8,21 @@ from . import _native
 
 
 class Progress:
-    """As in the command: a line with the number of runs, and a bar where someone may watch it."""
+    """As in the command: a line for each round of runs, and a bar where someone may watch."""
 
     def __init__(self, is_shown: bool) -> None:
         self._is_shown = is_shown and sys.stderr is not None
         self._bar: Any = None
+        self._round: tuple[int, int] | None = None
 
     def update(self, job: _native.Job) -> None:
         state = job.progress() if self._is_shown else None
         if state is None:
             return
         to_do, stored, share = state
-        if self._bar is None:
+        if self._round != (to_do, stored):
+            self._round = (to_do, stored)
+            self.close()
             runs = f"{to_do} run" + ("" if to_do == 1 else "s")
             also = f"; {stored} stored already" if stored else ""
             print(f"Simulating {runs}{also}", file=sys.stderr)

@@ -12,7 +12,7 @@ import pandas as pd
 from . import _native
 from ._errors import Note
 
-_TEXT_COLUMNS = ("scenario", "allocator", "baseline", "group", "class", "measure")
+_TEXT_COLUMNS = ("scenario", "allocator", "baseline", "group", "class", "measure", "key")
 # The files guard a name that a spreadsheet would take for a formula with an apostrophe.
 _GUARD = r"^'(?=\s*[=+\-@])"
 

@@ -32,7 +32,8 @@ def run(
 
     Args:
         config: A path, TOML text or a dict.
-        out: The results' folder; by default output/NAME.
+        out: The results' folder; by default output/NAME. Different configs that run at the same
+            time, as in a `Pool.map`, each need their own.
         set: Values by dotted key, which override the config as `--set` does.
         allocators: Allocators of your own, by the names that the config's `allocators` lists. Each
             is a function of a `Problem`, or a class with a method `allocate(problem)`.
@@ -58,14 +59,14 @@ def run(
     shown = Progress(progress)
     try:
         folder, notes = serve(job, own, shown)
-    except BaseException:
-        _stop(job)
-        raise
+        # The job holds the folder until it is stopped, so no other process can replace these.
+        results = Results(folder, notes)
     finally:
+        _stop(job)
         shown.close()
     for note in notes:
         warnings.warn(note, Note, stacklevel=2)
-    return Results(folder, notes)
+    return results
 
 
 def serve(

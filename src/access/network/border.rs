@@ -5,10 +5,10 @@
 //! share of the slots. Both go by *colours*: cells of one colour are far enough apart to act alike.
 
 use super::{Coordination, NetworkSettings, Sites};
+use crate::access::World;
 use crate::access::standing::GrantPeriods;
 use crate::base::space::Point;
 use crate::base::units::NS_PER_MS;
-use crate::engine::world::World;
 
 const MOST_TURNS: u64 = 9;
 /// More shares would cost more room than they save conflicts.
@@ -87,7 +87,7 @@ impl Border {
 }
 
 fn reach_m(world: &World) -> f64 {
-    REACH_RANGES * world.settings.target_range_m()
+    REACH_RANGES * world.settings.target_range_m
 }
 
 /// By site: the nearest others, the nearest first.

@@ -8,10 +8,10 @@ use super::periodic::StandingTask;
 use super::posing::{Demand, Entry, Frame, Posed};
 use super::{Moment, Network, Occasion};
 use crate::access::standing::{StandingGrants, next_turns};
-use crate::application::traffic::TrafficKind;
 use crate::base::limits;
 use crate::base::units::{ns_to_ms, ns_to_s};
 use crate::radio::grid::{Copies, Resource};
+use crate::road::class::TrafficKind;
 
 /// A message that would miss both its old turn and its new one.
 #[derive(Clone, Copy)]

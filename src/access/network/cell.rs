@@ -5,8 +5,8 @@ use std::ops::Range;
 use super::border::{self, Border};
 use super::posing::CellView;
 use super::{Coordination, NetworkSettings};
+use crate::access::World;
 use crate::base::space::Point;
-use crate::engine::world::World;
 
 pub(super) struct Cell {
     pub number: usize,

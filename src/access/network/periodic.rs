@@ -8,9 +8,9 @@ use super::{Accounts, Downlink, Moment, Network, Occasion, PeriodicProblem};
 use crate::access::Timed;
 use crate::access::standing::{Holder, StandingGrants};
 use crate::allocator::{Allocation, MessageTiming};
-use crate::application::traffic::TrafficKind;
 use crate::base::units::{NS_PER_MS, ns_to_ms, ns_to_s};
 use crate::radio::grid::{Copies, Resource};
+use crate::road::class::TrafficKind;
 
 /// One cell's part in a round of standing grants.
 pub(super) struct StandingTask {
@@ -193,14 +193,14 @@ impl Network<'_> {
             return;
         }
         let is_counted = now.is_allocation_counted();
-        accounts.record.solve_s += if is_counted { task.solve_s } else { 0.0 };
+        accounts.solve_s += if is_counted { task.solve_s } else { 0.0 };
         for (posed, allocation) in task.solved {
             if is_counted {
                 let classes = posed.classes(now, &task.view);
-                accounts.record.add_allocation(&posed.problem, &allocation, &classes);
+                accounts.add_allocation(&posed.problem, &allocation, &classes);
             }
             if is_counted && !allocation.verdict.skipped {
-                accounts.record.allocations.other_cells_share_sum +=
+                accounts.allocations.other_cells_share_sum +=
                     1.0 - posed.free_members().count() as f64 / task.in_all_cells as f64;
             }
             accounts.problems.push(PeriodicProblem {

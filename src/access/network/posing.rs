@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use super::Moment;
 use super::reports::{Motion, Reports};
+use crate::access::World;
 use crate::allocator::problem::{Capacities, Context};
 use crate::allocator::radio_model::RadioModel;
 use crate::allocator::timing::Schedule;
 use crate::allocator::topology::Topology;
 use crate::allocator::{Allocation, MessageTiming, Problem};
 use crate::base::units::{NS_PER_MS, ns_to_ms};
-use crate::engine::world::World;
 use crate::radio::grid::{Copies, Grant, Resource};
 use crate::radio::{Background, Channel, MeanGains, Quality, weakest_links};
 use crate::road::mobility::Traffic;
@@ -232,7 +232,7 @@ impl CellView {
         let mut context = Context {
             ring_m: Some(now.fleet.plane.ring_m).filter(|ring_m| ring_m.is_finite()),
             overflow: settings.allocation.overflow,
-            target_range_m: Some(settings.target_range_m()),
+            target_range_m: Some(settings.target_range_m),
             radio: Some(Arc::clone(&terms.radio)),
             gain_map: (settings.allocation.gain_map)
                 .then(|| Arc::new(MeanGains::new(&world.channel, now.fleet.plane)) as _),
@@ -292,7 +292,7 @@ impl CellView {
             subframes: frame.slots.len(),
             subchannels: grid.subchannels,
             epsilon_mbps: settings.allocation.epsilon_mbps,
-            surplus: settings.surplus(),
+            surplus: settings.surplus,
             demand_mbps,
             topology,
             capacities: Arc::new(capacities),

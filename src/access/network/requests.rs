@@ -8,10 +8,10 @@ use super::rounds::Task;
 use super::{Accounts, Downlink, Moment, Network, Occasion};
 use crate::access::{Message, Timed};
 use crate::allocator::{Allocation, MessageTiming};
-use crate::application::traffic::TrafficKind;
 use crate::base::limits;
 use crate::base::units::{NS_PER_MS, ns_to_ms, ns_to_s};
 use crate::radio::grid::Copies;
+use crate::road::class::TrafficKind;
 
 /// A message that may be overtaken still gets this long a choice of slots, for each cell that
 /// shares them. Fewer slots would cost more in conflicts than they save in waiting.
@@ -118,7 +118,7 @@ impl Network<'_> {
         task: RequestTask,
     ) {
         self.cells[task.cell].view = Some(task.view);
-        accounts.record.solve_s += if now.is_counted() { task.solve_s } else { 0.0 };
+        accounts.solve_s += if now.is_counted() { task.solve_s } else { 0.0 };
         self.send(now.time_ns, self.effect_ns(now.time_ns, false), task.answers);
     }
 
@@ -134,7 +134,7 @@ impl Network<'_> {
             self.reports.collect(now, vehicle).then_some(())?;
             self.cells[cell].view = None;
         }
-        if let Some(counts) = accounts.cell(now, self.subscribers[vehicle].site) {
+        if let Some(counts) = now.cell_counts(accounts, self.subscribers[vehicle].site) {
             counts.reports += 1;
         }
         Some(cell)

@@ -123,8 +123,7 @@ impl Network<'_> {
             let is_new = self.needs_admission(vehicle);
             if (is_new || is_due[cell]) && self.reports.collect(now, vehicle) {
                 self.subscribers[vehicle].has_new_phase = false;
-                accounts
-                    .cell(now, self.subscribers[vehicle].site)
+                now.cell_counts(accounts, self.subscribers[vehicle].site)
                     .into_iter()
                     .for_each(|counts| counts.reports += 1);
                 arrivals[cell].extend(is_new.then_some(vehicle));

@@ -4,9 +4,9 @@
 use super::posing::{CellView, Demand, Entry, Frame, Terms};
 use super::reports::Reports;
 use super::{Accounts, Moment, PeriodicProblem};
+use crate::access::World;
 use crate::allocator::{Allocation, MessageTiming};
 use crate::base::units::{NS_PER_MS, ns_to_ms, ns_to_s};
-use crate::engine::world::World;
 use crate::radio::Background;
 use crate::radio::grid::Copies;
 use crate::road::fleet::Turnover;
@@ -83,7 +83,7 @@ impl Scoring {
             }
         });
         let chosen = Allocation::from_grants(posed.problem.current_grants());
-        accounts.record.add_allocation(&posed.problem, &chosen, &posed.classes(now, &view));
+        accounts.add_allocation(&posed.problem, &chosen, &posed.classes(now, &view));
         accounts.problems.push(PeriodicProblem {
             time_ns: now.time_ns,
             cell: 0,

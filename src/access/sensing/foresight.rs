@@ -54,8 +54,8 @@ impl Foresight {
 #[cfg(test)]
 mod tests {
     use super::super::{MODE2, MODE4};
+    use crate::access::World;
     use crate::access::{Access, Now, Scheme};
-    use crate::engine::world::World;
     use crate::engine::{Logs, Run};
     use crate::metrics::LinkPath;
     use crate::road::fleet::Turnover;

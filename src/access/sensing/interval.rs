@@ -4,9 +4,9 @@ use std::ops::RangeInclusive;
 
 use super::settings::SensingSettings;
 use crate::access::CongestionSettings;
-use crate::application::traffic::{Pattern, TrafficKind};
 use crate::base::units::{NS_PER_MS, ms_to_ns};
 use crate::radio::grid::Technology;
+use crate::road::class::{Pattern, TrafficKind};
 
 /// Both standards allow these intervals, in steps of the first.
 const LONG_MS: RangeInclusive<u64> = 100..=1000;

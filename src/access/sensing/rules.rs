@@ -2,9 +2,9 @@
 
 use super::interval::{IntervalRule, MessageGap};
 use super::settings::{Mode2Settings, Mode4Settings, SensingSettings};
+use crate::access::World;
 use crate::base::random::Key;
 use crate::base::units::{NS_PER_MS, db_to_ratio, ms_to_ns, ns_to_ms, ratio_to_db};
-use crate::engine::world::World;
 
 /// P_step of TS 36.213.
 const STEP_MS: u64 = 100;

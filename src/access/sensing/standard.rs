@@ -3,17 +3,17 @@
 use super::interval::allowed_interval_ns;
 use super::rules::{interval_rules, processing_slots};
 use super::settings::SensingSettings;
-use crate::application::traffic::TrafficKind;
+use crate::access::World;
+use crate::access::WorldSettings;
 use crate::base::units::{ms_to_ns, ns_to_ms};
-use crate::engine::world::World;
 use crate::radio::grid::Technology;
-use crate::study::config::Settings;
+use crate::road::class::TrafficKind;
 use crate::{Error, Result};
 
 /// `key` is the setting that names the scheme.
 pub(in crate::access) fn check_technology(
     scheme: &str,
-    settings: &Settings,
+    settings: &WorldSettings,
     key: &str,
 ) -> Result<()> {
     let (needed, grid, other) = match (scheme, settings.grid.technology) {

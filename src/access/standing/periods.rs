@@ -1,10 +1,10 @@
 //! How often each class's standing grant repeats.
 
-use crate::allocator::GrantPeriod;
-use crate::application::traffic::{Pattern, TrafficKind};
+use crate::access::GrantPeriod;
+use crate::access::World;
 use crate::base::limits;
 use crate::base::units::NS_PER_MS;
-use crate::engine::world::World;
+use crate::road::class::{Pattern, TrafficKind};
 
 /// A message waits no longer for a grant than it may in mode 4, however seldom it comes.
 const LONGEST_WAIT_NS: u64 = 100 * NS_PER_MS;

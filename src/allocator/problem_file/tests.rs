@@ -3,9 +3,9 @@ use proptest::prelude::*;
 use super::*;
 use crate::allocator::Grant;
 use crate::allocator::problem::Context;
-use crate::allocator::radio_model::GainMap;
 use crate::allocator::tests::radio_model;
 use crate::input::testing::{Saving, assert_refusal, damaged, file, seeded};
+use crate::radio::GainMap;
 
 const PROBLEM: &str = r#"{"id": "a", "subframes": 2, "subchannels": 2, "epsilon_mbps": 1.6, "demand_mbps": [6, 3], "clusters": [[0, 1]], "capacity_mbps": [[2.0, 4.5, 9.0, 1.0], [3.0, 8.0, 4.0, 7.0]]}"#;
 

@@ -2,10 +2,10 @@
 
 use super::{resource, time, when_and_where};
 use crate::access::Cause;
+use crate::access::World;
 use crate::access::journal::{Decision, DecisionEntry, SelectionTally};
 use crate::cli::counted;
 use crate::engine::FoundMessage;
-use crate::engine::world::World;
 use crate::radio::grid::Copies;
 use crate::study::experiment::Rerun;
 

@@ -3,10 +3,10 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::{time, when_and_where};
+use crate::access::World;
 use crate::base::escape::visible;
 use crate::cli::counted;
 use crate::engine::FoundMessage;
-use crate::engine::world::World;
 use crate::radio::Outcome;
 use crate::radio::inspection::{CopyReception, Interferer, PairReception};
 use crate::report::choices;

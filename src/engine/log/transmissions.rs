@@ -7,11 +7,11 @@ use super::table::ColumnType::{self, Double, Int64, Text};
 use super::table::{LogTable, LogValue};
 use super::{BatchRows, period_ms};
 use crate::Result;
+use crate::access::World;
 use crate::access::journal::UncountedCopy;
 use crate::access::{Batch, Cause, Message};
 use crate::base::space::Point;
 use crate::base::units::ns_to_ms;
-use crate::engine::world::World;
 use crate::radio::grid::set_bits;
 
 pub(super) const COLUMNS: [(&str, ColumnType); 13] = [
@@ -47,7 +47,7 @@ pub(super) fn write(
     uncounted: &mut Vec<UncountedCopy>,
 ) -> Result<()> {
     let (world, batch) = (rows.world, rows.batch);
-    let format = world.settings.output.log_format;
+    let format = rows.format;
     let classes: Vec<String> =
         world.settings.class.iter().map(|class| format.text(&class.name())).collect();
     for (due, fate) in batch.due.iter().zip(&batch.fates).filter(|(due, _)| due.is_counted) {

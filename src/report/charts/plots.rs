@@ -3,13 +3,15 @@
 use plotters::style::Color;
 
 use crate::metrics::statistics::Estimate;
+use crate::metrics::statistics::losses::RunLosses;
 use crate::report::figure::{
-    Arrangement, Axis, Datum, Figure, LegendKey, Mark, Panel, Plot, Style, Xy,
+    Arrangement, Axis, Datum, Figure, LegendKey, Mark, Marker, Panel, Plot, Style, Symbol, Xy,
+    colour,
 };
+use crate::report::settings::LegendPlace;
 use crate::report::text;
 use crate::report::totals::{Pooled, Totals};
 use crate::report::view::{Facet, Facets, Series};
-use crate::study::config::LegendPlace;
 
 /// More panels than this make an image that nobody can read.
 pub(super) const MOST_PANELS: usize = 64;
@@ -61,6 +63,15 @@ impl Plots {
     /// The y of the data alone, without their intervals.
     pub fn values(&self) -> impl Iterator<Item = f64> {
         self.plots.iter().flat_map(|plot| &plot.data).map(|datum| datum.at.1)
+    }
+
+    /// Explains the bounds in the legend, if there are any.
+    pub fn with_bound_key(mut self) -> Self {
+        if self.plots.iter().flat_map(|plot| &plot.data).any(|datum| datum.curve.ends_with(BOUND)) {
+            let style = bound_style(Style { colour: colour(0x333333), ..Style::nth(0) });
+            self.legend.push(vec![LegendKey::new("No loss: 95 % bound", Symbol::Point(style))]);
+        }
+        self
     }
 
     /// All panels on the same axes; none if there are no panels.
@@ -134,6 +145,12 @@ impl Plot {
         self.record(&series.label, at, interval);
     }
 
+    /// The upper bound on a loss of which none was seen.
+    pub(super) fn bound(&mut self, series: &Series, at: Xy) {
+        self.marks.push(Mark::Point(at, bound_style(series.style)));
+        self.record(&format!("{}{BOUND}", series.label), at, Some((0.0, at.1)));
+    }
+
     pub(super) fn record(&mut self, curve: &str, at: Xy, interval: Option<(f64, f64)>) {
         self.data.push(Datum { curve: curve.to_owned(), at, interval, ..Datum::default() });
     }
@@ -183,15 +200,26 @@ pub(super) fn lost_share(prr: Estimate) -> Option<Estimate> {
     (prr.value < 1.0).then_some(Estimate { value: 1.0 - prr.value, ..prr })
 }
 
-/// The same for the share lost to half duplex or interference.
-pub(super) fn conflict_share(pooled: &Pooled) -> Option<Estimate> {
-    pooled.conflict_share().filter(|share| share.value > 0.0)
+/// Picks all losses, or those to conflicts.
+pub(super) type LossesOf = fn(&Pooled) -> &RunLosses;
+
+/// Their share, if a logarithmic axis has a place for it.
+pub(super) fn positive_share(losses: &RunLosses) -> Option<Estimate> {
+    losses.share().filter(|share| share.value > 0.0)
 }
 
 /// An axis for loss ratios. It leaves out their intervals, which may reach zero.
 pub(super) fn loss_axis(label: String, plots: &Plots) -> Axis {
     Axis::logarithmic(label, plots.values()).padded(0.02)
 }
+
+/// An arrow down from a value, for a loss that is known only to lie below it.
+fn bound_style(style: Style) -> Style {
+    Style { marker: Marker::Down, is_hollow: true, radius_px: 3.0, ..style }
+}
+
+/// Ends the name of a bound's curve in a figure's points.
+const BOUND: &str = ", upper bound";
 
 /// The share of a category's width that its marks take.
 pub(super) const FILLED: f64 = 0.84;

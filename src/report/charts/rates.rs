@@ -6,10 +6,10 @@ use super::plots::{FILLED, MOST_PANELS, Plots, class_names, sends, slot, with_ro
 use super::{ChartKind, ChartShape};
 use crate::report::figure::{Axis, Figure, LegendKey, Mark, Plot, Symbol, colour};
 use crate::report::plan::PlannedClass;
+use crate::report::settings::PublishedRates;
 use crate::report::text;
 use crate::report::totals::{Totals, rate_statistics_mbps};
 use crate::report::view::{Facet, Form, View};
-use crate::study::config::PublishedRates;
 
 const WINDOW_RGB: u32 = 0xdedede;
 /// How faint the bar of a published figure is.

@@ -1,8 +1,8 @@
 //! What became of the messages: PRR by distance, time, class and place, and the losses by cause.
 
 use super::plots::{
-    MOST_PANELS, Plots, class_names, conflict_share, interval, loss_axis, lost_share, prr_label,
-    sends, slot, with_room,
+    LossesOf, MOST_PANELS, Plots, class_names, interval, loss_axis, lost_share, positive_share,
+    prr_label, sends, slot, with_room,
 };
 use super::{ChartKind, ChartShape};
 use crate::metrics::record::Outcome;
@@ -35,8 +35,8 @@ pub(super) const PRR: ChartKind = ChartKind {
 pub(super) const LOSS_RATIO: ChartKind = ChartKind {
     name: "loss_ratio",
     heading: "Loss against distance",
-    caption: "1 − PRR on a logarithmic axis, which tells apart allocators that lose little. A \
-        curve has a gap where nothing was lost. Bands are 95 % intervals over the runs, \
+    caption: "1 − PRR on a logarithmic axis, which tells apart allocators that lose little. Where \
+        nothing was lost, a small hollow triangle marks the 95 % upper bound. Bands are 95 % intervals over the runs, \
         and run off the axis where they include zero.",
     make: loss_ratio,
     shape: ChartShape::Series,
@@ -119,7 +119,9 @@ fn prr(view: &View) -> Option<Figure> {
 }
 
 fn loss_ratio(view: &View) -> Option<Figure> {
-    let (plots, x) = against_distance(view, &view.facets(Form::Lines, sends), lost_share);
+    let facets = view.facets(Form::Lines, sends);
+    let (plots, x) = against_distance(view, &facets, lost_share);
+    let plots = with_bounds(plots, &facets, |pooled| &pooled.losses.all);
     plots.values().next()?;
     let y = loss_axis("Loss ratio, 1 − PRR".into(), &plots);
     plots.on(x, y)
@@ -129,12 +131,28 @@ fn conflict_loss(view: &View) -> Option<Figure> {
     let facets = view.facets(Form::Lines, sends);
     let plots = Plots::of_series(&facets, |plot, series| {
         let bins = series.totals().distance_bins();
-        let points: Vec<_> = bins.map(|bin| (bin.middle(), conflict_share(bin.pooled))).collect();
+        let points: Vec<_> =
+            bins.map(|bin| (bin.middle(), positive_share(&bin.pooled.losses.conflicts))).collect();
         plot.banded_curve(&series.label, series.style, &points);
     });
+    let plots = with_bounds(plots, &facets, |pooled| &pooled.losses.conflicts);
     plots.values().next()?;
     let y = loss_axis("Share lost to conflicts".into(), &plots);
     plots.on(distance_axis(&facets), y)
+}
+
+/// Marks the bound in each bin of distance that lost nothing.
+fn with_bounds(mut plots: Plots, facets: &Facets, losses: LossesOf) -> Plots {
+    for (plot, facet) in plots.plots.iter_mut().zip(&facets.panels) {
+        for series in &facet.series {
+            let totals = series.totals();
+            for bin in totals.distance_bins() {
+                let bound = totals.lossless_bound(losses(bin.pooled));
+                bound.into_iter().for_each(|bound| plot.bound(series, (bin.middle(), bound)));
+            }
+        }
+    }
+    plots.with_bound_key()
 }
 
 fn prr_by_value(view: &View) -> Option<Figure> {

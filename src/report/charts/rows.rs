@@ -6,11 +6,14 @@ use std::ops::RangeInclusive;
 use super::plots::{MOST_PANELS, Plots, left_out, prr_label, sends};
 use super::{ChartKind, ChartShape};
 use crate::metrics::statistics::Estimate;
-use crate::report::figure::{Arrangement, Axis, Figure, Mark, Plot, Resizing, colour, extent};
+use crate::report::figure::{
+    Arrangement, Axis, Figure, Mark, Marker, Plot, Resizing, Style, colour, extent,
+};
 use crate::report::results::Measure;
+use crate::report::search::{Finding, target_label};
 use crate::report::text;
 use crate::report::totals::Totals;
-use crate::report::view::{Facet, Facets, Form, View};
+use crate::report::view::{Facet, Facets, Form, Series, View};
 
 const MOST_ROWS: usize = 120;
 /// The height of a row that has a name of its own, and of one in a group.
@@ -28,6 +31,16 @@ pub(super) const DIFFERENCES: ChartKind = ChartKind {
     make: differences,
     shape: ChartShape::Series,
     needs_messages: false,
+};
+
+pub(super) const SEARCH: ChartKind = ChartKind {
+    name: "search",
+    heading: "Where the PRR falls to the target",
+    caption: "The value that the search found for each allocator, with its 95 % interval. > and < \
+        mark one whose crossing lies beyond the range.",
+    make: search,
+    shape: ChartShape::Series,
+    needs_messages: true,
 };
 
 pub(super) const RANGE: ChartKind = ChartKind {
@@ -60,6 +73,7 @@ enum RowValue {
     AtLeast(Estimate),
     /// The allocator that the others are compared with.
     Best,
+    Found(Finding),
 }
 
 impl RowValue {
@@ -68,7 +82,7 @@ impl RowValue {
             Self::Measured(estimate) | Self::Difference(estimate) | Self::AtLeast(estimate) => {
                 Some(estimate)
             }
-            Self::Missing | Self::Best => None,
+            Self::Missing | Self::Best | Self::Found(_) => None,
         }
     }
 }
@@ -89,12 +103,30 @@ fn differences(view: &View) -> Option<Figure> {
         Measure::Prr => format!("{}, minus the best", prr_label(facets.totals())),
         Measure::SumRate => "Sum rate, minus the best (Mbps)".to_owned(),
     };
-    chart(&facets, label, measure.decimals(), |totals| match best_of(totals) {
+    let figure = chart(&facets, label, measure.decimals(), |totals| match best_of(totals) {
         Some(best) if best.name() == totals.name() && measure.of(best).is_some() => RowValue::Best,
         best => best
             .and_then(|it| measure.difference(totals, it).mean())
             .map_or(RowValue::Missing, RowValue::Difference),
-    })
+    })?;
+    Some(with_note_on_messages(figure, &facets))
+}
+
+fn search(view: &View) -> Option<Figure> {
+    let facets = view.facets(Form::Rows, |totals| totals.finding().is_some());
+    let key = view.picks.key_label(&view.results.plan.search()?.key);
+    let label = format!("{key} {}", target_label(facets.totals()));
+    let figure =
+        chart(&facets, label, 0..=0, |it| it.finding().map_or(RowValue::Missing, RowValue::Found))?;
+    Some(with_note_on_messages(figure, &facets))
+}
+
+fn with_note_on_messages(mut figure: Figure, facets: &Facets) -> Figure {
+    if facets.totals().any(|totals| !totals.scenario.differing_keys.is_empty()) {
+        figure.footnote =
+            format!("The allocators' messages differ. {}", figure.footnote).trim().into();
+    }
+    figure
 }
 
 fn range(view: &View) -> Option<Figure> {
@@ -201,6 +233,10 @@ fn add_rows(
     {
         let (estimate, printed) = match value {
             RowValue::Missing => continue,
+            RowValue::Found(finding) => {
+                add_finding(plot, series, y, finding);
+                continue;
+            }
             RowValue::Measured(it) | RowValue::Difference(it) => {
                 (it, printed.trim_end().to_owned())
             }
@@ -222,6 +258,37 @@ fn add_rows(
             (estimate.value, y),
             estimate.ci95.map(|_| (low, estimate.high())),
         );
-        plot.name_last(if series.setting.is_empty() { &series.label } else { &series.setting });
+        plot.name_last(row_name(series));
+    }
+}
+
+fn row_name<'a>(series: &'a Series) -> &'a str {
+    if series.setting.is_empty() { &series.label } else { &series.setting }
+}
+
+/// An interval that is open runs to the end of the range. A crossing beyond the range is an arrow
+/// at that end, and no datum.
+fn add_finding(plot: &mut Plot, series: &Series, y: f64, finding: Finding) {
+    plot.marks.push(Mark::Aside(y, finding.text()));
+    let scenario = series.totals().scenario;
+    match (finding, &scenario.search) {
+        (Finding::Crosses(it), Some(search)) => {
+            let ends = (it.low.unwrap_or(search.range[0]), it.high.unwrap_or(search.range[1]));
+            let interval = (scenario.runs > 1).then_some(ends);
+            let colour = series.style.colour;
+            plot.marks
+                .extend(interval.map(|(low, high)| Mark::Whisker((low, y), (high, y), colour)));
+            plot.marks.push(Mark::Point((it.value, y), series.style));
+            plot.record(&series.label, (it.value, y), interval);
+            plot.name_last(row_name(series));
+        }
+        (Finding::Stays { nearest_end: Some(end), .. }, _) => {
+            let marker = if end.is_high { Marker::Right } else { Marker::Left };
+            plot.marks.push(Mark::Point(
+                (end.value, y),
+                Style { marker, is_hollow: true, ..series.style },
+            ));
+        }
+        _ => {}
     }
 }

@@ -1,7 +1,7 @@
 //! One figure of each allocator against each swept key.
 
 use super::plots::{
-    MOST_PANELS, Plots, conflict_share, interval, loss_axis, lost_share, prr_label, sends,
+    LossesOf, MOST_PANELS, Plots, interval, loss_axis, positive_share, prr_label, sends,
 };
 use super::{ChartKind, ChartShape};
 use crate::metrics::statistics::Estimate;
@@ -28,8 +28,11 @@ pub(super) const PRR: ChartKind = ChartKind {
 pub(super) const LOSS: ChartKind = ChartKind {
     name: "sweep_loss",
     heading: "Loss across the sweep",
-    caption: "Bars are 95 % intervals over the runs. A point is missing where nothing was lost.",
-    make: loss_ratio,
+    caption: "Bars are 95 % intervals over the runs. Where nothing was lost, a small hollow \
+        triangle marks the 95 % upper bound.",
+    make: |view| {
+        losses(view, &format!("1 − {}", label_of_prr(view)), |pooled| &pooled.losses.all)
+    },
     shape: ChartShape::AcrossSweep,
     needs_messages: true,
 };
@@ -39,10 +42,7 @@ pub(super) const CONFLICT_LOSS: ChartKind = ChartKind {
     heading: "Loss to conflicts across the sweep",
     caption: "The share lost in range to half duplex or interference. Bars are 95 % intervals \
         over the runs.",
-    make: |view| {
-        let axis = |plots: &Plots| loss_axis("Share lost to conflicts".into(), plots);
-        chart(view, |it| conflict_share(&it.in_range), 1.0, axis)
-    },
+    make: |view| losses(view, "Share lost to conflicts", |pooled| &pooled.losses.conflicts),
     shape: ChartShape::AcrossSweep,
     needs_messages: true,
 };
@@ -94,11 +94,7 @@ pub(super) const AGE: ChartKind = ChartKind {
     name: "sweep_age",
     heading: "Information age across the sweep",
     caption: "The mean age of the newest message held from a sender in range.",
-    make: |view| {
-        from_zero(view, "Mean information age (ms)", |it| {
-            Some(Estimate { value: it.information_age_ms.mean()?, ci95: None })
-        })
-    },
+    make: |view| from_zero(view, "Mean information age (ms)", |it| it.information_age_mean_ms()),
     shape: ChartShape::AcrossSweep,
     needs_messages: true,
 };
@@ -115,13 +111,27 @@ pub(super) const BUSY_RATIO: ChartKind = ChartKind {
 /// A figure of one allocator in one scenario.
 type Reading = fn(&Totals) -> Option<Estimate>;
 
-fn prr(view: &View) -> Option<Figure> {
-    chart(view, |it| it.in_range.prr(), 1.0, |plots| Axis::shares(label_of_prr(view), plots.ys()))
+/// What a chart shows of each result.
+struct Quantity<'a> {
+    reading: &'a dyn Fn(&Totals) -> Option<Estimate>,
+    /// The most that the reading can be.
+    highest: f64,
+    /// Stands in for a reading that is missing since nothing was lost.
+    bound: &'a dyn Fn(&Totals) -> Option<f64>,
 }
 
-fn loss_ratio(view: &View) -> Option<Figure> {
-    let axis = |plots: &Plots| loss_axis(format!("1 − {}", label_of_prr(view)), plots);
-    chart(view, |it| lost_share(it.in_range.prr()?), 1.0, axis)
+fn prr(view: &View) -> Option<Figure> {
+    let quantity = Quantity { reading: &|it| it.in_range.prr(), highest: 1.0, bound: &|_| None };
+    chart(view, &quantity, |plots| Axis::shares(label_of_prr(view), plots.ys()))
+}
+
+fn losses(view: &View, label: &str, losses: LossesOf) -> Option<Figure> {
+    let quantity = Quantity {
+        reading: &|it| positive_share(losses(&it.in_range)),
+        highest: 1.0,
+        bound: &|it| it.lossless_bound(losses(&it.in_range)),
+    };
+    chart(view, &quantity, |plots| loss_axis(label.into(), plots))
 }
 
 fn granted_rate(view: &View) -> Option<Figure> {
@@ -136,25 +146,22 @@ fn label_of_prr(view: &View) -> String {
 }
 
 fn from_zero(view: &View, label: &str, reading: Reading) -> Option<Figure> {
-    chart(view, reading, f64::INFINITY, |plots| {
-        Axis::covering(label, plots.ys().chain([0.0])).padded(0.02)
-    })
+    chart(
+        view,
+        &Quantity { reading: &reading, highest: f64::INFINITY, bound: &|_| None },
+        |plots| Axis::covering(label, plots.ys().chain([0.0])).padded(0.02),
+    )
 }
 
-/// `highest` is the most that the reading can be.
-fn chart(
-    view: &View,
-    reading: Reading,
-    highest: f64,
-    y: impl Fn(&Plots) -> Axis,
-) -> Option<Figure> {
+fn chart(view: &View, quantity: &Quantity, y: impl Fn(&Plots) -> Axis) -> Option<Figure> {
     let (mut all, mut x_axes) = (None::<Plots>, Vec::new());
     for key in view.picks.x_keys() {
         let axis = SweptAxis::new(view, key);
-        let facets = view.facets(Form::Across(key), |it| reading(it).is_some());
-        let mut plots = Plots::of_series(&facets, |plot, series| {
-            axis.add_curve(plot, series, reading, highest)
+        let facets = view.facets(Form::Across(key), |it| {
+            (quantity.reading)(it).is_some() || (quantity.bound)(it).is_some()
         });
+        let mut plots =
+            Plots::of_series(&facets, |plot, series| axis.add_curve(plot, series, quantity));
         x_axes.extend(plots.plots.iter().map(|_| axis.axis.clone()));
         if let Some(mut earlier) = all {
             earlier.plots.append(&mut plots.plots);
@@ -163,7 +170,7 @@ fn chart(
         plots.plots.truncate(MOST_PANELS);
         all = Some(plots);
     }
-    let all = all?;
+    let all = all?.with_bound_key();
     let y = y(&all);
     all.on_each(|index| (x_axes[index].clone(), y.clone()))
 }
@@ -196,23 +203,33 @@ impl<'a> SweptAxis<'a> {
     }
 
     /// A value that has no reading leaves a gap.
-    fn add_curve(&self, plot: &mut Plot, series: &Series, reading: Reading, highest: f64) {
+    fn add_curve(&self, plot: &mut Plot, series: &Series, quantity: &Quantity) {
+        let Quantity { reading, highest, bound } = *quantity;
         let point = |&(value, x): &(&str, f64)| {
             let member =
                 series.members.iter().find(|it| self.key.value(it.scenario, it.allocator) == value);
-            (x, member.and_then(|totals| reading(totals)))
+            (x, member)
         };
-        let mut points: Vec<_> = self.places.iter().map(point).collect();
-        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut members: Vec<_> = self.places.iter().map(point).collect();
+        members.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let name_last = |plot: &mut Plot, x: f64| {
+            if self.axis.has_names() {
+                plot.name_last(&self.axis.ticks[x as usize].1);
+            }
+        };
+        for (x, y) in members.iter().filter_map(|&(x, member)| Some((x, bound(member?)?))) {
+            plot.bound(series, (x, y));
+            name_last(plot, x);
+        }
+        let points: Vec<_> =
+            members.iter().map(|&(x, it)| (x, it.and_then(|it| reading(it)))).collect();
         for stretch in points.split(|(_, y)| y.is_none()) {
             let known = || stretch.iter().filter_map(|&(x, y)| Some((x, y?)));
             plot.marks
                 .push(Mark::Curve(known().map(|(x, y)| (x, y.value)).collect(), series.style));
             for (x, y) in known() {
                 plot.marker(series, (x, y.value), interval(y, highest));
-                if self.axis.has_names() {
-                    plot.name_last(&self.axis.ticks[x as usize].1);
-                }
+                name_last(plot, x);
             }
         }
     }

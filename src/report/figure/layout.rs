@@ -13,7 +13,7 @@ use super::formats::{Drawing, PT_PER_MM};
 use super::lettering::{self, LINE_PX, TEXT_PX, TITLE_PX, width_px};
 use super::pen::{Pen, UNITS_PER_PX, units};
 use super::{Axis, Figure, Panel, PrintSize, Resizing, Xy, colour};
-use crate::study::config::LegendPlace;
+use crate::report::settings::LegendPlace;
 
 /// Around the whole figure.
 const EDGE_PX: f64 = 3.0;

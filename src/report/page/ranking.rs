@@ -18,7 +18,7 @@ pub(super) fn section(results: &Results, titles: &[String]) -> String {
     let open = if results.scenarios.len() <= MOST_OPEN { " open" } else { "" };
     let details = |(number, (scenario, title)): (usize, (&ScenarioTotals, &String))| {
         let note = |note: &String| format!("<p class=\"note\">{}</p>\n", escape(note));
-        let notes = [coverage_notes(scenario), comparison::proof_notes(scenario)].concat();
+        let notes = [coverage_notes(scenario), comparison::notes(scenario)].concat();
         let lead = Lead::of(scenario);
         let has_winner = lead.as_ref().is_some_and(|lead| lead.winner().is_some());
         let columns = [comparison::columns(scenario), further_columns(scenario)].concat();

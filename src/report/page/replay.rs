@@ -6,8 +6,9 @@ use serde_json::json;
 
 use super::embedded;
 use crate::allocator::check::Conflict;
+use crate::metrics::record::CONFLICTS;
 use crate::metrics::record::Outcome;
-use crate::metrics::sample::{CONFLICTS, Frame, LossDetail, Sending};
+use crate::metrics::sample::{Frame, LossDetail, Sending};
 use crate::report::charts::{LOSS_LEVELS, USERS_RGB, cause_rgb};
 use crate::report::figure::{Style, Xy};
 use crate::report::map_area::{self, MapArea};

@@ -4,8 +4,8 @@ use crate::base::escape::file_name;
 use crate::report::charts::{self, ChartKind, ChartShape};
 use crate::report::plan::Plan;
 use crate::report::selection::Picks;
+use crate::report::settings::{AxisScale, FigureSettings};
 use crate::report::text::choices;
-use crate::study::config::{AxisScale, FigureSettings};
 use crate::{Error, Result};
 
 const MOST_FIGURES: usize = 200;
@@ -20,7 +20,8 @@ pub(crate) fn check_figures(plan: &Plan, figures: &[FigureSettings]) -> Result<(
     }
     for (index, figure) in figures.iter().enumerate() {
         let key = |name: &str| format!("figure[{index}].{name}");
-        check_name(&key("name"), &figure.name, &figures[..index])?;
+        let earlier = figures[..index].iter().map(|other| other.name.as_str());
+        check_name(&key("name"), &figure.name, "figure", earlier)?;
         check_range(&key("x_range"), figure.x_range, figure.x_scale)?;
         check_range(&key("y_range"), figure.y_range, figure.y_scale)?;
         let labels = || plan.overlays.iter().map(|overlay| overlay.label.as_str());
@@ -78,11 +79,18 @@ pub(super) fn resolve<'a>(
     }
 }
 
-fn check_name(key: &str, name: &str, earlier: &[FigureSettings]) -> Result<()> {
-    let extension =
-        [".pdf", ".svg", ".png", ".csv", ".points"].into_iter().find(|it| name.ends_with(it));
+/// `kind` is `figure` or `table`.
+pub(in crate::report) fn check_name<'a>(
+    key: &str,
+    name: &str,
+    kind: &str,
+    mut earlier: impl Iterator<Item = &'a str>,
+) -> Result<()> {
+    let extension = [".pdf", ".svg", ".png", ".csv", ".points", ".tex", ".md"]
+        .into_iter()
+        .find(|it| name.ends_with(it));
     let (cause, help) = if name.is_empty() {
-        ("is missing".to_owned(), "add name = \"my-figure\", which names its files".to_owned())
+        ("is missing".to_owned(), format!("add name = \"my-{kind}\", which names its files"))
     } else if file_name(name) != name {
         (
             format!("= {name:?} cannot name a file"),
@@ -93,8 +101,8 @@ fn check_name(key: &str, name: &str, earlier: &[FigureSettings]) -> Result<()> {
             format!("= {name:?} has an extension"),
             format!("remove {extension}: every format is written"),
         )
-    } else if earlier.iter().any(|other| other.name.to_lowercase() == name.to_lowercase()) {
-        (format!("= {name:?} is the name of an earlier figure"), "give each its own".to_owned())
+    } else if earlier.any(|other| other.to_lowercase() == name.to_lowercase()) {
+        (format!("= {name:?} is the name of an earlier {kind}"), "give each its own".to_owned())
     } else {
         return Ok(());
     };

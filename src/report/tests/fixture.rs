@@ -29,18 +29,9 @@ pub fn plan(allocators: &[&str], runs: u64) -> Plan {
         warmup_s: 1.0,
         duration_s: 11.0,
         time_bin_s: 1.0,
+        ..PlannedScenario::default()
     };
-    Plan {
-        name: "test".into(),
-        seed: 1,
-        scenarios: vec![scenario],
-        sweep_keys: Vec::new(),
-        overlays: Vec::new(),
-        published: Vec::new(),
-        figures: Vec::new(),
-        notes: Vec::new(),
-        config: String::new(),
-    }
+    Plan { name: "test".into(), seed: 1, scenarios: vec![scenario], ..Plan::default() }
 }
 
 /// What is not received is lost to collisions.

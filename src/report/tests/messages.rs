@@ -1,12 +1,12 @@
 //! The figures about messages, cells and variants.
 
 use super::fixture::{WrittenReport, outcomes, plan, receiving, record};
+use crate::access::accounts::CellCounts;
 use crate::metrics::record::{
-    AllocationCounts, CellCounts, MessageCounts, NetworkCounts, Outcomes, Reception, RunRecord,
-    Unsent,
+    AllocationCounts, MessageCounts, NetworkCounts, Outcomes, Reception, RunRecord, Unsent,
 };
 use crate::report::plan::PlannedClass;
-use crate::study::config::FigureSettings;
+use crate::report::settings::FigureSettings;
 
 /// Two vehicles for 10 s. Of 200 messages, 20 were not sent and 160 arrived, with 250 bytes each.
 pub(super) fn with_messages() -> RunRecord {

@@ -1,7 +1,7 @@
 //! The signalling of all runs, cell by cell.
 
 use super::Totals;
-use crate::metrics::record::{CellCounts, NetworkCounts};
+use crate::access::accounts::{CellCounts, NetworkCounts};
 
 /// [`NetworkCounts`], summed over the runs.
 #[derive(Debug, Default)]

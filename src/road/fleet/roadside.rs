@@ -7,6 +7,7 @@ use crate::base::error::suggest;
 use crate::base::limits;
 use crate::base::space::Point;
 use crate::road::buildings::Buildings;
+use crate::road::class::Class;
 use crate::road::frame::Places;
 use crate::road::mobility::Source;
 use crate::{Error, Result};
@@ -45,13 +46,14 @@ impl RoadsideSettings {
     }
 
     /// Each unit's class, as a place among the classes' `names`.
-    pub(super) fn class_numbers(units: &[Self], names: &[&str]) -> Result<Vec<u8>> {
+    pub fn class_numbers(units: &[Self], classes: &[Class]) -> Result<Vec<u8>> {
+        let names: Vec<String> = classes.iter().map(Class::name).collect();
         let class_of = |(number, unit): (usize, &Self)| {
             let Some(wanted) = &unit.class else { return Ok(0) };
             names.iter().position(|name| name == wanted).map(|class| class as u8).ok_or_else(|| {
                 let cause = format!("= {wanted:?} is not a class");
                 Error::setting(format!("roadside[{number}].class"), cause)
-                    .help(suggest(wanted, names.iter().copied()))
+                    .help(suggest(wanted, names.iter().map(String::as_str)))
             })
         };
         units.iter().enumerate().map(class_of).collect()

@@ -2,13 +2,15 @@
 
 use std::path::Path;
 
-use super::{Settings, SnapshotSettings};
+use super::Settings;
+use crate::allocator::exact;
 use crate::allocator::problem::check_clusters;
-use crate::allocator::{exact, registry};
-use crate::application::class;
-use crate::application::traffic::Pattern;
+use crate::allocator::snapshot::SnapshotSettings;
 use crate::base::limits;
 use crate::base::units::ns_to_s;
+use crate::road::class;
+use crate::road::class::Pattern;
+use crate::road::fleet::RoadsideSettings;
 use crate::{Error, Result, input};
 
 impl Settings {
@@ -16,6 +18,7 @@ impl Settings {
     pub fn validate(&self) -> Result<()> {
         self.filled_grid_settings().validate()?;
         class::validate(&self.class)?;
+        self.validate_questions()?;
         self.allocation.exact.validate()?;
         self.allocation.mode4.common.validate("mode4")?;
         self.allocation.mode2.common.validate("mode2")?;
@@ -90,7 +93,7 @@ impl Settings {
                 .help("raise grid.subframes"));
             }
         }
-        self.fleet_inputs().unit_classes()?;
+        RoadsideSettings::class_numbers(&self.roadside, &self.class)?;
         self.network.iter().try_for_each(|network| network.validate(slots, self.most_copies()))?;
         self.check_size(self.mobility.vehicles().unwrap_or(0))?;
         Ok(self.mobility.vehicles())
@@ -102,7 +105,7 @@ impl Settings {
 
     fn validate_snapshot(&self, snapshot: &SnapshotSettings) -> Result<usize> {
         snapshot.validate()?;
-        let vehicles = self.snapshot_vehicles();
+        let vehicles = self.clustering.fixed_vehicles();
         if vehicles == 0 || vehicles > limits::VEHICLES {
             return Err(Error::setting(
                 "clustering.fixed",
@@ -110,7 +113,8 @@ impl Settings {
             )
             .help("list the clusters, such as fixed = [[0, 1, 2], [2, 3]]"));
         }
-        if let Some(name) = self.allocators.iter().find(|name| registry::needs_positions(name)) {
+        if let Some(name) = self.allocators.iter().find(|name| crate::access::needs_positions(name))
+        {
             return Err(Error::setting(
                 "allocators",
                 format!("names {name:?}, which needs the positions that a snapshot lacks"),

@@ -3,14 +3,22 @@
 use super::{Contender, Settings};
 use crate::access::network::{Coordination, Fallback, NetworkSettings};
 use crate::access::{self, CongestionControl};
-use crate::allocator::registry;
-use crate::application::class::Class;
-use crate::application::traffic::{Pattern, TrafficKind};
+use crate::allocator::snapshot::SinrDistribution;
 use crate::radio::grid::Technology;
 use crate::radio::{DecoderModel, FadingModel, PathLossModel};
 use crate::road::buildings::BuildingsModel;
+use crate::road::class::Class;
+use crate::road::class::{Pattern, TrafficKind};
 use crate::road::mobility::Model;
-use crate::study::config::snapshot::SinrDistribution;
+
+/// A user's code that runs inside the program, such as from Python.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Embedded {
+    /// It may call any built-in allocator.
+    Allocator,
+    /// They are subject to congestion control.
+    Agents,
+}
 
 /// One allocator under its settings.
 #[derive(Clone, Copy)]
@@ -19,6 +27,7 @@ pub(crate) struct KeyUse<'a> {
     pub settings: &'a Settings,
     /// The class whose key is asked about; none for any.
     class: Option<usize>,
+    embedded: Option<Embedded>,
 }
 
 /// What must hold for a key to have an effect, and the words that follow "has no effect" if not.
@@ -35,16 +44,17 @@ const HAS_MCS: Condition = (|it| it.settings.has_mcs(), "without a class.mcs");
 const MCS_DECODER: Condition = (|it| it.settings.decoder() == DecoderModel::Mcs, DECODER);
 const SHADOWING: Condition =
     (|it| it.settings.radio.shadowing_db > 0.0, "while radio.shadowing_db is 0");
-const EXACT: Condition = (|it| it.allocator == "exact", "without the allocator exact");
+const EXACT: Condition = (|it| it.may_call("exact"), "without the allocator exact");
 const MIN_INTERFERENCE: Condition =
-    (|it| it.allocator == "min-interference", "without min-interference");
-const REUSE_DISTANCE: Condition = (|it| it.allocator == "reuse-distance", "without reuse-distance");
-const FIXED: Condition = (|it| it.allocator == "fixed", "without the allocator fixed");
+    (|it| it.may_call("min-interference"), "without min-interference");
+const REUSE_DISTANCE: Condition = (|it| it.may_call("reuse-distance"), "without reuse-distance");
+const FIXED: Condition = (|it| it.may_call("fixed"), "without the allocator fixed");
 const MODE4: Condition = (|it| it.runs("mode4"), "without mode4");
 const MODE2: Condition = (|it| it.runs("mode2"), "without mode2");
 const CELLS: Condition =
     (|it| it.network(|it| it.coordination != Coordination::Central), COORDINATION);
-const OWN_CONTROL: Condition = (|it| !it.is_network(), "where the network allocates");
+const OWN_CONTROL: Condition =
+    (|it| !it.is_network() || it.embedded == Some(Embedded::Agents), "where the network allocates");
 const RANDOM_ROAD: Condition =
     (|it| matches!(it.settings.mobility.model, Model::Highway | Model::Manhattan), MODEL);
 const SIZE_COUNTS: Condition = (
@@ -68,8 +78,8 @@ const RESERVATION_KEYS: &str = "reservation_ms keep_probability counter";
 /// A table, some of its keys, and all that must hold for them to have an effect.
 #[rustfmt::skip]
 const DECLARATIONS: &[(&str, &str, &[Condition])] = &[
-    ("", "name seed runs allocators overlay published figure", &[]),
-    ("", "duration_s warmup_s roadside", &[ROAD]),
+    ("", "name seed runs allocators overlay published figure table labels", &[]),
+    ("", "duration_s warmup_s roadside precision search", &[ROAD]),
     ("mobility", "model step_ms equipped_share", &[ROAD]),
     ("mobility", "network_path origin_deg", &[ROAD, (|it| it.settings.buildings.is_some() || it.settings.network.is_some() || !it.settings.roadside.is_empty(), "without buildings, a network or roadside units")]),
     ("mobility", "length_m ring", &[ROAD, (|it| it.settings.mobility.model == Model::Highway, MODEL)]),
@@ -168,21 +178,21 @@ fn conditions(key: &[&str]) -> Option<&'static [Condition]> {
     })
 }
 
-/// Whether a note calls a key idle that a user's embedded code may use all the same: agents have
-/// congestion control, and an allocator may call the built-in ones.
-pub(crate) fn is_refuted_by_embedded(note: &str, is_agents: bool) -> bool {
-    let met: &[Condition] =
-        if is_agents { &[OWN_CONTROL] } else { &[EXACT, MIN_INTERFERENCE, REUSE_DISTANCE, FIXED] };
-    met.iter().any(|(_, reason)| note.ends_with(&format!("no effect {reason}")))
-}
-
 impl<'a> KeyUse<'a> {
     pub fn new(allocator: &'a str, settings: &'a Settings) -> Self {
-        Self { allocator, settings, class: None }
+        Self { allocator, settings, class: None, embedded: None }
     }
 
     pub(super) fn of(contender: &'a Contender) -> Self {
         Self::new(contender.allocator(), &contender.settings)
+    }
+
+    pub(super) fn embedded_as(self, embedded: Option<Embedded>) -> Self {
+        Self { embedded, ..self }
+    }
+
+    fn may_call(&self, allocator: &str) -> bool {
+        self.allocator == allocator || self.embedded == Some(Embedded::Allocator)
     }
 
     /// None if the key has an effect. Otherwise how many of its conditions come before the first
@@ -237,7 +247,7 @@ impl<'a> KeyUse<'a> {
 
     fn reads_radio_model(&self) -> bool {
         matches!(self.allocator, "min-interference" | "external")
-            || registry::names().all(|name| name != self.allocator)
+            || crate::access::names().all(|name| name != self.allocator)
     }
 
     fn aims_at_range(&self) -> bool {

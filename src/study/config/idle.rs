@@ -4,13 +4,17 @@
 use indexmap::{IndexMap, IndexSet};
 use toml::Value;
 
-use super::effect::KeyUse;
+use super::effect::{Embedded, KeyUse};
 use super::keys::{self, ConfigKey};
 use super::layers::Layers;
 use super::{Contender, Scenario, variant_key};
 
 /// One note for each reason.
-pub(super) fn notes(layers: &Layers, scenarios: &[Scenario]) -> Vec<String> {
+pub(super) fn notes(
+    layers: &Layers,
+    scenarios: &[Scenario],
+    embedded: &dyn Fn(&str) -> Option<Embedded>,
+) -> Vec<String> {
     let all: Vec<(&Scenario, &Contender)> = scenarios
         .iter()
         .flat_map(|one| one.contenders.iter().map(move |contender| (one, contender)))
@@ -23,8 +27,11 @@ pub(super) fn notes(layers: &Layers, scenarios: &[Scenario]) -> Vec<String> {
             let is_reached = |&&(scenario, contender): &&(&Scenario, &Contender)| {
                 applies(scenario, contender) && variant.is_none_or(|name| *name == contender.name)
             };
-            let uses: Vec<KeyUse> =
-                all.iter().filter(is_reached).map(|(_, contender)| KeyUse::of(contender)).collect();
+            let uses: Vec<KeyUse> = all
+                .iter()
+                .filter(is_reached)
+                .map(|(_, it)| KeyUse::of(it).embedded_as(embedded(it.allocator())))
+                .collect();
             for leaf in leaves(key[if variant.is_some() { 2 } else { 0 }..].to_vec(), value) {
                 if let Some(reason) = why_idle(&leaf, &uses) {
                     let table = variant.map_or(String::new(), |name| variant_key(name) + ".");

@@ -13,7 +13,8 @@ use crate::input::limits::{CONFIG_VALUES, KEY_PARTS, SWEPT_KEYS};
 use crate::{Error, Result, input};
 
 /// Keys that belong to the experiment as a whole.
-const SHARED_KEYS: [&str; 6] = ["name", "overlay", "published", "figure", "sweep", "scenario"];
+const SHARED_KEYS: [&str; 8] =
+    ["name", "overlay", "published", "figure", "table", "labels", "sweep", "scenario"];
 /// The last parts of the keys that hold paths.
 const PATH_KEYS: [&str; 5] = ["path", "activity_path", "network_path", "bler_table", "directory"];
 
@@ -93,13 +94,23 @@ impl Config {
 
     fn anchor_layers(&self, layers: &mut Layers) {
         let mut anchor = |path: &Path| self.anchored(path);
-        change_paths("", &mut layers.base, &mut anchor);
+        // A label's key is a name of the user's, whatever it looks like.
+        let tables = layers.base.as_table_mut().into_iter().flatten();
+        for (name, value) in tables.filter(|(name, _)| *name != "labels") {
+            change_paths(name, value, &mut anchor);
+        }
         let overrides = layers
             .groups
             .iter_mut()
             .chain(&mut layers.variants)
             .flat_map(|(_, overrides)| overrides)
-            .map(|(key, value)| (&*key, value));
+            .flat_map(|(key, value)| {
+                let values = match value.is_array() && key.iter().any(|part| part == "tune") {
+                    true => value.as_array_mut().map(Vec::as_mut_slice).unwrap_or_default(),
+                    false => std::slice::from_mut(value),
+                };
+                values.iter_mut().map(|value| (&*key, value))
+            });
         let swept = layers
             .sweep
             .iter_mut()

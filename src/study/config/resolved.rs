@@ -2,19 +2,23 @@
 //! same results.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use toml::{Table, Value};
 
 use super::keys::ConfigKey;
 use super::layers::Layers;
-use super::scenarios::{Scenario, TELLING_KEYS};
+use super::scenarios::{AUTO_WARMUP, Scenario, TELLING_KEYS};
 use super::{Settings, idle};
 use crate::{Error, Result};
 
+/// `derived` are settings that tuning or a search may come to. A default that differs in one of them
+/// is left out.
 pub(super) fn text(
     mut base: Settings,
     layers: &Layers,
     scenarios: &[Scenario],
+    derived: &[Arc<Settings>],
     folder: &Path,
 ) -> Result<String> {
     let as_value = |settings: &Settings| {
@@ -26,14 +30,22 @@ pub(super) fn text(
         directory.get_or_insert_with(|| folder.into());
     }
     let mut document = as_value(&base)?;
+    if base.is_warmup_auto {
+        document["warmup_s"] = AUTO_WARMUP.into();
+    }
     let filled = scenarios
         .iter()
         .map(|scenario| as_value(&scenario.settings.filled()))
         .collect::<Result<Vec<_>>>()?;
     let variants = contenders().filter(|contender| contender.variant.is_some());
-    let of_variants =
-        variants.map(|it| as_value(&it.settings.filled())).collect::<Result<Vec<_>>>()?;
+    let others = variants.map(|variant| &variant.settings).chain(derived);
+    let of_variants = others.map(|it| as_value(&it.filled())).collect::<Result<Vec<_>>>()?;
     add_what_all_share(&mut document, &filled.iter().chain(&of_variants).collect::<Vec<_>>());
+
+    // Giving grid.subframes changes the default of allocation.grant_period.
+    if document["allocation"].get("grant_period").is_none() && base.grid.subframes.is_none() {
+        document["grid"].as_table_mut().and_then(|grid| grid.remove("subframes"));
+    }
 
     // Where the model was told from the other keys, it must be spelt out now that all are there.
     // Swept tables may each tell another, so then the telling keys stay as they were given.

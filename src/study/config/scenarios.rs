@@ -4,18 +4,22 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use indexmap::IndexSet;
 use toml::{Table, Value};
 
 use super::keys::{self, ConfigKey};
 use super::layers::{Layers, change_paths};
+use super::tuning::{self, Candidate, Overrides};
 use super::variants::{Contender, Variant, check_same_vehicles};
-use super::{Config, Settings, idle, resolved, schema};
+use super::{Config, KeyUse, Settings, idle, resolved, schema};
 use crate::base::limits;
 use crate::{Error, Result};
 
 /// Keys of `[mobility]` that choose the model where none is named. The first wins.
 pub(super) const TELLING_KEYS: [(&str, &str); 3] =
     [("path", "trace"), ("positions_m", "static"), ("blocks", "manhattan")];
+
+pub(super) const AUTO_WARMUP: &str = "auto";
 
 pub(crate) struct Scenario {
     /// Unique in its study.
@@ -27,6 +31,38 @@ pub(crate) struct Scenario {
     pub settings: Arc<Settings>,
     /// One for each of its `allocators`.
     pub contenders: Vec<Contender>,
+    /// Its keys as they were given, from which a search makes further settings.
+    document: Value,
+}
+
+impl Scenario {
+    /// Every allocator's settings, and those that it may be tuned to.
+    fn all_settings(&self) -> impl Iterator<Item = (&str, &Arc<Settings>)> {
+        self.contenders.iter().flat_map(|contender| {
+            let tuned = contender.candidates.iter().map(|candidate| &candidate.settings);
+            std::iter::once(&contender.settings).chain(tuned).map(|it| (contender.allocator(), it))
+        })
+    }
+
+    /// Gives all allocators the warm-up that the slowest needs.
+    fn add_auto_warmup(&mut self) {
+        let needs_s = self.all_settings().map(|(allocator, it)| it.settling(allocator).time_s);
+        let warmup_s = needs_s.fold(0.0, f64::max);
+        let add = |settings: &mut Arc<Settings>| Arc::make_mut(settings).add_warmup(warmup_s);
+        add(&mut self.settings);
+        for contender in &mut self.contenders {
+            add(&mut contender.settings);
+            contender.candidates.iter_mut().for_each(|candidate| add(&mut candidate.settings));
+        }
+    }
+
+    /// Why the key of the search has no effect on this allocator, if it has none.
+    pub fn why_search_is_idle(&self, contender: &Contender) -> Option<&'static str> {
+        let key = self.settings.search.as_ref()?.parts();
+        let reasons = self.all_settings().filter(|(name, _)| *name == contender.allocator());
+        let reasons = reasons.map(|(name, settings)| KeyUse::new(name, settings).why_idle(&key));
+        Some(reasons.collect::<Option<Vec<_>>>()?.pop()?.1)
+    }
 }
 
 /// A validated config.
@@ -43,6 +79,14 @@ pub(crate) struct Study {
 
 impl Config {
     pub(crate) fn study(&self) -> Result<Study> {
+        self.study_beside(&|_| None)
+    }
+
+    /// `embedded` says which of the allocators' names are a user's code, which may read more keys.
+    pub(crate) fn study_beside(
+        &self,
+        embedded: &dyn Fn(&str) -> Option<super::Embedded>,
+    ) -> Result<Study> {
         let in_base = |error| self.locate_among(error, &[Vec::new()]);
         let layers = self.layers().map_err(in_base)?;
         let labels =
@@ -58,7 +102,7 @@ impl Config {
             .chain(unnamed);
         let mut scenarios = Vec::new();
         for (group, overrides) in groups {
-            for choice in combinations(&labels) {
+            for choice in combinations(labels.iter().map(Vec::len)) {
                 let swept: Vec<String> = choice
                     .iter()
                     .zip(&labels)
@@ -76,37 +120,86 @@ impl Config {
                         if has_company { error.during(format!("scenario {name}")) } else { error };
                     self.locate_in_variant(error, group, variant)
                 };
-                let (settings, contenders) = self.merged(&layers, overrides.collect(), &locate)?;
-                scenarios.push(Scenario {
-                    name,
-                    group: group.map(String::from),
-                    swept,
-                    settings,
-                    contenders,
-                });
+                let merged = self.merged(&layers, overrides.collect(), &locate)?;
+                let mut scenario =
+                    Scenario { name, group: group.map(String::from), swept, ..merged };
+                if scenario.settings.is_warmup_auto {
+                    scenario.add_auto_warmup();
+                }
+                scenarios.push(scenario);
             }
         }
-        check_together(&scenarios).map_err(|error| self.locate(error, None))?;
+        check_together(&scenarios)
+            .and_then(|()| check_searches(&scenarios, &layers))
+            .map_err(|error| self.locate(error, None))?;
         let name = base.name.clone().filter(|name| !name.trim().is_empty()).unwrap_or_else(|| {
             self.origin.file_stem().unwrap_or_default().to_string_lossy().into()
         });
-        let mut notes = idle::notes(&layers, &scenarios);
+        let mut notes = idle::notes(&layers, &scenarios, embedded);
+        notes.extend(tuning::notes(scenarios.iter().flat_map(|scenario| &scenario.contenders)));
         if self.document.as_table().is_some_and(Table::is_empty) {
             notes.push("the config is empty, so every key has its default".into());
         }
         let base = Settings { name: Some(name.clone()), ..base };
-        let resolved = resolved::text(base, &layers, &scenarios, &self.anchored(Path::new(".")))?;
+        let mut derived = Vec::new();
+        for scenario in &scenarios {
+            let ends = scenario.settings.search.iter().flat_map(|search| search.range());
+            for contender in &scenario.contenders {
+                derived.extend(contender.candidates.iter().map(|it| Arc::clone(&it.settings)));
+                for end in ends.clone() {
+                    derived.push(Arc::new(self.searched(scenario, contender, None, end)?));
+                }
+            }
+        }
+        let folder = self.anchored(Path::new("."));
+        let resolved = resolved::text(base, &layers, &scenarios, &derived, &folder)?;
         Ok(Study { name, scenarios, sweep_keys, notes, resolved })
     }
 
-    /// The settings of one scenario, and of each of its allocators. `locate` places an error, given
-    /// the variant in which it arose.
+    /// An allocator's settings with the key of its scenario's search at `value`, whatever a variant
+    /// says.
+    pub(crate) fn searched(
+        &self,
+        scenario: &Scenario,
+        contender: &Contender,
+        candidate: Option<&Candidate>,
+        value: f64,
+    ) -> Result<Settings> {
+        let search = scenario.settings.search.as_ref().expect("the scenario has a search");
+        let own = contender.variant.iter().flat_map(|variant| &variant.overrides);
+        let tuned = candidate.into_iter().flat_map(|candidate| &candidate.overrides);
+        let last = (search.parts(), Value::Float(value));
+        let overrides = own.chain(tuned).chain([&last]);
+        let mut settings = overridden(&scenario.document, contender.allocator(), overrides)
+            .and_then(|document| self.validated(document))
+            .map_err(|error| self.locate_in_search(error, scenario, contender, value))?;
+        if settings.is_warmup_auto {
+            let own_s = settings.settling(contender.allocator()).time_s;
+            settings.add_warmup(own_s.max(scenario.settings.warmup_s));
+        }
+        Ok(settings)
+    }
+
+    /// Places an error that arose at one value of a search.
+    pub(crate) fn locate_in_search(
+        &self,
+        error: Error,
+        scenario: &Scenario,
+        contender: &Contender,
+        value: f64,
+    ) -> Error {
+        let cause = format!("holds {value}, at which {} cannot run: {error}", contender.name);
+        self.locate(Error::setting("search.range", cause), scenario.group.as_deref())
+    }
+
+    /// One scenario, as yet without a name. `locate` places an error, given the variant in which it
+    /// arose.
     fn merged(
         &self,
         layers: &Layers,
         overrides: Vec<(&ConfigKey, &Value)>,
         locate: &dyn Fn(Error, Option<&str>) -> Error,
-    ) -> Result<(Arc<Settings>, Vec<Contender>)> {
+    ) -> Result<Scenario> {
         let (mut document, mut tables) = (layers.base.clone(), layers.variants.clone());
         for (key, value) in overrides {
             if key[0] != "variant" {
@@ -125,39 +218,31 @@ impl Config {
             name: name.clone(),
             variant: None,
             settings: Arc::clone(&settings),
+            candidates: Vec::new(),
         };
         let mut contenders: Vec<Contender> = settings.allocators.iter().map(plain).collect();
         for (name, entries) in tables {
             let variant = Variant::new(&name, entries).map_err(|error| locate(error, None))?;
-            let listed = contenders.iter_mut().find(|contender| contender.name == name);
-            let own = self.of_variant(document.clone(), &variant, &settings, listed.is_some());
-            let own = own.map_err(|error| locate(error, Some(&name)))?;
-            if let Some(contender) = listed {
-                (contender.variant, contender.settings) = (Some(variant), Arc::new(own));
-            }
+            let in_variant = |error| locate(error, Some(&name));
+            let document_with = |tuned: &Overrides| {
+                overridden(&document, &variant.allocator, variant.overrides.iter().chain(tuned))
+            };
+            let Some(contender) = contenders.iter_mut().find(|it| it.name == name) else {
+                // A variant that a scenario does not list need not work in it, but its keys must exist.
+                document_with(&Vec::new()).and_then(|it| self.settings(it)).map_err(in_variant)?;
+                continue;
+            };
+            let settings_with = |tuned: &Overrides| {
+                let own = self.validated(document_with(tuned)?)?;
+                check_same_vehicles(&settings, &own).map(|()| own)
+            };
+            let own = settings_with(&Vec::new()).map_err(in_variant)?;
+            contender.candidates =
+                tuning::candidates(&name, &variant, &own, settings_with).map_err(in_variant)?;
+            (contender.variant, contender.settings) = (Some(variant), Arc::new(own));
         }
-        Ok((settings, contenders))
-    }
-
-    /// A variant that a scenario does not list need not work in it, but its keys must exist.
-    fn of_variant(
-        &self,
-        mut document: Value,
-        variant: &Variant,
-        scenario: &Settings,
-        is_listed: bool,
-    ) -> Result<Settings> {
-        keys::set(&mut document, &["allocators".into()], &vec![variant.allocator.as_str()].into())?;
-        variant
-            .overrides
-            .iter()
-            .try_for_each(|(key, value)| keys::set(&mut document, key, value))?;
-        if !is_listed {
-            return self.settings(document);
-        }
-        let settings = self.validated(document)?;
-        check_same_vehicles(scenario, &settings)?;
-        Ok(settings)
+        let (name, group, swept) = Default::default();
+        Ok(Scenario { name, group, swept, settings, contenders, document })
     }
 
     fn validated(&self, document: Value) -> Result<Settings> {
@@ -167,6 +252,10 @@ impl Config {
     }
 
     fn settings(&self, mut document: Value) -> Result<Settings> {
+        let is_warmup_auto = document.get("warmup_s").and_then(Value::as_str) == Some(AUTO_WARMUP);
+        if is_warmup_auto {
+            document["warmup_s"] = 0.0.into();
+        }
         schema::check(&schema::SETTINGS, "", &mut document)?;
         if let Some(Value::Table(mobility)) = document.get_mut("mobility")
             && let Some((_, model)) = TELLING_KEYS.iter().find(|told| mobility.contains_key(told.0))
@@ -176,6 +265,8 @@ impl Config {
         let mut settings: Settings = document
             .try_into()
             .map_err(|error| Error::input(error.message()).at(self.origin.display()))?;
+        settings.is_warmup_auto = is_warmup_auto;
+        settings.name_class_by_rate_if_referred_to();
         if settings.uses("external") {
             settings
                 .allocation
@@ -211,7 +302,7 @@ fn labels((key, values): &(ConfigKey, Vec<Value>)) -> Result<Vec<String>> {
     Ok(labels)
 }
 
-fn label(value: &Value) -> String {
+pub(super) fn label(value: &Value) -> String {
     match value {
         Value::String(text) => text.clone(),
         Value::Float(number) => number.to_string(),
@@ -219,12 +310,24 @@ fn label(value: &Value) -> String {
     }
 }
 
-/// Every way to pick one of each list; the last list varies fastest.
-fn combinations(lists: &[Vec<String>]) -> Vec<Vec<usize>> {
-    lists.iter().fold(vec![Vec::new()], |starts, list| {
+/// A scenario's keys for one allocator alone, with these overrides in order.
+fn overridden<'a>(
+    document: &Value,
+    allocator: &str,
+    mut overrides: impl Iterator<Item = &'a (ConfigKey, Value)>,
+) -> Result<Value> {
+    let mut document = document.clone();
+    keys::set(&mut document, &["allocators".into()], &vec![allocator].into())?;
+    overrides.try_for_each(|(key, value)| keys::set(&mut document, key, value))?;
+    Ok(document)
+}
+
+/// Every way to pick one place in each of the lists with these lengths; the last varies fastest.
+pub(super) fn combinations(lengths: impl Iterator<Item = usize>) -> Vec<Vec<usize>> {
+    lengths.fold(vec![Vec::new()], |starts, length| {
         starts
             .iter()
-            .flat_map(|start| (0..list.len()).map(move |pick| [start.as_slice(), &[pick]].concat()))
+            .flat_map(|start| (0..length).map(move |pick| [start.as_slice(), &[pick]].concat()))
             .collect()
     })
 }
@@ -235,6 +338,23 @@ fn scenario_name(group: Option<&str>, sweep_keys: &[String], swept: &[String]) -
     if parts.is_empty() { "default".into() } else { parts.join(" ") }
 }
 
+/// One chart and one table show the searches of all scenarios.
+fn check_searches(scenarios: &[Scenario], layers: &Layers) -> Result<()> {
+    let searches = scenarios.iter().filter_map(|scenario| scenario.settings.search.as_ref());
+    let searched: IndexSet<ConfigKey> = searches.map(|search| search.parts()).collect();
+    if searched.len() > 1 {
+        return Err(Error::setting("search.key", "differs between scenarios")
+            .help("search one key in each config; the range and the target may differ"));
+    }
+    match layers.sweep.iter().find(|(key, _)| searched.iter().any(|it| keys::covers(it, key))) {
+        Some((key, _)) => {
+            Err(Error::setting(format!("sweep.{}", key.join(".")), "is the key of [search] too")
+                .help("the search chooses its own values: remove the key from [sweep]"))
+        }
+        None => Ok(()),
+    }
+}
+
 fn check_together(scenarios: &[Scenario]) -> Result<()> {
     let mut names = BTreeSet::new();
     if let Some(twin) = scenarios.iter().find(|scenario| !names.insert(&scenario.name)) {
@@ -243,10 +363,12 @@ fn check_together(scenarios: &[Scenario]) -> Result<()> {
     }
     let total: u64 = scenarios
         .iter()
-        .map(|scenario| scenario.settings.runs * scenario.settings.allocators.len() as u64)
+        .map(|scenario| scenario.settings.most_runs() * scenario.all_settings().count() as u64)
         .sum();
     if total > limits::RUNS {
-        return Err(Error::setting("runs", format!("× scenarios × allocators is {total}"))
+        let has_precision = scenarios.iter().any(|it| it.settings.precision.is_some());
+        let key = if has_precision { "precision.most_runs" } else { "runs" };
+        return Err(Error::setting(key, format!("× scenarios × allocators is {total}"))
             .help(format!("the limit is {} runs in all", limits::RUNS)));
     }
     Ok(())

@@ -26,6 +26,9 @@ pub(super) static SETTINGS: LazyLock<Json> = LazyLock::new(|| {
 /// The schema of a whole config file.
 pub(crate) fn of_file() -> Json {
     let mut schema = SETTINGS.clone();
+    let warmup = &mut schema["properties"]["warmup_s"];
+    warmup["type"] = json!(["number", "string"]);
+    warmup["pattern"] = "^auto$".into();
     schema["properties"]["sweep"] = json!({
         "description": "Lists of values for dotted keys, such as `\"mobility.density_per_km\" = [100, 200]`. Every combination is a scenario.",
         "type": "object",
@@ -37,7 +40,7 @@ pub(crate) fn of_file() -> Json {
         "additionalProperties": { "type": "object" },
     });
     schema["properties"]["variant"] = json!({
-        "description": "Allocators with settings of their own. `[variant.NAME]` has an `allocator`, an optional `label`, and overrides of any keys that leave the vehicles and the metrics alone. List NAME in `allocators`.",
+        "description": "Allocators with settings of their own. `[variant.NAME]` has an `allocator`, an optional `label`, an optional `tune`, and overrides of any keys that leave the vehicles and the metrics alone. List NAME in `allocators`.",
         "type": "object",
         "additionalProperties": { "type": "object" },
     });
@@ -176,6 +179,18 @@ fn check_table(schema: &Json, key: &str, table: &mut toml::Table) -> Result<()> 
     }
 }
 
+/// What to tell a user who names a key that does not exist.
+pub(super) fn help_for(key: &[String]) -> String {
+    let known = (0..key.len()).rev().find(|&parts| !at(&key[..parts]).is_null()).unwrap_or(0);
+    let table = at(&key[..known]);
+    match table.get("items").unwrap_or(table) {
+        table if table["properties"].is_object() => {
+            keys::hints::for_unknown(table, &key[..known].join("."), &key[known])
+        }
+        _ => format!("did you mean {}?", key[..known].join(".")),
+    }
+}
+
 fn check_length(schema: &Json, key: &str, length: usize) -> Result<()> {
     let [fewest, most] = ["minItems", "maxItems"].map(|bound| schema[bound].as_u64());
     let help = match (fewest, most) {
@@ -215,6 +230,9 @@ fn wrong_type(schema: &Json, key: &str, value: &Value) -> Error {
             ("a list", "put the values in [square brackets], with commas between".into())
         }
         Some("integer") => ("a whole number", "write it without quotes, unit or fraction".into()),
+        Some("number") if key == "warmup_s" => {
+            ("a number or \"auto\"", "write the seconds without quotes or unit".into())
+        }
         Some("number") => (
             "a number",
             "write it without quotes or unit, and with a decimal point, not a comma".into(),

@@ -1,31 +1,30 @@
 //! All settings of one scenario, and the defaults that depend on more than one table.
 
-use std::ops::Range;
 use std::path::Path;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::presentation::{FigureSettings, OverlaySettings, PublishedRates};
-use super::snapshot::SnapshotSettings;
-use crate::access::CongestionSettings;
+use super::presentation::OverlaySettings;
+use super::questions::{PrecisionSettings, SearchSettings};
 use crate::access::clustering::ClusteringSettings;
 use crate::access::network::NetworkSettings;
-use crate::allocator::{AllocationSettings, GrantPeriod, Surplus};
-use crate::application::class::Class;
-use crate::application::traffic::Pattern;
+use crate::access::{AllocationSettings, CongestionSettings, GrantPeriod, WorldSettings};
+use crate::allocator::Surplus;
+use crate::allocator::snapshot::SnapshotSettings;
 use crate::base::limits;
-use crate::base::units::{NS_PER_MS, ns_to_ms, seconds_to_ms};
-use crate::metrics::MetricsSettings;
+use crate::base::units::{ns_to_ms, seconds_to_ms};
+use crate::engine::OutputSettings;
+use crate::radio::MetricsSettings;
 use crate::radio::grid::{Grid, GridSettings};
 use crate::radio::{DecoderModel, RadioSettings};
+use crate::report::plan::TableSettings;
+use crate::report::settings::{FigureSettings, PublishedRates};
 use crate::road::buildings::BuildingsSettings;
+use crate::road::class::Pattern;
+use crate::road::class::{self, Class};
 use crate::road::fleet::RoadsideSettings;
 use crate::road::mobility::{MobilitySettings, Model};
-
-/// The most points in the chart of PRR over time.
-const TIME_BINS: u64 = 100;
-const SHORTEST_TIME_BIN_MS: u64 = 100;
 
 /// A sidelink experiment.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -39,12 +38,17 @@ pub(crate) struct Settings {
     /// Independent replications of each scenario and allocator.
     #[schemars(range(min = 1, max = limits::RUNS))]
     pub runs: u64,
-    /// Simulated time, the warm-up included. In a trace it counts from the first vehicle.
+    /// Simulated time, the warm-up included unless that is `"auto"`. In a trace it counts from the
+    /// first vehicle.
     #[schemars(range(min = 0.001, max = 1e7))]
     pub duration_s: f64,
-    /// The time at the start in which nothing is counted.
+    /// The time at the start in which nothing is counted. `"auto"` is long enough for the
+    /// scenario's slowest scheme to settle, and `duration_s` then counts from its end.
     #[schemars(range(min = 0, max = 1e7))]
     pub warmup_s: f64,
+    /// Whether the config says `warmup_s = "auto"`. A scenario's settings have its time filled in.
+    #[serde(skip)]
+    pub is_warmup_auto: bool,
     /// The allocators and variants to compare. `docs/allocators.md` describes each.
     #[schemars(length(min = 1))]
     pub allocators: Vec<String>,
@@ -63,6 +67,8 @@ pub(crate) struct Settings {
     pub congestion: CongestionSettings,
     pub metrics: MetricsSettings,
     pub snapshot: Option<SnapshotSettings>,
+    pub precision: Option<PrecisionSettings>,
+    pub search: Option<SearchSettings>,
     pub output: OutputSettings,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub overlay: Vec<OverlaySettings>,
@@ -70,6 +76,13 @@ pub(crate) struct Settings {
     pub published: Vec<PublishedRates>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub figure: Vec<FigureSettings>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub table: Vec<TableSettings>,
+    /// Your own text for an allocator, a scenario, a class, a swept or searched key, `"KEY=VALUE"` or
+    /// a table's column, in all figures and tables.
+    #[serde(skip_serializing_if = "toml::Table::is_empty")]
+    #[schemars(with = "serde_json::Map<String, serde_json::Value>")]
+    pub labels: toml::Table,
 }
 
 impl Default for Settings {
@@ -80,6 +93,7 @@ impl Default for Settings {
             runs: 1,
             duration_s: 10.0,
             warmup_s: 1.0,
+            is_warmup_auto: false,
             allocators: vec!["mikp".into(), "random".into()],
             mobility: MobilitySettings::default(),
             buildings: None,
@@ -93,26 +107,16 @@ impl Default for Settings {
             congestion: CongestionSettings::default(),
             metrics: MetricsSettings::default(),
             snapshot: None,
+            precision: None,
+            search: None,
             output: OutputSettings::default(),
             overlay: Vec::new(),
             published: Vec::new(),
             figure: Vec::new(),
+            table: Vec::new(),
+            labels: toml::Table::new(),
         }
     }
-}
-
-/// Further files for each run, for your own analysis. They can be large.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
-#[serde(default)]
-pub(crate) struct OutputSettings {
-    /// Whether to write each periodic problem under `problems`, as `sidelink allocate` reads it.
-    pub save_problems: bool,
-    /// Whether to write a row under `logs` for each message after the warm-up.
-    pub log_transmissions: bool,
-    /// Whether to write a row under `logs` for each pair of such a message and a vehicle near it.
-    pub log_receptions: bool,
-    /// The form of those two logs. Parquet is much smaller, and has the same columns.
-    pub log_format: crate::engine::LogFormat,
 }
 
 impl Settings {
@@ -124,35 +128,17 @@ impl Settings {
         seconds_to_ms(self.warmup_s)
     }
 
-    /// A message counts if it is due in this time.
-    pub fn counted_ns(&self) -> Range<u64> {
-        self.warmup_ms() * NS_PER_MS..self.duration_ms() * NS_PER_MS
-    }
-
-    /// How much of a span lies in the time that counts.
-    pub fn counted_part_ns(&self, span_ns: Range<u64>) -> u64 {
-        let counted_ns = self.counted_ns();
-        span_ns.end.min(counted_ns.end).saturating_sub(span_ns.start.max(counted_ns.start))
-    }
-
-    /// The width of a bin in the chart of PRR over time.
-    pub fn time_bin_ms(&self) -> u64 {
-        let counted_ms = self.duration_ms().saturating_sub(self.warmup_ms());
-        counted_ms.div_ceil(TIME_BINS).max(1).next_multiple_of(SHORTEST_TIME_BIN_MS)
-    }
-
     /// Each class's traffic.
     pub fn patterns(&self) -> Vec<Pattern> {
         self.class.iter().map(|class| self.pattern(class)).collect()
     }
 
     pub fn pattern(&self, class: &Class) -> Pattern {
-        let copies = 1 + usize::from(self.allocation.retransmission);
-        Pattern::new(class, self.grid.message_period_ms(), self.allocation.epsilon_mbps, copies)
+        self.allocation.pattern(class, &self.grid)
     }
 
     pub fn has_mcs(&self) -> bool {
-        self.class.iter().any(|class| class.mcs.is_some())
+        class::has_mcs(&self.class)
     }
 
     pub fn has_dynamic_grants(&self) -> bool {
@@ -185,15 +171,17 @@ impl Settings {
         })
     }
 
-    /// The vehicles that the fixed clusters name.
-    pub fn snapshot_vehicles(&self) -> usize {
-        self.clustering
-            .fixed
-            .iter()
-            .flatten()
-            .flatten()
-            .max()
-            .map_or(0, |last| last.saturating_add(1))
+    /// Configs of earlier releases refer to a class with no name or rate by the default rate.
+    pub(super) fn name_class_by_rate_if_referred_to(&mut self) {
+        let name = format!("{} Mbps", Class::default().rate_mbps());
+        let is_referred_to = self.roadside.iter().any(|unit| unit.class.as_ref() == Some(&name))
+            || self.published.iter().any(|rates| rates.class == name)
+            || self.figure.iter().any(|figure| figure.labels.contains_key(&name));
+        if is_referred_to && self.class.iter().all(|class| class.name() != name) {
+            let unnamed =
+                self.class.iter_mut().find(|it| it.name.is_none() && it.rate_mbps.is_none());
+            unnamed.into_iter().for_each(|class| class.name = Some(name.clone()));
+        }
     }
 
     pub fn uses(&self, allocator: &str) -> bool {
@@ -216,6 +204,30 @@ impl Settings {
             ("radio.bler_table", self.radio.bler_table_in_use()),
         ];
         files.into_iter().filter_map(|(key, path)| Some((key, path?))).collect()
+    }
+
+    /// The part of them that the model sees.
+    pub fn of_world(&self) -> WorldSettings {
+        let filled = self.filled();
+        WorldSettings {
+            seed: self.seed,
+            duration_ms: self.duration_ms(),
+            warmup_ms: self.warmup_ms(),
+            target_range_m: self.target_range_m(),
+            surplus: self.surplus(),
+            mobility: filled.mobility,
+            buildings: filled.buildings,
+            roadside: filled.roadside,
+            grid: filled.grid,
+            class: filled.class,
+            radio: filled.radio,
+            clustering: filled.clustering,
+            allocation: filled.allocation,
+            network: filled.network,
+            congestion: filled.congestion,
+            metrics: filled.metrics,
+            snapshot: filled.snapshot,
+        }
     }
 
     /// The same settings, with each default that depends on other keys written out.

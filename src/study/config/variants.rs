@@ -6,11 +6,11 @@ use toml::Value;
 
 use super::Settings;
 use super::keys::ConfigKey;
-use crate::allocator::registry;
+use super::tuning::{Candidate, Overrides, Tune};
 use crate::{Error, Result};
 
 /// These decide the vehicles or what is counted, which all allocators of a scenario share.
-const COMMON_KEYS: [&str; 9] = [
+pub(super) const COMMON_KEYS: [&str; 11] = [
     "seed",
     "runs",
     "duration_s",
@@ -20,6 +20,8 @@ const COMMON_KEYS: [&str; 9] = [
     "roadside",
     "metrics",
     "snapshot",
+    "precision",
+    "search",
 ];
 
 /// One name in a scenario's `allocators`.
@@ -28,8 +30,10 @@ pub(crate) struct Contender {
     pub name: String,
     /// None unless it is a variant.
     pub variant: Option<Variant>,
-    /// The scenario's own, unless it is a variant.
+    /// The scenario's own, unless it is a variant. Those of a tuned variant are without its tuning.
     pub settings: Arc<Settings>,
+    /// Empty unless it is a variant that is tuned.
+    pub candidates: Vec<Candidate>,
 }
 
 impl Contender {
@@ -44,7 +48,8 @@ pub(crate) struct Variant {
     pub allocator: String,
     pub label: Option<String>,
     /// In order: a later one wins.
-    pub(super) overrides: Vec<(ConfigKey, Value)>,
+    pub(super) overrides: Overrides,
+    pub(super) tune: Tune,
 }
 
 impl Variant {
@@ -53,6 +58,7 @@ impl Variant {
         let fault =
             |key: &str, cause: String| Error::setting(format!("{}.{key}", table_key(name)), cause);
         let (mut allocator, mut label, mut overrides) = (None, None, Vec::new());
+        let mut tune = Tune::Off;
         for (key, value) in entries {
             match (key[0].as_str(), value) {
                 ("allocator", Value::String(text)) if key.len() == 1 => allocator = Some(text),
@@ -60,6 +66,7 @@ impl Variant {
                 (own @ ("allocator" | "label"), _) => {
                     return Err(fault(own, "is not text".into()).help("put it in \"quotes\""));
                 }
+                ("tune", value) => tune.set(name, &key[1..], value)?,
                 ("allocators", _) => {
                     return Err(fault("allocators", "is a list of the whole scenario".into())
                         .help("name the variant's one allocator with allocator = \"mikp\""));
@@ -71,7 +78,7 @@ impl Variant {
                 (_, value) => overrides.push((key, value)),
             }
         }
-        let is_built_in = registry::names().any(|known| known == name);
+        let is_built_in = crate::access::names().any(|known| known == name);
         let allocator = match allocator {
             Some(other) if is_built_in && other != name => {
                 return Err(fault(
@@ -87,7 +94,12 @@ impl Variant {
                     .help("add one, such as allocator = \"mikp\""));
             }
         };
-        Ok(Self { allocator, label: label.filter(|label| !label.trim().is_empty()), overrides })
+        Ok(Self {
+            allocator,
+            label: label.filter(|label| !label.trim().is_empty()),
+            overrides,
+            tune,
+        })
     }
 }
 
@@ -105,7 +117,7 @@ pub(super) fn check_same_vehicles(scenario: &Settings, variant: &Settings) -> Re
     let key = if members(scenario) != members(variant) {
         "class"
     } else if scenario.snapshot.is_some()
-        && scenario.snapshot_vehicles() != variant.snapshot_vehicles()
+        && scenario.clustering.fixed_vehicles() != variant.clustering.fixed_vehicles()
     {
         "clustering.fixed"
     } else {

@@ -7,14 +7,25 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use super::Own;
-use super::manifest::MODEL_VERSION;
+use super::versions::MODEL_VERSION;
 use crate::study::config::{KeyUse, Settings};
 use crate::{Error, Result, input};
 
 const HEX_DIGITS: usize = 16;
 /// Keys that change no run.
-const PRESENTATION_KEYS: [&str; 7] =
-    ["name", "runs", "allocators", "output", "overlay", "published", "figure"];
+const PRESENTATION_KEYS: [&str; 11] = [
+    "name",
+    "runs",
+    "allocators",
+    "output",
+    "overlay",
+    "published",
+    "figure",
+    "table",
+    "labels",
+    "precision",
+    "search",
+];
 
 /// Remembers the files' hashes, so that each is read once.
 #[derive(Default)]
@@ -59,6 +70,12 @@ impl Fingerprints {
         }
         // A user's allocator may have the name of a built-in one.
         let in_use = KeyUse::new(if is_own { "" } else { allocator }, given);
+        // Its default follows from whether grid.subframes is given, as it is in a resolved config.
+        if version.is_none()
+            && in_use.why_idle(&["allocation".into(), "grant_period".into()]).is_some()
+        {
+            keys["allocation"]["grant_period"] = Value::Null;
+        }
         let tables = keys["allocation"]
             .as_object()
             .into_iter()
@@ -76,7 +93,7 @@ impl Fingerprints {
             keys["allocation"]["grant_period"] = Value::Null;
         }
         let whole =
-            json!([MODEL_VERSION, allocator, keys, contents, version, own.map(Own::is_agents)])
+            json!([*MODEL_VERSION, allocator, keys, contents, version, own.map(Own::is_agents)])
                 .to_string();
         Ok(input::sha256_of(whole.as_bytes())[..HEX_DIGITS].into())
     }
@@ -90,8 +107,8 @@ impl Fingerprints {
     }
 
     /// SHA-256 by path.
-    pub fn into_input_hashes(self) -> BTreeMap<String, String> {
-        self.input_hashes
+    pub fn input_hashes(&self) -> BTreeMap<String, String> {
+        self.input_hashes.clone()
     }
 }
 

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
-use super::Observer;
 use super::manifest::{self, Found, Manifest};
 use super::store;
+use super::{Observer, Prepared};
 use crate::base::atomic;
 use crate::engine::Logs;
 use crate::report::plan::Plan;
@@ -30,9 +30,21 @@ impl Folder {
         &self.path
     }
 
-    /// Other results are moved aside if `may_move_aside`, and are an error if not.
+    /// Records how far the study is decided. It fails if another study has taken the folder, as it
+    /// can on a file system without locks.
+    pub(super) fn update(&self, new: &Manifest) -> Result<()> {
+        match Manifest::read(&self.path)? {
+            Found::Whole(old) if old.study != new.study => Err(in_use_by_another(&self.path)),
+            Found::Whole(old) if old.plan == new.plan => Ok(()),
+            _ => new.write(&self.path),
+        }
+    }
+
+    /// `new` is the study as far as the folder's runs decide it. Other results are moved aside if
+    /// `may_move_aside`, and are an error if not.
     pub(super) fn claim(
         path: &Path,
+        prepared: &Prepared,
         new: &Manifest,
         may_move_aside: bool,
         observer: &dyn Observer,
@@ -51,19 +63,18 @@ impl Folder {
             Found::Whole(old) => Some(*old),
             Found::Missing | Found::Damaged(_) => None,
         };
-        if let Some(difference) = difference(path, old.as_ref(), new) {
-            let refusal =
-                Error::input(format!("the folder holds results {difference}")).at(path.display());
-            if matches!(attempt, Err(TryLockError::WouldBlock)) {
-                return Err(refusal
-                    .during("and they are still being written")
-                    .help("wait for that command, or choose another --out"));
-            } else if !may_move_aside {
-                return Err(refusal.help(
+        let is_ours = old.as_ref().is_some_and(|old| old.study == new.study);
+        if !is_ours && matches!(attempt, Err(TryLockError::WouldBlock)) {
+            return Err(in_use_by_another(path));
+        }
+        if let Some(difference) = difference(path, old.as_ref(), new).filter(|_| !is_ours) {
+            let refusal = Error::input(format!("the folder holds results {difference}"));
+            if !may_move_aside {
+                return Err(refusal.at(path.display()).help(
                     "give every shard the same config and options, or choose another --out",
                 ));
             }
-            let aside = move_aside(path, old.as_ref(), &new.plan)?;
+            let aside = move_aside(path, old.as_ref(), prepared)?;
             observer.note(&format!(
                 "{} held results {difference}. They are now in {}; to keep studies apart, give each its own --out",
                 path.display(),
@@ -77,6 +88,18 @@ impl Folder {
         let _ = in_use.unlock().and_then(|()| in_use.lock_shared());
         Ok(Self { path: path.into(), _in_use: in_use })
     }
+}
+
+/// Keeps other configs out of a folder for as long as it is held, where the folder can be locked.
+pub(super) fn share(path: &Path) -> Option<File> {
+    let in_use = File::open(path.join(USE_LOCK)).ok()?;
+    in_use.lock_shared().ok().map(|()| in_use)
+}
+
+fn in_use_by_another(path: &Path) -> Error {
+    Error::input("the folder holds results of a different config, and they are still being written")
+        .at(path.display())
+        .help("give each config its own folder with --out, or in Python with out=; or wait for the other")
 }
 
 fn refuse_foreign_files(path: &Path) -> Result<()> {
@@ -115,7 +138,12 @@ fn difference(path: &Path, old: Option<&Manifest>, new: &Manifest) -> Option<&'s
     let is_changed = |(path, hash): (&String, &String)| {
         new.input_hashes.get(path).is_some_and(|now| now != hash)
     };
-    if !names_in(&path.join(store::FOLDER)).iter().any(is_dropped) {
+    let searches = |plan: &'_ Plan| -> Vec<_> {
+        plan.scenarios.iter().filter_map(|it| Some((it.name.clone(), it.search.clone()?))).collect()
+    };
+    let new_searches = searches(&new.plan);
+    let drops_search = searches(&old.plan).iter().any(|search| !new_searches.contains(search));
+    if !drops_search && !names_in(&path.join(store::FOLDER)).iter().any(is_dropped) {
         None
     } else if old.model_version != new.model_version {
         Some("of another version of the model")
@@ -137,17 +165,29 @@ fn runs_by_fingerprint(plan: &Plan) -> BTreeMap<&str, u64> {
     runs
 }
 
+/// The same for every run that the study may come to report.
+fn possible_runs(prepared: &Prepared) -> BTreeMap<&str, u64> {
+    let mut runs = BTreeMap::new();
+    for (scenario, entrants) in prepared.scenarios.iter().zip(&prepared.entrants) {
+        for entrant in entrants.iter().flatten() {
+            let most = runs.entry(entrant.planned.fingerprint.as_str()).or_insert(0);
+            *most = scenario.settings.most_runs().max(*most);
+        }
+    }
+    runs
+}
+
 fn belongs_to(file_name: &str, runs: &BTreeMap<&str, u64>) -> bool {
     store::owner_of(file_name)
         .is_some_and(|(fingerprint, run)| runs.get(fingerprint).is_some_and(|&runs| run < runs))
 }
 
 /// Makes `earlier/N` a whole result folder. Nothing leaves until it is complete there, so a kill
-/// on the way loses nothing; runs that the new plan needs stay here too.
-fn move_aside(path: &Path, old: Option<&Manifest>, new: &Plan) -> Result<PathBuf> {
+/// on the way loses nothing; runs that the new study may need stay here too.
+fn move_aside(path: &Path, old: Option<&Manifest>, new: &Prepared) -> Result<PathBuf> {
     let aside = first_unused(|number| path.join(EARLIER).join(number.to_string()));
     let old_runs = old.map(|old| runs_by_fingerprint(&old.plan)).unwrap_or_default();
-    let new_runs = runs_by_fingerprint(new);
+    let new_runs = possible_runs(new);
     let (mut leaving, written) = (Vec::new(), report::written_files(path));
     for subfolder in std::iter::once("").chain(run_folders()) {
         let is_old = |name: &String| {
@@ -220,7 +260,7 @@ fn create_folder(path: &Path) -> Result<()> {
     fs::create_dir_all(path).map_err(|error| Error::writing(path, &error))
 }
 
-fn open_lock(path: &Path) -> Result<File> {
+pub(super) fn open_lock(path: &Path) -> Result<File> {
     File::options()
         .create(true)
         .truncate(false)

@@ -9,19 +9,21 @@ use std::sync::{Arc, OnceLock};
 use rayon::ThreadPool;
 use rayon::prelude::*;
 
+use super::prepare::Entrant;
 use super::store::{Absence, RunName};
-use super::{Code, Experiment, Prepared};
+use super::{Code, Experiment};
 use crate::allocator::registry;
 use crate::base::escape::{file_name, visible};
-use crate::engine::world::World;
-use crate::engine::{Logs, Run};
+use crate::engine::{Logs, OutputSettings, Run};
 use crate::metrics::LinkPath;
+use crate::study::config::Scenario;
 use crate::study::embedding::OwnRun;
 use crate::{Error, Result};
 
 /// Follows an experiment, from any thread.
 pub trait Observer: Sync {
-    /// `work` is the sum of all calls of [`Observer::advance`] to come.
+    /// A round of runs begins. `work` is the sum of its calls of [`Observer::advance`]. A study has
+    /// several rounds if it tunes, searches or adds runs for precision.
     fn start(&self, _runs_to_do: usize, _runs_stored: usize, _work: u64) {}
     /// So much more of the work is done.
     fn advance(&self, _work: u64) {}
@@ -31,6 +33,8 @@ pub trait Observer: Sync {
     fn may_go_on(&self) -> Result<()> {
         Ok(())
     }
+    /// The report is written. Until `claim` is dropped, no other config can replace it.
+    fn keep(&self, _claim: Box<dyn Send>) {}
     /// Something that the user must be told, however quiet the command.
     fn note(&self, text: &str) {
         eprintln!("note: {}", visible(text));
@@ -41,7 +45,14 @@ pub(super) struct NotesOnly;
 
 impl Observer for NotesOnly {}
 
-/// Every `count`-th run of an experiment, from number `index` on.
+struct Silent;
+
+impl Observer for Silent {
+    fn note(&self, _: &str) {}
+}
+
+/// Every `count`-th run of an experiment, from number `index` on. Where runs depend on others, shards
+/// instead take whichever runs are free, until the study is complete.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Shard {
     pub index: usize,
@@ -59,88 +70,118 @@ impl FromStr for Shard {
     }
 }
 
-struct Job<'a> {
+pub(super) struct Job<'a> {
     scenario: &'a str,
-    world: &'a Arc<World>,
-    name: RunName<'a>,
+    entrant: Arc<Entrant>,
+    run: u64,
+    /// The logs to write.
+    output: OutputSettings,
 }
 
-/// After a failure no further run starts, and those under way are finished and kept.
-pub(super) fn run_missing(
-    experiment: &Experiment,
-    prepared: &Prepared,
-    folder: &Path,
-    shard: Option<Shard>,
-    pool: &ThreadPool,
-    observer: &dyn Observer,
-) -> Result<()> {
-    let Shard { index, count } = shard.unwrap_or(Shard { index: 0, count: 1 });
-    let share: Vec<Job> = all_jobs(prepared).skip(index).step_by(count).collect();
-    let to_do: Vec<&Job> =
-        pool.install(|| share.par_iter().filter(|job| job.is_to_do(folder, observer)).collect());
-    observer.start(
-        to_do.len(),
-        share.len() - to_do.len(),
-        to_do.iter().map(|job| job.steps() * job.work_per_step()).sum(),
-    );
-    let (next, failure) = (AtomicUsize::new(0), OnceLock::<Error>::new());
-    // One run on each thread at most, which bounds the memory. Threads left over help inside runs.
-    pool.broadcast(|_| {
-        while let Some(job) =
-            to_do.get(next.fetch_add(1, Ordering::Relaxed)).filter(|_| failure.get().is_none())
-        {
-            if let Err(error) = job.run(experiment, folder, observer) {
-                failure.get_or_init(|| {
-                    experiment.config.locate(error.during(job.description()), None)
-                });
-            }
+/// Does a study's runs, round by round.
+pub(super) struct Runner<'a> {
+    pub experiment: &'a Experiment,
+    pub folder: &'a Path,
+    pub pool: &'a ThreadPool,
+    pub observer: &'a dyn Observer,
+    pub shard: Option<Shard>,
+    pub is_adaptive: bool,
+}
+
+/// The runs that earlier rounds have seen to, by their names and logs.
+#[derive(Default)]
+pub(super) struct Done(HashSet<(String, OutputSettings)>);
+
+impl Runner<'_> {
+    /// Does those of the jobs that are neither done nor stored, and returns whether there were new
+    /// ones. Scenarios that do not differ for an allocator share its runs.
+    pub fn run_missing(&self, mut jobs: Vec<Job>, done: &mut Done) -> Result<bool> {
+        jobs.retain(|job| done.0.insert((job.name().stem(), job.output.clone())));
+        if jobs.is_empty() {
+            return Ok(false);
         }
-    });
-    observer.finish();
-    failure.into_inner().map_or(Ok(()), Err)
-}
-
-/// Scenarios that do not differ for an allocator share its runs.
-fn all_jobs(prepared: &Prepared) -> impl Iterator<Item = Job<'_>> {
-    let jobs =
-        prepared.plan().scenarios.iter().zip(&prepared.worlds).flat_map(|(scenario, worlds)| {
-            scenario.allocators.iter().zip(worlds).flat_map(move |(allocator, world)| {
-                (0..scenario.runs).map(move |run| Job {
-                    scenario: &scenario.name,
-                    world,
-                    name: RunName { allocator, run },
+        match self.shard {
+            // Each starts elsewhere, which spares some double work even without locks.
+            Some(Shard { index, count }) if self.is_adaptive => {
+                let first = (jobs.len() as u128 * index as u128 / count as u128) as usize;
+                jobs.rotate_left(first);
+            }
+            Some(Shard { index, count }) => {
+                jobs = jobs.into_iter().skip(index).step_by(count).collect()
+            }
+            None => {}
+        }
+        let (folder, observer) = (self.folder, self.observer);
+        let to_do: Vec<&Job> = self
+            .pool
+            .install(|| jobs.par_iter().filter(|job| job.is_to_do(folder, observer)).collect());
+        let work = to_do.iter().map(|job| job.steps() * job.work_per_step()).sum();
+        observer.start(to_do.len(), jobs.len() - to_do.len(), work);
+        let result = match self.shard.filter(|_| self.is_adaptive) {
+            None => self.share_out(&to_do, |job| job.run(self.experiment, folder, observer)),
+            // First the runs that no other shard is at, and then a wait for the others.
+            Some(_) => [false, true].into_iter().try_for_each(|waits| {
+                self.share_out(&to_do, |job| match job.name().reserve(folder, waits) {
+                    Some(_reserved) if job.is_to_do(folder, &Silent) => {
+                        job.run(self.experiment, folder, observer)
+                    }
+                    _ => Ok(()),
                 })
-            })
+            }),
+        };
+        observer.finish();
+        result.map(|()| true)
+    }
+
+    /// After a failure no further job starts, and those under way are finished and kept.
+    fn share_out(&self, jobs: &[&Job], work: impl Fn(&Job) -> Result<()> + Sync) -> Result<()> {
+        let (next, failure) = (AtomicUsize::new(0), OnceLock::<Error>::new());
+        // One run on each thread at most, which bounds the memory. Threads left over help inside runs.
+        self.pool.broadcast(|_| {
+            while let Some(job) =
+                jobs.get(next.fetch_add(1, Ordering::Relaxed)).filter(|_| failure.get().is_none())
+            {
+                if let Err(error) = work(job) {
+                    let error = error.during(job.description());
+                    failure.get_or_init(|| self.experiment.config.locate(error, None));
+                }
+            }
         });
-    let mut seen = HashSet::new();
-    jobs.filter(move |job| {
-        let RunName { allocator, run } = job.name;
-        seen.insert((&allocator.name, &allocator.fingerprint, run, &job.world.settings.output))
-    })
+        failure.into_inner().map_or(Ok(()), Err)
+    }
 }
 
-impl Job<'_> {
+impl<'a> Job<'a> {
+    /// A run that the tables report.
+    pub fn reported(scenario: &'a Scenario, entrant: &Arc<Entrant>, run: u64) -> Self {
+        Self { output: entrant.given.output.clone(), ..Self::trial(scenario, entrant, run) }
+    }
+
+    /// A run for tuning or a search, which writes no logs.
+    pub fn trial(scenario: &'a Scenario, entrant: &Arc<Entrant>, run: u64) -> Self {
+        let (entrant, output) = (Arc::clone(entrant), OutputSettings::default());
+        Self { scenario: &scenario.name, entrant, run, output }
+    }
+
+    fn name(&self) -> RunName<'_> {
+        RunName { allocator: &self.entrant.planned, run: self.run }
+    }
+
     fn description(&self) -> String {
-        format!(
-            "run {} of {} in scenario {}",
-            self.name.run, self.name.allocator.name, self.scenario
-        )
+        format!("run {} of {} in scenario {}", self.run, self.entrant.planned.name, self.scenario)
     }
 
     fn log_paths(&self, folder: &Path) -> [Option<PathBuf>; 3] {
-        Logs::paths(
-            folder,
-            &format!("{}-{}", file_name(self.scenario), self.name.stem()),
-            &self.world.settings.output,
-        )
+        let stem = format!("{}-{}", file_name(self.scenario), self.name().stem());
+        Logs::paths(folder, &stem, &self.output)
     }
 
     fn is_to_do(&self, folder: &Path, observer: &dyn Observer) -> bool {
-        let absence = self.name.load(folder).err();
+        let absence = self.name().load(folder).err();
         if absence == Some(Absence::Damaged) {
             observer.note(&format!(
                 "{} is damaged, so {} is simulated again",
-                self.name.path(folder).display(),
+                self.name().path(folder).display(),
                 self.description()
             ));
         }
@@ -148,16 +189,24 @@ impl Job<'_> {
     }
 
     fn steps(&self) -> u64 {
-        if self.world.source.is_some() { self.world.settings.duration_ms() } else { 1 }
+        if self.entrant.world.source.is_some() {
+            self.entrant.world.settings.duration_ms
+        } else {
+            1
+        }
     }
 
     fn work_per_step(&self) -> u64 {
-        self.world.source.as_ref().map_or(1, |source| source.peak_vehicles() as u64 / 100 + 1)
+        self.entrant
+            .world
+            .source
+            .as_ref()
+            .map_or(1, |source| source.peak_vehicles() as u64 / 100 + 1)
     }
 
     fn run(&self, experiment: &Experiment, folder: &Path, observer: &dyn Observer) -> Result<()> {
-        let (name, world) = (self.name.allocator.kind(), self.world);
-        let (code, number) = (experiment.own(name).map(|own| &own.code), self.name.run);
+        let (name, world) = (self.entrant.planned.kind(), &self.entrant.world);
+        let (code, number) = (experiment.own(name).map(|own| &own.code), self.run);
         let make_allocator = &|| match code {
             Some(Code::Allocator(make)) => Ok(make(OwnRun::new(world, number))),
             _ => registry::make(name, &world.setup()),
@@ -166,7 +215,7 @@ impl Job<'_> {
             Some(Code::Agents(make)) => Some(make(OwnRun::new(world, number))),
             _ => None,
         };
-        let mut logs = Logs::create(self.log_paths(folder), world.settings.output.log_format)?;
+        let mut logs = Logs::create(self.log_paths(folder), self.output.log_format)?;
         let on_progress = &|steps| {
             observer.advance(steps * self.work_per_step());
             observer.may_go_on()
@@ -182,6 +231,6 @@ impl Job<'_> {
         }
         .execute()?;
         logs.finish()?;
-        self.name.save(folder, &record)
+        self.name().save(folder, &record)
     }
 }

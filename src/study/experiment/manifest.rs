@@ -6,6 +6,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use super::versions::MODEL_VERSION;
 use crate::base::atomic;
 use crate::report::plan::Plan;
 use crate::{Error, Result, input};
@@ -13,9 +14,6 @@ use crate::{Error, Result, input};
 pub(super) const FILE: &str = "manifest.json";
 /// Of the manifest and the run files. Every earlier version must stay readable.
 pub(super) const FORMAT_VERSION: u64 = 1;
-/// Changes with the simulator's source: see `build.rs`.
-pub(super) const MODEL_VERSION: &str =
-    concat!(env!("CARGO_PKG_VERSION"), "+", env!("SIDELINK_MODEL_HASH"));
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Manifest {
@@ -23,6 +21,10 @@ pub(super) struct Manifest {
     program_version: String,
     pub model_version: String,
     seed: u64,
+    /// A hash of the config and of all that decides its runs. It stays the same while the plan
+    /// grows, and is empty in a folder of the first release.
+    #[serde(default)]
+    pub study: String,
     /// SHA-256 by path.
     pub input_hashes: BTreeMap<String, String>,
     /// None until a report has been drawn.
@@ -47,12 +49,13 @@ pub(super) enum Found {
 }
 
 impl Manifest {
-    pub fn new(plan: Plan, input_hashes: BTreeMap<String, String>) -> Self {
+    pub fn new(plan: Plan, study: String, input_hashes: BTreeMap<String, String>) -> Self {
         Self {
             format_version: FORMAT_VERSION,
             program_version: env!("CARGO_PKG_VERSION").into(),
-            model_version: MODEL_VERSION.into(),
+            model_version: MODEL_VERSION.clone(),
             seed: plan.seed,
+            study,
             input_hashes,
             timings: None,
             plan,

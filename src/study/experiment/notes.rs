@@ -1,14 +1,14 @@
 //! Warnings about a world that can be simulated, but is unlikely to be what the user meant.
 
 use crate::access;
+use crate::access::World;
 use crate::allocator::registry;
-use crate::application::traffic::TrafficKind;
 use crate::base::units::{NS_PER_MS, ns_to_ms, ns_to_s};
-use crate::engine::world::World;
 use crate::radio::grid::Technology;
+use crate::road::class::TrafficKind;
 use crate::road::mobility::{Model, Source};
 
-pub(super) fn of(world: &World, allocator: &str) -> Vec<String> {
+pub(crate) fn of(world: &World, allocator: &str) -> Vec<String> {
     let Some(source) = &world.source else { return Vec::new() };
     let mut notes = source.notes().to_vec();
     notes.extend(world.channel.buildings.iter().flat_map(|it| it.notes()).cloned());
@@ -21,7 +21,9 @@ pub(super) fn of(world: &World, allocator: &str) -> Vec<String> {
     notes.extend(streets(world, source));
     notes.extend(types(world, source));
     notes.extend(curves(world));
-    if registry::sizes_grants_by_rate(allocator) && !world.settings.has_mcs() {
+    if registry::goes_by(allocator) == Some(registry::GoesBy::ClustersAndRates)
+        && !world.settings.has_mcs()
+    {
         notes.extend(rates(world));
     }
     notes

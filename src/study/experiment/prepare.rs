@@ -1,26 +1,51 @@
 //! Reads and checks all that an experiment needs, before anything runs or is written.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use indexmap::IndexSet;
 
+use super::decision::Decision;
 use super::fingerprint::Fingerprints;
 use super::manifest::Manifest;
-use super::sources::{Sources, buildings, source};
-use super::{Experiment, Own, notes, presentation};
+use super::sources::{Sources, source};
+use super::{Experiment, Own, conduct, notes, presentation};
+use crate::access::World;
 use crate::allocator::registry;
 use crate::base::escape::file_name;
-use crate::engine::world::World;
-use crate::report::plan::{Plan, PlannedAllocator, PlannedClass, PlannedScenario};
-use crate::road::mobility::Source;
-use crate::study::config::{Contender, Scenario, Settings, is_refuted_by_embedded, variant_key};
-use crate::{Error, Result, access};
+use crate::report::plan::{Plan, PlannedAllocator, PlannedClass, PlannedScenario, PlannedSearch};
+use crate::road::mobility::Model;
+use crate::study::config::{Candidate, Contender, Embedded, Scenario, Settings, variant_key};
+use crate::{Error, Result, access, input};
 
 pub(crate) struct Prepared {
+    /// Before any run: each tuned variant stands at its first setting.
     pub(super) manifest: Manifest,
-    /// By scenario of the plan, and then by allocator.
+    /// By scenario of that plan, and then by allocator.
     pub(crate) worlds: Vec<Vec<Arc<World>>>,
+    pub(super) scenarios: Vec<Scenario>,
+    /// By scenario and allocator: one for each setting that it is tuned over, or else one.
+    pub(super) entrants: Vec<Vec<Vec<Arc<Entrant>>>>,
+    /// Those that hold whatever is decided.
+    pub(super) config_notes: Vec<String>,
+    inputs: Mutex<Inputs>,
+}
+
+/// An allocator at one setting, ready to run.
+pub(super) struct Entrant {
+    pub planned: PlannedAllocator,
+    pub world: Arc<World>,
+    /// The world's settings, without the defaults filled in.
+    pub given: Arc<Settings>,
+    pub candidate: Option<Candidate>,
+    pub notes: Vec<String>,
+}
+
+/// The files that have been read.
+#[derive(Default)]
+pub(super) struct Inputs {
+    sources: Sources,
+    fingerprints: Fingerprints,
 }
 
 impl Prepared {
@@ -32,60 +57,89 @@ impl Prepared {
     pub fn default_folder(&self) -> PathBuf {
         Path::new("output").join(file_name(&self.plan().name))
     }
+
+    /// Whether some runs depend on what others show.
+    pub fn is_adaptive(&self) -> bool {
+        let asks = |it: &Scenario| it.settings.precision.is_some() || it.settings.search.is_some();
+        self.scenarios.iter().any(asks) || self.entrants.iter().flatten().any(|it| it.len() > 1)
+    }
+
+    pub(super) fn inputs(&self) -> MutexGuard<'_, Inputs> {
+        self.inputs.lock().unwrap_or_else(PoisonError::into_inner)
+    }
 }
 
 impl Experiment {
     pub(crate) fn prepare(&self) -> Result<Prepared> {
-        let study = self.config.study()?;
-        let (mut sources, mut fingerprints) = (Sources::default(), Fingerprints::default());
-        let (mut worlds, mut scenarios) = (Vec::new(), Vec::new());
+        let study = self.config.study_beside(&|name| self.embedded(name))?;
+        let (mut inputs, mut entrants) = (Inputs::default(), Vec::new());
         let mut notes = IndexSet::<String>::from_iter(study.notes);
         for scenario in &study.scenarios {
             let locate = |error| self.config.locate(error, scenario.group.as_deref());
             self.check_allocators(scenario).map_err(locate)?;
-            let source = source(&scenario.settings, &mut sources).map_err(locate)?;
-            let own_worlds = self.worlds(scenario, source, &mut sources)?;
-            let mut allocators = Vec::new();
-            for (contender, world) in scenario.contenders.iter().zip(&own_worlds) {
-                let allocator = contender.allocator();
-                let fingerprint =
-                    fingerprints.of(&contender.settings, allocator, self.own(allocator))?;
-                allocators.push(planned_allocator(
-                    &scenario.settings,
-                    contender,
-                    world,
-                    fingerprint,
-                ));
-                notes.extend(notes::of(world, allocator));
-            }
-            scenarios.push(planned_scenario(scenario, allocators));
-            worlds.push(own_worlds);
+            source(&scenario.settings, &mut inputs.sources).map_err(locate)?;
+            entrants.push(self.entrants(scenario, &mut inputs, &mut notes)?);
+            notes.extend(self.idle_search(scenario));
         }
-        self.note_embedded(&study.scenarios, &mut notes);
-        let shared = &study.scenarios[0].settings;
-        let mut plan = Plan {
+        notes.extend(self.unlisted_code(&study.scenarios));
+        let shared = Arc::clone(&study.scenarios[0].settings);
+        let fingerprints = entrants.iter().flatten().flatten().map(|it| &it.planned.fingerprint);
+        let identity = format!("{} {:?}", study.resolved, fingerprints.collect::<Vec<_>>());
+        let plan = Plan {
             name: study.name,
             seed: shared.seed,
-            scenarios,
+            scenarios: study.scenarios.iter().map(planned_scenario).collect(),
             sweep_keys: study.sweep_keys,
-            notes: notes.into_iter().collect(),
             config: study.resolved,
             ..Plan::default()
         };
-        presentation::add_to(&mut plan, shared).map_err(|error| self.config.locate(error, None))?;
-        Ok(Prepared { manifest: Manifest::new(plan, fingerprints.into_input_hashes()), worlds })
+        let first_worlds = |all: &Vec<Vec<Arc<Entrant>>>| {
+            all.iter().map(|choices| Arc::clone(&choices[0].world)).collect()
+        };
+        let identity = input::sha256_of(identity.as_bytes());
+        let mut prepared = Prepared {
+            manifest: Manifest::new(plan, identity, inputs.fingerprints.input_hashes()),
+            worlds: entrants.iter().map(first_worlds).collect(),
+            scenarios: study.scenarios,
+            entrants,
+            config_notes: notes.into_iter().collect(),
+            inputs: Mutex::new(inputs),
+        };
+        prepared.manifest =
+            prepared.decided(prepared.scenarios.iter().map(Decision::first).collect());
+        let plan = &mut prepared.manifest.plan;
+        let notes =
+            presentation::add_to(plan, &shared).map_err(|it| self.config.locate(it, None))?;
+        plan.notes.extend(notes.iter().cloned());
+        prepared.config_notes.extend(notes);
+        Ok(prepared)
     }
 
-    /// The config is judged without the user's code, so this corrects its notes.
-    fn note_embedded(&self, scenarios: &[Scenario], notes: &mut IndexSet<String>) {
-        for (name, own) in self.own_allocators.iter().filter(|(_, own)| own.version.is_some()) {
-            let mut contenders = scenarios.iter().flat_map(|scenario| &scenario.contenders);
-            if contenders.all(|contender| contender.allocator() != name) {
-                notes.insert(format!("{name:?} is not run, since allocators does not list it"));
-            } else {
-                notes.retain(|note| !is_refuted_by_embedded(note, own.is_agents()));
-            }
-        }
+    fn idle_search(&self, scenario: &Scenario) -> Vec<String> {
+        let built_in = scenario.contenders.iter().filter(|it| self.own(it.allocator()).is_none());
+        let note = |contender: &Contender| {
+            let (reason, search) =
+                scenario.why_search_is_idle(contender).zip(scenario.settings.search.as_ref())?;
+            let (name, key) = (&contender.name, &search.key);
+            Some(format!("the search cannot move the PRR of {name}: {key} has no effect {reason}"))
+        };
+        built_in.filter_map(note).collect()
+    }
+
+    /// What the user's code of this name is, if it comes from outside the program's file.
+    fn embedded(&self, name: &str) -> Option<Embedded> {
+        let own = self.own(name).filter(|own| own.version.is_some())?;
+        Some(if own.is_agents() { Embedded::Agents } else { Embedded::Allocator })
+    }
+
+    fn unlisted_code(&self, scenarios: &[Scenario]) -> impl Iterator<Item = String> {
+        let contenders = scenarios.iter().flat_map(|scenario| &scenario.contenders);
+        let names = self.own_allocators.iter().map(|(name, _)| name);
+        names
+            .filter(move |&name| {
+                self.embedded(name).is_some() && contenders.clone().all(|it| it.allocator() != name)
+            })
+            .map(|name| format!("{name:?} is not run, since allocators does not list it"))
     }
 
     fn check_allocators(&self, scenario: &Scenario) -> Result<()> {
@@ -98,7 +152,7 @@ impl Experiment {
             );
         }
         let own = self.own_allocators.iter().map(|(name, _)| name.as_str());
-        let known = own.chain(registry::names().map(|name| name as &str));
+        let known = own.chain(crate::access::names().map(|name| name as &str));
         let is_unknown =
             |contender: &Contender| known.clone().all(|name| name != contender.allocator());
         let Some(place) = scenario.contenders.iter().position(is_unknown) else { return Ok(()) };
@@ -111,35 +165,107 @@ impl Experiment {
             .help(registry::help_for_unknown(contender.allocator(), known.chain(variants))))
     }
 
-    /// One for each allocator. Those of the network share theirs, unless they are variants.
-    fn worlds(
+    /// Those of each allocator. Both ends of a search are tried, so that a mistake shows now.
+    fn entrants(
         &self,
         scenario: &Scenario,
-        source: Option<Arc<Source>>,
-        sources: &mut Sources,
-    ) -> Result<Vec<Arc<World>>> {
-        let (mut worlds, mut shared) = (Vec::new(), None);
+        inputs: &mut Inputs,
+        notes: &mut IndexSet<String>,
+    ) -> Result<Vec<Vec<Arc<Entrant>>>> {
+        let (mut all, mut shared) = (Vec::new(), None);
         for contender in &scenario.contenders {
-            let (allocator, settings) = (contender.allocator(), &contender.settings);
-            let scheme = match self.own(allocator) {
-                Some(own) => own.is_agents().then_some(&access::agents::SCHEME),
-                None => access::scheme(allocator),
-            };
             let variant = contender.variant.as_ref().map(|_| contender.name.as_str());
-            let make = || {
-                source.iter().try_for_each(|source| settings.check_size(source.peak_vehicles()))?;
-                let buildings = buildings(settings, source.as_ref(), sources)?;
-                World::new(settings, source.clone(), buildings, scheme).map(Arc::new)
+            // The network's allocators share their world, unless they are variants.
+            let is_plain = variant.is_none() && self.scheme(contender.allocator()).is_none();
+            let mut make = |candidate: Option<&Candidate>| -> Result<_> {
+                let settings = candidate.map_or(&contender.settings, |it| &it.settings);
+                let world = shared.clone().filter(|_| is_plain);
+                let entrant = self.entrant(scenario, contender, settings, world, inputs).map_err(
+                    |error| {
+                        self.config.locate_in_variant(error, scenario.group.as_deref(), variant)
+                    },
+                )?;
+                for end in scenario.settings.search.iter().flat_map(|search| search.range()) {
+                    self.searched_entrant(scenario, contender, candidate, end, inputs)?;
+                }
+                let tuned = candidate.map(Candidate::written).unwrap_or_default();
+                let planned = PlannedAllocator { tuned, ..entrant.planned };
+                Ok(Arc::new(Entrant { planned, candidate: candidate.cloned(), ..entrant }))
             };
-            let is_plain = scheme.is_none() && variant.is_none();
-            let world = shared.clone().filter(|_| is_plain).map_or_else(make, Ok);
-            let world = world.map_err(|error| {
-                self.config.locate_in_variant(error, scenario.group.as_deref(), variant)
-            })?;
-            shared = shared.or_else(|| is_plain.then(|| Arc::clone(&world)));
-            worlds.push(world);
+            let (mut choices, mut refused) = (Vec::new(), Vec::new());
+            for candidate in &contender.candidates {
+                match make(Some(candidate)) {
+                    Ok(entrant) => choices.push(entrant),
+                    Err(_) if candidate.is_optional => {}
+                    Err(error) => refused.push(error),
+                }
+            }
+            match (refused.first(), choices.is_empty()) {
+                (Some(error), true) => return Err(error.clone()),
+                (None, true) => choices.push(make(None)?),
+                // Lists that are each sensible may still have a combination that cannot be sent.
+                (Some(error), false) => drop(notes.insert(format!(
+                    "{}.tune leaves out {} of its {} combinations, which cannot run; the first: {}",
+                    variant_key(&contender.name),
+                    refused.len(),
+                    contender.candidates.len(),
+                    error.to_string().lines().next().unwrap_or_default()
+                ))),
+                (None, false) => {}
+            }
+            shared = shared.or_else(|| is_plain.then(|| Arc::clone(&choices[0].world)));
+            all.push(choices);
         }
-        Ok(worlds)
+        Ok(all)
+    }
+
+    /// An allocator with the key of its scenario's search at `value`.
+    pub(super) fn searched_entrant(
+        &self,
+        scenario: &Scenario,
+        contender: &Contender,
+        candidate: Option<&Candidate>,
+        value: f64,
+        inputs: &mut Inputs,
+    ) -> Result<Entrant> {
+        let settings = Arc::new(self.config.searched(scenario, contender, candidate, value)?);
+        self.entrant(scenario, contender, &settings, None, inputs)
+            .map_err(|error| self.config.locate_in_search(error, scenario, contender, value))
+    }
+
+    /// `world` is that of these settings, if it has been made already.
+    fn entrant(
+        &self,
+        scenario: &Scenario,
+        contender: &Contender,
+        settings: &Arc<Settings>,
+        world: Option<Arc<World>>,
+        inputs: &mut Inputs,
+    ) -> Result<Entrant> {
+        let allocator = contender.allocator();
+        let make = || inputs.sources.world(settings, self.scheme(allocator)).map(Arc::new);
+        let world = world.map_or_else(make, Ok)?;
+        let fingerprint = inputs.fingerprints.of(settings, allocator, self.own(allocator))?;
+        Ok(Entrant {
+            planned: planned_allocator(
+                &scenario.settings,
+                contender,
+                settings,
+                &world,
+                fingerprint,
+            ),
+            notes: notes::of(&world, allocator),
+            world,
+            given: Arc::clone(settings),
+            candidate: None,
+        })
+    }
+
+    fn scheme(&self, allocator: &str) -> Option<&'static access::Scheme> {
+        match self.own(allocator) {
+            Some(own) => own.is_agents().then_some(&access::agents::SCHEME),
+            None => access::scheme(allocator),
+        }
     }
 }
 
@@ -154,32 +280,36 @@ fn planned_classes(settings: &Settings) -> Vec<PlannedClass> {
 fn planned_allocator(
     scenario: &Settings,
     contender: &Contender,
+    settings: &Settings,
     world: &World,
     fingerprint: String,
 ) -> PlannedAllocator {
     let shape = |settings: &Settings| [settings.filled_grid().slots, settings.grid.subchannels];
+    let shared_label =
+        scenario.labels.get(&contender.name).and_then(|it| Some(it.as_str()?.into()));
     PlannedAllocator {
         name: contender.name.clone(),
         fingerprint,
         variant_of: Some(contender.allocator().into())
             .filter(|allocator| *allocator != contender.name),
-        label: contender.variant.as_ref().and_then(|variant| variant.label.clone()),
-        grid: Some(shape(&world.settings)).filter(|own| *own != shape(scenario)),
-        classes: Some(planned_classes(&world.settings))
-            .filter(|own| *own != planned_classes(scenario)),
+        label: shared_label.or_else(|| contender.variant.as_ref()?.label.clone()),
+        grid: Some(shape(settings)).filter(|own| *own != shape(scenario)),
+        classes: Some(planned_classes(settings)).filter(|own| *own != planned_classes(scenario)),
         is_gridless: !world.has_grid(),
         is_agents: world.scheme.is_some_and(|scheme| scheme.name == access::agents::SCHEME.name),
+        conduct: world.source.as_ref().map(|_| conduct::of(world, settings, contender.allocator())),
+        ..PlannedAllocator::default()
     }
 }
 
-fn planned_scenario(scenario: &Scenario, allocators: Vec<PlannedAllocator>) -> PlannedScenario {
+/// Without its allocators.
+fn planned_scenario(scenario: &Scenario) -> PlannedScenario {
     let settings = &scenario.settings;
     let seconds = |time_ms: u64| time_ms as f64 / 1000.0;
     PlannedScenario {
         name: scenario.name.clone(),
         group: scenario.group.clone().unwrap_or_else(|| "default".into()),
         swept: scenario.swept.clone(),
-        allocators,
         runs: settings.runs,
         snapshot: settings.snapshot.is_some(),
         subframes: settings.filled_grid().slots,
@@ -191,6 +321,17 @@ fn planned_scenario(scenario: &Scenario, allocators: Vec<PlannedAllocator>) -> P
         max_distance_m: settings.metrics.max_distance_m(),
         warmup_s: seconds(settings.warmup_ms()),
         duration_s: settings.duration_s,
-        time_bin_s: seconds(settings.time_bin_ms()),
+        time_bin_s: seconds(settings.of_world().time_bin_ms()),
+        is_traced: settings.mobility.model == Model::Trace,
+        has_precision: settings.precision.is_some(),
+        loss_below: settings.precision.as_ref().and_then(|precision| precision.loss_below),
+        search: settings.search.as_ref().map(|search| PlannedSearch {
+            key: search.dotted_key(),
+            range: search.range(),
+            is_at_limit: [0, 1].map(|end| search.range()[end] == search.limits()[end]),
+            prr: search.prr,
+            at_m: search.at_m,
+        }),
+        ..PlannedScenario::default()
     }
 }

@@ -7,8 +7,8 @@ use std::time::Instant;
 use rayon::prelude::*;
 
 use super::manifest::{self, Found, Manifest, Timings};
-use super::presentation;
 use super::store::{Absence, RunName};
+use super::{folder, presentation};
 use crate::report::plan::Plan;
 use crate::{Config, Error, Report, Result, report};
 
@@ -16,6 +16,7 @@ use crate::{Config, Error, Report, Result, report};
 /// `figures` adds to the stored figures, for this report alone.
 pub(crate) fn redraw(folder: &Path, is_partial: bool, figures: Option<&Config>) -> Result<Report> {
     let start = Instant::now();
+    let _in_use = folder::share(folder);
     let manifest = whole_manifest(folder)?;
     let mut plan = manifest.plan.clone();
     if let Some(file) = figures {
@@ -94,9 +95,9 @@ fn draw_plan(
     Ok(report)
 }
 
-/// A line for each damaged run, and one for each allocator that misses some in a scenario.
+/// A line for each open decision and each damaged run, and one for each allocator that misses some in a scenario.
 fn gaps(folder: &Path, plan: &Plan) -> Vec<String> {
-    let mut lines = Vec::new();
+    let mut lines = plan.undecided.clone();
     for scenario in &plan.scenarios {
         for allocator in &scenario.allocators {
             let absence = |run| Some((run, RunName { allocator, run }.load(folder).err()?));

@@ -3,12 +3,13 @@
 use std::path::Path;
 
 use super::fingerprint::Fingerprints;
-use super::manifest::{MODEL_VERSION, Manifest};
-use super::sources::{Sources, buildings, source};
+use super::manifest::Manifest;
+use super::sources::Sources;
 use super::store::RunName;
+use super::versions::MODEL_VERSION;
 use super::{Observer, redraw};
+use crate::access::World;
 use crate::allocator::registry;
-use crate::engine::world::World;
 use crate::engine::{Logs, Run, Story};
 use crate::metrics::LinkPath;
 use crate::report::choices;
@@ -56,7 +57,7 @@ impl StoredRun<'_> {
             return Err(world.settings.allocation.external.refusal().at(self.folder.display()));
         }
         let mut logs = Logs::following(story);
-        observer.start(1, 0, world.settings.duration_ms());
+        observer.start(1, 0, world.settings.duration_ms);
         let executed = Run {
             world: &world,
             number: self.run,
@@ -132,12 +133,13 @@ impl StoredRun<'_> {
                  power, the SINR and the strongest interferer of every reception",
             )
         };
-        if allocator.is_agents || registry::names().all(|name| name != kind) {
+        if allocator.is_agents || crate::access::names().all(|name| name != kind) {
             return Err(own_code(&format!("{kind} is your own code, which the folder lacks")));
         }
-        if manifest.model_version != MODEL_VERSION {
+        if manifest.model_version != *MODEL_VERSION {
             let stored = &manifest.model_version;
-            let cause = format!("it is from model version {stored}, and this is {MODEL_VERSION}");
+            let cause =
+                format!("it is from model version {stored}, and this is {}", *MODEL_VERSION);
             return Err(self.refusal(&cause).help(format!("use that version, or {RUN_AFRESH}")));
         }
         let study = Config::parse(&manifest.plan.config)?.study().or_else(|error| {
@@ -148,7 +150,9 @@ impl StoredRun<'_> {
         let contender = scenario
             .and_then(|it| it.contenders.iter().find(|it| it.name == allocator.name))
             .ok_or_else(|| self.refusal("the stored config does not describe it"))?;
-        let (settings, external) = (&contender.settings, &contender.settings.allocation.external);
+        let tuned = contender.candidates.iter().find(|it| it.written() == allocator.tuned);
+        let settings = tuned.map_or(&contender.settings, |it| &it.settings);
+        let external = &settings.allocation.external;
         for (_, path) in settings.filled().input_files() {
             self.check_input(manifest, path)?;
         }
@@ -159,10 +163,7 @@ impl StoredRun<'_> {
         if Fingerprints::default().of(settings, kind, None)? != allocator.fingerprint {
             return Err(own_code("it ran with your own code, which the folder lacks"));
         }
-        let sources = &mut Sources::default();
-        let source = source(settings, sources)?;
-        let buildings = buildings(settings, source.as_ref(), sources)?;
-        World::new(settings, source, buildings, access::scheme(kind))
+        Sources::default().world(settings, access::scheme(kind))
     }
 
     /// Passes a path that was no input of the experiment.

@@ -3,10 +3,9 @@
 use std::sync::Arc;
 
 use crate::Result;
-use crate::application::class::Class;
+use crate::access::{Scheme, World};
 use crate::base::memo::Memo;
 use crate::road::buildings::{Atlas, Buildings, BuildingsSettings};
-use crate::road::fleet::{FleetInputs, Membership};
 use crate::road::frame::Relation;
 use crate::road::mobility::trace::{Trace, TraceSettings};
 use crate::road::mobility::{MobilitySettings, Model, Source};
@@ -14,7 +13,7 @@ use crate::study::config::Settings;
 
 /// What has been opened, by all that decides it, so that each trace and each map is read once.
 #[derive(Default)]
-pub(super) struct Sources {
+pub(crate) struct Sources {
     /// By the settings, the run's duration in ms, and the types that the classes name.
     traces: Memo<(TraceSettings, u64, Vec<String>), Trace>,
     mobility: Memo<SourceKey, Source>,
@@ -58,7 +57,7 @@ pub(super) fn source(settings: &Settings, sources: &mut Sources) -> Result<Optio
 }
 
 /// A map is placed for the vehicles of one source, which is one of these `sources`.
-pub(super) fn buildings(
+fn buildings(
     settings: &Settings,
     source: Option<&Arc<Source>>,
     sources: &mut Sources,
@@ -68,17 +67,12 @@ pub(super) fn buildings(
     let fitted = sources.fitted.get_or_make(key, || sources.atlas.open(map, source))?;
     Ok(Some(Arc::new(fitted.with_physics_of(map))))
 }
-
-impl Settings {
-    pub fn fleet_inputs(&self) -> FleetInputs<'_> {
-        fn membership(class: &Class) -> Membership<'_> {
-            Membership { name: class.name(), types: &class.types, share: class.dealt_share() }
-        }
-        FleetInputs {
-            seed: self.seed,
-            mobility: &self.mobility,
-            roadside: &self.roadside,
-            classes: self.class.iter().map(membership).collect(),
-        }
+impl Sources {
+    /// Opens what the settings name, unless it is open. Without a scheme, the network allocates.
+    pub fn world(&mut self, settings: &Settings, scheme: Option<&'static Scheme>) -> Result<World> {
+        let source = source(settings, self)?;
+        source.iter().try_for_each(|source| settings.check_size(source.peak_vehicles()))?;
+        let buildings = buildings(settings, source.as_ref(), self)?;
+        World::new(settings.of_world(), source, buildings, scheme)
     }
 }

@@ -1,11 +1,12 @@
 //! One file for each finished run: a header line, and a line with the record.
 
-use std::fs;
+use std::fs::{self, File, TryLockError};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::folder::open_lock;
 use super::manifest::FORMAT_VERSION;
 use crate::base::atomic;
 use crate::base::escape::file_name;
@@ -38,6 +39,18 @@ pub(super) enum Absence {
     Damaged,
 }
 
+/// Keeps other shards from simulating a run, until it is dropped or its process dies.
+pub(super) struct Reservation {
+    path: PathBuf,
+    _lock: Option<File>,
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(&self.path);
+    }
+}
+
 impl RunName<'_> {
     /// `mikp-0123456789abcdef-7`. The names of a run's logs end with this too.
     pub fn stem(self) -> String {
@@ -51,6 +64,20 @@ impl RunName<'_> {
 
     pub fn path(self, folder: &Path) -> PathBuf {
         folder.join(FOLDER).join(self.stem() + ".json")
+    }
+
+    /// None if another process has the run, unless this one `waits` for it. Where locks fail, two
+    /// may do the same run, and store the same result.
+    pub fn reserve(self, folder: &Path, waits: bool) -> Option<Reservation> {
+        let name = format!("{}{}.lock", atomic::UNFINISHED_PREFIX, self.stem());
+        let path = folder.join(FOLDER).join(name);
+        let lock = open_lock(&path).ok();
+        match &lock {
+            Some(file) if waits => drop(file.lock()),
+            Some(file) if matches!(file.try_lock(), Err(TryLockError::WouldBlock)) => return None,
+            _ => {}
+        }
+        Some(Reservation { path, _lock: lock })
     }
 
     pub fn save(self, folder: &Path, record: &RunRecord) -> Result<()> {

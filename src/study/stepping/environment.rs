@@ -5,17 +5,16 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 
 use super::{AgentEpisode, Episode};
+use crate::access::World;
 use crate::access::agents;
 use crate::access::standing::GrantPeriods;
 use crate::base::error;
 use crate::base::limits;
 use crate::base::units::NS_PER_MS;
-use crate::engine::world::World;
 use crate::road::fleet::Fleet;
 use crate::road::mobility::{Model, Source};
-use crate::study::config::Settings;
-use crate::study::experiment::{Code, Own};
-use crate::{Config, Error, Experiment, Result};
+use crate::study::experiment::{Sources, notes};
+use crate::{Config, Error, Result};
 
 /// One scenario, ready to be stepped through. The config's `allocators`, `runs` and `[output]` play
 /// no part, and nothing is written.
@@ -32,8 +31,7 @@ impl Environment {
     /// # Errors
     /// If the config or an input file is bad, or there is no such scenario on a road.
     pub fn new(config: &Config, scenario: Option<&str>) -> Result<Self> {
-        let stepped = config.clone().set("allocators", "stepped-network,stepped-agents")?;
-        let (written, study) = (config.study()?, stepped.study()?);
+        let study = config.study()?;
         let names = || study.scenarios.iter().map(|scenario| scenario.name.as_str());
         let place = match scenario {
             None if study.scenarios.len() == 1 => 0,
@@ -51,16 +49,14 @@ impl Environment {
             let error = Error::setting("snapshot", "sends nothing, so a step would have no PRR");
             return Err(config.locate(error.help("remove [snapshot]"), None));
         }
-        // The experiment only reads the files and makes the worlds. It never runs.
-        let unused = |code| Own::embedded(code, None);
-        let prepared = Experiment::new(stepped)
-            .with_own("stepped-network", unused(Code::Allocator(Box::new(|_| unreachable!()))))
-            .with_own("stepped-agents", unused(Code::Agents(Arc::new(|_| unreachable!()))))
-            .prepare()?;
-        let [network, agents] = [0, 1].map(|it| Arc::clone(&prepared.worlds[place][it]));
-        // Keys are judged as the user wrote them, and not for the two names above.
-        let of_worlds = prepared.plan().notes.iter().filter(|note| !study.notes.contains(note));
-        let notes: IndexSet<String> = written.notes.iter().chain(of_worlds).cloned().collect();
+        let (chosen, mut sources) = (&study.scenarios[place], Sources::default());
+        let mut world = |scheme| {
+            let world = sources.world(&chosen.settings, scheme).map(Arc::new);
+            world.map_err(|error| config.locate(error, chosen.group.as_deref()))
+        };
+        let (network, agents) = (world(None)?, world(Some(&agents::SCHEME))?);
+        let of_worlds = [&network, &agents].into_iter().flat_map(|world| notes::of(world, ""));
+        let notes: IndexSet<String> = study.notes.iter().cloned().chain(of_worlds).collect();
         let source = network.source.clone().expect("it is no snapshot");
         Ok(Self { network, agents, source, notes: notes.into_iter().collect() })
     }
@@ -141,11 +137,11 @@ impl Environment {
     /// # Errors
     /// If a trace cannot be read again.
     pub fn agent_ids(&self) -> Result<Vec<u64>> {
-        let mut settings: Settings = self.agents.settings.clone();
+        let mut settings = self.agents.settings.clone();
         settings.mobility.equipped_share = 1.0;
         let (step_ms, is_trace) =
             (settings.mobility.step_ms, settings.mobility.model == Model::Trace);
-        let end_ms = if is_trace { settings.duration_ms() } else { 1 };
+        let end_ms = if is_trace { settings.duration_ms } else { 1 };
         let mut fleet = Fleet::new(settings.fleet_inputs(), &self.source, 0, 0)?;
         let (mut stays, mut before) = (Vec::new(), Arc::<[u32]>::default());
         let period_ms = agents::choice_period_ns(&self.agents) / NS_PER_MS;
@@ -167,6 +163,6 @@ impl Environment {
 /// The warm-up decides only what is counted, and a policy needs its rewards from the first step on.
 fn world_of_episode(world: &World, seed: u64) -> World {
     let mut world = world.clone();
-    (world.settings.seed, world.settings.warmup_s) = (seed, 0.0);
+    (world.settings.seed, world.settings.warmup_ms) = (seed, 0);
     world
 }

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use super::{Observation, Period};
+use crate::access::World;
 use crate::access::{Answer, CellProblem, Question, Timed};
 use crate::allocator::{Allocation, Grant, Problem, Stream, mikp};
 use crate::base::units::ns_to_s;
-use crate::engine::world::World;
 use crate::engine::{Halt, Settlement, Simulation, cell_stream, checked};
 use crate::{Error, Result};
 

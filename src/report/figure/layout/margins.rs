@@ -5,7 +5,7 @@ use crate::report::figure::legend::Legend;
 use crate::report::figure::lettering::{LINE_PX, SMALL_PX, TEXT_PX, TITLE_PX, width_px, wrapped};
 use crate::report::figure::pen::ASIDE_GAP_PX;
 use crate::report::figure::{Axis, Figure, Mark, Panel, Xy};
-use crate::study::config::LegendPlace;
+use crate::report::settings::LegendPlace;
 
 /// A name on the y axis, or a legend at the side, takes at most this share of the width.
 const WIDEST_SHARE: f64 = 0.45;

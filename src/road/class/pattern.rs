@@ -4,8 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::application::class::{Class, fault};
 use crate::base::units::{bytes_in_subframe, ms_to_ns, ns_to_ms};
+use crate::road::class::{Class, fault};
 
 /// T_CheckCamGen of ETSI EN 302 637-2.
 const CAM_CHECK_MS: f64 = 100.0;

@@ -1,12 +1,12 @@
-//! What one allocation adds to a run's record.
+//! What one allocation adds to a run's accounts.
 
 use statrs::statistics::Statistics;
 
-use super::record::RunRecord;
+use super::Accounts;
 use crate::allocator::check::check_with_rates;
 use crate::allocator::{Allocation, Problem, Status};
 
-impl RunRecord {
+impl Accounts {
     /// `classes` has the class of each vehicle of the problem.
     pub fn add_allocation(&mut self, problem: &Problem, allocation: &Allocation, classes: &[u8]) {
         let (counts, verdict) = (&mut self.allocations, allocation.verdict);
@@ -28,10 +28,7 @@ impl RunRecord {
 
         let mut by_class: Vec<Vec<f64>> = vec![Vec::new(); self.rates.len()];
         // A further copy carries the same bits again, and a fixed entry is another cell's.
-        let is_first_copy =
-            |vehicle: usize| vehicle == 0 || problem.id(vehicle - 1) != problem.id(vehicle);
-        let is_own = |vehicle: usize| problem.context.fixed.get(vehicle) != Some(&true);
-        for vehicle in (0..problem.vehicles()).filter(|&it| is_first_copy(it) && is_own(it)) {
+        for vehicle in problem.free_vehicles().filter(|&it| problem.copy_number(it) == 0) {
             let (class, rate_mbps) = (usize::from(classes[vehicle]), rates_mbps[vehicle]);
             let is_served = allocation.grants()[vehicle].is_some();
             by_class[class].push(rate_mbps);

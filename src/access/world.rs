@@ -1,28 +1,29 @@
 //! A scenario with its files read and its defaults worked out: all that its runs have in common.
 
+mod settings;
+
 use std::sync::Arc;
 
+pub(crate) use self::settings::WorldSettings;
 use crate::Result;
 use crate::access::network::Sites;
 use crate::access::{self, Message, Scheme};
 use crate::allocator::radio_model::{MessageBudget, RadioModel};
 use crate::allocator::registry::Setup;
-use crate::application::traffic::Pattern;
 use crate::base::units::ratio_to_db;
 use crate::radio::grid::Grid;
 use crate::radio::link::{ClassLink, Framing, MessageFormat};
-use crate::radio::{Channel, Waveform};
+use crate::radio::{Channel, Stations, Waveform};
 use crate::road::buildings::Buildings;
+use crate::road::class::Pattern;
 use crate::road::fleet::RoadsideSettings;
 use crate::road::mobility::Source;
-use crate::study::config::Settings;
 
 #[derive(Clone)]
 pub(crate) struct World {
     /// None where the network allocates.
     pub scheme: Option<&'static Scheme>,
-    /// [Filled](Settings::filled).
-    pub settings: Settings,
+    pub settings: WorldSettings,
     pub channel: Arc<Channel>,
     /// By class.
     pub patterns: Vec<Pattern>,
@@ -36,14 +37,17 @@ pub(crate) struct World {
 
 impl World {
     pub fn new(
-        settings: &Settings,
+        settings: WorldSettings,
         source: Option<Arc<Source>>,
         buildings: Option<Arc<Buildings>>,
         scheme: Option<&'static Scheme>,
     ) -> Result<Self> {
-        let framing = access::framing(scheme, settings)?;
-        let settings = settings.filled();
-        let channel = Channel::new(&settings, framing.waveform(), buildings)?;
+        let for_framing = settings.clone();
+        let framing = access::framing(scheme, &for_framing)?;
+        let stations = Stations { classes: &settings.class, roadside: &settings.roadside };
+        let (radio, grid) = (&settings.radio, settings.grid.grid());
+        let channel =
+            Channel::new(radio, grid, framing.waveform(), stations, &settings.metrics, buildings)?;
         let network = settings.network.as_ref().filter(|_| scheme.is_none()).zip(source.as_ref());
         let mut world = Self {
             scheme,
@@ -60,7 +64,7 @@ impl World {
             world.formats =
                 classes.map(|class| world.link(class, framing).formats()).collect::<Result<_>>()?;
             let channel = Arc::make_mut(&mut world.channel);
-            channel.expect(&world.patterns, &world.formats);
+            channel.fit_lumping_to(&world.patterns, &world.formats);
             channel.counted_area_m = world.settings.metrics.area_m(source)?;
         }
         Ok(world)
@@ -78,7 +82,7 @@ impl World {
             number,
             class: &self.settings.class[number],
             pattern: &self.patterns[number],
-            target_range_m: self.settings.target_range_m(),
+            target_range_m: self.settings.target_range_m,
         }
     }
 
@@ -102,8 +106,8 @@ impl World {
         (0..sizes_bytes.len()).max_by_key(|&size| sizes_bytes[size]).unwrap_or(0)
     }
 
-    pub fn setup(&self) -> Setup<'_> {
-        Setup { settings: &self.settings.allocation, handles_infeasible: true }
+    pub fn setup(&self) -> Setup {
+        self.settings.allocation.setup(true)
     }
 
     /// What allocators are told of the radio, for messages of these bytes and widths that are

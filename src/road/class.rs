@@ -1,9 +1,11 @@
 //! The `[[class]]` tables of a config: what a kind of vehicle sends, and how.
 
+mod pattern;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::application::traffic::{Preset, SizeOrder, TrafficKind};
+pub(crate) use self::pattern::{Pattern, Preset, SizeOrder, TrafficKind};
 use crate::base::limits;
 use crate::{Error, Result};
 
@@ -120,6 +122,10 @@ impl Class {
 /// The class of vehicle 0, 1, 2 and so on, by the classes' shares.
 pub(crate) fn deal(classes: &[Class]) -> impl Iterator<Item = usize> + use<> {
     crate::road::fleet::deal(classes.iter().map(Class::dealt_share).collect())
+}
+
+pub(crate) fn has_mcs(classes: &[Class]) -> bool {
+    classes.iter().any(|class| class.mcs.is_some())
 }
 
 /// An error about a key of the class with this number.

@@ -1,0 +1,182 @@
+//! Why an allocator's messages may go unsent under its settings, in words for the report's warnings.
+//! Each remedy is one that the settings have not taken yet.
+
+use crate::access::CongestionControl;
+use crate::access::GrantPeriod;
+use crate::access::World;
+use crate::allocator::registry;
+use crate::base::units::{NS_PER_MS, ns_to_ms};
+use crate::report::plan::Conduct;
+use crate::road::class::{Pattern, TrafficKind};
+use crate::study::config::Settings;
+
+/// How a message comes by its resource.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Supply {
+    StandingGrant,
+    DynamicGrant,
+    Reservation,
+    SelectionForEach,
+    Contention,
+    OwnPolicy,
+}
+
+pub(super) fn of(world: &World, settings: &Settings, allocator: &str) -> Conduct {
+    let supply = match world.scheme.map(|scheme| scheme.name) {
+        None if settings.has_dynamic_grants() => Supply::DynamicGrant,
+        None => Supply::StandingGrant,
+        Some("mode2") if settings.allocation.mode2.is_dynamic() => Supply::SelectionForEach,
+        Some("mode2" | "mode4") => Supply::Reservation,
+        Some("csma") => Supply::Contention,
+        Some(_) => Supply::OwnPolicy,
+    };
+    Conduct {
+        settling: settings.settling(allocator),
+        burst_s: settings.burst_s(allocator),
+        if_expired: expired(world, supply),
+        if_overtaken: overtaken(world, supply, allocator),
+        if_oversized: oversized(world, supply, allocator),
+        if_uncovered: uncovered(world),
+    }
+}
+
+const SLOW_GRANTS: &str = "a grant repeats with grid.subframes, less often than they come; lower \
+    that, or leave it out";
+
+fn has_slow_grants(world: &World) -> bool {
+    world.patterns.iter().any(|pattern| pattern.usual_gap_ns() < world.grid().period_ns())
+        && world.settings.allocation.grant_period == Some(GrantPeriod::Grid)
+}
+
+fn is_irregular(pattern: &Pattern) -> bool {
+    pattern.kind != TrafficKind::Periodic
+}
+
+/// The longest time from a message's birth to its dynamic grant.
+fn signalling_ms(world: &World) -> u64 {
+    world.settings.allocation.delay_ms + world.settings.allocation.request_period_ms
+}
+
+fn expired(world: &World, supply: Supply) -> String {
+    let (settings, allocation) = (&world.settings, &world.settings.allocation);
+    let deadline_ns = world.patterns.iter().map(|it| it.deadline_ns).min().unwrap_or(0);
+    let deadline = format!("the deadline of {} ms", ns_to_ms(deadline_ns));
+    let loses_signals = allocation.report_loss_probability + allocation.report_late_probability
+        > 0.0
+        || settings.network.as_ref().is_some_and(|it| it.grant_loss_probability > 0.0);
+    let signalling_ms = signalling_ms(world);
+    let airtime_ns = world.formats.iter().flatten().map(|it| it.airtime_ns).max().unwrap_or(0);
+    let is_controlled = settings.congestion.control != CongestionControl::None;
+    match supply {
+        _ if deadline_ns < airtime_ns => {
+            format!("{deadline} is shorter than a transmission; raise class.deadline_ms")
+        }
+        Supply::DynamicGrant if 2 * signalling_ms * NS_PER_MS > deadline_ns => format!(
+            "a grant takes up to {signalling_ms} ms to come, of {deadline}; shorten allocation.delay_ms \
+             or allocation.request_period_ms, or raise class.deadline_ms"
+        ),
+        Supply::DynamicGrant if loses_signals => {
+            format!(
+                "their requests or grants were lost or late, and no other came within {deadline}"
+            )
+        }
+        Supply::DynamicGrant if settings.network.is_some() => {
+            format!(
+                "no usable grant came within {deadline}, as can happen in a handover or a full cell"
+            )
+        }
+        Supply::DynamicGrant => format!("no usable grant came within {deadline}"),
+        Supply::StandingGrant if has_slow_grants(world) => SLOW_GRANTS.into(),
+        Supply::StandingGrant if world.patterns.iter().any(|it| it.deadline_ns < it.period_ns) => {
+            format!(
+                "a standing grant comes round less often than {deadline} needs; raise \
+                 class.deadline_ms, or set allocation.grants = \"dynamic\""
+            )
+        }
+        Supply::StandingGrant if world.patterns.iter().any(is_irregular) => {
+            "their standing grant came round too late for traffic that is not periodic; set \
+             allocation.grants = \"dynamic\""
+                .into()
+        }
+        Supply::StandingGrant => {
+            format!("their grant moved, or did not come round, within {deadline}")
+        }
+        _ if is_controlled => format!(
+            "congestion control or the wait for the channel after it used up {deadline}; judge such a \
+             scheme by its information age too"
+        ),
+        Supply::Contention => format!(
+            "the channel stayed busy beyond {deadline}; lower the load, or raise class.deadline_ms"
+        ),
+        Supply::Reservation | Supply::SelectionForEach => {
+            format!(
+                "no slot of their selection window lay within {deadline}; raise class.deadline_ms"
+            )
+        }
+        Supply::OwnPolicy => format!("the policy's resource did not come round within {deadline}"),
+    }
+}
+
+fn overtaken(world: &World, supply: Supply, allocator: &str) -> String {
+    let cause = "a repeating resource does not keep pace with these messages";
+    let least_gap_ns = |it: &Pattern| match it.kind {
+        TrafficKind::Aperiodic => it.min_gap_ns,
+        _ => it.usual_gap_ns(),
+    };
+    let gap_ms = ns_to_ms(world.patterns.iter().map(least_gap_ns).min().unwrap_or(0));
+    let may_outwait = world.patterns.iter().any(|it| it.deadline_ns > least_gap_ns(it));
+    let waits =
+        format!("a message may wait for longer than the {gap_ms} ms after which the next can come");
+    match supply {
+        Supply::StandingGrant if has_slow_grants(world) => SLOW_GRANTS.into(),
+        Supply::StandingGrant => format!("{cause}; set allocation.grants = \"dynamic\""),
+        Supply::Reservation if allocator == "mode2" => {
+            format!("{cause}; set allocation.mode2.scheduling = \"dynamic\"")
+        }
+        Supply::DynamicGrant if gap_ms <= signalling_ms(world) as f64 => format!(
+            "a grant takes up to {} ms to come, and the next message can come after {gap_ms} ms; \
+             shorten allocation.delay_ms or allocation.request_period_ms",
+            signalling_ms(world)
+        ),
+        Supply::OwnPolicy => cause.into(),
+        Supply::Contention => "the channel stayed busy until the next message came".into(),
+        _ if may_outwait && gap_ms >= 1.0 => {
+            format!("{waits}; set class.deadline_ms to {gap_ms} or less")
+        }
+        _ if may_outwait => format!("{waits}; raise class.min_gap_ms"),
+        _ => "the next message came at the moment at which they were to go".into(),
+    }
+}
+
+fn oversized(world: &World, supply: Supply, allocator: &str) -> String {
+    let has_own_width = world.settings.class.iter().any(|class| class.subchannels.is_some());
+    let is_built_in = crate::access::names().any(|name| name == allocator);
+    match supply {
+        _ if registry::goes_by(allocator) == Some(registry::GoesBy::ClustersAndRates) => {
+            "exact and the MIKP family size a grant by its rate, not by the message; raise class.rate_mbps"
+        }
+        _ if allocator == "fixed" => "widen allocation.fixed.grants, or send smaller messages",
+        _ if !is_built_in || allocator == "external" => {
+            "the allocator gave fewer subchannels than the message's width"
+        }
+        _ if has_own_width => "raise class.subchannels, or send smaller messages",
+        Supply::Reservation => "the reservation was made for a smaller message; set class.subchannels",
+        _ => "no wider resource was free; raise grid.subchannels, or send smaller messages",
+    }
+    .into()
+}
+
+fn uncovered(world: &World) -> String {
+    let Some(network) = &world.settings.network else { return String::new() };
+    let causes = [
+        ("network.coverage_m", network.coverage_m.is_some()),
+        ("network.holes_m", !network.holes_m.is_empty()),
+        ("network.outage", !network.outage.is_empty()),
+    ];
+    let causes: Vec<&str> = causes.into_iter().filter(|it| it.1).map(|it| it.0).collect();
+    let remedy = match network.fallback_scheme() {
+        None => "; with network.fallback, vehicles there choose their own resources",
+        Some(_) => "",
+    };
+    format!("that follows from {}{remedy}", causes.join(" and "))
+}
