@@ -12,7 +12,7 @@ const LINE: &str = "
 duration_s = 1.3
 mobility.positions_m = [[0, 0], [300, 0], [900, 0]]
 grid = { subchannels = 2, subchannel_mhz = 2.0 }
-metrics = { range_m = 700, max_distance_m = 1000 }
+metrics = { range_m = 700, max_distance_m = 1000, hidden_below_dbm = -86 }
 output = { log_receptions = true, log_transmissions = true }
 [radio]
 tx_power_dbm = 16

@@ -37,7 +37,8 @@ fn sent_ms(folder: &TempDir) -> Vec<BTreeMap<(String, u64), Vec<f64>>> {
     let logs = folder.path().join("logs");
     let read = |entry: std::io::Result<std::fs::DirEntry>| {
         let mut sent_ms = BTreeMap::<_, Vec<f64>>::new();
-        for row in rows(&logs, entry.unwrap().file_name().to_str().unwrap()) {
+        let log = rows(&logs, entry.unwrap().file_name().to_str().unwrap());
+        for row in log.iter().filter(|row| row["counted"] == "1") {
             let message = (row["vehicle"].clone(), row["message"].parse().unwrap());
             sent_ms.entry(message).or_default().extend(row["time_ms"].parse::<f64>());
         }
@@ -181,7 +182,7 @@ fn copies_on_a_full_grid_do_better_than_random_ones() {
     let folder = fault("copies", &["runs=2", &format!("allocators={names}")]);
     let prrs: Vec<f64> = names.split(',').map(|name| prr(&folder, "", name)).collect();
     // Four subframes hold the later copies, so eight first copies share, and lose about a quarter.
-    assert!(prrs[0] > 0.94 && prrs[1..].iter().all(|&other| prrs[0] > other - 0.003), "{prrs:?}");
+    assert!(prrs[0] > 0.94 && prrs[1..].iter().all(|&other| prrs[0] > other), "{prrs:?}");
     assert!(prrs[..5].iter().all(|&other| other > prrs[5]), "{prrs:?}");
 }
 

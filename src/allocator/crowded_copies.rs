@@ -12,21 +12,23 @@ use crate::Result;
 
 /// Two senders on one resource jam each other's listeners if they are within so many target ranges.
 const JAMMING_RANGES: f64 = 2.0;
+/// How many of the copies still to come a search looks at, to place a resource for them to share.
+const LOOKAHEAD_COPIES: usize = 128;
 
 /// Wraps an allocator, whose answer stands wherever the grid has room.
 pub(super) struct FirstCopiesFirst<A> {
     allocator: A,
-    /// Whether it admits a vehicle by improving the grant that it has, and so can do no harm.
-    only_improves: bool,
+    /// Whether it is a local search, which can fit all first copies around the shared resources.
+    is_search: bool,
 }
 
 impl<A> FirstCopiesFirst<A> {
     pub fn new(allocator: A) -> Self {
-        Self { allocator, only_improves: false }
+        Self { allocator, is_search: false }
     }
 
     pub fn around_search(allocator: A) -> Self {
-        Self { allocator, only_improves: true }
+        Self { allocator, is_search: true }
     }
 }
 
@@ -45,8 +47,9 @@ impl<A: Allocator> Allocator for FirstCopiesFirst<A> {
             without_them.context.current_grants[copy] = None;
         }
         let mut grants = self.allocator.allocate(&without_them, rng)?.grants;
-        let mut to_move = gather(problem, &later_copies, &mut grants)?;
-        if self.only_improves {
+        let lookahead = if self.is_search { LOOKAHEAD_COPIES } else { 0 };
+        let mut to_move = gather(problem, &later_copies, lookahead, &mut grants)?;
+        if self.is_search {
             to_move = problem.free_vehicles().filter(|&it| problem.copy_number(it) == 0).collect();
         }
         let mut gathered = problem.clone();
@@ -86,12 +89,18 @@ fn jammed_later_copies(problem: &Problem, grants: &[Option<Grant>]) -> Result<Ve
 }
 
 /// Each copy takes a resource that nobody near it uses. If there is none, it joins the nearest copy
-/// that was placed here, since that resource is spoilt already. Returns the first copies that are now
+/// that was placed here, since that resource is spoilt already. Failing that, it opens one in the
+/// subframe that most of the next `lookahead` copies can join. Returns the first copies that are now
 /// on such a resource.
-fn gather(problem: &Problem, copies: &[usize], grants: &mut [Option<Grant>]) -> Result<Vec<usize>> {
+fn gather(
+    problem: &Problem,
+    copies: &[usize],
+    lookahead: usize,
+    grants: &mut [Option<Grant>],
+) -> Result<Vec<usize>> {
     let senders = NearbySenders::new(problem, "", 0.0, copies, grants)?;
     let mut gathered = vec![None; grants.len()];
-    for &copy in copies {
+    for (place, &copy) in copies.iter().enumerate() {
         let [from_all, from_gathered] = [&*grants, &gathered].map(|it| senders.clearance(copy, it));
         let usable = || {
             problem.adjacent_grants(copy).filter(|it| problem.may_use(copy, it.subframe(), grants))
@@ -108,7 +117,15 @@ fn gather(problem: &Problem, copies: &[usize], grants: &mut [Option<Grant>]) -> 
             each.map(|part| from_gathered.of_grant(part)).fold(0.0, f32::max)
         };
         let spoilt = usable().filter(|&grant| spoilt_m2(grant) < jamming_m2(problem));
-        gathered[copy] = spoilt.min_by_key(|&grant| spoilt_m2(grant).to_bits()).or(clearest);
+        let opened = || {
+            let to_come = copies[place + 1..].iter().take(lookahead);
+            let joiners = |subframe| {
+                to_come.clone().filter(|&&it| problem.may_use(it, subframe, grants)).count()
+            };
+            let joiners: Vec<usize> = (0..problem.subframes()).map(joiners).collect();
+            usable().max_by_key(|&it| (joiners[it.subframe()], from_all.of_grant(it).to_bits()))
+        };
+        gathered[copy] = spoilt.min_by_key(|&grant| spoilt_m2(grant).to_bits()).or_else(opened);
         grants[copy] = gathered[copy];
     }
     let is_spoilt = |&copy: &usize| {

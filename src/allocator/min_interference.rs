@@ -94,8 +94,7 @@ impl Allocator for MinInterference {
         rng: &mut Stream,
     ) -> Result<Allocation> {
         let free: Vec<usize> = arrivals.iter().copied().filter(|&v| !problem.is_fixed(v)).collect();
-        let sweeps = self.settings.sweeps;
-        self.search(problem, &free, problem.current_grants(), sweeps, LEAST_SWEEP_SAVING, rng)
+        self.search(problem, &free, problem.current_grants(), 1, LEAST_SWEEP_SAVING, rng)
     }
 }
 

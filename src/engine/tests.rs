@@ -24,7 +24,7 @@ fn by_distance(sets: &str, link_path: LinkPath) -> Vec<Outcomes> {
     let config =
         pairs.fold(Config::parse(BASE).unwrap(), |it, (key, value)| it.set(key, value).unwrap());
     let prepared = Experiment::new(config).prepare().unwrap();
-    let (world, name) = (&prepared.worlds[0][0], prepared.plan().scenarios[0].allocators[0].kind());
+    let (name, world) = prepared.first();
     let make_allocator = &|| registry::make(name, &world.setup());
     let (logs, on_progress) = (&mut Logs::default(), &|_| Ok(()));
     let run = Run { world, number: 1, make_allocator, policy: None, logs, link_path, on_progress };

@@ -51,8 +51,7 @@ pub struct Timed {
 pub fn time_run(config: Config, method: &Method) -> Result<Timed> {
     let start = Instant::now();
     let prepared = Experiment::new(config).prepare()?;
-    let (mut world, name) =
-        (Arc::clone(&prepared.worlds[0][0]), prepared.plan().scenarios[0].allocators[0].kind());
+    let (name, mut world) = (prepared.first().0, Arc::clone(prepared.first().1));
     let load_s = start.elapsed().as_secs_f64();
     if method.drops_buildings {
         world =

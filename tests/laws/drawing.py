@@ -423,6 +423,8 @@ def draw_wide_study(rng):
         position_error_m=[5],
         synchronise_messages=[False],
     )
+    if rng.random() < 0.2:
+        case |= {"warmup_s": "auto", "duration_s": 2}
     if rng.random() < 0.3:
         fallback = SENSING[case["grid"]["technology"]]
         case.setdefault("network", {}).update(grant_loss_probability=0.02, fallback=fallback)

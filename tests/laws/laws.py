@@ -394,6 +394,25 @@ def copies_together(case):
             )
 
 
+def tuning(case):
+    """A variant that is tuned over one value equals the variant that has it."""
+    allocator, radio = case["allocators"][0], {"radio": {"noise_figure_db": 12}}
+    table = {
+        "set": {"allocator": allocator, **radio},
+        "tuned": {"allocator": allocator, "tune": {"radio.noise_figure_db": [12]}},
+    }
+    results = run(changed(case, allocators=list(table), variant=table))
+    same(results, results, "a tuned variant differs", [("set", "tuned")])
+
+
+def precision(case):
+    """Runs that [precision] adds are the runs that would have been asked for, on any threads."""
+    case = changed(case, allocators=case["allocators"][1:3], runs=2)
+    added = run(changed(case, precision={"prr_ci95": 1e-6, "most_runs": 4}), threads=2)
+    runs = int(added.rows("summary")[0]["runs"])
+    same(added, run(changed(case, runs=runs)), "added runs differ", each(case))
+
+
 def intervals(case):
     """Of 100 studies of five runs, about 95 have the mean of all within their interval."""
     results = run(
@@ -442,5 +461,7 @@ LAWS = {
         (totals, drawing.draw_extreme),
         (wide_rankings, drawing.draw_wide_study),
         (copies_together, drawing.draw),
+        (tuning, drawing.draw),
+        (precision, drawing.draw),
     ]
 }

@@ -115,7 +115,7 @@ mod tests {
                      grid.technology = '{technology}'\nmobility = {{ length_m = 1000, ring = false }}"
                 );
                 let prepared = Experiment::new(Config::parse(&text).unwrap()).prepare().unwrap();
-                let world = &*prepared.worlds[0][0];
+                let world = &**prepared.first().1;
                 let unforeseeing = World { scheme: Some(scheme), ..world.clone() };
                 assert!(reception(world) == reception(&unforeseeing), "{text}");
             }

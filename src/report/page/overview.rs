@@ -2,6 +2,7 @@
 
 use super::lead::Lead;
 use super::table::{self, Cell};
+
 use crate::metrics::statistics::ratio;
 use crate::report::charts::prr_label;
 use crate::report::results::{Measure, Results, ScenarioTotals};
@@ -87,8 +88,15 @@ fn caption(results: &Results) -> String {
         (false, _) => "Sum rate in Mbps".to_owned(),
     };
     let has_intervals = results.totals().any(|totals| totals.run_count() > 1);
+    let keys = results.scenarios.iter().flat_map(|it| &it.plan.differing_keys);
+    let keys = text::distinct(keys.map(String::as_str)).join(", ");
     format!(
-        "{figure}{}. Bold marks a lead over all others that is beyond chance.",
-        if has_intervals { ", ± 95 % interval" } else { "" }
+        "{figure}{}. Bold marks a lead over all others that is beyond chance.{}",
+        if has_intervals { ", ± 95 % interval" } else { "" },
+        if keys.is_empty() {
+            keys
+        } else {
+            format!(" The allocators' messages differ, in {}.", super::escape(&keys))
+        }
     )
 }

@@ -21,8 +21,6 @@ use crate::{Error, Result, access, input};
 pub(crate) struct Prepared {
     /// Before any run: each tuned variant stands at its first setting.
     pub(super) manifest: Manifest,
-    /// By scenario of that plan, and then by allocator.
-    pub(crate) worlds: Vec<Vec<Arc<World>>>,
     pub(super) scenarios: Vec<Scenario>,
     /// By scenario and allocator: one for each setting that it is tuned over, or else one.
     pub(super) entrants: Vec<Vec<Vec<Arc<Entrant>>>>,
@@ -51,6 +49,13 @@ pub(super) struct Inputs {
 impl Prepared {
     pub fn plan(&self) -> &Plan {
         &self.manifest.plan
+    }
+
+    /// The name and the world of the first scenario's first allocator.
+    #[cfg(any(test, feature = "internals"))]
+    pub fn first(&self) -> (&str, &Arc<World>) {
+        let entrant = &self.entrants[0][0][0];
+        (entrant.planned.kind(), &entrant.world)
     }
 
     /// Where the results go unless the user says.
@@ -93,13 +98,9 @@ impl Experiment {
             config: study.resolved,
             ..Plan::default()
         };
-        let first_worlds = |all: &Vec<Vec<Arc<Entrant>>>| {
-            all.iter().map(|choices| Arc::clone(&choices[0].world)).collect()
-        };
         let identity = input::sha256_of(identity.as_bytes());
         let mut prepared = Prepared {
             manifest: Manifest::new(plan, identity, inputs.fingerprints.input_hashes()),
-            worlds: entrants.iter().map(first_worlds).collect(),
             scenarios: study.scenarios,
             entrants,
             config_notes: notes.into_iter().collect(),

@@ -33,7 +33,8 @@ pub(in crate::study::config) fn for_unknown(table: &Json, table_key: &str, name:
     let exact: Vec<&str> = homes.iter().filter(|it| it.1 == name).map(|it| &*it.0).collect();
     let likeness = |home: &&Home| strsim::jaro_winkler(&name.to_lowercase(), home.1);
     let nearest = homes.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
-    match nearest.filter(|home| likeness(home) > MISSPELT) {
+    // A stray `label` is a class's name or the like, and not the table of all labels.
+    match nearest.filter(|home| likeness(home) > MISSPELT && home.1 != "labels") {
         _ if !exact.is_empty() && is_misspelt => {
             format!("{nearest_own} If not, it belongs {}", places(&exact))
         }
