@@ -21,6 +21,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 
+use self::border::Borders;
 pub(crate) use self::border::backhaul_note;
 use self::cell::Cell;
 use self::exchange::Exchange;
@@ -131,6 +132,7 @@ pub(crate) struct Network<'a> {
     subscribers: Vec<Subscriber>,
     reports: Reports,
     exchange: Option<Exchange>,
+    borders: Option<Borders>,
     /// When vehicles that no cell knows next try to report.
     admissions_ns: BTreeSet<u64>,
     /// By the opportunity at which they are made.
@@ -159,6 +161,7 @@ impl<'a> Network<'a> {
             reports: Reports::new(has_faults.then(|| stream(Purpose::Reports).key())),
             exchange: (settings.coordination == Coordination::Exchange)
                 .then(|| Exchange::new(settings.backhaul_ms * NS_PER_MS)),
+            borders: Borders::new(world, &settings),
             admissions_ns: BTreeSet::new(),
             requests: BTreeMap::new(),
             downlinks: BTreeMap::new(),

@@ -6,7 +6,7 @@
 //! resources with each other.
 
 use super::ordered::along_the_road;
-use super::reuse::NearbySenders;
+use super::reuse::{Clearance, NearbySenders};
 use super::{Allocation, Allocator, Grant, Problem, Stream};
 use crate::Result;
 
@@ -47,8 +47,8 @@ impl<A: Allocator> Allocator for FirstCopiesFirst<A> {
             without_them.context.current_grants[copy] = None;
         }
         let mut grants = self.allocator.allocate(&without_them, rng)?.grants;
-        let lookahead = if self.is_search { LOOKAHEAD_COPIES } else { 0 };
-        let mut to_move = gather(problem, &later_copies, lookahead, &mut grants)?;
+
+        let mut to_move = gather(problem, &later_copies, self.is_search, &mut grants)?;
         if self.is_search {
             to_move = problem.free_vehicles().filter(|&it| problem.copy_number(it) == 0).collect();
         }
@@ -89,13 +89,12 @@ fn jammed_later_copies(problem: &Problem, grants: &[Option<Grant>]) -> Result<Ve
 }
 
 /// Each copy takes a resource that nobody near it uses. If there is none, it joins the nearest copy
-/// that was placed here, since that resource is spoilt already. Failing that, it opens one in the
-/// subframe that most of the next `lookahead` copies can join. Returns the first copies that are now
-/// on such a resource.
+/// that was placed here, since that resource is spoilt already. Failing that, it opens one.
+/// Returns the first copies that are now on such a resource.
 fn gather(
     problem: &Problem,
     copies: &[usize],
-    lookahead: usize,
+    plans_ahead: bool,
     grants: &mut [Option<Grant>],
 ) -> Result<Vec<usize>> {
     let senders = NearbySenders::new(problem, "", 0.0, copies, grants)?;
@@ -118,12 +117,11 @@ fn gather(
         };
         let spoilt = usable().filter(|&grant| spoilt_m2(grant) < jamming_m2(problem));
         let opened = || {
-            let to_come = copies[place + 1..].iter().take(lookahead);
-            let joiners = |subframe| {
-                to_come.clone().filter(|&&it| problem.may_use(it, subframe, grants)).count()
-            };
-            let joiners: Vec<usize> = (0..problem.subframes()).map(joiners).collect();
-            usable().max_by_key(|&it| (joiners[it.subframe()], from_all.of_grant(it).to_bits()))
+            let (to_come, placed) = (&copies[place + 1..], [&*grants, &gathered]);
+            let merits =
+                plans_ahead.then(|| merits(problem, copy, to_come, &from_gathered, placed));
+            let merit = |grant: Grant| merits.as_ref().map(|merits| merits[grant.subframe()]);
+            usable().max_by_key(|&grant| (merit(grant), from_all.of_grant(grant).to_bits()))
         };
         gathered[copy] = spoilt.min_by_key(|&grant| spoilt_m2(grant).to_bits()).or_else(opened);
         grants[copy] = gathered[copy];
@@ -133,4 +131,28 @@ fn gather(
         problem.copy_number(copy) == 0 && grants[copy].is_some_and(is_jammed)
     };
     Ok(problem.free_vehicles().filter(is_spoilt).collect())
+}
+
+/// By subframe: how good a place it is to open a shared resource. The best is one that many of the
+/// copies `to_come` can join, and that lack one so far. A message's further copies go right beside
+/// its first shared one, so that the same messages can join both.
+fn merits(
+    problem: &Problem,
+    copy: usize,
+    to_come: &[usize],
+    from_gathered: &Clearance,
+    [grants, gathered]: [&[Option<Grant>]; 2],
+) -> Vec<usize> {
+    let subframes = 0..problem.subframes();
+    if let Some(beside) = problem.other_copies(copy).find_map(|other| gathered[other]) {
+        return subframes.map(|it| problem.subframes() - it.abs_diff(beside.subframe())).collect();
+    }
+    let is_open = |&subframe: &usize| from_gathered.of_subframe(subframe) < jamming_m2(problem);
+    let open: Vec<usize> = subframes.clone().filter(is_open).collect();
+    let lacks_one = |&other: &usize| !open.iter().any(|&it| problem.may_use(other, it, grants));
+    let lacking: Vec<usize> =
+        to_come.iter().copied().take(LOOKAHEAD_COPIES).filter(lacks_one).collect();
+    subframes
+        .map(|it| lacking.iter().filter(|&&other| problem.may_use(other, it, grants)).count())
+        .collect()
 }

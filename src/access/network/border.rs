@@ -17,6 +17,10 @@ const MOST_SHARES: usize = 4;
 const NEIGHBOURS: usize = 8;
 /// Senders that are so many target ranges apart have no listener in common.
 const REACH_RANGES: f64 = 2.0;
+/// The cells compare their loads this often.
+const LOAD_PERIOD_NS: u64 = 250 * NS_PER_MS;
+/// A cell's share counts as full at this load, since grants never pack perfectly.
+const FULL_LOAD: f64 = 0.8;
 
 /// The time between two periodic allocations of a cell. It is no shorter than the time between two
 /// changeovers, since only the last allocation before each would take effect.
@@ -54,35 +58,82 @@ pub(crate) fn backhaul_note(world: &World, periods: &GrantPeriods) -> Option<Str
     })
 }
 
-/// One cell's share of the slots near its border.
-pub(super) struct Border {
-    pub colour: usize,
-    pub colours: usize,
-    neighbours: Vec<usize>,
+/// The cells' shares of the slots near their borders. The busier they are, the fewer and larger the
+/// shares, so cells of one colour come nearer to each other.
+pub(super) struct Borders {
+    /// By site.
+    neighbours: Vec<Vec<usize>>,
+    /// With one colour, with two, and so on: each site's.
+    colourings: Vec<Vec<usize>>,
+    colours: usize,
+    /// By site: the share of all resources that its vehicles have lately asked for.
+    loads: Vec<f64>,
+    /// By site: the resources that they have asked for since `counted_from_ns`.
+    asked: Vec<usize>,
+    counted_from_ns: u64,
 }
 
-impl Border {
-    /// By site; empty where cells need no shares.
-    pub fn all(world: &World, settings: &NetworkSettings) -> Vec<Self> {
+impl Borders {
+    /// None where cells need no shares.
+    pub fn new(world: &World, settings: &NetworkSettings) -> Option<Self> {
         let needs_shares = world.settings.has_dynamic_grants()
             && settings.coordination == Coordination::Exchange
             && settings.parts() == 1;
-        let Some(sites) = world.sites.as_ref().filter(|_| needs_shares) else { return Vec::new() };
-        let neighbours = neighbours(sites);
+        let sites = world.sites.as_ref().filter(|_| needs_shares)?;
+        let (neighbours, count) = (neighbours(sites), sites.positions_m.len());
         let colours = fewest_colours(world, sites, &neighbours);
-        let border = |(colour, neighbours)| Self { colour, colours, neighbours };
-        sites.coloured(colours).into_iter().zip(neighbours).map(border).collect()
+        Some(Self {
+            neighbours,
+            colourings: (1..=colours).map(|colours| sites.coloured(colours)).collect(),
+            colours,
+            loads: vec![0.0; count],
+            asked: vec![0; count],
+            counted_from_ns: 0,
+        })
     }
 
-    pub fn share(&self) -> f64 {
-        1.0 / self.colours as f64
+    pub fn colours(&self) -> usize {
+        self.colours
     }
 
-    /// Whether a vehicle of the cell with this site is within reach of another cell's vehicles.
-    pub fn is_near(&self, world: &World, site: usize, position_m: Point) -> bool {
-        let Some(sites) = &world.sites else { return false };
+    /// A resource is one subchannel of one slot.
+    pub fn note_request(&mut self, site: usize, resources: usize) {
+        self.asked[site] += resources;
+    }
+
+    /// Fits the number of shares to the load, if it is time to.
+    pub fn update(&mut self, world: &World, now_ns: u64) {
+        let elapsed_ns = now_ns - self.counted_from_ns;
+        if elapsed_ns < LOAD_PERIOD_NS {
+            return;
+        }
+        let resources =
+            (elapsed_ns / world.grid().slot_ns) as f64 * world.grid().subchannels as f64;
+        for (load, asked) in self.loads.iter_mut().zip(&mut self.asked) {
+            *load = 0.5 * (*load + std::mem::take(asked) as f64 / resources);
+        }
+        self.counted_from_ns = now_ns;
+        // Weighted by the load itself, so that empty cells do not count.
+        let squares: f64 = self.loads.iter().map(|load| load * load).sum();
+        let usual_load = squares / self.loads.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        self.colours = ((FULL_LOAD / usual_load) as usize).max(2).min(self.colourings.len());
+    }
+
+    /// Whether the site's cell owns the slot with this number among the network's.
+    pub fn owns(&self, site: usize, rank: usize) -> bool {
+        rank % self.colours == self.colourings[self.colours - 1][site]
+    }
+
+    /// Whether a vehicle of the site's cell keeps to the cell's share. It does within reach of
+    /// another cell's vehicles, unless the share is too small and the neighbours are far less busy.
+    pub fn applies(&self, world: &World, site: usize, position_m: Point) -> bool {
+        let (Some(sites), others) = (&world.sites, &self.neighbours[site]) else { return false };
+        let is_far_busier = others.iter().all(|&other| self.loads[site] > 4.0 * self.loads[other]);
+        if is_far_busier && self.loads[site] * self.colours as f64 > FULL_LOAD {
+            return false;
+        }
         let limit_m = sites.distance_m(site, position_m) + 2.0 * reach_m(world);
-        self.neighbours.iter().any(|&other| sites.distance_m(other, position_m) < limit_m)
+        others.iter().any(|&other| sites.distance_m(other, position_m) < limit_m)
     }
 }
 

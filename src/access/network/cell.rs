@@ -2,14 +2,12 @@
 
 use std::ops::Range;
 
-use super::border::{self, Border};
+use super::border;
 use super::posing::CellView;
 use super::{Coordination, NetworkSettings};
 use crate::access::World;
-use crate::base::space::Point;
 
 pub(super) struct Cell {
-    pub number: usize,
     /// The slots of the grid's period that it may grant, ascending.
     slots: Vec<u64>,
     grid_slots: u64,
@@ -18,7 +16,6 @@ pub(super) struct Cell {
     pub next_allocation_ns: u64,
     /// With dynamic grants: what it knows, until that changes.
     pub view: Option<CellView>,
-    pub border: Option<Border>,
 }
 
 impl Cell {
@@ -27,20 +24,17 @@ impl Cell {
         let sites = world.sites.as_ref().filter(|_| settings.coordination != Coordination::Central);
         let turns_ns = sites.map_or(vec![0], |sites| border::turns_ns(sites, settings, period_ns));
         let parts = sites.map_or(vec![0], |sites| sites.coloured(settings.parts()));
-        let mut borders = Border::all(world, settings).into_iter();
-        let cell = |(number, (turn_ns, part)): (usize, (u64, usize))| {
+        let cell = |(turn_ns, part): (u64, usize)| {
             let slots = (0..world.grid().slots).filter(|&slot| !settings.is_fallback_slot(slot));
             Self {
-                number,
                 slots: slots.skip(part).step_by(settings.parts()).map(|slot| slot as u64).collect(),
                 grid_slots: world.grid().slots as u64,
                 turn_ns,
                 next_allocation_ns: 0,
                 view: None,
-                border: borders.next(),
             }
         };
-        turns_ns.into_iter().zip(parts).enumerate().map(cell).collect()
+        turns_ns.into_iter().zip(parts).map(cell).collect()
     }
 
     /// All cells allocate at the start of a run, and from then on in their turn.
@@ -55,17 +49,8 @@ impl Cell {
         slots.filter(|&slot| has_all || self.rank(slot).is_some()).collect()
     }
 
-    pub fn is_at_border(&self, world: &World, position_m: Point) -> bool {
-        self.border.as_ref().is_some_and(|border| border.is_near(world, self.number, position_m))
-    }
-
-    pub fn owns_at_border(&self, slot: u64) -> bool {
-        let owned = self.border.as_ref().zip(self.rank(slot));
-        owned.is_some_and(|(border, rank)| rank % border.colours == border.colour)
-    }
-
     /// How many of the cell's slots come before this one, if it is the cell's.
-    fn rank(&self, slot: u64) -> Option<usize> {
+    pub fn rank(&self, slot: u64) -> Option<usize> {
         let in_period = self.slots.binary_search(&(slot % self.grid_slots)).ok()?;
         Some((slot / self.grid_slots) as usize * self.slots.len() + in_period)
     }

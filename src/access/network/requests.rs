@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::cell::Cell;
+use super::border::Borders;
 use super::posing::{CellView, Demand, Entry, Frame, Posed};
 use super::rounds::Task;
 use super::{Accounts, Downlink, Moment, Network, Occasion};
@@ -88,10 +88,16 @@ impl Network<'_> {
         accounts: &mut Accounts,
     ) -> Vec<Task> {
         requests.retain(|it| now.outbox.with_ticket(it.vehicle as usize, it.ticket).is_some());
+        self.borders.iter_mut().for_each(|borders| borders.update(self.world, now.time_ns));
         let mut by_cell = vec![Vec::new(); self.cells.len()];
         for request in requests {
             match self.hear_request(now, request.vehicle as usize, accounts) {
-                Some(cell) => by_cell[cell].push(request),
+                Some(cell) => {
+                    let copies = self.world.patterns[usize::from(request.message.class)].copies;
+                    let resources = copies * self.world.format_of(&request.message).width;
+                    self.borders.iter_mut().for_each(|it| it.note_request(cell, resources));
+                    by_cell[cell].push(request);
+                }
                 None => (self.downlinks.entry(now.time_ns).or_default())
                     .push(request.answer(0, Copies::default())),
             }
@@ -104,7 +110,7 @@ impl Network<'_> {
         let task = |(cell, view, requests): (usize, Option<CellView>, Vec<Request>)| {
             let fresh = || self.view(now, knowledge.as_ref().expect("made for this"), cell);
             let view = view.unwrap_or_else(fresh);
-            let offers = self.offers(now, &self.cells[cell], &view, &requests);
+            let offers = self.offers(now, cell, &requests);
             let (asking, answers) = (Vec::new(), Vec::new());
             Task::Requests(RequestTask { cell, view, offers, asking, answers, solve_s: 0.0 })
         };
@@ -141,23 +147,15 @@ impl Network<'_> {
     }
 
     /// Those at the border come first, and then those whose slots end soonest.
-    fn offers(
-        &self,
-        now: &Moment,
-        cell: &Cell,
-        view: &CellView,
-        requests: &[Request],
-    ) -> Vec<Offer> {
+    fn offers(&self, now: &Moment, cell: usize, requests: &[Request]) -> Vec<Offer> {
         let slot_ns = self.world.grid().slot_ns;
         let first_slot = self.effect_ns(now.time_ns, false) / slot_ns;
-        let shares_border =
-            cell.border.as_ref().is_some_and(|it| self.load(now, view, cell.number) <= it.share());
         let offer = |&request: &Request| {
-            let report = self.reports.of(request.vehicle as usize).filter(|_| shares_border);
+            let report = self.reports.of(request.vehicle as usize);
             let position_m = report.map(|it| it.motion.position_at(now.time_ns, now.fleet.plane));
-            let is_at_border = position_m.is_some_and(|at_m| cell.is_at_border(self.world, at_m));
-            let sharers =
-                if is_at_border { cell.border.as_ref().map_or(1, |it| it.colours) } else { 1 };
+            let borders = (self.borders.as_ref())
+                .filter(|it| position_m.is_some_and(|at_m| it.applies(self.world, cell, at_m)));
+            let (is_at_border, sharers) = (borders.is_some(), borders.map_or(1, Borders::colours));
             let least_ns = (sharers * self.settings.parts()) as u64 * LEAST_CHOICE_NS;
             let end_ns = self.end_ns(&request.message, first_slot * slot_ns + least_ns);
             Offer { request, is_at_border, end_slot: (end_ns / slot_ns).max(first_slot) }
@@ -204,24 +202,6 @@ impl Network<'_> {
         message.last_ns(self.world).min((message.birth_ns + least_gap_ns).max(not_before_ns))
     }
 
-    /// The share of all resources that the cell's own vehicles need.
-    fn load(&self, now: &Moment, view: &CellView, cell: usize) -> f64 {
-        let (world, grid) = (self.world, self.world.grid());
-        let mut counts = vec![0; world.patterns.len()];
-        for &vehicle in view.vehicles.iter().filter(|&&vehicle| self.is_own(cell, vehicle)) {
-            counts[usize::from(now.fleet.classes[vehicle])] += 1;
-        }
-        let needed = counts.into_iter().zip(&world.patterns).zip(&world.formats).map(
-            |((count, pattern), formats)| {
-                let width =
-                    formats.iter().map(|it| it.width).sum::<usize>() as f64 / formats.len() as f64;
-                (count * pattern.copies) as f64 * width * grid.slot_ns as f64
-                    / pattern.usual_gap_ns() as f64
-            },
-        );
-        needed.sum::<f64>() / grid.subchannels as f64
-    }
-
     fn pose_requests(
         &self,
         now: &Moment,
@@ -231,8 +211,12 @@ impl Network<'_> {
     ) -> Posed {
         let (world, cell) = (self.world, &self.cells[task.cell]);
         let mut contested = Vec::new();
-        if is_at_border && slots.iter().any(|&slot| cell.owns_at_border(slot)) {
-            contested.extend(slots.iter().map(|&slot| !cell.owns_at_border(slot)));
+        let owns = |&slot: &u64| {
+            let owned = self.borders.as_ref().zip(cell.rank(slot));
+            owned.is_some_and(|(borders, rank)| borders.owns(task.cell, rank))
+        };
+        if is_at_border && slots.iter().any(owns) {
+            contested.extend(slots.iter().map(|slot| !owns(slot)));
         }
         let in_force_s = [slots[0], slots[slots.len() - 1] + 1]
             .map(|slot| ns_to_s(slot * world.grid().slot_ns - now.time_ns));
