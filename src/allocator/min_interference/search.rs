@@ -17,8 +17,8 @@ use crate::radio::grid::{low_bits, set_bits};
 const MOST_PASSES: usize = 2;
 /// The cost of a subframe that a vehicle may not use: more than any number of lost receptions.
 const BARRED_COST: f32 = 1e6;
-/// The scale of the random costs that break ties, far below a saving that is worth a move.
-const TIE_COST: f32 = 0.1 * LEAST_SAVING;
+/// The scale of the random costs that break ties: too few lost receptions to be worth a move.
+const TIE_COST: f32 = LEAST_SAVING;
 /// Ties go to an early subframe, but all within a span of this length are equally likely. A finer
 /// preference would crowd the first slots after each round of requests.
 const TIE_SPAN_MS: f64 = 10.0;
@@ -96,10 +96,9 @@ impl ResourcePrices {
 
     fn add_tie_costs(&mut self, problem: &Problem, key: Key) {
         let span = |subframe: usize| (problem.subframe_start_ms(subframe) / TIE_SPAN_MS).floor();
-        let spans = span(problem.subframes() - 1) + 1.0;
         for (subframe, costs) in self.subframes.iter_mut().enumerate() {
             let drawn = key.with(0u32).with(subframe as u32).uniform();
-            *costs = [TIE_COST * ((span(subframe) + drawn) / spans) as f32; TILE];
+            *costs = [TIE_COST * (span(subframe) + drawn) as f32; TILE];
         }
         for (resource, costs) in (0u32..).zip(&mut self.resources) {
             *costs = [0.001 * TIE_COST * key.with(1u32).with(resource).uniform() as f32; TILE];
