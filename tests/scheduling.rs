@@ -259,3 +259,22 @@ fn settings_that_undo_the_networks_scheduling_draw_a_warning() {
     let printed = expect(0, &folder, "run a.toml");
     assert_has(&printed, &["allocation.grant_period = \"class\"", "allocation.period_ms to 800"]);
 }
+
+#[test]
+fn busy_cells_that_exchange_dynamic_grants_still_lead_mode4() {
+    let config = "
+        duration_s = 3
+        warmup_s = 2
+        allocators = ['min-interference', 'mode4']
+        mobility = { length_m = 2000, density_per_km = 100 }
+        grid.subchannels = 5
+        class = [{ packet_bytes = 300, mcs = 13, copies = 2 }]
+        allocation = { grants = 'dynamic', delay_ms = 4 }
+        network = { coordination = 'exchange', handover_ms = 1 }
+        sweep.'network.site_spacing_m' = [500, 1000]
+    ";
+    let folder = run(Config::parse(config).unwrap(), &[]);
+    for spacing in ["=500", "=1000"] {
+        assert!(prr(&folder, spacing, "min-interference") > prr(&folder, spacing, "mode4") + 0.01);
+    }
+}

@@ -21,6 +21,8 @@ const REACH_RANGES: f64 = 2.0;
 const LOAD_PERIOD_NS: u64 = 250 * NS_PER_MS;
 /// A cell's share counts as full at this load, since grants never pack perfectly.
 const FULL_LOAD: f64 = 0.8;
+/// With a slower backhaul, most slots would have passed before they came round to the next cell.
+const LONGEST_ROTATION_STEP_NS: u64 = 20 * NS_PER_MS;
 
 /// The time between two periodic allocations of a cell. It is no shorter than the time between two
 /// changeovers, since only the last allocation before each would take effect.
@@ -60,12 +62,18 @@ pub(crate) fn backhaul_note(world: &World, periods: &GrantPeriods) -> Option<Str
 
 /// The cells' shares of the slots near their borders. The busier they are, the fewer and larger the
 /// shares, so cells of one colour come nearer to each other.
+///
+/// Where even half the slots are too few, the shares *rotate*, so that each cell can use what the
+/// others have left free. A set of slots is a cell's for one step, and then nobody's for another,
+/// while news of its grants travels.
 pub(super) struct Borders {
     /// By site.
     neighbours: Vec<Vec<usize>>,
     /// With one colour, with two, and so on: each site's.
     colourings: Vec<Vec<usize>>,
     colours: usize,
+    rotation_step_ns: u64,
+    is_rotating: bool,
     /// By site: the share of all resources that its vehicles have lately asked for.
     loads: Vec<f64>,
     /// By site: the resources that they have asked for since `counted_from_ns`.
@@ -86,14 +94,18 @@ impl Borders {
             neighbours,
             colourings: (1..=colours).map(|colours| sites.coloured(colours)).collect(),
             colours,
+            rotation_step_ns: settings.backhaul_ms.max(world.settings.allocation.request_period_ms)
+                * NS_PER_MS,
+            is_rotating: false,
             loads: vec![0.0; count],
             asked: vec![0; count],
             counted_from_ns: 0,
         })
     }
 
-    pub fn colours(&self) -> usize {
-        self.colours
+    /// A cell owns one slot in so many.
+    pub fn shares(&self) -> usize {
+        if self.is_rotating { 2 * self.colours } else { self.colours }
     }
 
     /// A resource is one subchannel of one slot.
@@ -117,11 +129,17 @@ impl Borders {
         let squares: f64 = self.loads.iter().map(|load| load * load).sum();
         let usual_load = squares / self.loads.iter().sum::<f64>().max(f64::MIN_POSITIVE);
         self.colours = ((FULL_LOAD / usual_load) as usize).max(2).min(self.colourings.len());
+        self.is_rotating = self.colours > 1
+            && usual_load * self.colours as f64 > FULL_LOAD
+            && self.rotation_step_ns <= LONGEST_ROTATION_STEP_NS;
     }
 
     /// Whether the site's cell owns the slot with this number among the network's.
-    pub fn owns(&self, site: usize, rank: usize) -> bool {
-        rank % self.colours == self.colourings[self.colours - 1][site]
+    pub fn owns(&self, site: usize, rank: usize, now_ns: u64) -> bool {
+        let (colour, step) =
+            (self.colourings[self.colours - 1][site], now_ns / self.rotation_step_ns);
+        let own = if self.is_rotating { 2 * colour + step as usize } else { colour };
+        rank % self.shares() == own % self.shares()
     }
 
     /// Whether a vehicle of the site's cell keeps to the cell's share. It does within reach of

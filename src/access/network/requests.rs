@@ -155,7 +155,7 @@ impl Network<'_> {
             let position_m = report.map(|it| it.motion.position_at(now.time_ns, now.fleet.plane));
             let borders = (self.borders.as_ref())
                 .filter(|it| position_m.is_some_and(|at_m| it.applies(self.world, cell, at_m)));
-            let (is_at_border, sharers) = (borders.is_some(), borders.map_or(1, Borders::colours));
+            let (is_at_border, sharers) = (borders.is_some(), borders.map_or(1, Borders::shares));
             let least_ns = (sharers * self.settings.parts()) as u64 * LEAST_CHOICE_NS;
             let end_ns = self.end_ns(&request.message, first_slot * slot_ns + least_ns);
             Offer { request, is_at_border, end_slot: (end_ns / slot_ns).max(first_slot) }
@@ -213,7 +213,7 @@ impl Network<'_> {
         let mut contested = Vec::new();
         let owns = |&slot: &u64| {
             let owned = self.borders.as_ref().zip(cell.rank(slot));
-            owned.is_some_and(|(borders, rank)| borders.owns(task.cell, rank))
+            owned.is_some_and(|(borders, rank)| borders.owns(task.cell, rank, now.time_ns))
         };
         if is_at_border && slots.iter().any(owns) {
             contested.extend(slots.iter().map(|slot| !owns(slot)));
