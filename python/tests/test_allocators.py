@@ -63,6 +63,13 @@ def test_it_is_told_all_that_the_problem_file_has(road):
         "map_gains_db": np.array([(a, b, gains_db[a, b]) for a, b in np.argwhere(gains_db < 0)]),
     }
     radio, budget_of = saved.pop("radio"), saved.pop("link_budget_of", [0] * problem.vehicles)
+    for name in ["birth_ms", "interval_ms", "deadline_ms"]:
+        listed = [timing[name] for timing in saved["message_timing"]]
+        np.testing.assert_array_equal(getattr(problem, name), np.array(listed, dtype=float))
+    del saved["message_timing"]
+    assert problem.in_time.shape == (problem.vehicles, problem.subframes)
+    assert problem.in_time.all() and not problem.contested.any()
+    assert problem.copy_number.tolist() == [0, 1, 2] * (problem.vehicles // 3)
     for key, value in saved.items():
         ours = told[key] if key in told else getattr(problem, key)
         if isinstance(ours, np.ndarray | tuple):

@@ -113,3 +113,14 @@ def test_it_runs_in_the_processes_of_a_vector_environment(road, context):
         assert together.step(np.stack([action, action]))[1][1] == alone.step(action)[1]
     finally:
         together.close()
+
+
+def test_a_faster_class_has_a_row_for_each_of_its_turns(road):
+    classes = [{"name": "fast", "period_ms": 20}, {"name": "slow", "period_ms": 100}]
+    env = sidelink.Env(road | {"class": classes, "grid": {"subchannels": 2}})
+    env.reset(seed=1)
+    shapes, is_over = set(), False
+    while not is_over:
+        shapes.add((env.problem.grant_period_ms, env.problem.vehicles))
+        is_over = env.step(env.problem.solve("max-reuse"))[3]
+    assert shapes == {(20, 40), (100, 20 * 5 + 20)}

@@ -31,7 +31,9 @@ impl Environment {
     /// # Errors
     /// If the config or an input file is bad, or there is no such scenario on a road.
     pub fn new(config: &Config, scenario: Option<&str>) -> Result<Self> {
-        let study = config.study()?;
+        // The caller is the only allocator, which also ends any sweep over the allocators.
+        let (written, study) =
+            (config.study()?, config.clone().set("allocators", "stepped")?.study()?);
         let names = || study.scenarios.iter().map(|scenario| scenario.name.as_str());
         let place = match scenario {
             None if study.scenarios.len() == 1 => 0,
@@ -56,7 +58,8 @@ impl Environment {
         };
         let (network, agents) = (world(None)?, world(Some(&agents::SCHEME))?);
         let of_worlds = [&network, &agents].into_iter().flat_map(|world| notes::of(world, ""));
-        let notes: IndexSet<String> = study.notes.iter().cloned().chain(of_worlds).collect();
+        // Keys are judged as the user wrote them.
+        let notes: IndexSet<String> = written.notes.into_iter().chain(of_worlds).collect();
         let source = network.source.clone().expect("it is no snapshot");
         Ok(Self { network, agents, source, notes: notes.into_iter().collect() })
     }
