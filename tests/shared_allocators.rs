@@ -10,7 +10,7 @@ use sidelink::Config;
 const INTERFERENCE: &[&str] = &["half_duplex", "collision", "hidden_node"];
 const ALL_LOSSES: &[&str] = &["half_duplex", "collision", "hidden_node", "weak_signal", "unserved"];
 
-/// One run of a comparison, on another seed than that of the published figures.
+/// By default one run of a comparison, on another seed than that of the published figures.
 fn short_form(name: &str, table: &str, sets: &[&str]) -> Vec<Row> {
     let config = Config::load(in_project(&format!("tests/comparisons/{name}.toml"))).unwrap();
     rows(run(config, &[&["runs=1", "seed=7"], sets].concat()), table)
@@ -61,7 +61,8 @@ fn among_erlangens_buildings_min_interference_loses_far_less_than_the_best_basel
     assert!(shared("maps").is_dir());
     let others = "max-reuse,reuse-600";
     let allocators = format!("allocators=with-map,{others}");
-    let sets = [&allocators, "duration_s=3.1", "sweep.grid.subchannels=[4]"];
+    // So little is lost that one run's ratio varies by about 0.07 either way.
+    let sets = [&allocators, "runs=3", "duration_s=3.1", "sweep.grid.subchannels=[4]"];
     let summary = short_form("erlangen", "summary.csv", &sets);
     for (error_m, most) in [(0, 0.5), (30, 0.8)] {
         let is_it = |name: &&String| name.contains(&format!("error_m={error_m}"));
