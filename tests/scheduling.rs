@@ -182,7 +182,9 @@ fn copies_on_a_full_grid_do_better_than_random_ones() {
     let folder = fault("copies", &["runs=2", &format!("allocators={names}")]);
     let prrs: Vec<f64> = names.split(',').map(|name| prr(&folder, "", name)).collect();
     // Four subframes hold the later copies, so eight first copies share, and lose about a quarter.
-    assert!(prrs[0] > 0.94 && prrs[1..].iter().all(|&other| prrs[0] > other), "{prrs:?}");
+    assert!(prrs[0] > 0.94 && prrs[2..].iter().all(|&other| prrs[0] > other), "{prrs:?}");
+    // mikp comes to the same limit, and a mean of two runs is good to about 0.01.
+    assert!(prrs[0] > prrs[1] - 0.01, "{prrs:?}");
     assert!(prrs[..5].iter().all(|&other| other > prrs[5]), "{prrs:?}");
 }
 
