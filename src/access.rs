@@ -9,9 +9,12 @@ pub(crate) mod agents;
 #[cfg(test)]
 #[expect(dead_code, reason = "an example for the manual")]
 mod aloha;
+mod batch;
 pub(crate) mod clustering;
+mod coexistence;
 mod congestion;
 mod csma;
+pub(crate) mod feedback;
 mod granted;
 pub(crate) mod journal;
 pub(crate) mod network;
@@ -24,10 +27,12 @@ pub(crate) mod standing;
 mod world;
 
 pub use self::agents::{AgentPolicy, Observation};
+pub(crate) use self::batch::{Batch, Cause, Fate};
+pub(crate) use self::coexistence::{CoexistenceMethod, CoexistenceSettings};
 pub(crate) use self::congestion::{CongestionControl, CongestionSettings};
 pub(crate) use self::csma::CsmaSettings;
 pub(crate) use self::now::Now;
-pub(crate) use self::outbox::{Batch, Cause, Fate, Message, Outbox};
+pub(crate) use self::outbox::{Message, Outbox, SentCopy};
 pub(crate) use self::question::{Answer, CellProblem, Question, Timed};
 pub(crate) use self::sensing::{Mode2Settings, Mode4Settings};
 pub(crate) use self::settings::{AllocationSettings, GrantPeriod};

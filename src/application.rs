@@ -1,3 +1,4 @@
 //! What makes messages.
 
+pub(crate) mod reaction;
 pub(crate) mod traffic;

@@ -2,13 +2,16 @@
 
 mod births;
 mod deciders;
+mod deliveries;
+mod events;
 mod log;
 mod queue;
 mod recorder;
 mod replay;
-mod settlement;
+mod router;
 mod simulation;
 mod snapshot;
+mod system;
 #[cfg(test)]
 mod tests;
 
@@ -17,8 +20,7 @@ use std::time::Instant;
 use self::deciders::Deciders;
 pub(crate) use self::deciders::{Factory, cell_stream, checked};
 pub(crate) use self::log::{FoundMessage, Logs, OutputSettings, Story};
-use self::recorder::Recorder;
-pub(crate) use self::settlement::{SettledMessage, Settlement};
+pub(crate) use self::recorder::{CountedMessage, Recorder};
 pub(crate) use self::simulation::{Halt, Simulation};
 use crate::Result;
 use crate::access::AgentPolicy;
@@ -60,13 +62,16 @@ impl Run<'_> {
         let Self { world, number, make_allocator, on_progress, .. } = self;
         let mut deciders =
             Deciders::new((world.settings.seed, number), make_allocator, self.policy.take());
-        let mut simulation = Simulation::new(world, source, number, Recorder::new(self, source))?;
+        let recorder =
+            Recorder::new(world, source, number, self.link_path, std::mem::take(self.logs));
+        let mut simulation = Simulation::new(world, source, number, recorder, None)?;
         let done_ms = |now_ns: u64| now_ns.min(world.settings.counted_ns().end) / NS_PER_MS;
         loop {
             let before_ns = simulation.now_ns();
             if let Halt::End = simulation.advance(before_ns + 1, Some(&mut deciders))? {
-                let (record, recorder) = simulation.finish();
-                return Ok(recorder.finish(record));
+                let (record, links);
+                (record, links, *self.logs) = simulation.finish();
+                return Ok((record, links));
             }
             on_progress(done_ms(simulation.now_ns()) - done_ms(before_ns))?;
         }

@@ -91,7 +91,9 @@ impl<'a> Agents<'a> {
 }
 
 fn present_vehicles(now: &Now) -> Vec<usize> {
-    (0..now.fleet.len()).filter(|&vehicle| now.fleet.is_present(vehicle)).collect()
+    let sends =
+        |vehicle: usize| !now.world.patterns[usize::from(now.fleet.classes[vehicle])].is_silent();
+    (0..now.fleet.len()).filter(|&it| now.world.serves(now.fleet, it) && sends(it)).collect()
 }
 
 impl Access for Agents<'_> {

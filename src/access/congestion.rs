@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use self::controls::{Adaptive, ChannelLoad, OccupancyLimit, Reactive, VehicleControl};
 use super::journal::Decision;
-use super::{Access, Answer, Cause, Message, Now, Question, earliest};
+use super::{Access, Answer, Cause, Message, Now, Question, SentCopy, earliest};
 use crate::Result;
 use crate::access::World;
 use crate::base::random::Key;
@@ -76,19 +76,24 @@ pub(super) fn in_front_of<'a>(
 }
 
 #[derive(Default)]
-struct GatedStation<C> {
+struct GatedSender<C> {
+    /// A station's flows all go through that of its first sender.
     control: C,
     /// The subchannels for which its last message was charged as it passed.
     charged_width: usize,
     /// The start and the subchannels of its last transmission. A reservation or a grant may be
     /// wider than a message needs.
     last_sent: Option<(u64, usize)>,
+    /// The end of the gap that followed its own last message.
+    own_gap_end_ns: u64,
 }
 
 struct Gate<'a, C> {
     scheme: Box<dyn Access + 'a>,
     /// By vehicle.
-    stations: Vec<GatedStation<C>>,
+    senders: Vec<GatedSender<C>>,
+    /// If not, a CAM that was made after the gap needs no more waiting.
+    has_further_flows: bool,
     key: Key,
     next_measurement_ns: u64,
     /// The messages that are held: when to try again, the vehicle, and the ticket.
@@ -99,7 +104,8 @@ impl<'a, C: VehicleControl> Gate<'a, C> {
     fn new(scheme: Box<dyn Access + 'a>, key: Key) -> Self {
         Self {
             scheme,
-            stations: Vec::new(),
+            senders: Vec::new(),
+            has_further_flows: false,
             key,
             next_measurement_ns: MEASUREMENT_NS,
             held: BinaryHeap::new(),
@@ -109,7 +115,11 @@ impl<'a, C: VehicleControl> Gate<'a, C> {
     /// Offers the scheme those messages that may pass now, and holds the others that may in time.
     fn try_to_pass(&mut self, now: &mut Now, vehicles: &[u32], is_retry: bool) {
         let mut passing = Vec::with_capacity(vehicles.len());
-        for &vehicle in vehicles {
+        let mut vehicles = vehicles.to_vec();
+        if self.has_further_flows {
+            vehicles.sort_by_key(|&vehicle| now.priority(vehicle));
+        }
+        for vehicle in vehicles {
             let Some(waiting) = now.outbox.replan(vehicle as usize, Cause::Throttled) else {
                 continue;
             };
@@ -117,24 +127,29 @@ impl<'a, C: VehicleControl> Gate<'a, C> {
                 now.world.format_of(&waiting.message),
                 &now.world.patterns[usize::from(waiting.message.class)],
             );
-            let GatedStation { control, charged_width, last_sent } =
-                &mut self.stations[vehicle as usize];
-            let lately_sent =
-                last_sent.filter(|(then_ns, _)| now.time_ns < then_ns + GRANT_LIFE_NS);
+            let (sender, station) = (vehicle as usize, now.fleet.station_of(vehicle as usize));
+            let lately_sent = self.senders[sender]
+                .last_sent
+                .filter(|(then_ns, _)| now.time_ns < then_ns + GRANT_LIFE_NS);
             let width = lately_sent.map_or(format.width, |(_, width)| width.max(format.width));
-            let share = (pattern.copies * width) as f64 / now.world.grid().subchannels as f64;
+            // With feedback, a further copy is charged only if it is sent.
+            let copies = if pattern.has_feedback() { 1 } else { pattern.copies };
+            let share = (copies * width) as f64 / now.world.grid().subchannels as f64;
+            let control = &mut self.senders[station].control;
             let load = ChannelLoad {
                 airtime_ns: share * format.airtime_ns as f64,
                 priority: pattern.priority,
             };
-            if waiting.message.number == 0 && !is_retry {
+            if waiting.message.number == 0 && sender == station && !is_retry {
                 control.begin(
                     now.time_ns,
                     load,
                     self.key.with(now.fleet.ids[vehicle as usize]).uniform(),
                 );
             }
-            let has_waited = pattern.kind == TrafficKind::Cam && control.gap_end_ns().is_some();
+            let has_waited = pattern.kind == TrafficKind::Cam
+                && control.gap_end_ns().is_some()
+                && !self.has_further_flows;
             let open_ns = if has_waited { Some(0) } else { control.open_ns(now.time_ns, load) };
             let open_ns = open_ns.map(|ns| ns.next_multiple_of(now.world.tick_ns()));
             now.note(vehicle as usize, || Decision::Gated { open_ns });
@@ -143,27 +158,36 @@ impl<'a, C: VehicleControl> Gate<'a, C> {
             }) {
                 Some(open_ns) if open_ns <= now.time_ns => {
                     control.pass(now.time_ns, load);
-                    *charged_width = width;
+                    let own_gap_end_ns = control.gap_end_ns().unwrap_or(0);
+                    let own = &mut self.senders[sender];
+                    (own.charged_width, own.own_gap_end_ns) = (width, own_gap_end_ns);
                     now.outbox.replan(vehicle as usize, Cause::Expired);
                     passing.push(vehicle);
                 }
                 Some(open_ns) => self.held.push(Reverse((open_ns, vehicle, waiting.ticket))),
-                None => {}
+                None => now.outbox.finish(sender),
             }
         }
         self.scheme.offer(now, &passing);
     }
 
-    /// Charges the step's transmissions, from the `first` on, for the subchannels that they took
-    /// (TS 36.214, clause 5.1.31).
+    /// Charges the copies that have just been sent, from the `first` on, for the subchannels that they
+    /// took (TS 36.214, clause 5.1.31).
     fn charge_sent(&mut self, now: &Now, first: usize) {
-        for sent in &now.medium.sent_in_step()[first..] {
-            let station = &mut self.stations[now.medium.scene().vehicle_at(sent.place as usize)];
+        for SentCopy { sender_id, message, sent, .. } in &now.outbox.just_sent[first..] {
+            let Some(sender) = now.fleet.index_of(*sender_id) else { continue };
+            let (own, pattern) =
+                (&mut self.senders[sender], &now.world.patterns[usize::from(message.class)]);
             let width = sent.mask.count_ones() as usize;
-            let extra_share =
-                (width as f64 - station.charged_width as f64) / now.world.grid().subchannels as f64;
-            station.control.correct(extra_share * f64::from(sent.airtime_ns));
-            station.last_sent = Some((sent.start_ns, width));
+            let charged =
+                if pattern.has_feedback() && sent.copy > 0 { 0 } else { own.charged_width };
+            let extra_share = (width as f64 - charged as f64) / now.world.grid().subchannels as f64;
+            own.last_sent = Some((sent.start_ns, width));
+            let extra = ChannelLoad {
+                airtime_ns: extra_share * f64::from(sent.airtime_ns),
+                priority: pattern.priority,
+            };
+            self.senders[now.fleet.station_of(sender)].control.correct(extra);
         }
     }
 
@@ -178,7 +202,7 @@ impl<'a, C: VehicleControl> Gate<'a, C> {
             .into_iter()
             .enumerate()
         {
-            self.stations[scene.vehicle_at(place)].control.measure(now.time_ns, ratio.into());
+            self.senders[scene.vehicle_at(place)].control.measure(now.time_ns, ratio.into());
         }
         self.next_measurement_ns += MEASUREMENT_NS;
     }
@@ -190,7 +214,7 @@ impl<C: VehicleControl> Access for Gate<'_, C> {
     }
 
     fn follow(&mut self, turnover: &Turnover) {
-        turnover.apply(&mut self.stations);
+        turnover.apply(&mut self.senders);
         let mut held = std::mem::take(&mut self.held).into_vec();
         held.retain_mut(|Reverse((_, vehicle, _))| turnover.renumber(vehicle));
         self.held = held.into();
@@ -198,12 +222,14 @@ impl<C: VehicleControl> Access for Gate<'_, C> {
     }
 
     fn step(&mut self, now: &mut Now, step_ns: u64) {
+        self.has_further_flows = now.fleet.has_further_flows();
         self.measure_if_due(now);
         self.scheme.step(now, step_ns);
     }
 
     fn gap_end_ns(&self, vehicle: usize) -> u64 {
-        self.stations[vehicle].control.gap_end_ns().unwrap_or(0)
+        let GatedSender { control, own_gap_end_ns, .. } = &self.senders[vehicle];
+        if self.has_further_flows { *own_gap_end_ns } else { control.gap_end_ns().unwrap_or(0) }
     }
 
     fn foresee(&mut self, now: &mut Now, messages: &[(u32, Message)]) {
@@ -243,7 +269,7 @@ impl<C: VehicleControl> Access for Gate<'_, C> {
         if !again.is_empty() {
             self.try_to_pass(now, &again, true);
         }
-        let sent_before = now.medium.sent_in_step().len();
+        let sent_before = now.outbox.just_sent.len();
         self.scheme.wake(now)?;
         self.charge_sent(now, sent_before);
         Ok(())

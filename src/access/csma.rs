@@ -1,4 +1,5 @@
-//! IEEE 802.11p: broadcast EDCA outside a BSS, with no acknowledgement and so no retry.
+//! IEEE 802.11p: EDCA outside a BSS. Each flow contends on its own, in the access category of its
+//! priority. Only unicast with feedback is acknowledged, and so retried.
 //!
 //! A vehicle is not told of each frame. It wakes when its turn would come on an idle channel, looks
 //! back at what it heard, and then either sends or works out its turn again.
@@ -13,15 +14,16 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::backoff::{Backoff, EdcaTiming};
-use self::carrier::CarrierSensor;
+use self::carrier::{BusySpan, CarrierSensor};
 use super::journal::Decision;
-use super::{Access, Cause, CongestionControl, Now, Scheme};
+use super::outbox::Waiting;
+use super::{Access, Cause, CongestionControl, Now, Scheme, feedback};
 use crate::access::World;
 use crate::access::WorldSettings;
 use crate::base::random::Key;
 use crate::base::units::NS_PER_MS;
 use crate::radio::link::{FrameRate, Framing};
-use crate::radio::{CarrierSense, Control, HeardFrame, Listener, decode_heard};
+use crate::radio::{CarrierSense, Control, HeardFrame, Listener, MessageId, decode_heard};
 use crate::road::fleet::Turnover;
 use crate::{Error, Result};
 
@@ -136,6 +138,8 @@ enum CsmaStation {
     Contending(Backoff),
     /// It has sent a frame, and drawn the back-off that follows it.
     HasSent(Backoff),
+    /// It has a turn in the queue at the end of the ACK for a frame of this message.
+    AwaitingAck(MessageId),
 }
 
 struct Csma {
@@ -145,8 +149,10 @@ struct Csma {
     key: Key,
     /// By vehicle.
     stations: Vec<CsmaStation>,
-    /// When each contending vehicle next looks at the channel.
-    turns: BinaryHeap<Reverse<(u64, u32)>>,
+    /// When each contending vehicle next looks at the channel, with its place among a station's flows.
+    turns: BinaryHeap<Reverse<(u64, u8, u32)>>,
+    /// All frames are taken to need the same SINR.
+    needed_sinr: f32,
     heard: Vec<HeardFrame>,
 }
 
@@ -171,6 +177,9 @@ impl Csma {
             key,
             stations: Vec::new(),
             turns: BinaryHeap::new(),
+            needed_sinr: (world.settings.is_served.iter().position(|&is_served| is_served))
+                .and_then(|class| world.formats[class][0].needed_sinr(1))
+                .unwrap_or(f32::MAX),
             heard: Vec::new(),
         }
     }
@@ -196,8 +205,14 @@ impl Csma {
     }
 
     fn await_turn(&mut self, now: &Now, vehicle: usize, backoff: Backoff) {
-        self.turns.push(Reverse((backoff.turn_ns(self.timing(now, vehicle)), vehicle as u32)));
-        self.stations[vehicle] = CsmaStation::Contending(backoff);
+        let turn_ns = backoff.turn_ns(self.timing(now, vehicle));
+        self.look_again(now, vehicle, turn_ns, CsmaStation::Contending(backoff));
+    }
+
+    fn look_again(&mut self, now: &Now, vehicle: usize, time_ns: u64, state: CsmaStation) {
+        let rank = if now.fleet.has_further_flows() { now.priority(vehicle as u32) } else { 0 };
+        self.turns.push(Reverse((time_ns, rank, vehicle as u32)));
+        self.stations[vehicle] = state;
     }
 
     /// Takes all that the vehicle has heard since its last look into its back-off.
@@ -208,14 +223,19 @@ impl Csma {
         for listener in Listener::since(now.medium, vehicle, started_ns) {
             listener.add_frames(since_ns, &mut self.heard);
         }
-        let spans = self.sensor.busy_spans(&mut self.heard, since_ns..now.time_ns);
+        let mut spans = self.sensor.busy_spans(&mut self.heard, since_ns..now.time_ns);
+        if let Some(split) = now.world.settings.coexistence.time_split() {
+            let waiting = now.outbox.waiting(vehicle).map(|it| now.world.format_of(&it.message));
+            let closed = split.closed_to_frames(since_ns, waiting.map_or(0, |it| it.airtime_ns));
+            let begun = closed.take_while(|span_ns| span_ns.start <= now.time_ns);
+            spans.extend(begun.map(|span_ns| BusySpan { span_ns, locked_frame: None }));
+            spans.sort_by_key(|busy| busy.span_ns.start);
+        }
         let has_ended = |&frame: &usize| self.heard[frame].end_ns <= now.time_ns;
         let received: Vec<usize> =
             spans.iter().filter_map(|busy| busy.locked_frame).filter(has_ended).collect();
-        // All frames have one rate, and so need the same SINR.
-        let needed_sinr = now.world.formats[0][0].needed_sinr(1).unwrap_or(f32::MAX);
         let mut reports =
-            decode_heard(&now.world.channel, needed_sinr, &self.heard, &received).into_iter();
+            decode_heard(&now.world.channel, self.needed_sinr, &self.heard, &received).into_iter();
         let timing = self.timing(now, vehicle);
         backoff.listening_from_ns =
             since_ns.max((now.time_ns + 1).saturating_sub(timing.assessment_ns));
@@ -231,27 +251,49 @@ impl Csma {
     }
 
     fn take_turn(&mut self, now: &mut Now, vehicle: usize) {
-        let has_message =
-            |now: &Now| now.outbox.waiting(vehicle).is_some_and(|it| it.cause != Cause::Throttled);
-        let mut backoff = match std::mem::take(&mut self.stations[vehicle]) {
-            CsmaStation::Contending(backoff) if has_message(now) => backoff,
-            _ => return,
-        };
         let key = self.key.with(now.time_ns).with(now.fleet.ids[vehicle]);
+        let (mut backoff, message) =
+            match (std::mem::take(&mut self.stations[vehicle]), passed(now, vehicle)) {
+                (CsmaStation::Contending(backoff), Some(waiting)) => (backoff, waiting.message),
+                (CsmaStation::AwaitingAck(id), waiting) => {
+                    let failures =
+                        waiting.filter(|it| it.message.id == id).map_or(0, |it| it.copies_sent);
+                    return self.back_off(now, vehicle, now.time_ns, failures, key);
+                }
+                _ => return,
+            };
         self.listen(now, vehicle, &mut backoff, key);
         let turn_ns = backoff.turn_ns(self.timing(now, vehicle));
         now.note(vehicle, || Decision::Listened { turn_ns });
         if turn_ns > now.time_ns {
             self.await_turn(now, vehicle, backoff);
+        } else if now.is_sending(vehicle) {
+            self.back_off(now, vehicle, now.sending_until_ns(vehicle), 0, key);
         } else if let Some(end_ns) = now.transmit(vehicle, 1, Control::default()) {
-            let backoff =
-                Backoff::after_own_frame(end_ns, self.timing(now, vehicle), key.with(0u32));
-            self.stations[vehicle] = CsmaStation::HasSent(backoff);
-            if has_message(now) {
-                self.contend(now, vehicle);
+            if now.world.patterns[usize::from(message.class)].has_feedback() {
+                let id = now.outbox.just_sent.last().map_or(message.id, |copy| copy.message.id);
+                let answered_ns = end_ns + feedback::exchange_ns(now.world);
+                self.look_again(now, vehicle, answered_ns, CsmaStation::AwaitingAck(id));
+            } else {
+                self.back_off(now, vehicle, end_ns, 0, key);
             }
         }
     }
+
+    /// Draws the back-off that follows a frame of its station. Each failure doubles the window.
+    fn back_off(&mut self, now: &Now, vehicle: usize, end_ns: u64, failures: u8, key: Key) {
+        let timing = self.timing(now, vehicle).after_failures(failures);
+        self.stations[vehicle] =
+            CsmaStation::HasSent(Backoff::after_own_frame(end_ns, &timing, key.with(0u32)));
+        if passed(now, vehicle).is_some() {
+            self.contend(now, vehicle);
+        }
+    }
+}
+
+/// The vehicle's message, unless congestion control holds it.
+fn passed(now: &Now, vehicle: usize) -> Option<Waiting> {
+    now.outbox.waiting(vehicle).filter(|it| it.cause != Cause::Throttled).copied()
 }
 
 impl Access for Csma {
@@ -262,26 +304,29 @@ impl Access for Csma {
     fn follow(&mut self, turnover: &Turnover) {
         turnover.apply(&mut self.stations);
         let mut turns = std::mem::take(&mut self.turns).into_vec();
-        turns.retain_mut(|Reverse((_, vehicle))| turnover.renumber(vehicle));
+        turns.retain_mut(|Reverse((.., vehicle))| turnover.renumber(vehicle));
         self.turns = turns.into();
     }
 
     /// A message that replaces another inherits its back-off.
     fn offer(&mut self, now: &mut Now, vehicles: &[u32]) {
         for vehicle in vehicles.iter().map(|&vehicle| vehicle as usize) {
-            if !matches!(self.stations[vehicle], CsmaStation::Contending(_)) {
+            if !matches!(
+                self.stations[vehicle],
+                CsmaStation::Contending(_) | CsmaStation::AwaitingAck(_)
+            ) {
                 self.contend(now, vehicle);
             }
         }
     }
 
     fn next_wake_ns(&self) -> Option<u64> {
-        self.turns.peek().map(|Reverse((time_ns, _))| *time_ns)
+        self.turns.peek().map(|Reverse((time_ns, ..))| *time_ns)
     }
 
     fn wake(&mut self, now: &mut Now) -> Result<()> {
         while self.next_wake_ns().is_some_and(|time_ns| time_ns <= now.time_ns) {
-            let Reverse((_, vehicle)) = self.turns.pop().expect("there is a next turn");
+            let Reverse((.., vehicle)) = self.turns.pop().expect("there is a next turn");
             self.take_turn(now, vehicle as usize);
         }
         Ok(())

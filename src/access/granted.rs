@@ -18,7 +18,6 @@ use crate::base::random::{Purpose, Stream};
 use crate::base::units::{NS_PER_MS, ns_to_ms, ns_to_s};
 use crate::radio::grid::{Copies, Technology};
 use crate::radio::link::Framing;
-use crate::road::class;
 use crate::road::fleet::Turnover;
 
 /// A vehicle asks again only if a further failure would leave its fallback this long to choose in:
@@ -193,13 +192,14 @@ impl Access for Granted<'_> {
             // With dynamic grants, a covered vehicle falls back too when its requests fail.
             let uses_fallback = |&vehicle: &usize| {
                 let has_failed = self.is_dynamic && self.is_falling_back[vehicle];
-                now.fleet.is_present(vehicle)
+                self.world.serves(now.fleet, vehicle)
                     && (has_failed || !self.is_served(vehicle, now.time_ns))
             };
             let counted_ns =
                 self.world.settings.counted_part_ns(now.time_ns..now.time_ns + step_ns);
-            counts.fallback_vehicle_s +=
-                (0..now.fleet.len()).filter(uses_fallback).count() as f64 * ns_to_s(counted_ns);
+            counts.fallback_vehicle_s += (0..now.fleet.stations()).filter(uses_fallback).count()
+                as f64
+                * ns_to_s(counted_ns);
         }
     }
 
@@ -255,8 +255,8 @@ impl Access for Granted<'_> {
 
 pub(super) fn framing(settings: &WorldSettings) -> Result<Framing<'_>> {
     let (allocation, grid) = (&settings.allocation, settings.grid.grid());
-    for (number, pattern) in
-        settings.patterns().iter().enumerate().filter(|_| settings.snapshot.is_none())
+    let classes = settings.class.iter().zip(settings.patterns());
+    for (class, pattern) in classes.filter(|(_, it)| settings.snapshot.is_none() && !it.is_silent())
     {
         let signalling_ms = allocation.delay_ms + allocation.request_period_ms;
         if settings.has_dynamic_grants()
@@ -267,8 +267,7 @@ pub(super) fn framing(settings: &WorldSettings) -> Result<Framing<'_>> {
                 "= {} leaves no time after the {signalling_ms} ms that a dynamic grant takes",
                 ns_to_ms(pattern.deadline_ns)
             );
-            return Err(class::fault(
-                number,
+            return Err(class.fault(
                 "deadline_ms",
                 cause,
                 "raise it, or lower allocation.delay_ms and allocation.request_period_ms",

@@ -43,6 +43,8 @@ pub(crate) enum Decision {
     Selected { window_slots: Range<u64>, tally: SelectionTally, resources: Copies, messages: u32 },
     /// Mode 4 or 2 keeps its reservation, which lasts for so many messages, this one included.
     Kept { messages: u32 },
+    /// Feedback says that the message has arrived, so its further copies are not sent.
+    Confirmed,
     /// 802.11p sensed the channel, and sends at `turn_ns` if it stays idle.
     Listened { turn_ns: u64 },
 }

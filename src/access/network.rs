@@ -228,7 +228,7 @@ impl<'a> Network<'a> {
         let counted_s =
             ns_to_s(self.world.settings.counted_part_ns(now.time_ns..now.time_ns + step_ns));
         for (vehicle, site) in sites.into_iter().enumerate() {
-            if !now.fleet.is_present(vehicle) {
+            if !self.world.serves(now.fleet, vehicle) {
                 self.forget(now.time_ns, vehicle);
                 continue;
             }
@@ -239,7 +239,9 @@ impl<'a> Network<'a> {
             }
             is_anyone_unknown |=
                 self.needs_admission(vehicle) && self.reaches(vehicle, now.time_ns);
-            if let Some(counts) = &mut accounts.network {
+            if let Some(counts) =
+                accounts.network.as_mut().filter(|_| vehicle < now.fleet.stations())
+            {
                 *site.map_or(&mut counts.uncovered_vehicle_s, |site| {
                     &mut counts.cells[site].vehicle_s
                 }) += counted_s;
@@ -268,7 +270,10 @@ impl<'a> Network<'a> {
         let (Some(cell), Some(cell_before)) = (cell, cell_before) else {
             return cell_before.is_some();
         };
-        now.cell_counts(accounts, site).into_iter().for_each(|counts| counts.handovers += 1);
+        let is_station = u64::from(vehicle < now.fleet.stations());
+        now.cell_counts(accounts, site)
+            .into_iter()
+            .for_each(|counts| counts.handovers += is_station);
         let back_ns = now.time_ns + self.settings.handover_ms * NS_PER_MS;
         subscriber.reachable_from_ns = back_ns;
         if cell != cell_before {

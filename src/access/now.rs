@@ -3,7 +3,7 @@
 use super::accounts::Accounts;
 use super::agenda::Entry;
 use super::network::Moment;
-use super::{Cause, Outbox};
+use super::{Cause, Outbox, SentCopy};
 use crate::access::World;
 use crate::base::cache::preload;
 use crate::radio::{Control, Medium, Transmission};
@@ -51,10 +51,52 @@ impl<'a> Now<'a> {
         self.outbox.preload_fates(vehicles);
     }
 
+    /// Whether the sender's station is on the air, with this flow or another.
+    #[inline]
+    pub(super) fn is_sending(&self, sender: usize) -> bool {
+        self.outbox.is_watched && self.sending_until_ns(sender) > self.time_ns
+    }
+
+    pub(super) fn sending_until_ns(&self, sender: usize) -> u64 {
+        self.outbox.sending_until_ns[self.fleet.station_of(sender)]
+    }
+
+    pub(super) fn priority(&self, sender: u32) -> u8 {
+        self.world.patterns[usize::from(self.fleet.classes[sender as usize])].priority
+    }
+
+    /// Puts a slot's entries in the order in which a station's flows get its radio.
+    pub(super) fn most_urgent_first(&self, mut entries: Vec<Entry>) -> Vec<Entry> {
+        if self.fleet.has_further_flows() {
+            entries.sort_by_key(|entry| self.priority(entry.vehicle));
+        }
+        entries
+    }
+
+    #[inline]
+    pub(super) fn put_on_air(&mut self, sender: usize, sent: Transmission, control: Control) {
+        self.medium.send(sent, control);
+        if self.outbox.is_watched {
+            let station = self.fleet.station_of(sender);
+            self.outbox.sending_until_ns[station] = sent.end_ns();
+            self.outbox.just_on_air.push((self.fleet.ids[station], sent));
+        }
+    }
+
     /// Sends the next copy of the vehicle's message on these subchannels, starting now. Returns
     /// when it ends. A message that does not fit them, or would end too late, is dropped instead.
+    /// A station sends one thing at a time, so one that is sending already leaves the resource unused.
     #[inline]
     pub(super) fn transmit(&mut self, vehicle: usize, mask: u32, control: Control) -> Option<u64> {
+        if self.is_sending(vehicle) {
+            return None;
+        }
+        let is_late = |now: &Self| {
+            let message = now.outbox.waiting(vehicle).map(|waiting| &waiting.message);
+            message
+                .is_some_and(|it| now.time_ns + now.world.format_of(it).airtime_ns > it.deadline_ns)
+        };
+        while is_late(self) && self.outbox.pass_on_resource(vehicle, self.time_ns) {}
         let waiting = self.outbox.waiting(vehicle)?;
         let (message, copy, format) =
             (waiting.message, waiting.copies_sent, self.world.format_of(&waiting.message));
@@ -72,15 +114,20 @@ impl<'a> Now<'a> {
             airtime_ns: format.airtime_ns as u32,
             mask,
             place: scene.place_of(vehicle) as u32,
-            key: scene.transmission_key(vehicle, message.number, copy),
+            key: scene.transmission_key(vehicle, message.number, message.part, copy),
             power: format.power,
             needed_sinr,
             modulation: format.modulation(mask.count_ones() as usize),
             message: message.id,
             copy,
         };
-        self.medium.send(sent, control);
+        self.put_on_air(vehicle, sent, control);
         self.outbox.note_sent(vehicle, &sent);
+        if self.outbox.is_watched {
+            let [sender_id, station_id] =
+                [vehicle, self.fleet.station_of(vehicle)].map(|it| self.fleet.ids[it]);
+            self.outbox.just_sent.push(SentCopy { sender_id, station_id, message, sent });
+        }
         self.note_if_uncounted(&message, &sent);
         if usize::from(copy) + 1 == self.world.patterns[usize::from(message.class)].copies {
             self.outbox.finish(vehicle);

@@ -1,18 +1,21 @@
-//! The messages that wait to be sent, and the account of what became of each.
+//! The messages that wait to be sent.
 //!
-//! A vehicle holds one message. A newer one takes its place, and one whose deadline passes is
-//! dropped. Either way the message stays in its batch, so none goes uncounted.
+//! A scheme sees one message of each sender. Any others wait in a [queue](queues) behind it. A newer
+//! one pushes out the oldest when there is no room, and one whose deadline passes is dropped. Either
+//! way the message stays in its [batch](Batch), so none goes uncounted.
+
+mod queues;
 
 use std::collections::VecDeque;
-use std::ops::Range;
-use std::sync::Arc;
 
-use crate::access::World;
+use rustc_hash::FxHashMap;
+
+use super::{Batch, Cause, CongestionControl, World};
 use crate::base::cache::preload;
-use crate::base::limits::COPIES;
-use crate::radio::{DueMessage, MessageId, Scene, Transmission};
+use crate::radio::{MessageId, Transmission};
 use crate::road::fleet::Turnover;
 
+/// A message, or one part of a message that is split.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Message {
     pub id: MessageId,
@@ -24,27 +27,32 @@ pub(crate) struct Message {
     pub class: u8,
     /// The place of its size in its class.
     pub size: u8,
+    /// Counted from 0.
+    pub part: u8,
 }
 
 impl Message {
-    /// By when it must have been sent: its deadline, or the birth of the next if that is known.
+    /// By when it must have been sent: its deadline, or when it will be pushed out if that is known.
     #[inline]
     pub(super) fn last_ns(&self, world: &World) -> u64 {
-        self.birth_ns + world.patterns[usize::from(self.class)].lifetime_ns()
+        self.deadline_ns.min(self.birth_ns + world.patterns[usize::from(self.class)].lifetime_ns())
     }
 }
 
-/// Why a message was never sent.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Cause {
-    /// Its turn did not come before its deadline.
-    Expired,
-    /// Its turn did not come before the next message.
-    Overtaken,
-    NoGrant,
-    Uncovered,
-    Throttled,
-    Oversized,
+impl Cause {
+    /// What is blamed in its place when a newer message pushes this one out.
+    fn when_pushed_out(self, message: &Message, now_ns: u64) -> Self {
+        if self == Self::Expired && now_ns < message.deadline_ns { Self::Overtaken } else { self }
+    }
+}
+
+/// A copy that has just gone on the air.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct SentCopy {
+    pub sender_id: u32,
+    pub station_id: u32,
+    pub message: Message,
+    pub sent: Transmission,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -57,68 +65,57 @@ pub(super) struct Waiting {
     pub cause: Cause,
 }
 
-/// What became of one message.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Fate {
-    pub message: Message,
-    /// When it was due. Its birth is later if the application keeps to the network's timing.
-    pub due_ns: u64,
-    /// Counts only if no copy was sent.
-    pub cause: Cause,
-    /// Whether no further copy will be sent.
-    pub is_closed: bool,
-    copies_sent: u8,
-    /// The start and the subchannels of each copy.
-    copies: [(u64, u32); COPIES],
-}
-
-impl Fate {
-    pub fn new(message: Message) -> Self {
-        Self {
-            message,
-            due_ns: message.birth_ns,
-            cause: Cause::Expired,
-            is_closed: false,
-            copies_sent: 0,
-            copies: [(0, 0); _],
-        }
-    }
-
-    pub fn copies(&self) -> &[(u64, u32)] {
-        &self.copies[..self.copies_sent.into()]
-    }
-}
-
-/// The messages that were due in one step. They are received in that step's scene, whenever they
-/// are sent, so every allocator is judged on the same pairs of a sender and a receiver.
-pub(crate) struct Batch {
-    pub step: u32,
-    pub span_ns: Range<u64>,
-    pub scene: Arc<Scene>,
-    /// These two are by the index of a [`MessageId`].
-    pub due: Vec<DueMessage>,
-    pub fates: Vec<Fate>,
-    /// From the start of its first transmission to the end of its last.
-    pub on_air_ns: Option<Range<u64>>,
-    /// The messages that may still be sent.
-    pub open: usize,
-}
-
 #[derive(Default)]
 pub(crate) struct Outbox {
-    /// By vehicle.
+    /// By sender.
     waiting: Vec<Option<Waiting>>,
-    /// Of successive steps. Steps in which nothing is counted have none.
+    /// By sender, for those that have any: the messages behind that one.
+    queued: FxHashMap<u32, VecDeque<Message>>,
+    /// The senders that have just finished a message, and have more in their queues.
+    pub freed: Vec<u32>,
+    /// 0 without a grid.
+    slot_ns: u64,
+    /// Of successive steps. Steps in which nothing is counted or reacted to have none.
     batches: VecDeque<Batch>,
     tickets: u64,
+    /// Whether the next three are kept. Plain broadcast has no use for them.
+    pub(super) is_watched: bool,
+    /// The copies of messages since the engine last looked.
+    pub just_sent: Vec<SentCopy>,
+    /// The same for all transmissions, each with the id of its station.
+    pub just_on_air: Vec<(u32, Transmission)>,
+    /// By station: the end of its last transmission.
+    pub(super) sending_until_ns: Vec<u64>,
     pub journal: super::journal::Journal,
 }
 
+impl World {
+    /// Whether anything in it needs to know of each transmission as it starts.
+    pub fn is_watched(&self) -> bool {
+        self.settings.class.len() > self.settings.station_classes()
+            || self.settings.is_served.contains(&false)
+            || self.settings.congestion.control != CongestionControl::None
+    }
+}
+
 impl Outbox {
+    pub fn new(world: &World, is_watched: bool) -> Self {
+        let slot_ns = if world.has_grid() { world.grid().slot_ns } else { 0 };
+        Self { slot_ns, is_watched, ..Self::default() }
+    }
+
     pub fn follow(&mut self, turnover: &Turnover) {
         for gone in turnover.apply(&mut self.waiting).into_iter().flatten() {
             self.close(&gone.message, gone.cause);
         }
+        for (mut sender, queue) in std::mem::take(&mut self.queued) {
+            if turnover.renumber(&mut sender) {
+                self.queued.insert(sender, queue);
+            } else {
+                queue.iter().for_each(|message| self.close(message, Cause::Expired));
+            }
+        }
+        turnover.apply(&mut self.sending_until_ns);
     }
 
     pub fn add_batch(&mut self, batch: Batch) {
@@ -130,17 +127,13 @@ impl Outbox {
         self.batches.iter()
     }
 
-    pub fn oldest_batch(&self) -> Option<&Batch> {
-        self.batches.front()
+    pub fn newest_batch(&mut self) -> Option<&mut Batch> {
+        self.batches.back_mut()
     }
 
     /// The oldest batch, if its step and all its transmissions have ended by now.
     pub fn take_finished(&mut self, now_ns: u64) -> Option<Batch> {
-        self.batches.pop_front_if(|batch| {
-            batch.open == 0
-                && batch.span_ns.end <= now_ns
-                && batch.on_air_ns.as_ref().is_none_or(|span| span.end <= now_ns)
-        })
+        self.batches.pop_front_if(|batch| batch.is_finished(now_ns))
     }
 
     /// Fetches the vehicles' messages into the [cache](crate::base::cache).
@@ -159,15 +152,40 @@ impl Outbox {
         }));
     }
 
-    /// Makes it the vehicle's message. Returns the one whose place it takes.
+    /// Takes a message that is born now. Returns whether the sender has a new one to send.
     #[inline]
-    pub fn put(&mut self, vehicle: usize, message: Message) -> Option<Message> {
+    pub fn put(&mut self, sender: usize, message: Message, world: &World) -> bool {
+        let room = world.patterns[usize::from(message.class)].queue_messages;
+        if room > 1 || world.format_of(&message).parts > 1 || self.has_queued(sender) {
+            return self.enqueue(sender, message, room);
+        }
+        self.close_waiting(sender, message.birth_ns);
+        self.waiting[sender] = Some(self.fresh(message));
+        true
+    }
+
+    #[inline]
+    fn fresh(&mut self, message: Message) -> Waiting {
         self.tickets += 1;
-        let new = Waiting { message, ticket: self.tickets, copies_sent: 0, cause: Cause::Expired };
-        let Waiting { message: old, cause, .. } = self.waiting[vehicle].replace(new)?;
-        let is_overtaken = cause == Cause::Expired && message.birth_ns < old.deadline_ns;
-        self.close(&old, if is_overtaken { Cause::Overtaken } else { cause });
-        Some(old)
+        Waiting { message, ticket: self.tickets, copies_sent: 0, cause: Cause::Expired }
+    }
+
+    /// Drops the sender's message for one that is born at this time.
+    #[inline]
+    fn close_waiting(&mut self, sender: usize, birth_ns: u64) {
+        if let Some(Waiting { message, cause, .. }) = self.waiting[sender].take() {
+            self.close(&message, cause.when_pushed_out(&message, birth_ns));
+        }
+    }
+
+    pub fn next_ticket(&self) -> u64 {
+        self.tickets + 1
+    }
+
+    /// Whether the sender has a message with this ticket or a later one.
+    #[inline]
+    pub fn has_ticket_from(&self, sender: usize, ticket: u64) -> bool {
+        self.waiting(sender).is_some_and(|waiting| waiting.ticket >= ticket)
     }
 
     /// Drops the messages whose deadline has come.
@@ -214,12 +232,7 @@ impl Outbox {
     #[inline]
     pub(super) fn note_sent(&mut self, vehicle: usize, sent: &Transmission) {
         self.waiting[vehicle].iter_mut().for_each(|waiting| waiting.copies_sent += 1);
-        let Some(batch) = self.batch_of(sent.message) else { return };
-        let fate = &mut batch.fates[sent.message.index as usize];
-        fate.copies[usize::from(sent.copy)] = (sent.start_ns, sent.mask);
-        fate.copies_sent += 1;
-        let on_air_ns = batch.on_air_ns.get_or_insert(sent.start_ns..sent.end_ns());
-        on_air_ns.end = on_air_ns.end.max(sent.end_ns());
+        self.batch_of(sent.message).into_iter().for_each(|batch| batch.note_sent(sent));
     }
 
     /// No further copy of the vehicle's message will be sent.
@@ -227,17 +240,16 @@ impl Outbox {
     pub(super) fn finish(&mut self, vehicle: usize) {
         if let Some(Waiting { message, cause, .. }) = self.waiting[vehicle].take() {
             self.close(&message, cause);
+            if self.has_queued(vehicle) {
+                self.freed.push(vehicle as u32);
+            }
         }
     }
 
     /// Settles the account of a message that no vehicle holds any more.
     #[inline]
     pub fn close(&mut self, message: &Message, cause: Cause) {
-        if let Some(batch) = self.batch_of(message.id) {
-            let fate = &mut batch.fates[message.id.index as usize];
-            (fate.message, fate.cause, fate.is_closed) = (*message, cause, true);
-            batch.open -= 1;
-        }
+        self.batch_of(message.id).into_iter().for_each(|batch| batch.close(message, cause));
     }
 
     #[inline]

@@ -27,7 +27,7 @@ pub(super) use self::standard::check_technology;
 use super::agenda::{Agenda, Entry};
 use super::journal::Decision;
 use super::outbox::Waiting;
-use super::{Access, Cause, Message, Now, Scheme, earliest};
+use super::{Access, Cause, Message, Now, Scheme, earliest, feedback};
 use crate::Result;
 use crate::access::World;
 use crate::access::network::{Fallback, NetworkSettings, Scoring};
@@ -37,7 +37,6 @@ use crate::base::units::NS_PER_MS;
 use crate::radio::Control;
 use crate::radio::grid::{Copies, Resource};
 use crate::radio::link::Framing;
-use crate::road::class::TrafficKind;
 use crate::road::fleet::Turnover;
 
 /// A reservation that has gone unused for this long is released.
@@ -85,7 +84,8 @@ pub(super) fn fallback(
         Fallback::Mode2 => Rules::mode2(world, &world.settings.allocation.mode2),
     };
     if network.fallback_pool_share > 0.0 {
-        rules.pool = (0..world.grid().slots).map(|slot| network.is_fallback_slot(slot)).collect();
+        let is_open = |slot| network.is_fallback_slot(slot) && world.is_sidelink_slot(slot as u64);
+        rules.pool = (0..world.grid().slots).map(is_open).collect();
     }
     Some(Box::new(Sensing::new(rules, key)))
 }
@@ -161,7 +161,7 @@ impl Sensing {
         gap: MessageGap,
     ) -> Option<Search> {
         let (rules, pattern) = (&self.rules, &world.patterns[usize::from(message.class)]);
-        let end = (last_ns(world, message) / rules.slot_ns)
+        let end = (message.last_ns(world) / rules.slot_ns)
             .min(message.birth_ns / rules.slot_ns + rules.t2 + 1);
         let end = end.max(slot + 1);
         (end * rules.slot_ns <= message.deadline_ns).then(|| Search {
@@ -170,6 +170,7 @@ impl Sensing {
             window: (slot + rules.t1).min(end - 1)..end,
             width: world.format_of(message).width,
             copies: pattern.copies,
+            least_gap: feedback::least_copy_gap(world, pattern),
             priority: pattern.priority,
             interval: rules.interval(message.class, gap),
         })
@@ -190,7 +191,7 @@ impl Sensing {
         let unused_ns =
             (first.slot + ahead - station.last_used_slot).saturating_sub(interval) * slot_ns;
         first.width() >= now.world.format_of(&waiting.message).width
-            && (first.slot + ahead + 1) * slot_ns <= last_ns(now.world, &waiting.message)
+            && (first.slot + ahead + 1) * slot_ns <= waiting.message.last_ns(now.world)
             && unused_ns < UNUSED_NS
             && (ahead <= interval
                 || interval == self.rules.interval(waiting.message.class, station.gap))
@@ -323,9 +324,28 @@ impl Sensing {
         }
     }
 
+    /// A more urgent flow of the same station has taken the slot, and would take its repeats too.
+    fn give_way(&mut self, now: &mut Now, vehicle: usize, waiting: Waiting) {
+        self.stations[vehicle].counter = 0;
+        let Some(mut search) =
+            self.search(now, vehicle, &waiting).filter(|_| waiting.copies_sent == 0)
+        else {
+            return;
+        };
+        search.window.start = search.window.start.max(search.now + 1);
+        if !search.window.is_empty() {
+            self.select(now, &[search], |selector, rules, search, _, key| {
+                Some(selector.choose(rules, search, key))
+            });
+        }
+    }
+
     fn transmit(&mut self, now: &mut Now, Entry { ticket, vehicle, mask }: Entry) {
         let (vehicle, slot) = (vehicle as usize, now.slot());
         let Some(waiting) = now.outbox.with_ticket(vehicle, ticket) else { return };
+        if now.is_sending(vehicle) {
+            return self.give_way(now, vehicle, *waiting);
+        }
         let class = usize::from(waiting.message.class);
         let interval = self.stations[vehicle].interval;
         if waiting.copies_sent == 0 {
@@ -356,17 +376,6 @@ impl Sensing {
         }
         now.transmit(vehicle, mask, control);
     }
-}
-
-/// By when a message must have been sent: its deadline, or the birth of the next if that is known.
-fn last_ns(world: &World, message: &Message) -> u64 {
-    let pattern = &world.patterns[usize::from(message.class)];
-    let next_ns = if pattern.kind == TrafficKind::Periodic {
-        message.birth_ns + pattern.period_ns
-    } else {
-        u64::MAX
-    };
-    message.deadline_ns.min(next_ns)
 }
 
 impl Access for Sensing {
@@ -466,7 +475,8 @@ impl Access for Sensing {
                     .then(|| selector.choose(rules, search, key))
             });
         }
-        for entries in self.transmissions.take(now.time_ns).chunks(PRELOADED) {
+        for entries in now.most_urgent_first(self.transmissions.take(now.time_ns)).chunks(PRELOADED)
+        {
             preload(entries.iter().map(|entry| self.stations[entry.vehicle as usize]));
             now.preload_senders(entries);
             entries.iter().for_each(|&entry| self.transmit(now, entry));

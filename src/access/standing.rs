@@ -196,7 +196,7 @@ impl StandingGrants {
 
     /// Sends what is planned for the slot that starts now.
     pub(super) fn send_due(&mut self, now: &mut Now) {
-        for entries in self.agenda.take(now.time_ns).chunks(PRELOADED) {
+        for entries in now.most_urgent_first(self.agenda.take(now.time_ns)).chunks(PRELOADED) {
             now.preload_senders(entries);
             for &Entry { ticket, vehicle, mask } in entries {
                 if let Some(waiting) = now.outbox.with_ticket(vehicle as usize, ticket) {
@@ -266,7 +266,8 @@ pub(super) fn notes(
             class.name()
         ))
     };
-    classes.filter_map(note).collect()
+    let served = classes.zip(&world.settings.is_served).filter(|(_, is_served)| **is_served);
+    served.filter_map(|(class, _)| note(class)).collect()
 }
 
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! A scenario with its files read and its defaults worked out: all that its runs have in common.
 
+mod mixing;
 mod settings;
 
 use std::sync::Arc;
@@ -8,6 +9,7 @@ pub(crate) use self::settings::WorldSettings;
 use crate::Result;
 use crate::access::network::Sites;
 use crate::access::{self, Message, Scheme};
+use crate::allocator::Allocator;
 use crate::allocator::radio_model::{MessageBudget, RadioModel};
 use crate::allocator::registry::Setup;
 use crate::base::units::ratio_to_db;
@@ -33,7 +35,13 @@ pub(crate) struct World {
     pub source: Option<Arc<Source>>,
     /// None without a `[network]`.
     pub sites: Option<Sites>,
+    /// The worlds of the classes that name their own allocator, which have none in turn.
+    pub others: Vec<World>,
+    /// In one of those with a network: what makes its allocator.
+    pub own_allocator: Option<Arc<MakeAllocator>>,
 }
+
+pub(crate) type MakeAllocator = dyn Fn() -> Result<Box<dyn Allocator>> + Send + Sync;
 
 impl World {
     pub fn new(
@@ -57,6 +65,8 @@ impl World {
             sites: network.map(|(network, source)| Sites::new(network, source)).transpose()?,
             source,
             settings,
+            others: Vec::new(),
+            own_allocator: None,
         };
         if let Some(source) = &world.source {
             RoadsideSettings::positions_m(&world.settings.roadside, source)?;
@@ -66,6 +76,8 @@ impl World {
             let channel = Arc::make_mut(&mut world.channel);
             channel.fit_lumping_to(&world.patterns, &world.formats);
             channel.counted_area_m = world.settings.metrics.area_m(source)?;
+            super::feedback::check(&world)?;
+            super::coexistence::check(&world)?;
         }
         Ok(world)
     }
@@ -79,11 +91,14 @@ impl World {
         ClassLink {
             channel: &self.channel,
             framing,
-            number,
             class: &self.settings.class[number],
             pattern: &self.patterns[number],
             target_range_m: self.settings.target_range_m,
         }
+    }
+
+    pub fn is_network(&self) -> bool {
+        self.scheme.is_none()
     }
 
     pub fn grid(&self) -> &Grid {

@@ -5,13 +5,14 @@
 
 mod aperiodic;
 mod cam;
+mod jitter;
 mod periodic;
 
 use std::ops::Range;
 
 use crate::base::random::Key;
 use crate::base::space::{Plane, Point};
-use crate::road::class::{Pattern, SizeOrder, TrafficKind};
+use crate::road::class::{Maker, Pattern, SizeOrder, TrafficKind};
 use crate::road::fleet::{Fleet, Turnover};
 
 /// Where a vehicle is at the start of a span of time, and how it moves.
@@ -33,10 +34,16 @@ trait TrafficModel: Send + Sync {
 }
 
 fn start(pattern: &Pattern, now_ns: u64, vehicle: &Kinematics, key: Key) -> Box<dyn TrafficModel> {
-    match pattern.kind {
-        TrafficKind::Periodic => Box::new(periodic::Periodic::new(pattern.period_ns, now_ns, key)),
+    let model: Box<dyn TrafficModel> = match pattern.kind {
+        TrafficKind::Periodic | TrafficKind::None => {
+            Box::new(periodic::Periodic::new(pattern.period_ns, now_ns, key))
+        }
         TrafficKind::Aperiodic => Box::new(aperiodic::Aperiodic::new(pattern, now_ns, key)),
         TrafficKind::Cam => Box::new(cam::Cam::new(pattern.period_ns, now_ns, vehicle, key)),
+    };
+    match pattern.jitter_ns {
+        0 => model,
+        most_ns => Box::new(jitter::Jittered::new(model, most_ns, key.with(u64::MAX))),
     }
 }
 
@@ -86,16 +93,17 @@ impl<'a> Applications<'a> {
     pub fn births(
         &mut self,
         fleet: &Fleet,
-        order: &[u32],
+        order: impl Iterator<Item = u32>,
         span_ns: Range<u64>,
         gap_end_ns: impl Fn(usize) -> u64,
     ) -> Vec<Birth> {
-        let mut births = Vec::with_capacity(order.len());
+        let mut births = Vec::with_capacity(fleet.len());
         let stale_s = crate::base::units::ns_to_s(span_ns.start - fleet.moved_ns);
-        for &vehicle in order {
+        for vehicle in order {
             let (place, traffic) = (vehicle as usize, &fleet.traffic);
             let Application { model, made } = &mut self.by_vehicle[place];
-            if !fleet.is_present(place) {
+            let pattern = &self.patterns[usize::from(fleet.classes[place])];
+            if !fleet.is_present(place) || pattern.maker != Maker::TrafficModel {
                 *model = None;
                 continue;
             }
@@ -103,7 +111,6 @@ impl<'a> Applications<'a> {
             let position_m = [0, 1]
                 .map(|axis| traffic.positions_m[place][axis] + stale_s * speed_mps * heading[axis]);
             let kinematics = Kinematics { plane: fleet.plane, position_m, speed_mps, heading };
-            let pattern = &self.patterns[usize::from(fleet.classes[place])];
             let key = |draw: TrafficDraw| self.key.with(traffic.ids[place]).with(draw as u32);
             let model = model.get_or_insert_with(|| {
                 start(pattern, span_ns.start, &kinematics, key(TrafficDraw::Timing))

@@ -20,6 +20,7 @@ pub(crate) enum Purpose {
     GrantLoss = 10,
     Fallback = 11,
     Congestion = 12,
+    Feedback = 20,
 }
 
 /// A reproducible stream of random numbers.

@@ -70,7 +70,7 @@ fn birth(
         format!("Born at {}, at x = {x_m:.1} m, y = {y_m:.1} m.", time(message.birth_ns)),
         format!(
             "{} bytes of class {}, to be sent by {}.",
-            world.format_of(message).bytes,
+            world.format_of(message).message_bytes,
             class.name(),
             time(message.deadline_ns)
         ),

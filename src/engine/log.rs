@@ -139,14 +139,17 @@ impl MessageLogs {
         deliveries: &[Delivery],
     ) -> Result<()> {
         if let Some(story) = &mut self.story {
-            story.add(batch, fleet, air, world.settings.metrics.horizon_m() as f32);
+            story.add(world, batch, fleet, air);
         }
         if self.transmissions.is_none() && self.receptions.is_none() {
             return Ok(());
         }
-        let mut rows = BatchRows { world, batch, fleet, format: self.format, names: Vec::new() };
+        let flows =
+            world.settings.class.iter().map(|class| self.format.text(&class.name())).collect();
+        let mut rows =
+            BatchRows { world, batch, fleet, format: self.format, names: Vec::new(), flows };
         rows.names =
-            (0..batch.scene.ids.len()).map(|it| rows.name_of(batch.scene.id_at(it))).collect();
+            (0..batch.scene.stations()).map(|it| rows.name_of(batch.scene.id_at(it))).collect();
         if let Some(table) = &mut self.transmissions {
             transmissions::write(table, &rows, &mut self.uncounted)?;
         }
@@ -162,6 +165,8 @@ struct BatchRows<'a> {
     format: LogFormat,
     /// By place.
     names: Vec<String>,
+    /// By class: its name, which for a further flow is the flow's.
+    flows: Vec<String>,
 }
 
 impl BatchRows<'_> {

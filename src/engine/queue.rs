@@ -11,9 +11,17 @@ use priority_queue::PriorityQueue;
 /// Events of the same moment happen in the order of these variants.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum Event {
+    /// Transmissions that someone reacts to are decoded.
+    Deliveries,
     /// Vehicles move, enter and leave, and finished messages are counted.
     Step,
-    /// Applications hand over their messages.
+    /// Another technology's transmissions reach into a new slot.
+    Foreign,
+    /// Addressees answer, and senders learn of it.
+    Feedback,
+    /// Applications are woken.
+    Timers,
+    /// Messages are handed to the schemes.
     Births,
     /// The access scheme signals, senses and sends.
     Access,

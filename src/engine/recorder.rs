@@ -1,29 +1,58 @@
-//! Works out what became of each step's messages. Nothing in a run depends on what it finds.
+//! The one accountant of a run: it works out what became of each message, and counts that. Nothing
+//! in a run depends on what it finds.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
+use super::Logs;
 use super::replay::Replay;
-use super::simulation::{Accountant, Finished};
-use super::{Logs, Run};
 use crate::Result;
-use crate::access::Batch;
-use crate::access::World;
+use crate::access::accounts::PeriodicProblem;
 use crate::access::journal::Journal;
+use crate::access::{Batch, Fate, World};
 use crate::allocator::Problem;
-use crate::base::random::{Key, Purpose};
+use crate::base::random::{Key, Purpose, Stream};
 use crate::base::space::TILE;
 use crate::base::units::ns_to_s;
-use crate::metrics::record::{Reception, RunRecord};
-use crate::metrics::{Counts, Measured, Meter, TimedArrival, Timing};
+use crate::metrics::record::{Outcomes, Reception, RunRecord};
+use crate::metrics::{Counts, LinkPath, Measured, Meter, TimedArrival, Timing};
 use crate::radio::grid::set_bits;
-use crate::radio::{Air, Delivery, Outcome, StepLog, busy_ratios};
+use crate::radio::{Air, Delivery, Outcome, StepLog, Wanted, WantedBy, busy_ratios};
 use crate::road::fleet::Fleet;
 use crate::road::mobility::Source;
 
 /// The busy ratio needs every link, so it is taken in one step of this many.
-const BUSY_EVERY_STEPS: u64 = 7;
+const BUSY_EVERY_STEPS: u32 = 7;
 
-pub(super) struct Recorder<'a> {
+/// What has come to an end in one technology since the last step began.
+pub(super) struct Finished {
+    pub batches: Vec<Batch>,
+    /// They reach from the first batch's step to the end of the last transmission.
+    pub logs: Vec<Arc<StepLog>>,
+    /// Those of its first scheme.
+    pub problems: Vec<PeriodicProblem>,
+}
+
+/// One message's outcomes at the receivers in range.
+pub(crate) struct CountedMessage {
+    pub sender_id: u32,
+    pub due_ns: u64,
+    pub outcomes: Outcomes,
+}
+
+/// For an owner who learns as the run goes, and so cannot wait for all messages of a step.
+#[derive(Default)]
+struct Learner {
+    /// Since it last took them.
+    counted: Vec<CountedMessage>,
+    /// By the step and the index of each message of an unfinished batch that has been counted, with
+    /// its class, which tells the technologies apart.
+    early: BTreeMap<u32, FxHashSet<(usize, u8)>>,
+}
+
+pub(crate) struct Recorder<'a> {
     world: &'a World,
     meter: Meter,
     counts: Counts<'a>,
@@ -31,97 +60,197 @@ pub(super) struct Recorder<'a> {
     /// A sender is timed if its draw from this key is below `timed_share`.
     timed_key: Key,
     timed_share: f64,
-    steps: u64,
+    /// By class: whether its messages are timed, which are those of a station's first flow.
+    is_class_timed: Vec<bool>,
+    first_step: Option<u32>,
     vehicle_s: f64,
     replay: Option<Replay>,
     /// By cell: the last periodic problem, whose clusters the replay shows.
     shown_problems: Vec<Option<Arc<Problem>>>,
-    files: &'a mut Logs,
-}
-
-impl Accountant for Recorder<'_> {
-    fn read(&mut self, journal: &mut Journal) {
-        self.files.parts().1.drain(journal);
-    }
-
-    fn add(&mut self, finished: Finished, fleet: &Fleet) -> Result<()> {
-        let end_ns = self.world.settings.counted_ns().end;
-        for posed in finished.problems.into_iter().filter(|posed| posed.time_ns < end_ns) {
-            let cell = self.world.sites.as_ref().map(|_| posed.cell);
-            self.files.parts().0.add(posed.time_ns, cell, &posed.problem)?;
-            if self.replay.is_some() {
-                self.shown_problems.resize(self.shown_problems.len().max(posed.cell + 1), None);
-                self.shown_problems[posed.cell] = Some(posed.problem);
-            }
-        }
-        finished.batches.iter().try_for_each(|batch| self.record(batch, &finished.logs, fleet))
-    }
+    files: Logs,
+    learner: Option<Learner>,
 }
 
 impl<'a> Recorder<'a> {
-    pub fn new(run: Run<'a>, source: &Source) -> Self {
-        let (world, settings) = (run.world, &run.world.settings);
+    pub(super) fn new(
+        world: &'a World,
+        source: &Source,
+        run: u64,
+        link_path: LinkPath,
+        files: Logs,
+    ) -> Self {
+        let settings = &world.settings;
         let equipped = source.peak_vehicles() as f64 * settings.mobility.equipped_share;
+        let has_copies = world.with_others().flat_map(|it| &it.patterns).any(|it| it.copies > 1);
+        let first_flow = |class: usize| {
+            let is_alike = |other: usize| {
+                settings.class[other].origin.station_class
+                    == settings.class[class].origin.station_class
+            };
+            let sends = |other: usize| !world.serving(other as u8).patterns[other].is_silent();
+            (0..settings.class.len()).find(|&other| is_alike(other) && sends(other))
+        };
         Self {
             world,
-            meter: Meter::new(
-                &settings.metrics,
-                run.link_path,
-                world.patterns.iter().any(|it| it.copies > 1),
-            ),
+            meter: Meter::new(&settings.metrics, link_path, has_copies),
             counts: Counts::new(world),
             timing: Timing::default(),
-            timed_key: run.stream(Purpose::Sampling).key(),
+            timed_key: Stream::derive(settings.seed, run, Purpose::Sampling).key(),
             timed_share: settings.metrics.timed_senders as f64 / equipped.max(1.0),
-            steps: 0,
+            is_class_timed: (0..settings.class.len())
+                .map(|it| first_flow(it) == Some(it))
+                .collect(),
+            first_step: None,
             vehicle_s: 0.0,
-            replay: (run.number == 0).then(|| Replay::new(world, source)),
+            replay: (run == 0).then(|| Replay::new(world, source)),
             shown_problems: Vec::new(),
-            files: run.logs,
+            files,
+            learner: None,
         }
     }
 
-    /// `logs` must reach from the batch's step to the end of its last transmission.
-    fn record(&mut self, batch: &Batch, logs: &[Arc<StepLog>], fleet: &Fleet) -> Result<()> {
+    /// One that keeps each message's outcomes to be [taken](Self::take_counted), and nothing else.
+    pub fn for_learning(world: &'a World, source: &Source) -> Self {
+        let recorder = Self::new(world, source, 1, LinkPath::Vector, Logs::default());
+        Self { learner: Some(Learner::default()), timed_share: 0.0, ..recorder }
+    }
+
+    pub fn take_counted(&mut self) -> Vec<CountedMessage> {
+        self.learner.as_mut().map_or(Vec::new(), |it| std::mem::take(&mut it.counted))
+    }
+
+    /// Says what the journal is to keep, and takes what it has.
+    pub(super) fn read(&mut self, journal: &mut Journal) {
+        self.files.parts().1.drain(journal);
+    }
+
+    /// `finished` has an entry for each technology.
+    pub(super) fn add(&mut self, finished: Vec<Finished>, fleet: &Fleet) -> Result<()> {
+        let settings = &self.world.settings;
+        for (system, Finished { batches, logs, problems }) in finished.into_iter().enumerate() {
+            let is_kept =
+                |posed: &PeriodicProblem| system == 0 && posed.time_ns < settings.counted_ns().end;
+            for posed in problems.into_iter().filter(is_kept) {
+                let cell = self.world.sites.as_ref().map(|_| posed.cell);
+                self.files.parts().0.add(posed.time_ns, cell, &posed.problem)?;
+                if self.replay.is_some() {
+                    self.shown_problems.resize(self.shown_problems.len().max(posed.cell + 1), None);
+                    self.shown_problems[posed.cell] = Some(posed.problem);
+                }
+            }
+            for batch in
+                batches.iter().filter(|it| settings.counted_part_ns(it.span_ns.clone()) > 0)
+            {
+                match self.learner {
+                    Some(_) => self.count_early(batch, logs.iter().map(Arc::as_ref), u64::MAX),
+                    None => self.record(batch, &logs, fleet, system == 0)?,
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Counts those of the batch's messages that are over by now, each once.
+    pub(super) fn count_early<'l>(
+        &mut self,
+        batch: &Batch,
+        logs: impl Iterator<Item = &'l StepLog>,
+        now_ns: u64,
+    ) {
+        let (world, Some(learner)) = (self.world, &mut self.learner) else { return };
+        let span_ns = |fate: &Fate| {
+            let (first, last) = fate.copies().first().zip(fate.copies().last())?;
+            Some(first.0..last.0 + world.format_of(&fate.message).airtime_ns)
+        };
+        let is_over =
+            |fate: &Fate| fate.is_closed && span_ns(fate).is_none_or(|it| it.end <= now_ns);
+        let (early, name) = (learner.early.entry(batch.step).or_default(), |it: usize| {
+            (it, batch.fates[it].message.class)
+        });
+        let fresh: Vec<usize> = batch
+            .counted()
+            .filter(|&it| batch.parts(it).iter().all(is_over) && early.insert(name(it)))
+            .collect();
+        if now_ns == u64::MAX {
+            for message in batch.counted() {
+                early.remove(&name(message));
+            }
+            learner.early.retain(|_, early| !early.is_empty());
+        }
+        let spans_ns = fresh.iter().flat_map(|&it| batch.parts(it)).filter_map(span_ns);
+        let span_ns =
+            spans_ns.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0);
+        if !fresh.is_empty() {
+            let air = Air::new(&batch.scene, world.settings.metrics.horizon_m(), span_ns, logs);
+            self.count(batch, &air, &fresh, &vec![false; batch.due.len()]);
+        }
+    }
+
+    /// Decodes these of the batch's messages, whose copies the air must hold, and counts them.
+    fn count(
+        &mut self,
+        batch: &Batch,
+        air: &Air,
+        messages: &[usize],
+        is_watched: &[bool],
+    ) -> Measured {
+        let wanted = Wanted::new(batch.messages(), WantedBy::Metrics, messages.iter().copied());
+        let measured =
+            self.meter.measure(air, &wanted, is_watched, &mut self.counts.reception.by_distance);
+        for &message in messages {
+            let (in_range, fate) = (&measured.by_message[message], &batch.fates[message]);
+            match &mut self.learner {
+                None => self.counts.add_message(batch, message, in_range),
+                Some(learner) => learner.counted.push(CountedMessage {
+                    sender_id: batch.sender_id(message, self.world),
+                    due_ns: fate.due_ns,
+                    outcomes: in_range.outcomes(),
+                }),
+            }
+        }
+        measured
+    }
+
+    /// `logs` must reach from the batch's step to the end of its last transmission. The replay shows
+    /// only the technology that is being compared.
+    fn record(
+        &mut self,
+        batch: &Batch,
+        logs: &[Arc<StepLog>],
+        fleet: &Fleet,
+        is_compared: bool,
+    ) -> Result<()> {
         let (scene, settings) = (&batch.scene, &self.world.settings);
         self.vehicle_s +=
             scene.present() as f64 * ns_to_s(settings.counted_part_ns(batch.span_ns.clone()));
         self.measure_busy_ratio(batch, logs);
 
         let wants_receptions = self.files.parts().1.wants_receptions();
-        let shown = self.replay.as_mut().and_then(|replay| replay.places_to_show(batch));
-        let (timed_key, timed_share) = (self.timed_key, self.timed_share);
-        let is_timed =
-            |place: u32| timed_key.with(scene.id_at(place as usize)).uniform() < timed_share;
-        let is_shown = |place: u32| {
-            shown.as_ref().is_some_and(|shown| shown.binary_search(&(place as usize)).is_ok())
+        let shown = self
+            .replay
+            .as_mut()
+            .filter(|_| is_compared)
+            .and_then(|replay| replay.places_to_show(batch));
+        let place_of = |message: usize| batch.due[message].sender_place as usize;
+        let is_timed = |message: usize| {
+            self.timed_key.with(scene.id_at(place_of(message))).uniform() < self.timed_share
+                && self.is_class_timed[usize::from(batch.fates[message].message.class)]
         };
-        let places = batch.due.iter().map(|due| due.sender_place);
-        let is_watched: Vec<bool> =
-            places.map(|place| wants_receptions || is_timed(place) || is_shown(place)).collect();
+        let is_timed: Vec<bool> = (0..batch.due.len()).map(is_timed).collect();
+        let is_shown = |message| {
+            shown.as_ref().is_some_and(|shown| shown.binary_search(&place_of(message)).is_ok())
+        };
+        let is_watched: Vec<bool> = (0..batch.due.len())
+            .map(|it| wants_receptions || is_timed[it] || is_shown(it))
+            .collect();
         let span_ns = batch.on_air_ns.clone().unwrap_or(0..0);
         let air =
             Air::new(scene, settings.metrics.horizon_m(), span_ns, logs.iter().map(Arc::as_ref));
-        let measured = self.meter.measure(
-            &air,
-            batch.step,
-            &batch.due,
-            &is_watched,
-            &mut self.counts.reception.by_distance,
-        );
+        let measured = self.count(batch, &air, &batch.counted().collect::<Vec<_>>(), &is_watched);
 
         let Measured { by_message, watched } = &measured;
-        for (message, due) in batch.due.iter().enumerate().filter(|(_, due)| due.is_counted) {
-            let place = due.sender_place as usize;
-            self.counts.add_message(
-                scene.id_at(place),
-                scene.position_at(place),
-                &batch.fates[message],
-                &by_message[message],
-            );
-        }
         for deliveries in watched.chunk_by(|a, b| a.message == b.message) {
-            if is_timed(batch.due[deliveries[0].message].sender_place) {
+            if is_timed[deliveries[0].message] {
                 self.time(batch, deliveries);
             }
         }
@@ -135,25 +264,24 @@ impl<'a> Recorder<'a> {
     }
 
     fn measure_busy_ratio(&mut self, batch: &Batch, logs: &[Arc<StepLog>]) {
-        if self.steps.is_multiple_of(BUSY_EVERY_STEPS) {
+        if (batch.step.abs_diff(*self.first_step.get_or_insert(batch.step)))
+            .is_multiple_of(BUSY_EVERY_STEPS)
+        {
             let air =
                 Air::new(&batch.scene, 0.0, batch.span_ns.clone(), logs.iter().map(Arc::as_ref));
             let ratios = busy_ratios(&air, self.world.settings.metrics.busy_threshold_dbm);
-            for (_, ratio) in ratios
-                .into_iter()
-                .enumerate()
-                .filter(|&(place, _)| batch.scene.is_counted_at(place))
-            {
-                self.counts.add_busy_ratio(ratio);
-            }
+            let counted =
+                ratios.into_iter().enumerate().filter(|it| batch.scene.is_counted_at(it.0));
+            counted.for_each(|(_, ratio)| self.counts.add_busy_ratio(ratio));
         }
-        self.steps += 1;
     }
 
     /// Takes all deliveries of one message into the inter-reception times and ages.
     fn time(&mut self, batch: &Batch, deliveries: &[Delivery]) {
-        let (fate, range_m) =
-            (&batch.fates[deliveries[0].message], self.world.settings.metrics.range_m as f32);
+        let (fate, range_m) = (
+            batch.deciding_fate(deliveries[0].message),
+            self.world.settings.metrics.range_m as f32,
+        );
         let (message, sender) = (
             &fate.message,
             batch.scene.id_at(batch.due[deliveries[0].message].sender_place as usize),
@@ -173,8 +301,8 @@ impl<'a> Recorder<'a> {
         self.timing.add(sender, message.number, message.birth_ns, &arrivals);
     }
 
-    /// Completes the record, and gives the number of links that were worked out.
-    pub fn finish(self, record: RunRecord) -> (RunRecord, u64) {
+    /// Completes the record, and gives the number of links that were worked out, and the logs.
+    pub(super) fn finish(self, record: RunRecord) -> (RunRecord, u64, Logs) {
         let [inter_reception_ms, information_age_ms] = self.timing.finish();
         let reception =
             Some(Reception { inter_reception_ms, information_age_ms, ..self.counts.finish() });
@@ -182,6 +310,7 @@ impl<'a> Recorder<'a> {
         (
             RunRecord { vehicle_s: self.vehicle_s, reception, sample, ..record },
             self.meter.links_evaluated(),
+            self.files,
         )
     }
 }

@@ -81,7 +81,7 @@ impl Replay {
         }
         self.next_frame_ns = batch.span_ns.start + self.spacing_ns;
         let mut shown: Vec<usize> =
-            (0..scene.ids.len()).filter(|&place| scene.is_present_at(place)).collect();
+            (0..scene.stations()).filter(|&place| scene.is_present_at(place)).collect();
         if shown.len() > SHOWN_VEHICLES {
             let focus_m = *self.focus_m.get_or_insert_with(|| busiest_place(scene));
             let distance = |&place: &usize| {

@@ -4,12 +4,11 @@ use rustc_hash::FxHashMap;
 
 use super::InRange;
 use super::record::{
-    BORDER_BIN_M, BUSY_RATIO_BINS, MessageCounts, Outcome, Outcomes, Reception, SENDER_PRR_BINS,
+    BORDER_BIN_M, BUSY_RATIO_BINS, FlowCounts, MessageCounts, Outcome, Outcomes, Reception,
+    SENDER_PRR_BINS,
 };
 use crate::access::World;
-use crate::access::{Cause, Fate};
-use crate::base::space::Point;
-use crate::radio::Waveform;
+use crate::access::{Batch, Cause};
 
 /// Senders farther from a border share the last bin.
 const BORDER_BINS: usize = 200;
@@ -36,8 +35,12 @@ impl<'a> Counts<'a> {
                 ..Reception::default()
             },
             messages: MessageCounts {
-                subchannel_sum: (world.channel.waveform == Waveform::Slots).then_some(0),
-                by_class: vec![Outcomes::default(); settings.class.len()],
+                subchannel_sum: world.with_others().all(World::has_grid).then_some(0),
+                by_class: vec![Outcomes::default(); settings.station_classes()],
+                by_flow: vec![
+                    FlowCounts::default();
+                    settings.class.last().map_or(0, |it| it.origin.flow + 1)
+                ],
                 line_of_sight: world.channel.buildings.as_ref().map(|_| 0),
                 ..MessageCounts::default()
             },
@@ -50,7 +53,10 @@ impl<'a> Counts<'a> {
         }
     }
 
-    pub fn add_message(&mut self, sender: u32, position_m: Point, fate: &Fate, in_range: &InRange) {
+    /// `index` is that of the message's first part.
+    pub fn add_message(&mut self, batch: &Batch, index: usize, in_range: &InRange) {
+        let (fate, place) = (batch.deciding_fate(index), batch.due[index].sender_place as usize);
+        let (sender, position_m) = (batch.scene.id_at(place), batch.scene.position_at(place));
         let (message, outcomes, messages) =
             (&fate.message, in_range.outcomes(), &mut self.messages);
         let (due, received) = (outcomes.due(), outcomes.of(Outcome::Received));
@@ -62,7 +68,11 @@ impl<'a> Counts<'a> {
             ((fate.due_ns - first_ns) / bin_ns) as usize,
             outcomes,
         );
-        messages.by_class[usize::from(message.class)] += outcomes;
+        let origin = &self.world.settings.class[usize::from(message.class)].origin;
+        messages.by_class[origin.station_class] += outcomes;
+        let flow = &mut messages.by_flow[origin.flow];
+        flow.outcomes += outcomes;
+        flow.made += 1;
         if let Some(distance_m) =
             self.world.sites.as_ref().and_then(|sites| sites.border_distance_m(position_m))
         {
@@ -76,12 +86,13 @@ impl<'a> Counts<'a> {
         *sums = (sums.0 + due, sums.1 + received);
         messages.line_of_sight.iter_mut().for_each(|sum| *sum += u64::from(in_range.line_of_sight));
         messages.made += 1;
-        messages.received_bytes += received * format.bytes;
+        messages.received_bytes += received * format.message_bytes;
         for (&(start_ns, _), count) in
             fate.copies().iter().zip(in_range.by_copy()).filter(|&(_, count)| count > 0)
         {
             let latency_us = (start_ns + format.airtime_ns - message.birth_ns).div_ceil(1000);
             messages.latency_sum_us += count * latency_us;
+            flow.latency_sum_us += count * latency_us;
             *self
                 .latency_us
                 .entry(latency_us.next_multiple_of(if latency_us < 10_000 { 10 } else { 250 }))
@@ -90,7 +101,11 @@ impl<'a> Counts<'a> {
         let unsent = &mut messages.unsent;
         match (fate.copies().first(), fate.cause) {
             (Some((_, mask)), _) => {
-                messages.sent += 1;
+                let copies: u64 =
+                    batch.parts(index).iter().map(|it| it.copies().len() as u64).sum();
+                (messages.sent, messages.copies_sent) =
+                    (messages.sent + 1, messages.copies_sent + copies);
+                (flow.sent, flow.copies_sent) = (flow.sent + 1, flow.copies_sent + copies);
                 messages
                     .subchannel_sum
                     .iter_mut()

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::distances::{DistanceCounter, InRange};
 use super::record::Outcomes;
 use crate::radio::MetricsSettings;
-use crate::radio::{Air, Delivery, DueMessage, Receivers};
+use crate::radio::{Air, Delivery, Receivers, Wanted};
 
 /// Tiles that a thread takes at a time.
 const BATCH_TILES: usize = 4;
@@ -75,19 +75,18 @@ impl Meter {
         Self { path, workers: (0..rayon::current_num_threads()).map(worker).collect() }
     }
 
-    /// Receives the messages that were born in `step`, and adds their outcomes to `by_distance`.
+    /// Receives the messages, and adds their outcomes to `by_distance`.
     pub fn measure(
         &mut self,
         air: &Air,
-        step: u32,
-        messages: &[DueMessage],
+        wanted: &Wanted,
         is_watched: &[bool],
         by_distance: &mut [Outcomes],
     ) -> Measured {
         let (tiles, next_tile) = (air.scene.index.tiles(), AtomicUsize::new(0));
         let threads = self.workers.len().min(tiles.div_ceil(2 * BATCH_TILES)).max(1);
         let workers = &mut self.workers[..threads];
-        let mut by_message = vec![InRange::default(); messages.len()];
+        let mut by_message = vec![InRange::default(); wanted.due.len()];
         let shared: Vec<_> = by_message.chunks_mut(MESSAGES_PER_LOCK).map(Mutex::new).collect();
         match self.path {
             LinkPath::Vector => workers.par_iter_mut().for_each(|(receivers, counter)| {
@@ -97,13 +96,13 @@ impl Meter {
                     .flat_map(|first| first..first + BATCH_TILES)
                     .take_while(|&tile| tile < tiles)
                 {
-                    receivers.receive(air, step, messages, tile);
+                    receivers.receive(air, wanted, tile);
                     counter.count(&receivers.deliveries, is_watched, &shared);
                 }
             }),
             #[cfg(any(test, feature = "internals"))]
             LinkPath::Reference => workers[0].1.count(
-                &crate::radio::reference::deliveries(air, step, messages),
+                &crate::radio::reference::deliveries(air, wanted),
                 is_watched,
                 &shared,
             ),

@@ -146,6 +146,24 @@ pub(crate) struct MessageCounts {
     pub by_border: Vec<Outcomes>,
     /// Of the pairs in range, those with no building between; none without `[buildings]`.
     pub line_of_sight: Option<u64>,
+    /// The transmissions of all messages. It is 0 in runs that were stored without it.
+    #[serde(default)]
+    pub copies_sent: u64,
+    /// Each class's own flow, and then each `[[flow]]` and each `[[application]]`.
+    #[serde(default)]
+    pub by_flow: Vec<FlowCounts>,
+}
+
+/// The part of [`MessageCounts`] that belongs to one flow.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct FlowCounts {
+    /// In range.
+    pub outcomes: Outcomes,
+    pub made: u64,
+    pub sent: u64,
+    pub copies_sent: u64,
+    /// Over the receptions of `outcomes`.
+    pub latency_sum_us: u64,
 }
 
 /// Why the `unserved` pairs in range were never sent. The rest had no grant to wait for.

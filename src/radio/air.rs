@@ -1,26 +1,43 @@
-//! The transmissions of a span of time, sorted by tile, as seen in one scene.
+//! The transmissions of a span of time, sorted by the tiles of one scene.
+//!
+//! That scene says who receives, and who is near enough to be worked out link by link. Each link
+//! itself is that of the scene in which the transmission was sent.
 
-use std::ops::Range;
+use std::ops::{Deref, Range};
 use std::sync::Arc;
 
 use super::emission::PowerSpread;
 use super::lumps::LumpedPowers;
-use super::scene::Antenna;
+use super::scene::{Antenna, Tile};
 use super::surroundings::Surroundings;
 use super::{Scene, StepLog, Transmission, Waveform};
 use crate::base::space::TILE;
-use crate::base::units::NS_PER_MS;
+use crate::base::units::ns_to_s;
 use crate::radio::grid::set_bits;
 
-/// No frame is longer, so one that started earlier has ended.
-const LONGEST_FRAME_NS: u64 = 22 * NS_PER_MS;
+/// A frame may be lost because its receiver was locked on an earlier one, which it took because it
+/// had missed one before that. Such a chain is followed back for so many of the longest frames.
+const CHAINED_FRAMES: u64 = 4;
+/// A vehicle that seems faster has been put elsewhere, as from one end of a road to the other.
+const FASTEST_MPS: f64 = 200.0;
 
-/// A message whose receptions are to be worked out.
+/// A transmission, whose `place` is that in the air's scene.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct DueMessage {
-    pub sender_place: u32,
-    /// False in the warm-up, and after the run's end.
-    pub is_counted: bool,
+pub(super) struct AirEntry {
+    sent: Transmission,
+    /// The scene in which it was sent, as a place in [`Air::sending_scenes`].
+    pub scene: u32,
+    /// Its sender's place in that scene; none if the sender was put elsewhere in between.
+    place_then: Option<u32>,
+}
+
+impl Deref for AirEntry {
+    type Target = Transmission;
+
+    #[inline(always)]
+    fn deref(&self) -> &Transmission {
+        &self.sent
+    }
 }
 
 #[derive(Debug)]
@@ -31,8 +48,10 @@ pub(crate) struct Air {
     pub(super) horizon_m: f64,
     pub(super) surroundings: Arc<[Surroundings]>,
     pub(super) spread: PowerSpread,
-    /// Tile by tile, and in each by time. Their places are those of this scene.
-    pub(super) sent: Vec<Transmission>,
+    /// The first is `scene` itself.
+    sending_scenes: Vec<Arc<Scene>>,
+    /// Tile by tile, and in each by time.
+    pub(super) sent: Vec<AirEntry>,
     /// For each of them, the slot from the span's start, and the subchannels that it disturbs.
     pub(super) resources: Vec<(u32, u32)>,
     tile_starts: Vec<usize>,
@@ -49,9 +68,12 @@ impl Air {
         span_ns: Range<u64>,
         logs: impl Iterator<Item = &'a StepLog>,
     ) -> Self {
+        // Lumped frames count by the slot, which must not depend on the span.
+        let start_ns = span_ns.start - span_ns.start % scene.channel.grid.slot_ns;
         let mut air = Self {
             scene: Arc::clone(scene),
-            span_ns,
+            sending_scenes: vec![Arc::clone(scene)],
+            span_ns: start_ns..span_ns.end,
             horizon_m,
             surroundings: Surroundings::of_tiles(scene, horizon_m),
             spread: PowerSpread::new(scene.channel.emission),
@@ -72,39 +94,55 @@ impl Air {
     /// A counting sort by tile.
     fn gather<'a>(&mut self, logs: impl Iterator<Item = &'a StepLog>) {
         let (scene, span_ns) = (Arc::clone(&self.scene), self.span_ns.clone());
-        // A frame of the span may be lost because its receiver was locked on an earlier one.
-        let from_ns = match scene.channel.waveform {
-            Waveform::Slots => span_ns.start,
-            Waveform::Frames(_) => span_ns.start.saturating_sub(LONGEST_FRAME_NS),
-        };
-        let mut found: Vec<(&Transmission, u32, u32)> = Vec::new();
+        let mut found: Vec<(&Transmission, u32, u32, u32)> = Vec::new();
         for log in logs {
+            let from_ns = span_ns.start.saturating_sub(match scene.channel.waveform {
+                Waveform::Slots => 0,
+                Waveform::Frames(_) => CHAINED_FRAMES * u64::from(log.longest_airtime_ns),
+            });
             let [first, end] = [from_ns, span_ns.end]
                 .map(|time_ns| log.sent.partition_point(|sent| sent.start_ns < time_ns));
+            if first >= end {
+                continue;
+            }
+            let known = self.sending_scenes.iter().position(|it| Arc::ptr_eq(it, &log.scene));
+            let sending_scene = known.unwrap_or_else(|| {
+                self.sending_scenes.push(Arc::clone(&log.scene));
+                self.sending_scenes.len() - 1
+            });
             found.reserve(end - first);
             for sent in &log.sent[first..end] {
                 let Some((place, tile)) = self.locate(&log.scene, sent.place as usize) else {
                     continue;
                 };
                 self.tile_starts[tile + 2] += 1;
-                found.push((sent, place as u32, tile as u32));
+                found.push((sent, sending_scene as u32, place as u32, tile as u32));
             }
         }
         for tile in 1..self.tile_starts.len() {
             self.tile_starts[tile] += self.tile_starts[tile - 1];
         }
         let Some(&(&any, ..)) = found.first() else { return };
-        self.sent = vec![any; found.len()];
+        self.sent = vec![AirEntry { sent: any, scene: 0, place_then: None }; found.len()];
         self.resources = vec![(0, 0); found.len()];
         // Transmissions come slot by slot, which spares most divisions.
         let (mut last_start_ns, mut slot) = (span_ns.start, 0);
-        for (sent, place, tile) in found {
+        for (sent, sending_scene, place, tile) in found {
             if sent.start_ns > last_start_ns {
                 last_start_ns = sent.start_ns;
                 slot = ((last_start_ns - span_ns.start) / scene.channel.grid.slot_ns) as u32;
             }
+            let then = &self.sending_scenes[sending_scene as usize];
+            let has_driven = |here| self.has_driven(here, then, sent.place as usize);
+            let has_stayed =
+                sending_scene == 0 || scene.antennas.get(place as usize).is_none_or(has_driven);
+            let place_then = has_stayed.then_some(sent.place);
             let next = &mut self.tile_starts[tile as usize + 1];
-            self.sent[*next] = Transmission { place, ..*sent };
+            self.sent[*next] = AirEntry {
+                sent: Transmission { place, ..*sent },
+                scene: sending_scene,
+                place_then,
+            };
             self.resources[*next] = (slot, self.spread.reach(sent.mask));
             self.spread.learn(sent);
             *next += 1;
@@ -164,16 +202,67 @@ impl Air {
         }
     }
 
+    /// The sender, in the air's own scene.
     #[inline]
-    pub(super) fn antenna(&self, sent: &Transmission) -> &Antenna {
+    pub(super) fn antenna(&self, sent: &AirEntry) -> &Antenna {
         let (place, known) = (sent.place as usize, &self.scene.antennas);
         known.get(place).unwrap_or_else(|| &self.strangers[place - known.len()])
     }
 
+    /// The scene in which the transmission was sent, and its sender there.
+    #[inline]
+    pub(super) fn sender(&self, sent: &AirEntry) -> (&Scene, Antenna) {
+        let then = &*self.sending_scenes[sent.scene as usize];
+        let moved = sent.place_then.map(|place| then.antennas[place as usize]);
+        (then, moved.unwrap_or_else(|| stranger_in(then, self.antenna(sent))))
+    }
+
+    /// A vehicle of the air's own scene, as it was when the transmission was sent. One that was not
+    /// on the road then, or has been put elsewhere, stays where it is.
+    pub(super) fn when_sent(&self, sent: &AirEntry, here: &Antenna) -> Antenna {
+        if sent.scene == 0 {
+            return *here;
+        }
+        let then = &*self.sending_scenes[sent.scene as usize];
+        let vehicle =
+            self.scene.index.order().get(here.place as usize).map_or(0, |&it| it as usize);
+        let place =
+            then.place_of_id(here.id, vehicle).filter(|&it| self.has_driven(here, then, it));
+        place.map_or_else(|| stranger_in(then, here), |place| then.antennas[place])
+    }
+
+    /// The same for a whole tile. Those that stay have the buildings of a neighbour in their way.
+    pub(super) fn tile_when_sent(&self, sent: &AirEntry, tile: usize) -> Tile {
+        let (index, places) = (&self.scene.index, self.sender(sent).0.antennas.len() as u32);
+        let members = self.scene.antennas_of(tile).iter().map(|it| self.when_sent(sent, it));
+        let mut moved = Tile::new(index.plane, index.bounds(tile).centre_m, members);
+        let lanes = &mut moved.places[..moved.len];
+        let neighbour = lanes.iter().copied().find(|&place| place < places).unwrap_or(0);
+        lanes.iter_mut().filter(|place| **place >= places).for_each(|place| *place = neighbour);
+        moved.forget_home();
+        moved
+    }
+
+    /// Whether the vehicle can have driven from here to that place.
+    #[inline]
+    fn has_driven(&self, here: &Antenna, then: &Scene, place_then: usize) -> bool {
+        let [dx_m, dy_m] = then.index.plane.offset_m(here.position_m, then.position_at(place_then));
+        let most_m = FASTEST_MPS * ns_to_s(then.moved_ns.abs_diff(self.scene.moved_ns));
+        dx_m * dx_m + dy_m * dy_m <= most_m * most_m
+    }
+
     /// Whether the sender of one transmission could hear the other's, by its mean power.
     #[inline]
-    pub(super) fn is_audible(&self, other: &Transmission, at: &Transmission) -> bool {
-        let least = self.scene.channel.audible / other.power;
-        self.scene.reaches(self.antenna(other), self.antenna(at), least)
+    pub(super) fn is_audible(&self, other: &AirEntry, at: &AirEntry) -> bool {
+        let (scene, from) = self.sender(other);
+        let to = match other.scene == at.scene {
+            true => self.sender(at).1,
+            false => self.when_sent(other, self.antenna(at)),
+        };
+        scene.reaches(&from, &to, scene.channel.audible / other.power)
     }
+}
+
+fn stranger_in(scene: &Scene, antenna: &Antenna) -> Antenna {
+    Antenna { place: scene.antennas.len() as u32, ..*antenna }
 }

@@ -126,6 +126,8 @@ pub(crate) struct Channel {
     leakiest_modulation: Modulation,
     /// The corners of the rectangle in which receivers count; none if all do.
     pub counted_area_m: Option<[Point; 2]>,
+    /// By class: whether its stations have this technology.
+    pub is_used_by: Vec<bool>,
 }
 
 impl Channel {
@@ -185,6 +187,7 @@ impl Channel {
             detectable: db_to_ratio(detectable_dbm - noise_dbm) as f32,
             leakiest_modulation: Modulation::Qpsk,
             counted_area_m: None,
+            is_used_by: vec![true; classes.len()],
         })
     }
 
@@ -192,7 +195,8 @@ impl Channel {
     pub fn fit_lumping_to(&mut self, patterns: &[Pattern], formats: &[Vec<MessageFormat>]) {
         let (subchannels, mut most_needed) = (self.grid.subchannels, 0.0f32);
         self.offered_load = self.strongest_power;
-        for (pattern, formats) in patterns.iter().zip(formats) {
+        let sending = || patterns.iter().zip(formats).filter(|(pattern, _)| !pattern.is_silent());
+        for (pattern, formats) in sending() {
             for format in formats {
                 let duty = format.airtime_ns as f32 / pattern.usual_gap_ns() as f32;
                 self.offered_load = self.offered_load.min(format.power * duty / subchannels as f32);
@@ -200,7 +204,8 @@ impl Channel {
                 most_needed = (1..=subchannels).filter_map(needed).fold(most_needed, f32::max);
             }
         }
-        let modulations = formats.iter().flatten().map(|format| format.modulation(format.width));
+        let modulations =
+            sending().flat_map(|it| it.1).map(|format| format.modulation(format.width));
         self.leakiest_modulation = modulations.min().unwrap_or(Modulation::Qpsk);
         let unlucky = db_to_ratio(2.0 * self.decoder_spread_db()) as f32;
         self.tolerated_power =

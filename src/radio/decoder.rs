@@ -8,11 +8,11 @@ use super::channel::Draw;
 use super::inspection::Comparison;
 use super::quantiles::Quantiles;
 use super::settings::{CurvePreset, DecoderModel, RadioSettings};
-use super::{Outcome, Waveform};
+use super::{Channel, Outcome, Waveform};
 use crate::base::space::TILE;
 use crate::base::units::db_to_ratio;
 use crate::base::vector::{
-    Lanes, OCTAVES_PER_DB, exp2, log2, max, min, normals, scramble, uniform, vectorised,
+    Lanes, OCTAVES_PER_DB, exp2, lanes_from, log2, max, min, normals, scramble, uniform, vectorised,
 };
 use crate::radio::grid::{Grid, Technology, set_bits};
 use crate::{Error, Result};
@@ -121,6 +121,20 @@ pub(super) struct Decoded {
     pub margins: Option<Lanes<f32>>,
     /// If an inspection asks for it.
     pub comparison: Option<Box<Comparison>>,
+}
+
+impl Decoded {
+    /// The lanes that can read the control message of a copy on these subchannels. A decoder with no
+    /// curve for that takes the median of the `mcs` decoder's. It needs the comparison.
+    pub fn control_lanes(&self, channel: &Channel, mask: u32) -> u64 {
+        let Some(compared) = &self.comparison else { return 0 };
+        let least_sinr = match channel.decoder.rule {
+            Rule::Mcs { .. } => f32::MIN_POSITIVE,
+            _ => db_to_ratio(CONTROL_MEDIAN_DB) as f32,
+        };
+        let least_snr = channel.sensitivity / mask.count_ones() as f32;
+        lanes_from(&compared.sinrs, least_sinr) & lanes_from(&compared.snrs, least_snr)
+    }
 }
 
 /// The SINR of the sums over some subchannels, with and without the interference, and the power.

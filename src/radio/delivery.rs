@@ -62,6 +62,14 @@ impl Delivery {
         !lanes_from(&self.distances_m, range_m)
     }
 
+    /// One bit for each lane with this outcome.
+    #[inline]
+    pub fn lanes_with(&self, outcome: Outcome) -> u64 {
+        (0..)
+            .zip(self.outcomes)
+            .fold(0, |lanes, (lane, it)| lanes | u64::from(it == outcome) << lane)
+    }
+
     /// Takes in the outcomes of the message's next copy.
     #[inline]
     pub(super) fn add_copy(&mut self, copy: u8, outcomes: &Lanes<Outcome>) {

@@ -31,6 +31,15 @@ impl Grid {
         self.slots as u64 * self.slot_ns
     }
 
+    /// T_proc,0, and T_proc,1 or T3, of TS 38.214, tables 8.1.4-1 and 8.1.4-2.
+    pub fn processing_slots(&self) -> (u64, u64) {
+        match self.subcarrier_khz {
+            15 => (1, 3),
+            30 => (1, 5),
+            _ => (2, 9),
+        }
+    }
+
     /// The resource blocks that the channel holds between its guard bands: TS 36.101 table 5.6-1,
     /// and TS 38.101-1 table 5.3.2-1. A channel of another width loses a tenth to them.
     pub fn channel_rbs(&self) -> usize {

@@ -7,11 +7,12 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
+use super::air::AirEntry;
 use super::decoder::{Arrival, Decoded, Rule, summed};
 use super::path_loss::{PathLoss, Propagation, with_model};
 use super::reception::frames::lock_threshold;
 use super::scene::Antenna;
-use super::{Air, DueMessage, MessageId, Outcome, Receivers, Scene, Transmission, Waveform};
+use super::{Air, DueMessage, MessageId, Outcome, Receivers, Scene, Wanted, WantedBy, Waveform};
 use crate::base::space::{Point, TILE};
 use crate::base::units::ratio_to_db;
 use crate::base::vector::Lanes;
@@ -39,7 +40,7 @@ pub(crate) struct PairReception {
     pub outcome: Outcome,
     /// The copy that brought the message, or else the first, which names the cause of the loss.
     pub deciding_copy: usize,
-    /// In order of time. Empty if the message was never sent.
+    /// In order of time, and those of the first part if it is split. Empty if it was never sent.
     pub copies: Vec<CopyReception>,
 }
 
@@ -118,19 +119,18 @@ impl PairReception {
 /// the sender itself, vehicles that have left, and tiles beyond the air's horizon.
 pub(crate) fn inspect<T: Send>(
     air: &Air,
-    step: u32,
-    due: &[DueMessage],
+    due: (u32, &[DueMessage]),
     asked: impl IntoIterator<Item = Pairs>,
     keep: impl Fn(PairReception) -> T + Sync,
 ) -> Vec<T> {
-    let mut due: Vec<_> = due.iter().map(|&it| DueMessage { is_counted: false, ..it }).collect();
     let mut by_tile: BTreeMap<usize, BTreeMap<usize, u64>> = BTreeMap::new();
     for Pairs { message, tile, lanes } in asked.into_iter().filter(|pairs| pairs.lanes != 0) {
-        due[message].is_counted = true;
         *by_tile.entry(tile).or_default().entry(message).or_default() |= lanes;
     }
+    let wanted =
+        Wanted::new(due, WantedBy::Metrics, by_tile.values().flat_map(|it| it.keys().copied()));
     let of_tile = |receivers: &mut Receivers, (tile, lanes)| {
-        let pairs = inspect_tile(receivers, air, step, &due, Inspection::new(tile, lanes));
+        let pairs = inspect_tile(receivers, air, &wanted, Inspection::new(tile, lanes));
         pairs.into_iter().map(|it| ((it.message, it.receiver_place), keep(it))).collect::<Vec<_>>()
     };
     let mut kept: Vec<_> =
@@ -142,18 +142,17 @@ pub(crate) fn inspect<T: Send>(
 fn inspect_tile(
     receivers: &mut Receivers,
     air: &Air,
-    step: u32,
-    due: &[DueMessage],
+    wanted: &Wanted,
     inspection: Inspection,
 ) -> Vec<PairReception> {
     let (scene, tile) = (&air.scene, inspection.tile);
     receivers.inspection = Some(inspection);
-    receivers.receive(air, step, due, tile);
+    receivers.receive(air, wanted, tile);
     let Inspection { lanes, mut copies, .. } = receivers.inspection.take().expect("it was set");
     let mut pairs = Vec::new();
     for delivery in &receivers.deliveries {
         let (message, asked) = (delivery.message, lanes.get(&delivery.message).unwrap_or(&0));
-        let sender = &scene.antennas[due[message].sender_place as usize];
+        let sender = &scene.antennas[wanted.due[message].sender_place as usize];
         let mut copies = copies.remove(&message).unwrap_or_default().into_iter();
         for lane in set_bits(*asked) {
             let (receiver_place, copies) = (tile * TILE + lane, copies.next().unwrap_or_default());
@@ -192,9 +191,9 @@ impl Air {
 }
 
 impl OnAir {
-    fn new(air: &Air, sent: &Transmission) -> Self {
-        let &Antenna { id: sender_id, position_m, .. } = air.antenna(sent);
-        let &Transmission { message, start_ns, mask, .. } = sent;
+    fn new(air: &Air, sent: &AirEntry) -> Self {
+        let (_, Antenna { id: sender_id, position_m, .. }) = air.sender(sent);
+        let (message, start_ns, mask) = (sent.message, sent.start_ns, sent.mask);
         Self { sender_id, position_m, message, start_ns, end_ns: sent.end_ns(), mask }
     }
 }
@@ -219,7 +218,7 @@ impl Comparison {
 
 /// A copy that has just been judged at a tile.
 pub(super) struct Judged<'a> {
-    pub sent: &'a Transmission,
+    pub sent: &'a AirEntry,
     /// `radio.tx_power_dbm` as it arrives, before fading.
     pub link_powers: &'a Lanes<f32>,
     pub arrival: &'a Arrival<'a>,
@@ -230,7 +229,7 @@ pub(super) struct Judged<'a> {
 
 /// A transmission that was on the air with it.
 pub(super) struct Overlapping<'a> {
-    pub sent: &'a Transmission,
+    pub sent: &'a AirEntry,
     /// By subchannel.
     pub signals: &'a [Lanes<f32>],
     /// The lanes that locked on it.
@@ -278,7 +277,7 @@ impl Inspection {
         }
     }
 
-    fn lumped_power(&self, air: &Air, sent: &Transmission) -> f32 {
+    fn lumped_power(&self, air: &Air, sent: &AirEntry) -> f32 {
         let (grid, lumped) = (&air.scene.channel.grid, air.lumped.at(self.tile));
         let slot = (sent.start_ns.saturating_sub(air.span_ns.start) / grid.slot_ns) as usize;
         set_bits(sent.mask).filter_map(|it| lumped.get(slot * grid.subchannels + it)).sum()
@@ -303,14 +302,15 @@ impl CopyView<'_> {
     }
 
     fn at(&self, lane: usize, receiver: &Antenna) -> CopyReception {
-        let (scene, channel) = (&self.air.scene, &self.air.scene.channel);
+        let channel = &self.air.scene.channel;
         let &Judged { sent, link_powers, arrival, decoded, locked } = self.judged;
         let compared = decoded.comparison.as_ref().expect("an inspection asks for it");
         let [data_sinr, data_snr, power] = self.sums.each_ref().map(|sums| sums[lane]);
         let or_data = |ratio: f32, of_data: f32| db(if ratio > 0.0 { ratio } else { of_data });
         let beside = |k: usize| (arrival.totals[k][lane] - arrival.signals[k][lane]).max(0.0);
         let if_any = |power: f32| (power > 0.0).then(|| self.dbm(power));
-        let mean_power = scene.mean_power(self.air.antenna(sent), receiver);
+        let (scene, sender) = self.air.sender(sent);
+        let mean_power = scene.mean_power(&sender, &self.air.when_sent(sent, receiver));
         let has_control = matches!(channel.decoder.rule, Rule::Mcs { control: Some(_) });
         CopyReception {
             outcome: decoded.outcomes[lane],
@@ -348,7 +348,7 @@ impl CopyView<'_> {
                         .scene
                         .index
                         .plane
-                        .distance_m(on_air.position_m, receiver.position_m)
+                        .distance_m(on_air.position_m, air.when_sent(sent, receiver).position_m)
                         as f32,
                     power_dbm: self
                         .dbm(disturbed.map(|subchannel| signals[subchannel][lane]).sum()),

@@ -13,13 +13,14 @@ mod width;
 pub(crate) use self::ieee80211p::FrameRate;
 pub(super) use self::lte::CONTROL_RBS as LTE_CONTROL_RBS;
 use crate::Result;
+use crate::base::limits;
 use crate::base::units::{db_to_ratio, ns_to_ms, ns_to_s, ratio_to_db};
 use crate::radio::grid::{NrSettings, Technology};
 use crate::radio::{
     CarrierSense, Channel, CurvePreset, DecoderModel, TEN_PER_CENT_DEVIATIONS, Waveform,
 };
+use crate::road::class::Class;
 use crate::road::class::Pattern;
-use crate::road::class::{Class, fault};
 
 /// Ascending by the bits in a symbol.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -69,7 +70,11 @@ impl Framing<'_> {
 /// How one size of message of one class is sent.
 #[derive(Debug, Clone)]
 pub(crate) struct MessageFormat {
+    /// Of one transmission.
     pub bytes: u64,
+    /// More than 1 if the message is too large for one transmission, and is split evenly.
+    pub parts: usize,
+    pub message_bytes: u64,
     /// In subchannels, unless a grant says otherwise.
     pub width: usize,
     pub airtime_ns: u64,
@@ -86,7 +91,7 @@ impl MessageFormat {
     /// The SINR at which half of such messages are decoded; none if they do not fit this width.
     #[inline]
     pub fn needed_sinr(&self, width: usize) -> Option<f32> {
-        self.needed_sinr[width - 1]
+        *self.needed_sinr.get(width - 1)?
     }
 
     /// It decides the in-band emission.
@@ -100,8 +105,6 @@ impl MessageFormat {
 pub(crate) struct ClassLink<'a> {
     pub channel: &'a Channel,
     pub framing: Framing<'a>,
-    /// The class's place in the config, for errors.
-    pub number: usize,
     pub class: &'a Class,
     pub pattern: &'a Pattern,
     pub target_range_m: f64,
@@ -110,15 +113,31 @@ pub(crate) struct ClassLink<'a> {
 impl ClassLink<'_> {
     /// One for each of the pattern's sizes.
     pub fn formats(&self) -> Result<Vec<MessageFormat>> {
+        if self.pattern.is_silent() {
+            return Ok(vec![self.format(1, 1, (1, 1))]);
+        }
         self.check_mcs()?;
-        let largest = self.pattern.largest_bytes();
-        let reference = (largest, self.width(largest)?);
-        let format = |&bytes: &u64| {
-            let format = self.format(bytes, self.width(bytes)?, reference);
-            self.check_deadline(format.airtime_ns)?;
+        let reference = self.split(self.pattern.largest_bytes())?.1;
+        let format = |&message_bytes: &u64| {
+            let (parts, (bytes, width)) = self.split(message_bytes)?;
+            let format =
+                MessageFormat { parts, message_bytes, ..self.format(bytes, width, reference) };
+            self.check_deadline(&format)?;
             Ok(format)
         };
         self.pattern.sizes_bytes.iter().map(format).collect()
+    }
+
+    /// The fewest equal parts that each fit a transmission, and the bytes and the width of one.
+    fn split(&self, bytes: u64) -> Result<(usize, (u64, usize))> {
+        let in_parts = |parts: usize| {
+            let part_bytes = bytes.div_ceil(parts as u64);
+            Ok((parts, (part_bytes, self.width(part_bytes)?)))
+        };
+        (1..limits::PARTS)
+            .map(in_parts)
+            .find(Result::is_ok)
+            .unwrap_or_else(|| in_parts(limits::PARTS))
     }
 
     /// `reference` is the size and width that a threshold or a user's table stands for.
@@ -150,6 +169,8 @@ impl ClassLink<'_> {
         };
         MessageFormat {
             bytes,
+            parts: 1,
+            message_bytes: bytes,
             width,
             airtime_ns: match self.framing {
                 Framing::Slots(_) => self.channel.grid.slot_ns,
@@ -180,7 +201,9 @@ impl ClassLink<'_> {
     fn shannon_sinr(&self, bytes: u64, width: usize) -> f64 {
         let grid = &self.channel.grid;
         let rate_mbps = match self.framing {
-            Framing::Slots(_) => 8e-6 * bytes as f64 / ns_to_s(grid.slot_ns),
+            Framing::Slots(slot) => {
+                8e-6 * bytes as f64 / (nr::data_share(slot) * ns_to_s(grid.slot_ns))
+            }
             Framing::Frames { rate, .. } => rate.mbps(),
         };
         (rate_mbps / (grid.subchannel_mhz * width as f64)).exp2() - 1.0
@@ -192,16 +215,17 @@ impl ClassLink<'_> {
         if let Framing::Frames { overhead_bytes, .. } = self.framing {
             let most_bytes = ieee80211p::LONGEST_FRAME_BYTES - overhead_bytes;
             if bytes > most_bytes {
-                let cause =
-                    format!("= {bytes} is more than the {most_bytes} that an 802.11p frame holds");
-                return Err(fault(self.number, "packet_bytes", cause, "send fewer bytes"));
+                let cause = format!(
+                    "is more than {} frames of 802.11p hold, with {most_bytes} bytes each",
+                    limits::PARTS
+                );
+                return Err(self.class.fault("packet_bytes", cause, "send fewer bytes"));
             }
             return Ok(1);
         }
         if let Some(width) = class.subchannels.filter(|&width| width > subchannels) {
             let cause = format!("= {width} is more than the grid's {subchannels}");
-            return Err(fault(
-                self.number,
+            return Err(self.class.fault(
                 "subchannels",
                 cause,
                 "lower it, or raise grid.subchannels",
@@ -216,16 +240,12 @@ impl ClassLink<'_> {
             let most_bytes = self.coding(mcs, widest, 0).map_or(0, |it| it.capacity_bits / 8);
             let cause = format!(
                 "= {mcs} fits at most {most_bytes} bytes in a transport block of {widest} \
-                 subchannels, and a message has {bytes}"
+                 subchannels, and a message cannot be split into more than {}",
+                limits::PARTS
             );
             let wider =
                 if class.subchannels.is_some() { "class.subchannels" } else { "grid.subchannels" };
-            fault(
-                self.number,
-                "mcs",
-                cause,
-                format!("raise the MCS or {wider}, or send fewer bytes"),
-            )
+            self.class.fault("mcs", cause, format!("raise the MCS or {wider}, or send fewer bytes"))
         })
     }
 
@@ -281,29 +301,29 @@ impl ClassLink<'_> {
         match self.class.mcs {
             Some(mcs) if mcs > highest => {
                 let cause = format!("= {mcs} is not in this technology's table");
-                Err(fault(self.number, "mcs", cause, format!("use 0 to {highest}")))
+                Err(self.class.fault("mcs", cause, format!("use 0 to {highest}")))
             }
             None if self.channel.settings.decoder() == DecoderModel::Mcs => {
-                let cause = "is missing, and the mcs decoder needs it".into();
-                Err(fault(
-                    self.number,
-                    "mcs",
-                    cause,
-                    "give every class an MCS, or set radio.decoder",
-                ))
+                let cause = "is missing, and the mcs decoder needs it";
+                Err(self.class.fault("mcs", cause, "give every class an MCS, or set radio.decoder"))
             }
             _ => Ok(()),
         }
     }
 
-    fn check_deadline(&self, airtime_ns: u64) -> Result<()> {
-        if self.pattern.deadline_ns >= airtime_ns {
+    fn check_deadline(&self, format: &MessageFormat) -> Result<()> {
+        let needed_ns = format.parts as u64 * format.airtime_ns;
+        if self.pattern.deadline_ns >= needed_ns {
             return Ok(());
         }
-        let [deadline_ms, airtime_ms] = [self.pattern.deadline_ns, airtime_ns].map(ns_to_ms);
+        let [deadline_ms, needed_ms] = [self.pattern.deadline_ns, needed_ns].map(ns_to_ms);
         let unit = if matches!(self.framing, Framing::Slots(_)) { "slot" } else { "frame" };
-        let cause =
-            format!("= {deadline_ms} is shorter than a {unit}, which takes {airtime_ms} ms");
-        Err(fault(self.number, "deadline_ms", cause, "raise it: no message could be sent in time"))
+        let cause = match format.parts {
+            1 => format!("= {deadline_ms} is shorter than a {unit}, which takes {needed_ms} ms"),
+            parts => format!(
+                "= {deadline_ms} is shorter than a message's {parts} {unit}s, which take {needed_ms} ms"
+            ),
+        };
+        Err(self.class.fault("deadline_ms", cause, "raise it: no message could be sent in time"))
     }
 }

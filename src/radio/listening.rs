@@ -31,6 +31,7 @@ struct SentDetails {
     mask: u32,
     place: u32,
     control: Control,
+    is_foreign: bool,
 }
 
 /// The n-th subchannel on which each transmission of a block puts power.
@@ -77,7 +78,8 @@ impl SenderBlock {
         self.announcing |=
             u64::from(control.interval_slots != 0 || control.other_copies[0].1 != 0) << lane;
         self.last_end_ns = self.last_end_ns.max(sent.end_ns());
-        self.details.push(SentDetails { start_ns, airtime_ns, mask, place, control });
+        let is_foreign = sent.is_foreign();
+        self.details.push(SentDetails { start_ns, airtime_ns, mask, place, control, is_foreign });
         let slot = (start_ns / grid.slot_ns - first_slot) as usize;
         for (nth, subchannel) in set_bits(spread.reach(mask)).enumerate() {
             if nth == self.layers.len() {
@@ -128,6 +130,8 @@ pub(crate) struct HeardFrame {
     pub power: f32,
     /// The key of the link's draws.
     pub link_key: u32,
+    /// Of another technology, and so without a preamble.
+    pub is_foreign: bool,
 }
 
 impl HeardFrame {
@@ -176,6 +180,26 @@ impl<'a> Listener<'a> {
         }
     }
 
+    /// The key of the draws of its link from the transmission with this key.
+    pub fn link_key(&self, transmission_key: u32) -> u32 {
+        transmission_key.wrapping_add(self.antenna.key)
+    }
+
+    /// `radio.tx_power_dbm` as it arrives from each of these vehicles, on one subchannel. `key` is
+    /// for the draws that differ from one transmission to the next.
+    pub fn powers_from(&self, vehicles: &[usize], key: u32, subchannel: usize) -> Vec<f32> {
+        let (scene, mut links) = (&self.log.scene, Links::EMPTY);
+        let mut powers = Vec::with_capacity(vehicles.len());
+        for vehicles in vehicles.chunks(TILE) {
+            let antennas = vehicles.iter().map(|&it| scene.antennas[scene.place_of(it)]);
+            let tile = Tile::new(scene.index.plane, self.antenna.position_m, antennas);
+            scene.link(&self.antenna, self.link_key(key), &tile, &tile.keys, &mut links);
+            let fading = |lane: usize| scene.channel.fading.gain(links.keys[lane], subchannel);
+            powers.extend((0..tile.len).map(|lane| links.powers[lane] * fading(lane)));
+        }
+        powers
+    }
+
     /// Adds the step's frames that end after `since_ns`. Lumped senders are too weak to matter.
     pub fn add_frames(&self, since_ns: u64, frames: &mut Vec<HeardFrame>) {
         let mut links = Links::EMPTY;
@@ -196,6 +220,7 @@ impl<'a> Listener<'a> {
                         end_ns,
                         power: if is_own { f32::INFINITY } else { power },
                         link_key: links.keys[lane],
+                        is_foreign: details.is_foreign,
                     });
                 }
             }

@@ -22,6 +22,13 @@ pub(crate) struct MessageId {
     pub index: u32,
 }
 
+impl MessageId {
+    /// In place of a message: the energy of another technology.
+    pub const FOREIGN: Self = Self { step: u32::MAX, index: 0 };
+    /// In place of a message: a frame that acknowledges one.
+    pub const ACKNOWLEDGEMENT: Self = Self { step: u32::MAX, index: 1 };
+}
+
 /// One copy of one message, on the air.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Transmission {
@@ -46,6 +53,12 @@ impl Transmission {
     #[inline]
     pub fn end_ns(&self) -> u64 {
         self.start_ns + u64::from(self.airtime_ns)
+    }
+
+    /// Whether it is only energy to this medium's receivers, so that none locks on it.
+    #[inline]
+    pub fn is_foreign(&self) -> bool {
+        self.message == MessageId::FOREIGN
     }
 
     /// The share of its airtime in which the other is on the air too.
@@ -78,6 +91,8 @@ pub(crate) struct StepLog {
     pub(super) blocks: Vec<Vec<SenderBlock>>,
     /// Worked out when the step ends, if a scheme senses slots.
     pub(super) lumped: LumpedPowers,
+    /// Of all transmissions up to its last.
+    pub(super) longest_airtime_ns: u32,
 }
 
 impl StepLog {
@@ -97,7 +112,6 @@ pub(crate) struct Medium {
     open: StepLog,
     is_sensed: bool,
     spread: PowerSpread,
-    longest_airtime_ns: u32,
     load: f32,
 }
 
@@ -110,8 +124,9 @@ impl Medium {
             sent: Vec::new(),
             blocks: Vec::new(),
             lumped: LumpedPowers::default(),
+            longest_airtime_ns: 0,
         };
-        Self { closed: VecDeque::new(), open, is_sensed, spread, longest_airtime_ns: 0, load }
+        Self { closed: VecDeque::new(), open, is_sensed, spread, load }
     }
 
     /// Where the vehicles are now.
@@ -129,7 +144,8 @@ impl Medium {
     pub fn begin_step(&mut self, scene: Arc<Scene>, span_ns: Range<u64>) {
         let blocks = vec![Vec::new(); if self.is_sensed { scene.tiles.len() } else { 0 }];
         let sent = Vec::with_capacity(self.open.sent.len() * 9 / 8);
-        let open = StepLog { scene, span_ns, sent, blocks, lumped: LumpedPowers::default() };
+        let (lumped, longest_airtime_ns) = (LumpedPowers::default(), self.open.longest_airtime_ns);
+        let open = StepLog { scene, span_ns, sent, blocks, lumped, longest_airtime_ns };
         let mut ended = std::mem::replace(&mut self.open, open);
         if ended.span_ns.is_empty() {
             return;
@@ -161,6 +177,7 @@ impl Medium {
         debug_assert!(self.open.span_ns.contains(&sent.start_ns));
         debug_assert!(self.open.sent.last().is_none_or(|last| last.start_ns <= sent.start_ns));
         self.open.sent.push(sent);
+        self.open.longest_airtime_ns = self.open.longest_airtime_ns.max(sent.airtime_ns);
         if !self.is_sensed {
             return;
         }
@@ -172,19 +189,13 @@ impl Medium {
             blocks.push(SenderBlock::new(scene, tile));
         }
         self.spread.learn(&sent);
-        self.longest_airtime_ns = self.longest_airtime_ns.max(sent.airtime_ns);
         let block = blocks.last_mut().expect("there is one with room");
         block.push(scene, &self.spread, &sent, control, (first_slot, resources));
     }
 
-    /// The transmissions of the open step, in order of time.
-    pub fn sent_in_step(&self) -> &[Transmission] {
-        &self.open.sent
-    }
-
-    /// Of all that could be sensed so far.
+    /// Of all transmissions so far.
     pub fn longest_airtime_ns(&self) -> u64 {
-        self.longest_airtime_ns.into()
+        self.open.longest_airtime_ns.into()
     }
 
     /// The steps that have ended, oldest first.

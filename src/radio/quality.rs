@@ -138,18 +138,18 @@ fn within_cluster(scene: &Scene, key: Key, members: &[usize]) -> Vec<WeakestLink
     let antenna = |&vehicle: &usize| scene.antennas[scene.place_of(vehicle)];
     let mut weakest = vec![NO_LINK; members.len()];
     let (mut links, mut distances) = (Links::EMPTY, [0.0; TILE]);
-    for (chunk, mates) in members.chunks(TILE).enumerate() {
+    for mates in members.chunks(TILE) {
         let lanes =
             Tile::new(scene.index.plane, antenna(&mates[0]).position_m, mates.iter().map(antenna));
         for (place, vehicle) in members.iter().enumerate() {
             let own = antenna(vehicle);
             scene.link(&own, key.with(own.id).halves().0, &lanes, &lanes.keys, &mut links);
             lanes.fill_distances_m(&own, &mut distances);
-            let own_lane = if place / TILE == chunk { place % TILE } else { TILE };
             weakest[place] = weakest[place].merged(weakest_lane(
                 &links.powers,
                 &distances,
-                own_lane as u32,
+                &lanes.places,
+                own.place,
                 scene.channel.sensitivity,
             ));
         }
@@ -158,11 +158,11 @@ fn within_cluster(scene: &Scene, key: Key, members: &[usize]) -> Vec<WeakestLink
 }
 
 vectorised! {
-    fn weakest_lane(powers: &Lanes<f32>, distances_m: &Lanes<f32>, own_lane: u32, sensitivity: f32) -> WeakestLink {
+    fn weakest_lane(powers: &Lanes<f32>, distances_m: &Lanes<f32>, places: &Lanes<u32>, own_place: u32, sensitivity: f32) -> WeakestLink {
         // Integers reduce in vector registers, where floats would not.
         let (mut rank, mut farthest_m) = (NO_LINK.rank, 0);
         for lane in 0..TILE {
-            let is_mate = (distances_m[lane] < f32::INFINITY) & (lane as u32 != own_lane);
+            let is_mate = (distances_m[lane] < f32::INFINITY) & (places[lane] != own_place);
             let own_rank = powers[lane].to_bits() | if powers[lane] < sensitivity { UNHEARD } else { 0 };
             rank = rank.min(if is_mate { own_rank } else { NO_LINK.rank });
             farthest_m = farthest_m.max(if is_mate { distances_m[lane].to_bits() } else { 0 });

@@ -9,21 +9,34 @@ mod slots;
 
 use rayon::prelude::*;
 
+use super::air::AirEntry;
 use super::decoder::Decoded;
 use super::inspection::{Comparison, Inspection};
 use super::links::Links;
-use super::{Air, Delivery, DueMessage, Outcome, Transmission, Waveform};
+use super::scene::Tile;
+use super::{Air, Channel, Delivery, Outcome, Transmission, Wanted, WantedBy, Waveform};
 use crate::base::space::{Bounds, TILE};
 use crate::base::vector::{Lanes, max, vectorised};
 use crate::radio::grid::set_bits;
 
 const NOT_DELIVERED: u32 = u32::MAX;
 
+/// What a tile made of one copy of a message, beside its outcomes.
+#[derive(Debug, Clone)]
+pub(crate) struct CopyHeard {
+    /// The lanes that decoded its control message.
+    pub control_lanes: u64,
+    /// Its SINR over the SINR needed. Combined copies are received once theirs add up to 1.
+    pub margins: Lanes<f32>,
+}
+
 /// The working memory for one tile after another.
 #[derive(Default)]
 pub(crate) struct Receivers {
-    /// Every counted message from within the horizon of the tile.
+    /// Every wanted message that is due at the tile.
     pub deliveries: Vec<Delivery>,
+    /// When [stations](WantedBy::Stations) want them: for each delivery, its last copy.
+    pub last_copies: Vec<CopyHeard>,
     /// Links worked out one by one, since this was made.
     pub links_evaluated: u64,
     /// Is shown each copy, once that has been judged.
@@ -31,10 +44,14 @@ pub(crate) struct Receivers {
     /// The step whose messages are delivered, and each one's place in `deliveries`.
     step: u32,
     delivery_of: Vec<u32>,
+    /// A copy that ends later is not delivered yet.
+    until_ns: u64,
     /// The tiles that those messages come from.
     source_tiles: Vec<usize>,
-    /// When copies are combined: for each delivery, the sum of their margins so far.
-    margins: Vec<Lanes<f32>>,
+    /// When any copies are combined: for each delivery, the sum of their margins so far, if its are.
+    margins: Vec<Option<Lanes<f32>>>,
+    /// By sending scene: the tile as it was then, once that is needed.
+    moved_tiles: Vec<Option<Box<Tile>>>,
     /// By slot: the entries of the air that matter here, and the subchannels on which they do.
     entries: Vec<Vec<u32>>,
     wanted_subchannels: Vec<u32>,
@@ -46,86 +63,118 @@ pub(crate) struct Receivers {
 }
 
 impl Receivers {
-    /// `messages` are those born in `step`, by ascending place. The air must hold all their copies.
-    pub fn receive(&mut self, air: &Air, step: u32, messages: &[DueMessage], tile: usize) {
-        for done in self.deliveries.drain(..) {
-            self.delivery_of[done.message] = NOT_DELIVERED;
-        }
-        if air.scene.tiles[tile].counted == 0 {
+    /// The air must hold all copies that are to count.
+    pub fn receive(&mut self, air: &Air, wanted: &Wanted, tile: usize) {
+        self.open_deliveries(air, wanted, tile);
+        if self.deliveries.is_empty() {
             return;
         }
-        self.open_deliveries(air, step, messages, tile);
+        self.moved_tiles.clear();
         match air.scene.channel.waveform {
             Waveform::Slots => self.receive_slots(air, tile),
             Waveform::Frames(_) => self.receive_frames(air, tile),
         }
+        self.deliveries.iter().for_each(|done| self.delivery_of[done.message] = NOT_DELIVERED);
+        if wanted.has_parts {
+            wanted.join_parts(&mut self.deliveries);
+        }
     }
 
     /// Lists the messages that are due at this tile, all as unserved until they are sent.
-    fn open_deliveries(&mut self, air: &Air, step: u32, messages: &[DueMessage], tile: usize) {
-        let scene = &air.scene;
-        let outside_area = scene.tiles[tile].present & !scene.tiles[tile].counted;
-        self.step = step;
-        self.delivery_of.resize(messages.len(), NOT_DELIVERED);
-        let here = scene.index.bounds(tile);
+    fn open_deliveries(&mut self, air: &Air, wanted: &Wanted, tile: usize) {
+        let (scene, around) = (&air.scene, &air.surroundings[tile]);
+        let (lanes, here) = (&scene.tiles[tile], scene.index.bounds(tile));
+        let (receiving, horizon_m) = match wanted.by {
+            WantedBy::Metrics => (lanes.counted, air.horizon_m),
+            WantedBy::Stations => (lanes.present, f64::INFINITY),
+        };
+        (self.step, self.until_ns) = (wanted.step, air.span_ns.end);
+        self.deliveries.clear();
+        self.delivery_of.resize(wanted.due.len(), NOT_DELIVERED);
         // The margin covers the rounding of positions.
-        let reaches = |other: &Bounds| other.gap_m(here, scene.index.plane) <= air.horizon_m + 0.01;
-        let near_tiles = air.surroundings[tile].near_tiles.iter();
+        let reaches = |other: &Bounds| other.gap_m(here, scene.index.plane) <= horizon_m + 0.01;
+        let sources = around.near_tiles.iter().chain(around.street_senders.iter().map(|it| &it.0));
         self.source_tiles.clear();
-        self.source_tiles.extend(near_tiles.filter(|&&near| reaches(scene.index.bounds(near))));
-        for &source in &self.source_tiles {
-            let [first, end] = [source, source + 1].map(|tile| {
-                messages.partition_point(|due| (due.sender_place as usize) < tile * TILE)
-            });
-            for (message, due) in messages.iter().enumerate().take(end).skip(first) {
-                let antenna = &scene.antennas[due.sender_place as usize];
-                if !due.is_counted || !reaches(&Bounds::point(antenna.position_m)) {
-                    continue;
-                }
-                self.delivery_of[message] = self.deliveries.len() as u32;
-                let delivery = self.deliveries.push_mut(Delivery::unserved(message, tile));
-                scene.tiles[tile].fill_distances_m(antenna, &mut delivery.distances_m);
-                set_bits(outside_area).for_each(|lane| delivery.distances_m[lane] = f32::INFINITY);
-                delivery.clear_lanes = scene.clear_lanes(due.sender_place as usize, tile);
-                if source == tile {
-                    delivery.distances_m[due.sender_place as usize % TILE] = f32::INFINITY;
-                }
+        self.source_tiles.extend(sources.filter(|&&source| reaches(scene.index.bounds(source))));
+        for message in self.source_tiles.iter().flat_map(|&source| wanted.sent_from(source)) {
+            let due = &wanted.due[message];
+            let antenna = &scene.antennas[due.sender_place as usize];
+            let addressed = due.addressed_lanes(tile) & receiving;
+            if addressed == 0 || !reaches(&Bounds::point(antenna.position_m)) {
+                continue;
             }
+            self.delivery_of[message] = self.deliveries.len() as u32;
+            let delivery = self.deliveries.push_mut(Delivery::unserved(message, tile));
+            lanes.fill_distances_m(antenna, &mut delivery.distances_m);
+            set_bits(lanes.present & !addressed)
+                .for_each(|it| delivery.distances_m[it] = f32::INFINITY);
+            delivery.clear_lanes = scene.clear_lanes(due.sender_place as usize, tile);
         }
         self.margins.clear();
-        if scene.channel.settings.combine_copies {
-            self.margins.resize(self.deliveries.len(), [0.0; TILE]);
+        if wanted.needs_margins {
+            let sums = |it: &Delivery| wanted.due[it.message].is_combined.then_some([0.0; TILE]);
+            self.margins.extend(self.deliveries.iter().map(sums));
         }
+        self.last_copies.clear();
+        if wanted.by == WantedBy::Stations {
+            let unheard = CopyHeard { control_lanes: 0, margins: [0.0; TILE] };
+            self.last_copies.resize(self.deliveries.len(), unheard);
+        }
+    }
+
+    /// Works out the `nth` links: those of a transmission to the tile, as both were when it was sent.
+    #[inline]
+    fn link(&mut self, air: &Air, sent: &AirEntry, tile: usize, nth: usize) {
+        let ((scene, sender), moved) = (air.sender(sent), sent.scene as usize);
+        let lanes = if moved == 0 {
+            &scene.tiles[tile]
+        } else {
+            self.moved_tiles.resize(self.moved_tiles.len().max(moved), None);
+            self.moved_tiles[moved - 1].get_or_insert_with(|| air.tile_when_sent(sent, tile).into())
+        };
+        scene.link(&sender, sent.key, lanes, &lanes.keys, &mut self.links[nth]);
+        self.links_evaluated += lanes.len as u64;
     }
 
     /// The place in `deliveries` of the message that a transmission carries.
     #[inline]
     fn delivery_for(&self, sent: &Transmission) -> Option<usize> {
-        let delivery = (sent.message.step == self.step)
+        let delivery = (sent.message.step == self.step && sent.end_ns() <= self.until_ns)
             .then(|| self.delivery_of[sent.message.index as usize])?;
         (delivery != NOT_DELIVERED).then_some(delivery as usize)
     }
 
     fn blank(&self) -> Decoded {
+        let is_compared = self.inspection.is_some() || !self.last_copies.is_empty();
         Decoded {
             outcomes: [Outcome::Received; TILE],
             margins: (!self.margins.is_empty()).then_some([0.0; TILE]),
-            comparison: self.inspection.as_ref().map(|_| Box::new(Comparison::BLANK)),
+            comparison: is_compared.then(|| Box::new(Comparison::BLANK)),
         }
     }
 
     /// Adds one copy's outcomes to its delivery. The lanes in `missed` could not take it in.
-    fn add_copy(&mut self, delivery: usize, copy: u8, missed: u64, decoded: &mut Decoded) {
-        if let Some(margins) = &mut decoded.margins {
+    fn add_copy(
+        &mut self,
+        channel: &Channel,
+        (delivery, sent): (usize, &Transmission),
+        missed: u64,
+        decoded: &mut Decoded,
+    ) {
+        let sums = self.margins.get_mut(delivery).and_then(Option::as_mut);
+        if let Some((sums, margins)) = sums.zip(decoded.margins.as_mut()) {
             set_bits(missed).for_each(|lane| margins[lane] = 0.0);
-            for ((sum, margin), outcome) in
-                self.margins[delivery].iter_mut().zip(margins).zip(&mut decoded.outcomes)
+            for ((sum, margin), outcome) in sums.iter_mut().zip(margins).zip(&mut decoded.outcomes)
             {
                 *sum += *margin;
                 *outcome = if *sum >= 1.0 { Outcome::Received } else { *outcome };
             }
         }
-        self.deliveries[delivery].add_copy(copy, &decoded.outcomes);
+        if let Some(last) = self.last_copies.get_mut(delivery) {
+            last.control_lanes = decoded.control_lanes(channel, sent.mask) & !missed;
+            last.margins = decoded.margins.unwrap_or(last.margins);
+        }
+        self.deliveries[delivery].add_copy(sent.copy, &decoded.outcomes);
     }
 }
 
@@ -133,9 +182,12 @@ impl Receivers {
 /// A slot's subchannel is busy above `threshold_dbm`, and a channel of frames by carrier sense.
 pub(crate) fn busy_ratios(air: &Air, threshold_dbm: f64) -> Vec<f32> {
     let (scene, channel) = (&air.scene, &air.scene.channel);
-    let of_tile = |receivers: &mut Receivers, tile: usize| match channel.waveform {
-        Waveform::Slots => receivers.busy_slots(air, tile, channel.over_noise(threshold_dbm)),
-        Waveform::Frames(sense) => receivers.busy_time(air, tile, &sense),
+    let of_tile = |receivers: &mut Receivers, tile: usize| {
+        receivers.moved_tiles.clear();
+        match channel.waveform {
+            Waveform::Slots => receivers.busy_slots(air, tile, channel.over_noise(threshold_dbm)),
+            Waveform::Frames(sense) => receivers.busy_time(air, tile, &sense),
+        }
     };
     let tiles = (0..scene.tiles.len()).into_par_iter().with_min_len(4);
     let mut ratios =

@@ -9,11 +9,12 @@ use std::f64::consts::SQRT_2;
 use statrs::function::erf::erf_inv;
 
 use self::link::{mean_power_mw, powers_mw, uniform};
+use super::air::AirEntry;
 use super::bler::BlerTable;
 use super::channel::Draw;
 use super::decoder::Rule;
 use super::reception::frames::{CAPTURE_NS, lock_threshold};
-use super::{Air, Delivery, DueMessage, Outcome, Transmission, Waveform};
+use super::{Air, Delivery, Outcome, Wanted, Waveform};
 use crate::base::space::TILE;
 use crate::base::units::{db_to_ratio, ratio_to_db};
 use crate::base::vector::scramble;
@@ -21,7 +22,7 @@ use crate::radio::grid::set_bits;
 
 /// A transmission as it arrives at one receiver.
 struct Arriving<'a> {
-    sent: &'a Transmission,
+    sent: &'a AirEntry,
     /// By subchannel.
     powers_mw: Vec<f64>,
     /// Whether the receiver listens to it. On a grid it listens to all.
@@ -38,11 +39,12 @@ impl Arriving<'_> {
     }
 }
 
-/// Every counted message, at every tile with a vehicle within the horizon.
-pub(crate) fn deliveries(air: &Air, step: u32, messages: &[DueMessage]) -> Vec<Delivery> {
+/// Every wanted message, at every tile with a vehicle within the horizon.
+pub(crate) fn deliveries(air: &Air, wanted: &Wanted) -> Vec<Delivery> {
+    let (step, messages) = (wanted.step, wanted.due);
     let (scene, radio) = (&air.scene, &air.scene.channel.settings);
     let table = radio.bler_table_in_use().map(|path| BlerTable::read(path).expect("read before"));
-    let mut in_order: Vec<&Transmission> = air.sent.iter().collect();
+    let mut in_order: Vec<&AirEntry> = air.sent.iter().collect();
     in_order.sort_by_key(|sent| sent.start_ns);
     let mut deliveries = Vec::new();
     for (tile, receivers) in scene.antennas.chunks(TILE).enumerate() {
@@ -52,8 +54,11 @@ pub(crate) fn deliveries(air: &Air, step: u32, messages: &[DueMessage]) -> Vec<D
             receivers.iter().enumerate().filter(|(_, antenna)| antenna.is_counted)
         {
             let place = tile * TILE + lane;
-            for (due, delivery) in messages.iter().zip(&mut here) {
-                if due.is_counted && due.sender_place as usize != place {
+            for message in (0..scene.tiles.len()).flat_map(|from| wanted.sent_from(from)) {
+                let (due, delivery) = (&messages[message], &mut here[message]);
+                let is_addressed =
+                    due.addressee_places.iter().all(|it| it.contains(&(place as u32)));
+                if is_addressed && due.sender_place as usize != place {
                     let from_m = scene.position_at(due.sender_place as usize);
                     delivery.distances_m[lane] =
                         scene.index.plane.distance_m(from_m, antenna.position_m) as f32;
@@ -82,7 +87,8 @@ pub(crate) fn deliveries(air: &Air, step: u32, messages: &[DueMessage]) -> Vec<D
                 }
                 let (outcome, margin) = receiver.judge(nth);
                 *sum += margin;
-                if outcome == Outcome::Received || radio.combine_copies && *sum >= 1.0 {
+                let is_combined = messages[sent.message.index as usize].is_combined;
+                if outcome == Outcome::Received || is_combined && *sum >= 1.0 {
                     (delivery.outcomes[lane], delivery.copies[lane]) =
                         (Outcome::Received, sent.copy);
                 } else if sent.copy == 0 {
@@ -91,6 +97,7 @@ pub(crate) fn deliveries(air: &Air, step: u32, messages: &[DueMessage]) -> Vec<D
             }
         }
         here.retain(|delivery| delivery.distances_m.iter().any(|&m| f64::from(m) <= air.horizon_m));
+        wanted.join_parts(&mut here);
         deliveries.append(&mut here);
     }
     deliveries
@@ -111,10 +118,10 @@ impl<'a> Receiver<'a> {
         air: &'a Air,
         table: Option<&'a BlerTable>,
         place: usize,
-        in_order: &[&'a Transmission],
+        in_order: &[&'a AirEntry],
     ) -> Self {
         let is_slotted = air.scene.channel.waveform == Waveform::Slots;
-        let arrive = |&sent: &&'a Transmission| Arriving {
+        let arrive = |&sent: &&'a AirEntry| Arriving {
             sent,
             powers_mw: powers_mw(air, sent, &air.scene.antennas[place]),
             is_followed: is_slotted,
@@ -151,6 +158,7 @@ impl<'a> Receiver<'a> {
             };
             let is_own = sent.place as usize == self.place;
             let locks = !is_own
+                && !sent.is_foreign()
                 && sent.start_ns >= sending_until_ns
                 && powers_mw[0] >= self.lock_mw()
                 && locked.is_none_or(takes_over);

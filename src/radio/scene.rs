@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::links::{Links, link};
 use super::surroundings::Surroundings;
 use super::{Channel, Medium};
+use crate::base::limits::COPIES;
 use crate::base::random::Key;
 use crate::base::space::{Index, Node, Plane, Point, TILE};
 use crate::base::vector::{Lanes, min, vectorised};
@@ -47,7 +48,7 @@ pub(super) struct Antenna {
     /// See [`super::path_loss::Propagation::height_term`].
     pub height: f32,
     pub streets: u8,
-    /// False for one that has left the road, and only finishes sending.
+    /// False for one that has left the road and only finishes sending, or is of another technology.
     pub is_present: bool,
     /// Whether it counts as a receiver: it is on the road, and within `metrics.area`.
     pub is_counted: bool,
@@ -124,6 +125,11 @@ impl Tile {
         self.len += 1;
     }
 
+    /// Its places have been changed.
+    pub fn forget_home(&mut self) {
+        self.home = None;
+    }
+
     pub fn clear(&mut self) {
         (self.len, self.present, self.counted) = (0, 0, 0);
     }
@@ -172,8 +178,8 @@ vectorised! {
     }
 }
 
-/// All vehicles at one moment. A *vehicle* is an index into the fleet's arrays. Its *place* is its
-/// index when the tiles are laid end to end.
+/// All stations at one moment. A *vehicle* is an index into the fleet's arrays. Its *place* is its
+/// station's index when the tiles are laid end to end.
 #[derive(Debug)]
 pub(crate) struct Scene {
     pub channel: Arc<Channel>,
@@ -197,13 +203,15 @@ pub(crate) struct Scene {
 impl Scene {
     /// `key` is the root of all the run's channel draws. The `medium` holds the scene before.
     pub fn new(channel: &Arc<Channel>, key: Key, fleet: &Fleet, medium: Option<&Medium>) -> Self {
-        let (plane, positions_m) = (fleet.plane, &fleet.traffic.positions_m);
+        let (plane, positions_m) = (fleet.plane, &fleet.traffic.positions_m[..fleet.stations()]);
         let index = Index::new(plane, positions_m);
         let antenna = |(place, &vehicle): (usize, &u32)| {
             let vehicle = vehicle as usize;
             let id = fleet.traffic.ids[vehicle];
             let (own_key, start) = key.with(id).halves();
-            let class_height = channel.class_heights[usize::from(fleet.classes[vehicle])];
+            let class = usize::from(fleet.classes[vehicle]);
+            let class_height = channel.class_heights[class];
+            let is_present = fleet.is_present(vehicle) && channel.is_used_by[class];
             Antenna {
                 position_m: positions_m[vehicle]
                     .map(|part| (part * STEPS_PER_M + 0.5).floor() / STEPS_PER_M),
@@ -218,8 +226,8 @@ impl Scene {
                 } else {
                     0
                 },
-                is_present: fleet.is_present(vehicle),
-                is_counted: fleet.is_present(vehicle) && channel.counts_at(positions_m[vehicle]),
+                is_present,
+                is_counted: is_present && channel.counts_at(positions_m[vehicle]),
             }
         };
         let antennas: Vec<Antenna> =
@@ -229,13 +237,15 @@ impl Scene {
                 Tile::new(plane, index.bounds(tile).centre_m, members.iter().copied())
             })
             .collect();
+        let mut places = index.slots();
+        (places.len()..fleet.len()).for_each(|it| places.push(places[fleet.station_of(it)]));
         let mut scene = Self {
             channel: Arc::clone(channel),
             ids: Arc::clone(&fleet.ids),
             key,
             moved_ns: fleet.moved_ns,
             load: medium.map_or(channel.offered_load, Medium::load),
-            places: index.slots(),
+            places,
             antennas,
             tiles,
             surroundings: Arc::default(),
@@ -264,11 +274,11 @@ impl Scene {
         Some(Obstructions::new(buildings, &sites, near, before))
     }
 
-    /// The key of one copy of a message. It leaves out when and where the copy is sent, so that
+    /// The key of one copy of a part of a message. It leaves out when and where the copy is sent, so that
     /// every allocator meets the same channel.
     #[inline]
-    pub fn transmission_key(&self, vehicle: usize, number: u32, copy: u8) -> u32 {
-        let message = u64::from(number) << 8 | u64::from(copy);
+    pub fn transmission_key(&self, vehicle: usize, number: u32, part: u8, copy: u8) -> u32 {
+        let message = u64::from(number) << 8 | (u64::from(part) * COPIES as u64 + u64::from(copy));
         SceneDraw::Transmission.key(self.key).with(self.ids[vehicle]).with(message).halves().0
     }
 
@@ -367,6 +377,11 @@ impl Scene {
             self.ids.binary_search(&id).ok()?
         };
         Some(self.place_of(vehicle))
+    }
+
+    /// The number of places.
+    pub fn stations(&self) -> usize {
+        self.antennas.len()
     }
 
     pub fn id_at(&self, place: usize) -> u32 {

@@ -1,10 +1,13 @@
 //! Everyone who carries a radio, as parallel arrays that follow them in and out.
 //!
-//! These are the equipped vehicles on the road, and then the roadside units. A vehicle that leaves
-//! stays in the arrays for a while, so that it can send the message that it has made.
+//! The *stations* come first: the equipped vehicles on the road, and then the roadside units. Each is
+//! the *sender* of its class's own flow. Then come the senders of their further flows, which move with
+//! them, and which the schemes treat as vehicles. A vehicle that leaves stays in the arrays for a
+//! while, so that it can send the messages that it has made.
 
 mod deck;
 mod roadside;
+mod senders;
 mod turnover;
 
 use std::sync::Arc;
@@ -12,6 +15,8 @@ use std::sync::Arc;
 use self::deck::Deck;
 pub(crate) use self::deck::deal;
 pub(crate) use self::roadside::RoadsideSettings;
+pub(crate) use self::senders::sender_id;
+use self::senders::{GroupKey, Groups, split_id};
 pub(crate) use self::turnover::Turnover;
 use crate::Result;
 use crate::base::random::{Key, Purpose, Stream};
@@ -46,6 +51,11 @@ pub(crate) struct Fleet<'a> {
     pub moved_ns: u64,
     /// For a vehicle that has left the road, when it did.
     left_ns: Vec<Option<u64>>,
+    /// By further sender: its station.
+    further_stations: Vec<u32>,
+    /// By further flow, and then by the class of a station.
+    further_classes: Vec<Vec<Option<u8>>>,
+    groups: Groups,
     lingers_ns: u64,
     inputs: FleetInputs<'a>,
     mobility: Box<dyn Mobility>,
@@ -79,6 +89,9 @@ impl<'a> Fleet<'a> {
             driven_m: Vec::new(),
             moved_ns: 0,
             left_ns: Vec::new(),
+            further_stations: Vec::new(),
+            further_classes: senders::further_classes(inputs.classes),
+            groups: Groups::default(),
             lingers_ns,
             inputs,
             mobility: source.start(stream(Purpose::Mobility))?,
@@ -93,6 +106,48 @@ impl<'a> Fleet<'a> {
 
     pub fn len(&self) -> usize {
         self.traffic.len()
+    }
+
+    /// The number of senders that are stations.
+    pub fn stations(&self) -> usize {
+        self.ids.len() - self.further_stations.len()
+    }
+
+    pub fn has_further_flows(&self) -> bool {
+        !self.further_classes.is_empty()
+    }
+
+    #[inline]
+    pub fn station_of(&self, sender: usize) -> usize {
+        sender.checked_sub(self.stations()).map_or(sender, |it| self.further_stations[it] as usize)
+    }
+
+    /// The sender or station with this id, if it is in the fleet now.
+    pub fn index_of(&self, id: u32) -> Option<usize> {
+        self.ids.binary_search(&id).ok()
+    }
+
+    /// The id that the station's sender of this flow has, if its class sends that.
+    pub fn sender_id(&self, station_id: u32, flow: usize) -> Option<u32> {
+        let class = usize::from(self.class_of(station_id));
+        let Some(further) =
+            flow.checked_sub(self.further_classes.first().map_or(usize::MAX, Vec::len))
+        else {
+            return (flow == class).then_some(station_id);
+        };
+        self.further_classes.get(further)?.get(class)?.map(|_| sender_id(station_id, further))
+    }
+
+    /// The ids of the stations in the sender's group, its own among them. None if it has no group.
+    pub fn group_of(&self, sender: usize) -> Option<&[u32]> {
+        self.groups.members(self.ids[sender])
+    }
+
+    /// The others of them that are in the fleet now.
+    pub fn addressees(&self, sender: usize) -> Option<impl Iterator<Item = usize>> {
+        let own = self.station_of(sender);
+        let members = self.group_of(sender)?.iter().filter_map(|&id| self.index_of(id));
+        Some(members.filter(move |&station| station != own))
     }
 
     /// False for a vehicle that has left the road.
@@ -112,20 +167,60 @@ impl<'a> Fleet<'a> {
         for (id, &position_m) in (self.first_unit_id..).zip(&self.unit_positions_m) {
             on_road.push(id, position_m, 0.0, [1.0, 0.0]);
         }
-        if on_road.ids == self.traffic.ids {
+        let stations = self.stations();
+        if on_road.ids == self.ids[..stations] {
             self.traffic = on_road;
-            self.left_ns.fill(None);
-            return Ok(None);
+            self.left_ns = vec![None; stations];
+        } else {
+            (self.traffic, self.left_ns) = self.equipped_and_lingering(&on_road, now_ns);
         }
-        (self.traffic, self.left_ns) = self.equipped_and_lingering(&on_road, now_ns);
-        if *self.ids == self.traffic.ids {
+        let is_same = self.traffic.ids == self.ids[..stations];
+        self.add_further_senders();
+        if is_same {
             return Ok(None);
         }
         let turnover = Turnover::between(&self.ids, &self.traffic.ids);
         turnover.apply(&mut self.driven_m);
         self.ids = self.traffic.ids.as_slice().into();
         self.classes = self.ids.iter().map(|&id| self.class_of(id)).collect();
+        self.join_groups();
         Ok(Some(turnover))
+    }
+
+    /// Appends them to the arrays, which hold only the stations.
+    fn add_further_senders(&mut self) {
+        let stations = self.traffic.len();
+        self.further_stations.clear();
+        for flow in 0..self.further_classes.len() {
+            for station in 0..stations {
+                let id = self.traffic.ids[station];
+                if self.further_classes[flow][usize::from(self.class_of(id))].is_some() {
+                    let Traffic { positions_m, speeds_mps, headings, .. } = &self.traffic;
+                    let (at_m, speed_mps, heading) =
+                        (positions_m[station], speeds_mps[station], headings[station]);
+                    self.traffic.push(sender_id(id, flow), at_m, speed_mps, heading);
+                    self.left_ns.push(self.left_ns[station]);
+                    self.further_stations.push(station as u32);
+                }
+            }
+        }
+    }
+
+    /// The built-in highway numbers its vehicles along the road, so those of a lane are neighbours.
+    fn join_groups(&mut self) {
+        let mobility = self.inputs.mobility;
+        for (sender, &id) in self.ids.iter().enumerate() {
+            let class = &self.inputs.classes[usize::from(self.classes[sender])];
+            let Some(size) = class.addressed_group_size() else { continue };
+            let across = self.traffic.positions_m[sender][1] / mobility.lane_width_m;
+            let key = || GroupKey {
+                flow: class.origin.flow,
+                allocator: class.allocator.clone(),
+                lane: if mobility.model == Model::Highway { across.floor() as i64 } else { 0 },
+                convoy: None,
+            };
+            self.groups.join(id, key, size);
+        }
     }
 
     /// Merges those on the road that carry a radio with those that have only just left it.
@@ -135,7 +230,7 @@ impl<'a> Fleet<'a> {
         now_ns: u64,
     ) -> (Traffic, Vec<Option<u64>>) {
         let (mut merged, mut left_ns, before) = (Traffic::default(), Vec::new(), &self.traffic);
-        let mut earlier = (0..before.len()).peekable();
+        let mut earlier = (0..self.stations()).peekable();
         let equipped =
             (0..on_road.len()).filter(|&vehicle| self.class_of(on_road.ids[vehicle]) != NO_RADIO);
         for next in equipped.map(Some).chain([None]) {
@@ -193,14 +288,21 @@ impl<'a> Fleet<'a> {
 
     /// For anyone who has been in the fleet.
     pub fn class_of(&self, id: u32) -> u8 {
-        self.unit_of(id).map_or_else(
+        let (id, further_flow) = split_id(id);
+        let class = self.unit_of(id).map_or_else(
             || self.class_of_id[id as usize].unwrap_or(NO_RADIO),
             |unit| self.unit_classes[unit],
-        )
+        );
+        further_flow
+            .map_or(class, |it| self.further_classes[it][usize::from(class)].unwrap_or(NO_RADIO))
     }
 
-    /// The user's name for anyone who has been in the fleet.
+    /// The user's name for anyone who has been in the fleet. A further sender's is `STATION/FLOW`.
     pub fn name(&self, id: u32) -> String {
+        if let (station_id, Some(_)) = split_id(id) {
+            let flow = self.inputs.classes[usize::from(self.class_of(id))].name();
+            return format!("{}/{flow}", self.name(station_id));
+        }
         self.unit_of(id).map_or_else(|| self.mobility.name(id), |unit| format!("roadside {unit}"))
     }
 

@@ -24,8 +24,8 @@ pub(super) trait VehicleControl: Default + Send {
 
     fn pass(&mut self, now_ns: u64, load: ChannelLoad);
 
-    /// The last message that passed has taken so much more airtime than it was charged.
-    fn correct(&mut self, extra_ns: f64);
+    /// The last message of this priority that passed has taken so much more than it was charged.
+    fn correct(&mut self, extra: ChannelLoad);
 
     /// For a control that keeps a gap between messages: when the present gap ends.
     fn gap_end_ns(&self) -> Option<u64> {
@@ -38,8 +38,8 @@ pub(super) trait VehicleControl: Default + Send {
 #[derive(Default)]
 pub(super) struct OccupancyLimit {
     busy_ratio: f64,
-    /// The time and the airtime of each message that has passed, oldest first.
-    passed: VecDeque<(u64, f64)>,
+    /// Each message that has passed, with its time, oldest first.
+    passed: VecDeque<(u64, ChannelLoad)>,
 }
 
 impl OccupancyLimit {
@@ -68,18 +68,24 @@ impl VehicleControl for OccupancyLimit {
             .pop_front_if(|(then_ns, _)| *then_ns + Self::WINDOW_NS <= now_ns)
             .is_some()
         {}
-        let airtime_ns =
-            load.airtime_ns + self.passed.iter().map(|(_, airtime_ns)| airtime_ns).sum::<f64>();
-        (airtime_ns <= self.limit(load.priority) * Self::WINDOW_NS as f64 + 1.0).then_some(now_ns)
+        // A priority's limit bounds the sum over it and all less urgent ones.
+        let is_within = |priority: u8| {
+            let counted = self.passed.iter().filter(|(_, passed)| passed.priority >= priority);
+            let airtime_ns = load.airtime_ns + counted.map(|(_, it)| it.airtime_ns).sum::<f64>();
+            airtime_ns <= self.limit(priority) * Self::WINDOW_NS as f64 + 1.0
+        };
+        (1..=load.priority).all(is_within).then_some(now_ns)
     }
 
     fn pass(&mut self, now_ns: u64, load: ChannelLoad) {
-        self.passed.push_back((now_ns, load.airtime_ns));
+        self.passed.push_back((now_ns, load));
     }
 
-    fn correct(&mut self, extra_ns: f64) {
-        if let Some((_, airtime_ns)) = self.passed.back_mut() {
-            *airtime_ns += extra_ns;
+    fn correct(&mut self, extra: ChannelLoad) {
+        if let Some((_, last)) =
+            self.passed.iter_mut().rfind(|(_, it)| it.priority == extra.priority)
+        {
+            last.airtime_ns += extra.airtime_ns;
         }
     }
 }
@@ -116,8 +122,8 @@ impl VehicleControl for Reactive {
         (self.last_ns, self.last_airtime_ns) = (Some(now_ns), load.airtime_ns);
     }
 
-    fn correct(&mut self, extra_ns: f64) {
-        self.last_airtime_ns += extra_ns;
+    fn correct(&mut self, extra: ChannelLoad) {
+        self.last_airtime_ns += extra.airtime_ns;
     }
 
     fn gap_end_ns(&self) -> Option<u64> {
@@ -196,9 +202,9 @@ impl VehicleControl for Adaptive {
         self.begin(now_ns, load, 1.0);
     }
 
-    fn correct(&mut self, extra_ns: f64) {
+    fn correct(&mut self, extra: ChannelLoad) {
         let gap_before_ns = self.gap_ns();
-        self.last_airtime_ns += extra_ns;
+        self.last_airtime_ns += extra.airtime_ns;
         self.open_ns = self.open_ns.saturating_add_signed((self.gap_ns() - gap_before_ns) as i64);
     }
 

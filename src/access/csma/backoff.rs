@@ -9,6 +9,7 @@ use crate::base::random::Key;
 use crate::radio::FrameReport;
 
 /// The times of one access category.
+#[derive(Clone, Copy)]
 pub(super) struct EdcaTiming {
     slot_ns: u64,
     aifs_ns: u64,
@@ -34,6 +35,13 @@ impl EdcaTiming {
             assessment_ns: 1000 * assessment_us,
             cw,
         }
+    }
+
+    /// The window doubles with each failure, up to CWmax: the next category's window for voice and
+    /// video, and 1023 for the others.
+    pub fn after_failures(self, failures: u8) -> Self {
+        let most = if self.cw < 15 { 2 * self.cw + 1 } else { 1023 };
+        Self { cw: (((self.cw + 1) << failures) - 1).min(most), ..self }
     }
 
     fn draw_slots(&self, key: Key) -> u64 {

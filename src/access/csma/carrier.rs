@@ -37,13 +37,17 @@ impl CarrierSensor {
         let mut locked_until_ns = listening_ns.start;
         let span = |nth: usize| {
             let frame = &frames[nth];
-            let is_detected = frame.power >= self.detect && frame.start_ns >= locked_until_ns;
+            let is_detected = frame.power >= self.detect
+                && !frame.is_foreign
+                && frame.start_ns >= locked_until_ns;
             let (end_ns, locked_frame) = if frame.is_own() || is_detected {
                 let at_once = frames[nth..]
                     .iter()
                     .take_while(|it| it.start_ns <= frame.start_ns + CAPTURE_NS);
-                let (strongest, locked) =
-                    (nth..).zip(at_once).max_by(|a, b| a.1.power.total_cmp(&b.1.power))?;
+                let (strongest, locked) = (nth..)
+                    .zip(at_once)
+                    .filter(|it| !it.1.is_foreign)
+                    .max_by(|a, b| a.1.power.total_cmp(&b.1.power))?;
                 locked_until_ns = locked.end_ns;
                 (locked.end_ns, Some(strongest).filter(|_| !locked.is_own()))
             } else {
@@ -78,6 +82,7 @@ mod tests {
             end_ns: end_us * US,
             power,
             link_key: 0,
+            is_foreign: false,
         };
         let sensor = CarrierSensor { detect, energy, assessment_ns: 8 * US };
         sensor.busy_spans(&mut frames.iter().map(frame).collect(), 0..800 * US)

@@ -25,7 +25,9 @@ impl Cell {
         let turns_ns = sites.map_or(vec![0], |sites| border::turns_ns(sites, settings, period_ns));
         let parts = sites.map_or(vec![0], |sites| sites.coloured(settings.parts()));
         let cell = |(turn_ns, part): (u64, usize)| {
-            let slots = (0..world.grid().slots).filter(|&slot| !settings.is_fallback_slot(slot));
+            let slots = (0..world.grid().slots).filter(|&slot| {
+                !settings.is_fallback_slot(slot) && world.is_sidelink_slot(slot as u64)
+            });
             Self {
                 slots: slots.skip(part).step_by(settings.parts()).map(|slot| slot as u64).collect(),
                 grid_slots: world.grid().slots as u64,

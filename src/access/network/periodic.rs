@@ -51,6 +51,7 @@ impl Network<'_> {
     /// The task of granting to the cell's `arrivals`, which ascend, or to all its vehicles.
     pub(super) fn standing_task(
         &self,
+        now: &Moment,
         cell: usize,
         view: CellView,
         arrivals: Option<Vec<usize>>,
@@ -58,6 +59,7 @@ impl Network<'_> {
     ) -> StandingTask {
         let is_served = |&vehicle: &usize| {
             self.is_own(cell, vehicle)
+                && !self.world.patterns[usize::from(now.fleet.classes[vehicle])].is_silent()
                 && arrivals.as_ref().is_none_or(|new| new.binary_search(&vehicle).is_ok())
         };
         StandingTask {
@@ -111,8 +113,8 @@ impl Network<'_> {
     ) -> Posed {
         let (cell, step_ns) =
             (&self.cells[task.cell], self.world.settings.mobility.step_ms * NS_PER_MS);
-        // A message is sent from where its sender was in the step of its birth, which lies back.
-        let lag_ns = (step_ns + self.periods.changeover_ns) / 2;
+        // A message is sent from where its sender was at the start of the step.
+        let lag_ns = step_ns / 2;
         let from_ns = self.effect_ns(now.time_ns, task.occasion == Occasion::Allocation);
         let to_ns = self.effect_ns(cell.next_allocation_ns, true);
         let in_force_s =

@@ -114,14 +114,15 @@ pub(super) struct Entry {
 }
 
 impl Entry {
-    /// One for each copy of the vehicle's message.
+    /// One for each copy of the vehicle's message. One that only listens is fixed, without a grant.
     pub fn for_copies(
         now: &Moment,
         vehicle: usize,
         current: Copies,
         is_fixed: bool,
     ) -> impl Iterator<Item = Self> {
-        let copies = now.world.patterns[usize::from(now.fleet.classes[vehicle])].copies;
+        let pattern = &now.world.patterns[usize::from(now.fleet.classes[vehicle])];
+        let (copies, is_fixed) = (pattern.copies, is_fixed || pattern.is_silent());
         (0..).zip(current).take(copies).map(move |(copy, current)| Self { copy, current, is_fixed })
     }
 }

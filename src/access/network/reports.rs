@@ -79,7 +79,9 @@ impl Reports {
         };
         if let Some(key) = self.faults {
             let key = |draw: ReportDraw| {
-                key.with(now.time_ns / NS_PER_MS).with(traffic.ids[vehicle]).with(draw as u32)
+                key.with(now.time_ns / NS_PER_MS)
+                    .with(traffic.ids[now.fleet.station_of(vehicle)])
+                    .with(draw as u32)
             };
             if key(ReportDraw::Loss).uniform() < settings.report_loss_probability {
                 return false;

@@ -199,6 +199,8 @@ impl Network<'_> {
             TrafficKind::Aperiodic => pattern.min_gap_ns,
             _ => pattern.usual_gap_ns(),
         };
+        let least_gap_ns =
+            (pattern.queue_messages as u64 * least_gap_ns).saturating_sub(pattern.jitter_ns);
         message.last_ns(self.world).min((message.birth_ns + least_gap_ns).max(not_before_ns))
     }
 

@@ -115,7 +115,8 @@ impl Network<'_> {
         let is_due: Vec<bool> =
             self.cells.iter().map(|cell| cell.next_allocation_ns <= now.time_ns).collect();
         let mut arrivals = vec![Vec::new(); self.cells.len()];
-        for vehicle in (0..now.fleet.len()).filter(|&vehicle| now.fleet.is_present(vehicle)) {
+        for vehicle in (0..now.fleet.len()).filter(|&vehicle| now.world.serves(now.fleet, vehicle))
+        {
             let Some(cell) = self.cell_of(vehicle).filter(|_| self.reaches(vehicle, now.time_ns))
             else {
                 continue;
@@ -125,7 +126,7 @@ impl Network<'_> {
                 self.subscribers[vehicle].has_new_phase = false;
                 now.cell_counts(accounts, self.subscribers[vehicle].site)
                     .into_iter()
-                    .for_each(|counts| counts.reports += 1);
+                    .for_each(|counts| counts.reports += u64::from(vehicle < now.fleet.stations()));
                 arrivals[cell].extend(is_new.then_some(vehicle));
                 self.cells[cell].view = None;
             }
@@ -149,7 +150,7 @@ impl Network<'_> {
                 return None;
             }
             let view = self.view(now, &knowledge, cell);
-            Some(Task::Standing(self.standing_task(cell, view, arrivals, in_all_cells)))
+            Some(Task::Standing(self.standing_task(now, cell, view, arrivals, in_all_cells)))
         };
         arrivals.into_par_iter().enumerate().filter_map(task).collect()
     }

@@ -41,7 +41,7 @@ impl Scoring {
         if !now.is_allocation_counted() || now.time_ns == 0 {
             return;
         }
-        let present = (0..now.fleet.len()).filter(|&vehicle| now.fleet.is_present(vehicle));
+        let present = (0..now.fleet.len()).filter(|&vehicle| world.serves(now.fleet, vehicle));
         let report = |vehicle: usize| {
             self.reports.collect(now, vehicle);
             Some((vehicle, self.reports.of(vehicle)?.motion))

@@ -47,7 +47,7 @@ impl IntervalRule {
             TrafficKind::Periodic => {
                 congestion.control.keeps_a_gap() && technology == Technology::Nr
             }
-            TrafficKind::Aperiodic => false,
+            TrafficKind::Aperiodic | TrafficKind::None => false,
         };
         let allowed_ns = allowed_interval_ns(technology, pattern.usual_gap_ns());
         Self {

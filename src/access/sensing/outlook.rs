@@ -16,6 +16,8 @@ pub(super) struct Search {
     pub window: Range<u64>,
     pub width: usize,
     pub copies: usize,
+    /// The least distance between two copies.
+    pub least_gap: u64,
     pub priority: u8,
     /// Its own reservation interval, or 0.
     pub interval: u64,

@@ -59,7 +59,7 @@ impl Rules {
     }
 
     pub fn mode2(world: &World, settings: &Mode2Settings) -> Self {
-        let (processing, lead) = processing_slots(world.grid().subcarrier_khz);
+        let (processing, lead) = world.grid().processing_slots();
         let release =
             Release::Nr { lead, reevaluates: settings.reevaluation, preempts: settings.preemption };
         let mut rules = Self {
@@ -100,7 +100,12 @@ impl Rules {
             intervals,
             control_sinr: db_to_ratio(settings.control_sinr_db) as f32,
             thresholds: [[on_subchannel(world, settings.rsrp_threshold_dbm); _]; _],
-            pool: Vec::new(),
+            pool: match world.settings.coexistence.time_split() {
+                Some(_) => {
+                    (0..grid.slots as u64).map(|slot| world.is_sidelink_slot(slot)).collect()
+                }
+                None => Vec::new(),
+            },
             release,
         }
     }
@@ -127,15 +132,6 @@ impl Rules {
             .counter
             .unwrap_or([5.0, 15.0].map(|count: f64| (count * scale).round() as u32));
         low + key.below((high - low + 1) as usize) as u32
-    }
-}
-
-/// T_proc,0, and T_proc,1 or T3, of TS 38.214, tables 8.1.4-1 and 8.1.4-2.
-pub(super) fn processing_slots(subcarrier_khz: u32) -> (u64, u64) {
-    match subcarrier_khz {
-        15 => (1, 3),
-        30 => (1, 5),
-        _ => (2, 9),
     }
 }
 

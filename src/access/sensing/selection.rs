@@ -82,7 +82,8 @@ impl Selector {
                         .flatten()
                         .map(|other| other.slot.abs_diff(resource(candidate).slot))
                 };
-                gaps().all(|gap| gap > 0) && (copy == 0 || gaps().any(|gap| gap <= rules.copy_gap))
+                gaps().all(|gap| gap >= search.least_gap)
+                    && (copy == 0 || gaps().any(|gap| gap <= rules.copy_gap))
             };
             // The lowest of independent draws picks evenly, in whatever order the candidates are.
             let draw_key = key.with(copy as u32).halves().0;

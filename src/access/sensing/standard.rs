@@ -1,7 +1,7 @@
 //! Which settings modes 4 and 2 cannot work with, and which their standards do not allow.
 
 use super::interval::allowed_interval_ns;
-use super::rules::{interval_rules, processing_slots};
+use super::rules::interval_rules;
 use super::settings::SensingSettings;
 use crate::access::World;
 use crate::access::WorldSettings;
@@ -49,7 +49,7 @@ pub(super) fn mode4_notes(world: &World) -> Vec<String> {
 pub(super) fn mode2_notes(world: &World) -> Vec<String> {
     let (settings, grid) = (&world.settings.allocation.mode2, world.grid());
     let SensingSettings { t1_ms, t2_ms, candidate_share, .. } = settings.common;
-    let most_t1_ms = ns_to_ms(processing_slots(grid.subcarrier_khz).1 * grid.slot_ns);
+    let most_t1_ms = ns_to_ms(grid.processing_slots().1 * grid.slot_ns);
     let allowed_t1 = format!("up to {most_t1_ms} at {} kHz", grid.subcarrier_khz);
     let (sensing_ms, resources) = (settings.sensing_ms, settings.resources_per_reservation);
     let is_share_allowed = [0.2, 0.35, 0.5].contains(&candidate_share);

@@ -4,7 +4,7 @@ use crate::access::GrantPeriod;
 use crate::access::World;
 use crate::base::limits;
 use crate::base::units::NS_PER_MS;
-use crate::road::class::{Pattern, TrafficKind};
+use crate::road::class::{Maker, Pattern, TrafficKind};
 
 /// A message waits no longer for a grant than it may in mode 4, however seldom it comes.
 const LONGEST_WAIT_NS: u64 = 100 * NS_PER_MS;
@@ -37,7 +37,9 @@ impl GrantPeriods {
         let mut periods_ns = vec![grid.period_ns(); patterns.len()];
         if world.settings.allocation.grant_period == Some(GrantPeriod::Class) {
             let most_ns = limits::SUBFRAMES as u64 * grid.slot_ns;
-            let mut classes: Vec<usize> = (0..patterns.len()).collect();
+            let sends =
+                |&class: &usize| world.settings.is_served[class] && !patterns[class].is_silent();
+            let mut classes: Vec<usize> = (0..patterns.len()).filter(sends).collect();
             classes.sort_by_key(|&class| longest_period_ns(&patterns[class]));
             let mut shorter_ns = grid.period_ns();
             for class in classes {
@@ -69,8 +71,8 @@ impl GrantPeriods {
             let is_long = period_ns > changeover_ns;
             let longest_wait_ns =
                 pattern.deadline_ns.min(if is_long { LONGEST_WAIT_NS } else { u64::MAX });
-            let has_steady_phase = pattern.kind != TrafficKind::Aperiodic
-                && pattern.period_ns.is_multiple_of(period_ns);
+            let has_steady_phase =
+                pattern.is_regular() && pattern.period_ns.is_multiple_of(period_ns);
             ClassPeriod {
                 slots: period_ns / grid.slot_ns,
                 period_ns,
@@ -78,6 +80,7 @@ impl GrantPeriods {
                 has_steady_phase,
                 may_synchronise: world.settings.allocation.synchronise_messages
                     && pattern.kind == TrafficKind::Periodic
+                    && pattern.maker == Maker::TrafficModel
                     && has_steady_phase
                     && longest_wait_ns >= period_ns,
             }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::access::clustering::ClusteringSettings;
 use crate::access::network::NetworkSettings;
-use crate::access::{AllocationSettings, CongestionSettings};
+use crate::access::{AllocationSettings, CoexistenceSettings, CongestionSettings};
 use crate::allocator::Surplus;
 use crate::allocator::snapshot::SnapshotSettings;
 use crate::base::units::NS_PER_MS;
@@ -31,7 +31,11 @@ pub(crate) struct WorldSettings {
     pub buildings: Option<BuildingsSettings>,
     pub roadside: Vec<RoadsideSettings>,
     pub grid: GridSettings,
+    /// [With the flows](class::with_flows).
     pub class: Vec<Class>,
+    /// By class: false for one that another scheme serves.
+    pub is_served: Vec<bool>,
+    pub coexistence: CoexistenceSettings,
     pub radio: RadioSettings,
     pub clustering: ClusteringSettings,
     pub allocation: AllocationSettings,
@@ -59,9 +63,18 @@ impl WorldSettings {
         counted_ms.div_ceil(TIME_BINS).max(1).next_multiple_of(SHORTEST_TIME_BIN_MS)
     }
 
-    /// Each class's traffic.
+    /// How many of the classes are those of stations, and not of further flows.
+    pub fn station_classes(&self) -> usize {
+        class::station_classes(&self.class)
+    }
+
+    /// Each class's traffic. One that another scheme serves has none here.
     pub fn patterns(&self) -> Vec<class::Pattern> {
-        self.class.iter().map(|class| self.allocation.pattern(class, &self.grid)).collect()
+        let pattern = |(class, &is_served): (&Class, &bool)| match is_served {
+            true => self.allocation.pattern(class, &self.grid),
+            false => class::Pattern::silent(self.grid.grid().period_ns()),
+        };
+        self.class.iter().zip(&self.is_served).map(pattern).collect()
     }
 
     pub fn has_mcs(&self) -> bool {

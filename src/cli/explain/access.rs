@@ -108,6 +108,9 @@ fn describe(rerun: &Rerun, entry: &DecisionEntry, is_again: bool) -> Option<Stri
             "the sender keeps its reservation, whose counter has {} left.",
             counted((*messages).into(), "message")
         ),
+        Decision::Confirmed => {
+            "feedback says that it has arrived, so no further copy is sent.".into()
+        }
         Decision::Listened { turn_ns } if *turn_ns > entry.time_ns => {
             format!(
                 "the sender has found the channel busy, and backs off until {}.",

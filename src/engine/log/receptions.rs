@@ -9,7 +9,7 @@ use crate::Result;
 use crate::radio::inspection::{PairReception, Pairs, inspect};
 use crate::radio::{Air, Delivery, Outcome};
 
-pub(super) const COLUMNS: [(&str, ColumnType); 11] = [
+pub(super) const COLUMNS: [(&str, ColumnType); 12] = [
     ("window_ms", Int64),
     ("sender", Text),
     ("receiver", Text),
@@ -21,6 +21,7 @@ pub(super) const COLUMNS: [(&str, ColumnType); 11] = [
     ("interferer", Text),
     ("line_of_sight", Int64),
     ("reason", Text),
+    ("flow", Text),
 ];
 
 /// What the log keeps of a pair. The figures are those of its deciding copy.
@@ -70,8 +71,8 @@ pub(super) fn write(
     };
     // An interferer may have come after the batch's scene was taken, and so have no place in it.
     let mut interferers: FxHashMap<u32, String> = FxHashMap::default();
-    for row in inspect(air, batch.step, &batch.due, asked, ReceptionRow::new) {
-        let (due, fate) = (&batch.due[row.message], &batch.fates[row.message]);
+    for row in inspect(air, batch.messages(), asked, ReceptionRow::new) {
+        let (due, fate) = (&batch.due[row.message], batch.deciding_fate(row.message));
         let interferer =
             row.interferer_id.map(|id| interferers.entry(id).or_insert_with(|| rows.name_of(id)));
         let reason = (row.outcome == Outcome::Unserved).then(|| fate.cause.name());
@@ -87,6 +88,7 @@ pub(super) fn write(
             interferer.map_or(LogValue::Empty, |name| LogValue::Text(name)),
             LogValue::Whole(row.has_line_of_sight.into()),
             reason.map_or(LogValue::Empty, LogValue::Text),
+            LogValue::Text(&rows.flows[usize::from(fate.message.class)]),
         ])?;
     }
     Ok(())

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
 use crate::access::journal::DecisionEntry;
-use crate::access::{Batch, Fate};
+use crate::access::{Batch, Fate, World};
 use crate::base::space::Point;
 use crate::radio::Air;
 use crate::radio::inspection::{PairReception, Pairs, inspect};
@@ -40,9 +40,10 @@ impl Story {
         Self { sender: sender.into(), number, ..Self::default() }
     }
 
-    pub(super) fn add(&mut self, batch: &Batch, fleet: &Fleet, air: &Air, horizon_m: f32) {
-        for (message, due) in batch.due.iter().enumerate().filter(|(_, due)| due.is_counted) {
-            let name = fleet.name(batch.scene.id_at(due.sender_place as usize));
+    pub(super) fn add(&mut self, world: &World, batch: &Batch, fleet: &Fleet, air: &Air) {
+        let horizon_m = world.settings.metrics.horizon_m() as f32;
+        for message in batch.counted() {
+            let name = fleet.name(batch.sender_id(message, world));
             let number = batch.fates[message].message.number;
             if name == self.sender {
                 let (first, last) =
@@ -62,17 +63,17 @@ impl FoundMessage {
         let scene = &batch.scene;
         let name_at = |place: usize| fleet.name(scene.id_at(place));
         let asked = (0..scene.index.tiles()).map(|tile| Pairs { message, tile, lanes: u64::MAX });
-        let mut pairs = inspect(air, batch.step, &batch.due, asked, |pair| pair);
+        let mut pairs = inspect(air, batch.messages(), asked, |pair| pair);
         pairs.retain(|pair| pair.distance_m < horizon_m);
         pairs.sort_by(|a, b| a.distance_m.total_cmp(&b.distance_m));
         let interferers = pairs.iter().flat_map(|it| &it.copies).flat_map(|it| &it.interferers);
         let interferer_names =
             interferers.map(|it| (it.sent.sender_id, fleet.name(it.sent.sender_id))).collect();
-        let present = (0..scene.ids.len()).filter(|&place| scene.is_present_at(place));
+        let present = (0..scene.stations()).filter(|&place| scene.is_present_at(place));
         let position_m = scene.position_at(batch.due[message].sender_place as usize);
         let distance_m = |place| scene.index.plane.distance_m(position_m, scene.position_at(place));
         Self {
-            fate: batch.fates[message],
+            fate: *batch.deciding_fate(message),
             position_m,
             receptions: pairs.into_iter().map(|it| (name_at(it.receiver_place), it)).collect(),
             distances_m: present.map(|place| (name_at(place), distance_m(place))).collect(),

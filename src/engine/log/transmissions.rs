@@ -14,7 +14,7 @@ use crate::base::space::Point;
 use crate::base::units::ns_to_ms;
 use crate::radio::grid::set_bits;
 
-pub(super) const COLUMNS: [(&str, ColumnType); 13] = [
+pub(super) const COLUMNS: [(&str, ColumnType); 14] = [
     ("window_ms", Int64),
     ("time_ms", Double),
     ("vehicle", Text),
@@ -28,6 +28,7 @@ pub(super) const COLUMNS: [(&str, ColumnType); 13] = [
     ("bytes", Int64),
     ("counted", Int64),
     ("reason", Text),
+    ("flow", Text),
 ];
 
 struct TransmissionRow<'a> {
@@ -47,9 +48,6 @@ pub(super) fn write(
     uncounted: &mut Vec<UncountedCopy>,
 ) -> Result<()> {
     let (world, batch) = (rows.world, rows.batch);
-    let format = rows.format;
-    let classes: Vec<String> =
-        world.settings.class.iter().map(|class| format.text(&class.name())).collect();
     for (due, fate) in batch.due.iter().zip(&batch.fates).filter(|(due, _)| due.is_counted) {
         let place = due.sender_place as usize;
         for copy in 0..fate.copies().len().max(1) {
@@ -61,7 +59,7 @@ pub(super) fn write(
                 copy: fate.copies().get(copy).copied().ok_or(fate.cause),
                 is_counted: true,
             };
-            row.write(table, world, &classes)?;
+            row.write(table, rows)?;
         }
     }
     uncounted.retain(|copy| copy.sent.end_ns() > batch.span_ns.start);
@@ -82,7 +80,7 @@ pub(super) fn write(
             copy: Ok((copy.sent.start_ns, copy.sent.mask)),
             is_counted: false,
         };
-        row.write(table, world, &classes)?;
+        row.write(table, rows)?;
     }
     Ok(())
 }
@@ -104,8 +102,9 @@ fn counted_spans_ns(world: &World, batch: &Batch) -> Vec<Range<u64>> {
 }
 
 impl TransmissionRow<'_> {
-    fn write(&self, table: &mut LogTable, world: &World, classes: &[String]) -> Result<()> {
-        let (grid, message) = (world.grid(), self.message);
+    fn write(&self, table: &mut LogTable, rows: &BatchRows) -> Result<()> {
+        let (world, message) = (rows.world.serving(self.message.class), self.message);
+        let (grid, class) = (world.grid(), usize::from(message.class));
         let on_grid = self.copy.ok().filter(|_| world.has_grid());
         let subchannels = on_grid
             .map(|(_, mask)| set_bits(mask).map(|it| it.to_string()).collect::<Vec<_>>().join(" "));
@@ -114,7 +113,7 @@ impl TransmissionRow<'_> {
             LogValue::Whole(period_ms(world, self.due_ns)),
             self.copy.map_or(LogValue::Empty, |(start_ns, _)| LogValue::Real(ns_to_ms(start_ns))),
             LogValue::Text(self.vehicle),
-            LogValue::Text(&classes[usize::from(message.class)]),
+            LogValue::Text(&rows.flows[world.settings.class[class].origin.station_class]),
             LogValue::Coordinate(self.position_m[0]),
             LogValue::Coordinate(self.position_m[1]),
             subframe.map_or(LogValue::Empty, LogValue::Whole),
@@ -124,6 +123,7 @@ impl TransmissionRow<'_> {
             LogValue::Whole(world.format_of(message).bytes),
             LogValue::Whole(self.is_counted.into()),
             self.copy.err().map_or(LogValue::Empty, |cause| LogValue::Text(cause.name())),
+            LogValue::Text(&rows.flows[class]),
         ])
     }
 }

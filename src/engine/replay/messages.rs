@@ -39,7 +39,7 @@ impl StepMessages<'_> {
         let on_air: Vec<OnAir> = self.air.on_air().filter(is_shown).collect();
         self.add_sendings(&on_air, frame, &mut places);
         let asked = self.select_losses(frame);
-        for pair in inspect(self.air, self.batch.step, &self.batch.due, asked, |pair| pair) {
+        for pair in inspect(self.air, self.batch.messages(), asked, |pair| pair) {
             let sender = self.shown_as(self.batch.due[pair.message].sender_place as usize);
             if let Some((sender, receiver)) = sender.zip(self.shown_as(pair.receiver_place)) {
                 let detail = self.detail(&pair, &on_air, frame, &mut places);
@@ -136,7 +136,7 @@ impl StepMessages<'_> {
         frame: &mut Frame,
         places: &mut SendingPlaces,
     ) -> LossDetail {
-        let (scene, fate) = (&self.batch.scene, &self.batch.fates[pair.message]);
+        let (scene, fate) = (&self.batch.scene, self.batch.deciding_fate(pair.message));
         let sender_id = scene.id_at(self.batch.due[pair.message].sender_place as usize);
         let start_ns = fate.copies().first().map(|&(start_ns, _)| start_ns);
         let first =

@@ -85,6 +85,16 @@ pub(crate) struct NrSettings {
     /// The length of the control channel.
     #[schemars(range(min = 2, max = 3))]
     pub pscch_symbols: usize,
+    /// The feedback channel comes in one slot of so many: 1, 2 or 4. It costs three symbols of every
+    /// block. By default there is none, or one in every slot if any flow has `feedback`.
+    #[schemars(range(min = 1, max = 4))]
+    pub psfch_period: Option<u64>,
+    /// The pairs of cyclic shifts in each of its resource blocks: 1, 2, 3 or 6.
+    #[schemars(range(min = 1, max = 6))]
+    pub psfch_shift_pairs: usize,
+    /// The SINR in its resource block from which feedback is heard. The default is assumed.
+    #[schemars(range(min = -30, max = 200))]
+    pub psfch_sinr_db: f64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -97,7 +107,15 @@ pub(crate) enum McsTable {
 
 impl Default for NrSettings {
     fn default() -> Self {
-        Self { mcs_table: McsTable::Qam64, dmrs_symbols: 2, pscch_rbs: 12, pscch_symbols: 3 }
+        Self {
+            mcs_table: McsTable::Qam64,
+            dmrs_symbols: 2,
+            pscch_rbs: 12,
+            pscch_symbols: 3,
+            psfch_period: None,
+            psfch_shift_pairs: 3,
+            psfch_sinr_db: 0.0,
+        }
     }
 }
 
@@ -123,8 +141,10 @@ impl GridSettings {
     }
 
     /// Writes out the defaults that depend on the classes.
-    pub fn filled(&self, shortest_period_ms: f64, has_mcs: bool) -> Self {
+    pub fn filled(&self, shortest_period_ms: f64, has_mcs: bool, has_feedback: bool) -> Self {
         let mut filled = self.clone();
+        filled.nr.psfch_period = (self.nr.psfch_period.or(has_feedback.then_some(1)))
+            .filter(|_| self.technology == Technology::Nr);
         filled.subframes.get_or_insert((shortest_period_ms as usize).clamp(1, DEFAULT_PERIOD_MS));
         if self.subchannel_rbs.is_none() && self.subchannel_mhz.is_none() {
             if has_mcs || self.technology == Technology::Nr {
@@ -161,6 +181,14 @@ impl GridSettings {
         if ![15, 30, 60].contains(&self.subcarrier_khz) {
             let cause = format!("= {} is not a spacing of NR sidelink", self.subcarrier_khz);
             return Err(Error::setting("grid.subcarrier_khz", cause).help("use 15, 30 or 60"));
+        }
+        if self.nr.psfch_period == Some(3) {
+            return Err(Error::setting("grid.nr.psfch_period", "= 3 is not a period of NR")
+                .help("use 1, 2 or 4"));
+        }
+        if let pairs @ (4 | 5) = self.nr.psfch_shift_pairs {
+            let cause = format!("= {pairs} is not a number that NR has");
+            return Err(Error::setting("grid.nr.psfch_shift_pairs", cause).help("use 1, 2, 3 or 6"));
         }
         let grid = self.grid();
         if grid.slots > limits::SUBFRAMES {

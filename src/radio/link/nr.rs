@@ -1,11 +1,13 @@
-//! Transport blocks of NR sidelink: TS 38.214, clauses 8.1.3.2 and 5.1.3.2. There is one layer, and
-//! no feedback channel.
+//! Transport blocks of NR sidelink: TS 38.214, clauses 8.1.3.2 and 5.1.3.2. There is one layer.
 
 use super::{Coding, CurvePreset, Modulation};
 use crate::radio::grid::{McsTable, NrSettings};
 
 /// Of a slot's 14 symbols, one is for gain control and one is a guard.
 const SYMBOLS: usize = 12;
+/// The feedback channel takes one, with its own gain control and guard. A block keeps its size from
+/// copy to copy, so it is taken to leave them free in every slot.
+const FEEDBACK_SYMBOLS: usize = 3;
 /// The second-stage control message (format 2-A) with its CRC, and the least offset β.
 const SCI2_BITS: f64 = 35.0 + 24.0;
 const SCI2_BETA: f64 = 1.125;
@@ -63,6 +65,15 @@ pub(super) fn modulation(mcs: usize, table: McsTable) -> Modulation {
     }
 }
 
+fn symbols(slot: &NrSettings) -> usize {
+    SYMBOLS - slot.psfch_period.map_or(0, |_| FEEDBACK_SYMBOLS)
+}
+
+/// The share of a slot's symbols that the feedback channel leaves.
+pub(super) fn data_share(slot: &NrSettings) -> f64 {
+    symbols(slot) as f64 / SYMBOLS as f64
+}
+
 /// In an allocation of `rbs` blocks; none if the control messages leave no room.
 pub(super) fn coding(
     mcs: usize,
@@ -74,7 +85,7 @@ pub(super) fn coding(
     let (order, code_rate) = schemes(slot.mcs_table).nth(mcs)?;
     let control = 12 * slot.pscch_rbs.min(subchannel_rbs) * slot.pscch_symbols
         + (SCI2_BITS * SCI2_BETA / (2.0 * code_rate)).ceil() as usize;
-    let elements = ((12 * SYMBOLS - 6 * slot.dmrs_symbols) * rbs).checked_sub(control)?;
+    let elements = ((12 * symbols(slot) - 6 * slot.dmrs_symbols) * rbs).checked_sub(control)?;
     Some(Coding {
         capacity_bits: transport_block_bits(elements as f64 * order * code_rate, code_rate),
         bits_per_element: order * code_rate,

@@ -8,12 +8,13 @@
 use super::{Blame, Receivers, has_collision, name_hidden_nodes};
 use crate::base::space::TILE;
 use crate::base::vector::{Lanes, lanes_from, max, min, vectorised};
+use crate::radio::air::AirEntry;
 use crate::radio::decoder::{Arrival, decode, decode_partly_overlapped};
 use crate::radio::fading::add_faded;
 use crate::radio::grid::set_bits;
 use crate::radio::inspection::{Judged, Overlapping};
 use crate::radio::links::Links;
-use crate::radio::{Air, CarrierSense, Channel, Outcome, Transmission};
+use crate::radio::{Air, CarrierSense, Channel, Outcome};
 
 /// Of frames that start within this time, a receiver locks on the strongest.
 pub(crate) const CAPTURE_NS: u64 = 4000;
@@ -26,7 +27,7 @@ pub(in crate::radio) fn lock_threshold(channel: &Channel) -> f32 {
 
 /// A frame near the tile.
 struct NearFrame<'a> {
-    sent: &'a Transmission,
+    sent: &'a AirEntry,
     /// The sender's bit, if it is in the tile.
     sender: u64,
     /// The lanes that lock on it.
@@ -54,7 +55,7 @@ impl Receivers {
         let share = |time_ns: u64| {
             time_ns.wrapping_sub(span_ns.start) as i64 as f32 / (span_ns.end - span_ns.start) as f32
         };
-        let thresholds =
+        let [detect, energy] =
             [sense.detect_dbm, sense.energy_dbm].map(|dbm| air.scene.channel.over_noise(dbm));
         let (mut busy, mut busy_until) = ([0.0; TILE], [f32::MIN; TILE]);
         for (frame, powers) in self.arriving_frames(air, tile).iter().zip(&self.signals) {
@@ -62,6 +63,7 @@ impl Receivers {
             let times = [start_ns, start_ns + sense.assessment_ns, frame.sent.end_ns()].map(share);
             // A vehicle's own frame keeps its receiver from others, but is no received signal.
             let own = set_bits(frame.sender).next().map(|lane| (lane, busy[lane]));
+            let thresholds = [if frame.sent.is_foreign() { energy } else { detect }, energy];
             add_busy_time(powers, thresholds, times, &mut busy_until, &mut busy);
             if let Some((lane, before)) = own {
                 busy[lane] = before;
@@ -72,18 +74,17 @@ impl Receivers {
 
     /// The near frames in order of time, with their links and their powers in `signals`.
     fn arriving_frames<'a>(&mut self, air: &'a Air, tile: usize) -> Vec<NearFrame<'a>> {
-        let (scene, lanes) = (&air.scene, &air.scene.tiles[tile]);
-        let mut sent: Vec<&Transmission> = Vec::new();
+        let scene = &air.scene;
+        let mut sent: Vec<&AirEntry> = Vec::new();
         air.for_each_near_entry(tile, |entry| sent.push(&air.sent[entry]));
         // A stable sort only has to merge the tiles' lists.
         sent.sort_by_key(|sent| sent.start_ns);
         self.links.resize(self.links.len().max(sent.len()), Links::EMPTY);
         self.signals.resize(self.signals.len().max(sent.len()), [0.0; TILE]);
-        self.links_evaluated += (sent.len() * lanes.len) as u64;
         let mut unused_total = [0.0; TILE];
-        let frame = |(nth, sent): (usize, &'a Transmission)| {
-            let (links, place) = (&mut self.links[nth], sent.place as usize);
-            scene.link(air.antenna(sent), sent.key, lanes, &lanes.keys, links);
+        let frame = |(nth, sent): (usize, &'a AirEntry)| {
+            self.link(air, sent, tile, nth);
+            let (links, place) = (&self.links[nth], sent.place as usize);
             add_faded(
                 &scene.channel.fading,
                 0,
@@ -107,7 +108,8 @@ impl Receivers {
             let (start_ns, sender) = (frames[nth].sent.start_ns, frames[nth].sender);
             on_air.retain(|&other| frames[other].sent.end_ns() > start_ns);
             let sending = on_air.iter().fold(sender, |lanes, &other| lanes | frames[other].sender);
-            let mut locking = lanes_from(&self.signals[nth], threshold) & !sending;
+            let deaf = if frames[nth].sent.is_foreign() { u64::MAX } else { sending };
+            let mut locking = lanes_from(&self.signals[nth], threshold) & !deaf;
             for &other in &on_air {
                 let earlier = &mut frames[other];
                 earlier.locked &= !sender;
@@ -205,7 +207,7 @@ impl Receivers {
             let &NearFrame { sent, locked, .. } = frame;
             inspection.note(air, &Judged { sent, link_powers, arrival, decoded, locked }, others);
         }
-        self.add_copy(delivery, frame.sent.copy, !frame.locked, &mut decoded);
+        self.add_copy(channel, (delivery, frame.sent), !frame.locked, &mut decoded);
     }
 }
 

@@ -72,8 +72,7 @@ impl Receivers {
 
     /// Works out each transmission's power at every lane, and the total on each wanted subchannel.
     fn add_up_powers(&mut self, air: &Air, tile: usize, slot: usize, on_air: &[u32]) {
-        let (scene, lanes, wanted) =
-            (&air.scene, &air.scene.tiles[tile], self.wanted_subchannels[slot]);
+        let (scene, wanted) = (&air.scene, self.wanted_subchannels[slot]);
         let width = scene.channel.grid.subchannels;
         if self.links.len() < on_air.len() {
             self.links.resize(on_air.len(), Links::EMPTY);
@@ -85,9 +84,8 @@ impl Receivers {
             self.totals[subchannel].fill(far.copied().unwrap_or(0.0));
         }
         for (nth, sent) in on_air.iter().map(|&entry| &air.sent[entry as usize]).enumerate() {
-            let links = &mut self.links[nth];
-            scene.link(air.antenna(sent), sent.key, lanes, &lanes.keys, links);
-            self.links_evaluated += lanes.len as u64;
+            self.link(air, sent, tile, nth);
+            let links = &self.links[nth];
             for subchannel in set_bits(air.spread.reach(sent.mask) & wanted) {
                 let share = sent.power * air.spread.share(sent, subchannel);
                 let (signal, total) =
@@ -140,7 +138,7 @@ impl Receivers {
                 others,
             );
         }
-        self.add_copy(delivery, sent.copy, sending, &mut decoded);
+        self.add_copy(channel, (delivery, sent), sending, &mut decoded);
     }
 }
 

@@ -5,6 +5,7 @@ use std::f64::consts::{PI, SQRT_2};
 use statrs::function::erf::erf_inv;
 
 use crate::base::units::{LIGHT_SPEED_MPS, db_to_ratio};
+use crate::radio::air::AirEntry;
 use crate::radio::channel::Draw;
 use crate::radio::fading::gamma_quantile;
 use crate::radio::grid::set_bits;
@@ -45,8 +46,8 @@ impl Geometry {
 }
 
 /// By subchannel.
-pub(super) fn powers_mw(air: &Air, sent: &Transmission, to: &Antenna) -> Vec<f64> {
-    let (channel, from) = (&air.scene.channel, air.antenna(sent));
+pub(super) fn powers_mw(air: &Air, sent: &AirEntry, to: &Antenna) -> Vec<f64> {
+    let (channel, from, to) = (&air.scene.channel, &air.sender(sent).1, &air.when_sent(sent, to));
     let (radio, geometry) = (&channel.settings, Geometry::new(air, from, to));
     let (link_key, pair_key) = (sent.key.wrapping_add(to.key), from.key.wrapping_add(to.key));
     let between_knots = |more_progress: u32| {
@@ -79,10 +80,10 @@ pub(super) fn powers_mw(air: &Air, sent: &Transmission, to: &Antenna) -> Vec<f64
     powers_mw
 }
 
-pub(super) fn mean_power_mw(air: &Air, sent: &Transmission, to: &Antenna) -> f64 {
-    let radio = &air.scene.channel.settings;
-    sent_mw(radio, sent)
-        * db_to_ratio(-loss_db(radio, &Geometry::new(air, air.antenna(sent), to), None))
+pub(super) fn mean_power_mw(air: &Air, sent: &AirEntry, to: &Antenna) -> f64 {
+    let (radio, from, to) =
+        (&air.scene.channel.settings, &air.sender(sent).1, &air.when_sent(sent, to));
+    sent_mw(radio, sent) * db_to_ratio(-loss_db(radio, &Geometry::new(air, from, to), None))
 }
 
 /// With both antennas' gains.

@@ -15,6 +15,7 @@ use self::blocks::Blocks;
 use self::retrace::Ends;
 use self::rows::Row;
 use super::{Buildings, BuildingsModel, Obstruction};
+use crate::base::bits::set_bits;
 use crate::base::space::{Point, TILE};
 use crate::base::vector::Lanes;
 
@@ -119,14 +120,22 @@ impl Obstructions {
         len: usize,
         tile: Option<usize>,
     ) -> Lanes<Obstruction> {
-        let known = tile.and_then(|tile| match &self.kept {
+        let picked = |tile: usize| match &self.kept {
             Kept::Blocked(blocks) => blocks.row(place, tile).map(|row| row.picked(others)),
             Kept::Losses(blocks) => blocks.row(place, tile).map(|row| row.picked(others)),
-        });
-        known.unwrap_or_else(|| {
-            let mut found = [Obstruction::CLEAR; TILE];
-            for (found, &other) in found.iter_mut().zip(&others[..len]) {
-                *found = self.between(place, other as usize);
+        };
+        tile.and_then(picked).unwrap_or_else(|| {
+            let (mut found, mut left) =
+                ([Obstruction::CLEAR; TILE], u64::MAX >> (TILE - len.max(1)));
+            while left != 0 {
+                let tile = others[left.trailing_zeros() as usize] as usize / TILE;
+                let lanes = rows::lanes_in_tile(others, tile as u32) & left;
+                match picked(tile) {
+                    Some(known) => rows::copy_lanes(lanes, &known, &mut found),
+                    None => set_bits(lanes)
+                        .for_each(|it| found[it] = self.trace(place, others[it] as usize)),
+                }
+                left &= !lanes;
             }
             found
         })

@@ -17,7 +17,8 @@ impl Settings {
     /// Checks all that the schema cannot, without reading any file.
     pub fn validate(&self) -> Result<()> {
         self.filled_grid_settings().validate()?;
-        class::validate(&self.class)?;
+        class::validate(&class::with_flows(&self.class, &[]))?;
+        class::Flow::validate(&self.further_flows(), &self.class)?;
         self.validate_questions()?;
         self.allocation.exact.validate()?;
         self.allocation.mode4.common.validate("mode4")?;
@@ -80,11 +81,11 @@ impl Settings {
                 .help("raise duration_s, which includes the warm-up, or lower warmup_s"));
         }
         let slots = self.filled_grid().slots;
-        for (number, (class, pattern)) in self.class.iter().zip(self.patterns()).enumerate() {
-            pattern.validate(number, class, self.allocation.epsilon_mbps)?;
+        for (class, pattern) in self.sender_classes().iter().zip(self.patterns()) {
+            pattern.validate(class, self.allocation.epsilon_mbps)?;
             if pattern.copies > slots {
                 let key = class.copies.map_or("allocation.retransmission".into(), |_| {
-                    format!("class[{number}].copies")
+                    format!("{}.copies", class.origin.table)
                 });
                 return Err(Error::setting(
                     key,
@@ -120,6 +121,11 @@ impl Settings {
                 format!("names {name:?}, which needs the positions that a snapshot lacks"),
             )
             .help("leave it out, or remove [snapshot]"));
+        }
+        if !self.flow.is_empty() {
+            return Err(
+                Error::setting("flow", "is set, but a snapshot sends nothing").help("remove it")
+            );
         }
         if self.allocation.retransmission {
             return Err(Error::setting(
@@ -157,11 +163,13 @@ impl Settings {
     fn check_message_rate(&self, vehicles: usize) -> Result<()> {
         let all_shares: f64 = self.class.iter().map(|class| class.share).sum();
         let rate = |(class, pattern): (&class::Class, Pattern)| {
+            let class = &self.class[class.origin.station_class];
             let share =
                 if class.types.is_empty() { class.share / all_shares.max(1e-300) } else { 1.0 };
             vehicles as f64 * share / ns_to_s(pattern.usual_gap_ns())
         };
-        let rates: Vec<f64> = self.class.iter().zip(self.patterns()).map(rate).collect();
+        let classes = self.sender_classes();
+        let rates: Vec<f64> = classes.iter().zip(self.patterns()).map(rate).collect();
         let total: f64 = rates.iter().sum();
         if total <= limits::MESSAGES_PER_S {
             return Ok(());
@@ -172,7 +180,7 @@ impl Settings {
             "the limit is {}: lengthen the period, or use fewer vehicles",
             limits::MESSAGES_PER_S
         );
-        Err(class::fault(busiest, "period_ms", cause, help))
+        Err(classes[busiest].fault("period_ms", cause, help))
     }
 }
 

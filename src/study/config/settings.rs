@@ -9,7 +9,9 @@ use super::presentation::OverlaySettings;
 use super::questions::{PrecisionSettings, SearchSettings};
 use crate::access::clustering::ClusteringSettings;
 use crate::access::network::NetworkSettings;
-use crate::access::{AllocationSettings, CongestionSettings, GrantPeriod, WorldSettings};
+use crate::access::{
+    AllocationSettings, CoexistenceSettings, CongestionSettings, GrantPeriod, WorldSettings,
+};
 use crate::allocator::Surplus;
 use crate::allocator::snapshot::SnapshotSettings;
 use crate::base::limits;
@@ -22,7 +24,7 @@ use crate::report::plan::TableSettings;
 use crate::report::settings::{FigureSettings, PublishedRates};
 use crate::road::buildings::BuildingsSettings;
 use crate::road::class::Pattern;
-use crate::road::class::{self, Class};
+use crate::road::class::{self, Class, Flow};
 use crate::road::fleet::RoadsideSettings;
 use crate::road::mobility::{MobilitySettings, Model};
 
@@ -60,11 +62,15 @@ pub(crate) struct Settings {
     pub grid: GridSettings,
     #[schemars(length(min = 1, max = limits::CLASSES))]
     pub class: Vec<Class>,
+    #[schemars(length(max = limits::FLOWS))]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub flow: Vec<Flow>,
     pub radio: RadioSettings,
     pub clustering: ClusteringSettings,
     pub allocation: AllocationSettings,
     pub network: Option<NetworkSettings>,
     pub congestion: CongestionSettings,
+    pub coexistence: CoexistenceSettings,
     pub metrics: MetricsSettings,
     pub snapshot: Option<SnapshotSettings>,
     pub precision: Option<PrecisionSettings>,
@@ -100,11 +106,13 @@ impl Default for Settings {
             roadside: Vec::new(),
             grid: GridSettings::default(),
             class: vec![Class::default()],
+            flow: Vec::new(),
             radio: RadioSettings::default(),
             clustering: ClusteringSettings::default(),
             allocation: AllocationSettings::default(),
             network: None,
             congestion: CongestionSettings::default(),
+            coexistence: CoexistenceSettings::default(),
             metrics: MetricsSettings::default(),
             snapshot: None,
             precision: None,
@@ -128,9 +136,19 @@ impl Settings {
         seconds_to_ms(self.warmup_s)
     }
 
-    /// Each class's traffic.
+    /// Those beside each class's own.
+    pub fn further_flows(&self) -> Vec<Flow> {
+        self.flow.clone()
+    }
+
+    /// The classes, and then one for each further flow and each class that sends it.
+    pub fn sender_classes(&self) -> Vec<Class> {
+        class::with_flows(&self.class, &self.further_flows())
+    }
+
+    /// The traffic of each of those.
     pub fn patterns(&self) -> Vec<Pattern> {
-        self.class.iter().map(|class| self.pattern(class)).collect()
+        self.sender_classes().iter().map(|class| self.pattern(class)).collect()
     }
 
     pub fn pattern(&self, class: &Class) -> Pattern {
@@ -138,7 +156,7 @@ impl Settings {
     }
 
     pub fn has_mcs(&self) -> bool {
-        class::has_mcs(&self.class)
+        class::has_mcs(&self.sender_classes())
     }
 
     pub fn has_dynamic_grants(&self) -> bool {
@@ -151,8 +169,10 @@ impl Settings {
     }
 
     pub(super) fn filled_grid_settings(&self) -> GridSettings {
-        let shortest_ns = self.patterns().iter().map(Pattern::usual_gap_ns).min();
-        self.grid.filled(ns_to_ms(shortest_ns.unwrap_or(u64::MAX)), self.has_mcs())
+        let patterns = self.patterns();
+        let shortest_ns = patterns.iter().map(Pattern::usual_gap_ns).min();
+        let has_feedback = patterns.iter().any(Pattern::has_feedback);
+        self.grid.filled(ns_to_ms(shortest_ns.unwrap_or(u64::MAX)), self.has_mcs(), has_feedback)
     }
 
     pub fn filled_grid(&self) -> Grid {
@@ -209,6 +229,7 @@ impl Settings {
     /// The part of them that the model sees.
     pub fn of_world(&self) -> WorldSettings {
         let filled = self.filled();
+        let class = filled.sender_classes();
         WorldSettings {
             seed: self.seed,
             duration_ms: self.duration_ms(),
@@ -219,12 +240,14 @@ impl Settings {
             buildings: filled.buildings,
             roadside: filled.roadside,
             grid: filled.grid,
-            class: filled.class,
+            is_served: vec![true; class.len()],
+            class,
             radio: filled.radio,
             clustering: filled.clustering,
             allocation: filled.allocation,
             network: filled.network,
             congestion: filled.congestion,
+            coexistence: filled.coexistence,
             metrics: filled.metrics,
             snapshot: filled.snapshot,
         }
@@ -243,6 +266,10 @@ impl Settings {
         filled.grid = self.filled_grid_settings();
         filled.radio.decoder = Some(self.decoder());
         filled.radio.antenna_height_m = Some(self.radio.antenna_height_m());
+        for flow in &mut filled.flow {
+            let alone = Class { messages: flow.messages.clone(), ..Class::default() };
+            flow.messages.period_ms = Some(ns_to_ms(self.pattern(&alone).period_ns));
+        }
         for (class, pattern) in filled.class.iter_mut().zip(self.patterns()) {
             class.name = Some(class.name());
             class.rate_mbps = Some(class.rate_mbps());

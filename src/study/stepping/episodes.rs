@@ -8,17 +8,15 @@ use crate::access::World;
 use crate::access::{Answer, CellProblem, Question, Timed};
 use crate::allocator::{Allocation, Grant, Problem, Stream, mikp};
 use crate::base::units::ns_to_s;
-use crate::engine::{Halt, Settlement, Simulation, cell_stream, checked};
+use crate::engine::{Halt, Recorder, Simulation, cell_stream, checked};
 use crate::{Error, Result};
-
-type Settling<'a> = Simulation<'a, Settlement<'a>>;
 
 self_cell::self_cell!(
     /// A simulation together with the world that it borrows.
     struct OwnedSimulation {
         owner: World,
         #[not_covariant]
-        dependent: Settling,
+        dependent: Simulation,
     }
 );
 
@@ -32,7 +30,7 @@ impl SteppedRun {
     fn new(world: World, run: u64, warmup_ns: u64) -> Result<Self> {
         let simulation = OwnedSimulation::try_new(world, |world| {
             let source = world.source.as_ref().expect("it is no snapshot");
-            Simulation::new(world, source, run, Settlement::new(world))
+            Simulation::new(world, source, run, Recorder::for_learning(world, source), None)
         })?;
         Ok(Self { simulation, warmup_ns })
     }
@@ -54,12 +52,8 @@ impl SteppedRun {
 
     /// The messages that have been sent or dropped since this was last called.
     fn take_period(&mut self) -> Period {
-        let settled = self.simulation.with_dependent_mut(|_, simulation| {
-            let now_ns = simulation.now_ns();
-            let (settlement, unfinished, medium) = simulation.accounts_so_far();
-            unfinished.for_each(|batch| settlement.settle(batch, medium.logs(), now_ns));
-            settlement.take()
-        });
+        let settled =
+            self.simulation.with_dependent_mut(|_, it| it.recorder_so_far().take_counted());
         let mut period = Period::default();
         settled.iter().for_each(|message| period.add(message, self.warmup_ns));
         period

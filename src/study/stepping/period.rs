@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::AddAssign;
 
-use crate::engine::SettledMessage;
+use crate::engine::CountedMessage;
 use crate::metrics::record::Outcomes;
 
 /// Pairs of a message and another vehicle in range, by how they ended. `docs/results.md` defines
@@ -68,7 +68,7 @@ pub struct Period {
 }
 
 impl Period {
-    pub(super) fn add(&mut self, message: &SettledMessage, warmup_ns: u64) {
+    pub(super) fn add(&mut self, message: &CountedMessage, warmup_ns: u64) {
         let tally = Tally::of(message.outcomes);
         self.all += tally;
         if message.due_ns >= warmup_ns {

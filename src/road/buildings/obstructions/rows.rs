@@ -92,6 +92,20 @@ impl Row for Lanes<Obstruction> {
 }
 
 vectorised! {
+    pub(super) fn lanes_in_tile(places: &Lanes<u32>, tile: u32) -> u64 {
+        let mut lanes = 0;
+        for lane in 0..TILE {
+            lanes |= u64::from(places[lane] / TILE as u32 == tile) << lane;
+        }
+        lanes
+    }
+
+    pub(super) fn copy_lanes(lanes: u64, from: &Lanes<Obstruction>, to: &mut Lanes<Obstruction>) {
+        for lane in 0..TILE {
+            to[lane] = if bit_at(lanes, lane as u32) == 1 { from[lane] } else { to[lane] };
+        }
+    }
+
     fn picked_bits(row: u64, places: &Lanes<u32>) -> Lanes<Obstruction> {
         let mut found = [Obstruction::CLEAR; TILE];
         for lane in 0..TILE {

@@ -1,0 +1,69 @@
+//! The messages behind the one that a sender is trying to send: later ones, and further parts.
+
+use super::{Cause, Message, Outbox};
+
+impl Outbox {
+    /// [`Outbox::put`], for a sender whose messages may have to queue.
+    pub(super) fn enqueue(&mut self, sender: usize, message: Message, room: usize) -> bool {
+        let now_ns = message.birth_ns;
+        if self.waiting(sender).is_some_and(|it| it.message.deadline_ns <= now_ns) {
+            self.close_waiting(sender, now_ns);
+        }
+        let mut queue = self.queued.remove(&(sender as u32)).unwrap_or_default();
+        let oldest =
+            self.waiting(sender).map(|it| &it.message).or(queue.front()).map(|it| it.number);
+        // A sender numbers its messages in order, so the difference is how many it holds.
+        if let Some(oldest) = oldest.filter(|&it| message.number.wrapping_sub(it) as usize >= room)
+        {
+            self.close_waiting(sender, now_ns);
+            while let Some(part) = queue.pop_front_if(|it| it.number == oldest) {
+                self.close(&part, Cause::Expired.when_pushed_out(&part, now_ns));
+            }
+        }
+        queue.push_back(message);
+        self.queued.insert(sender as u32, queue);
+        self.promote(sender, now_ns)
+    }
+
+    /// Makes the next message that is still in time the sender's, unless it has one. Returns
+    /// whether it did.
+    pub fn promote(&mut self, sender: usize, now_ns: u64) -> bool {
+        while self.waiting[sender].is_none() {
+            let Some(queue) = self.queued.get_mut(&(sender as u32)) else { break };
+            let Some(mut message) = queue.pop_front() else { break };
+            let later_parts = queue.iter().take_while(|it| it.number == message.number).count();
+            if queue.is_empty() {
+                self.queued.remove(&(sender as u32));
+            }
+            if message.deadline_ns <= now_ns {
+                self.close(&message, Cause::Expired);
+                continue;
+            }
+            // On a grid a part may be put anywhere before its deadline, so it must leave the others time.
+            if let Some(slots) = (message.deadline_ns - now_ns).checked_div(self.slot_ns) {
+                let own_slots = (slots / (later_parts as u64 + 1)).max(1);
+                message.deadline_ns -= slots.saturating_sub(own_slots) * self.slot_ns;
+            }
+            self.waiting[sender] = Some(self.fresh(message));
+            return true;
+        }
+        false
+    }
+
+    /// The sender's unsent message is too late for a resource, which goes to the next in its queue.
+    /// Returns whether there is one.
+    pub(in crate::access) fn pass_on_resource(&mut self, sender: usize, now_ns: u64) -> bool {
+        let unsent = self.waiting(sender).filter(|it| it.copies_sent == 0);
+        let Some(ticket) = unsent.filter(|_| self.has_queued(sender)).map(|it| it.ticket) else {
+            return false;
+        };
+        self.close_waiting(sender, u64::MAX);
+        self.promote(sender, now_ns);
+        self.waiting[sender].as_mut().map(|next| next.ticket = ticket).is_some()
+    }
+
+    #[inline]
+    pub(super) fn has_queued(&self, sender: usize) -> bool {
+        !self.queued.is_empty() && self.queued.contains_key(&(sender as u32))
+    }
+}

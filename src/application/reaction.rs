@@ -1,0 +1,60 @@
+//! What the engine needs of code that reacts: it has timers, hears what arrives, and sends.
+//!
+//! A flow is numbered as in [`Origin::flow`](crate::road::class::Origin::flow).
+
+use crate::Result;
+use crate::road::fleet::Fleet;
+
+/// A message to be made now.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Outgoing {
+    pub station_id: u32,
+    pub flow: usize,
+    /// It is rounded up to one of the flow's sizes. By default it is the first of those.
+    pub bytes: Option<u64>,
+    /// Comes back with each arrival.
+    pub payload: u64,
+}
+
+/// A message that has just reached stations which did not have it.
+pub(crate) struct Arrival<'a> {
+    /// That of the sending station.
+    pub sender_id: u32,
+    pub flow: usize,
+    pub birth_ns: u64,
+    /// The end of the transmission. A frame of 802.11p is handed on at the next whole millisecond.
+    pub received_ns: u64,
+    /// None for a message of a traffic model.
+    pub payload: Option<u64>,
+    /// Indices into the fleet.
+    pub receivers: &'a [u32],
+}
+
+pub(crate) trait Reactions: Send {
+    /// Whether it is told of the flow's arrivals. That has each of them decoded as it ends.
+    fn listens_to(&self, flow: usize) -> bool;
+
+    /// At the start of each step, after vehicles have moved, come and gone.
+    fn step(&mut self, _now_ns: u64, _fleet: &Fleet, _out: &mut Vec<Outgoing>) -> Result<()> {
+        Ok(())
+    }
+
+    fn next_timer_ns(&self) -> Option<u64> {
+        None
+    }
+
+    fn wake(&mut self, _now_ns: u64, _fleet: &Fleet, _out: &mut Vec<Outgoing>) -> Result<()> {
+        Ok(())
+    }
+
+    fn receive(
+        &mut self,
+        now_ns: u64,
+        fleet: &Fleet,
+        arrival: &Arrival,
+        out: &mut Vec<Outgoing>,
+    ) -> Result<()>;
+
+    /// No further copy of the message with this payload will arrive.
+    fn release(&mut self, _payload: u64) {}
+}

@@ -1,0 +1,182 @@
+//! Decodes a transmission as it ends, for those who react to it: feedback and applications.
+//!
+//! The function and the draws are those of the metrics. Any other transmission costs nothing here.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use crate::access::feedback::Responder;
+use crate::access::{Batch, Outbox, SentCopy, World};
+use crate::base::bits::set_bits;
+use crate::base::space::TILE;
+use crate::base::units::NS_PER_MS;
+use crate::base::vector::Lanes;
+use crate::radio::{Air, CopyHeard, Delivery, Medium, Outcome, Receivers, Wanted, WantedBy};
+use crate::road::fleet::Fleet;
+
+/// What one copy has brought about.
+pub(super) struct Delivered {
+    pub copy: SentCopy,
+    /// The stations at which it has completed the message, as indices into the fleet. Empty unless an
+    /// application listens.
+    pub receivers: Vec<u32>,
+    /// Empty unless the message has feedback.
+    pub responders: Vec<Responder>,
+}
+
+/// What a tile has of a message, or of one part of it.
+#[derive(Default)]
+struct Held {
+    lanes: u64,
+    /// The sum of the copies' margins, if they are combined.
+    margins: Option<Box<Lanes<f32>>>,
+}
+
+pub(super) struct Deliveries<'a> {
+    world: &'a World,
+    /// By class: whether an application listens to it.
+    is_listened_to: Vec<bool>,
+    /// By the time at which they are decoded.
+    ending: BTreeMap<u64, Vec<SentCopy>>,
+    /// By the step of the messages, and then by a message's index and a tile.
+    held: BTreeMap<u32, FxHashMap<(usize, usize), Held>>,
+    receivers: Receivers,
+}
+
+impl<'a> Deliveries<'a> {
+    /// None if nobody reacts to any of the world's messages.
+    pub fn new(world: &'a World, listens_to: impl Fn(usize) -> bool) -> Option<Self> {
+        let is_listened_to: Vec<bool> =
+            world.settings.class.iter().map(|it| listens_to(it.origin.flow)).collect();
+        let is_needed =
+            is_listened_to.contains(&true) || world.patterns.iter().any(|it| it.has_feedback());
+        let (ending, held, receivers) = Default::default();
+        is_needed.then_some(Self { world, is_listened_to, ending, held, receivers })
+    }
+
+    pub fn note_sent(&mut self, copy: &SentCopy) {
+        let (class, end_ns) = (usize::from(copy.message.class), copy.sent.end_ns());
+        let has_feedback = self.world.patterns[class].has_feedback();
+        if has_feedback || self.is_listened_to[class] {
+            // Frames end at any moment, and decoding each on its own would work out its neighbours anew.
+            let may_wait = !has_feedback && !self.world.has_grid();
+            let time_ns = if may_wait { end_ns.next_multiple_of(NS_PER_MS) } else { end_ns };
+            self.ending.entry(time_ns).or_default().push(*copy);
+        }
+    }
+
+    pub fn next_ns(&self) -> Option<u64> {
+        self.ending.keys().next().copied()
+    }
+
+    /// No further copy of the step's messages will be sent.
+    pub fn forget(&mut self, step: u32) {
+        self.held.remove(&step);
+    }
+
+    /// Decodes what has ended by now.
+    pub fn decode(
+        &mut self,
+        now_ns: u64,
+        fleet: &Fleet,
+        medium: &Medium,
+        outbox: &Outbox,
+    ) -> Vec<Delivered> {
+        let copies = self.ending.remove(&now_ns).unwrap_or_default().into_iter();
+        let mut all: Vec<Delivered> = copies
+            .map(|copy| Delivered { copy, receivers: Vec::new(), responders: Vec::new() })
+            .collect();
+        all.sort_by_key(|it| (it.copy.message.id.step, it.copy.message.id.index));
+        for of_step in all.chunk_by_mut(|a, b| a.copy.message.id.step == b.copy.message.id.step) {
+            if let Some(batch) =
+                outbox.batches().find(|it| it.step == of_step[0].copy.message.id.step)
+            {
+                self.decode_of_batch(batch, of_step, fleet, medium);
+            }
+        }
+        all
+    }
+
+    /// `copies` ascend by their messages' indices.
+    fn decode_of_batch(
+        &mut self,
+        batch: &Batch,
+        copies: &mut [Delivered],
+        fleet: &Fleet,
+        medium: &Medium,
+    ) {
+        let index_of = |it: &Delivered| it.copy.message.id.index as usize;
+        let spans_ns = copies.iter().map(|it| it.copy.sent.start_ns..it.copy.sent.end_ns());
+        let span_ns =
+            spans_ns.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0);
+        let air = Air::new(&batch.scene, 0.0, span_ns, medium.logs());
+        let wanted = Wanted::new(batch.messages(), WantedBy::Stations, copies.iter().map(index_of));
+        let addressees: Option<Vec<_>> =
+            copies.iter().map(|it| batch.due[index_of(it)].addressee_places.as_deref()).collect();
+        let tiles: BTreeSet<usize> = match addressees {
+            Some(places) => {
+                places.into_iter().flatten().map(|&place| place as usize / TILE).collect()
+            }
+            None => (0..batch.scene.index.tiles()).collect(),
+        };
+        let mut receivers = std::mem::take(&mut self.receivers);
+        for tile in tiles {
+            receivers.receive(&air, &wanted, tile);
+            for (delivery, heard) in receivers.deliveries.iter().zip(&receivers.last_copies) {
+                let copy = copies.partition_point(|it| index_of(it) < delivery.message);
+                self.take_in(batch, fleet, (delivery, heard), &mut copies[copy]);
+            }
+        }
+        self.receivers = receivers;
+    }
+
+    /// Adds a copy to what one tile holds.
+    fn take_in(
+        &mut self,
+        batch: &Batch,
+        fleet: &Fleet,
+        (delivery, heard): (&Delivery, &CopyHeard),
+        delivered: &mut Delivered,
+    ) {
+        let (message, tile, scene) = (delivered.copy.message, delivery.tile, &batch.scene);
+        let (class, addressed) = (usize::from(message.class), delivery.lanes_within(f32::INFINITY));
+        let (pattern, parts) = (&self.world.patterns[class], self.world.format_of(&message).parts);
+        let decoded = addressed & delivery.lanes_with(Outcome::Received);
+        let (mut holding, mut fresh) = (decoded, decoded);
+        if pattern.copies > 1 || parts > 1 {
+            let of_step = self.held.entry(batch.step).or_default();
+            let held = of_step.entry((delivery.message, tile)).or_default();
+            if batch.due[delivery.message].is_combined {
+                let sums = held.margins.get_or_insert_with(|| Box::new([0.0; TILE]));
+                for lane in set_bits(addressed) {
+                    sums[lane] += heard.margins[lane];
+                    holding |= u64::from(sums[lane] >= 1.0) << lane;
+                }
+            }
+            (fresh, holding) = (holding & !held.lanes, holding | held.lanes);
+            held.lanes = holding;
+            let first = delivery.message - usize::from(message.part);
+            let has_part = |part: usize| of_step.get(&(part, tile)).map_or(0, |it| it.lanes);
+            fresh = (first..first + parts).map(has_part).fold(fresh, |all, lanes| all & lanes);
+        }
+        if self.is_listened_to[class] {
+            let is_same_fleet = Arc::ptr_eq(&scene.ids, &fleet.ids);
+            let station = |lane: usize| match is_same_fleet {
+                true => Some(scene.vehicle_at(tile * TILE + lane)),
+                false => fleet.index_of(scene.id_at(tile * TILE + lane)),
+            };
+            let present = set_bits(fresh).filter_map(station).filter(|&it| fleet.is_present(it));
+            delivered.receivers.extend(present.map(|station| station as u32));
+        }
+        if pattern.has_feedback() {
+            let control = if self.world.has_grid() { heard.control_lanes & addressed } else { 0 };
+            delivered.responders.extend(set_bits(decoded | control).map(|lane| Responder {
+                station_id: scene.id_at(tile * TILE + lane),
+                has_message: holding >> lane & 1 == 1,
+                distance_m: delivery.distances_m[lane],
+            }));
+        }
+    }
+}
