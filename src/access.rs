@@ -1,4 +1,4 @@
-//! Who sends when. Every scheme is one implementation of [`Access`], and a line in [`SCHEMES`].
+//! Who sends when. Every scheme is one implementation of [`Access`], and a [`Scheme`] that describes it.
 //!
 //! The engine puts each new message in the [`Outbox`] and offers it to the scheme. The scheme asks
 //! to be woken, and then sends through [`Now::transmit`]. It may sense the medium at any time.
@@ -17,6 +17,7 @@ mod csma;
 pub(crate) mod feedback;
 mod granted;
 pub(crate) mod journal;
+pub(crate) mod keys;
 pub(crate) mod network;
 mod now;
 mod outbox;
@@ -28,9 +29,10 @@ mod world;
 
 pub use self::agents::{AgentPolicy, Observation};
 pub(crate) use self::batch::{Batch, Cause, Fate};
-pub(crate) use self::coexistence::{CoexistenceMethod, CoexistenceSettings};
+pub(crate) use self::coexistence::CoexistenceSettings;
 pub(crate) use self::congestion::{CongestionControl, CongestionSettings};
 pub(crate) use self::csma::CsmaSettings;
+pub(crate) use self::granted::NETWORK;
 pub(crate) use self::now::Now;
 pub(crate) use self::outbox::{Message, Outbox, SentCopy};
 pub(crate) use self::question::{Answer, CellProblem, Question, Timed};
@@ -86,61 +88,74 @@ pub(crate) trait Access: Send {
     fn wake(&mut self, now: &mut Now) -> Result<()>;
 }
 
-/// A scheme in which the vehicles decide.
+/// Describes an access scheme.
 pub(crate) struct Scheme {
     pub name: &'static str,
+    pub supply: Supply,
+    /// False where frames may start at any moment, as in 802.11p.
+    pub has_grid: bool,
+    /// The keys that it reads, beside those that every scheme does.
+    pub reads: &'static [keys::Keys],
     /// How its messages go on the air. It refuses settings with which it cannot work.
     pub framing: fn(&WorldSettings) -> Result<Framing<'_>>,
     /// Warnings about settings that it simulates, but that its standard does not allow.
     pub notes: fn(&World) -> Vec<String>,
-    start: fn(&World, Key) -> Box<dyn Access + '_>,
+    /// For the run with this number.
+    start: fn(&World, u64) -> Box<dyn Access + '_>,
 }
 
-const SCHEMES: [Scheme; 3] = [sensing::MODE4, sensing::MODE2, csma::SCHEME];
+/// How a scheme's messages come by their resources.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Supply {
+    /// From the allocator of the vehicle's cell.
+    Grants,
+    /// The vehicle senses, selects and reserves.
+    Reservations,
+    /// The vehicle waits for a free channel.
+    Contention,
+    /// A user's policy chooses for all vehicles, once in each `allocation.period_ms`.
+    Policy,
+}
 
-/// All that a config's `allocators` can name: the network's allocators, and then the schemes.
+impl Scheme {
+    /// Whether cells allocate. Otherwise the vehicles decide, under congestion control.
+    pub fn is_network(&self) -> bool {
+        self.supply == Supply::Grants
+    }
+}
+
+/// The schemes that need no allocator or policy, and so go by their own names in a config.
+pub(crate) static SCHEMES: [Scheme; 3] = [sensing::MODE4, sensing::MODE2, csma::SCHEME];
+
+/// The built-in names in a config's `allocators`: the network's allocators, and then the schemes.
 pub(crate) fn names() -> impl Iterator<Item = &'static str> + Clone {
     registry::names().chain(SCHEMES.iter().map(|scheme| scheme.name))
 }
 
-/// Whether the allocator or scheme works only where vehicles have positions.
-pub(crate) fn needs_positions(name: &str) -> bool {
-    scheme(name).is_some() || registry::goes_by(name) == Some(GoesBy::Positions)
-}
-
-/// Whether clusters serve only to count its violations.
+/// Whether clusters serve only to count the violations of the built-in allocator or scheme.
 pub(crate) fn ignores_clusters(name: &str) -> bool {
-    needs_positions(name) || registry::goes_by(name) == Some(GoesBy::Neither)
+    let is_blind = |goes_by| matches!(goes_by, GoesBy::Positions | GoesBy::Neither);
+    scheme(name).is_some()
+        || registry::all().iter().any(|it| it.name == name && is_blind(it.goes_by))
 }
 
 pub(crate) fn scheme(name: &str) -> Option<&'static Scheme> {
     SCHEMES.iter().find(|scheme| scheme.name == name)
 }
 
-/// How messages go on the air under a scheme, or with none under a network.
-pub(crate) fn framing<'a>(
-    scheme: Option<&Scheme>,
-    settings: &'a WorldSettings,
-) -> Result<Framing<'a>> {
-    scheme.map_or_else(|| granted::framing(settings), |scheme| (scheme.framing)(settings))
-}
-
-/// Warnings about how a world's scheme or network is set up.
-pub(crate) fn notes(world: &World) -> Vec<String> {
-    world.scheme.map_or_else(|| granted::notes(world), |scheme| (scheme.notes)(world))
-}
-
 /// The access scheme of one run.
 pub(crate) fn start(world: &World, run: u64) -> Box<dyn Access + '_> {
-    let Some(scheme) = world.scheme else {
-        return Box::new(granted::Granted::new(world, run));
-    };
-    let key = |purpose| Stream::derive(world.settings.seed, run, purpose).key();
-    congestion::in_front_of(
-        (scheme.start)(world, key(Purpose::Allocator)),
-        world,
-        key(Purpose::Congestion),
-    )
+    let scheme = (world.scheme.start)(world, run);
+    if world.scheme.is_network() {
+        return scheme;
+    }
+    let key = Stream::derive(world.settings.seed, run, Purpose::Congestion).key();
+    congestion::in_front_of(scheme, world, key)
+}
+
+/// The root of the vehicles' own draws in a run.
+fn draws(world: &World, run: u64) -> Key {
+    Stream::derive(world.settings.seed, run, Purpose::Allocator).key()
 }
 
 /// The earlier of two times, of which either may be missing.

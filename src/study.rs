@@ -10,4 +10,5 @@ pub(crate) mod experiment;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod fuzzing;
+mod registry;
 pub mod stepping;

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 pub use self::observation::Observation;
 use super::standing::{self, Change, GrantPeriods, StandingGrants};
-use super::{Access, Answer, Cause, Now, Question, Scheme, earliest};
+use super::{Access, Answer, Cause, Now, Question, Scheme, Supply, draws, earliest, keys};
 use crate::Result;
 use crate::access::World;
 use crate::access::network::Scoring;
@@ -36,9 +36,12 @@ pub trait AgentPolicy: Send {
 /// No config names it: it needs a policy from the user.
 pub(crate) const SCHEME: Scheme = Scheme {
     name: "agents",
+    supply: Supply::Policy,
+    has_grid: true,
+    reads: &[("allocation", "synchronise_messages", &[keys::PERIODIC])],
     framing: |settings| Ok(Framing::Slots(&settings.grid.nr)),
     notes: |world| standing::notes(world, &GrantPeriods::of_grid(world), false, ""),
-    start: |world, key| Box::new(Agents::new(world, key)),
+    start: |world, run| Box::new(Agents::new(world, draws(world, run))),
 };
 
 /// Whole periods of the grid, to whose start synchronised applications keep.

@@ -11,9 +11,14 @@ use crate::road::fleet::Turnover;
 
 pub(super) const SCHEME: Scheme = Scheme {
     name: "aloha",
+    supply: super::Supply::Contention,
+    has_grid: true,
+    reads: &[],
     framing: |settings| Ok(Framing::Slots(&settings.grid.nr)),
     notes: |_| Vec::new(),
-    start: |world, key| Box::new(Aloha { key, agenda: Agenda::new(world.grid().slot_ns) }),
+    start: |world, run| {
+        Box::new(Aloha { key: super::draws(world, run), agenda: Agenda::new(world.grid().slot_ns) })
+    },
 };
 
 /// Sends one copy of each message, on random subchannels of a random slot before its deadline.

@@ -17,7 +17,7 @@ use self::backoff::{Backoff, EdcaTiming};
 use self::carrier::{BusySpan, CarrierSensor};
 use super::journal::Decision;
 use super::outbox::Waiting;
-use super::{Access, Cause, CongestionControl, Now, Scheme, feedback};
+use super::{Access, Cause, CongestionControl, Now, Scheme, Supply, draws, feedback};
 use crate::access::World;
 use crate::access::WorldSettings;
 use crate::base::random::Key;
@@ -36,8 +36,19 @@ const LARGEST_MESSAGE_BYTES: u64 = 2304;
 /// AIFSN and CWmin of the access categories: voice, video, best effort and background.
 const CATEGORIES: [(u64, u32); 4] = [(2, 3), (3, 7), (6, 15), (9, 15)];
 
-pub(super) const SCHEME: Scheme =
-    Scheme { name: "csma", framing, notes, start: |world, key| Box::new(Csma::new(world, key)) };
+pub(super) const SCHEME: Scheme = Scheme {
+    name: "csma",
+    supply: Supply::Contention,
+    has_grid: false,
+    reads: &[("allocation", "csma", &[]), ("class", "priority", &[HAS_CATEGORIES])],
+    framing,
+    notes,
+    start: |world, run| Box::new(Csma::new(world, draws(world, run))),
+};
+const HAS_CATEGORIES: super::keys::Condition = (
+    |it| it.allocation.csma.aifsn.is_none() || it.allocation.csma.cw.is_none(),
+    "beside allocation.csma.aifsn and cw",
+);
 
 /// The `csma` scheme: IEEE 802.11p on all of `grid.channel_mhz`.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]

@@ -92,7 +92,7 @@ fn check_on_grid(world: &World, class: &Class, pattern: &Pattern) -> Result<()> 
         ));
     }
     let allocation = &world.settings.allocation;
-    let is_asked_for = world.is_network() && allocation.has_dynamic_grants();
+    let is_asked_for = world.scheme.is_network() && allocation.has_dynamic_grants();
     let signalling_ms =
         u64::from(is_asked_for) * (allocation.delay_ms + allocation.request_period_ms);
     let needed_ns =

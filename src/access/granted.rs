@@ -6,9 +6,12 @@
 
 use super::accounts::{CellCounts, NetworkCounts};
 use super::journal::Decision;
-use super::network::{Downlink, Network, NetworkSettings, Occasion, Request};
+use super::keys::{Condition, Keys, PERIODIC};
+use super::network::{
+    Coordination, Downlink, Fallback, Network, NetworkSettings, Occasion, Request,
+};
 use super::standing::{self, Change, GrantPeriods, StandingGrants};
-use super::{Access, Answer, Cause, Now, Question, earliest, sensing};
+use super::{Access, Answer, Cause, Now, Question, Scheme, Supply, earliest, sensing};
 use crate::Result;
 use crate::access::GrantPeriod;
 use crate::access::World;
@@ -24,7 +27,34 @@ use crate::road::fleet::Turnover;
 /// the shortest selection window of mode 4.
 const FALLBACK_WINDOW_NS: u64 = 20 * NS_PER_MS;
 
-pub(super) struct Granted<'a> {
+/// A config names it by its allocator.
+pub(crate) const NETWORK: Scheme = Scheme {
+    name: "network",
+    supply: Supply::Grants,
+    has_grid: true,
+    reads: KEYS,
+    framing,
+    notes,
+    start: |world, run| Box::new(Granted::new(world, run)),
+};
+
+const ROAD: Condition = (|it| !it.is_snapshot, "in a snapshot, where nothing moves or is sent");
+const STANDING: Condition = (|it| !it.allocation.has_dynamic_grants(), "with dynamic grants");
+const COORDINATION: &str = "with this network.coordination";
+
+#[rustfmt::skip]
+const KEYS: &[Keys] = &[
+    ("allocation", "grants delay_ms position_error_m report_loss_probability report_late_probability", &[ROAD]),
+    ("allocation", "request_period_ms", &[ROAD, (|it| it.allocation.has_dynamic_grants(), "with standing grants")]),
+    ("allocation", "grant_period", &[ROAD, STANDING]),
+    ("allocation", "synchronise_messages", &[ROAD, STANDING, PERIODIC]),
+    ("", "network", &[ROAD]),
+    ("network", "backhaul_ms exchange_range_m", &[ROAD, (|it| it.network.is_some_and(|it| it.coordination == Coordination::Exchange), COORDINATION)]),
+    ("network", "reuse_factor", &[ROAD, (|it| it.network.is_some_and(|it| it.coordination != Coordination::Central), COORDINATION)]),
+    ("network", "fallback_pool_share", &[ROAD, (|it| it.network.is_some_and(|it| it.fallback != Fallback::Silent), "without a network.fallback")]),
+];
+
+struct Granted<'a> {
     world: &'a World,
     network: Network<'a>,
     is_dynamic: bool,
@@ -253,7 +283,7 @@ impl Access for Granted<'_> {
     }
 }
 
-pub(super) fn framing(settings: &WorldSettings) -> Result<Framing<'_>> {
+fn framing(settings: &WorldSettings) -> Result<Framing<'_>> {
     let (allocation, grid) = (&settings.allocation, settings.grid.grid());
     let classes = settings.class.iter().zip(settings.patterns());
     for (class, pattern) in classes.filter(|(_, it)| settings.snapshot.is_none() && !it.is_silent())
@@ -286,7 +316,7 @@ pub(super) fn framing(settings: &WorldSettings) -> Result<Framing<'_>> {
     }
 }
 
-pub(super) fn notes(world: &World) -> Vec<String> {
+fn notes(world: &World) -> Vec<String> {
     if world.settings.has_dynamic_grants() {
         return Vec::new();
     }

@@ -27,7 +27,7 @@ pub(super) use self::standard::check_technology;
 use super::agenda::{Agenda, Entry};
 use super::journal::Decision;
 use super::outbox::Waiting;
-use super::{Access, Cause, Message, Now, Scheme, earliest, feedback};
+use super::{Access, Cause, Message, Now, Scheme, Supply, draws, earliest, feedback, keys};
 use crate::Result;
 use crate::access::World;
 use crate::access::network::{Fallback, NetworkSettings, Scoring};
@@ -46,26 +46,45 @@ const PARALLEL_FROM: usize = 8;
 
 pub(super) const MODE4: Scheme = Scheme {
     name: "mode4",
+    supply: Supply::Reservations,
+    has_grid: true,
+    reads: &[
+        ("allocation", "mode4", &[]),
+        ("allocation.mode4", "retransmission_gap_ms", &[keys::COPIES]),
+    ],
     framing: |settings| {
         check_technology("mode4", settings, "allocators")
             .map(|()| Framing::Slots(&settings.grid.nr))
     },
     notes: standard::mode4_notes,
-    start: |world, key| {
+    start: |world, run| {
+        let key = draws(world, run);
         Box::new(
             Sensing::new(Rules::mode4(world, &world.settings.allocation.mode4), key).scored(world),
         )
     },
 };
 
+const RESERVES: keys::Condition =
+    (|it| !it.allocation.mode2.is_dynamic(), "with dynamic scheduling");
+
 pub(super) const MODE2: Scheme = Scheme {
     name: "mode2",
+    supply: Supply::Reservations,
+    has_grid: true,
+    reads: &[
+        ("allocation", "mode2", &[]),
+        ("allocation.mode2", "reservation_ms keep_probability counter", &[RESERVES]),
+        ("allocation.mode2", "resources_per_reservation", &[keys::COPIES]),
+        ("class", "priority", &[]),
+    ],
     framing: |settings| {
         check_technology("mode2", settings, "allocators")
             .map(|()| Framing::Slots(&settings.grid.nr))
     },
     notes: standard::mode2_notes,
-    start: |world, key| {
+    start: |world, run| {
+        let key = draws(world, run);
         Box::new(
             Sensing::new(Rules::mode2(world, &world.settings.allocation.mode2), key).scored(world),
         )

@@ -8,7 +8,7 @@ use std::sync::Arc;
 pub(crate) use self::settings::WorldSettings;
 use crate::Result;
 use crate::access::network::Sites;
-use crate::access::{self, Message, Scheme};
+use crate::access::{Message, Scheme};
 use crate::allocator::Allocator;
 use crate::allocator::radio_model::{MessageBudget, RadioModel};
 use crate::allocator::registry::Setup;
@@ -23,8 +23,7 @@ use crate::road::mobility::Source;
 
 #[derive(Clone)]
 pub(crate) struct World {
-    /// None where the network allocates.
-    pub scheme: Option<&'static Scheme>,
+    pub scheme: &'static Scheme,
     pub settings: WorldSettings,
     pub channel: Arc<Channel>,
     /// By class.
@@ -37,26 +36,27 @@ pub(crate) struct World {
     pub sites: Option<Sites>,
     /// The worlds of the classes that name their own allocator, which have none in turn.
     pub others: Vec<World>,
-    /// In one of those with a network: what makes its allocator.
+    /// In one of those: what makes the allocator of a cell, given the number of the run.
     pub own_allocator: Option<Arc<MakeAllocator>>,
 }
 
-pub(crate) type MakeAllocator = dyn Fn() -> Result<Box<dyn Allocator>> + Send + Sync;
+pub(crate) type MakeAllocator = dyn Fn(u64) -> Result<Box<dyn Allocator>> + Send + Sync;
 
 impl World {
     pub fn new(
         settings: WorldSettings,
         source: Option<Arc<Source>>,
         buildings: Option<Arc<Buildings>>,
-        scheme: Option<&'static Scheme>,
+        scheme: &'static Scheme,
     ) -> Result<Self> {
         let for_framing = settings.clone();
-        let framing = access::framing(scheme, &for_framing)?;
+        let framing = (scheme.framing)(&for_framing)?;
         let stations = Stations { classes: &settings.class, roadside: &settings.roadside };
         let (radio, grid) = (&settings.radio, settings.grid.grid());
         let channel =
             Channel::new(radio, grid, framing.waveform(), stations, &settings.metrics, buildings)?;
-        let network = settings.network.as_ref().filter(|_| scheme.is_none()).zip(source.as_ref());
+        let network =
+            settings.network.as_ref().filter(|_| scheme.is_network()).zip(source.as_ref());
         let mut world = Self {
             scheme,
             channel: Arc::new(channel),
@@ -95,10 +95,6 @@ impl World {
             pattern: &self.patterns[number],
             target_range_m: self.settings.target_range_m,
         }
-    }
-
-    pub fn is_network(&self) -> bool {
-        self.scheme.is_none()
     }
 
     pub fn grid(&self) -> &Grid {

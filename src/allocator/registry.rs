@@ -32,7 +32,9 @@ pub(crate) struct Setup {
 pub(crate) struct Descriptor {
     pub name: &'static str,
     pub goes_by: GoesBy,
-    make: fn(&Setup) -> Result<Box<dyn Allocator>>,
+    /// The keys of `[allocation]` that it reads, beside those of the network.
+    pub reads: &'static str,
+    pub make: fn(&Setup) -> Result<Box<dyn Allocator>>,
 }
 
 /// What an allocator decides by.
@@ -48,23 +50,26 @@ pub(crate) enum GoesBy {
     Unknown,
 }
 
+/// Keys that reach an allocator only through the problem. A user's allocator may go by any of them.
+pub(crate) const PROBLEM_KEYS: &str = "overflow target_range_m gain_map";
+
 #[rustfmt::skip]
-const ALLOCATORS: [Descriptor; 13] = {
+static ALLOCATORS: [Descriptor; 13] = {
     use GoesBy::*;
     [
-        Descriptor { name: "exact", goes_by: ClustersAndRates, make: exact },
-        Descriptor { name: "mikp", goes_by: ClustersAndRates, make: |_| Ok(mikp(Pairing::Random)) },
-        Descriptor { name: "mikp-literal", goes_by: ClustersAndRates, make: |_| Ok(Box::new(MikpLiteral)) },
-        Descriptor { name: "mikp-ordered", goes_by: ClustersAndRates, make: |_| Ok(mikp(Pairing::Ordered)) },
-        Descriptor { name: "mikp-greedy", goes_by: ClustersAndRates, make: |_| Ok(mikp(Pairing::Greedy)) },
-        Descriptor { name: "mikp-matching", goes_by: ClustersAndRates, make: |_| Ok(mikp(Pairing::Matching)) },
-        Descriptor { name: "min-interference", goes_by: Positions, make: min_interference },
-        Descriptor { name: "max-reuse", goes_by: Positions, make: |_| Ok(baseline(MaxReuse)) },
-        Descriptor { name: "reuse-distance", goes_by: Positions, make: |it| Ok(baseline(it.reuse_distance.clone())) },
-        Descriptor { name: "ordered", goes_by: Neither, make: |_| Ok(baseline(Ordered)) },
-        Descriptor { name: "random", goes_by: Neither, make: |_| Ok(Box::new(Random)) },
-        Descriptor { name: "fixed", goes_by: Neither, make: |it| Ok(Box::new(it.fixed.clone())) },
-        Descriptor { name: "external", goes_by: Unknown, make: |it| Ok(Box::new(External::start(&it.external)?)) },
+        Descriptor { name: "exact", goes_by: ClustersAndRates, reads: "exact on_infeasible overflow", make: exact },
+        Descriptor { name: "mikp", goes_by: ClustersAndRates, reads: "overflow", make: |_| Ok(mikp(Pairing::Random)) },
+        Descriptor { name: "mikp-literal", goes_by: ClustersAndRates, reads: "overflow", make: |_| Ok(Box::new(MikpLiteral)) },
+        Descriptor { name: "mikp-ordered", goes_by: ClustersAndRates, reads: "overflow", make: |_| Ok(mikp(Pairing::Ordered)) },
+        Descriptor { name: "mikp-greedy", goes_by: ClustersAndRates, reads: "overflow", make: |_| Ok(mikp(Pairing::Greedy)) },
+        Descriptor { name: "mikp-matching", goes_by: ClustersAndRates, reads: "overflow", make: |_| Ok(mikp(Pairing::Matching)) },
+        Descriptor { name: "min-interference", goes_by: Positions, reads: "min_interference overflow target_range_m gain_map", make: min_interference },
+        Descriptor { name: "max-reuse", goes_by: Positions, reads: "", make: |_| Ok(baseline(MaxReuse)) },
+        Descriptor { name: "reuse-distance", goes_by: Positions, reads: "reuse_distance overflow", make: |it| Ok(baseline(it.reuse_distance.clone())) },
+        Descriptor { name: "ordered", goes_by: Neither, reads: "overflow target_range_m", make: |_| Ok(baseline(Ordered)) },
+        Descriptor { name: "random", goes_by: Neither, reads: "", make: |_| Ok(Box::new(Random)) },
+        Descriptor { name: "fixed", goes_by: Neither, reads: "fixed", make: |it| Ok(Box::new(it.fixed.clone())) },
+        Descriptor { name: "external", goes_by: Unknown, reads: "external overflow target_range_m gain_map", make: |it| Ok(Box::new(External::start(&it.external)?)) },
     ]
 };
 
@@ -93,9 +98,8 @@ pub(crate) fn names() -> impl Iterator<Item = &'static str> + Clone {
     ALLOCATORS.iter().map(|allocator| allocator.name)
 }
 
-/// None unless it is a built-in allocator.
-pub(crate) fn goes_by(name: &str) -> Option<GoesBy> {
-    ALLOCATORS.iter().find(|allocator| allocator.name == name).map(|allocator| allocator.goes_by)
+pub(crate) fn all() -> &'static [Descriptor] {
+    &ALLOCATORS
 }
 
 pub(crate) fn make(name: &str, setup: &Setup) -> Result<Box<dyn Allocator>> {

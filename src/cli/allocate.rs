@@ -50,7 +50,7 @@ impl ProblemDefaults {
         // Nothing is sent, so the message's size must not limit ε.
         let config = overrides.apply(Config::parse("class = [{ packet_bytes = 190 }]")?)?;
         let settings = config.study()?.scenarios.swap_remove(0).settings;
-        let world = World::new(settings.of_world(), None, None, None)
+        let world = World::new(settings.of_world(), None, None, &crate::access::NETWORK)
             .map_err(|error| config.locate(error, None))?;
         Ok(Self { config, default_subchannel_mhz: world.grid().subchannel_mhz, world })
     }
@@ -110,7 +110,7 @@ impl ProblemDefaults {
             settings.grid.subchannels = subchannels;
             (settings.grid.subchannel_mhz, settings.grid.subchannel_rbs) =
                 (Some(subchannel_mhz), None);
-            self.world = World::new(settings, None, None, None)?;
+            self.world = World::new(settings, None, None, &crate::access::NETWORK)?;
         }
         Ok(&self.world)
     }

@@ -11,7 +11,7 @@ use crate::{Error, Result};
 pub(crate) type Factory<'a> = dyn Fn() -> Result<Box<dyn Allocator>> + Sync + 'a;
 
 pub(crate) struct Deciders<'a> {
-    make_allocator: &'a Factory<'a>,
+    make_allocator: Box<dyn Fn() -> Result<Box<dyn Allocator>> + Send + Sync + 'a>,
     /// By cell. Each is made when its cell first asks.
     cells: Vec<Option<(Box<dyn Allocator>, Stream)>>,
     seed: u64,
@@ -22,10 +22,10 @@ pub(crate) struct Deciders<'a> {
 impl<'a> Deciders<'a> {
     pub fn new(
         (seed, run): (u64, u64),
-        make_allocator: &'a Factory<'a>,
+        make_allocator: impl Fn() -> Result<Box<dyn Allocator>> + Send + Sync + 'a,
         policy: Option<Box<dyn AgentPolicy>>,
     ) -> Self {
-        Self { make_allocator, cells: Vec::new(), seed, run, policy }
+        Self { make_allocator: Box::new(make_allocator), cells: Vec::new(), seed, run, policy }
     }
 
     pub fn answer(&mut self, question: Question) -> Result<Answer> {

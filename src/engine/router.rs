@@ -45,7 +45,7 @@ impl<'a> Router<'a> {
             access: access::start(world, run),
             accounts: Accounts::new(world.patterns.len()),
             deciders: (world.own_allocator.as_ref())
-                .map(|make| Deciders::new((world.settings.seed, run), make.as_ref(), None)),
+                .map(|make| Deciders::new((world.settings.seed, run), move || make(run), None)),
         };
         let scheme_of =
             |class| worlds.iter().position(|it| it.settings.is_served[class]).unwrap_or(0);

@@ -5,6 +5,7 @@ mod effect;
 mod idle;
 mod keys;
 mod layers;
+mod pinned;
 mod presentation;
 mod questions;
 mod resolved;
@@ -12,6 +13,7 @@ mod scenarios;
 pub(crate) mod schema;
 mod settings;
 mod settling;
+mod syntax;
 #[cfg(test)]
 mod tests;
 mod tuning;
@@ -21,7 +23,7 @@ use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
-pub(crate) use self::effect::{Embedded, KeyUse};
+pub(crate) use self::effect::KeyUse;
 use self::keys::ConfigKey;
 pub(crate) use self::presentation::*;
 pub(crate) use self::questions::{PrecisionSettings, SearchSettings};
@@ -74,7 +76,7 @@ impl Config {
 
     fn from_text(origin: PathBuf, text: String) -> Result<Self> {
         let document =
-            text.parse::<Table>().map_err(|error| syntax_error(&origin, &text, &error))?;
+            text.parse::<Table>().map_err(|error| syntax::refusal(&origin, &text, &error))?;
         Ok(Self { origin, text, document: Value::Table(document), overrides: Vec::new() })
     }
 
@@ -176,33 +178,4 @@ impl Config {
             None => error.at(self.origin.display()),
         }
     }
-}
-
-fn syntax_error(origin: &Path, text: &str, error: &toml::de::Error) -> Error {
-    let line = keys::line_at(text, error.span().map_or(0, |span| span.start));
-    let written = text.lines().nth(line as usize - 1).unwrap_or_default().trim();
-    let has_decimal_comma = written
-        .as_bytes()
-        .windows(3)
-        .any(|w| w[0].is_ascii_digit() && w[1] == b',' && w[2].is_ascii_digit());
-    let help = if written.contains(['“', '”', '‘', '’']) {
-        "use straight \"quotes\""
-    } else if written.contains(['\u{a0}', '\u{202f}', '\u{3000}', '\u{200b}', '\u{feff}']) {
-        "this line has a no-break or invisible space: type it again"
-    } else if error.message().contains("recurs") {
-        "this is past the limit on nesting: no key needs more than a few levels"
-    } else if error.message().contains("128") {
-        "the limit on whole numbers is 9223372036854775807"
-    } else if written.contains('\\') {
-        "write a path with / or in 'single quotes'"
-    } else if has_decimal_comma && !written.contains('[') {
-        "write a decimal point, not a comma"
-    } else if error.message().contains("duplicate") {
-        "give each key and each [table] once"
-    } else {
-        "a config is TOML: key = value, with text in \"quotes\" and lists in [brackets]"
-    };
-    Error::input(format!("{}, in {}", error.message().trim(), input::quoted(written)))
-        .at_line(origin, line)
-        .help(help)
 }

@@ -7,8 +7,10 @@ use std::sync::Arc;
 pub use crate::access::AgentPolicy;
 use crate::access::World;
 use crate::allocator::{Allocation, Allocator, Grant, Problem, registry};
-use crate::study::experiment::{self, Own};
-pub use crate::study::experiment::{Code, Observer};
+use crate::study::experiment;
+pub use crate::study::experiment::Observer;
+pub use crate::study::registry::Code;
+use crate::study::registry::{Descriptor, Origin};
 use crate::study::stepping::{Environment, Observation};
 use crate::{Error, Experiment, Report, Result};
 
@@ -57,7 +59,7 @@ impl BuiltIns {
 /// Lets the config's `allocators` name this code. Its stored runs are reused only while it has a
 /// version, and that stays the same.
 pub fn with_own(to: Experiment, name: &str, code: Code, version: Option<String>) -> Experiment {
-    to.with_own(name, Own::embedded(code, version))
+    to.with(Descriptor::of_code(name, code, Origin::embedded(version)))
 }
 
 /// Runs the experiment into `folder`, or where the command would. Returns the folder too.

@@ -8,7 +8,6 @@ mod folder;
 mod jobs;
 mod manifest;
 pub(crate) mod notes;
-mod own;
 mod prepare;
 mod presentation;
 mod redraw;
@@ -28,20 +27,19 @@ pub use self::jobs::Observer;
 pub(crate) use self::jobs::Shard;
 use self::jobs::{Done, Runner};
 use self::manifest::Manifest;
-pub use self::own::Code;
-pub(crate) use self::own::Own;
 pub(crate) use self::prepare::Prepared;
 pub(crate) use self::redraw::redraw;
 pub(crate) use self::rerun::{Rerun, StoredRun};
 use self::rounds::Rounds;
 pub(crate) use self::sources::Sources;
+use super::registry::{Code, Descriptor, Origin, Registry};
 use crate::allocator::Allocator;
 use crate::{Config, Error, Report, Result};
 
 /// A config, ready to run with any allocators of your own.
 pub struct Experiment {
     config: Config,
-    own_allocators: Vec<(String, Own)>,
+    registry: Registry,
     threads: usize,
     allows_external: bool,
 }
@@ -56,7 +54,7 @@ pub(crate) struct Simulated {
 impl Experiment {
     /// An experiment that uses every core, and starts no other program.
     pub fn new(config: Config) -> Self {
-        Self { config, own_allocators: Vec::new(), threads: 0, allows_external: false }
+        Self { config, registry: Registry::built_in().clone(), threads: 0, allows_external: false }
     }
 
     /// Lets the config's `allocators` name one of your own. `make` is called for each run,
@@ -71,11 +69,11 @@ impl Experiment {
         make: impl Fn() -> A + Send + Sync + 'static,
     ) -> Self {
         let code = Code::Allocator(Box::new(move |_| Box::new(make())));
-        self.with_own(name, Own { code, version: None })
+        self.with(Descriptor::of_code(name, code, Origin::Program))
     }
 
-    pub(crate) fn with_own(mut self, name: &str, own: Own) -> Self {
-        self.own_allocators.insert(0, (name.into(), own));
+    pub(crate) fn with(mut self, descriptor: Descriptor) -> Self {
+        self.registry.add(descriptor);
         self
     }
 
@@ -126,10 +124,8 @@ impl Experiment {
         observer: &dyn Observer,
     ) -> Result<Simulated> {
         let mut entrants = prepared.entrants.iter().flatten().flatten();
-        let external = entrants.find(|entrant| entrant.planned.kind() == "external");
-        if let Some(it) =
-            external.filter(|_| !self.allows_external && self.own("external").is_none())
-        {
+        let external = entrants.find(|entrant| entrant.descriptor.is_built_in("external"));
+        if let Some(it) = external.filter(|_| !self.allows_external) {
             return Err(self.config.locate(it.world.settings.allocation.external.refusal(), None));
         }
         let pool = thread_pool(self.threads)?;
@@ -152,10 +148,6 @@ impl Experiment {
             round = rounds.next()?;
             claimed.update(&round.manifest)?;
         }
-    }
-
-    fn own(&self, name: &str) -> Option<&Own> {
-        self.own_allocators.iter().find(|(known, _)| known == name).map(|(_, own)| own)
     }
 }
 

@@ -87,8 +87,8 @@ mod tests {
     }
 
     static UNFORESEEING: [Scheme; 2] = [
-        Scheme { start: |world, key| Box::new(Unforeseeing((MODE4.start)(world, key))), ..MODE4 },
-        Scheme { start: |world, key| Box::new(Unforeseeing((MODE2.start)(world, key))), ..MODE2 },
+        Scheme { start: |world, run| Box::new(Unforeseeing((MODE4.start)(world, run))), ..MODE4 },
+        Scheme { start: |world, run| Box::new(Unforeseeing((MODE2.start)(world, run))), ..MODE2 },
     ];
 
     fn reception(world: &World) -> serde_json::Value {
@@ -116,7 +116,7 @@ mod tests {
                 );
                 let prepared = Experiment::new(Config::parse(&text).unwrap()).prepare().unwrap();
                 let world = &**prepared.first().1;
-                let unforeseeing = World { scheme: Some(scheme), ..world.clone() };
+                let unforeseeing = World { scheme, ..world.clone() };
                 assert!(reception(world) == reception(&unforeseeing), "{text}");
             }
         }

@@ -114,18 +114,8 @@ impl Settings {
             )
             .help("list the clusters, such as fixed = [[0, 1, 2], [2, 3]]"));
         }
-        if let Some(name) = self.allocators.iter().find(|name| crate::access::needs_positions(name))
-        {
-            return Err(Error::setting(
-                "allocators",
-                format!("names {name:?}, which needs the positions that a snapshot lacks"),
-            )
-            .help("leave it out, or remove [snapshot]"));
-        }
         if !self.flow.is_empty() {
-            return Err(
-                Error::setting("flow", "is set, but a snapshot sends nothing").help("remove it")
-            );
+            return Err(Error::setting("flow", "is set, but a snapshot sends nothing").help("remove it"));
         }
         if self.allocation.retransmission {
             return Err(Error::setting(

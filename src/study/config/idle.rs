@@ -4,22 +4,18 @@
 use indexmap::{IndexMap, IndexSet};
 use toml::Value;
 
-use super::effect::{Embedded, KeyUse};
+use super::effect::KeyUse;
 use super::keys::{self, ConfigKey};
 use super::layers::Layers;
 use super::{Contender, Scenario, variant_key};
 
 /// One note for each reason.
-pub(super) fn notes(
-    layers: &Layers,
-    scenarios: &[Scenario],
-    embedded: &dyn Fn(&str) -> Option<Embedded>,
-) -> Vec<String> {
+pub(super) fn notes(layers: &Layers, scenarios: &[Scenario]) -> Vec<String> {
     let all: Vec<(&Scenario, &Contender)> = scenarios
         .iter()
-        .flat_map(|one| one.contenders.iter().map(move |contender| (one, contender)))
+        .flat_map(|one| one.contenders.iter().chain(&one.pinned).map(move |contender| (one, contender)))
         .collect();
-    let mut idle = IndexMap::<&str, IndexSet<String>>::new();
+    let mut idle = IndexMap::<String, IndexSet<String>>::new();
     // `applies` says which allocators of which scenarios the key's table is for.
     let mut judge =
         |key: &ConfigKey, value: &Value, applies: &dyn Fn(&Scenario, &Contender) -> bool| {
@@ -27,11 +23,8 @@ pub(super) fn notes(
             let is_reached = |&&(scenario, contender): &&(&Scenario, &Contender)| {
                 applies(scenario, contender) && variant.is_none_or(|name| *name == contender.name)
             };
-            let uses: Vec<KeyUse> = all
-                .iter()
-                .filter(is_reached)
-                .map(|(_, it)| KeyUse::of(it).embedded_as(embedded(it.allocator())))
-                .collect();
+            let uses: Vec<KeyUse> =
+                all.iter().filter(is_reached).map(|(_, it)| KeyUse::of(it)).collect();
             for leaf in leaves(key[if variant.is_some() { 2 } else { 0 }..].to_vec(), value) {
                 if let Some(reason) = why_idle(&leaf, &uses) {
                     let table = variant.map_or(String::new(), |name| variant_key(name) + ".");
@@ -61,18 +54,18 @@ pub(super) fn notes(
     for (key, _) in
         layers.sweep.iter().filter(|(key, _)| all.iter().all(|(_, it)| overrides(it, key)))
     {
-        idle.entry("under [sweep], since every variant sets its own")
+        idle.entry("under [sweep], since every variant sets its own".into())
             .or_default()
             .insert(key.join("."));
     }
     for (name, _) in
         layers.variants.iter().filter(|(name, _)| all.iter().all(|(_, it)| it.name != *name))
     {
-        idle.entry("unless listed in allocators")
+        idle.entry("unless listed in allocators".into())
             .or_default()
             .insert(format!("[{}]", variant_key(name)));
     }
-    let note = |(reason, keys): (&str, IndexSet<String>)| {
+    let note = |(reason, keys): (String, IndexSet<String>)| {
         let verb = if keys.len() == 1 { "has" } else { "have" };
         format!("{} {verb} no effect {reason}", Vec::from_iter(keys).join(", "))
     };
@@ -82,7 +75,7 @@ pub(super) fn notes(
 /// Removes from a filled-in `document` the keys that have no effect and were not `given`.
 pub(super) fn remove_defaults(document: &mut Value, given: &Value, scenarios: &[Scenario]) {
     let uses: Vec<KeyUse> =
-        scenarios.iter().flat_map(|one| &one.contenders).map(KeyUse::of).collect();
+        scenarios.iter().flat_map(|one| one.contenders.iter().chain(&one.pinned)).map(KeyUse::of).collect();
     prune(document, Some(given), &[], &uses);
 }
 
@@ -114,7 +107,7 @@ fn prune(value: &mut Value, given: Option<&Value>, key: &[String], uses: &[KeyUs
 
 /// None if the key has an effect on any of the uses. Otherwise the reason is that of the use which
 /// comes nearest to giving it one.
-fn why_idle(key: &[String], uses: &[KeyUse]) -> Option<&'static str> {
+fn why_idle(key: &[String], uses: &[KeyUse]) -> Option<String> {
     let reasons: Option<Vec<_>> = uses.iter().map(|one| one.why_idle(key)).collect();
     reasons?.into_iter().max_by_key(|&(met, _)| met).map(|(_, reason)| reason)
 }
@@ -128,14 +121,14 @@ fn overrides(contender: &Contender, key: &ConfigKey) -> bool {
 }
 
 /// The keys of all plain values in `value`, which is at `key`. Of the lists of tables, only the
-/// classes differ in what their keys do.
+/// classes and the flows differ in what their keys do.
 fn leaves(key: ConfigKey, value: &Value) -> Vec<ConfigKey> {
     let below = |part: String, value| leaves([key.as_slice(), &[part]].concat(), value);
     match value {
         Value::Table(table) => {
             table.iter().flat_map(|(name, value)| below(name.clone(), value)).collect()
         }
-        Value::Array(items) if key == ["class"] => (0..)
+        Value::Array(items) if key == ["class"] || key == ["flow"] => (0..)
             .zip(items)
             .flat_map(|(place, item): (u32, _)| below(place.to_string(), item))
             .collect(),
@@ -152,6 +145,7 @@ fn shown(key: &ConfigKey, uses: &[KeyUse]) -> String {
             format!("class[{place}].{name}")
         }
         [table, _, name] if table == "class" => format!("class.{name}"),
+        [table, place, name] if table == "flow" => format!("flow[{place}].{name}"),
         _ => key.join("."),
     }
 }

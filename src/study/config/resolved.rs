@@ -26,7 +26,7 @@ pub(super) fn text(
     };
     let directory = &mut base.allocation.external.directory;
     let contenders = || scenarios.iter().flat_map(|scenario| &scenario.contenders);
-    if contenders().any(|contender| contender.allocator() == "external") {
+    if contenders().any(|contender| contender.descriptor.is_built_in("external")) {
         directory.get_or_insert_with(|| folder.into());
     }
     let mut document = as_value(&base)?;

@@ -13,6 +13,7 @@ use super::tuning::{self, Candidate, Overrides};
 use super::variants::{Contender, Variant, check_same_vehicles};
 use super::{Config, KeyUse, Settings, idle, resolved, schema};
 use crate::base::limits;
+use crate::study::registry::{Descriptor, Registry};
 use crate::{Error, Result};
 
 /// Keys of `[mobility]` that choose the model where none is named. The first wins.
@@ -31,22 +32,27 @@ pub(crate) struct Scenario {
     pub settings: Arc<Settings>,
     /// One for each of its `allocators`.
     pub contenders: Vec<Contender>,
+    /// One for each name in a `class.allocator`.
+    pub pinned: Vec<Contender>,
     /// Its keys as they were given, from which a search makes further settings.
     document: Value,
+    /// Each `[variant.NAME]`, also those that `allocators` does not list.
+    variants: Vec<(String, Variant)>,
 }
 
 impl Scenario {
     /// Every allocator's settings, and those that it may be tuned to.
-    fn all_settings(&self) -> impl Iterator<Item = (&str, &Arc<Settings>)> {
+    fn all_settings(&self) -> impl Iterator<Item = (&Descriptor, &Arc<Settings>)> {
         self.contenders.iter().flat_map(|contender| {
             let tuned = contender.candidates.iter().map(|candidate| &candidate.settings);
-            std::iter::once(&contender.settings).chain(tuned).map(|it| (contender.allocator(), it))
+            std::iter::once(&contender.settings).chain(tuned).map(|it| (&*contender.descriptor, it))
         })
     }
 
     /// Gives all allocators the warm-up that the slowest needs.
     fn add_auto_warmup(&mut self) {
-        let needs_s = self.all_settings().map(|(allocator, it)| it.settling(allocator).time_s);
+        let needs_s =
+            self.all_settings().map(|(allocator, it)| it.settling(allocator.scheme).time_s);
         let warmup_s = needs_s.fold(0.0, f64::max);
         let add = |settings: &mut Arc<Settings>| Arc::make_mut(settings).add_warmup(warmup_s);
         add(&mut self.settings);
@@ -57,10 +63,10 @@ impl Scenario {
     }
 
     /// Why the key of the search has no effect on this allocator, if it has none.
-    pub fn why_search_is_idle(&self, contender: &Contender) -> Option<&'static str> {
+    pub fn why_search_is_idle(&self, contender: &Contender) -> Option<String> {
         let key = self.settings.search.as_ref()?.parts();
-        let reasons = self.all_settings().filter(|(name, _)| *name == contender.allocator());
-        let reasons = reasons.map(|(name, settings)| KeyUse::new(name, settings).why_idle(&key));
+        let reasons = self.all_settings().filter(|(it, _)| it.name == contender.allocator());
+        let reasons = reasons.map(|(it, settings)| KeyUse::new(it, settings).why_idle(&key));
         Some(reasons.collect::<Option<Vec<_>>>()?.pop()?.1)
     }
 }
@@ -79,14 +85,11 @@ pub(crate) struct Study {
 
 impl Config {
     pub(crate) fn study(&self) -> Result<Study> {
-        self.study_beside(&|_| None)
+        self.study_with(Registry::built_in())
     }
 
-    /// `embedded` says which of the allocators' names are a user's code, which may read more keys.
-    pub(crate) fn study_beside(
-        &self,
-        embedded: &dyn Fn(&str) -> Option<super::Embedded>,
-    ) -> Result<Study> {
+    /// The same, with a registry that may have a user's code.
+    pub(crate) fn study_with(&self, registry: &Registry) -> Result<Study> {
         let in_base = |error| self.locate_among(error, &[Vec::new()]);
         let layers = self.layers().map_err(in_base)?;
         let labels =
@@ -120,7 +123,7 @@ impl Config {
                         if has_company { error.during(format!("scenario {name}")) } else { error };
                     self.locate_in_variant(error, group, variant)
                 };
-                let merged = self.merged(&layers, overrides.collect(), &locate)?;
+                let merged = self.merged(&layers, overrides.collect(), registry, &locate)?;
                 let mut scenario =
                     Scenario { name, group: group.map(String::from), swept, ..merged };
                 if scenario.settings.is_warmup_auto {
@@ -135,7 +138,7 @@ impl Config {
         let name = base.name.clone().filter(|name| !name.trim().is_empty()).unwrap_or_else(|| {
             self.origin.file_stem().unwrap_or_default().to_string_lossy().into()
         });
-        let mut notes = idle::notes(&layers, &scenarios, embedded);
+        let mut notes = idle::notes(&layers, &scenarios);
         notes.extend(tuning::notes(scenarios.iter().flat_map(|scenario| &scenario.contenders)));
         if self.document.as_table().is_some_and(Table::is_empty) {
             notes.push("the config is empty, so every key has its default".into());
@@ -173,8 +176,15 @@ impl Config {
         let mut settings = overridden(&scenario.document, contender.allocator(), overrides)
             .and_then(|document| self.validated(document))
             .map_err(|error| self.locate_in_search(error, scenario, contender, value))?;
+        let moved = |pinned: &Contender| {
+            let own = pinned.variant.iter().flat_map(|variant| &variant.overrides);
+            let document = overridden(&scenario.document, pinned.allocator(), own.chain([&last]))?;
+            Ok(Contender { settings: Arc::new(self.validated(document)?), ..pinned.clone() })
+        };
+        let pinned: Vec<Contender> = scenario.pinned.iter().map(moved).collect::<Result<_>>()?;
+        settings = settings.beside(&pinned, &contender.name);
         if settings.is_warmup_auto {
-            let own_s = settings.settling(contender.allocator()).time_s;
+            let own_s = settings.settling(contender.descriptor.scheme).time_s;
             settings.add_warmup(own_s.max(scenario.settings.warmup_s));
         }
         Ok(settings)
@@ -198,6 +208,7 @@ impl Config {
         &self,
         layers: &Layers,
         overrides: Vec<(&ConfigKey, &Value)>,
+        registry: &Registry,
         locate: &dyn Fn(Error, Option<&str>) -> Error,
     ) -> Result<Scenario> {
         let (mut document, mut tables) = (layers.base.clone(), layers.variants.clone());
@@ -214,35 +225,56 @@ impl Config {
         }
         let settings =
             Arc::new(self.validated(document.clone()).map_err(|error| locate(error, None))?);
-        let plain = |name: &String| Contender {
-            name: name.clone(),
-            variant: None,
-            settings: Arc::clone(&settings),
-            candidates: Vec::new(),
-        };
-        let mut contenders: Vec<Contender> = settings.allocators.iter().map(plain).collect();
+        let mut variants = Vec::new();
         for (name, entries) in tables {
             let variant = Variant::new(&name, entries).map_err(|error| locate(error, None))?;
-            let in_variant = |error| locate(error, Some(&name));
-            let document_with = |tuned: &Overrides| {
-                overridden(&document, &variant.allocator, variant.overrides.iter().chain(tuned))
-            };
-            let Some(contender) = contenders.iter_mut().find(|it| it.name == name) else {
-                // A variant that a scenario does not list need not work in it, but its keys must exist.
-                document_with(&Vec::new()).and_then(|it| self.settings(it)).map_err(in_variant)?;
-                continue;
-            };
-            let settings_with = |tuned: &Overrides| {
-                let own = self.validated(document_with(tuned)?)?;
-                check_same_vehicles(&settings, &own).map(|()| own)
-            };
-            let own = settings_with(&Vec::new()).map_err(in_variant)?;
-            contender.candidates =
-                tuning::candidates(&name, &variant, &own, settings_with).map_err(in_variant)?;
-            (contender.variant, contender.settings) = (Some(variant), Arc::new(own));
+            // A variant that a scenario does not list need not work in it, but its keys must exist.
+            let own = overridden(&document, &variant.allocator, variant.overrides.iter());
+            own.and_then(|it| self.settings(it)).map_err(|error| locate(error, Some(&name)))?;
+            variants.push((name, variant));
         }
-        let (name, group, swept) = Default::default();
-        Ok(Scenario { name, group, swept, settings, contenders, document })
+        let (name, group, swept, contenders, pinned) = Default::default();
+        let mut scenario = Scenario { name, group, swept, settings, contenders, pinned, document, variants };
+        let pin = |name: &String| {
+            self.contender(&scenario, name, registry).map_err(|error| locate(error, Some(name)))
+        };
+        scenario.pinned = scenario.settings.pinned_names().into_iter().map(pin).collect::<Result<_>>()?;
+        let contender = |name: &String| {
+            self.contender(&scenario, name, registry).map_err(|error| locate(error, Some(name)))
+        };
+        let contenders =
+            scenario.settings.allocators.iter().map(contender).collect::<Result<_>>()?;
+        Ok(Scenario { contenders, ..scenario })
+    }
+
+    /// What the name of an allocator, a scheme or a variant stands for in the scenario, whether or
+    /// not its `allocators` lists it.
+    pub(crate) fn contender(
+        &self,
+        scenario: &Scenario,
+        name: &str,
+        registry: &Registry,
+    ) -> Result<Contender> {
+        let variant = scenario.variants.iter().find(|it| it.0 == name).map(|it| it.1.clone());
+        let descriptor = registry.get(variant.as_ref().map_or(name, |it| &it.allocator));
+        let (mut settings, mut candidates) = (Arc::clone(&scenario.settings), Vec::new());
+        if !scenario.pinned.is_empty() {
+            settings = Arc::new((*settings).clone().beside(&scenario.pinned, name));
+        }
+        if let Some(variant) = &variant {
+            let settings_with = |tuned: &Overrides| {
+                let overrides = variant.overrides.iter().chain(tuned);
+                let document = overridden(&scenario.document, &variant.allocator, overrides)?;
+                let mut own = self.validated(document)?.beside(&scenario.pinned, name);
+                if own.is_warmup_auto {
+                    own.add_warmup(scenario.settings.warmup_s);
+                }
+                check_same_vehicles(&scenario.settings, &own).map(|()| own)
+            };
+            settings = Arc::new(settings_with(&Vec::new())?);
+            candidates = tuning::candidates(name, variant, &descriptor, &settings, settings_with)?;
+        }
+        Ok(Contender { name: name.into(), descriptor, variant, settings, candidates })
     }
 
     fn validated(&self, document: Value) -> Result<Settings> {

@@ -89,6 +89,9 @@ pub(crate) struct Settings {
     #[serde(skip_serializing_if = "toml::Table::is_empty")]
     #[schemars(with = "serde_json::Map<String, serde_json::Value>")]
     pub labels: toml::Table,
+    /// What the classes' `allocator`s stand for, apart from the one that these settings are for.
+    #[serde(skip)]
+    pub pinned: Vec<super::Contender>,
 }
 
 impl Default for Settings {
@@ -123,6 +126,7 @@ impl Default for Settings {
             figure: Vec::new(),
             table: Vec::new(),
             labels: toml::Table::new(),
+            pinned: Vec::new(),
         }
     }
 }
@@ -205,7 +209,7 @@ impl Settings {
     }
 
     pub fn uses(&self, allocator: &str) -> bool {
-        self.allocators.iter().any(|name| name == allocator)
+        self.allocators.iter().chain(self.pinned_names()).any(|name| name == allocator)
     }
 
     /// The files that decide results, each with its key.
@@ -240,7 +244,7 @@ impl Settings {
             buildings: filled.buildings,
             roadside: filled.roadside,
             grid: filled.grid,
-            is_served: vec![true; class.len()],
+            is_served: self.served_by(None),
             class,
             radio: filled.radio,
             clustering: filled.clustering,

@@ -68,6 +68,11 @@ fn a_fault_is_placed_on_the_line_that_causes_it() {
         ("\nduration_s = 2,5", 2, "decimal point"),
         ("\nseed\u{a0}= 2", 2, "no-break"),
         ("\nseed = 99999999999999999999", 2, "limit"),
+        ("\nseed = -9_223_372_036_854_775_809", 2, "limit on whole"),
+        ("seed = 1\nseed = 2\nseed = 3", 2, "each key"),
+        ("[radio]\n[grid]\n[radio]", 3, "each key"),
+        ("\nradio = { fading = 'none', fading = 'none' }", 2, "each key"),
+        ("\nname = duplicate", 2, "a config is TOML"),
         ("seed = \"x\"\n[sweep]\nseed = [1, 2]", 1, "not a whole number"),
         ("seed = 1\n[sweep]\nseed = [1, \"x\"]", 3, "scenario seed=x"),
         ("[sweep]\n\"radoi.tx_power_dbm\" = [1]", 2, "did you mean radio?"),
@@ -96,6 +101,7 @@ fn a_config_past_a_limit_is_refused_with_that_limit() {
     let crowd = "[0, 0],".repeat(11_000);
     for (text, line, words) in [
         (format!("a = {}", "[".repeat(5000)), 1, "limit on nesting"),
+        (format!("seed = 1\n{}b = 1", &deep_key[..400]), 2, "limit on nesting"),
         (format!("[sweep]\n\"{deep_key}b\" = [1]"), 2, "limit is 16"),
         (format!("[scenario.a]\n\"{deep_key}b\" = 1"), 2, "limit is 16"),
         (sweep(50, "[1, 2, 3, 4]"), 1, "limit is 1000:"),
@@ -161,6 +167,31 @@ fn an_empty_config_and_an_idle_key_get_a_note() {
     assert!(notes("# nothing").contains("empty"));
     assert!(notes("mobility.turn_probability = 0").contains("turn_probability has no effect"));
     assert_eq!(notes(STUDY), "");
+}
+
+#[test]
+fn a_key_of_a_model_is_idle_unless_a_model_in_use_reads_it() {
+    let notes = |text: String| config(&text, &[]).unwrap().study().unwrap().notes.join("\n");
+    let fallback = "network.fallback = 'mode4'\nallocation.mode4.t2_ms = 50";
+    for (allocator, keys, reason) in [
+        ("mikp", "allocation.exact.gap = 0.1", "without the allocator exact"),
+        ("exact", "allocation.exact.gap = 0.1", ""),
+        ("mikp", "allocation.mode4.t2_ms = 50", "without mode4"),
+        ("mikp", fallback, ""),
+        ("csma", fallback, "unless the network allocates"),
+        ("mode4", "allocation.mode4.retransmission_gap_ms = 9", "while each message is sent once"),
+        ("mode4", "allocation.delay_ms = 9", "unless the network allocates"),
+        ("random", "allocation.request_period_ms = 9", "with standing grants"),
+        ("random", "allocation.overflow = 'silent'", "never run out of resources"),
+        ("random", "congestion.control = 'reactive'", "where the network allocates"),
+        ("mode4", "class = [{ priority = 1 }]", "without mode2"),
+        ("csma", "class = [{ priority = 1 }]", ""),
+        ("ordered", "allocation.gain_map = true", "without min-interference"),
+        ("somebody's", "allocation.gain_map = true", ""),
+    ] {
+        let notes = notes(format!("allocators = [{allocator:?}]\n{keys}"));
+        assert!(notes.contains(reason) && notes.is_empty() == reason.is_empty(), "{keys}: {notes}");
+    }
 }
 
 /// Keys that depend on one another, each with two valid values.

@@ -11,6 +11,7 @@ use super::keys::{self, ConfigKey};
 use super::scenarios::{combinations, label};
 use super::variants::{COMMON_KEYS, Contender, Variant, table_key};
 use super::{KeyUse, Settings};
+use crate::study::registry::Descriptor;
 use crate::{Error, Result};
 
 const MOST_CANDIDATES: usize = 1000;
@@ -86,6 +87,7 @@ impl Tune {
 pub(super) fn candidates(
     name: &str,
     variant: &Variant,
+    descriptor: &Descriptor,
     untuned: &Settings,
     apply: impl Fn(&Overrides) -> Result<Settings>,
 ) -> Result<Vec<Candidate>> {
@@ -105,7 +107,7 @@ pub(super) fn candidates(
             Err(_) if is_optional => continue,
             applied => applied?,
         };
-        let in_use = KeyUse::new(&variant.allocator, &settings);
+        let in_use = KeyUse::new(descriptor, &settings);
         overrides.retain(|(key, _)| !is_optional || in_use.why_idle(key).is_none());
         if !overrides.is_empty() && found.iter().all(|earlier| earlier.overrides != overrides) {
             found.push(Candidate { overrides, settings: Arc::new(settings), is_optional });
@@ -149,17 +151,23 @@ fn check_lists(name: &str, lists: &Lists, untuned: &Settings) -> Result<()> {
 /// What is tuned in vain in every scenario that lists its variant.
 pub(super) fn notes<'a>(contenders: impl Iterator<Item = &'a Contender>) -> Vec<String> {
     let mut by_name = IndexMap::<&str, Vec<String>>::new();
-    for Contender { name, variant, candidates, .. } in contenders {
-        let own = variant.as_ref().map_or(Vec::new(), |it| idle_tuning(name, it, candidates));
-        by_name.entry(name).or_insert_with(|| own.clone()).retain(|note| own.contains(note));
+    for contender in contenders {
+        let own = idle_tuning(contender);
+        by_name
+            .entry(&contender.name)
+            .or_insert_with(|| own.clone())
+            .retain(|note| own.contains(note));
     }
     by_name.into_values().flatten().collect()
 }
 
-fn idle_tuning(name: &str, variant: &Variant, candidates: &[Candidate]) -> Vec<String> {
+fn idle_tuning(contender: &Contender) -> Vec<String> {
+    let Contender { name, descriptor, variant: Some(variant), candidates, .. } = contender else {
+        return Vec::new();
+    };
     let (tune, allocator) = (format!("{}.tune", table_key(name)), &variant.allocator);
     let idle_note = |(key, _): &(ConfigKey, _)| {
-        let reason = |it: &Candidate| KeyUse::new(allocator, &it.settings).why_idle(key);
+        let reason = |it: &Candidate| KeyUse::new(descriptor, &it.settings).why_idle(key);
         let (_, reason) = candidates.iter().map(reason).collect::<Option<Vec<_>>>()?.pop()?;
         Some(format!("{tune}.{} has no effect {reason}", key.join(".")))
     };

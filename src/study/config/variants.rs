@@ -7,6 +7,7 @@ use toml::Value;
 use super::Settings;
 use super::keys::ConfigKey;
 use super::tuning::{Candidate, Overrides, Tune};
+use crate::study::registry::Descriptor;
 use crate::{Error, Result};
 
 /// These decide the vehicles or what is counted, which all allocators of a scenario share.
@@ -28,6 +29,8 @@ pub(super) const COMMON_KEYS: [&str; 11] = [
 #[derive(Clone)]
 pub(crate) struct Contender {
     pub name: String,
+    /// The allocator or scheme that does the work.
+    pub descriptor: Arc<Descriptor>,
     /// None unless it is a variant.
     pub variant: Option<Variant>,
     /// The scenario's own, unless it is a variant. Those of a tuned variant are without its tuning.
@@ -36,10 +39,16 @@ pub(crate) struct Contender {
     pub candidates: Vec<Candidate>,
 }
 
+impl std::fmt::Debug for Contender {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str(&self.name)
+    }
+}
+
 impl Contender {
-    /// The allocator that does the work.
+    /// The name of the allocator or scheme that does the work.
     pub fn allocator(&self) -> &str {
-        self.variant.as_ref().map_or(&self.name, |variant| &variant.allocator)
+        &self.descriptor.name
     }
 }
 
@@ -112,10 +121,13 @@ pub(crate) fn table_key(name: &str) -> String {
 /// A variant may change what a class sends, but not which vehicles there are or their classes.
 pub(super) fn check_same_vehicles(scenario: &Settings, variant: &Settings) -> Result<()> {
     let members = |settings: &Settings| {
-        settings.class.iter().map(|class| (class.share, class.types.clone())).collect::<Vec<_>>()
+        settings.class.iter().map(|class| (class.share, class.types.clone(), class.allocator.clone())).collect::<Vec<_>>()
     };
+    let flows = |it: &Settings| it.flow.iter().map(|flow| (flow.name.clone(), flow.class.clone())).collect::<Vec<_>>();
     let key = if members(scenario) != members(variant) {
         "class"
+    } else if flows(scenario) != flows(variant) {
+ "flow"
     } else if scenario.snapshot.is_some()
         && scenario.clustering.fixed_vehicles() != variant.clustering.fixed_vehicles()
     {
@@ -124,6 +136,6 @@ pub(super) fn check_same_vehicles(scenario: &Settings, variant: &Settings) -> Re
         return Ok(());
     };
     Err(Error::setting(key, "gives this variant other vehicles, or gives them other classes").help(
-        "keep the number of classes, their shares and their types; to vary those, use a [scenario.NAME]",
+        "keep the flows, the number of classes, their shares, types and allocators; to vary those, use a [scenario.NAME]",
     ))
 }

@@ -3,12 +3,13 @@
 
 use crate::access::CongestionControl;
 use crate::access::GrantPeriod;
-use crate::access::World;
-use crate::allocator::registry;
+use crate::access::{self, World};
+use crate::allocator::registry::GoesBy;
 use crate::base::units::{NS_PER_MS, ns_to_ms};
 use crate::report::plan::Conduct;
 use crate::road::class::{Pattern, TrafficKind};
 use crate::study::config::Settings;
+use crate::study::registry::Descriptor;
 
 /// How a message comes by its resource.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,20 +22,21 @@ enum Supply {
     OwnPolicy,
 }
 
-pub(super) fn of(world: &World, settings: &Settings, allocator: &str) -> Conduct {
-    let supply = match world.scheme.map(|scheme| scheme.name) {
-        None if settings.has_dynamic_grants() => Supply::DynamicGrant,
-        None => Supply::StandingGrant,
-        Some("mode2") if settings.allocation.mode2.is_dynamic() => Supply::SelectionForEach,
-        Some("mode2" | "mode4") => Supply::Reservation,
-        Some("csma") => Supply::Contention,
-        Some(_) => Supply::OwnPolicy,
+pub(super) fn of(world: &World, settings: &Settings, allocator: &Descriptor) -> Conduct {
+    let is_mode2 = allocator.is_built_in("mode2");
+    let supply = match world.scheme.supply {
+        access::Supply::Grants if settings.has_dynamic_grants() => Supply::DynamicGrant,
+        access::Supply::Grants => Supply::StandingGrant,
+        _ if is_mode2 && settings.allocation.mode2.is_dynamic() => Supply::SelectionForEach,
+        access::Supply::Reservations => Supply::Reservation,
+        access::Supply::Contention => Supply::Contention,
+        access::Supply::Policy => Supply::OwnPolicy,
     };
     Conduct {
-        settling: settings.settling(allocator),
+        settling: settings.settling(world.scheme),
         burst_s: settings.burst_s(allocator),
         if_expired: expired(world, supply),
-        if_overtaken: overtaken(world, supply, allocator),
+        if_overtaken: overtaken(world, supply, is_mode2),
         if_oversized: oversized(world, supply, allocator),
         if_uncovered: uncovered(world),
     }
@@ -117,7 +119,7 @@ fn expired(world: &World, supply: Supply) -> String {
     }
 }
 
-fn overtaken(world: &World, supply: Supply, allocator: &str) -> String {
+fn overtaken(world: &World, supply: Supply, is_mode2: bool) -> String {
     let cause = "a repeating resource does not keep pace with these messages";
     let least_gap_ns = |it: &Pattern| match it.kind {
         TrafficKind::Aperiodic => it.min_gap_ns,
@@ -130,7 +132,7 @@ fn overtaken(world: &World, supply: Supply, allocator: &str) -> String {
     match supply {
         Supply::StandingGrant if has_slow_grants(world) => SLOW_GRANTS.into(),
         Supply::StandingGrant => format!("{cause}; set allocation.grants = \"dynamic\""),
-        Supply::Reservation if allocator == "mode2" => {
+        Supply::Reservation if is_mode2 => {
             format!("{cause}; set allocation.mode2.scheduling = \"dynamic\"")
         }
         Supply::DynamicGrant if gap_ms <= signalling_ms(world) as f64 => format!(
@@ -148,15 +150,14 @@ fn overtaken(world: &World, supply: Supply, allocator: &str) -> String {
     }
 }
 
-fn oversized(world: &World, supply: Supply, allocator: &str) -> String {
+fn oversized(world: &World, supply: Supply, allocator: &Descriptor) -> String {
     let has_own_width = world.settings.class.iter().any(|class| class.subchannels.is_some());
-    let is_built_in = crate::access::names().any(|name| name == allocator);
     match supply {
-        _ if registry::goes_by(allocator) == Some(registry::GoesBy::ClustersAndRates) => {
+        _ if allocator.goes_by == GoesBy::ClustersAndRates => {
             "exact and the MIKP family size a grant by its rate, not by the message; raise class.rate_mbps"
         }
-        _ if allocator == "fixed" => "widen allocation.fixed.grants, or send smaller messages",
-        _ if !is_built_in || allocator == "external" => {
+        _ if allocator.is_built_in("fixed") => "widen allocation.fixed.grants, or send smaller messages",
+        _ if allocator.goes_by == GoesBy::Unknown || supply == Supply::OwnPolicy => {
             "the allocator gave fewer subchannels than the message's width"
         }
         _ if has_own_width => "raise class.subchannels, or send smaller messages",

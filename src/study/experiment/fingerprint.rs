@@ -6,9 +6,9 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::Own;
 use super::versions::MODEL_VERSION;
 use crate::study::config::{KeyUse, Settings};
+use crate::study::registry::{Descriptor, Origin};
 use crate::{Error, Result, input};
 
 const HEX_DIGITS: usize = 16;
@@ -34,25 +34,21 @@ pub(super) struct Fingerprints {
 }
 
 impl Fingerprints {
-    /// A user's `own` code counts by its version, or else by the running program's file.
-    pub fn of(
-        &mut self,
-        settings: &Settings,
-        allocator: &str,
-        own: Option<&Own>,
-    ) -> Result<String> {
-        let (is_own, version) = (own.is_some(), own.and_then(|own| own.version.as_ref()));
+    pub fn of(&mut self, settings: &Settings, descriptor: &Descriptor) -> Result<String> {
         let (given, mut settings) = (settings, settings.filled());
         let mut files: Vec<_> =
             settings.input_files().into_iter().map(|(_, path)| path.to_owned()).collect();
-        if is_own && version.is_none() {
+        if descriptor.origin == Origin::Program {
             files.push(std::env::current_exe().map_err(|error| {
                 Error::failure(format!("cannot find this program's file: {error}"))
             })?);
-        } else if !is_own && allocator == "external" {
+        } else if descriptor.is_built_in("external") {
             files.extend(settings.allocation.external.files());
         }
-        let contents = files.iter().map(|path| self.hash_of(path)).collect::<Result<Vec<_>>>()?;
+        let mut contents = files.iter().map(|path| self.hash_of(path)).collect::<Result<Vec<_>>>()?;
+        for pinned in &given.pinned {
+            contents.push(self.of(&pinned.settings, &pinned.descriptor)?);
+        }
 
         // A file counts by its content, so that a study can be moved.
         (settings.mobility.trace.path, settings.mobility.trace.activity_path) = (None, None);
@@ -68,33 +64,27 @@ impl Fingerprints {
         if let Some(table) = keys.as_object_mut() {
             table.retain(|key, _| !PRESENTATION_KEYS.contains(&key.as_str()));
         }
-        // A user's allocator may have the name of a built-in one.
-        let in_use = KeyUse::new(if is_own { "" } else { allocator }, given);
-        // Its default follows from whether grid.subframes is given, as it is in a resolved config.
-        if version.is_none()
-            && in_use.why_idle(&["allocation".into(), "grant_period".into()]).is_some()
-        {
-            keys["allocation"]["grant_period"] = Value::Null;
-        }
+        let in_use = KeyUse::new(descriptor, given);
         let tables = keys["allocation"]
             .as_object()
             .into_iter()
             .flatten()
             .filter(|(_, value)| value.is_object());
         let tables: Vec<String> = tables.map(|(name, _)| format!("allocation/{name}")).collect();
-        // Code with a version may call any built-in allocator, or be a scheme, so every table counts.
-        let tables = tables.iter().map(String::as_str).chain(["network", "congestion"]);
-        for table in tables.filter(|_| version.is_none()) {
+        for table in tables.iter().map(String::as_str).chain(["network", "congestion"]) {
             remove_idle_table(&mut keys, table, in_use);
         }
         // Its default follows from whether grid.subframes is given, as it always is once resolved.
         let grant_period = ["allocation", "grant_period"].map(String::from);
-        if version.is_none() && in_use.why_idle(&grant_period).is_some() {
+        if in_use.why_idle(&grant_period).is_some() {
             keys["allocation"]["grant_period"] = Value::Null;
         }
-        let whole =
-            json!([*MODEL_VERSION, allocator, keys, contents, version, own.map(Own::is_agents)])
-                .to_string();
+        let version = match &descriptor.origin {
+            Origin::Embedded(version) => Some(version),
+            _ => None,
+        };
+        let (name, scheme) = (&descriptor.name, descriptor.scheme.name);
+        let whole = json!([*MODEL_VERSION, name, keys, contents, version, scheme]).to_string();
         Ok(input::sha256_of(whole.as_bytes())[..HEX_DIGITS].into())
     }
 

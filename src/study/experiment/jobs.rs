@@ -9,15 +9,13 @@ use std::sync::{Arc, OnceLock};
 use rayon::ThreadPool;
 use rayon::prelude::*;
 
+use super::Experiment;
 use super::prepare::Entrant;
 use super::store::{Absence, RunName};
-use super::{Code, Experiment};
-use crate::allocator::registry;
 use crate::base::escape::{file_name, visible};
 use crate::engine::{Logs, OutputSettings, Run};
 use crate::metrics::LinkPath;
 use crate::study::config::Scenario;
-use crate::study::embedding::OwnRun;
 use crate::{Error, Result};
 
 /// Follows an experiment, from any thread.
@@ -118,13 +116,11 @@ impl Runner<'_> {
         let work = to_do.iter().map(|job| job.steps() * job.work_per_step()).sum();
         observer.start(to_do.len(), jobs.len() - to_do.len(), work);
         let result = match self.shard.filter(|_| self.is_adaptive) {
-            None => self.share_out(&to_do, |job| job.run(self.experiment, folder, observer)),
+            None => self.share_out(&to_do, |job| job.run(folder, observer)),
             // First the runs that no other shard is at, and then a wait for the others.
             Some(_) => [false, true].into_iter().try_for_each(|waits| {
                 self.share_out(&to_do, |job| match job.name().reserve(folder, waits) {
-                    Some(_reserved) if job.is_to_do(folder, &Silent) => {
-                        job.run(self.experiment, folder, observer)
-                    }
+                    Some(_reserved) if job.is_to_do(folder, &Silent) => job.run(folder, observer),
                     _ => Ok(()),
                 })
             }),
@@ -204,17 +200,10 @@ impl<'a> Job<'a> {
             .map_or(1, |source| source.peak_vehicles() as u64 / 100 + 1)
     }
 
-    fn run(&self, experiment: &Experiment, folder: &Path, observer: &dyn Observer) -> Result<()> {
-        let (name, world) = (self.entrant.planned.kind(), &self.entrant.world);
-        let (code, number) = (experiment.own(name).map(|own| &own.code), self.run);
-        let make_allocator = &|| match code {
-            Some(Code::Allocator(make)) => Ok(make(OwnRun::new(world, number))),
-            _ => registry::make(name, &world.setup()),
-        };
-        let policy = match code {
-            Some(Code::Agents(make)) => Some(make(OwnRun::new(world, number))),
-            _ => None,
-        };
+    fn run(&self, folder: &Path, observer: &dyn Observer) -> Result<()> {
+        let (Entrant { descriptor, world, .. }, number) = (&*self.entrant, self.run);
+        let make_allocator = &|| descriptor.allocator(world, number);
+        let policy = descriptor.policy(world, number)?;
         let mut logs = Logs::create(self.log_paths(folder), self.output.log_format)?;
         let on_progress = &|steps| {
             observer.advance(steps * self.work_per_step());

@@ -2,28 +2,28 @@
 
 use crate::access;
 use crate::access::World;
-use crate::allocator::registry;
+use crate::allocator::registry::GoesBy;
 use crate::base::units::{NS_PER_MS, ns_to_ms, ns_to_s};
 use crate::radio::grid::Technology;
 use crate::road::class::TrafficKind;
 use crate::road::mobility::{Model, Source};
 
-pub(crate) fn of(world: &World, allocator: &str) -> Vec<String> {
+pub(crate) fn of(world: &World, goes_by: GoesBy) -> Vec<String> {
     let Some(source) = &world.source else { return Vec::new() };
     let mut notes = source.notes().to_vec();
     notes.extend(world.channel.buildings.iter().flat_map(|it| it.notes()).cloned());
     let (units, buildings) = (&world.settings.roadside, world.channel.buildings.as_deref());
     notes.extend(crate::road::fleet::RoadsideSettings::notes(units, source, buildings));
     notes.extend(world.sites.iter().flat_map(|sites| sites.notes.clone()));
-    notes.extend(access::notes(world));
+    notes.extend((world.scheme.notes)(world));
     notes.extend(beyond_standards(world));
     notes.extend(delayed_cams(world));
+    notes.extend(parts(world));
+    notes.extend(mixed_fleet(world));
     notes.extend(streets(world, source));
     notes.extend(types(world, source));
     notes.extend(curves(world));
-    if registry::goes_by(allocator) == Some(registry::GoesBy::ClustersAndRates)
-        && !world.settings.has_mcs()
-    {
+    if goes_by == GoesBy::ClustersAndRates && !world.settings.has_mcs() {
         notes.extend(rates(world));
     }
     notes
@@ -35,7 +35,7 @@ fn beyond_standards(world: &World) -> Vec<String> {
     if world.has_grid() {
         notes.extend(settings.grid.notes(settings.has_mcs()));
     }
-    let network = settings.network.as_ref().filter(|_| world.scheme.is_none());
+    let network = settings.network.as_ref().filter(|_| world.scheme.is_network());
     if let Some(fallback) = network.and_then(|it| access::scheme(it.fallback_scheme()?)) {
         notes.extend((fallback.notes)(world));
     }
@@ -62,13 +62,54 @@ fn beyond_standards(world: &World) -> Vec<String> {
 
 fn delayed_cams(world: &World) -> Option<String> {
     let has_cams = world.patterns.iter().any(|pattern| pattern.kind == TrafficKind::Cam);
-    let is_delaying = world.scheme.is_some() && world.settings.congestion.control.keeps_a_gap();
+    let is_delaying = !world.scheme.is_network() && world.settings.congestion.control.keeps_a_gap();
     (has_cams && is_delaying).then(|| {
         "congestion.control delays the making of CAMs, so allocators and controls do not have the same \
          messages due, and PRR leaves out the CAMs that were never made; compare the information age and \
          the messages per vehicle too"
             .into()
     })
+}
+
+fn parts(world: &World) -> Vec<String> {
+    let is_standing = world.scheme.is_network() && !world.settings.has_dynamic_grants();
+    let note = |class: usize| {
+        let largest = &world.formats[class][world.largest_size(class)];
+        let turns_ns = largest.parts as u64 * world.grid().period_ns();
+        let is_short_of_turns = is_standing && turns_ns > world.patterns[class].lifetime_ns();
+        (largest.parts > 1).then(|| {
+            format!(
+                "a message of {} bytes in {:?} is too large for one transmission, so it is split into {} \
+                 parts and counts only where all arrive{}",
+                largest.message_bytes,
+                world.settings.class[class].name(),
+                largest.parts,
+                if is_short_of_turns {
+                    "; a standing grant carries one part in each period, so it will expire: lower \
+                     grid.subframes, or raise the MCS"
+                } else {
+                    ""
+                }
+            )
+        })
+    };
+    (0..world.formats.len()).filter(|&class| world.settings.is_served[class]).filter_map(note).collect()
+}
+
+fn mixed_fleet(world: &World) -> Vec<String> {
+    let (settings, mut notes) = (&world.settings, Vec::new());
+    if !settings.is_served.contains(&true) {
+        notes.push("every class has its own allocator, so those in allocators serve nobody".into());
+    }
+    let is_alone = world.others.is_empty() && !settings.is_served.contains(&false);
+    if is_alone && settings.coexistence.time_split().is_some() {
+        notes.push(
+            "coexistence.method keeps a part of the time free for a technology that no class has; give \
+             one a class.allocator"
+                .into(),
+        );
+    }
+    notes
 }
 
 fn streets(world: &World, source: &Source) -> Option<String> {
@@ -119,8 +160,10 @@ fn curves(world: &World) -> impl Iterator<Item = String> {
 fn rates(world: &World) -> impl Iterator<Item = String> {
     let (epsilon_mbps, slot_s) =
         (world.settings.allocation.epsilon_mbps, ns_to_s(world.grid().slot_ns));
-    world.settings.class.iter().zip(&world.patterns).filter_map(move |(class, pattern)| {
-        let (bytes, most_mbps) = (pattern.largest_bytes(), class.rate_mbps() + epsilon_mbps);
+    let served = (0..world.patterns.len()).filter(|&class| world.settings.is_served[class]);
+ served.filter_map(move |class| {
+ let (class, largest) = (&world.settings.class[class], &world.formats[class][world.largest_size(class)]);
+        let (bytes, most_mbps) = (largest.bytes, class.rate_mbps() + epsilon_mbps);
         let needed_mbps = 8e-6 * bytes as f64 / slot_s;
         (needed_mbps > most_mbps).then(|| {
             format!(

@@ -9,14 +9,15 @@ use super::decision::Decision;
 use super::fingerprint::Fingerprints;
 use super::manifest::Manifest;
 use super::sources::{Sources, source};
-use super::{Experiment, Own, conduct, notes, presentation};
-use crate::access::World;
-use crate::allocator::registry;
+use super::{Experiment, conduct, notes, presentation};
+use crate::access::{Supply, World};
+use crate::allocator::registry::{GoesBy, help_for_unknown};
 use crate::base::escape::file_name;
 use crate::report::plan::{Plan, PlannedAllocator, PlannedClass, PlannedScenario, PlannedSearch};
 use crate::road::mobility::Model;
-use crate::study::config::{Candidate, Contender, Embedded, Scenario, Settings, variant_key};
-use crate::{Error, Result, access, input};
+use crate::study::config::{Candidate, Contender, Scenario, Settings, variant_key};
+use crate::study::registry::{Descriptor, Origin};
+use crate::{Error, Result, input};
 
 pub(crate) struct Prepared {
     /// Before any run: each tuned variant stands at its first setting.
@@ -32,6 +33,8 @@ pub(crate) struct Prepared {
 /// An allocator at one setting, ready to run.
 pub(super) struct Entrant {
     pub planned: PlannedAllocator,
+    /// Makes its allocator or policy.
+    pub descriptor: Arc<Descriptor>,
     pub world: Arc<World>,
     /// The world's settings, without the defaults filled in.
     pub given: Arc<Settings>,
@@ -76,7 +79,7 @@ impl Prepared {
 
 impl Experiment {
     pub(crate) fn prepare(&self) -> Result<Prepared> {
-        let study = self.config.study_beside(&|name| self.embedded(name))?;
+        let study = self.config.study_with(&self.registry)?;
         let (mut inputs, mut entrants) = (Inputs::default(), Vec::new());
         let mut notes = IndexSet::<String>::from_iter(study.notes);
         for scenario in &study.scenarios {
@@ -84,7 +87,7 @@ impl Experiment {
             self.check_allocators(scenario).map_err(locate)?;
             source(&scenario.settings, &mut inputs.sources).map_err(locate)?;
             entrants.push(self.entrants(scenario, &mut inputs, &mut notes)?);
-            notes.extend(self.idle_search(scenario));
+            notes.extend(idle_search(scenario));
         }
         notes.extend(self.unlisted_code(&study.scenarios));
         let shared = Arc::clone(&study.scenarios[0].settings);
@@ -116,54 +119,33 @@ impl Experiment {
         Ok(prepared)
     }
 
-    fn idle_search(&self, scenario: &Scenario) -> Vec<String> {
-        let built_in = scenario.contenders.iter().filter(|it| self.own(it.allocator()).is_none());
-        let note = |contender: &Contender| {
-            let (reason, search) =
-                scenario.why_search_is_idle(contender).zip(scenario.settings.search.as_ref())?;
-            let (name, key) = (&contender.name, &search.key);
-            Some(format!("the search cannot move the PRR of {name}: {key} has no effect {reason}"))
-        };
-        built_in.filter_map(note).collect()
-    }
-
-    /// What the user's code of this name is, if it comes from outside the program's file.
-    fn embedded(&self, name: &str) -> Option<Embedded> {
-        let own = self.own(name).filter(|own| own.version.is_some())?;
-        Some(if own.is_agents() { Embedded::Agents } else { Embedded::Allocator })
-    }
-
+    /// A Rust program may register more than one config needs, but embedded code is given to be run.
     fn unlisted_code(&self, scenarios: &[Scenario]) -> impl Iterator<Item = String> {
         let contenders = scenarios.iter().flat_map(|scenario| &scenario.contenders);
-        let names = self.own_allocators.iter().map(|(name, _)| name);
-        names
-            .filter(move |&name| {
-                self.embedded(name).is_some() && contenders.clone().all(|it| it.allocator() != name)
-            })
-            .map(|name| format!("{name:?} is not run, since allocators does not list it"))
+        let embedded = self.registry.iter().filter(|it| matches!(it.origin, Origin::Embedded(_)));
+        embedded
+            .filter(move |own| contenders.clone().all(|it| it.allocator() != own.name))
+            .map(|own| format!("{:?} is not run, since allocators does not list it", own.name))
     }
 
     fn check_allocators(&self, scenario: &Scenario) -> Result<()> {
-        let is_agents = |it: &&Contender| self.own(it.allocator()).is_some_and(Own::is_agents);
-        let agents = scenario.contenders.iter().find(is_agents);
-        if let Some(agents) = agents.filter(|_| scenario.settings.snapshot.is_some()) {
-            let cause = format!("names {:?}, whose agents cannot sense in a snapshot", agents.name);
-            return Err(
-                Error::setting("allocators", cause).help("leave it out, or remove [snapshot]")
-            );
+        for (place, contender) in scenario.contenders.iter().enumerate() {
+            let (name, descriptor) = (contender.allocator(), &contender.descriptor);
+            let (key, variants) = match contender.variant {
+                Some(_) => (format!("{}.allocator", variant_key(&contender.name)), Vec::new()),
+                None => (format!("allocators[{place}]"), self.config.variant_names()),
+            };
+            if descriptor.origin == Origin::Absent {
+                let known = self.registry.iter().map(|it| it.name.as_str()).chain(variants);
+                return Err(Error::setting(key, format!("= {name:?} is not an allocator"))
+                    .help(help_for_unknown(name, known)));
+            }
+            if descriptor.goes_by == GoesBy::Positions && scenario.settings.snapshot.is_some() {
+                let cause = format!("= {name:?} needs the positions that a snapshot lacks");
+                return Err(Error::setting(key, cause).help("leave it out, or remove [snapshot]"));
+            }
         }
-        let own = self.own_allocators.iter().map(|(name, _)| name.as_str());
-        let known = own.chain(crate::access::names().map(|name| name as &str));
-        let is_unknown =
-            |contender: &Contender| known.clone().all(|name| name != contender.allocator());
-        let Some(place) = scenario.contenders.iter().position(is_unknown) else { return Ok(()) };
-        let contender = &scenario.contenders[place];
-        let (key, variants) = match contender.variant {
-            Some(_) => (format!("{}.allocator", variant_key(&contender.name)), Vec::new()),
-            None => (format!("allocators[{place}]"), self.config.variant_names()),
-        };
-        Err(Error::setting(key, format!("= {:?} is not an allocator", contender.allocator()))
-            .help(registry::help_for_unknown(contender.allocator(), known.chain(variants))))
+        Ok(())
     }
 
     /// Those of each allocator. Both ends of a search are tried, so that a mistake shows now.
@@ -177,7 +159,7 @@ impl Experiment {
         for contender in &scenario.contenders {
             let variant = contender.variant.as_ref().map(|_| contender.name.as_str());
             // The network's allocators share their world, unless they are variants.
-            let is_plain = variant.is_none() && self.scheme(contender.allocator()).is_none();
+            let is_plain = variant.is_none() && contender.descriptor.scheme.is_network() && scenario.pinned.is_empty();
             let mut make = |candidate: Option<&Candidate>| -> Result<_> {
                 let settings = candidate.map_or(&contender.settings, |it| &it.settings);
                 let world = shared.clone().filter(|_| is_plain);
@@ -243,10 +225,10 @@ impl Experiment {
         world: Option<Arc<World>>,
         inputs: &mut Inputs,
     ) -> Result<Entrant> {
-        let allocator = contender.allocator();
-        let make = || inputs.sources.world(settings, self.scheme(allocator)).map(Arc::new);
+        let descriptor = Arc::clone(&contender.descriptor);
+        let make = || inputs.sources.world(settings, descriptor.scheme).map(Arc::new);
         let world = world.map_or_else(make, Ok)?;
-        let fingerprint = inputs.fingerprints.of(settings, allocator, self.own(allocator))?;
+        let fingerprint = inputs.fingerprints.of(settings, &descriptor)?;
         Ok(Entrant {
             planned: planned_allocator(
                 &scenario.settings,
@@ -255,19 +237,25 @@ impl Experiment {
                 &world,
                 fingerprint,
             ),
-            notes: notes::of(&world, allocator),
+            notes: (world.others.iter().zip(&settings.pinned))
+                .flat_map(|(other, pinned)| notes::of(other, pinned.descriptor.goes_by))
+                .chain(notes::of(&world, descriptor.goes_by))
+                .collect(),
+            descriptor,
             world,
             given: Arc::clone(settings),
             candidate: None,
         })
     }
+}
 
-    fn scheme(&self, allocator: &str) -> Option<&'static access::Scheme> {
-        match self.own(allocator) {
-            Some(own) => own.is_agents().then_some(&access::agents::SCHEME),
-            None => access::scheme(allocator),
-        }
-    }
+fn idle_search(scenario: &Scenario) -> impl Iterator<Item = String> {
+    scenario.contenders.iter().filter_map(|contender| {
+        let (reason, search) =
+            scenario.why_search_is_idle(contender).zip(scenario.settings.search.as_ref())?;
+        let (name, key) = (&contender.name, &search.key);
+        Some(format!("the search cannot move the PRR of {name}: {key} has no effect {reason}"))
+    })
 }
 
 fn planned_classes(settings: &Settings) -> Vec<PlannedClass> {
@@ -297,8 +285,8 @@ fn planned_allocator(
         grid: Some(shape(settings)).filter(|own| *own != shape(scenario)),
         classes: Some(planned_classes(settings)).filter(|own| *own != planned_classes(scenario)),
         is_gridless: !world.has_grid(),
-        is_agents: world.scheme.is_some_and(|scheme| scheme.name == access::agents::SCHEME.name),
-        conduct: world.source.as_ref().map(|_| conduct::of(world, settings, contender.allocator())),
+        is_agents: world.scheme.supply == Supply::Policy,
+        conduct: world.source.as_ref().map(|_| conduct::of(world, settings, &contender.descriptor)),
         ..PlannedAllocator::default()
     }
 }

@@ -1,6 +1,7 @@
 //! Runs one stored run again from its folder alone, to follow one message through it.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use super::fingerprint::Fingerprints;
 use super::manifest::Manifest;
@@ -9,11 +10,11 @@ use super::store::RunName;
 use super::versions::MODEL_VERSION;
 use super::{Observer, redraw};
 use crate::access::World;
-use crate::allocator::registry;
 use crate::engine::{Logs, Run, Story};
 use crate::metrics::LinkPath;
 use crate::report::choices;
 use crate::report::plan::{Plan, PlannedAllocator, PlannedScenario};
+use crate::study::registry::{Descriptor, Origin, Registry};
 use crate::{Config, Error, Result, access, input};
 
 const RUN_AFRESH: &str = "`sidelink run` the folder's config.toml with another --out";
@@ -32,7 +33,7 @@ pub(crate) struct StoredRun<'a> {
 pub(crate) struct Rerun {
     pub scenario: String,
     pub allocator: PlannedAllocator,
-    pub world: World,
+    pub world: Arc<World>,
     pub story: Story,
 }
 
@@ -52,7 +53,8 @@ impl StoredRun<'_> {
                 .at(name.path(self.folder).display())
                 .help("repeat the `sidelink run` command, which does only such runs")
         })?;
-        let world = self.rebuild_world(&manifest, scenario, allocator)?;
+        let descriptor = Registry::built_in().get(allocator.kind());
+        let world = Arc::new(self.rebuild_world(&manifest, scenario, allocator, &descriptor)?);
         if allocator.kind() == "external" && !allows_external {
             return Err(world.settings.allocation.external.refusal().at(self.folder.display()));
         }
@@ -61,7 +63,7 @@ impl StoredRun<'_> {
         let executed = Run {
             world: &world,
             number: self.run,
-            make_allocator: &|| registry::make(allocator.kind(), &world.setup()),
+            make_allocator: &|| descriptor.allocator(&world, self.run),
             policy: None,
             logs: &mut logs,
             link_path: LinkPath::Vector,
@@ -125,6 +127,7 @@ impl StoredRun<'_> {
         manifest: &Manifest,
         planned: &PlannedScenario,
         allocator: &PlannedAllocator,
+        descriptor: &Descriptor,
     ) -> Result<World> {
         let kind = allocator.kind();
         let own_code = |cause: &str| {
@@ -133,7 +136,7 @@ impl StoredRun<'_> {
                  power, the SINR and the strongest interferer of every reception",
             )
         };
-        if allocator.is_agents || crate::access::names().all(|name| name != kind) {
+        if allocator.is_agents || descriptor.origin == Origin::Absent {
             return Err(own_code(&format!("{kind} is your own code, which the folder lacks")));
         }
         if manifest.model_version != *MODEL_VERSION {
@@ -142,10 +145,18 @@ impl StoredRun<'_> {
                 format!("it is from model version {stored}, and this is {}", *MODEL_VERSION);
             return Err(self.refusal(&cause).help(format!("use that version, or {RUN_AFRESH}")));
         }
-        let study = Config::parse(&manifest.plan.config)?.study().or_else(|error| {
-            let mut inputs = manifest.input_hashes.keys();
-            inputs.try_for_each(|path| self.check_input(manifest, Path::new(path))).and(Err(error))
-        })?;
+        // An automatic warm-up depends on the schemes of all the scenario's allocators.
+        let mut registry = Registry::built_in().clone();
+        for agents in planned.allocators.iter().filter(|it| it.is_agents) {
+            registry.add(Descriptor::new(agents.kind(), &access::agents::SCHEME, Origin::Absent));
+        }
+        let study =
+            Config::parse(&manifest.plan.config)?.study_with(&registry).or_else(|error| {
+                let mut inputs = manifest.input_hashes.keys();
+                inputs
+                    .try_for_each(|path| self.check_input(manifest, Path::new(path)))
+                    .and(Err(error))
+            })?;
         let scenario = study.scenarios.iter().find(|it| it.name == planned.name);
         let contender = scenario
             .and_then(|it| it.contenders.iter().find(|it| it.name == allocator.name))
@@ -160,10 +171,10 @@ impl StoredRun<'_> {
         for word in external.command.iter().filter(|_| kind == "external") {
             self.check_input(manifest, &external.directory.clone().unwrap_or_default().join(word))?;
         }
-        if Fingerprints::default().of(settings, kind, None)? != allocator.fingerprint {
+        if Fingerprints::default().of(settings, descriptor)? != allocator.fingerprint {
             return Err(own_code("it ran with your own code, which the folder lacks"));
         }
-        Sources::default().world(settings, access::scheme(kind))
+        Sources::default().world(settings, descriptor.scheme)
     }
 
     /// Passes a path that was no input of the experiment.

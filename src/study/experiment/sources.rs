@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use crate::Result;
-use crate::access::{Scheme, World};
+use crate::access::{Scheme, World, WorldSettings};
 use crate::base::memo::Memo;
 use crate::road::buildings::{Atlas, Buildings, BuildingsSettings};
 use crate::road::frame::Relation;
 use crate::road::mobility::trace::{Trace, TraceSettings};
 use crate::road::mobility::{MobilitySettings, Model, Source};
-use crate::study::config::Settings;
+use crate::study::config::{Contender, Settings};
 
 /// What has been opened, by all that decides it, so that each trace and each map is read once.
 #[derive(Default)]
@@ -67,12 +67,30 @@ fn buildings(
     let fitted = sources.fitted.get_or_make(key, || sources.atlas.open(map, source))?;
     Ok(Some(Arc::new(fitted.with_physics_of(map))))
 }
+
 impl Sources {
-    /// Opens what the settings name, unless it is open. Without a scheme, the network allocates.
-    pub fn world(&mut self, settings: &Settings, scheme: Option<&'static Scheme>) -> Result<World> {
+    /// Opens what the settings name, unless it is open.
+    pub fn world(&mut self, settings: &Settings, scheme: &'static Scheme) -> Result<World> {
         let source = source(settings, self)?;
         source.iter().try_for_each(|source| settings.check_size(source.peak_vehicles()))?;
         let buildings = buildings(settings, source.as_ref(), self)?;
-        World::new(settings.of_world(), source, buildings, scheme)
+        let mut world = World::new(settings.of_world(), source, buildings, scheme)?;
+        let others = settings.pinned.iter().map(|pinned| self.pinned_world(settings, pinned, &world));
+        let others: Vec<World> = others.collect::<Result<_>>()?;
+        if !others.is_empty() {
+            world.join(others);
+        }
+        Ok(world)
+    }
+
+    /// The world of a `class.allocator`, on the road of the `compared` one.
+    fn pinned_world(&mut self, settings: &Settings, pinned: &Contender, compared: &World) -> Result<World> {
+        settings.check_pinned(pinned)?;
+        let own = WorldSettings { is_served: settings.served_by(Some(pinned)), ..pinned.settings.of_world() };
+        let buildings = buildings(&pinned.settings, compared.source.as_ref(), self)?;
+        let world = World::new(own, compared.source.clone(), buildings, pinned.descriptor.scheme)
+            .map_err(|error| error.during(format!("class.allocator = {:?}", pinned.name)))?;
+        let (descriptor, alone) = (Arc::clone(&pinned.descriptor), Arc::new(world.clone()));
+        Ok(World { own_allocator: Some(Arc::new(move |run| descriptor.allocator(&alone, run))), ..world })
     }
 }

@@ -5,15 +5,16 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 
 use super::{AgentEpisode, Episode};
-use crate::access::World;
-use crate::access::agents;
 use crate::access::standing::GrantPeriods;
+use crate::access::{NETWORK, Scheme, World, agents};
+use crate::allocator::registry::GoesBy;
 use crate::base::error;
 use crate::base::limits;
 use crate::base::units::NS_PER_MS;
 use crate::road::fleet::Fleet;
 use crate::road::mobility::{Model, Source};
 use crate::study::experiment::{Sources, notes};
+use crate::study::registry::{Descriptor, Origin, Registry};
 use crate::{Config, Error, Result};
 
 /// One scenario, ready to be stepped through. The config's `allocators`, `runs` and `[output]` play
@@ -31,35 +32,12 @@ impl Environment {
     /// # Errors
     /// If the config or an input file is bad, or there is no such scenario on a road.
     pub fn new(config: &Config, scenario: Option<&str>) -> Result<Self> {
-        // The caller is the only allocator, which also ends any sweep over the allocators.
-        let (written, study) =
-            (config.study()?, config.clone().set("allocators", "stepped")?.study()?);
-        let names = || study.scenarios.iter().map(|scenario| scenario.name.as_str());
-        let place = match scenario {
-            None if study.scenarios.len() == 1 => 0,
-            None => {
-                let listed: Vec<String> = names().map(|name| format!("{name:?}")).collect();
-                return Err(Error::input(format!("the config has {} scenarios", listed.len()))
-                    .help(format!("choose the scenario from {}", listed.join(", "))));
-            }
-            Some(wanted) => names().position(|name| name == wanted).ok_or_else(|| {
-                Error::input(format!("the config has no scenario {wanted:?}"))
-                    .help(error::suggest(wanted, names()))
-            })?,
-        };
-        if study.scenarios[place].settings.snapshot.is_some() {
-            let error = Error::setting("snapshot", "sends nothing, so a step would have no PRR");
-            return Err(config.locate(error.help("remove [snapshot]"), None));
-        }
-        let (chosen, mut sources) = (&study.scenarios[place], Sources::default());
-        let mut world = |scheme| {
-            let world = sources.world(&chosen.settings, scheme).map(Arc::new);
-            world.map_err(|error| config.locate(error, chosen.group.as_deref()))
-        };
-        let (network, agents) = (world(None)?, world(Some(&agents::SCHEME))?);
-        let of_worlds = [&network, &agents].into_iter().flat_map(|world| notes::of(world, ""));
+        let (written, mut sources) = (config.study()?, Sources::default());
+        let mut world = |scheme| callers_world(config, scenario, scheme, &mut sources);
+        let (network, agents) = (world(&NETWORK)?, world(&agents::SCHEME)?);
+        let of_worlds = [&network, &agents].map(|world| notes::of(world, GoesBy::Unknown));
         // Keys are judged as the user wrote them.
-        let notes: IndexSet<String> = written.notes.into_iter().chain(of_worlds).collect();
+        let notes: IndexSet<String> = written.notes.into_iter().chain(of_worlds.concat()).collect();
         let source = network.source.clone().expect("it is no snapshot");
         Ok(Self { network, agents, source, notes: notes.into_iter().collect() })
     }
@@ -69,7 +47,7 @@ impl Environment {
     /// # Errors
     /// If the run fails before its first allocation.
     pub fn start(&self, seed: u64, run: u64) -> Result<Episode> {
-        Episode::start(world_of_episode(&self.network, seed), run, self.warmup_ns())
+        Episode::start(&self.network, seed, run)
     }
 
     /// The same run, with each vehicle as an agent.
@@ -77,7 +55,7 @@ impl Environment {
     /// # Errors
     /// If the run fails before its first choice.
     pub fn start_agents(&self, seed: u64, run: u64) -> Result<AgentEpisode> {
-        AgentEpisode::start(world_of_episode(&self.agents, seed), run, self.warmup_ns())
+        AgentEpisode::start(&self.agents, seed, run)
     }
 
     /// The config's seed.
@@ -157,15 +135,37 @@ impl Environment {
         stays.sort_unstable();
         Ok(stays)
     }
-
-    fn warmup_ns(&self) -> u64 {
-        self.network.settings.counted_ns().start
-    }
 }
 
-/// The warm-up decides only what is counted, and a policy needs its rewards from the first step on.
-fn world_of_episode(world: &World, seed: u64) -> World {
-    let mut world = world.clone();
-    (world.settings.seed, world.settings.warmup_ms) = (seed, 0);
-    world
+/// The world that an experiment would have if the caller, under this scheme, were its one allocator.
+fn callers_world(
+    config: &Config,
+    scenario: Option<&str>,
+    scheme: &'static Scheme,
+    sources: &mut Sources,
+) -> Result<Arc<World>> {
+    const CALLER: &str = "caller";
+    let mut registry = Registry::built_in().clone();
+    registry.add(Descriptor::new(CALLER, scheme, Origin::Program));
+    // This also ends any sweep over the allocators.
+    let scenarios = config.clone().set("allocators", CALLER)?.study_with(&registry)?.scenarios;
+    let names = || scenarios.iter().map(|scenario| scenario.name.as_str());
+    let chosen = match (scenario, &scenarios[..]) {
+        (None, [only]) => only,
+        (None, _) => {
+            let listed: Vec<String> = names().map(|name| format!("{name:?}")).collect();
+            return Err(Error::input(format!("the config has {} scenarios", listed.len()))
+                .help(format!("choose the scenario from {}", listed.join(", "))));
+        }
+        (Some(wanted), all) => all.iter().find(|it| it.name == wanted).ok_or_else(|| {
+            Error::input(format!("the config has no scenario {wanted:?}"))
+                .help(error::suggest(wanted, names()))
+        })?,
+    };
+    if chosen.settings.snapshot.is_some() {
+        let error = Error::setting("snapshot", "sends nothing, so a step would have no PRR");
+        return Err(config.locate(error.help("remove [snapshot]"), None));
+    }
+    let world = sources.world(&chosen.settings, scheme).map(Arc::new);
+    world.map_err(|error| config.locate(error, chosen.group.as_deref()))
 }

@@ -27,7 +27,10 @@ struct SteppedRun {
 }
 
 impl SteppedRun {
-    fn new(world: World, run: u64, warmup_ns: u64) -> Result<Self> {
+    fn new(world: &World, seed: u64, run: u64) -> Result<Self> {
+        // The warm-up decides only what is counted, and a policy needs its rewards from the first step.
+        let (warmup_ns, mut world) = (world.settings.counted_ns().start, world.clone());
+        (world.settings.seed, world.settings.warmup_ms) = (seed, 0);
         let simulation = OwnedSimulation::try_new(world, |world| {
             let source = world.source.as_ref().expect("it is no snapshot");
             Simulation::new(world, source, run, Recorder::for_learning(world, source), None)
@@ -90,10 +93,10 @@ pub struct Episode {
 }
 
 impl Episode {
-    pub(super) fn start(world: World, run: u64, warmup_ns: u64) -> Result<Self> {
+    pub(super) fn start(world: &World, seed: u64, run: u64) -> Result<Self> {
         let mut episode = Self {
-            seed_and_number: (world.settings.seed, run),
-            run: SteppedRun::new(world, run, warmup_ns)?,
+            seed_and_number: (seed, run),
+            run: SteppedRun::new(world, seed, run)?,
             streams: BTreeMap::new(),
             unanswered: VecDeque::new(),
             answers: Vec::new(),
@@ -155,8 +158,8 @@ pub struct AgentEpisode {
 }
 
 impl AgentEpisode {
-    pub(super) fn start(world: World, run: u64, warmup_ns: u64) -> Result<Self> {
-        let mut episode = Self { run: SteppedRun::new(world, run, warmup_ns)?, observations: None };
+    pub(super) fn start(world: &World, seed: u64, run: u64) -> Result<Self> {
+        let mut episode = Self { run: SteppedRun::new(world, seed, run)?, observations: None };
         episode.observe_after(None)?;
         Ok(episode)
     }
