@@ -8,6 +8,7 @@ pub(crate) mod exact;
 pub mod export;
 mod external;
 mod fixed;
+pub(crate) mod flows;
 pub mod matrices;
 pub(crate) mod mikp;
 mod min_interference;

@@ -1,5 +1,6 @@
 //! All integration tests, by topic. They are one program, so that it is built and linked once.
 
+mod allocator_flows;
 mod answers;
 mod bad_input;
 mod cases;

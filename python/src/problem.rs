@@ -128,6 +128,19 @@ impl Problem {
         self.by_vehicle(py, |problem, vehicle| problem.copies(vehicle).start as i64)
     }
 
+    fn station<'py>(&self, py: Python<'py>) -> Array<'py, i64> {
+        self.by_vehicle(py, |problem, vehicle| problem.station(vehicle) as i64)
+    }
+
+    fn addressees<'py>(&self, py: Python<'py>) -> Vec<Option<Array<'py, i64>>> {
+        let array = |them: &[usize]| PyArray1::from_iter(py, them.iter().map(|&it| it as i64));
+        (0..self.problem.vehicles()).map(|it| self.problem.addressees(it).map(array)).collect()
+    }
+
+    fn least_copy_gap<'py>(&self, py: Python<'py>) -> Array<'py, i64> {
+        self.by_vehicle(py, |problem, vehicle| problem.least_copy_gap(vehicle) as i64)
+    }
+
     fn copy_number<'py>(&self, py: Python<'py>) -> Array<'py, i64> {
         self.by_vehicle(py, |problem, vehicle| problem.copy_number(vehicle) as i64)
     }

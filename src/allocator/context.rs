@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::Problem;
+use super::flows::Flows;
 use super::radio_model::{ListedGains, MessageBudget, RadioModel};
 use super::settings::Overflow;
 use super::timing::Schedule;
@@ -63,6 +64,8 @@ pub(crate) struct Context {
     /// From when until when the grants will be in force, counted from the time of the positions.
     pub in_force_s: Option<[f64; 2]>,
     pub schedule: Schedule,
+    /// Filled in by [`Problem::set_flows`].
+    pub flows: Arc<Flows>,
 }
 
 impl Problem {
@@ -128,10 +131,10 @@ impl Problem {
     }
 
     /// The mean gain between two reported positions by the network's map, buildings included, to
-    /// 0.1 dB. `None` without a map, for two copies of one message, and for a pair that is farther
+    /// 0.1 dB. `None` without a map, for two vehicles of one station, and for a pair that is farther
     /// apart than both 1 km and four times the target range.
     pub fn gain_between_db(&self, a: usize, b: usize) -> Option<f64> {
-        let [a, b] = [a, b].map(|vehicle| self.copies(vehicle).start);
+        let [a, b] = [a, b].map(|vehicle| self.station(vehicle));
         self.mapped_gain_db(a, b).map(f64::from)
     }
 
@@ -250,7 +253,7 @@ impl Problem {
         (MAP_REACH_RANGES * self.target_range_m()).max(LEAST_MAP_REACH_M)
     }
 
-    /// [`Problem::gain_between_db`] for two first copies.
+    /// [`Problem::gain_between_db`] for two stations.
     pub(crate) fn mapped_gain_db(&self, a: usize, b: usize) -> Option<f32> {
         if let Some(listed) = &self.context.listed_gains {
             return listed.between_db(a, b);
@@ -263,8 +266,8 @@ impl Problem {
         })
     }
 
-    /// Every gain that the map gives, as (vehicle, later vehicle, dB) in ascending order. Of the
-    /// copies of a message, only the first is listed.
+    /// Every gain that the map gives, as (vehicle, later vehicle, dB) in ascending order. Only
+    /// stations are listed.
     pub(crate) fn mapped_gains_db(&self) -> Box<dyn Iterator<Item = (u32, u32, f32)> + '_> {
         if let Some(listed) = &self.context.listed_gains {
             return Box::new(listed.0.iter().copied());
@@ -274,12 +277,12 @@ impl Problem {
         let from = move |a: usize| {
             let tiles = index.tiles_within(&Bounds::point(positions_m[a]), self.map_reach_m());
             let near = tiles.into_iter().flat_map(|tile| index.members(tile)).map(|&b| b as usize);
-            let mut later: Vec<usize> = near.filter(|&b| b > a && self.is_first_copy(b)).collect();
+            let mut later: Vec<usize> = near.filter(|&b| b > a && self.is_station(b)).collect();
             later.sort_unstable();
             let gain = move |b: usize| Some((a as u32, b as u32, self.mapped_gain_db(a, b)?));
             later.into_iter().filter_map(gain)
         };
-        Box::new((0..positions_m.len()).filter(|&a| self.is_first_copy(a)).flat_map(from))
+        Box::new((0..positions_m.len()).filter(|&a| self.is_station(a)).flat_map(from))
     }
 }
 

@@ -35,7 +35,7 @@ impl<A> FirstCopiesFirst<A> {
 impl<A: Allocator> Allocator for FirstCopiesFirst<A> {
     fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
         let allocation = self.allocator.allocate(problem, rng)?;
-        let later_copies = jammed_later_copies(problem, &allocation.grants)?;
+        let later_copies = jammed_later_copies(problem, &allocation.grants);
         if later_copies.is_empty() {
             return Ok(allocation);
         }
@@ -48,7 +48,7 @@ impl<A: Allocator> Allocator for FirstCopiesFirst<A> {
         }
         let mut grants = self.allocator.allocate(&without_them, rng)?.grants;
 
-        let mut to_move = gather(problem, &later_copies, self.is_search, &mut grants)?;
+        let mut to_move = gather(problem, &later_copies, self.is_search, &mut grants);
         if self.is_search {
             to_move = problem.free_vehicles().filter(|&it| problem.copy_number(it) == 0).collect();
         }
@@ -74,18 +74,18 @@ fn jamming_m2(problem: &Problem) -> f32 {
 }
 
 /// The later copies of the messages of which every copy has an interferer near it, along the road.
-fn jammed_later_copies(problem: &Problem, grants: &[Option<Grant>]) -> Result<Vec<usize>> {
+fn jammed_later_copies(problem: &Problem, grants: &[Option<Grant>]) -> Vec<usize> {
     let is_later = |copy: &usize| problem.copy_number(*copy) > 0;
     if problem.context.positions_m.is_empty() || !problem.free_vehicles().any(|it| is_later(&it)) {
-        return Ok(Vec::new());
+        return Vec::new();
     }
-    let senders = NearbySenders::new(problem, "", 0.0, &[], grants)?;
+    let senders = NearbySenders::new(problem, 0.0, &[], grants);
     let is_jammed = |copy: usize| {
         grants[copy].is_some_and(|it| senders.nearest_m2(copy, it, grants) < jamming_m2(problem))
     };
     let mut copies = along_the_road(problem);
     copies.retain(|copy| is_later(copy) && problem.copies(*copy).all(is_jammed));
-    Ok(copies)
+    copies
 }
 
 /// Each copy takes a resource that nobody near it uses. If there is none, it joins the nearest copy
@@ -96,14 +96,14 @@ fn gather(
     copies: &[usize],
     plans_ahead: bool,
     grants: &mut [Option<Grant>],
-) -> Result<Vec<usize>> {
-    let senders = NearbySenders::new(problem, "", 0.0, copies, grants)?;
+) -> Vec<usize> {
+    let senders = NearbySenders::new(problem, 0.0, copies, grants);
     let mut gathered = vec![None; grants.len()];
     for (place, &copy) in copies.iter().enumerate() {
         let [from_all, from_gathered] = [&*grants, &gathered].map(|it| senders.clearance(copy, it));
-        let usable = || {
-            problem.adjacent_grants(copy).filter(|it| problem.may_use(copy, it.subframe(), grants))
-        };
+        let may_use: Vec<bool> =
+            (0..problem.subframes()).map(|it| problem.may_use(copy, it, grants)).collect();
+        let usable = || problem.adjacent_grants(copy).filter(|it| may_use[it.subframe()]);
         let clearest = usable().max_by_key(|&grant| from_all.of_grant(grant).to_bits());
         let is_clear = |grant: &Grant| from_all.of_grant(*grant) >= jamming_m2(problem);
         if clearest.as_ref().is_some_and(is_clear) {
@@ -130,7 +130,7 @@ fn gather(
         let is_jammed = |grant| senders.nearest_m2(copy, grant, &gathered) < jamming_m2(problem);
         problem.copy_number(copy) == 0 && grants[copy].is_some_and(is_jammed)
     };
-    Ok(problem.free_vehicles().filter(is_spoilt).collect())
+    problem.free_vehicles().filter(is_spoilt).collect()
 }
 
 /// By subframe: how good a place it is to open a shared resource. The best is one that many of the

@@ -165,8 +165,19 @@ fn sweep(
 /// The search gives a high cost to a subframe that a vehicle [may not use](Problem::may_use), but
 /// does not forbid it. A vehicle in one moves on to the next that it may use, or goes unserved.
 fn leave_barred_subframes(problem: &Problem, movable: &[usize], grants: &mut [Option<Grant>]) {
-    for &vehicle in movable.iter().rev() {
-        let Some(grant) = grants[vehicle] else { continue };
+    // All leave before any moves on, or those with nowhere to go would stand in the others' way.
+    let (mut barred, mut is_settled) = (Vec::new(), false);
+    while !std::mem::replace(&mut is_settled, true) {
+        for &vehicle in movable.iter().rev() {
+            if let Some(grant) =
+                grants[vehicle].filter(|it| !problem.may_use(vehicle, it.subframe(), grants))
+            {
+                barred.push((vehicle, grant));
+                (grants[vehicle], is_settled) = (None, false);
+            }
+        }
+    }
+    for (vehicle, grant) in barred.into_iter().rev() {
         let mut onward = (grant.subframe()..problem.subframes()).chain(0..grant.subframe());
         let subframe = onward.find(|&subframe| problem.may_use(vehicle, subframe, grants));
         grants[vehicle] = subframe.map(|subframe| Grant::from_mask(subframe, grant.mask()));

@@ -19,7 +19,7 @@ impl Allocator for Ordered {
     /// A vehicle whose round-robin grant conflicts with a fixed neighbour is placed like a new arrival.
     fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation> {
         let mut grants = round_robin(problem);
-        let displaced = displaced_by_fixed(problem, &grants)?;
+        let displaced = displaced_by_fixed(problem, &grants);
         displaced.iter().for_each(|&vehicle| grants[vehicle] = None);
         if displaced.is_empty() {
             Ok(Allocation::from_grants(grants))
@@ -93,7 +93,7 @@ fn first_subchannels(problem: &Problem, users: &[usize]) -> Vec<usize> {
 /// The vehicles to serve that have no grant, or whose grant conflicts with a fixed vehicle. It
 /// conflicts if the fixed one is the nearest other user of its subchannels, or uses its subframe
 /// within the target range. Without positions, a conflict is a violation of Type II or IV.
-fn displaced_by_fixed(problem: &Problem, grants: &[Option<Grant>]) -> Result<Vec<usize>> {
+fn displaced_by_fixed(problem: &Problem, grants: &[Option<Grant>]) -> Vec<usize> {
     let (fixed_grants, mut vehicles) = (problem.fixed_grants(), problem.free_vehicles().collect());
     let keep_if = |vehicles: &mut Vec<usize>, conflicts: &dyn Fn(usize, Grant) -> bool| {
         vehicles.retain(|&vehicle| grants[vehicle].is_none_or(|grant| conflicts(vehicle, grant)));
@@ -106,7 +106,7 @@ fn displaced_by_fixed(problem: &Problem, grants: &[Option<Grant>]) -> Result<Vec
             grant.mask() & !fixed.conflict_free_subchannels(vehicle, grant.subframe()) != 0
         });
     } else {
-        let senders = NearbySenders::new(problem, "ordered", 0.0, &vehicles, grants)?;
+        let senders = NearbySenders::new(problem, 0.0, &vehicles, grants);
         let range_m2 = problem.target_range_m().powi(2) as f32;
         keep_if(&mut vehicles, &|vehicle, grant| {
             let from_fixed = senders.clearance(vehicle, &fixed_grants);
@@ -116,7 +116,7 @@ fn displaced_by_fixed(problem: &Problem, grants: &[Option<Grant>]) -> Result<Vec
                     && fixed_m2 <= senders.clearance(vehicle, grants).of_grant(grant)
         });
     }
-    Ok(vehicles)
+    vehicles
 }
 
 /// The vehicles that are not fixed, sorted along the direction in which the traffic is most spread

@@ -100,6 +100,9 @@ pub(crate) fn write(id: &str, problem: &Problem, out: &mut dyn Write) -> io::Res
         field(&mut out, "twins", &true)?;
     }
     list_if_any(&mut out, "copy_numbers", &context.copy_numbers)?;
+    list_if_any(&mut out, "stations", &context.flows.stations)?;
+    list_if_any(&mut out, "addressees", &context.flows.addressees)?;
+    list_if_any(&mut out, "least_copy_gaps", &context.flows.least_copy_gaps)?;
     list_if_any(&mut out, "fixed", &context.fixed)?;
     list_if_any(&mut out, "duty", &context.duty)?;
     if context.transport_blocks {

@@ -37,7 +37,8 @@ pub(super) fn serve_farthest(
     grants: Vec<Option<Grant>>,
     rng: &mut Stream,
 ) -> Result<Allocation> {
-    let senders = NearbySenders::new(problem, "max-reuse", 0.0, vehicles, &grants)?;
+    problem.positions_for("max-reuse")?;
+    let senders = NearbySenders::new(problem, 0.0, vehicles, &grants);
     Ok(senders.serve(vehicles, grants, |clearance, vehicle| {
         clearance.farthest(problem.width(vehicle), rng)
     }))
@@ -76,7 +77,8 @@ impl Allocator for ReuseDistance {
     ) -> Result<Allocation> {
         let radius_m = self.distance_m.max(self.subframe_distance_m);
         let grants = problem.current_grants();
-        let senders = NearbySenders::new(problem, "reuse-distance", radius_m, arrivals, &grants)?;
+        problem.positions_for("reuse-distance")?;
+        let senders = NearbySenders::new(problem, radius_m, arrivals, &grants);
         Ok(senders.serve(arrivals, grants, |clearance, vehicle| {
             self.choose(problem, clearance, vehicle, rng)
         }))
@@ -178,15 +180,14 @@ pub(super) struct NearbySenders<'a> {
 }
 
 impl<'a> NearbySenders<'a> {
-    /// The senders are those with a grant and those who are `to_serve`.
+    /// The senders are those with a grant and those who are `to_serve`. The problem must have positions.
     pub fn new(
         problem: &'a Problem,
-        allocator: &str,
         radius_m: f64,
         to_serve: &[usize],
         grants: &[Option<Grant>],
-    ) -> Result<Self> {
-        let everyone_m = problem.positions_for(allocator)?;
+    ) -> Self {
+        let everyone_m = &problem.context.positions_m;
         let vehicles = senders(to_serve, grants);
         let positions_m: Vec<Point> = vehicles.iter().map(|&vehicle| everyone_m[vehicle]).collect();
         let index = Index::new(problem.plane(), &positions_m);
@@ -194,7 +195,7 @@ impl<'a> NearbySenders<'a> {
         let crowd = 2 * problem.subframes() * problem.subchannels() + 2 * TILE;
         let near_tiles =
             (0..index.tiles()).map(|tile| index.surroundings(tile, radius_m, crowd)).collect();
-        Ok(Self { problem, vehicles, positions_m, ranks: index.slots(), index, near_tiles })
+        Self { problem, vehicles, positions_m, ranks: index.slots(), index, near_tiles }
     }
 
     /// The other senders around one of them that have one of `grants`, each with its grant and

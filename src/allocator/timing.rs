@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::context::MOST_COPIES;
 use super::{Grant, Problem};
 
 /// Times closer than this are equal.
@@ -85,13 +86,14 @@ impl Problem {
 
     /// Whether the vehicle may take the subframe, while all others have these `grants`. It must be
     /// [in time](Problem::is_in_time) and not [contested](Problem::is_contested), differ from those
-    /// of the vehicle's other [copies](Problem::copies), and lie within their
-    /// [span](Problem::copy_span_ms).
+    /// of all other vehicles of its [station](Problem::station), and lie within the
+    /// [span](Problem::copy_span_ms) of its other [copies](Problem::copies). It must keep the
+    /// [least gap](Problem::least_copy_gap) from those, and leave room for any that lack a grant.
     pub fn may_use(&self, vehicle: usize, subframe: usize, grants: &[Option<Grant>]) -> bool {
         self.may_use_beside(vehicle, subframe, |copy| Some(grants[copy]?.subframe()))
     }
 
-    /// [`Problem::may_use`], with a function that gives the subframes of the other copies.
+    /// [`Problem::may_use`], with a function that gives the subframes of the station's other vehicles.
     #[inline]
     pub(crate) fn may_use_beside(
         &self,
@@ -110,21 +112,25 @@ impl Problem {
         subframe: usize,
         subframe_of: impl Fn(usize) -> Option<usize>,
     ) -> bool {
-        let fits_beside = |copy: usize| {
-            subframe_of(copy).is_none_or(|theirs| {
-                // A fixed entry of the same vehicle is for another message.
+        // A fixed entry with the vehicle's id is for another message.
+        let is_copy = |other: usize| !self.is_fixed(other) && self.copies(vehicle).contains(&other);
+        let fits_beside = |other: usize| {
+            subframe_of(other).is_none_or(|theirs| {
                 theirs != subframe
-                    && (self.is_fixed(copy) || self.are_within_span(vehicle, [subframe, theirs]))
+                    && (!is_copy(other) || self.are_well_spaced(vehicle, [subframe, theirs]))
             })
         };
-        self.is_in_time(vehicle, subframe) && self.other_copies(vehicle).all(fits_beside)
+        self.is_in_time(vehicle, subframe)
+            && self.siblings(vehicle).all(fits_beside)
+            && (self.least_copy_gap(vehicle) == 1
+                || self.leaves_room_for_copies(vehicle, subframe, subframe_of))
     }
 
     /// Whether [`Problem::may_use`] can be false for the vehicle.
     pub(crate) fn is_restricted(&self, vehicle: usize) -> bool {
         self.binding_deadline_ms(vehicle).is_some()
             || !self.context.schedule.contested.is_empty()
-            || self.copies(vehicle).len() > 1
+            || self.siblings(vehicle).next().is_some()
     }
 
     /// Whether each grant is for one message.
@@ -139,17 +145,99 @@ impl Problem {
         self.grant_period_ms().is_none_or(|it| deadline_ms < it).then_some(deadline_ms)
     }
 
-    fn are_within_span(&self, vehicle: usize, subframes: [usize; 2]) -> bool {
-        let Some(span_ms) = self.copy_span_ms() else { return true };
-        let apart_ms = match subframes.map(|subframe| self.wait_ms(vehicle, subframe)) {
-            [Some(one_ms), Some(other_ms)] => (one_ms - other_ms).abs(),
-            _ => {
-                let [one_ms, other_ms] = subframes.map(|subframe| self.subframe_start_ms(subframe));
-                let apart_ms = (one_ms - other_ms).abs();
-                self.grant_period_ms().map_or(apart_ms, |it| apart_ms.min(it - apart_ms))
+    /// Whether two copies in these subframes keep both the least gap and the span.
+    fn are_well_spaced(&self, vehicle: usize, subframes: [usize; 2]) -> bool {
+        let apart_ms = self.offset_ms(vehicle, subframes).abs();
+        apart_ms > self.least_copy_gap(vehicle) as f64 * self.slot_ms() - ROUNDING_MS
+            && self.copy_span_ms().is_none_or(|span_ms| apart_ms < span_ms + ROUNDING_MS)
+    }
+
+    /// The time from a copy in the first subframe to one in the second. If the message's birth is
+    /// not known, it is taken the short way round the period.
+    fn offset_ms(&self, vehicle: usize, subframes: [usize; 2]) -> f64 {
+        if let [Some(from_ms), Some(to_ms)] = subframes.map(|it| self.wait_ms(vehicle, it)) {
+            return to_ms - from_ms;
+        }
+        let offset_ms = self.subframe_start_ms(subframes[1]) - self.subframe_start_ms(subframes[0]);
+        match self.grant_period_ms() {
+            Some(period_ms) if 2.0 * offset_ms.abs() > period_ms => {
+                offset_ms - period_ms.copysign(offset_ms)
             }
+            _ => offset_ms,
+        }
+    }
+
+    /// Whether, with a copy in this subframe, the message can still have as many copies as its
+    /// deadline and the span allow. Allocators place copies one by one, and would otherwise leave
+    /// spaces that are all just too short. A grid that lacks some slots is not checked.
+    fn leaves_room_for_copies(
+        &self,
+        vehicle: usize,
+        subframe: usize,
+        subframe_of: impl Fn(usize) -> Option<usize>,
+    ) -> bool {
+        let schedule = &self.context.schedule;
+        if !schedule.subframe_starts_ms.is_empty() || schedule.contested.contains(&true) {
+            return true;
+        }
+        // Times are in slots from `subframe`.
+        let (mut placed, mut count, mut copies) =
+            ([0; MOST_COPIES], 1, self.copy_number(vehicle) + 1);
+        for copy in self.other_copies(vehicle) {
+            copies = copies.max(self.copy_number(copy) + 1);
+            if let Some(theirs) = subframe_of(copy).filter(|_| !self.is_fixed(copy))
+                && count < MOST_COPIES
+            {
+                let offset_ms = self.offset_ms(vehicle, [subframe, theirs]);
+                placed[count] = (offset_ms / self.slot_ms()).round() as i64;
+                count += 1;
+            }
+        }
+        if count >= copies {
+            return true;
+        }
+        let placed = &mut placed[..count];
+        placed.sort_unstable();
+        let (gap, first, last) =
+            (self.least_copy_gap(vehicle) as i64, placed[0], placed[count - 1]);
+        let [before, after] = self.slots_in_time_around(vehicle, subframe);
+        let mut span =
+            self.copy_span_ms().map_or(i64::MAX, |it| self.whole_slots(it)).min(before + after);
+        if let Some(period_ms) =
+            self.grant_period_ms().filter(|_| self.wait_ms(vehicle, 0).is_none())
+        {
+            // The last copy must keep the gap from the first one of the next period too.
+            span = span.min(self.whole_slots(period_ms) - gap);
+        }
+        let between: i64 = placed.windows(2).map(|two| ((two[1] - two[0]) / gap - 1).max(0)).sum();
+        let outside =
+            ((first + before) / gap + (after - last) / gap).min((span - (last - first)) / gap);
+        count as i64 + between + outside.max(0) >= (copies as i64).min(span / gap + 1)
+    }
+
+    /// How many slots before a subframe, and how many after it, are in time as well.
+    fn slots_in_time_around(&self, vehicle: usize, subframe: usize) -> [i64; 2] {
+        let in_grid = match self.grant_period_ms() {
+            Some(period_ms) if self.whole_slots(period_ms) == self.subframes as i64 => {
+                [self.subframes; 2]
+            }
+            _ => [subframe, self.subframes - 1 - subframe],
         };
-        apart_ms < span_ms + ROUNDING_MS
+        let [before, after] = in_grid.map(|slots| slots as i64);
+        let Some((timing, wait_ms)) =
+            self.message_timing(vehicle).zip(self.wait_ms(vehicle, subframe))
+        else {
+            return [before, after];
+        };
+        let latest_ms = match (self.binding_deadline_ms(vehicle), self.grant_period_ms()) {
+            (None, Some(period_ms)) => period_ms - 2.0 * ROUNDING_MS,
+            _ => timing.deadline_ms - self.slot_ms(),
+        };
+        [before.min(self.whole_slots(wait_ms)), after.min(self.whole_slots(latest_ms - wait_ms))]
+    }
+
+    fn whole_slots(&self, time_ms: f64) -> i64 {
+        ((time_ms + ROUNDING_MS) / self.slot_ms()) as i64
     }
 }
 

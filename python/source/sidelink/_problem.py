@@ -121,6 +121,21 @@ class Problem:
         return self._native.copy_number()
 
     @cached_property
+    def station(self) -> Integers:
+        """The vehicle that stands for each one's radio, which sends one thing at a time."""
+        return self._native.station()
+
+    @cached_property
+    def addressees(self) -> list[Integers | None]:
+        """The stations that each vehicle's message is for; None for a broadcast."""
+        return self._native.addressees()
+
+    @cached_property
+    def least_copy_gap(self) -> Integers:
+        """The fewest slots from one copy of each message to the next, for feedback to arrive."""
+        return self._native.least_copy_gap()
+
+    @cached_property
     def birth_ms(self) -> Floats:
         """When each message is made, on the clock of `subframe_starts_ms`; NaN if not known."""
         return self._native.message_timing_ms()[0::3]

@@ -19,7 +19,15 @@ pub(super) struct Sender {
     pub position_m: Point,
     pub kind: u32,
     pub duty: f32,
+    /// A message with addressees has no audience here: they are priced one by one.
+    pub is_broadcast: bool,
     pub audience: Audience,
+}
+
+impl Sender {
+    fn subframe_share(&self) -> f32 {
+        if self.is_broadcast { 0.5 } else { 0.0 }
+    }
 }
 
 /// What one sender and each of a batch cost each other, in lost receptions for each period.
@@ -44,6 +52,8 @@ pub(super) struct SenderBatch {
     y_m: Lanes<f32>,
     kinds: Lanes<u32>,
     duties: Lanes<f32>,
+    /// Half of the cost of a shared subframe is each sender's loss, if it broadcasts.
+    subframe_shares: Lanes<f32>,
     audience_sizes: Lanes<f32>,
     audience_x_m: Lanes<f32>,
     audience_y_m: Lanes<f32>,
@@ -59,6 +69,7 @@ impl SenderBatch {
             y_m: [0.0; _],
             kinds: [0; _],
             duties: [0.0; _],
+            subframe_shares: [0.0; _],
             audience_sizes: [0.0; _],
             audience_x_m: [0.0; _],
             audience_y_m: [0.0; _],
@@ -66,6 +77,7 @@ impl SenderBatch {
         for (lane, sender) in members.iter().map(|&member| &senders[member as usize]).enumerate() {
             [batch.x_m[lane], batch.y_m[lane]] = batch.local_m(sender.position_m);
             (batch.kinds[lane], batch.duties[lane]) = (sender.kind, sender.duty);
+            batch.subframe_shares[lane] = sender.subframe_share();
             batch.audience_sizes[lane] = sender.audience.size;
             batch.audience_x_m[lane] = batch.x_m[lane] + sender.audience.centre_m[0];
             batch.audience_y_m[lane] = batch.y_m[lane] + sender.audience.centre_m[1];
@@ -160,9 +172,10 @@ vectorised! {
     fn price(tables: &LossTables, subframe_costs: Option<&DistanceTable>, batch: &SenderBatch, other_m: [f32; 2], other: &Sender, costs: &mut PairCosts) {
         let (Sender { duty, audience, .. }, kind) = (*other, other.kind as usize);
         if let Some(table) = subframe_costs {
+            let share = other.subframe_share();
             look_up(table, &batch.bins(&batch.x_m, &batch.y_m, other_m), &mut costs.subframe);
             for lane in 0..TILE {
-                costs.subframe[lane] *= duty * batch.duties[lane];
+                costs.subframe[lane] *= duty * batch.duties[lane] * (share + batch.subframe_shares[lane]);
             }
         }
         let audience_m = [other_m[0] + audience.centre_m[0], other_m[1] + audience.centre_m[1]];

@@ -40,7 +40,7 @@ pub(super) struct Forecast {
     overlap_reach_m: f64,
     /// By tile: the tiles whose senders are near enough to be priced against it.
     surroundings: Vec<Vec<usize>>,
-    /// By vehicle; empty without a map.
+    /// By vehicle; empty without a map or addressees.
     map_costs: Vec<Vec<MappedCost>>,
 }
 
@@ -78,7 +78,8 @@ impl Forecast {
         (0..).zip(&order).for_each(|(rank, &vehicle)| ranks[vehicle as usize] = rank);
         let sender = |(vehicle, &position_m): (usize, &Point)| {
             let (kind, duty) = (tables.kind_of[vehicle], problem.duty(vehicle) as f32);
-            Sender { position_m, kind, duty, ..Sender::default() }
+            let is_broadcast = problem.addressees(vehicle).is_none();
+            Sender { position_m, kind, duty, is_broadcast, ..Sender::default() }
         };
         let mut senders: Vec<Sender> = positions_m.iter().enumerate().map(sender).collect();
         count_audiences(problem, &tables, &index, &order, &mut senders);
@@ -88,13 +89,17 @@ impl Forecast {
         };
         let speed_mps = mean(&|vehicle| length(problem.velocity_mps(vehicle).unwrap_or_default()));
         let drift_m = LEAST_DRIFT_M + 0.5 * speed_mps * (until_s - from_s);
-        let listeners = mean(&|vehicle| senders[vehicle].audience.size.into());
+        let broadcast_share = mean(&|vehicle| senders[vehicle].is_broadcast.into());
+        let listeners =
+            mean(&|vehicle| senders[vehicle].audience.size.into()) / broadcast_share.max(1e-9);
         let mut subframe_costs = tables.subframe_costs(drift_m as f32, listeners as f32);
         let mut mapped = Vec::new();
-        if problem.has_gain_map() {
+        if problem.has_gain_map() || problem.has_addressees() {
             let mut sends = vec![false; problem.vehicles()];
             sending.iter().for_each(|&vehicle| sends[vehicle] = true);
-            mapped = map_costs(problem, &tables, [&sends, is_movable]);
+            mapped = map_costs(problem, &tables, &positions_m, [&sends, is_movable]);
+        }
+        if problem.has_gain_map() {
             subframe_costs.iter_mut().for_each(|cost| *cost *= STREET_SUBFRAME_WEIGHT);
             let doubt = (problem.position_error_m() as f32 / LARGE_ERROR_M).min(1.0);
             let overlap_weight = STREET_OVERLAP_WEIGHT + doubt * OVERLAP_WEIGHT_FOR_ERROR;
@@ -127,7 +132,7 @@ impl Forecast {
         &self.order
     }
 
-    /// What the map adds to the costs of [`Forecast::price`], for a vehicle that may move.
+    /// What the map and the addressees add to the costs of [`Forecast::price`], for a vehicle that may move.
     pub fn map_costs(&self, vehicle: u32) -> &[MappedCost] {
         self.map_costs.get(vehicle as usize).map_or(&[], Vec::as_slice)
     }
@@ -188,7 +193,7 @@ fn positions_after(problem: &Problem, time_s: f64) -> Result<Vec<Point>> {
     Ok(problem.positions_for("min-interference")?.iter().enumerate().map(ahead).collect())
 }
 
-/// Fills in each sender's audience. A vehicle counts as one listener, however many copies it sends.
+/// Fills in the audience of each broadcast. A station is one listener, whatever it sends.
 fn count_audiences(
     problem: &Problem,
     tables: &LossTables,
@@ -196,7 +201,7 @@ fn count_audiences(
     order: &[u32],
     senders: &mut [Sender],
 ) {
-    let listeners = (0..senders.len()).filter(|&vehicle| problem.is_first_copy(vehicle));
+    let listeners = (0..senders.len()).filter(|&vehicle| problem.is_station(vehicle));
     let listeners_m: Vec<Point> = listeners.map(|vehicle| senders[vehicle].position_m).collect();
     let listeners = Index::new(index.plane, &listeners_m);
     let audiences = by_tile(index, |tile| {
@@ -206,7 +211,9 @@ fn count_audiences(
             .audiences(tables, near.map(|&listener| listeners_m[listener as usize]))
     });
     for (&vehicle, &audience) in order.iter().zip(audiences.as_flattened()) {
-        senders[vehicle as usize].audience = audience;
+        if senders[vehicle as usize].is_broadcast {
+            senders[vehicle as usize].audience = audience;
+        }
     }
 }
 

@@ -242,6 +242,11 @@ impl StreetModel {
         1.0 + (self.near_weight - 1.0) * (1.0 - distance_m / self.range_m).max(0.0)
     }
 
+    /// The mean gain along an open street.
+    pub fn gain_at_db(&self, distance_m: f64) -> f32 {
+        self.gain_db[bin((distance_m * distance_m) as f32) as usize]
+    }
+
     /// The distance beyond which few listeners count.
     pub fn listeners_within_m(&self) -> f64 {
         (self.range_m + 2.0 * (SOFT_EDGE * self.range_m).hypot(self.distance_error_m)).into()

@@ -1,4 +1,5 @@
-//! What two senders cost each other by the network's map of gains, listener by listener.
+//! What two senders cost each other, listener by listener: with the network's map of gains for all
+//! messages, and without it for those that have addressees.
 //!
 //! Among buildings, distance says little: two senders a block apart may reach no common listener.
 //! All copies of a message come from one place, so only the first is worked out.
@@ -8,7 +9,7 @@ use rayon::prelude::*;
 use super::loss_tables::LossTables;
 use super::reception::{nearest_level, to_db};
 use crate::allocator::Problem;
-use crate::base::space::{Bounds, Index};
+use crate::base::space::{Bounds, Index, Point};
 
 /// A sender that arrives weaker than this, in dB over the noise, is left out.
 const FAINTEST_DB: f32 = -12.0;
@@ -37,6 +38,7 @@ struct Signal {
 pub(super) fn map_costs(
     problem: &Problem,
     tables: &LossTables,
+    forecast_m: &[Point],
     [sends, movable]: [&[bool]; 2],
 ) -> Vec<Vec<MappedCost>> {
     let for_any_copy = |is: &[bool]| -> Vec<bool> {
@@ -44,7 +46,10 @@ pub(super) fn map_costs(
         (0..is.len()).map(any).collect()
     };
     let (sends, movable) = (for_any_copy(sends), for_any_copy(movable));
-    let links = MappedLinks::new(problem, tables, &sends, &movable);
+    // The map knows only the reported positions.
+    let positions_m =
+        if problem.has_gain_map() { &problem.context.positions_m } else { forecast_m };
+    let links = MappedLinks::new(problem, tables, positions_m, &sends, &movable);
     let vehicles = problem.vehicles();
     let of_victim = |sums: &mut Vec<[f32; 2]>, victim: usize| {
         let mut suffered = links.suffered_by(victim, sums);
@@ -80,11 +85,21 @@ struct MappedLinks<'a> {
     listeners: Vec<Vec<(Signal, f32)>>,
     /// By listener: the senders that reach it.
     arriving: Vec<Vec<Signal>>,
+    /// By station: the first copy of each of its flows that sends.
+    flows: Vec<Vec<usize>>,
 }
 
 impl<'a> MappedLinks<'a> {
-    fn new(problem: &Problem, tables: &'a LossTables, sends: &[bool], movable: &[bool]) -> Self {
-        let (positions_m, vehicles) = (&problem.context.positions_m, problem.vehicles());
+    fn new(
+        problem: &Problem,
+        tables: &'a LossTables,
+        positions_m: &[Point],
+        sends: &[bool],
+        movable: &[bool],
+    ) -> Self {
+        let (vehicles, has_map) = (problem.vehicles(), problem.has_gain_map());
+        let mut flows = vec![Vec::new(); vehicles];
+        (0..vehicles).filter(|&it| sends[it]).for_each(|it| flows[problem.station(it)].push(it));
         let (plane, within_m) = (problem.plane(), tables.street.listeners_within_m());
         let index = Index::new(plane, positions_m);
         let distance_m = |a: usize, b: usize| plane.distance_m(positions_m[a], positions_m[b]);
@@ -97,45 +112,58 @@ impl<'a> MappedLinks<'a> {
         // if it ends at a listener of a vehicle that may move.
         let mut is_involved = movable.to_vec();
         for sender in (0..vehicles).filter(|&vehicle| movable[vehicle]) {
-            around(sender, within_m).for_each(|listener| is_involved[listener] = true);
+            is_involved[problem.station(sender)] = true;
+            match problem.addressees(sender) {
+                Some(addressees) => addressees.iter().for_each(|&it| is_involved[it] = true),
+                None => around(sender, within_m).for_each(|it| is_involved[it] = true),
+            }
         }
+        let gain_db = |a: usize, b: usize| match has_map {
+            true => problem.mapped_gain_db(a, b),
+            false => Some(tables.street.gain_at_db(distance_m(a, b))),
+        };
+        let station_sends = |station: usize| !flows[station].is_empty();
         let gains_from = |sender: usize| -> Vec<(usize, f32)> {
             // The map is slow, so a link between two senders is asked for from one end only.
-            let is_new =
-                |other: usize| problem.is_first_copy(other) && !(sends[other] && other <= sender);
+            let is_new = |other: usize| {
+                problem.is_station(other) && !(station_sends(other) && other <= sender)
+            };
             let matters = |other: usize| {
                 is_involved[sender] || is_involved[other] || distance_m(sender, other) <= within_m
             };
             let others = around(sender, problem.map_reach_m()).filter(|&v| is_new(v) && matters(v));
-            others
-                .filter_map(|other| Some((other, problem.mapped_gain_db(sender, other)?)))
-                .collect()
+            others.filter_map(|other| Some((other, gain_db(sender, other)?))).collect()
         };
-        let senders: Vec<usize> = (0..vehicles).filter(|&vehicle| sends[vehicle]).collect();
+        let senders: Vec<usize> = (0..vehicles).filter(|&it| station_sends(it)).collect();
         let gains: Vec<_> = senders.par_iter().with_min_len(16).map(|&v| gains_from(v)).collect();
 
+        let counts = |sender: usize, listener: usize| {
+            let apart_m = distance_m(sender, listener);
+            let share = match problem.addressees(sender) {
+                Some(addressees) => addressees.binary_search(&listener).ok().map(|_| 1.0),
+                None => (has_map && apart_m <= within_m)
+                    .then(|| tables.street.is_listener(apart_m as f32)),
+            };
+            Some(share? * tables.street.weight(apart_m as f32))
+        };
         let (mut listeners, mut arriving) =
             (vec![Vec::new(); vehicles], vec![Vec::new(); vehicles]);
         for (&a, gains) in senders.iter().zip(gains) {
             for (b, gain_db) in gains {
-                for (sender, listener) in [(a, b), (b, a)].into_iter().filter(|link| sends[link.0])
-                {
-                    let level_db = tables.kind(sender).power_db + gain_db;
-                    if level_db < FAINTEST_DB {
-                        continue;
-                    }
-                    arriving[listener].push(Signal { vehicle: sender as u32, level_db });
-                    if distance_m(a, b) <= within_m {
-                        let apart_m = distance_m(a, b) as f32;
-                        let counts =
-                            tables.street.is_listener(apart_m) * tables.street.weight(apart_m);
-                        listeners[sender]
-                            .push((Signal { vehicle: listener as u32, level_db }, counts));
+                for (station, listener) in [(a, b), (b, a)] {
+                    for &sender in &flows[station] {
+                        let level_db = tables.kind(sender).power_db + gain_db;
+                        if level_db < FAINTEST_DB {
+                            continue;
+                        }
+                        arriving[listener].push(Signal { vehicle: sender as u32, level_db });
+                        let signal = Signal { vehicle: listener as u32, level_db };
+                        listeners[sender].extend(counts(sender, listener).map(|it| (signal, it)));
                     }
                 }
             }
         }
-        Self { tables, listeners, arriving }
+        Self { tables, listeners, arriving, flows }
     }
 
     /// The receptions of the victim's message that each other sender would destroy. `sums` is working
@@ -157,7 +185,9 @@ impl<'a> MappedLinks<'a> {
                 continue;
             }
             // Half duplex: the listener itself may be the other sender.
-            add(signal.vehicle, counts * heard, 0.0);
+            for &flow in &self.flows[signal.vehicle as usize] {
+                add(flow as u32, counts * heard, 0.0);
+            }
             let lost = chances.chances_lost(signal.level_db);
             for other in &self.arriving[signal.vehicle as usize] {
                 let leaked_db = other.level_db + leak_db;

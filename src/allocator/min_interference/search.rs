@@ -145,24 +145,24 @@ impl Placing<'_> {
         if !problem.is_restricted(vehicle) {
             return;
         }
-        let subframe_of = |copy: usize| match self.lane_of(copy) {
+        let subframe_of = |sibling: usize| match self.lane_of(sibling) {
             Some(lane) => self.subframes[lane],
-            None => self.grants[copy].map(Grant::subframe),
+            None => self.grants[sibling].map(Grant::subframe),
         };
-        let copies = problem.copies(vehicle);
-        let taken: Vec<Option<usize>> = copies.clone().map(subframe_of).collect();
+        let taken: Vec<(usize, Option<usize>)> =
+            problem.siblings(vehicle).map(|sibling| (sibling, subframe_of(sibling))).collect();
+        let taken_by = |sibling: usize| taken.iter().find(|it| it.0 == sibling)?.1;
         for (subframe, costs) in barred.iter_mut().enumerate() {
-            let is_usable =
-                problem.may_use_beside(vehicle, subframe, |it| taken[it - copies.start]);
+            let is_usable = problem.may_use_beside(vehicle, subframe, taken_by);
             costs[lane] = if is_usable { 0.0 } else { BARRED_COST };
         }
     }
 
-    /// Notes the member's new subframe, which changes what the other copies of its message may use.
+    /// Notes the member's new subframe, which changes what the other vehicles of its station may use.
     fn put(&mut self, lane: usize, subframe: usize, barred: &mut [Lanes<f32>]) {
         self.subframes[lane] = Some(subframe);
-        for copy in self.problem.other_copies(self.members[lane] as usize) {
-            self.lane_of(copy).into_iter().for_each(|lane| self.bar(lane, barred));
+        for sibling in self.problem.siblings(self.members[lane] as usize) {
+            self.lane_of(sibling).into_iter().for_each(|lane| self.bar(lane, barred));
         }
     }
 }

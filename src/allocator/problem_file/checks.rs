@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
 use crate::allocator::context::{GAIN_LIMIT_DB, MOST_COPIES};
+use crate::allocator::flows::Flow;
 use crate::allocator::radio_model::ListedGains;
 use crate::allocator::{MessageTiming, Problem, RadioModel};
 use crate::base::limits;
@@ -117,6 +118,53 @@ fn check_copies(problem: &Problem) -> Result<()> {
     Ok(())
 }
 
+/// The fields `stations`, `addressees` and `least_copy_gaps`, as a file gives them.
+pub(super) struct ListedFlows {
+    pub stations: Vec<usize>,
+    pub addressees: Vec<Option<Vec<usize>>>,
+    pub least_copy_gaps: Vec<usize>,
+}
+
+impl ListedFlows {
+    /// By vehicle. An addressee may be any vehicle of its station.
+    pub fn checked(&self, problem: &Problem) -> Result<Vec<Flow>> {
+        let vehicles = problem.vehicles();
+        let rule =
+            format!("one of the {vehicles} vehicles, counted from 0, that is its own station");
+        let is_station = |&station: &usize| self.stations.get(station) == Some(&station);
+        check_list("stations", &self.stations, vehicles, &rule, is_station)?;
+        let rule = format!("null, or a list of some of the {vehicles} vehicles, counted from 0");
+        let are_known = |them: &Option<Vec<usize>>| them.iter().flatten().all(|&it| it < vehicles);
+        check_list("addressees", &self.addressees, vehicles, &rule, are_known)?;
+        let rule = "a number of slots, from 1";
+        check_list("least_copy_gaps", &self.least_copy_gaps, vehicles, rule, |&gap| gap > 0)?;
+        check_same_for_copies("stations", &self.stations, problem)?;
+        check_same_for_copies("addressees", &self.addressees, problem)?;
+        check_same_for_copies("least_copy_gaps", &self.least_copy_gaps, problem)?;
+        let station = |&vehicle: &usize| {
+            self.stations.get(vehicle).copied().unwrap_or(problem.copies(vehicle).start) as u32
+        };
+        let flow = |vehicle: usize| Flow {
+            station: station(&vehicle),
+            addressees: (self.addressees.get(vehicle).and_then(Option::as_ref))
+                .map(|them| them.iter().map(station).collect()),
+            least_copy_gap: self.least_copy_gaps.get(vehicle).copied().unwrap_or(1),
+        };
+        Ok((0..vehicles).map(flow).collect())
+    }
+}
+
+fn check_same_for_copies<T: PartialEq>(field: &str, list: &[T], problem: &Problem) -> Result<()> {
+    let mut with_firsts = (0..list.len()).map(|copy| (copy, problem.copies(copy).start));
+    match with_firsts.find(|&(copy, first)| list[copy] != list[first]) {
+        Some((copy, first)) => Err(Error::input(format!(
+            "{field}[{copy}] differs from {field}[{first}], but they are copies of one message"
+        ))
+        .help("give both the same, or give a further flow an id of its own in vehicle_ids")),
+        None => Ok(()),
+    }
+}
+
 fn check_radio(radio: &RadioModel, subchannels: usize) -> Result<()> {
     check_range("radio.noise_dbm", Some(radio.noise_dbm), -200.0..=0.0)?;
     check_range("radio.sensitivity_dbm", Some(radio.sensitivity_dbm), -200.0..=0.0)?;
@@ -150,16 +198,15 @@ fn check_radio(radio: &RadioModel, subchannels: usize) -> Result<()> {
     })
 }
 
-/// Puts the pairs in order. A later copy of a message stands for the first.
+/// Puts the pairs in order. Any vehicle of a station stands for the station.
 pub(super) fn checked_gains(
     problem: &Problem,
     mut gains: Vec<(u32, u32, f32)>,
 ) -> Result<ListedGains> {
     let vehicles = problem.vehicles();
     for (place, (a, b, gain_db)) in gains.iter_mut().enumerate() {
-        let first_copy =
-            |v: u32| ((v as usize) < vehicles).then(|| problem.copies(v as usize).start);
-        let pair = first_copy(*a).zip(first_copy(*b)).filter(|(a, b)| a != b);
+        let station = |v: u32| ((v as usize) < vehicles).then(|| problem.station(v as usize));
+        let pair = station(*a).zip(station(*b)).filter(|(a, b)| a != b);
         let Some((first, second)) = pair.filter(|_| gain_db.abs() <= GAIN_LIMIT_DB) else {
             return Err(Error::input(format!("map_gains_db[{place}] = [{a}, {b}, {gain_db}] is out of range"))
                 .help(format!("give two different vehicles of the {vehicles}, counted from 0, and a gain within ±{GAIN_LIMIT_DB} dB")));

@@ -1,6 +1,6 @@
 //! Turns one JSON object into a checked problem.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
@@ -10,11 +10,10 @@ use serde::de::{self, IgnoredAny, Unexpected};
 use serde_json::Value;
 
 use super::PosedProblem;
-use super::checks::{check_context, checked_gains};
+use super::checks::{ListedFlows, check_context, checked_gains};
 use crate::allocator::problem::Context;
 use crate::allocator::settings::Overflow;
 use crate::allocator::timing::Schedule;
-use crate::allocator::topology::Topology;
 use crate::allocator::{Grant, MessageTiming, Problem, RadioModel, Surplus};
 use crate::base::space::Point;
 use crate::input::quoted;
@@ -24,7 +23,7 @@ pub(super) const FORM: &str = "write one JSON object a line, with the numbers su
     subchannels and epsilon_mbps and the lists demand_mbps, clusters and capacity_mbps";
 /// Names as short as these are one slip from other words, such as `ratio` and `fixes`.
 const SHORT_FIELDS: [&str; 3] = ["fixed", "duty", "radio"];
-const OPTIONAL_FIELDS: [&str; 20] = [
+const OPTIONAL_FIELDS: [&str; 22] = [
     "surplus",
     "overflow",
     "vehicle_ids",
@@ -45,9 +44,11 @@ const OPTIONAL_FIELDS: [&str; 20] = [
     "radio",
     "link_budget_of",
     "map_gains_db",
+    "stations",
+    "addressees",
 ];
 /// Without their last part, these names are words that users have in their own notes.
-const TIMING_FIELDS: [&str; 7] = [
+const TIMING_FIELDS: [&str; 8] = [
     "contested_subframes",
     "copy_numbers",
     "message_timing",
@@ -55,6 +56,7 @@ const TIMING_FIELDS: [&str; 7] = [
     "slot_ms",
     "grant_period_ms",
     "copy_span_ms",
+    "least_copy_gaps",
 ];
 
 #[derive(Deserialize)]
@@ -94,6 +96,9 @@ struct Written {
     slot_ms: Option<f64>,
     grant_period_ms: Option<f64>,
     copy_span_ms: Option<f64>,
+    stations: Option<Vec<Count>>,
+    addressees: Option<Vec<Option<Vec<Count>>>>,
+    least_copy_gaps: Option<Vec<Count>>,
     /// Users' own notes, which are passed over.
     #[serde(flatten)]
     others: BTreeMap<String, IgnoredAny>,
@@ -185,27 +190,19 @@ impl Written {
             ..Context::default()
         };
         check_context(&problem)?;
+        let flows = ListedFlows {
+            stations: counts(self.stations.unwrap_or_default()),
+            addressees: self.addressees.into_iter().flatten().map(|it| it.map(counts)).collect(),
+            least_copy_gaps: counts(self.least_copy_gaps.unwrap_or_default()),
+        };
+        let flows = flows.checked(&problem)?;
+        problem.set_flows(|vehicle| flows[vehicle].clone());
         if let Some(gains) = self.map_gains_db {
             let gains = gains.into_iter().map(|(a, b, gain_db)| (a.0, b.0, gain_db)).collect();
             problem.context.listed_gains = Some(Arc::new(checked_gains(&problem, gains)?));
         }
-        put_copies_in_the_same_clusters(&mut problem);
         Ok(problem.with_surplus(self.surplus.unwrap_or(Surplus::Forbid)))
     }
-}
-
-/// The copies of a message are one vehicle, so Type II keeps them in different subframes.
-fn put_copies_in_the_same_clusters(problem: &mut Problem) {
-    let differs = |v: usize| problem.clusters_of(v) != problem.clusters_of(problem.copies(v).start);
-    if !(0..problem.vehicles()).any(differs) {
-        return;
-    }
-    let with_copies = |members: &Vec<usize>| {
-        let all: BTreeSet<usize> = members.iter().flat_map(|&v| problem.copies(v)).collect();
-        all.into_iter().collect()
-    };
-    let clusters = problem.clusters().iter().map(with_copies).collect();
-    problem.topology = Arc::new(Topology::new(problem.vehicles(), clusters));
 }
 
 /// A misspelt optional field would otherwise be passed over in silence.
