@@ -1,4 +1,5 @@
 //! What makes messages.
 
+pub(crate) mod measure;
 pub(crate) mod reaction;
 pub(crate) mod traffic;

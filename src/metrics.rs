@@ -7,6 +7,7 @@ pub(crate) mod record;
 pub(crate) mod sample;
 pub(crate) mod statistics;
 mod timing;
+mod tracking;
 
 pub(crate) use counts::Counts;
 pub(crate) use distances::InRange;

@@ -10,6 +10,7 @@ mod files;
 mod key_words;
 mod looks;
 mod map_area;
+mod measures;
 mod page;
 mod paper_table;
 pub(crate) mod plan;
@@ -29,6 +30,7 @@ use std::fmt;
 use std::path::Path;
 
 pub(crate) use files::{is_output, written_files};
+pub(crate) use measures::check_measure;
 pub(crate) use paper_table::check_tables;
 pub(crate) use print::check_figures;
 use results::{Load, Results};

@@ -16,7 +16,7 @@ use crate::allocator::Problem;
 use crate::base::random::{Key, Purpose, Stream};
 use crate::base::space::TILE;
 use crate::base::units::ns_to_s;
-use crate::metrics::record::{Outcomes, Reception, RunRecord};
+use crate::metrics::record::{Outcomes, RunRecord};
 use crate::metrics::{Counts, LinkPath, Measured, Meter, TimedArrival, Timing};
 use crate::radio::grid::set_bits;
 use crate::radio::{Air, Delivery, Outcome, StepLog, Wanted, WantedBy, busy_ratios};
@@ -127,6 +127,8 @@ impl<'a> Recorder<'a> {
     /// `finished` has an entry for each technology.
     pub(super) fn add(&mut self, finished: Vec<Finished>, fleet: &Fleet) -> Result<()> {
         let settings = &self.world.settings;
+        let is_timed = |id: u32| self.timed_key.with(id).uniform() < self.timed_share;
+        self.timing.note_motion(fleet, settings.counted_ns().start, is_timed);
         for (system, Finished { batches, logs, problems }) in finished.into_iter().enumerate() {
             let is_kept =
                 |posed: &PeriodicProblem| system == 0 && posed.time_ns < settings.counted_ns().end;
@@ -303,9 +305,7 @@ impl<'a> Recorder<'a> {
 
     /// Completes the record, and gives the number of links that were worked out, and the logs.
     pub(super) fn finish(self, record: RunRecord) -> (RunRecord, u64, Logs) {
-        let [inter_reception_ms, information_age_ms] = self.timing.finish();
-        let reception =
-            Some(Reception { inter_reception_ms, information_age_ms, ..self.counts.finish() });
+        let reception = Some(self.timing.finish(self.counts.finish()));
         let sample = self.replay.map(Replay::finish);
         (
             RunRecord { vehicle_s: self.vehicle_s, reception, sample, ..record },

@@ -6,8 +6,10 @@ use std::ops::AddAssign;
 use serde::{Deserialize, Serialize};
 
 use super::sample::Sample;
+use super::statistics::{Histogram, share};
 use crate::access::accounts::Accounts;
 pub(crate) use crate::access::accounts::{AllocationCounts, ClassRates, NetworkCounts};
+use crate::application::measure::MeasureValue;
 pub(crate) use crate::radio::Outcome;
 
 /// The most classes of rate in [`Reception::sender_prr`]: shares of 0.1 %, and PRR 1.
@@ -71,6 +73,9 @@ pub(crate) struct RunRecord {
     /// None unless a network with `[network]` sites served the run.
     #[serde(default)]
     pub network: Option<NetworkCounts>,
+    /// What the applications measured. A measure without a sample in this run is left out.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub measures: Vec<MeasureValue>,
     /// Only the first run of each scenario and allocator has one.
     pub sample: Option<Sample>,
     /// Wall-clock time in the allocator, for the allocations counted. Differs between repeats.
@@ -79,7 +84,31 @@ pub(crate) struct RunRecord {
     pub wall_s: f64,
 }
 
+/// The measures that every run has beside those of its applications.
+pub(crate) const AWARENESS: &str = "awareness";
+pub(crate) const TRACKING_ERROR: &str = "tracking_error_p95_m";
+
+/// Whether a user's word names a measure: in full, or without its application.
+pub(crate) fn names_measure(word: &str, full_name: &str) -> bool {
+    word == full_name || full_name.rsplit_once('.').is_some_and(|(_, own)| own == word)
+}
+
 impl RunRecord {
+    /// Every measure that has a value in this run, by its full name.
+    pub fn all_measures(&self) -> impl Iterator<Item = (&str, f64)> {
+        let common = self.reception.iter().flat_map(|reception| {
+            let mut errors_cm = Histogram::default();
+            errors_cm.add(reception.tracking_error_cm.iter().copied());
+            [(AWARENESS, reception.awareness.share()), (TRACKING_ERROR, p95_m(&errors_cm))]
+        });
+        let own = self.measures.iter().map(|it| (it.name.as_str(), it.value));
+        own.chain(common.filter_map(|(name, value)| Some((name, value?))))
+    }
+
+    pub fn measure(&self, word: &str) -> Option<f64> {
+        self.all_measures().find(|(name, _)| names_measure(word, name)).map(|(_, value)| value)
+    }
+
     /// How many bursts of losses would take up the whole run, if each lasts `burst_s` and takes all
     /// messages of two senders, as a conflict does.
     pub fn room_for_bursts(&self, burst_s: f64) -> f64 {
@@ -120,6 +149,30 @@ pub(crate) struct Reception {
     /// None in runs that were stored before messages were followed one by one.
     #[serde(default)]
     pub messages: Option<MessageCounts>,
+    #[serde(default)]
+    pub awareness: Awareness,
+    /// How far a sender in range is from where its newest message held would put it: (cm, count),
+    /// ascending. Each pair counts once at each step of the mobility.
+    #[serde(default)]
+    pub tracking_error_cm: Vec<(u64, u64)>,
+}
+
+pub(crate) fn p95_m(errors_cm: &Histogram) -> Option<f64> {
+    Some(errors_cm.quantile(0.95)? as f64 / 100.0)
+}
+
+/// Time, summed over the pairs of a sender and a receiver in range.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Awareness {
+    pub followed_us: u64,
+    /// The part in which the receiver had heard the sender within the last second.
+    pub aware_us: u64,
+}
+
+impl Awareness {
+    pub fn share(&self) -> Option<f64> {
+        share(self.aware_us, self.followed_us)
+    }
 }
 
 /// The messages that were born after the warm-up.

@@ -1,12 +1,17 @@
-//! Inter-reception time and information age, for a sample of the senders.
+//! Inter-reception time, information age, awareness and tracking error, for a sample of the senders.
 
 use rustc_hash::FxHashMap;
 
+use super::record::{Awareness, Reception};
+use super::tracking::{Holding, Tracking};
 use crate::base::units::NS_PER_MS;
+use crate::road::fleet::Fleet;
 
 /// Longer times are counted as this one, so that memory does not grow with the run.
 const LONGEST_MS: u64 = 60_000;
 const US_PER_MS: u64 = 1000;
+/// A receiver is aware of a sender for this long after it has heard it.
+const AWARE_NS: u64 = 1000 * NS_PER_MS;
 
 /// One message at one receiver in range.
 #[derive(Clone, Copy)]
@@ -25,6 +30,8 @@ struct Pair {
     newest_birth_ns: u64,
     /// The age has been counted up to this time.
     counted_ns: u64,
+    /// Awareness counts from here: before, it would depend on what arrived before the two met.
+    settled_ns: u64,
 }
 
 #[derive(Default)]
@@ -40,9 +47,18 @@ pub(crate) struct Timing {
     /// By the nearest ms.
     inter_reception: Vec<u64>,
     ages: AgeHistogram,
+    awareness: Awareness,
+    tracking: Tracking,
+    /// What the receivers held until the message at hand, each with their number.
+    holdings: Vec<(Holding, u64)>,
 }
 
 impl Timing {
+    /// To be called at each step, with the start of the counted time and a test of senders' ids.
+    pub fn note_motion(&mut self, fleet: &Fleet, first_ns: u64, is_timed: impl Fn(u32) -> bool) {
+        self.tracking.note(fleet, first_ns, is_timed);
+    }
+
     /// Takes in a message with its arrivals. A sender's messages must come in order of `number`.
     pub fn add(&mut self, sender: u32, number: u32, birth_ns: u64, arrivals: &[TimedArrival]) {
         let before = self.senders.remove(&sender).filter(|it| it.next_number == number);
@@ -61,12 +77,15 @@ impl Timing {
                 received_ns: None,
                 newest_birth_ns: birth_ns,
                 counted_ns: received_ns.unwrap_or(birth_ns),
+                settled_ns: birth_ns + AWARE_NS,
             };
             let pair = known.next_if(|pair| pair.receiver == receiver).map_or(just_met, |it| *it);
             self.advance(pair, birth_ns, received_ns)
         };
         let pairs = order.iter().map(follow).collect();
         self.senders.insert(sender, TimedSender { next_number: number.wrapping_add(1), pairs });
+        self.tracking.add(sender, birth_ns, &self.holdings);
+        self.holdings.clear();
     }
 
     /// Counts the pair's times up to one more message.
@@ -76,6 +95,18 @@ impl Timing {
         self.ages.add(
             [pair.counted_ns, until_ns].map(|time_ns| (time_ns - pair.newest_birth_ns) / 1000),
         );
+        let from_ns = pair.counted_ns.max(pair.settled_ns);
+        self.awareness.followed_us += until_ns.saturating_sub(from_ns) / 1000;
+        if let Some(heard_ns) = pair.received_ns {
+            let aware_until_ns = until_ns.min(heard_ns + AWARE_NS);
+            self.awareness.aware_us += aware_until_ns.saturating_sub(from_ns) / 1000;
+            let held =
+                Holding { birth_ns: pair.newest_birth_ns, span_ns: pair.counted_ns..until_ns };
+            match self.holdings.iter_mut().find(|(other, _)| *other == held) {
+                Some((_, receivers)) => *receivers += 1,
+                None => self.holdings.push((held, 1)),
+            }
+        }
         pair.counted_ns = until_ns;
         if let Some(now_ns) = received_ns {
             if let Some(before_ns) = pair.received_ns.replace(now_ns) {
@@ -88,10 +119,12 @@ impl Timing {
         pair
     }
 
-    /// Inter-reception times as (ms, count), and ages as (ms, µs spent at that age).
-    pub fn finish(self) -> [Vec<(u64, u64)>; 2] {
-        [self.inter_reception, self.ages.finish()]
-            .map(|bins| (0..).zip(bins).filter(|&(_, count)| count > 0).collect())
+    /// Adds what it has measured to the other counts of a run.
+    pub fn finish(self, counts: Reception) -> Reception {
+        let [inter_reception_ms, information_age_ms] = [self.inter_reception, self.ages.finish()]
+            .map(|bins| (0..).zip(bins).filter(|&(_, count)| count > 0).collect());
+        let (awareness, tracking_error_cm) = (self.awareness, self.tracking.finish());
+        Reception { inter_reception_ms, information_age_ms, awareness, tracking_error_cm, ..counts }
     }
 }
 

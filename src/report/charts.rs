@@ -1,7 +1,9 @@
 //! The charts that there are, and which of them an experiment gets without asking.
 
 mod allocation;
+mod applications;
 mod distributions;
+mod groups;
 mod loss_map;
 mod map;
 mod plots;
@@ -49,9 +51,12 @@ pub(super) enum ChartShape {
 }
 
 /// Drawn for every experiment that they apply to, in the order of the page.
-pub(super) const STANDARD: [ChartKind; 27] = [
+pub(super) const STANDARD: [ChartKind; 34] = [
     rows::SEARCH,
     search::PRR,
+    applications::ROWS,
+    applications::SWEEP,
+    applications::DIFFERENCES,
     reception::PRR,
     reception::LOSS_RATIO,
     reception::CONFLICT_LOSS,
@@ -63,7 +68,11 @@ pub(super) const STANDARD: [ChartKind; 27] = [
     reception::LOSSES,
     distributions::LATENCY,
     sweep::LATENCY,
-    reception::CLASSES,
+    groups::CLASSES,
+    groups::SWEEP_CLASSES,
+    groups::FLOWS,
+    groups::FLOW_LATENCY,
+    groups::SWEEP_FLOWS,
     reception::PRR_BORDER,
     loss_map::LOSS_MAP,
     rows::RANGE,
@@ -88,6 +97,10 @@ const ON_REQUEST: [ChartKind; 6] = [
     sweep::AGE,
     sweep::BUSY_RATIO,
 ];
+
+/// The charts that `figure.measures` applies to.
+pub(super) const OF_MEASURES: [&str; 3] =
+    [applications::ROWS.name, applications::SWEEP.name, applications::DIFFERENCES.name];
 
 pub(super) fn kinds() -> impl Iterator<Item = &'static ChartKind> + Clone {
     STANDARD.iter().chain(&ON_REQUEST)

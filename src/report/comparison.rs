@@ -1,8 +1,8 @@
 //! The ranking of one scenario's allocators as rows of text, for the terminal and the page.
 
 use super::results::{Measure, ScenarioTotals};
-use super::text;
 use super::totals::{Totals, rate_statistics_mbps};
+use super::{measures, text};
 use crate::metrics::record::Outcome;
 use crate::metrics::statistics::{Estimate, share};
 
@@ -100,6 +100,18 @@ pub(super) fn columns(scenario: &ScenarioTotals) -> Vec<RankingColumn> {
         .collect()
 }
 
+/// A column for each measure of the scenario's applications, in the order of the ranking.
+pub(super) fn application_columns(scenario: &ScenarioTotals) -> Vec<RankingColumn> {
+    let (ranking, names) =
+        (scenario.ranking(), measures::of_applications(scenario.allocators.iter()));
+    let column = |&name: &&str| {
+        let estimates = ranking.iter().map(|totals| totals.measure(name));
+        let cells = text::estimates(estimates, Measure::Named(name).decimals());
+        RankingColumn::of_cells(&measures::label(name, &names), &cells)
+    };
+    names.iter().map(column).collect()
+}
+
 /// Replaces the figures that rest on no loss at all, where an interval of 0 would mislead.
 fn put_bounds(
     column: &mut RankingColumn,
@@ -132,7 +144,11 @@ pub(super) fn notes(scenario: &ScenarioTotals) -> Vec<String> {
     let tuned = |it: &Totals| Some(format!("{} is tuned to {}", it.label(), it.tuning_words()?));
     let all = || scenario.ranking().into_iter();
     let own = all().filter_map(tuned).chain(all().filter_map(loss_note));
-    own.map(|note| text::visible(&note)).chain(proof_notes(scenario)).collect()
+    let reacting = all().filter(|it| !it.allocator.applications.is_empty()).count();
+    let parting = (reacting > 1).then(|| {
+        "applications react to what arrives: paired runs share their start and draws, and then part".into()
+    });
+    own.map(|note| text::visible(&note)).chain(proof_notes(scenario)).chain(parting).collect()
 }
 
 /// Whether the loss is under the limit asked about, where that was asked or the loss seen is.

@@ -15,7 +15,7 @@ pub(super) const PAGE: &str = "report.html";
 /// Lists what the last report wrote, so that a user's own `map.png` is never taken for stale.
 const LIST: &str = ".report-files";
 
-const TABLES: [&str; 20] = [
+const TABLES: [&str; 22] = [
     "summary",
     "prr",
     "rates",
@@ -23,6 +23,8 @@ const TABLES: [&str; 20] = [
     "prr_time",
     "prr_border",
     "classes",
+    "flows",
+    "applications",
     "cells",
     "latency",
     "inter_reception",

@@ -44,7 +44,7 @@ const SILENT: [&str; 8] =
     ["mobility", "radio", "grid", "class", "allocation", "metrics", "network", "variant"];
 const VAGUE: [&str; 6] = ["model", "path", "period", "step", "delay", "name"];
 
-const SPELLINGS: [(&str, &str); 17] = [
+const SPELLINGS: [(&str, &str); 18] = [
     ("aifsn", "AIFSN"),
     ("bler", "BLER"),
     ("cam", "CAM"),
@@ -57,6 +57,7 @@ const SPELLINGS: [(&str, &str); 17] = [
     ("mode2", "mode 2"),
     ("mode4", "mode 4"),
     ("nlos", "NLOS"),
+    ("rms", "RMS"),
     ("rsrp", "RSRP"),
     ("sinr", "SINR"),
     ("t1", "T1"),

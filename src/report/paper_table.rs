@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use self::columns::{COLUMNS, Cell, Column, ROW_NAMES};
 use self::markup::Grid;
 use super::files::ReportFile;
+use super::measures::{self, check_measure};
 use super::plan::Plan;
 use super::print::check_name;
 use super::results::Results;
@@ -16,6 +17,7 @@ use super::selection::Picks;
 use super::text::{self, choices};
 use super::totals::Totals;
 use super::view::View;
+use crate::metrics::record::names_measure;
 use crate::{Error, Result};
 
 const MOST_TABLES: usize = 200;
@@ -71,25 +73,33 @@ pub(crate) fn check_tables(plan: &Plan, tables: &[TableSettings]) -> Result<()> 
     Ok(())
 }
 
-fn resolve<'a>(
+fn resolve<'a, 't>(
     plan: &'a Plan,
     index: usize,
-    table: &TableSettings,
-) -> Result<(Vec<&'static Column>, Picks<'a>)> {
+    table: &'t TableSettings,
+) -> Result<(Vec<Column<'t>>, Picks<'a>)> {
     let at = format!("table[{index}]");
     let fault = |cause: String| Error::setting(format!("{at}.columns"), cause);
-    let column = |name: &String| {
+    let declared = measures::declared(plan);
+    let column = |name: &'t String| {
         // The search's figure goes by its column in search.csv too.
         let known =
             COLUMNS.iter().find(|it| it.name == if name == "value" { "search" } else { name });
         match known {
-            None => Err(fault(format!("has {name:?}, which is not a column"))
-                .help(choices(name, COLUMNS.iter().map(|column| column.name)))),
+            None if name.contains('.') || declared.iter().any(|it| names_measure(name, it)) => {
+                check_measure(plan, &format!("{at}.columns"), name)
+                    .map(|()| Column::of_measure(name))
+            }
+            None => {
+                let own = declared.iter().copied().filter(|it| it.contains('.'));
+                Err(fault(format!("has {name:?}, which is not a column"))
+                    .help(choices(name, COLUMNS.iter().map(|column| column.name).chain(own))))
+            }
             Some(column) if column.name == "search" && plan.search().is_none() => {
                 Err(fault(format!("has {name:?}, but the study searches nothing"))
                     .help("add a [search], or remove the column"))
             }
-            Some(column) => Ok(column),
+            Some(column) => Ok(column.clone()),
         }
     };
     let figures = table.columns.iter().filter(|name| !ROW_NAMES.contains(&name.as_str()));
@@ -123,7 +133,7 @@ pub(super) fn all(results: &Results) -> Result<(Vec<[ReportFile; 2]>, Vec<String
 }
 
 /// A group of rows for each scenario, with a row for each allocator.
-fn grid(view: &View, columns: &[&Column]) -> Grid {
+fn grid(view: &View, columns: &[Column]) -> Grid {
     let groups: Vec<&[&Totals]> =
         view.totals.chunk_by(|a, b| a.scenario.name == b.scenario.name).collect();
     let names =

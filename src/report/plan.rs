@@ -4,6 +4,8 @@
 use serde::{Deserialize, Serialize};
 
 pub(crate) use super::paper_table::TableSettings;
+use crate::application::measure::Better;
+use crate::metrics::record::{AWARENESS, TRACKING_ERROR, names_measure};
 use crate::metrics::statistics::crossing::Probe;
 use crate::report::settings::{FigureSettings, PublishedRates};
 
@@ -81,8 +83,12 @@ pub(crate) struct PlannedSearch {
     pub range: [f64; 2],
     /// For each end, whether the key can go no further.
     pub is_at_limit: [bool; 2],
-    pub prr: f64,
+    #[serde(rename = "prr")]
+    pub target: f64,
     pub at_m: Option<f64>,
+    /// What is to reach the target, if not the PRR.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub measure: Option<String>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -102,6 +108,11 @@ pub(crate) struct PlannedAllocator {
     /// Its classes, if they are not the scenario's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub classes: Option<Vec<PlannedClass>>,
+    /// The names of its `[[flow]]`s and `[[application]]`s, whose flows follow those of the classes.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub further_flows: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub applications: Vec<PlannedApplication>,
     /// It sends frames at any moment, as 802.11p does, and so has no grants, rates or clusters.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_gridless: bool,
@@ -120,6 +131,13 @@ pub(crate) struct PlannedAllocator {
     /// What its scenario's search has measured.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub probes: Vec<Probe>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct PlannedApplication {
+    pub name: String,
+    /// The full names of the measures that it declares. With none, it may report any.
+    pub measures: Vec<(String, Option<Better>)>,
 }
 
 /// How an allocator works under its settings: what a report needs to name the cause of what it sees.
@@ -164,6 +182,10 @@ pub(crate) struct Overlay {
 }
 
 impl Plan {
+    pub fn applications(&self) -> impl Iterator<Item = &PlannedApplication> + Clone {
+        self.scenarios.iter().flat_map(|it| &it.allocators).flat_map(|it| &it.applications)
+    }
+
     /// The search of the first scenario that has one. All have the same key.
     pub fn search(&self) -> Option<&PlannedSearch> {
         self.scenarios.iter().find_map(|scenario| scenario.search.as_ref())
@@ -178,6 +200,14 @@ impl PlannedScenario {
 }
 
 impl PlannedAllocator {
+    /// Which way a measure improves, if that is known.
+    pub fn better(&self, measure: &str) -> Option<Better> {
+        let own = self.applications.iter().flat_map(|it| &it.measures);
+        let common = [(AWARENESS, Some(Better::More)), (TRACKING_ERROR, Some(Better::Less))];
+        let mut all = own.map(|(name, better)| (name.as_str(), *better)).chain(common);
+        all.find(|(name, _)| names_measure(measure, name))?.1
+    }
+
     /// What charts and rankings call it.
     pub fn label(&self) -> &str {
         self.label.as_deref().unwrap_or(&self.name)

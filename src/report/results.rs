@@ -88,7 +88,7 @@ fn in_parallel<'a, T: Sync, U: Send>(
 
 impl<'a> ScenarioTotals<'a> {
     /// What the allocators are ranked by.
-    pub fn criterion(&self) -> Measure {
+    pub fn criterion(&self) -> Measure<'static> {
         if self.plan.snapshot { Measure::SumRate } else { Measure::Prr }
     }
 
@@ -103,16 +103,18 @@ impl<'a> ScenarioTotals<'a> {
 
 /// A figure by which allocators are compared.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Measure {
+pub(super) enum Measure<'a> {
     Prr,
     SumRate,
+    Named(&'a str),
 }
 
-impl Measure {
-    pub fn column(self) -> &'static str {
+impl<'a> Measure<'a> {
+    pub fn column(self) -> &'a str {
         match self {
             Self::Prr => "prr",
             Self::SumRate => "sum_rate_mbps",
+            Self::Named(name) => name,
         }
     }
 
@@ -121,6 +123,7 @@ impl Measure {
         match self {
             Self::Prr => 4..=6,
             Self::SumRate => 1..=3,
+            Self::Named(_) => 3..=5,
         }
     }
 
@@ -128,6 +131,7 @@ impl Measure {
         match self {
             Self::Prr => totals.in_range.prr(),
             Self::SumRate => totals.sum_rate_mbps(),
+            Self::Named(name) => totals.measure(name),
         }
     }
 
@@ -140,6 +144,7 @@ impl Measure {
         match self {
             Self::Prr => run.in_range.prr(),
             Self::SumRate => run.sum_rate_mbps,
+            Self::Named(name) => run.measure(name),
         }
     }
 }

@@ -6,6 +6,7 @@ use super::results::Results;
 use super::text;
 use super::totals::Totals;
 use super::warnings::place;
+use crate::application::measure::Better;
 use crate::metrics::statistics::crossing::{Crossing, PrrCurve};
 use crate::report::plan::PlannedSearch;
 
@@ -16,6 +17,8 @@ pub(super) enum Finding {
     /// it clearly approaches the target.
     Stays {
         is_above: bool,
+        /// Whether that is the better side.
+        meets_target: bool,
         nearest_end: Option<RangeEnd>,
     },
     NothingDue,
@@ -31,13 +34,21 @@ impl Totals<'_> {
     /// None without a search, or before it is over.
     pub fn searched_curve(&self) -> Option<PrrCurve<'_>> {
         let search = self.scenario.search.as_ref().filter(|_| !self.allocator.probes.is_empty())?;
-        Some(PrrCurve::new(&self.allocator.probes, search.prr))
+        Some(PrrCurve::new(&self.allocator.probes, search.target))
+    }
+
+    /// Which way the searched figure improves, if that is known.
+    pub fn better_in_search(&self) -> Option<Better> {
+        let measure = self.scenario.search.as_ref()?.measure.as_ref();
+        measure.map_or(Some(Better::More), |measure| self.allocator.better(measure))
     }
 
     pub fn finding(&self) -> Option<Finding> {
-        let (curve, target) = (self.searched_curve()?, self.scenario.search.as_ref()?.prr);
+        let (curve, target) = (self.searched_curve()?, self.scenario.search.as_ref()?.target);
+        let is_less_better = self.better_in_search() == Some(Better::Less);
         if let Some(crossing) = curve.crossing() {
-            return Some(Finding::Crosses(crossing));
+            let is_rising = crossing.is_rising != is_less_better;
+            return Some(Finding::Crosses(Crossing { is_rising, ..crossing }));
         }
         let Some((first, last)) = curve.points().next().zip(curve.points().next_back()) else {
             return Some(Finding::NothingDue);
@@ -48,7 +59,7 @@ impl Totals<'_> {
         let is_high = (fall > 0.0) == is_above;
         let end = RangeEnd { value: if is_high { last.0 } else { first.0 }, is_high };
         let nearest_end = (fall.abs() > noise && curve.is_monotonic()).then_some(end);
-        Some(Finding::Stays { is_above, nearest_end })
+        Some(Finding::Stays { is_above, meets_target: is_above != is_less_better, nearest_end })
     }
 }
 
@@ -75,7 +86,7 @@ impl Finding {
                 let (low, high) = (low.unwrap_or(f64::MIN), high.unwrap_or(f64::MAX));
                 if is_rising { [-high, -value, -low] } else { [low, value, high] }
             }
-            Self::Stays { is_above: true, .. } => [f64::MAX; 3],
+            Self::Stays { meets_target: true, .. } => [f64::MAX; 3],
             _ => [f64::MIN; 3],
         }
     }
@@ -110,17 +121,21 @@ impl Finding {
 
 /// `PRR within 300 m` or `PRR at 200 m`, or less if the scenarios differ in it.
 pub(super) fn measure_label<'a>(totals: impl Iterator<Item = &'a Totals<'a>>) -> String {
-    let label = |totals: &Totals| match totals.scenario.search.as_ref()?.at_m {
-        Some(at_m) => Some(format!("PRR at {} m", text::number(at_m))),
-        None => Some(format!("PRR within {} m", text::number(totals.scenario.range_m))),
+    let label = |totals: &Totals| match totals.scenario.search.as_ref()? {
+        PlannedSearch { measure: Some(measure), .. } => Some(measure.clone()),
+        PlannedSearch { at_m: Some(at_m), .. } => Some(format!("PRR at {} m", text::number(*at_m))),
+        _ => Some(format!("PRR within {} m", text::number(totals.scenario.range_m))),
     };
     only(totals.filter_map(label)).unwrap_or_else(|| "PRR".into())
 }
 
 /// `at PRR 0.9`, or less if the scenarios differ in it.
 pub(super) fn target_label<'a>(totals: impl Iterator<Item = &'a Totals<'a>>) -> String {
-    let target = only(totals.filter_map(|it| Some(it.scenario.search.as_ref()?.prr)));
-    target.map_or("at the target PRR".into(), |prr| format!("at PRR {}", text::number(prr)))
+    let label = |search: &PlannedSearch| {
+        format!("at {} {}", search.measure.as_deref().unwrap_or("PRR"), text::number(search.target))
+    };
+    let labels = totals.filter_map(|it| it.scenario.search.as_ref()).map(label);
+    only(labels).unwrap_or_else(|| "at the target".into())
 }
 
 /// The value that all items have.
@@ -130,9 +145,11 @@ fn only<T: PartialEq>(mut items: impl Iterator<Item = T>) -> Option<T> {
 }
 
 pub(super) fn warnings(results: &Results) -> Vec<String> {
-    let Some(PlannedSearch { key, .. }) = results.plan.search() else { return Vec::new() };
+    let Some(PlannedSearch { key, measure, .. }) = results.plan.search() else { return Vec::new() };
+    let (figure, target) =
+        measure.as_ref().map_or(("the PRR", "search.prr"), |it| (it, "search.target"));
     let miss = |totals: &Totals| {
-        let Finding::Stays { is_above, nearest_end } = totals.finding()? else { return None };
+        let Finding::Stays { is_above, nearest_end, .. } = totals.finding()? else { return None };
         let is_at_limit = totals.scenario.search.as_ref()?.is_at_limit;
         let remedy = match nearest_end {
             Some(end) if is_at_limit[usize::from(end.is_high)] => "the key can go no further",
@@ -146,19 +163,21 @@ pub(super) fn warnings(results: &Results) -> Vec<String> {
     for kind @ (side, remedy) in results.totals().filter_map(miss).collect::<IndexSet<_>>() {
         warnings.extend(place(results, |totals| miss(totals) == Some(kind)).map(|place| {
             format!(
-                "search.range holds no crossing: the PRR stays {side} search.prr{place}; {remedy}"
+                "search.range holds no crossing: {figure} stays {side} {target}{place}; {remedy}"
             )
         }));
     }
     warnings.extend(place(results, |it| it.finding() == Some(Finding::NothingDue)).map(|place| {
-        format!(
-            "the search found no crossing, since no message was due where it takes the PRR{place}"
-        )
+        let cause = match measure {
+            Some(measure) => format!("no run has a value for {measure}"),
+            None => "no message was due where it takes the PRR".into(),
+        };
+        format!("the search found no crossing, since {cause}{place}")
     }));
     let turns = |it: &Totals| it.searched_curve().is_some_and(|curve| !curve.is_monotonic());
     warnings.extend(place(results, turns).map(|place| {
         format!(
-            "the PRR is not monotonic in {key}{place}, so it may cross search.prr more than once; the \
+            "{figure} is not monotonic in {key}{place}, so it may cross {target} more than once; the \
              search gives the lowest crossing that it saw: see search_prr.png, and narrow search.range"
         )
     }));

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use toml::{Table, Value};
 
 use super::text::{choices, distinct};
-use super::{key_words, paper_table};
+use super::{key_words, measures, paper_table};
 use crate::report::plan::{Plan, PlannedAllocator, PlannedScenario};
 use crate::report::settings::FigureSettings;
 use crate::{Error, Result};
@@ -289,10 +289,11 @@ fn leaves(table: &Table) -> Vec<(String, &Value)> {
 fn labelled_names(plan: &Plan) -> Vec<String> {
     let classes =
         pairs(plan).flat_map(|(scenario, it)| scenario.classes_of(it)).map(|it| it.name.as_str());
+    let flows = pairs(plan).flat_map(|(_, it)| &it.further_flows).map(String::as_str);
     let named =
         [Dimension::Allocator, Dimension::Scenario].into_iter().flat_map(|it| it.values(plan));
     let mut known: Vec<String> =
-        distinct(named.chain(classes)).into_iter().map(String::from).collect();
+        distinct(named.chain(classes).chain(flows)).into_iter().map(String::from).collect();
     for (index, name) in plan.sweep_keys.iter().enumerate() {
         known.push(name.clone());
         known.extend(
@@ -300,6 +301,10 @@ fn labelled_names(plan: &Plan) -> Vec<String> {
         );
     }
     known.extend(plan.search().map(|search| search.key.clone()));
+    for measure in measures::declared(plan) {
+        known.extend(measure.rsplit_once('.').map(|(_, own)| own.into()));
+        known.push(measure.into());
+    }
     known.extend(paper_table::column_names().map(String::from));
     known
 }

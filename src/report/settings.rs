@@ -33,6 +33,10 @@ pub(crate) struct FigureSettings {
     pub name: String,
     /// The chart to draw.
     pub chart: String,
+    /// For a chart of applications: the measures to show, such as `platoon.least_gap_m` or
+    /// `awareness`; by default all of the applications'.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub measures: Vec<String>,
     /// The swept keys, or `scenario`, whose values are curves in one panel, as the allocators are.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub curves: Vec<String>,
@@ -94,6 +98,7 @@ impl Default for FigureSettings {
         Self {
             name: String::new(),
             chart: "prr".into(),
+            measures: Vec::new(),
             curves: Vec::new(),
             panels: Vec::new(),
             x_key: None,

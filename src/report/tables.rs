@@ -5,9 +5,11 @@ mod sheet;
 use sheet::{Sheet, SheetRow};
 
 use super::files::ReportFile;
+use super::measures;
 use super::results::{Measure, Results};
 use super::text::causes;
 use super::totals::{Bin, HistogramOf, Pooled, Totals, rate_statistics_mbps};
+use crate::metrics::record::{AWARENESS, TRACKING_ERROR};
 use crate::metrics::statistics::{Histogram, ratio, share};
 
 const LOSSES: &str = "unserved,half_duplex,weak_signal,collision,hidden_node";
@@ -25,6 +27,7 @@ pub(super) fn all(results: &Results) -> Vec<ReportFile> {
             prr_time(results),
             metrics(results),
             classes(results),
+            flows(results),
             latency(results),
             tail(results, "inter_reception", |totals| &totals.inter_reception_ms),
             tail(results, "information_age", |totals| &totals.information_age_ms),
@@ -34,6 +37,9 @@ pub(super) fn all(results: &Results) -> Vec<ReportFile> {
     }
     if results.totals().any(|totals| totals.network.is_some()) {
         sheets.extend([cells(results), prr_border(results)]);
+    }
+    if results.plan.applications().next().is_some() {
+        sheets.push(applications(results));
     }
     if results.plan.search().is_some() {
         sheets.extend([search(results), search_prr(results)]);
@@ -91,7 +97,8 @@ fn messages_differ(totals: &Totals) -> u64 {
 }
 
 fn search(results: &Results) -> Sheet {
-    let columns = "key,value,low,high,outcome,is_monotonic,target_prr,at_m,runs,messages_differ";
+    let columns =
+        "key,value,low,high,outcome,is_monotonic,target_prr,at_m,runs,messages_differ,measure";
     sheet_of(results, "search", columns, |totals| {
         let (search, finding) = (totals.scenario.search.as_ref()?, totals.finding()?);
         let ends = finding.crossing().map(|it| [Some(it.value), it.low, it.high]);
@@ -101,8 +108,9 @@ fn search(results: &Results) -> Sheet {
                 .figures(ends.unwrap_or_default())
                 .texts([finding.outcome()])
                 .counts([u64::from(totals.searched_curve()?.is_monotonic())])
-                .figures([Some(search.prr), search.at_m])
-                .counts([totals.scenario.runs, messages_differ(totals)]),
+                .figures([Some(search.target), search.at_m])
+                .counts([totals.scenario.runs, messages_differ(totals)])
+                .texts([search.measure.as_deref().unwrap_or("prr")]),
         )
     })
 }
@@ -174,6 +182,33 @@ fn classes(results: &Results) -> Sheet {
     })
 }
 
+fn flows(results: &Results) -> Sheet {
+    let columns = format!(
+        "flow,due,received,prr,prr_ci95,{LOSSES},latency_mean_ms,copies_per_message,\
+         latency_mean_ci95,messages_made,messages_sent"
+    );
+    sheet_of(results, "flows", &columns, |totals| {
+        totals.flows().map(|(name, flow)| {
+            let latency_ms = flow.latency_mean_ms();
+            with_outcomes(SheetRow::of(totals).texts([name]), &flow.in_range)
+                .figures([latency_ms.map(|it| it.value), flow.copies_per_message()])
+                .figures([latency_ms.and_then(|it| it.ci95)])
+                .counts([flow.made, flow.sent])
+        })
+    })
+}
+
+fn applications(results: &Results) -> Sheet {
+    sheet_of(results, "applications", "application,measure,value,ci95,runs", |totals| {
+        totals.application_measures().filter_map(|name| {
+            let (application, measure) = name.rsplit_once('.')?;
+            let runs = totals.runs.iter().filter_map(|run| run.measure(name)).count();
+            let row = SheetRow::of(totals).texts([application, measure]);
+            Some(row.estimate(totals.measure(name)).counts([runs as u64]))
+        })
+    })
+}
+
 fn cells(results: &Results) -> Sheet {
     let columns = "cell,x_m,y_m,vehicles,handovers,reports,grants,grants_lost,\
          handovers_per_s,reports_per_s,grants_per_s,grants_lost_per_s";
@@ -227,7 +262,8 @@ fn metrics(results: &Results) -> Sheet {
          reassignments_per_s_ci95,reassignments_per_vehicle_s,reassignments_per_vehicle_s_ci95,\
          latency_mean_ms,latency_mean_ci95,latency_p99_ms,messages_per_vehicle_s,\
          subchannels_per_message,goodput_kbps,goodput_ci95,line_of_sight,\
-         handovers,fallback_share,uncovered_share";
+         handovers,fallback_share,uncovered_share,copies_per_message,\
+         awareness,awareness_ci95,tracking_error_p95_m,tracking_error_p95_ci95";
     let mean_and_p99 = |times: &Histogram| [times.mean(), times.quantile(0.99).map(|ms| ms as f64)];
     sheet_of(results, "metrics", columns, |totals| {
         let reach = totals.range90();
@@ -247,7 +283,10 @@ fn metrics(results: &Results) -> Sheet {
             .estimate(totals.goodput_kbps())
             .figures([totals.line_of_sight_share()])
             .counts([totals.handovers()])
-            .figures([totals.fallback_share(), totals.uncovered_share()])]
+            .figures([totals.fallback_share(), totals.uncovered_share()])
+            .figures([totals.copies_per_message()])
+            .estimate(totals.measure(AWARENESS))
+            .estimate(totals.measure(TRACKING_ERROR))]
     })
 }
 
@@ -281,7 +320,8 @@ fn differences(results: &Results) -> Sheet {
     );
     for scenario in &results.scenarios {
         let all = &scenario.allocators;
-        let measures = [Measure::Prr, Measure::SumRate].into_iter();
+        let named = measures::of_applications(all.iter()).into_iter().map(Measure::Named);
+        let measures = [Measure::Prr, Measure::SumRate].into_iter().chain(named);
         for measure in measures.filter(|&it| it != Measure::Prr || !scenario.plan.snapshot) {
             let pairs = all.iter().flat_map(|first| all.iter().map(move |second| (first, second)));
             for (totals, baseline) in pairs.filter(|&(a, b)| !std::ptr::eq(a, b)) {
@@ -299,16 +339,24 @@ fn per_run(results: &Results) -> Sheet {
     let columns = format!(
         "run,vehicles,due,received,{LOSSES},prr,sum_rate_mbps,reassignments,latency_mean_ms,goodput_kbps"
     );
-    sheet_of(results, "per_run", &columns, |totals| {
-        totals.runs.iter().map(|run| {
-            SheetRow::of(totals)
-                .counts([run.run, run.vehicles, run.in_range.due()])
-                .counts(run.in_range.0)
-                .figures([run.in_range.prr(), run.sum_rate_mbps])
-                .counts([totals.if_gridded(run.reassignments)])
-                .figures([run.latency_mean_ms, run.goodput_kbps])
-        })
-    })
+    let mut named = vec![AWARENESS, TRACKING_ERROR];
+    named.extend(measures::of_applications(results.totals()));
+    let more: Vec<String> = named.iter().map(|&name| name.into()).collect();
+    let mut sheet = Sheet::with_more("per_run", &columns, &more);
+    for totals in results.totals() {
+        for run in &totals.runs {
+            sheet.push(
+                SheetRow::of(totals)
+                    .counts([run.run, run.vehicles, run.in_range.due()])
+                    .counts(run.in_range.0)
+                    .figures([run.in_range.prr(), run.sum_rate_mbps])
+                    .counts([totals.if_gridded(run.reassignments)])
+                    .figures([run.latency_mean_ms, run.goodput_kbps])
+                    .figures(named.iter().map(|name| run.measure(name))),
+            );
+        }
+    }
+    sheet
 }
 
 fn timing(results: &Results) -> Sheet {

@@ -14,6 +14,7 @@ use super::{files, text};
 
 /// Further scenarios are left to `summary.csv` once the table is this long.
 const MOST_LINES: usize = 80;
+const MEASURES_IN_LINE: usize = 3;
 
 /// Each scenario's ranking, then where the files are. It ends without a line break.
 pub(super) fn table(
@@ -45,10 +46,15 @@ pub(super) fn table(
 
 fn ranking(results: &Results, scenario: &ScenarioTotals) -> Vec<String> {
     let name = text::visible(results.title_of(scenario.plan));
-    let mut rows = vec![String::new(); 1 + scenario.allocators.len()];
-    for column in comparison::columns(scenario) {
-        append(&mut rows, &column);
-    }
+    let (main, measured) =
+        (comparison::columns(scenario), comparison::application_columns(scenario));
+    let lines = |columns: &[RankingColumn]| {
+        let mut rows = vec![String::new(); 1 + scenario.allocators.len()];
+        main[..1].iter().chain(columns).for_each(|column| append(&mut rows, column));
+        rows
+    };
+    let rows: Vec<String> =
+        [&main[1..]].into_iter().chain(measured.chunks(MEASURES_IN_LINE)).flat_map(lines).collect();
     let notes = comparison::notes(scenario).into_iter().map(|note| format!("  {note}"));
     std::iter::once(format!("{name}: {}", comparison::basis(scenario)))
         .chain(rows.iter().map(|row| row.trim_end().to_owned()))
@@ -69,10 +75,11 @@ fn findings(results: &Results, scenario: &ScenarioTotals) -> Vec<String> {
     append(&mut rows, &RankingColumn::figures("value", &found, |it| it.1.texts().0));
     append(&mut rows, &RankingColumn::words("95 % interval", &found, |it| it.1.texts().1));
     let heading = format!(
-        "{} at which the {} falls to {}{}",
+        "{} at which the {} {} {}{}",
         text::visible(&Picks::all(results.plan).key_label(&search.key)),
-        search::measure_label(scenario.allocators.iter()),
-        text::number(search.prr),
+        text::visible(&search::measure_label(scenario.allocators.iter())),
+        if search.measure.is_some() { "reaches" } else { "falls to" },
+        text::number(search.target),
         if scenario.plan.differing_keys.is_empty() { "" } else { "; their messages differ" },
     );
     [String::new(), heading]

@@ -2,6 +2,7 @@
 
 mod figures;
 pub(super) mod fixture;
+mod measures;
 mod messages;
 
 use std::fs;

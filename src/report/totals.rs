@@ -1,6 +1,7 @@
 //! The runs of one allocator in one scenario, added up, and the figures that follow from them.
 
 mod bounds;
+mod measures;
 mod messages;
 mod network;
 
@@ -8,7 +9,7 @@ use messages::MessageTotals;
 use network::NetworkTotals;
 
 use crate::metrics::record::{
-    AllocationCounts, ClassRates, Outcome, Outcomes, Reception, RunRecord,
+    AllocationCounts, Awareness, ClassRates, Outcome, Outcomes, Reception, RunRecord,
 };
 use crate::metrics::sample::{Frame, Sample};
 use crate::metrics::statistics::losses::Losses;
@@ -28,6 +29,8 @@ pub(super) struct Totals<'a> {
     by_time: Vec<Pooled>,
     pub inter_reception_ms: Histogram,
     pub information_age_ms: Histogram,
+    awareness: Awareness,
+    tracking_error_cm: Histogram,
     pub busy_percent: Histogram,
     busy_ratio_sum: f64,
     pub sender_prr_permille: Histogram,
@@ -63,6 +66,8 @@ pub(super) struct RunFigures {
     pub busy_ratio: Option<f64>,
     pub latency_mean_ms: Option<f64>,
     pub goodput_kbps: Option<f64>,
+    /// By their full names.
+    measures: Vec<(String, f64)>,
     pub reassignments: u64,
     pub solve_s: f64,
     pub wall_s: f64,
@@ -130,6 +135,8 @@ impl<'a> Totals<'a> {
             by_time: Vec::new(),
             inter_reception_ms: Histogram::default(),
             information_age_ms: Histogram::default(),
+            awareness: Awareness::default(),
+            tracking_error_cm: Histogram::default(),
             busy_percent: Histogram::default(),
             busy_ratio_sum: 0.0,
             sender_prr_permille: Histogram::default(),
@@ -148,6 +155,7 @@ impl<'a> Totals<'a> {
             (record.allocations, record.rates) = Default::default();
         }
         let room_for_bursts = record.room_for_bursts(self.allocator.burst_s());
+        let measures = record.all_measures().map(|(name, value)| (name.into(), value)).collect();
         let reception = record.reception.unwrap_or_default();
         let mut ages_ms = Histogram::default();
         ages_ms.add(reception.information_age_ms.iter().copied());
@@ -171,6 +179,7 @@ impl<'a> Totals<'a> {
             }),
             goodput_kbps: messages
                 .and_then(|it| messages::kbps(it.received_bytes, record.vehicle_s)),
+            measures,
             reassignments: record.allocations.reassignments,
             solve_s: record.solve_s,
             wall_s: record.wall_s,
@@ -192,6 +201,9 @@ impl<'a> Totals<'a> {
         add_bins(&mut self.by_time, &reception.by_time);
         self.inter_reception_ms.add(reception.inter_reception_ms);
         self.information_age_ms.add(reception.information_age_ms);
+        self.awareness.followed_us += reception.awareness.followed_us;
+        self.awareness.aware_us += reception.awareness.aware_us;
+        self.tracking_error_cm.add(reception.tracking_error_cm);
         self.busy_percent.add((0..).zip(reception.busy_ratio));
         self.busy_ratio_sum += reception.busy_ratio_sum;
         self.sender_prr_permille.add((0..).zip(reception.sender_prr));

@@ -6,7 +6,7 @@ mod steadiness;
 use super::plan::Conduct;
 use super::results::Results;
 use super::totals::Totals;
-use super::{search, text};
+use super::{measures, search, text};
 use crate::access::ignores_clusters;
 use crate::metrics::record::Unsent;
 use crate::metrics::statistics::share;
@@ -103,6 +103,7 @@ pub(super) fn all(results: &Results) -> Vec<String> {
         .chain(OBSTACLES.iter().flat_map(|obstacle| obstacle_warnings(results, obstacle)))
         .chain(steadiness::all(results))
         .chain(search::warnings(results))
+        .chain(measures::warnings(results))
         .chain(too_few_runs(results))
         .map(|warning| text::visible(&warning))
         .collect()

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::Moment;
 use super::reports::{Motion, Reports};
-use crate::access::World;
+use crate::access::{World, feedback};
+use crate::allocator::flows::Flow;
 use crate::allocator::problem::{Capacities, Context};
 use crate::allocator::radio_model::RadioModel;
 use crate::allocator::timing::Schedule;
@@ -289,7 +290,7 @@ impl CellView {
             power_ratios,
             slots: frame.slots.iter().map(|slot| (slot % grid.slots as u64) as usize).collect(),
         };
-        let problem = Problem {
+        let mut problem = Problem {
             subframes: frame.slots.len(),
             subchannels: grid.subchannels,
             epsilon_mbps: settings.allocation.epsilon_mbps,
@@ -299,7 +300,24 @@ impl CellView {
             capacities: Arc::new(capacities),
             context,
         };
+        let is_addressed =
+            settings.class.iter().any(|class| class.addressed_group_size().is_some());
+        if now.fleet.has_further_flows()
+            || is_addressed
+            || world.patterns.iter().any(|it| it.has_feedback())
+        {
+            problem.set_flows(|entry| flow_of(now, self.vehicles[members[entry] as usize]));
+        }
         Posed { problem: Arc::new(problem), slots: frame.slots.to_vec(), members }
+    }
+}
+
+fn flow_of(now: &Moment, sender: usize) -> Flow {
+    let pattern = &now.world.patterns[usize::from(now.fleet.classes[sender])];
+    Flow {
+        station: now.fleet.ids[now.fleet.station_of(sender)],
+        addressees: now.fleet.group_of(sender).map(<[u32]>::to_vec),
+        least_copy_gap: feedback::least_copy_gap(now.world, pattern) as _,
     }
 }
 

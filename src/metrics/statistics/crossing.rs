@@ -78,7 +78,8 @@ impl<'a> PrrCurve<'a> {
     pub fn is_monotonic(&self) -> bool {
         let exceeds = |a: Estimate, b: Estimate| {
             let least = if a.ci95.is_some() { LEAST_CHANGE } else { LEAST_CHANGE_OF_ONE_RUN };
-            a.low() - b.high() > least
+            // A measure with a unit may be far larger than a PRR.
+            a.low() - b.high() > least * self.target.abs().max(1.0)
         };
         let prr = || self.points.iter().map(|point| point.1);
         let pairs = || prr().enumerate().flat_map(|(at, b)| prr().take(at).map(move |a| (a, b)));

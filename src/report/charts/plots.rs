@@ -5,8 +5,8 @@ use plotters::style::Color;
 use crate::metrics::statistics::Estimate;
 use crate::metrics::statistics::losses::RunLosses;
 use crate::report::figure::{
-    Arrangement, Axis, Datum, Figure, LegendKey, Mark, Marker, Panel, Plot, Style, Symbol, Xy,
-    colour,
+    Arrangement, Axis, Datum, Figure, LegendKey, Mark, Marker, Panel, Plot, Resizing, Style,
+    Symbol, Xy, colour,
 };
 use crate::report::settings::LegendPlace;
 use crate::report::text;
@@ -99,6 +99,34 @@ impl Plots {
     }
 }
 
+/// The panels of several figures of one kind in a single figure, with the fullest of their legends.
+pub(super) fn joined(parts: Vec<Figure>) -> Option<Figure> {
+    let (count, each) = (parts.len(), parts.iter().map(|part| part.panels.len()).max()?);
+    let is_table = each > 1 && each <= 4 && parts.iter().all(|part| part.panels.len() == each);
+    let mut figure = parts.into_iter().reduce(|mut all, mut part| {
+        all.panels.append(&mut part.panels);
+        if part.legend.iter().flatten().count() > all.legend.iter().flatten().count() {
+            all.legend = part.legend;
+        }
+        all
+    })?;
+    let wanted = figure.panels.len();
+    if wanted > MOST_PANELS {
+        figure.panels.truncate(MOST_PANELS);
+        figure.footnote = left_out(MOST_PANELS, wanted, "panels");
+    }
+    if count > 1 {
+        let square = Arrangement::square(figure.panels.len());
+        figure.arrangement = match figure.arrangement.resizing {
+            Resizing::SameHeight => {
+                Arrangement { columns: square.columns.min(2), ..figure.arrangement }
+            }
+            _ => Arrangement { columns: if is_table { each } else { square.columns }, ..square },
+        };
+    }
+    Some(figure)
+}
+
 /// A footnote; empty if all are shown.
 pub(super) fn left_out(shown: usize, wanted: usize, what: &str) -> String {
     match shown < wanted {
@@ -167,6 +195,11 @@ impl Plot {
 /// The ends of an estimate's interval, within what the figure can be.
 pub(super) fn interval(estimate: Estimate, highest: f64) -> Option<(f64, f64)> {
     estimate.ci95.map(|_| (estimate.low().max(0.0), estimate.high().min(highest)))
+}
+
+/// The same for a figure that may have any sign.
+pub(super) fn unbounded_interval(estimate: Estimate) -> Option<(f64, f64)> {
+    estimate.ci95.map(|_| (estimate.low(), estimate.high()))
 }
 
 /// The unbroken stretches of points that have a fitting estimate.

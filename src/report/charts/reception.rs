@@ -1,8 +1,7 @@
-//! What became of the messages: PRR by distance, time, class and place, and the losses by cause.
+//! What became of the messages: PRR by distance, time and place, and the losses by cause.
 
 use super::plots::{
-    LossesOf, MOST_PANELS, Plots, class_names, interval, loss_axis, lost_share, positive_share,
-    prr_label, sends, slot, with_room,
+    LossesOf, MOST_PANELS, Plots, loss_axis, lost_share, positive_share, prr_label, sends,
 };
 use super::{ChartKind, ChartShape};
 use crate::metrics::record::Outcome;
@@ -79,15 +78,6 @@ pub(super) const PRR_BORDER: ChartKind = ChartKind {
         a border, vehicles change cell, and may be out of every site's reach. Only a dip beyond \
         that of a central allocator is what cells lose by planning apart.",
     make: prr_near_border,
-    shape: ChartShape::Series,
-    needs_messages: true,
-};
-
-pub(super) const CLASSES: ChartKind = ChartKind {
-    name: "classes",
-    heading: "Reception by class",
-    caption: "The PRR of each class's messages. Bars are 95 % intervals over the runs.",
-    make: prr_by_class,
     shape: ChartShape::Series,
     needs_messages: true,
 };
@@ -235,27 +225,6 @@ fn prr_near_border(view: &View) -> Option<Figure> {
     let x = Axis::covering("Sender's distance from a cell border (m)", plots.xs().chain([0.0]));
     let y = Axis::shares(prr_label(facets.totals()), plots.values());
     plots.on(x, y)
-}
-
-fn prr_by_class(view: &View) -> Option<Figure> {
-    let facets = view.facets(Form::Markers, |it| it.class_outcomes().next().is_some());
-    let names = class_names(&facets);
-    let labels: Vec<String> = names.iter().map(|name| view.picks.label_or(name, name)).collect();
-    let plots = Plots::of_facets(&facets, MOST_PANELS, |plot, facet| {
-        for (index, series) in facet.series.iter().enumerate() {
-            for (class, pooled) in series.totals().class_outcomes() {
-                let category = names.iter().position(|&name| name == class.name).unwrap_or(0);
-                if let Some(prr) = pooled.prr() {
-                    let x = slot(category, index, facet.series.len());
-                    plot.marker(series, (x, prr.value), interval(prr, 1.0));
-                    plot.name_last(&labels[category]);
-                }
-            }
-        }
-    });
-    let slots = names.len() * facets.panels.iter().map(|facet| facet.series.len()).max()?;
-    let y = Axis::shares(prr_label(facets.totals()), plots.ys());
-    Some(with_room(plots.on(Axis::categories("Class", labels), y)?, slots, 11.0))
 }
 
 fn losses(view: &View) -> Option<Figure> {

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 
 use super::plots::{MOST_PANELS, Plots, left_out, prr_label, sends};
 use super::{ChartKind, ChartShape};
+use crate::application::measure::Better;
 use crate::metrics::statistics::Estimate;
 use crate::report::figure::{
     Arrangement, Axis, Figure, Mark, Marker, Plot, Resizing, Style, colour, extent,
@@ -35,7 +36,7 @@ pub(super) const DIFFERENCES: ChartKind = ChartKind {
 
 pub(super) const SEARCH: ChartKind = ChartKind {
     name: "search",
-    heading: "Where the PRR falls to the target",
+    heading: "Where the target is reached",
     caption: "The value that the search found for each allocator, with its 95 % interval. > and < \
         mark one whose crossing lies beyond the range.",
     make: search,
@@ -65,24 +66,26 @@ pub(super) const REASSIGNMENTS: ChartKind = ChartKind {
 
 /// What a row shows.
 #[derive(Clone, Copy)]
-enum RowValue {
+pub(super) enum RowValue {
     Missing,
     Measured(Estimate),
-    /// The only kind whose interval may reach below zero.
-    Difference(Estimate),
+    /// A difference, or another figure whose interval may reach below zero.
+    Signed(Estimate),
     AtLeast(Estimate),
     /// The allocator that the others are compared with.
     Best,
+    /// The same, where it is not known which is best.
+    Baseline,
     Found(Finding),
 }
 
 impl RowValue {
     fn estimate(self) -> Option<Estimate> {
         match self {
-            Self::Measured(estimate) | Self::Difference(estimate) | Self::AtLeast(estimate) => {
+            Self::Measured(estimate) | Self::Signed(estimate) | Self::AtLeast(estimate) => {
                 Some(estimate)
             }
-            Self::Missing | Self::Best | Self::Found(_) => None,
+            Self::Missing | Self::Best | Self::Baseline | Self::Found(_) => None,
         }
     }
 }
@@ -90,24 +93,41 @@ impl RowValue {
 fn differences(view: &View) -> Option<Figure> {
     let measure =
         if view.totals.iter().any(|it| sends(it)) { Measure::Prr } else { Measure::SumRate };
-    let score = |totals: &Totals| measure.of(totals).map_or(f64::MIN, |score| score.value);
+    let label = match measure {
+        Measure::Prr => {
+            let sending = view.totals.iter().copied().filter(|it| sends(it));
+            format!("{}, minus the best", prr_label(sending))
+        }
+        _ => "Sum rate, minus the best (Mbps)".to_owned(),
+    };
+    differences_in(view, measure, Some(Better::More), label)
+}
+
+/// Each allocator minus its scenario's best, or minus its first if neither way is better.
+pub(super) fn differences_in(
+    view: &View,
+    measure: Measure,
+    better: Option<Better>,
+    label: String,
+) -> Option<Figure> {
+    let sign = better.map_or(0.0, Better::sign);
+    let score = |totals: &Totals| measure.of(totals).map_or(f64::MIN, |it| sign * it.value + 0.0);
     let contests =
         view.totals.chunk_by(|a, b| a.scenario.name == b.scenario.name).filter(|it| it.len() > 1);
     let winners =
         contests.filter_map(|all| all.iter().rev().max_by(|a, b| score(a).total_cmp(&score(b))));
     let best: HashMap<&str, &Totals> = winners.map(|it| (it.scenario.name.as_str(), *it)).collect();
     let best_of = |totals: &Totals| best.get(totals.scenario.name.as_str()).copied();
-    let facets = view
-        .facets(Form::Rows, |it| best_of(it).is_some() && sends(it) == (measure == Measure::Prr));
-    let label = match measure {
-        Measure::Prr => format!("{}, minus the best", prr_label(facets.totals())),
-        Measure::SumRate => "Sum rate, minus the best (Mbps)".to_owned(),
-    };
+    let facets = view.facets(Form::Rows, |it| {
+        best_of(it).is_some() && sends(it) == (measure != Measure::SumRate)
+    });
     let figure = chart(&facets, label, measure.decimals(), |totals| match best_of(totals) {
-        Some(best) if best.name() == totals.name() && measure.of(best).is_some() => RowValue::Best,
+        Some(best) if best.name() == totals.name() && measure.of(best).is_some() => {
+            better.map_or(RowValue::Baseline, |_| RowValue::Best)
+        }
         best => best
             .and_then(|it| measure.difference(totals, it).mean())
-            .map_or(RowValue::Missing, RowValue::Difference),
+            .map_or(RowValue::Missing, RowValue::Signed),
     })?;
     Some(with_note_on_messages(figure, &facets))
 }
@@ -145,7 +165,7 @@ fn reassignments(view: &View) -> Option<Figure> {
     })
 }
 
-fn chart(
+pub(super) fn chart(
     facets: &Facets,
     label: String,
     decimals: RangeInclusive<usize>,
@@ -237,13 +257,12 @@ fn add_rows(
                 add_finding(plot, series, y, finding);
                 continue;
             }
-            RowValue::Measured(it) | RowValue::Difference(it) => {
-                (it, printed.trim_end().to_owned())
-            }
+            RowValue::Measured(it) | RowValue::Signed(it) => (it, printed.trim_end().to_owned()),
             RowValue::AtLeast(it) => (it, format!("≥ {}", printed.trim_end())),
             RowValue::Best => (Estimate { value: 0.0, ci95: None }, "best".to_owned()),
+            RowValue::Baseline => (Estimate { value: 0.0, ci95: None }, "baseline".to_owned()),
         };
-        let low = if matches!(value, RowValue::Difference(_)) {
+        let low = if matches!(value, RowValue::Signed(_)) {
             estimate.low()
         } else {
             estimate.low().max(0.0)

@@ -1,8 +1,9 @@
 //! The PRR at each value that a search has tried.
 
-use super::plots::{MOST_PANELS, Plots, interval};
+use super::plots::{MOST_PANELS, Plots, interval, unbounded_interval};
 use super::{ChartKind, ChartShape};
 use crate::report::figure::{Axis, Figure, Mark, colour, extent};
+use crate::report::plan::PlannedSearch;
 use crate::report::search::measure_label;
 use crate::report::view::{Form, View};
 
@@ -11,8 +12,8 @@ const LINEAR_FACTOR: f64 = 20.0;
 
 pub(super) const PRR: ChartKind = ChartKind {
     name: "search_prr",
-    heading: "Reception across the search",
-    caption: "The PRR at each value that the search tried, which are closest near the crossing. The \
+    heading: "The values that the search tried",
+    caption: "The PRR, or the searched measure, at each value tried, which are closest near the crossing. The \
         level line is the target. Bars are 95 % intervals over the runs.",
     make: prr,
     shape: ChartShape::Series,
@@ -20,7 +21,8 @@ pub(super) const PRR: ChartKind = ChartKind {
 };
 
 fn prr(view: &View) -> Option<Figure> {
-    let key = &view.results.plan.search()?.key;
+    let PlannedSearch { key, measure, .. } = view.results.plan.search()?;
+    let bar = |it| if measure.is_some() { unbounded_interval(it) } else { interval(it, 1.0) };
     let facets = view.facets(Form::Lines, |it| it.searched_curve().is_some());
     let plots = Plots::of_facets(&facets, MOST_PANELS, |plot, facet| {
         for series in &facet.series {
@@ -30,12 +32,12 @@ fn prr(view: &View) -> Option<Figure> {
             else {
                 continue;
             };
-            let target = search.range.map(|end| (end, search.prr));
+            let target = search.range.map(|end| (end, search.target));
             plot.marks.insert(0, Mark::Rule(target.into(), colour(0x333333)));
             let line = curve.points().map(|(value, prr)| (value, prr.value));
             plot.marks.push(Mark::Curve(line.collect(), series.style));
             for (value, prr) in curve.points() {
-                plot.marker(series, (value, prr.value), interval(prr, 1.0));
+                plot.marker(series, (value, prr.value), bar(prr));
             }
         }
     });
@@ -44,6 +46,9 @@ fn prr(view: &View) -> Option<Figure> {
         true => Axis::logarithmic_within(label, range),
         false => Axis::linear(label, range),
     };
-    let y = Axis::shares(measure_label(facets.totals()), plots.ys());
+    let y = match measure {
+        Some(_) => Axis::covering(measure_label(facets.totals()), plots.ys()).padded(0.02),
+        None => Axis::shares(measure_label(facets.totals()), plots.ys()),
+    };
     plots.on(x.padded(0.04), y)
 }

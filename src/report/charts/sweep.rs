@@ -1,8 +1,6 @@
 //! One figure of each allocator against each swept key.
 
-use super::plots::{
-    LossesOf, MOST_PANELS, Plots, interval, loss_axis, positive_share, prr_label, sends,
-};
+use super::plots::{LossesOf, MOST_PANELS, Plots, loss_axis, positive_share, prr_label, sends};
 use super::{ChartKind, ChartShape};
 use crate::metrics::statistics::Estimate;
 use crate::report::figure::{Axis, Figure, Mark, Plot, extent};
@@ -112,23 +110,24 @@ pub(super) const BUSY_RATIO: ChartKind = ChartKind {
 type Reading = fn(&Totals) -> Option<Estimate>;
 
 /// What a chart shows of each result.
-struct Quantity<'a> {
-    reading: &'a dyn Fn(&Totals) -> Option<Estimate>,
-    /// The most that the reading can be.
-    highest: f64,
+pub(super) struct Quantity<'a> {
+    pub reading: &'a dyn Fn(&Totals) -> Option<Estimate>,
+    /// The least and the most that the reading can be.
+    pub range: [f64; 2],
     /// Stands in for a reading that is missing since nothing was lost.
-    bound: &'a dyn Fn(&Totals) -> Option<f64>,
+    pub bound: &'a dyn Fn(&Totals) -> Option<f64>,
 }
 
 fn prr(view: &View) -> Option<Figure> {
-    let quantity = Quantity { reading: &|it| it.in_range.prr(), highest: 1.0, bound: &|_| None };
+    let quantity =
+        Quantity { reading: &|it| it.in_range.prr(), range: [0.0, 1.0], bound: &|_| None };
     chart(view, &quantity, |plots| Axis::shares(label_of_prr(view), plots.ys()))
 }
 
 fn losses(view: &View, label: &str, losses: LossesOf) -> Option<Figure> {
     let quantity = Quantity {
         reading: &|it| positive_share(losses(&it.in_range)),
-        highest: 1.0,
+        range: [0.0, 1.0],
         bound: &|it| it.lossless_bound(losses(&it.in_range)),
     };
     chart(view, &quantity, |plots| loss_axis(label.into(), plots))
@@ -148,12 +147,16 @@ fn label_of_prr(view: &View) -> String {
 fn from_zero(view: &View, label: &str, reading: Reading) -> Option<Figure> {
     chart(
         view,
-        &Quantity { reading: &reading, highest: f64::INFINITY, bound: &|_| None },
+        &Quantity { reading: &reading, range: [0.0, f64::INFINITY], bound: &|_| None },
         |plots| Axis::covering(label, plots.ys().chain([0.0])).padded(0.02),
     )
 }
 
-fn chart(view: &View, quantity: &Quantity, y: impl Fn(&Plots) -> Axis) -> Option<Figure> {
+pub(super) fn chart(
+    view: &View,
+    quantity: &Quantity,
+    y: impl Fn(&Plots) -> Axis,
+) -> Option<Figure> {
     let (mut all, mut x_axes) = (None::<Plots>, Vec::new());
     for key in view.picks.x_keys() {
         let axis = SweptAxis::new(view, key);
@@ -204,7 +207,7 @@ impl<'a> SweptAxis<'a> {
 
     /// A value that has no reading leaves a gap.
     fn add_curve(&self, plot: &mut Plot, series: &Series, quantity: &Quantity) {
-        let Quantity { reading, highest, bound } = *quantity;
+        let Quantity { reading, range: [least, most], bound } = *quantity;
         let point = |&(value, x): &(&str, f64)| {
             let member =
                 series.members.iter().find(|it| self.key.value(it.scenario, it.allocator) == value);
@@ -228,7 +231,8 @@ impl<'a> SweptAxis<'a> {
             plot.marks
                 .push(Mark::Curve(known().map(|(x, y)| (x, y.value)).collect(), series.style));
             for (x, y) in known() {
-                plot.marker(series, (x, y.value), interval(y, highest));
+                let bar = y.ci95.map(|_| (y.low().max(least), y.high().min(most)));
+                plot.marker(series, (x, y.value), bar);
                 name_last(plot, x);
             }
         }

@@ -7,7 +7,7 @@ use crate::report::totals::Totals;
 
 /// The allocator with the best figure, against each of the others.
 pub(super) struct Lead<'a> {
-    measure: Measure,
+    measure: Measure<'static>,
     leader: &'a Totals<'a>,
     /// Best first, each with how far it is behind, run by run.
     others: Vec<(&'a Totals<'a>, Estimate)>,
@@ -39,6 +39,7 @@ impl<'a> Lead<'a> {
         let (figure, unit) = match self.measure {
             Measure::Prr => ("PRR", ""),
             Measure::SumRate => ("sum rate", " Mbps"),
+            Measure::Named(name) => (name, ""),
         };
         let score = |totals| self.measure.of(totals).map(|it| it.value);
         let equals = self.others.iter().filter(|(other, _)| score(other) == score(self.leader));

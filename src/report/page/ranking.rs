@@ -21,7 +21,12 @@ pub(super) fn section(results: &Results, titles: &[String]) -> String {
         let notes = [coverage_notes(scenario), comparison::notes(scenario)].concat();
         let lead = Lead::of(scenario);
         let has_winner = lead.as_ref().is_some_and(|lead| lead.winner().is_some());
-        let columns = [comparison::columns(scenario), further_columns(scenario)].concat();
+        let columns = [
+            comparison::columns(scenario),
+            comparison::application_columns(scenario),
+            further_columns(scenario),
+        ]
+        .concat();
         format!(
             "<details{open}>\n<summary><b>{}</b>: {}{}</summary>\n{}{}</details>\n",
             escape(title),

@@ -2,9 +2,12 @@
 
 use std::ops::RangeInclusive;
 
-use self::Better::{Less, More};
-use crate::metrics::statistics::{Estimate, share};
+use crate::application::measure::Better::{self, Less, More};
+use crate::metrics::record::{AWARENESS, TRACKING_ERROR};
+use crate::metrics::statistics::{Estimate, Spread, share};
 use crate::report::charts::prr_label;
+use crate::report::measures;
+use crate::report::results::Measure;
 use crate::report::search::{Finding, target_label};
 use crate::report::text;
 use crate::report::totals::{InRun, Totals, conflict_share};
@@ -13,13 +16,15 @@ use crate::report::view::View;
 /// Every table begins with these.
 pub(super) const ROW_NAMES: [&str; 2] = ["scenario", "allocator"];
 
-pub(super) struct Column {
+#[derive(Clone)]
+pub(super) struct Column<'a> {
     /// As in the CSV files, where they have it.
-    pub name: &'static str,
+    pub name: &'a str,
     heading: &'static str,
     content: Content,
 }
 
+#[derive(Clone)]
 enum Content {
     Figure {
         of: fn(&Totals) -> Option<Estimate>,
@@ -27,15 +32,11 @@ enum Content {
         /// Given if more or less is better, and each run has the figure.
         contest: Option<(Better, InRun)>,
     },
+    /// The measure that has the column's name.
+    Named,
     LossBound,
     Search,
     Tuned,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Better {
-    More,
-    Less,
 }
 
 #[derive(Clone, Default, PartialEq)]
@@ -64,7 +65,7 @@ const fn ranked(
     decimals: RangeInclusive<usize>,
     of: fn(&Totals) -> Option<Estimate>,
     contest: (Better, InRun),
-) -> Column {
+) -> Column<'static> {
     Column { name, heading, content: Content::Figure { of, decimals, contest: Some(contest) } }
 }
 
@@ -73,7 +74,7 @@ const fn plain(
     heading: &'static str,
     decimals: usize,
     of: fn(&Totals) -> Option<Estimate>,
-) -> Column {
+) -> Column<'static> {
     let decimals = RangeInclusive::new(decimals, decimals);
     Column { name, heading, content: Content::Figure { of, decimals, contest: None } }
 }
@@ -83,7 +84,7 @@ fn bare(value: Option<f64>) -> Option<Estimate> {
 }
 
 #[rustfmt::skip]
-pub(super) static COLUMNS: [Column; 24] = [
+pub(super) static COLUMNS: [Column; 27] = [
     ranked("prr", "PRR", 4..=6, |it| it.in_range.prr(), (More, |run| run.in_range.prr())),
     ranked("loss", "Loss ratio", 4..=7, |it| it.in_range.losses.all.share(),
         (Less, |run| share(run.in_range.lost(), run.in_range.due()))),
@@ -98,6 +99,9 @@ pub(super) static COLUMNS: [Column; 24] = [
     ranked("information_age_mean_ms", "Mean information age (ms)", 1..=3, |it| it.information_age_mean_ms(),
         (Less, |run| run.information_age_mean_ms)),
     ranked("sum_rate_mbps", "Sum rate (Mbps)", 1..=3, |it| it.sum_rate_mbps(), (More, |run| run.sum_rate_mbps)),
+    Column::of_measure(AWARENESS),
+    Column::of_measure(TRACKING_ERROR),
+    plain("copies_per_message", "Copies per message", 2, |it| bare(it.copies_per_message())),
     plain("busy_ratio", "Channel busy ratio", 3, |it| it.busy_ratio()),
     plain("reassignments_per_vehicle_s", "Reassignments per vehicle (1/s)", 3, |it| it.reassignments_per_vehicle_s()),
     plain("reassignments_per_s", "Reassignments (1/s)", 1, |it| it.reassignments_per_s()),
@@ -115,7 +119,11 @@ pub(super) static COLUMNS: [Column; 24] = [
     plain("runs", "Runs", 0, |it| bare(Some(it.run_count() as f64))),
 ];
 
-impl Column {
+impl<'a> Column<'a> {
+    pub const fn of_measure(name: &'a str) -> Self {
+        Self { name, heading: "", content: Content::Named }
+    }
+
     pub fn is_figure(&self) -> bool {
         !matches!(self.content, Content::Tuned)
     }
@@ -126,6 +134,9 @@ impl Column {
             ("prr", _) => prr_label(shown().filter(|it| !it.scenario.snapshot)),
             ("search", Some(search)) => {
                 format!("{} {}", view.picks.key_label(&search.key), target_label(shown()))
+            }
+            _ if matches!(self.content, Content::Named) => {
+                measures::label(self.name, &measures::of_applications(shown()))
             }
             _ => self.heading.into(),
         }
@@ -143,6 +154,12 @@ impl Column {
                 let (text, interval) = it.finding()?.texts();
                 Some(Cell { text, interval, ..Cell::default() })
             }),
+            Content::Named => {
+                let measure = Measure::Named(self.name);
+                let texts =
+                    text::estimates(group.iter().map(|it| measure.of(it)), measure.decimals());
+                group.iter().zip(texts).map(|(totals, text)| self.figure(totals, &text)).collect()
+            }
             Content::Figure { of, decimals, .. } => {
                 let texts = text::estimates(group.iter().map(|it| of(it)), decimals.clone());
                 group.iter().zip(texts).map(|(totals, text)| self.figure(totals, &text)).collect()
@@ -182,13 +199,12 @@ impl Column {
         let beats = |one: &Totals, other: &Totals| match &self.content {
             Content::Figure { contest: Some((better, in_run)), .. } => {
                 let is_known = self.name != "range90_m" || !has_open_range(other);
-                let lead = one.minus(other, *in_run).mean().filter(|it| it.ci95.is_some());
-                is_known
-                    && lead.is_some_and(|it| {
-                        if *better == More { it.low() > 0.0 } else { it.high() < 0.0 }
-                    })
+                is_known && is_clear_lead(one.minus(other, *in_run), *better)
             }
-            Content::Search => {
+            Content::Named => one.allocator.better(self.name).is_some_and(|better| {
+                is_clear_lead(Measure::Named(self.name).difference(one, other), better)
+            }),
+            Content::Search if one.better_in_search().is_some() => {
                 let merits =
                     one.finding().map(Finding::merit).zip(other.finding().map(Finding::merit));
                 one.run_count() > 1 && merits.is_some_and(|([least, ..], [.., most])| least > most)
@@ -203,6 +219,12 @@ impl Column {
             |&one: &usize| rivals.iter().all(|&it| it == one || beats(group[one], group[it]));
         rivals.iter().copied().find(leads).filter(|_| rivals.len() > 1)
     }
+}
+
+/// Whether the interval of a paired difference lies wholly on the better side of 0.
+fn is_clear_lead(difference: Spread, better: Better) -> bool {
+    let lead = difference.mean().filter(|it| it.ci95.is_some());
+    lead.is_some_and(|it| if better == More { it.low() > 0.0 } else { it.high() < 0.0 })
 }
 
 /// Whether the data end before the PRR has fallen.

@@ -2,6 +2,7 @@
 
 use crate::base::escape::file_name;
 use crate::report::charts::{self, ChartKind, ChartShape};
+use crate::report::measures::check_measure;
 use crate::report::plan::Plan;
 use crate::report::selection::Picks;
 use crate::report::settings::{AxisScale, FigureSettings};
@@ -58,6 +59,13 @@ pub(super) fn resolve<'a>(
             &format!("= {chart:?} is about messages, and a snapshot sends none"),
             &help,
         );
+    }
+    if !figure.measures.is_empty() && !charts::OF_MEASURES.contains(&kind.name) {
+        let help = format!("remove it, or set chart to one of {}", charts::OF_MEASURES.join(", "));
+        return fault("measures", &format!("has no meaning for the chart {chart}"), &help);
+    }
+    for measure in &figure.measures {
+        check_measure(plan, &format!("{at}.measures"), measure)?;
     }
     match kind.shape {
         ChartShape::AcrossSweep if picks.x_keys().is_empty() => fault(

@@ -11,6 +11,8 @@ use crate::report::settings::FigureSettings;
 /// Two vehicles for 10 s. Of 200 messages, 20 were not sent and 160 arrived, with 250 bytes each.
 pub(super) fn with_messages() -> RunRecord {
     let messages = MessageCounts {
+        copies_sent: 0,
+        by_flow: Vec::new(),
         made: 200,
         sent: 180,
         subchannel_sum: Some(270),

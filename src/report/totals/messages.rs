@@ -1,8 +1,8 @@
 //! What became of the messages of all runs: their latency, their goodput and why some were not sent.
 
 use super::{Bin, Pooled, Totals, add_bins, bins};
-use crate::metrics::record::{BORDER_BIN_M, MessageCounts, Unsent};
-use crate::metrics::statistics::{Estimate, Histogram, ratio, share};
+use crate::metrics::record::{BORDER_BIN_M, FlowCounts, MessageCounts, Outcome, Unsent};
+use crate::metrics::statistics::{Estimate, Histogram, Spread, ratio, share};
 use crate::report::plan::PlannedClass;
 
 /// [`MessageCounts`], summed over the runs.
@@ -10,6 +10,7 @@ use crate::report::plan::PlannedClass;
 pub(in crate::report) struct MessageTotals {
     made: u64,
     sent: u64,
+    copies_sent: u64,
     subchannel_sum: Option<u64>,
     received_bytes: u64,
     pub unsent: Unsent,
@@ -18,6 +19,39 @@ pub(in crate::report) struct MessageTotals {
     by_class: Vec<Pooled>,
     by_border: Vec<Pooled>,
     line_of_sight: Option<u64>,
+    by_flow: Vec<FlowTotals>,
+}
+
+/// [`FlowCounts`], summed over the runs.
+#[derive(Debug, Clone, Default)]
+pub(in crate::report) struct FlowTotals {
+    pub in_range: Pooled,
+    pub made: u64,
+    pub sent: u64,
+    copies_sent: u64,
+    latency_sum_us: u64,
+    run_latency_ms: Spread,
+}
+
+impl FlowTotals {
+    fn add(&mut self, counts: &FlowCounts) {
+        self.in_range.add(counts.outcomes);
+        self.made += counts.made;
+        self.sent += counts.sent;
+        self.copies_sent += counts.copies_sent;
+        self.latency_sum_us += counts.latency_sum_us;
+        if let Some(ms) = mean_ms(counts.latency_sum_us, counts.outcomes.of(Outcome::Received)) {
+            self.run_latency_ms.add(ms);
+        }
+    }
+
+    pub fn latency_mean_ms(&self) -> Option<Estimate> {
+        self.run_latency_ms.around(mean_ms(self.latency_sum_us, self.in_range.received()))
+    }
+
+    pub fn copies_per_message(&self) -> Option<f64> {
+        share(self.copies_sent, self.sent)
+    }
 }
 
 impl MessageTotals {
@@ -25,6 +59,9 @@ impl MessageTotals {
         let sum = |so_far: Option<u64>, more: Option<u64>| Some(so_far.unwrap_or(0) + more?);
         self.made += counts.made;
         self.sent += counts.sent;
+        self.copies_sent += counts.copies_sent;
+        self.by_flow.resize(self.by_flow.len().max(counts.by_flow.len()), FlowTotals::default());
+        self.by_flow.iter_mut().zip(&counts.by_flow).for_each(|(sum, more)| sum.add(more));
         self.subchannel_sum = sum(self.subchannel_sum, counts.subchannel_sum);
         self.received_bytes += counts.received_bytes;
         self.unsent.expired += counts.unsent.expired;
@@ -64,6 +101,19 @@ impl Totals<'_> {
     pub fn subchannels_per_message(&self) -> Option<f64> {
         let messages = self.messages.as_ref()?;
         self.if_gridded(share(messages.subchannel_sum?, messages.sent)?)
+    }
+
+    /// Of the messages that were sent.
+    pub fn copies_per_message(&self) -> Option<f64> {
+        let messages = self.messages.as_ref().filter(|it| it.copies_sent > 0)?;
+        share(messages.copies_sent, messages.sent)
+    }
+
+    /// Each flow with its name. A class's own flow has the class's name.
+    pub fn flows(&self) -> impl Iterator<Item = (&str, &FlowTotals)> {
+        let own = self.classes().iter().map(|class| &class.name);
+        let names = own.chain(&self.allocator.further_flows).map(String::as_str);
+        names.zip(self.messages.iter().flat_map(|it| &it.by_flow))
     }
 
     pub fn line_of_sight_share(&self) -> Option<f64> {

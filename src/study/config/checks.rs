@@ -115,7 +115,9 @@ impl Settings {
             .help("list the clusters, such as fixed = [[0, 1, 2], [2, 3]]"));
         }
         if !self.flow.is_empty() {
-            return Err(Error::setting("flow", "is set, but a snapshot sends nothing").help("remove it"));
+            return Err(
+                Error::setting("flow", "is set, but a snapshot sends nothing").help("remove it")
+            );
         }
         if self.allocation.retransmission {
             return Err(Error::setting(

@@ -150,14 +150,17 @@ impl<'a> KeyUse<'a> {
     pub fn why_idle(&self, key: &[String]) -> Option<(usize, String)> {
         let mut names: Vec<&str> =
             key.iter().map(String::as_str).filter(|part| part.parse::<usize>().is_err()).collect();
-        let (classes, place) = (self.settings.class.len(), key.get(1).and_then(|it| it.parse::<usize>().ok()));
+        let (classes, place) =
+            (self.settings.class.len(), key.get(1).and_then(|it| it.parse::<usize>().ok()));
         // A scenario may have replaced the lists.
         let flow = match names[0] {
             "class" => place.filter(|&it| it < classes),
             "flow" => place.filter(|&it| it < self.settings.flow.len()).map(|it| classes + it),
             _ => None,
         };
-        if let ["flow", name] = names[..] && name != "class" {
+        if let ["flow", name] = names[..]
+            && name != "class"
+        {
             names[0] = "class";
         }
         let asked = KeyUse { key: &names, flow, ..*self };
@@ -224,7 +227,11 @@ impl<'a> KeyUse<'a> {
         let weighs_copies = self.is_network()
             && self.descriptor.goes_by != GoesBy::Neither
             && self.class(|_, it| it.copies > 1);
-        let has_nack_range = self.class(|class, it| it.feedback == Feedback::Nack && class.group_size.is_none() && class.feedback_range_m.is_none());
+        let has_nack_range = self.class(|class, it| {
+            it.feedback == Feedback::Nack
+                && class.group_size.is_none()
+                && class.feedback_range_m.is_none()
+        });
         derives_width || has_nack_range || weighs_copies || self.is_read()
     }
 }

@@ -13,7 +13,9 @@ use super::{Contender, Scenario, variant_key};
 pub(super) fn notes(layers: &Layers, scenarios: &[Scenario]) -> Vec<String> {
     let all: Vec<(&Scenario, &Contender)> = scenarios
         .iter()
-        .flat_map(|one| one.contenders.iter().chain(&one.pinned).map(move |contender| (one, contender)))
+        .flat_map(|one| {
+            one.contenders.iter().chain(&one.pinned).map(move |contender| (one, contender))
+        })
         .collect();
     let mut idle = IndexMap::<String, IndexSet<String>>::new();
     // `applies` says which allocators of which scenarios the key's table is for.
@@ -74,8 +76,11 @@ pub(super) fn notes(layers: &Layers, scenarios: &[Scenario]) -> Vec<String> {
 
 /// Removes from a filled-in `document` the keys that have no effect and were not `given`.
 pub(super) fn remove_defaults(document: &mut Value, given: &Value, scenarios: &[Scenario]) {
-    let uses: Vec<KeyUse> =
-        scenarios.iter().flat_map(|one| one.contenders.iter().chain(&one.pinned)).map(KeyUse::of).collect();
+    let uses: Vec<KeyUse> = scenarios
+        .iter()
+        .flat_map(|one| one.contenders.iter().chain(&one.pinned))
+        .map(KeyUse::of)
+        .collect();
     prune(document, Some(given), &[], &uses);
 }
 

@@ -26,7 +26,8 @@ impl Settings {
     /// By [sender class](Self::sender_classes): whether this pinned allocator serves it, or with
     /// none the one that is being compared.
     pub fn served_by(&self, pinned: Option<&Contender>) -> Vec<bool> {
-        let serving = |name: &Option<String>| self.pinned.iter().find(|it| Some(&it.name) == name.as_ref());
+        let serving =
+            |name: &Option<String>| self.pinned.iter().find(|it| Some(&it.name) == name.as_ref());
         let is_served = |name| serving(name).map(|it| &it.name) == pinned.map(|it| &it.name);
         self.sender_classes().iter().map(|class| is_served(&class.allocator)).collect()
     }
@@ -35,15 +36,21 @@ impl Settings {
     pub fn check_pinned(&self, pinned: &Contender) -> Result<()> {
         let class = self.class.iter().position(|it| it.allocator.as_ref() == Some(&pinned.name));
         let fault = |cause: &str| {
-            Error::setting(format!("class[{}].allocator", class.unwrap_or(0)), format!("= {:?} {cause}", pinned.name))
+            Error::setting(
+                format!("class[{}].allocator", class.unwrap_or(0)),
+                format!("= {:?} {cause}", pinned.name),
+            )
         };
         if pinned.descriptor.origin == Origin::Absent {
             let known = Registry::built_in().iter().map(|it| it.name.as_str());
-            Err(fault("is not an allocator or a variant").help(help_for_unknown(pinned.allocator(), known)))
+            Err(fault("is not an allocator or a variant")
+                .help(help_for_unknown(pinned.allocator(), known)))
         } else if pinned.descriptor.scheme.supply == Supply::Policy {
-            Err(fault("names agents, which can only be compared").help("list them in allocators, and give the other classes an allocator"))
+            Err(fault("names agents, which can only be compared")
+                .help("list them in allocators, and give the other classes an allocator"))
         } else if !pinned.candidates.is_empty() {
-            Err(fault("names a variant that is tuned").help("give the class a variant without tune"))
+            Err(fault("names a variant that is tuned")
+                .help("give the class a variant without tune"))
         } else if self.snapshot.is_some() {
             Err(fault("is set, but a snapshot has one allocator").help("remove it"))
         } else {

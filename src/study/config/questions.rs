@@ -65,15 +65,32 @@ pub(crate) struct SearchSettings {
     /// The distance at which the PRR is taken; by default it is the PRR within `metrics.range_m`.
     #[schemars(range(min = 0, max = 100_000))]
     pub at_m: Option<f64>,
+    /// A measure to go by in place of the PRR, such as `platoon.least_gap_m` or `awareness`.
+    pub measure: Option<String>,
+    /// The value that `measure` is to reach.
+    #[schemars(range(min = -1e12, max = 1e12))]
+    pub target: Option<f64>,
 }
 
 impl Default for SearchSettings {
     fn default() -> Self {
-        Self { key: "mobility.density_per_km".into(), range: None, prr: 0.9, at_m: None }
+        Self {
+            key: "mobility.density_per_km".into(),
+            range: None,
+            prr: 0.9,
+            at_m: None,
+            measure: None,
+            target: None,
+        }
     }
 }
 
 impl SearchSettings {
+    /// Of the PRR, or of the measure.
+    pub fn target(&self) -> f64 {
+        self.target.unwrap_or(self.prr)
+    }
+
     pub(super) fn parts(&self) -> ConfigKey {
         keys::parse(&self.key)
     }
@@ -108,6 +125,30 @@ impl SearchSettings {
         let fault = |name: &str, cause: String, help: &str| {
             Err(Error::setting(format!("search.{name}"), cause).help(help))
         };
+        match (&self.measure, self.target) {
+            (Some(_), None) => {
+                return fault(
+                    "target",
+                    "is missing".into(),
+                    "give the value that search.measure is to reach",
+                );
+            }
+            (None, Some(_)) => {
+                return fault(
+                    "target",
+                    "has no measure".into(),
+                    "add search.measure, or use search.prr",
+                );
+            }
+            (Some(_), _) if self.at_m.is_some() || self.prr != Self::default().prr => {
+                return fault(
+                    "measure",
+                    "takes the place of the PRR".into(),
+                    "remove search.prr and search.at_m",
+                );
+            }
+            _ => {}
+        }
         let shape = schema::at(&parts);
         if STUDY_KEYS.contains(&parts[0].as_str()) {
             let help = "name a key of the model; a search sets it for every variant";

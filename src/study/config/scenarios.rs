@@ -234,11 +234,13 @@ impl Config {
             variants.push((name, variant));
         }
         let (name, group, swept, contenders, pinned) = Default::default();
-        let mut scenario = Scenario { name, group, swept, settings, contenders, pinned, document, variants };
+        let mut scenario =
+            Scenario { name, group, swept, settings, contenders, pinned, document, variants };
         let pin = |name: &String| {
             self.contender(&scenario, name, registry).map_err(|error| locate(error, Some(name)))
         };
-        scenario.pinned = scenario.settings.pinned_names().into_iter().map(pin).collect::<Result<_>>()?;
+        scenario.pinned =
+            scenario.settings.pinned_names().into_iter().map(pin).collect::<Result<_>>()?;
         let contender = |name: &String| {
             self.contender(&scenario, name, registry).map_err(|error| locate(error, Some(name)))
         };

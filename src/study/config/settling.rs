@@ -73,7 +73,10 @@ impl Settings {
             None => self.allocation.period_ms as f64 / 1e3,
         };
         let of_pinned = self.pinned.iter().map(|it| it.settings.burst_s(&it.descriptor));
-        of_pinned.fold(choice_s, f64::max).max(self.message_gap_s()).min(self.duration_s - self.warmup_s)
+        of_pinned
+            .fold(choice_s, f64::max)
+            .max(self.message_gap_s())
+            .min(self.duration_s - self.warmup_s)
     }
 
     fn allocates_periodically(&self, scheme: &Scheme) -> bool {

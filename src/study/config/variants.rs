@@ -121,13 +121,19 @@ pub(crate) fn table_key(name: &str) -> String {
 /// A variant may change what a class sends, but not which vehicles there are or their classes.
 pub(super) fn check_same_vehicles(scenario: &Settings, variant: &Settings) -> Result<()> {
     let members = |settings: &Settings| {
-        settings.class.iter().map(|class| (class.share, class.types.clone(), class.allocator.clone())).collect::<Vec<_>>()
+        settings
+            .class
+            .iter()
+            .map(|class| (class.share, class.types.clone(), class.allocator.clone()))
+            .collect::<Vec<_>>()
     };
-    let flows = |it: &Settings| it.flow.iter().map(|flow| (flow.name.clone(), flow.class.clone())).collect::<Vec<_>>();
+    let flows = |it: &Settings| {
+        it.flow.iter().map(|flow| (flow.name.clone(), flow.class.clone())).collect::<Vec<_>>()
+    };
     let key = if members(scenario) != members(variant) {
         "class"
     } else if flows(scenario) != flows(variant) {
- "flow"
+        "flow"
     } else if scenario.snapshot.is_some()
         && scenario.clustering.fixed_vehicles() != variant.clustering.fixed_vehicles()
     {

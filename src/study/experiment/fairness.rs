@@ -9,7 +9,7 @@ use crate::road::class::{Pattern, TrafficKind};
 type MessageKey = (&'static str, fn(&Pattern) -> String);
 
 const MESSAGE_KEYS: [MessageKey; 7] = [
- ("class.jitter_ms", |it| it.jitter_ns.to_string()),
+    ("class.jitter_ms", |it| it.jitter_ns.to_string()),
     ("class.traffic", |it| format!("{:?}", it.kind)),
     ("class.period_ms", |it| it.period_ns.to_string()),
     ("class.min_gap_ms", |it| match it.kind {
@@ -34,7 +34,8 @@ pub(super) fn compare(planned: &mut PlannedScenario, entrants: &[&Entrant]) -> V
 
 fn messages(planned: &mut PlannedScenario, entrants: &[&Entrant]) -> Option<String> {
     let values = |entrant: &&Entrant| {
-        MESSAGE_KEYS.map(|(_, value)| entrant.given.patterns().iter().map(value).collect::<Vec<_>>())
+        MESSAGE_KEYS
+            .map(|(_, value)| entrant.given.patterns().iter().map(value).collect::<Vec<_>>())
     };
     let all: Vec<_> = entrants.iter().map(values).collect();
     for (allocator, own) in planned.allocators.iter_mut().zip(&all) {

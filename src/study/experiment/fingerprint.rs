@@ -45,7 +45,8 @@ impl Fingerprints {
         } else if descriptor.is_built_in("external") {
             files.extend(settings.allocation.external.files());
         }
-        let mut contents = files.iter().map(|path| self.hash_of(path)).collect::<Result<Vec<_>>>()?;
+        let mut contents =
+            files.iter().map(|path| self.hash_of(path)).collect::<Result<Vec<_>>>()?;
         for pinned in &given.pinned {
             contents.push(self.of(&pinned.settings, &pinned.descriptor)?);
         }

@@ -93,7 +93,10 @@ fn parts(world: &World) -> Vec<String> {
             )
         })
     };
-    (0..world.formats.len()).filter(|&class| world.settings.is_served[class]).filter_map(note).collect()
+    (0..world.formats.len())
+        .filter(|&class| world.settings.is_served[class])
+        .filter_map(note)
+        .collect()
 }
 
 fn mixed_fleet(world: &World) -> Vec<String> {
@@ -161,7 +164,7 @@ fn rates(world: &World) -> impl Iterator<Item = String> {
     let (epsilon_mbps, slot_s) =
         (world.settings.allocation.epsilon_mbps, ns_to_s(world.grid().slot_ns));
     let served = (0..world.patterns.len()).filter(|&class| world.settings.is_served[class]);
- served.filter_map(move |class| {
+    served.filter_map(move |class| {
  let (class, largest) = (&world.settings.class[class], &world.formats[class][world.largest_size(class)]);
         let (bytes, most_mbps) = (largest.bytes, class.rate_mbps() + epsilon_mbps);
         let needed_mbps = 8e-6 * bytes as f64 / slot_s;

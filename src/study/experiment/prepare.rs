@@ -112,6 +112,10 @@ impl Experiment {
         prepared.manifest =
             prepared.decided(prepared.scenarios.iter().map(Decision::first).collect());
         let plan = &mut prepared.manifest.plan;
+        for measure in plan.scenarios.iter().filter_map(|it| it.search.as_ref()?.measure.as_ref()) {
+            crate::report::check_measure(plan, "search.measure", measure)
+                .map_err(|it| self.config.locate(it, None))?;
+        }
         let notes =
             presentation::add_to(plan, &shared).map_err(|it| self.config.locate(it, None))?;
         plan.notes.extend(notes.iter().cloned());
@@ -159,7 +163,9 @@ impl Experiment {
         for contender in &scenario.contenders {
             let variant = contender.variant.as_ref().map(|_| contender.name.as_str());
             // The network's allocators share their world, unless they are variants.
-            let is_plain = variant.is_none() && contender.descriptor.scheme.is_network() && scenario.pinned.is_empty();
+            let is_plain = variant.is_none()
+                && contender.descriptor.scheme.is_network()
+                && scenario.pinned.is_empty();
             let mut make = |candidate: Option<&Candidate>| -> Result<_> {
                 let settings = candidate.map_or(&contender.settings, |it| &it.settings);
                 let world = shared.clone().filter(|_| is_plain);
@@ -284,6 +290,7 @@ fn planned_allocator(
         label: shared_label.or_else(|| contender.variant.as_ref()?.label.clone()),
         grid: Some(shape(settings)).filter(|own| *own != shape(scenario)),
         classes: Some(planned_classes(settings)).filter(|own| *own != planned_classes(scenario)),
+        further_flows: settings.further_flows().into_iter().map(|flow| flow.name).collect(),
         is_gridless: !world.has_grid(),
         is_agents: world.scheme.supply == Supply::Policy,
         conduct: world.source.as_ref().map(|_| conduct::of(world, settings, &contender.descriptor)),
@@ -318,7 +325,8 @@ fn planned_scenario(scenario: &Scenario) -> PlannedScenario {
             key: search.dotted_key(),
             range: search.range(),
             is_at_limit: [0, 1].map(|end| search.range()[end] == search.limits()[end]),
-            prr: search.prr,
+            target: search.target(),
+            measure: search.measure.clone(),
             at_m: search.at_m,
         }),
         ..PlannedScenario::default()

@@ -43,7 +43,7 @@ pub(super) struct Round<'a> {
 struct Reading {
     in_range: Outcomes,
     room_for_bursts: f64,
-    /// The PRR, at the search's distance if it has one, or a snapshot's sum rate.
+    /// The PRR, at the search's distance if it has one; or the search's measure; or a snapshot's sum rate.
     score: Option<f64>,
 }
 
@@ -127,8 +127,22 @@ impl<'a> Rounds<'a> {
             let Some(probes) = self.search(place, 0, first_runs(1), ROUGH_HALVINGS)? else {
                 return Ok(None);
             };
-            value = search::nearest_to_target(&PrrCurve::new(&probes, search.prr), search.prr);
+            value = search::nearest_to_target(
+                &PrrCurve::new(&probes, search.target()),
+                search.target(),
+            );
         }
+        let measure = settings.search.as_ref().and_then(|search| search.measure.as_ref());
+        let better =
+            measure.map(|measure| (measure, self.entrant(place, 0).planned.better(measure)));
+        if let Some((measure, None)) = better {
+            return Err(crate::Error::setting(
+                "search.measure",
+                format!("= {measure:?} cannot guide a tuning"),
+            )
+            .help("declare in the application whether more or less of it is better"));
+        }
+        let sign = better.and_then(|it| it.1).map_or(1.0, |better| better.sign());
         let (mut choices, runs): (Vec<usize>, _) = ((0..count).collect(), settings.runs.max(2));
         for (runs, kept) in [(runs.div_ceil(3), FINALISTS), (runs, 1)] {
             if choices.len() <= kept {
@@ -142,7 +156,7 @@ impl<'a> Rounds<'a> {
                 };
                 scores.push(self.read(place, &entrant, first_runs(runs)).map(|readings| {
                     let mean = readings.iter().filter_map(|it| it.score).collect::<Spread>().mean();
-                    (choice, mean.map_or(f64::MIN, |mean| mean.value))
+                    (choice, mean.map_or(f64::MIN, |mean| sign * mean.value))
                 }));
             }
             let Some(mut scores) = scores.into_iter().collect::<Option<Vec<_>>>() else {
@@ -245,6 +259,9 @@ impl<'a> Rounds<'a> {
 }
 
 fn score(record: &RunRecord, settings: &Settings) -> Option<f64> {
+    if let Some(measure) = settings.search.as_ref().and_then(|search| search.measure.as_ref()) {
+        return record.measure(measure);
+    }
     let Some(reception) = &record.reception else {
         let counts = &record.allocations;
         return ratio(counts.sum_rate_sum_mbps, (counts.total - counts.skipped) as f64);

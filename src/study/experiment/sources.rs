@@ -75,7 +75,8 @@ impl Sources {
         source.iter().try_for_each(|source| settings.check_size(source.peak_vehicles()))?;
         let buildings = buildings(settings, source.as_ref(), self)?;
         let mut world = World::new(settings.of_world(), source, buildings, scheme)?;
-        let others = settings.pinned.iter().map(|pinned| self.pinned_world(settings, pinned, &world));
+        let others =
+            settings.pinned.iter().map(|pinned| self.pinned_world(settings, pinned, &world));
         let others: Vec<World> = others.collect::<Result<_>>()?;
         if !others.is_empty() {
             world.join(others);
@@ -84,13 +85,25 @@ impl Sources {
     }
 
     /// The world of a `class.allocator`, on the road of the `compared` one.
-    fn pinned_world(&mut self, settings: &Settings, pinned: &Contender, compared: &World) -> Result<World> {
+    fn pinned_world(
+        &mut self,
+        settings: &Settings,
+        pinned: &Contender,
+        compared: &World,
+    ) -> Result<World> {
         settings.check_pinned(pinned)?;
-        let own = WorldSettings { is_served: settings.served_by(Some(pinned)), ..pinned.settings.of_world() };
+        let own = WorldSettings {
+            is_served: settings.served_by(Some(pinned)),
+            ..pinned.settings.of_world()
+        };
         let buildings = buildings(&pinned.settings, compared.source.as_ref(), self)?;
-        let world = World::new(own, compared.source.clone(), buildings, pinned.descriptor.scheme)
-            .map_err(|error| error.during(format!("class.allocator = {:?}", pinned.name)))?;
+        let world =
+            World::new(own, compared.source.clone(), buildings, pinned.descriptor.scheme)
+                .map_err(|error| error.during(format!("class.allocator = {:?}", pinned.name)))?;
         let (descriptor, alone) = (Arc::clone(&pinned.descriptor), Arc::new(world.clone()));
-        Ok(World { own_allocator: Some(Arc::new(move |run| descriptor.allocator(&alone, run))), ..world })
+        Ok(World {
+            own_allocator: Some(Arc::new(move |run| descriptor.allocator(&alone, run))),
+            ..world
+        })
     }
 }

@@ -166,6 +166,6 @@ fn callers_world(
         let error = Error::setting("snapshot", "sends nothing, so a step would have no PRR");
         return Err(config.locate(error.help("remove [snapshot]"), None));
     }
-    let world = sources.world(&chosen.settings, scheme).map(Arc::new);
+    let world = sources.world(&chosen.contenders[0].settings, scheme).map(Arc::new);
     world.map_err(|error| config.locate(error, chosen.group.as_deref()))
 }

@@ -45,13 +45,13 @@ pub(super) fn probe(
         return Ok(None);
     }
     // A curve that turns may cross between two values on the same side of the target.
-    if !PrrCurve::new(&probes, search.prr).is_monotonic()
+    if !PrrCurve::new(&probes, search.target()).is_monotonic()
         && !add(&mut probes, middles(search, &scan))?
     {
         return Ok(None);
     }
     for halvings in 0..most_halvings {
-        let curve = PrrCurve::new(&probes, search.prr);
+        let curve = PrrCurve::new(&probes, search.target());
         let bracket = curve.bracket().filter(|_| halvings < LEAST_HALVINGS || !curve.is_resolved());
         let mut next = bracket.map_or(Vec::new(), |bracket| middles(search, &bracket));
         next.retain(|&value| probes.iter().all(|probe| probe.value != value));
