@@ -156,8 +156,9 @@ impl Outbox {
     #[inline]
     pub fn put(&mut self, sender: usize, message: Message, world: &World) -> bool {
         let room = world.patterns[usize::from(message.class)].queue_messages;
-        if room > 1 || world.format_of(&message).parts > 1 || self.has_queued(sender) {
-            return self.enqueue(sender, message, room);
+        let parts = world.format_of(&message).parts;
+        if room > 1 || parts > 1 || self.has_queued(sender) {
+            return self.enqueue(sender, message, room, parts);
         }
         self.close_waiting(sender, message.birth_ns);
         self.waiting[sender] = Some(self.fresh(message));

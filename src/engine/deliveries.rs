@@ -13,7 +13,7 @@ use crate::base::bits::set_bits;
 use crate::base::space::TILE;
 use crate::base::units::NS_PER_MS;
 use crate::base::vector::Lanes;
-use crate::radio::{Air, CopyHeard, Delivery, Medium, Outcome, Receivers, Wanted, WantedBy};
+use crate::radio::{Air, CopyHeard, Delivery, Medium, Receivers, Wanted, WantedBy};
 use crate::road::fleet::Fleet;
 
 /// What one copy has brought about.
@@ -143,7 +143,7 @@ impl<'a> Deliveries<'a> {
         let (message, tile, scene) = (delivered.copy.message, delivery.tile, &batch.scene);
         let (class, addressed) = (usize::from(message.class), delivery.lanes_within(f32::INFINITY));
         let (pattern, parts) = (&self.world.patterns[class], self.world.format_of(&message).parts);
-        let decoded = addressed & delivery.lanes_with(Outcome::Received);
+        let decoded = addressed & delivery.received_lanes();
         let (mut holding, mut fresh) = (decoded, decoded);
         if pattern.copies > 1 || parts > 1 {
             let of_step = self.held.entry(batch.step).or_default();
@@ -171,11 +171,12 @@ impl<'a> Deliveries<'a> {
             delivered.receivers.extend(present.map(|station| station as u32));
         }
         if pattern.has_feedback() {
-            let control = if self.world.has_grid() { heard.control_lanes & addressed } else { 0 };
-            delivered.responders.extend(set_bits(decoded | control).map(|lane| Responder {
-                station_id: scene.id_at(tile * TILE + lane),
-                has_message: holding >> lane & 1 == 1,
-                distance_m: delivery.distances_m[lane],
+            delivered.responders.extend(set_bits(heard.noticed_lanes & addressed).map(|lane| {
+                Responder {
+                    station_id: scene.id_at(tile * TILE + lane),
+                    has_message: holding >> lane & 1 == 1,
+                    distance_m: delivery.distances_m[lane],
+                }
             }));
         }
     }

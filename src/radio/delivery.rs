@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::vector::{Lanes, lanes_from};
+use crate::base::space::TILE;
+use crate::base::vector::{Lanes, lanes_from, vectorised};
 
 /// How a message ends at one other vehicle, in the order of the CSV columns.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -62,12 +63,9 @@ impl Delivery {
         !lanes_from(&self.distances_m, range_m)
     }
 
-    /// One bit for each lane with this outcome.
     #[inline]
-    pub fn lanes_with(&self, outcome: Outcome) -> u64 {
-        (0..)
-            .zip(self.outcomes)
-            .fold(0, |lanes, (lane, it)| lanes | u64::from(it == outcome) << lane)
+    pub fn received_lanes(&self) -> u64 {
+        lanes_with(&self.outcomes, Outcome::Received)
     }
 
     /// Takes in the outcomes of the message's next copy.
@@ -84,5 +82,16 @@ impl Delivery {
             *by_copy = if is_first_success { copy } else { *by_copy };
             *so_far = if is_first_success { now } else { *so_far };
         }
+    }
+}
+
+vectorised! {
+    /// One bit for each lane with this outcome.
+    pub(super) fn lanes_with(outcomes: &Lanes<Outcome>, outcome: Outcome) -> u64 {
+        let mut lanes = 0;
+        for lane in 0..TILE {
+            lanes |= u64::from(outcomes[lane] == outcome) << lane;
+        }
+        lanes
     }
 }

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 
 use super::air::AirEntry;
 use super::decoder::Decoded;
+use super::delivery::lanes_with;
 use super::inspection::{Comparison, Inspection};
 use super::links::Links;
 use super::scene::Tile;
@@ -24,8 +25,8 @@ const NOT_DELIVERED: u32 = u32::MAX;
 /// What a tile made of one copy of a message, beside its outcomes.
 #[derive(Debug, Clone)]
 pub(crate) struct CopyHeard {
-    /// The lanes that decoded its control message.
-    pub control_lanes: u64,
+    /// The lanes that decoded it, or on a grid at least its control message.
+    pub noticed_lanes: u64,
     /// Its SINR over the SINR needed. Combined copies are received once theirs add up to 1.
     pub margins: Lanes<f32>,
 }
@@ -117,7 +118,7 @@ impl Receivers {
         }
         self.last_copies.clear();
         if wanted.by == WantedBy::Stations {
-            let unheard = CopyHeard { control_lanes: 0, margins: [0.0; TILE] };
+            let unheard = CopyHeard { noticed_lanes: 0, margins: [0.0; TILE] };
             self.last_copies.resize(self.deliveries.len(), unheard);
         }
     }
@@ -171,7 +172,11 @@ impl Receivers {
             }
         }
         if let Some(last) = self.last_copies.get_mut(delivery) {
-            last.control_lanes = decoded.control_lanes(channel, sent.mask) & !missed;
+            let has_control = channel.waveform == Waveform::Slots;
+            let of_control =
+                if has_control { decoded.control_lanes(channel, sent.mask) } else { 0 };
+            last.noticed_lanes =
+                (of_control | lanes_with(&decoded.outcomes, Outcome::Received)) & !missed;
             last.margins = decoded.margins.unwrap_or(last.margins);
         }
         self.deliveries[delivery].add_copy(sent.copy, &decoded.outcomes);

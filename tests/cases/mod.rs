@@ -3,8 +3,11 @@
 mod awareness;
 mod buildings;
 mod fairness;
+mod feedback;
+mod flows;
 mod logs;
 mod messages;
+mod mixed_fleets;
 mod network;
 mod radio;
 mod schemes;

@@ -30,6 +30,8 @@ VARIED = [
     "allocation",
     "network",
     "congestion",
+    "flow",
+    "coexistence",
 ]
 COSTLY = [
     "model",
@@ -127,6 +129,66 @@ def draw_class(rng, name, has_mcs):
     return drawn | ({"mcs": rng.choice([7, 11, 14])} if has_mcs else some(rng, subchannels=[1, 2]))
 
 
+def draw_delivery(rng, has_feedback):
+    """Keys that say how messages queue, and whom they are for."""
+    drawn = some(rng, 0.2, jitter_ms=[5, 100], queue_messages=[2, 10])
+    if rng.random() < 0.3:
+        drawn |= rng.choice([{"cast": "unicast"}, {"cast": "groupcast", "group_size": 3}])
+    if has_feedback and rng.random() < 0.6:
+        drawn = {k: v for k, v in drawn.items() if k not in ("cast", "group_size")}
+        drawn["copies"] = rng.choice([2, 3, 4])
+        drawn |= rng.choice(
+            [
+                {"cast": "unicast", "feedback": "ack"},
+                {"cast": "groupcast", "group_size": 4, "feedback": "ack"},
+                {"cast": "groupcast", "group_size": 4, "feedback": "nack"},
+                {"cast": "groupcast", "feedback": "nack", "feedback_range_m": 100},
+            ]
+        )
+    return drawn
+
+
+def streams(case):
+    """The tables that make messages."""
+    return case["class"] + case.get("flow", [])
+
+
+def add_flows(rng, case, has_feedback):
+    """Further flows, and queues, addressees, feedback and messages in parts for all."""
+    has_mcs = "mcs" in case["class"][0]
+    for name in "xy"[: rng.choice([0, 1, 1, 2])]:
+        flow = draw_class(rng, name, has_mcs) | some(rng, **{"class": ["a"]})
+        case.setdefault("flow", []).append(flow)
+    for drawn in streams(case):
+        drawn |= draw_delivery(rng, has_feedback)
+        if has_mcs and "packet_bytes" in drawn:
+            drawn |= some(rng, 0.1, packet_bytes=[5000])
+    if len(case["class"]) > 1:
+        case["class"][-1] |= some(rng, 0.2, traffic=["none"])
+    if has_feedback:
+        case["grid"]["nr"] = some(rng, 0.6, psfch_period=[1, 2, 4], psfch_sinr_db=[20])
+    if any(it.get("feedback") and it["cast"] == "groupcast" for it in streams(case)):
+        case["allocators"] = [name for name in case["allocators"] if name != "csma"]
+
+
+def add_mixed_fleet(rng, case):
+    """A further class with an allocator of its own, perhaps in another technology."""
+    technology, has_feedback = (
+        case["grid"]["technology"],
+        any("feedback" in it for it in streams(case)),
+    )
+    names = [SENSING[technology], "mikp"] + ["csma"] * 2 * ("csma" in case["allocators"])
+    name = rng.choice(names + ["other"] * (not has_feedback and technology == "nr"))
+    case["class"].append(draw_class(rng, "own", "mcs" in case["class"][0]) | {"allocator": name})
+    if name == "other":
+        grid = {"technology": "lte", "subcarrier_khz": 15}
+        case["variant"] = {
+            "other": {"allocator": "mode4", "grid": grid, "network": {"fallback": "silent"}}
+        }
+    if name == "csma" and rng.random() < 0.5:
+        case["coexistence"] = {"method": "time-split", **some(rng, sidelink_ms=[3, 6])}
+
+
 def draw_network(rng, technology):
     sites = [[rng.randint(0, 390), rng.randint(0, 200)] for _ in range(rng.randint(1, 4))]
     network = rng.choice([{"sites_m": sites}, {"sites_m": sites}, {"site_spacing_m": 200}])
@@ -147,7 +209,8 @@ def draw_network(rng, technology):
     )
 
 
-def draw(rng, model=None):
+def draw_broadcast(rng, model=None):
+    """One broadcast from each station, and one allocator for all."""
     technology, has_mcs = rng.choice(["lte", "nr"]), rng.random() < 0.6
     sensing = SENSING[technology]
     case = {
@@ -232,6 +295,28 @@ def draw(rng, model=None):
     return case
 
 
+def draw_unmixed(rng, model=None):
+    case = draw_broadcast(rng, model)
+    if rng.random() < 0.5:
+        add_flows(rng, case, case["grid"]["technology"] == "nr" and rng.random() < 0.6)
+    return case
+
+
+def draw(rng, model=None):
+    case = draw_unmixed(rng, model)
+    if rng.random() < 0.25:
+        add_mixed_fleet(rng, case)
+    return case
+
+
+def draw_feedback(rng):
+    """A case in which at least one flow has feedback."""
+    while True:
+        case = draw(rng)
+        if any("feedback" in drawn for drawn in streams(case)):
+            return case
+
+
 @functools.cache
 def schema_ends():
     """The ends of each number's range and the values of each choice, by path, from `sidelink schema`."""
@@ -244,7 +329,7 @@ def schema_ends():
             visit(inner, path)
         for key, inner in node.get("properties", {}).items():
             visit(inner, (*path, key))
-        if path == ("class",) and "items" in node:
+        if path in [("class",), ("flow",)] and "items" in node:
             visit(node["items"], (*path, 0))
         values = [node[key] for key in ("minimum", "maximum", "const") if key in node] + node.get(
             "enum", []
@@ -276,7 +361,7 @@ def draw_extreme(rng):
 
 def draw_pair(rng):
     """Two vehicles 50 m apart on an empty channel, with nothing set that must lose messages."""
-    case = draw(rng, "static")
+    case = draw_broadcast(rng, "static")
     case = changed(
         case,
         network=None,
@@ -308,7 +393,12 @@ def draw_pair(rng):
 def draw_plain(rng):
     """A crowded road with periodic messages, on which allocators differ."""
     case = changed(
-        draw(rng, "highway"), congestion=None, roadside=None, network=None, runs=3, warmup_s=1.5
+        draw_broadcast(rng, "highway"),
+        congestion=None,
+        roadside=None,
+        network=None,
+        runs=3,
+        warmup_s=1.5,
     )
     case["mobility"] = {"length_m": 1000, "density_per_km": 50}
     case["grid"] |= {"subframes": 50, "subchannels": 3}
@@ -423,6 +513,8 @@ def draw_wide_study(rng):
         position_error_m=[5],
         synchronise_messages=[False],
     )
+    if rng.random() < 0.25:
+        case["flow"] = [{"name": "x", "period_ms": 200, "packet_bytes": 190, "priority": 3}]
     if rng.random() < 0.2:
         case |= {"warmup_s": "auto", "duration_s": 2}
     if rng.random() < 0.3:

@@ -6,7 +6,7 @@ import copy
 import re
 
 import drawing
-from drawing import NETWORK, SENSING
+from drawing import NETWORK, SENSING, streams
 from running import LOSSES, Refused, changed, require, rows_of, run, without
 
 
@@ -17,23 +17,33 @@ def deadline_ms(drawn):
 def has_same_messages(case):
     """Congestion control delays the making of CAMs, so allocators then differ in their messages."""
     has_gap = case.get("congestion", {}).get("control") in ("reactive", "adaptive")
-    return not (has_gap and any(drawn.get("traffic") == "cam" for drawn in case["class"]))
+    return not (has_gap and any(drawn.get("traffic") == "cam" for drawn in streams(case)))
+
+
+def has_same_pairs(case):
+    """In a mixed fleet, who can hear whom depends on the technology of the allocator compared."""
+    return has_same_messages(case) and not any("allocator" in it for it in case["class"])
+
+
+def is_split(drawn):
+    return drawn.get("packet_bytes", 0) > 1000
 
 
 def check_log(case, name, text):
-    classes, copies, moments = {c["name"]: c for c in case["class"]}, collections.Counter(), set()
+    classes, copies, moments = {c["name"]: c for c in streams(case)}, collections.Counter(), set()
     for row in rows_of(text):
         if not row["time_ms"]:
             continue
-        drawn, wait_ms = classes[row["class"]], float(row["time_ms"]) - float(row["birth_ms"])
+        drawn, wait_ms = classes[row["flow"]], float(row["time_ms"]) - float(row["birth_ms"])
         require(
             -1e-6 <= wait_ms < deadline_ms(drawn),
             "sent outside birth to deadline",
             f"{name}: {row}",
         )
-        copies[row["vehicle"], row["message"]] += 1
+        copies[row["vehicle"], row["flow"], row["message"]] += 1
         require(
-            copies[row["vehicle"], row["message"]] <= drawn.get("copies", 1),
+            copies[row["vehicle"], row["flow"], row["message"]] <= drawn.get("copies", 1)
+            or is_split(drawn),
             "too many copies",
             f"{name}: {row}",
         )
@@ -50,7 +60,7 @@ def check_log(case, name, text):
 def totals(case):
     """Counts add up, tables agree, and all allocators meet the same pairs."""
     results = run(changed(case, output={"log_transmissions": True}))
-    for table in ["summary", "prr", "prr_time", "classes", "prr_border", "per_run"]:
+    for table in ["summary", "prr", "prr_time", "classes", "flows", "prr_border", "per_run"]:
         for row in results.rows(table):
             require(
                 sum(int(row[c]) for c in ["received", *LOSSES]) == int(row["due"]),
@@ -63,7 +73,7 @@ def totals(case):
         require(
             reasons <= count("unserved") and count("overtaken") <= count("expired"), "reasons", row
         )
-        for table in ["prr", "prr_time", "classes", "per_run"]:
+        for table in ["prr", "prr_time", "classes", "per_run"] + ["flows"] * ("flow" in case):
             rows = [r for r in results.rows(table, name) if float(r.get("to_m", 0)) <= 300]
             for column in ["due", "received"]:
                 require(
@@ -84,7 +94,9 @@ def totals(case):
         ("metrics", "line_of_sight"),
     ]:
         values = results.by_allocator(table, column)
-        may_differ = column != "vehicles" and not has_same_messages(case)
+        may_differ = column != "vehicles" and not (
+            has_same_messages(case) if column == "messages_per_vehicle_s" else has_same_pairs(case)
+        )
         require(
             may_differ or len(set(values.values())) <= 1,
             f"{column} differs between allocators",
@@ -113,7 +125,7 @@ def accounts(case):
     results = totals(case)
     for row in results.rows("latency"):
         require(
-            float(row["time_ms"]) <= max(map(deadline_ms, case["class"])),
+            float(row["time_ms"]) <= max(map(deadline_ms, streams(case))),
             "latency past deadline",
             row,
         )
@@ -181,7 +193,7 @@ def technologies(case):
     other = changed(case, network=None, variant=table, allocators=[case["allocators"][0], *table])
     due = run(other).by_allocator("summary", "due")
     require(
-        len(set(due.values())) == 1 or not has_same_messages(case),
+        len(set(due.values())) == 1 or not has_same_pairs(case),
         "due differs between technologies",
         due,
     )
@@ -383,7 +395,7 @@ def copies_together(case):
     for name, text in run(changed(case, output={"log_transmissions": True})).logs.items():
         times_ms = collections.defaultdict(list)
         for row in rows_of(text):
-            times_ms[row["vehicle"], row["message"]] += (
+            times_ms[row["vehicle"], row["flow"], row["message"]] += (
                 [float(row["time_ms"])] if row["time_ms"] else []
             )
         for message, sent_ms in times_ms.items():
@@ -392,6 +404,28 @@ def copies_together(case):
                 "copies are apart",
                 f"{name}: {message}",
             )
+
+
+def one_technology(case):
+    """Classes that all name one allocator do as they do when it is compared, beside any other."""
+    for name in case["allocators"]:
+        classes = [drawn | {"allocator": name} for drawn in case["class"]]
+        idle = "ordered" if name == "random" else "random"
+        pinned = run(changed(case, allocators=[idle], **{"class": classes}))
+        same(
+            run(changed(case, allocators=[name])),
+            pinned,
+            "a class's allocator differs",
+            [(name, idle)],
+        )
+
+
+def sparing(case):
+    """Feedback sends no more copies than blind repetition may, and no fewer than one."""
+    most = {drawn["name"]: drawn.get("copies", 1) for drawn in streams(case) if not is_split(drawn)}
+    for row in totals(case).rows("flows"):
+        if row["copies_per_message"] and row["flow"] in most:
+            require(1 <= float(row["copies_per_message"]) <= most[row["flow"]], "copies", row)
 
 
 def tuning(case):
@@ -443,11 +477,11 @@ LAWS = {
     for law, source in [
         (accounts, drawing.draw),
         (threads, drawing.draw),
-        (variants, drawing.draw),
+        (variants, drawing.draw_unmixed),
         (observers, drawing.draw),
         (idle_keys, drawing.draw),
         (one_cell, drawing.draw),
-        (no_cell, drawing.draw),
+        (no_cell, drawing.draw_unmixed),
         (glass, drawing.draw_built),
         (moved_map, drawing.draw_trace),
         (finer_steps, drawing.draw),
@@ -457,11 +491,13 @@ LAWS = {
         (beats_random, drawing.draw_plain),
         (rankings, drawing.draw_study),
         (intervals, drawing.draw_plain),
-        (technologies, drawing.draw),
+        (technologies, drawing.draw_broadcast),
         (totals, drawing.draw_extreme),
         (wide_rankings, drawing.draw_wide_study),
-        (copies_together, drawing.draw),
+        (copies_together, drawing.draw_broadcast),
         (tuning, drawing.draw),
+        (one_technology, drawing.draw_unmixed),
+        (sparing, drawing.draw_feedback),
         (precision, drawing.draw),
     ]
 }

@@ -4,7 +4,13 @@ use super::{Cause, Message, Outbox};
 
 impl Outbox {
     /// [`Outbox::put`], for a sender whose messages may have to queue.
-    pub(super) fn enqueue(&mut self, sender: usize, message: Message, room: usize) -> bool {
+    pub(super) fn enqueue(
+        &mut self,
+        sender: usize,
+        message: Message,
+        room: usize,
+        parts: usize,
+    ) -> bool {
         let now_ns = message.birth_ns;
         if self.waiting(sender).is_some_and(|it| it.message.deadline_ns <= now_ns) {
             self.close_waiting(sender, now_ns);
@@ -22,7 +28,7 @@ impl Outbox {
         }
         queue.push_back(message);
         self.queued.insert(sender as u32, queue);
-        self.promote(sender, now_ns)
+        usize::from(message.part) + 1 == parts && self.promote(sender, now_ns)
     }
 
     /// Makes the next message that is still in time the sender's, unless it has one. Returns
