@@ -6,7 +6,7 @@ mod context;
 mod crowded_copies;
 pub(crate) mod exact;
 pub mod export;
-mod external;
+pub(crate) mod external;
 mod fixed;
 pub(crate) mod flows;
 pub mod matrices;

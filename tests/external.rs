@@ -45,6 +45,22 @@ fn a_child_sees_positions_and_its_grants_are_used() {
 }
 
 #[test]
+fn a_childs_power_is_used_and_its_unknown_fields_draw_a_warning() {
+    let grants = r#"[{"subframe": 3, "subchannels": [0], "tx_power_dbm": -50},
+        {"subframe": 4, "subchannels": [0], "power": -50, "mcs": null}], "note": 1, "status": "optimal""#;
+    for kind in ["standing", "dynamic"] {
+        let folder = with_child(&answering(&grants.replace('\n', "")));
+        let printed = expect(0, &folder, &format!("{RUN} --set allocation.grants={kind}"));
+        let warning =
+            r#"unknown fields (external), which had no effect: "grants[].power", "note";"#;
+        assert_has(&printed, &[warning]);
+        assert_has(&expect(0, &folder, "report out"), &[warning]);
+        let row = &rows(folder.path().join("out"), "summary.csv")[1];
+        assert_eq!([&row["received"], &row["weak_signal"]], ["10", "10"]);
+    }
+}
+
+#[test]
 fn a_config_alone_starts_no_program() {
     let folder = with_child("touch started");
     assert_has(&expect(2, &folder, "run c.toml"), &["c.toml:5", "--allow-external"]);

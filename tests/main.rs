@@ -12,6 +12,7 @@ mod external;
 mod figures;
 mod inputs;
 mod layers;
+mod levers;
 mod manual;
 mod page;
 mod report;

@@ -1,18 +1,26 @@
-//! Grants as Python code writes them: `None`, `(subframe, [subchannels])` or a resource's number.
+//! Grants as Python code writes them: `None`, `(subframe, [subchannels])`, a resource's number
+//! or a `sidelink.Grant`.
 
+use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyBytes, PyString};
+use pyo3::sync::PyOnceLock;
+use pyo3::types::{PyBool, PyBytes, PyString, PyType};
 use sidelink::allocator::Grant;
 
 /// The resource number of no grant.
 const UNSERVED: i64 = -1;
-const FORMS: &str = "write (subframe, [subchannels]), a resource's number, or None";
-const LONGEST_SHOWN: usize = 60;
+const FORMS: &str =
+    "write (subframe, [subchannels]), a resource's number, a sidelink.Grant, or None";
+const LONGEST_SHOWN: usize = 80;
 
-pub type WrittenGrant = Option<(usize, Vec<usize>)>;
-
-pub fn write(grant: Option<Grant>) -> WrittenGrant {
-    grant.map(|grant| (grant.subframe(), grant.subchannels().collect()))
+/// A plain pair, unless the grant sets the power or the MCS.
+pub fn write(py: Python<'_>, grant: Option<Grant>) -> PyResult<Bound<'_, PyAny>> {
+    let Some(grant) = grant else { return Ok(py.None().into_bound(py)) };
+    let (subframe, subchannels) = (grant.subframe(), grant.subchannels().collect::<Vec<_>>());
+    match (grant.tx_power_dbm(), grant.mcs()) {
+        (None, None) => (subframe, subchannels).into_bound_py_any(py),
+        (power_dbm, mcs) => grant_class(py)?.call1((subframe, subchannels, power_dbm, mcs)),
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -35,6 +43,7 @@ impl Grid {
             return Ok(None);
         }
         let grant = match items(item) {
+            None if is_grant(item) => self.read_grant(item).map(Some),
             Some(parts) => self.read_pair(&parts).map(Some),
             None => self.read_resource(item, width),
         };
@@ -51,6 +60,14 @@ impl Grid {
         Ok(Some(Grant::new(resource / self.subchannels, first..first + width)))
     }
 
+    fn read_grant(self, item: &Bound<'_, PyAny>) -> Result<Grant, String> {
+        let field = |name: &str| item.getattr(name).map_err(|error| error.to_string());
+        let grant = self.read_pair(&[field("subframe")?, field("subchannels")?])?;
+        let grant =
+            power_dbm(&field("tx_power_dbm")?)?.map_or(grant, |it| grant.with_tx_power_dbm(it));
+        Ok(count(&field("mcs")?, "mcs")?.map_or(grant, |mcs| grant.with_mcs(mcs)))
+    }
+
     fn read_pair(self, parts: &[Bound<'_, PyAny>]) -> Result<Grant, String> {
         let [subframe, listed] = parts else { return Err(FORMS.into()) };
         let subframe = index(subframe, "subframe", self.subframes)?;
@@ -63,6 +80,29 @@ impl Grid {
             _ => Ok(grant),
         }
     }
+}
+
+fn grant_class(py: Python<'_>) -> PyResult<&Bound<'_, PyType>> {
+    static CLASS: PyOnceLock<Py<PyType>> = PyOnceLock::new();
+    CLASS.import(py, "sidelink._grant", "Grant")
+}
+
+fn is_grant(item: &Bound<'_, PyAny>) -> bool {
+    grant_class(item.py()).and_then(|class| item.is_instance(class)).unwrap_or(false)
+}
+
+fn power_dbm(item: &Bound<'_, PyAny>) -> Result<Option<f64>, String> {
+    let number = item.extract().ok().filter(|_| !item.is_instance_of::<PyBool>());
+    number.ok_or_else(|| format!("tx_power_dbm {} is not a number", shown(item)))
+}
+
+/// A whole number from 0, or `None`.
+fn count(item: &Bound<'_, PyAny>, noun: &str) -> Result<Option<usize>, String> {
+    if item.is_none() {
+        return Ok(None);
+    }
+    let number = whole(item).and_then(|number| usize::try_from(number).ok());
+    number.map(Some).ok_or_else(|| format!("{noun} {} is not an integer from 0", shown(item)))
 }
 
 /// None for what is not a collection.

@@ -54,6 +54,11 @@ impl Environment {
         self.0.most_entries()
     }
 
+    /// The highest power of any class, and how many MCSs a grant may choose from.
+    fn lever_limits(&self) -> (f64, usize) {
+        (self.0.most_tx_power_dbm(), self.0.mcs_choices())
+    }
+
     fn seed(&self) -> u64 {
         self.0.seed()
     }

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use sidelink::allocator::{self, Stream, Surplus};
 use sidelink::embedding::{self, BuiltIns};
 
-use crate::answer::{self, Grid, WrittenGrant};
+use crate::answer::{self, Grid};
 use crate::{AnswerError, InputError, compute, lock};
 
 /// The most numbers in one array: 800 MB.
@@ -177,8 +177,8 @@ impl Problem {
         self.by_vehicle(py, |problem, vehicle| self.grid().resource(problem.current_grant(vehicle)))
     }
 
-    fn current_grants(&self) -> Vec<WrittenGrant> {
-        let grant = |vehicle| answer::write(self.problem.current_grant(vehicle));
+    fn current_grants<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyAny>>> {
+        let grant = |vehicle| answer::write(py, self.problem.current_grant(vehicle));
         (0..self.problem.vehicles()).map(grant).collect()
     }
 
@@ -253,14 +253,34 @@ impl Problem {
         let spreads_db = array(&mut budgets.iter().map(|it| it.decoder_spread_db));
         fields.set_item("decoder_spread_db", spreads_db)?;
         fields.set_item("needed_sinr_db", PyArray1::from_iter(py, needed_sinr_db))?;
+        let mcs = budgets.iter().map(|it| it.mcs.map_or(-1, |mcs| mcs as i64));
+        fields.set_item("mcs", PyArray1::from_iter(py, mcs))?;
         Ok(Some(fields))
+    }
+
+    /// By vehicle, MCS and width.
+    fn needed_sinr_by_mcs_db<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, f64>> {
+        let (problem, subchannels) = (&self.problem, self.problem.subchannels());
+        let table = |vehicle| problem.link_budget(vehicle).map(|it| &it.needed_sinr_by_mcs_db);
+        let vehicles: Vec<usize> = (0..problem.vehicles()).collect();
+        let Some(count @ 1..) = vehicles.iter().filter_map(|&it| table(it)).map(Vec::len).max()
+        else {
+            return Ok(Vec::new().into_pyarray(py));
+        };
+        self.table(py, &vehicles, count * subchannels, |vehicle, row| {
+            for (place, needed_db) in row.iter_mut().enumerate() {
+                let by_width = table(vehicle).and_then(|table| table.get(place / subchannels));
+                *needed_db =
+                    by_width.and_then(|it| it[place % subchannels]).unwrap_or(f64::INFINITY);
+            }
+        })
     }
 
     fn draw_seed(&self) -> u64 {
         lock(&self.rng).uniform().to_bits()
     }
 
-    fn solve(&self, py: Python<'_>, name: &str) -> PyResult<Vec<WrittenGrant>> {
+    fn solve<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Vec<Bound<'py, PyAny>>> {
         let allocation = compute(py, || {
             let (mut built_ins, mut rng) = (lock(&self.built_ins), lock(&self.rng).clone());
             let allocation = match &self.arrivals {
@@ -270,7 +290,7 @@ impl Problem {
             *lock(&self.rng) = rng;
             allocation
         })?;
-        Ok(allocation.grants().iter().copied().map(answer::write).collect())
+        allocation.grants().iter().map(|&grant| answer::write(py, grant)).collect()
     }
 
     /// `grants` has one item for each vehicle.

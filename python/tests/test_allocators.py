@@ -79,6 +79,9 @@ def test_it_is_told_all_that_the_problem_file_has(road):
     for vehicle, budget in enumerate(map(dict, np.take(radio.pop("link_budgets"), budget_of))):
         assert problem.radio.tx_power_dbm[vehicle] == budget.pop("tx_power_dbm")
         assert problem.radio.decoder_spread_db[vehicle] == budget.pop("decoder_spread_db")
+        assert problem.radio.mcs[vehicle] == budget.pop("mcs")
+        by_mcs_db = np.nan_to_num(np.array(budget.pop("needed_sinr_by_mcs_db"), float), nan=np.inf)
+        np.testing.assert_array_equal(problem.needed_sinr_by_mcs_db[vehicle], by_mcs_db)
         needed_db = [np.inf if it is None else it for it in budget.pop("needed_sinr_db")]
         assert problem.radio.needed_sinr_db[vehicle].tolist() == needed_db and not budget
     for key, value in radio.items():

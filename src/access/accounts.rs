@@ -3,6 +3,7 @@
 
 mod rates;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -106,4 +107,7 @@ pub(crate) struct AllocationCounts {
     pub other_cells_share_sum: f64,
     /// Times that a vehicle's grant was replaced by a different one.
     pub reassignments: u64,
+    /// In any answer of an external program.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub unknown_fields: BTreeSet<String>,
 }

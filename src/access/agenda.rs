@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::radio::grid::Copies;
+use crate::radio::link::TxParameters;
 use crate::road::fleet::Turnover;
 
 /// Something to do for one vehicle's message. It lapses if that gets another ticket.
@@ -10,8 +11,9 @@ use crate::road::fleet::Turnover;
 pub(super) struct Entry {
     pub ticket: u64,
     pub vehicle: u32,
-    /// For a transmission, its subchannels.
+    /// For a transmission, its subchannels, its power and its MCS.
     pub mask: u32,
+    pub tx: TxParameters,
 }
 
 pub(super) struct Agenda {
@@ -54,7 +56,7 @@ impl Agenda {
             if resources[..copy].iter().flatten().all(|earlier| earlier.slot != resource.slot) {
                 self.add(
                     resource.slot,
-                    Entry { ticket, vehicle: vehicle as u32, mask: resource.mask },
+                    Entry { ticket, vehicle: vehicle as u32, mask: resource.mask, tx: resource.tx },
                 );
             }
         }

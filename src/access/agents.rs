@@ -83,6 +83,7 @@ impl<'a> Agents<'a> {
             (copy < copies).then(|| Resource {
                 slot: (copy * slots_each + key.with(0u32).below(slots_each)) as u64,
                 mask: low_bits(width) << key.with(1u32).below(grid.subchannels - width + 1),
+                tx: Default::default(),
             })
         })
     }
@@ -154,7 +155,7 @@ impl Access for Agents<'_> {
         self.schedule_choice(now.time_ns);
         let mut reassignments = 0;
         for (vehicle, grants) in present_vehicles(now).into_iter().zip(choices.value) {
-            let resource = |it: &Grant| Resource { slot: it.subframe() as u64, mask: it.mask() };
+            let resource = |it: &Grant| it.in_slot(it.subframe() as u64);
             let grants = std::array::from_fn(|copy| grants.get(copy).map(resource));
             let change = Change { grants, bridging: Copies::default(), is_changeover: true };
             reassignments += u64::from(self.grants.change(now, vehicle, change));

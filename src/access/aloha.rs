@@ -48,7 +48,7 @@ impl Access for Aloha {
             let width = now.world.format_of(&message).width;
             let lowest = key.with(1u32).below(grid.subchannels - width + 1);
             let mask = (u32::MAX >> (32 - width)) << lowest;
-            self.agenda.add(slot, Entry { ticket, vehicle, mask });
+            self.agenda.add(slot, Entry { ticket, vehicle, mask, tx: Default::default() });
         }
     }
 
@@ -57,10 +57,10 @@ impl Access for Aloha {
     }
 
     fn wake(&mut self, now: &mut Now) -> Result<()> {
-        for Entry { ticket, vehicle, mask } in self.agenda.take(now.time_ns) {
+        for Entry { ticket, vehicle, mask, tx } in self.agenda.take(now.time_ns) {
             // A newer message has another ticket, and a plan of its own.
             if now.outbox.with_ticket(vehicle as usize, ticket).is_some() {
-                now.transmit(vehicle as usize, mask, Control::default());
+                now.transmit(vehicle as usize, mask, tx, Control::default());
             }
         }
         Ok(())

@@ -280,7 +280,9 @@ impl Csma {
             self.await_turn(now, vehicle, backoff);
         } else if now.is_sending(vehicle) {
             self.back_off(now, vehicle, now.sending_until_ns(vehicle), 0, key);
-        } else if let Some(end_ns) = now.transmit(vehicle, 1, Control::default()) {
+        } else if let Some(end_ns) =
+            now.transmit(vehicle, 1, Default::default(), Control::default())
+        {
             if now.world.patterns[usize::from(message.class)].has_feedback() {
                 let id = now.outbox.just_sent.last().map_or(message.id, |copy| copy.message.id);
                 let answered_ns = end_ns + feedback::exchange_ns(now.world);

@@ -265,8 +265,10 @@ impl Access for Granted<'_> {
         self.network.problems(&moment, &self.grants, accounts).map(Question::Problems)
     }
 
-    fn answer(&mut self, _: &mut Now, answer: Answer) {
+    fn answer(&mut self, now: &mut Now, answer: Answer) {
         let Answer::Allocations(allocations) = answer else { unreachable!("cells pose problems") };
+        let unknown = allocations.iter().flat_map(|it| &it.value.unknown_fields);
+        now.accounts.allocations.unknown_fields.extend(unknown.cloned());
         self.network.take_allocations(allocations);
     }
 

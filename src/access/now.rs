@@ -6,6 +6,7 @@ use super::network::Moment;
 use super::{Cause, Outbox, SentCopy};
 use crate::access::World;
 use crate::base::cache::preload;
+use crate::radio::link::{Signal, TxParameters};
 use crate::radio::{Control, Medium, Transmission};
 use crate::road::fleet::Fleet;
 
@@ -87,7 +88,13 @@ impl<'a> Now<'a> {
     /// when it ends. A message that does not fit them, or would end too late, is dropped instead.
     /// A station sends one thing at a time, so one that is sending already leaves the resource unused.
     #[inline]
-    pub(super) fn transmit(&mut self, vehicle: usize, mask: u32, control: Control) -> Option<u64> {
+    pub(super) fn transmit(
+        &mut self,
+        vehicle: usize,
+        mask: u32,
+        tx: TxParameters,
+        control: Control,
+    ) -> Option<u64> {
         if self.is_sending(vehicle) {
             return None;
         }
@@ -101,8 +108,8 @@ impl<'a> Now<'a> {
         let (message, copy, format) =
             (waiting.message, waiting.copies_sent, self.world.format_of(&waiting.message));
         let is_in_time = self.time_ns + format.airtime_ns <= message.deadline_ns;
-        let Some(needed_sinr) =
-            format.needed_sinr(mask.count_ones() as usize).filter(|_| is_in_time)
+        let Some(Signal { power, needed_sinr, modulation }) =
+            format.signal(mask.count_ones() as usize, tx).filter(|_| is_in_time)
         else {
             self.outbox.replan(vehicle, if is_in_time { Cause::Oversized } else { Cause::Expired });
             self.outbox.finish(vehicle);
@@ -115,9 +122,9 @@ impl<'a> Now<'a> {
             mask,
             place: scene.place_of(vehicle) as u32,
             key: scene.transmission_key(vehicle, message.number, message.part, copy),
-            power: format.power,
+            power,
             needed_sinr,
-            modulation: format.modulation(mask.count_ones() as usize),
+            modulation,
             message: message.id,
             copy,
         };

@@ -36,7 +36,7 @@ use crate::base::random::Key;
 use crate::base::units::NS_PER_MS;
 use crate::radio::Control;
 use crate::radio::grid::{Copies, Resource};
-use crate::radio::link::Framing;
+use crate::radio::link::{Framing, TxParameters};
 use crate::road::fleet::Turnover;
 
 /// A reservation that has gone unused for this long is released.
@@ -322,10 +322,13 @@ impl Sensing {
         else {
             return;
         };
-        let (station, entry) =
-            (&self.stations[vehicle], Entry { ticket, vehicle: vehicle as u32, mask: 0 });
+        let (station, entry) = (
+            &self.stations[vehicle],
+            Entry { ticket, vehicle: vehicle as u32, mask: 0, tx: TxParameters::default() },
+        );
         for resource in station.resources.iter().flatten() {
-            self.transmissions.add(resource.slot, Entry { mask: resource.mask, ..entry });
+            self.transmissions
+                .add(resource.slot, Entry { mask: resource.mask, tx: resource.tx, ..entry });
         }
         let (Release::Nr { lead, reevaluates, preempts }, Some(first)) =
             (&self.rules.release, station.resources[0])
@@ -359,7 +362,7 @@ impl Sensing {
         }
     }
 
-    fn transmit(&mut self, now: &mut Now, Entry { ticket, vehicle, mask }: Entry) {
+    fn transmit(&mut self, now: &mut Now, Entry { ticket, vehicle, mask, tx }: Entry) {
         let (vehicle, slot) = (vehicle as usize, now.slot());
         let Some(waiting) = now.outbox.with_ticket(vehicle, ticket) else { return };
         if now.is_sending(vehicle) {
@@ -393,7 +396,7 @@ impl Sensing {
         {
             *announced = (other.slot.wrapping_sub(slot) as i16, other.mask);
         }
-        now.transmit(vehicle, mask, control);
+        now.transmit(vehicle, mask, tx, control);
     }
 }
 

@@ -155,7 +155,7 @@ impl StandingGrants {
     }
 
     /// Takes the new grants, and moves the waiting message to them if that keeps it in time.
-    /// Returns whether the vehicle has been reassigned, from one grant to another.
+    /// Returns whether the vehicle has been reassigned, from one resource to another.
     pub(super) fn change(&mut self, now: &mut Now, vehicle: usize, change: Change) -> bool {
         let (holder, class) = (&mut self.holders[vehicle], now.fleet.classes[vehicle]);
         let has_been_answered = std::mem::replace(&mut holder.has_been_answered, true);
@@ -163,10 +163,13 @@ impl StandingGrants {
         if before == change.grants {
             return false;
         }
+        let place = |grant: Option<Resource>| grant.map(|it| (it.slot, it.mask));
+        let has_moved = before.map(place) != change.grants.map(place);
         let (ticket, period) = (holder.ticket, self.periods.of(class));
         let (grants, period_ns) = (change.grants, period.period_ns);
         now.note(vehicle, || Decision::Granted { grants, period_ns });
-        let renews = period.may_synchronise && has_been_answered && change.is_changeover;
+        let renews =
+            period.may_synchronise && has_been_answered && change.is_changeover && has_moved;
         // The allocator has placed the copies so that they follow a synchronised birth.
         if renews || period.may_synchronise && change.grants[1].is_some() {
             self.synchronised_periods_ns[vehicle] = period.period_ns as u32;
@@ -187,7 +190,7 @@ impl StandingGrants {
                 self.plan_on(now, vehicle, Cause::Expired, &change.bridging);
             }
         }
-        has_been_answered && before[0].is_some() && change.grants[0].is_some()
+        has_been_answered && has_moved && before[0].is_some() && change.grants[0].is_some()
     }
 
     pub(super) fn next_wake_ns(&self) -> Option<u64> {
@@ -198,10 +201,10 @@ impl StandingGrants {
     pub(super) fn send_due(&mut self, now: &mut Now) {
         for entries in now.most_urgent_first(self.agenda.take(now.time_ns)).chunks(PRELOADED) {
             now.preload_senders(entries);
-            for &Entry { ticket, vehicle, mask } in entries {
+            for &Entry { ticket, vehicle, mask, tx } in entries {
                 if let Some(waiting) = now.outbox.with_ticket(vehicle as usize, ticket) {
                     let control = self.controls[usize::from(waiting.message.class)];
-                    now.transmit(vehicle as usize, mask, control);
+                    now.transmit(vehicle as usize, mask, tx, control);
                 }
             }
         }
@@ -275,7 +278,7 @@ mod tests {
     use super::*;
 
     fn kept(slots: [u64; 2], end_slot: u64) -> Vec<u64> {
-        let turns = std::array::from_fn(|copy| Some(Resource { slot: *slots.get(copy)?, mask: 1 }));
+        let turns = std::array::from_fn(|copy| Some(Resource::new(*slots.get(copy)?, 1)));
         kept_together(turns, 100, 15, end_slot).iter().flatten().map(|turn| turn.slot).collect()
     }
 

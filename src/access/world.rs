@@ -142,13 +142,7 @@ impl World {
             let power_dbm = to_db(channel.mean_power([distance_m, 0.0])) + channel.noise_dbm();
             (distance_m, power_dbm - radio.tx_power_dbm)
         };
-        let budget = |format: &MessageFormat| MessageBudget {
-            tx_power_dbm: radio.tx_power_dbm + to_db(format.power),
-            needed_sinr_db: (1..=channel.grid.subchannels)
-                .map(|width| format.needed_sinr(width).map(to_db))
-                .collect(),
-            decoder_spread_db: channel.decoder_spread_db(),
-        };
+        let budget = |format: &MessageFormat| MessageBudget::clone(&format.budget);
         RadioModel {
             noise_dbm: channel.noise_dbm(),
             sensitivity_dbm: radio.sensitivity_dbm,

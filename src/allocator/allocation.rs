@@ -4,8 +4,8 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::Problem;
-use super::context::runs_within;
 use crate::radio::grid::Grant;
+use crate::radio::link::TxParameters;
 
 /// What is known about an allocation.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
@@ -48,6 +48,8 @@ pub struct Allocation {
     /// Grants in further subframes, which break Type III.
     pub(crate) dispersed: Vec<(usize, Grant)>,
     pub(crate) verdict: SolverVerdict,
+    /// The fields of an external program's answer that mean nothing here.
+    pub(crate) unknown_fields: Vec<String>,
 }
 
 impl Allocation {
@@ -63,13 +65,17 @@ impl Allocation {
     }
 
     /// Adds to what the vehicle has. A second subframe breaks Type III: [`check`](super::check())
-    /// counts it, and a simulation sends the message in the first subframe given.
+    /// counts it, and a simulation sends the message in the first subframe given. Within a subframe,
+    /// the power and the MCS are those given first.
     pub fn extend(&mut self, vehicle: usize, grant: Grant) {
         let first = self.grants[vehicle].get_or_insert(grant);
         let further = self.dispersed.iter_mut().filter(|(holder, _)| *holder == vehicle);
         let mut held = std::iter::once(first).chain(further.map(|(_, grant)| grant));
         match held.find(|held| held.subframe() == grant.subframe()) {
-            Some(held) => *held = Grant::from_mask(grant.subframe(), held.mask() | grant.mask()),
+            Some(held) => {
+                *held = Grant::from_mask(grant.subframe(), held.mask() | grant.mask())
+                    .with_tx(held.tx())
+            }
             None => self.dispersed.push((vehicle, grant)),
         }
     }
@@ -110,7 +116,12 @@ impl Allocation {
     }
 
     pub(crate) fn from_grants(grants: Vec<Option<Grant>>) -> Self {
-        Self { grants, dispersed: Vec::new(), verdict: SolverVerdict::default() }
+        Self {
+            grants,
+            dispersed: Vec::new(),
+            verdict: SolverVerdict::default(),
+            unknown_fields: Vec::new(),
+        }
     }
 
     /// What makes this no answer to the problem, if anything.
@@ -127,13 +138,14 @@ impl Allocation {
         decided.find_map(|(vehicle, grant)| {
             let cause = if !grant.fits(subframes, subchannels) {
                 format!("is empty, or outside the grid of {subframes} subframes by {subchannels} subchannels")
-            } else if problem.has_transport_blocks()
-                && runs_within(grant.mask(), grant.width()).next().is_none()
-            {
-                let listed: Vec<usize> = grant.subchannels().collect();
-                format!("has the subchannels {listed:?}, but those of a transport block must be adjacent")
-            } else {
+            } else if let Some(gap) = problem.has_transport_blocks().then(|| grant.gap_fault()).flatten() {
+                gap
+            } else if grant.tx() == TxParameters::default() {
                 return None;
+            } else if let Some(budget) = problem.link_budget(vehicle) {
+                budget.fault(grant.tx())?
+            } else {
+                "sets a power or an MCS, but the problem has no radio model to judge them by".into()
             };
             Some(format!("the grant of vehicle {vehicle} {cause}"))
         })

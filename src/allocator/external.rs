@@ -1,6 +1,7 @@
 //! An allocator in any language: a child process that reads one problem a line and writes one
 //! answer a line. `docs/own-allocator.md` has the protocol.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
@@ -9,13 +10,29 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use schemars::JsonSchema;
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
 use super::{Allocation, Allocator, Grant, Problem, Stream, mikp, problem_file};
+use crate::radio::grid::GRANT_FIELDS;
 use crate::{Error, Result};
 
 /// Room for a million grants.
 const LONGEST_ANSWER_BYTES: u64 = 256 << 20;
+/// The fields of an answer, and those that `sidelink allocate` adds, which may serve as a program.
+const ANSWER_FIELDS: [&str; 8] = [
+    "id",
+    "grants",
+    "status",
+    "sum_rate_mbps",
+    "bound_mbps",
+    "solve_s",
+    "violations",
+    "relaxed_epsilon_mbps",
+];
+/// A warning names so many unknown fields, each by so many characters.
+const MOST_UNKNOWN_FIELDS: usize = 8;
+const LONGEST_FIELD_NAME: usize = 40;
 /// How often we look whether a child has ended.
 const POLL: Duration = Duration::from_millis(2);
 
@@ -73,6 +90,14 @@ impl ExternalSettings {
 struct ExternalAnswer {
     id: Option<serde_json::Value>,
     grants: Vec<Option<Grant>>,
+}
+
+/// The same answer, for the names of its fields.
+#[derive(Deserialize)]
+struct AnswerFields {
+    grants: Vec<Option<BTreeMap<String, IgnoredAny>>>,
+    #[serde(flatten)]
+    others: BTreeMap<String, IgnoredAny>,
 }
 
 /// Two threads move the bytes, so that a child that neither reads nor writes cannot block us.
@@ -225,8 +250,44 @@ fn parse(line: &[u8], id: &str, problem: &Problem) -> Result<Allocation, String>
     if let Some(other) = answer.id.filter(|answered| answered != id) {
         return Err(format!("id is {other}, but the problem's is {id:?}"));
     }
-    let allocation = Allocation::from_grants(answer.grants);
+    let allocation = Allocation {
+        unknown_fields: unknown_fields(line),
+        ..Allocation::from_grants(answer.grants)
+    };
     allocation.fault(problem).map_or(Ok(allocation), Err)
+}
+
+fn unknown_fields(line: &[u8]) -> Vec<String> {
+    let Ok(AnswerFields { grants, others }) = serde_json::from_slice(line) else {
+        return Vec::new();
+    };
+    let shown = |name: &str| name.chars().take(LONGEST_FIELD_NAME).collect::<String>();
+    let in_answer = others.keys().filter(|name| !ANSWER_FIELDS.contains(&name.as_str()));
+    let in_grants: BTreeSet<&String> = (grants.iter().flatten().flat_map(BTreeMap::keys))
+        .filter(|name| !GRANT_FIELDS.contains(&name.as_str()))
+        .collect();
+    (in_grants.into_iter().map(|name| format!("grants[].{}", shown(name))))
+        .chain(in_answer.map(|name| shown(name)))
+        .take(MOST_UNKNOWN_FIELDS)
+        .collect()
+}
+
+/// The warning about the [unknown fields](Allocation::unknown_fields) of some answers. `place` says
+/// whose they were.
+pub(crate) fn unknown_fields_warning<'a>(
+    fields: impl IntoIterator<Item = &'a String>,
+    place: &str,
+) -> String {
+    let fields: BTreeSet<&String> = fields.into_iter().collect();
+    let named: Vec<String> =
+        fields.iter().take(MOST_UNKNOWN_FIELDS).map(|name| format!("{name:?}")).collect();
+    format!(
+        "the external allocator's answers have unknown fields{place}, which had no effect: {}; an \
+         answer has grants and perhaps id, and a grant has {}. For fewer copies, answer null for the \
+         later ones",
+        named.join(", "),
+        GRANT_FIELDS.join(", ")
+    )
 }
 
 impl Drop for External {

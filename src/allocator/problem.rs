@@ -173,13 +173,17 @@ impl Problem {
     /// Turns reported capacities into those of a grant of `width` subchannels, which share the
     /// vehicle's power.
     pub(crate) fn rescale_to_width(&self, vehicle: usize, width: usize, capacity_mbps: &mut [f64]) {
+        self.rescale(self.width(vehicle) as f32 / width as f32, capacity_mbps);
+    }
+
+    /// Turns capacities into those at `power_ratio` times the power on each subchannel.
+    fn rescale(&self, power_ratio: f32, capacity_mbps: &mut [f64]) {
         /// Above this many bit/s/Hz, the 1 in log2(1 + SINR) is lost in rounding.
         const HIGH_EFFICIENCY: f64 = 40.0;
         let Some(subchannel_mhz) = self.context.subchannel_mhz else { return };
-        if width == self.width(vehicle) {
+        if power_ratio == 1.0 {
             return;
         }
-        let power_ratio = self.width(vehicle) as f32 / width as f32;
         for capacity_mbps in capacity_mbps {
             let efficiency = *capacity_mbps / subchannel_mhz;
             let excess = (efficiency - HIGH_EFFICIENCY).max(0.0);
@@ -190,7 +194,9 @@ impl Problem {
 
     pub(crate) fn granted_capacity_mbps(&self, vehicle: usize, grant: Grant) -> f64 {
         let mut row = self.capacity_row(vehicle, grant.subframe());
-        self.rescale_to_width(vehicle, grant.width(), &mut row[..self.subchannels]);
+        let share = self.link_budget(vehicle).map_or(1.0, |budget| budget.power_share(grant.tx()));
+        let power_ratio = share * self.width(vehicle) as f32 / grant.width() as f32;
+        self.rescale(power_ratio, &mut row[..self.subchannels]);
         grant.subchannels().map(|subchannel| row[subchannel]).sum()
     }
 

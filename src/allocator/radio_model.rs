@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+pub use crate::radio::link::MessageBudget;
+
 /// What the network knows of the radio: means and spreads, and no draw.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -37,20 +39,6 @@ impl RadioModel {
         let ((near_m, near_db), (far_m, far_db)) = (points[next - 1], points[next]);
         near_db + (far_db - near_db) * (distance_m / near_m).ln() / (far_m / near_m).ln()
     }
-}
-
-/// What one kind of message is sent with, and what it needs.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct MessageBudget {
-    /// Split evenly over the subchannels of its grant.
-    pub tx_power_dbm: f64,
-    /// The SINR at which half of such messages are decoded, on 1, 2, … subchannels. None where it
-    /// does not fit.
-    pub needed_sinr_db: Vec<Option<f64>>,
-    /// The standard deviation of the SINR that one such message needs.
-    pub decoder_spread_db: f64,
 }
 
 /// The gains that a problem file lists, as (vehicle, later vehicle, dB) in ascending order.

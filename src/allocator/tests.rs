@@ -30,7 +30,7 @@ pub(super) fn radio_model() -> RadioModel {
         link_budgets: vec![MessageBudget {
             tx_power_dbm: 23.0,
             needed_sinr_db,
-            decoder_spread_db: 0.0,
+            ..MessageBudget::default()
         }],
     }
 }

@@ -1,7 +1,8 @@
 //! `allocate` and `export`: the commands that work on problem files.
 
+use std::io::Write;
 use std::sync::mpsc::{self, SyncSender};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Once};
 use std::time::Instant;
 
 use indexmap::IndexSet;
@@ -12,6 +13,7 @@ use super::arguments::{AllocateArguments, ExportArguments, Overrides};
 use super::print;
 use crate::access::World;
 use crate::allocator::export::Format;
+use crate::allocator::external::unknown_fields_warning;
 use crate::allocator::problem_file::{self, PosedProblem};
 use crate::allocator::registry;
 use crate::allocator::{self, Allocation, Allocator, Grant, Problem, Status, Stream, Violations};
@@ -182,6 +184,11 @@ fn answer(allocator: &mut dyn Allocator, posed: &PosedProblem, rng: &mut Stream)
     let (problem, start) = (&posed.problem, Instant::now());
     let allocation: Allocation = checked(allocator.allocate(problem, rng)?, problem)?;
     let solve_s = start.elapsed().as_secs_f64();
+    if !allocation.unknown_fields.is_empty() {
+        static WARNED: Once = Once::new();
+        let warning = unknown_fields_warning(&allocation.unknown_fields, "");
+        WARNED.call_once(|| drop(writeln!(std::io::stderr(), "warning: {warning}")));
+    }
     // Proofs at a wider ε say nothing for the problem as posed.
     let verdict = allocation.verdict;
     let is_as_posed = verdict.relaxed_epsilon_mbps.is_none() && !verdict.fell_back;

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use self::settings::{GridSettings, McsTable, NrSettings, Technology};
 pub(crate) use crate::base::bits::set_bits;
 use crate::base::limits;
+use crate::radio::link::TxParameters;
 
 /// The width of a resource block, in subcarriers.
 pub(crate) const BLOCK_SUBCARRIERS: f64 = 12.0;
@@ -65,16 +66,22 @@ pub(crate) struct Resource {
     pub slot: u64,
     /// Bit k is set for subchannel k.
     pub mask: u32,
+    pub tx: TxParameters,
 }
 
 impl Resource {
+    /// With the power and the MCS of the sender's class.
+    pub fn new(slot: u64, mask: u32) -> Self {
+        Self { slot, mask, tx: TxParameters::default() }
+    }
+
     pub fn width(self) -> usize {
         self.mask.count_ones() as usize
     }
 
     /// Its place in the period.
     pub fn in_period(self, grid: &Grid) -> Grant {
-        Grant::from_mask((self.slot % grid.slots as u64) as usize, self.mask)
+        Grant::from_mask((self.slot % grid.slots as u64) as usize, self.mask).with_tx(self.tx)
     }
 }
 
@@ -82,12 +89,13 @@ impl Resource {
 pub(crate) type Copies = [Option<Resource>; limits::COPIES];
 
 /// Some subchannels of one subframe, which a vehicle may send on in every period. On an NR grid,
-/// "subframe" stands for a slot.
+/// "subframe" stands for a slot. It may also set the power and the MCS.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(into = "WrittenGrant", try_from = "WrittenGrant")]
 pub struct Grant {
     subframe: u32,
     mask: u32,
+    tx: TxParameters,
 }
 
 impl Grant {
@@ -101,6 +109,29 @@ impl Grant {
             mask | 1 << subchannel
         });
         Self::from_mask(subframe, mask)
+    }
+
+    /// The same grant at this power, to 0.01 dB. The most is the power of the vehicle's class.
+    #[must_use]
+    pub fn with_tx_power_dbm(self, tx_power_dbm: f64) -> Self {
+        self.with_tx(self.tx.with_power_dbm(tx_power_dbm))
+    }
+
+    /// The same grant with this MCS, for a vehicle whose class has one. A message that does not
+    /// [fit](crate::allocator::MessageBudget::width_at) the grant at this MCS is lost.
+    #[must_use]
+    pub fn with_mcs(self, mcs: usize) -> Self {
+        self.with_tx(self.tx.with_mcs(mcs))
+    }
+
+    /// The power, if the grant sets one.
+    pub fn tx_power_dbm(self) -> Option<f64> {
+        self.tx.power_dbm()
+    }
+
+    /// The MCS, if the grant sets one.
+    pub fn mcs(self) -> Option<usize> {
+        self.tx.mcs()
     }
 
     /// The subframe, counted from the period's start.
@@ -124,7 +155,32 @@ impl Grant {
     }
 
     pub(crate) fn from_mask(subframe: usize, mask: u32) -> Self {
-        Self { subframe: u32::try_from(subframe).unwrap_or(u32::MAX), mask }
+        let subframe = u32::try_from(subframe).unwrap_or(u32::MAX);
+        Self { subframe, mask, tx: TxParameters::default() }
+    }
+
+    pub(crate) fn tx(self) -> TxParameters {
+        self.tx
+    }
+
+    pub(crate) fn with_tx(self, tx: TxParameters) -> Self {
+        Self { tx, ..self }
+    }
+
+    /// Its subchannels, power and MCS in this slot.
+    pub(crate) fn in_slot(self, slot: u64) -> Resource {
+        Resource { slot, mask: self.mask, tx: self.tx }
+    }
+
+    /// Why the grant cannot carry a transport block, in words that follow its name.
+    pub(crate) fn gap_fault(self) -> Option<String> {
+        let from_first = self.mask.checked_shr(self.mask.trailing_zeros()).unwrap_or(0);
+        (from_first != low_bits(self.width())).then(|| {
+            let listed: Vec<usize> = self.subchannels().collect();
+            format!(
+                "has the subchannels {listed:?}, but those of a transport block must be adjacent"
+            )
+        })
     }
 
     /// `width` adjacent subchannels from `first` on.
@@ -148,11 +204,23 @@ impl Grant {
 struct WrittenGrant {
     subframe: usize,
     subchannels: Vec<usize>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    tx_power_dbm: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    mcs: Option<usize>,
 }
+
+/// The fields of a [`WrittenGrant`].
+pub(crate) const GRANT_FIELDS: [&str; 4] = ["subframe", "subchannels", "tx_power_dbm", "mcs"];
 
 impl From<Grant> for WrittenGrant {
     fn from(grant: Grant) -> Self {
-        Self { subframe: grant.subframe(), subchannels: grant.subchannels().collect() }
+        Self {
+            subframe: grant.subframe(),
+            subchannels: grant.subchannels().collect(),
+            tx_power_dbm: grant.tx_power_dbm(),
+            mcs: grant.mcs(),
+        }
     }
 }
 
@@ -167,7 +235,8 @@ impl TryFrom<WrittenGrant> for Grant {
         if grant.width() < written.subchannels.len() {
             return Err("a subchannel is listed twice".into());
         }
-        Ok(grant)
+        let grant = written.tx_power_dbm.map_or(grant, |it| grant.with_tx_power_dbm(it));
+        Ok(written.mcs.map_or(grant, |mcs| grant.with_mcs(mcs)))
     }
 }
 

@@ -1,17 +1,23 @@
 //! The link level: from a message's bits to its width, its airtime and the SINR that it needs.
 //!
 //! There is one file for each technology. A [`MessageFormat`] holds the result for one message on
-//! every width that an allocator might grant, so no allocator can gain from a gap in the model.
+//! every width and MCS that might be granted, so no allocator can gain from a gap in the model.
 
+mod budget;
 mod ieee80211p;
 mod lte;
 mod nr;
+mod parameters;
 #[cfg(test)]
 mod tests;
 mod width;
 
+use std::sync::Arc;
+
+pub use self::budget::MessageBudget;
 pub(crate) use self::ieee80211p::FrameRate;
 pub(super) use self::lte::CONTROL_RBS as LTE_CONTROL_RBS;
+pub(crate) use self::parameters::TxParameters;
 use crate::Result;
 use crate::base::limits;
 use crate::base::units::{db_to_ratio, ns_to_ms, ns_to_s, ratio_to_db};
@@ -84,10 +90,34 @@ pub(crate) struct MessageFormat {
     needed_sinr: Vec<Option<f32>>,
     /// By width, from 1.
     modulations: Vec<Modulation>,
+    /// For each MCS that a grant may set: its modulation, and the needed SINR by width.
+    by_mcs: Vec<(Modulation, Vec<Option<f32>>)>,
     pub is_beyond_fit: bool,
+    /// The same figures, as allocators and selectors are told them.
+    pub budget: Arc<MessageBudget>,
+}
+
+/// How one copy of a message is sent.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Signal {
+    /// As a multiple of `radio.tx_power_dbm`.
+    pub power: f32,
+    pub needed_sinr: f32,
+    pub modulation: Modulation,
 }
 
 impl MessageFormat {
+    /// None if the message does not fit this width at the chosen MCS.
+    #[inline]
+    pub fn signal(&self, width: usize, tx: TxParameters) -> Option<Signal> {
+        let (modulation, needed_sinr) = match tx.mcs() {
+            Some(mcs) => self.by_mcs.get(mcs).map(|(it, by_width)| (*it, by_width[width - 1]))?,
+            None => (self.modulation(width), self.needed_sinr(width)),
+        };
+        let power = self.power * self.budget.power_share(tx);
+        Some(Signal { power, needed_sinr: needed_sinr?, modulation })
+    }
+
     /// The SINR at which half of such messages are decoded; none if they do not fit this width.
     #[inline]
     pub fn needed_sinr(&self, width: usize) -> Option<f32> {
@@ -142,30 +172,35 @@ impl ClassLink<'_> {
 
     /// `reference` is the size and width that a threshold or a user's table stands for.
     pub fn format(&self, bytes: u64, width: usize, reference: (u64, usize)) -> MessageFormat {
-        let needed_sinr = |granted: usize| {
+        let widths = 1..=self.channel.grid.subchannels;
+        let usual_sinr = |granted: usize| {
             let coding = self.coding_on(bytes, width, granted);
-            if self.has_transport_blocks() && coding.is_none() {
-                return None;
-            }
-            let sinr = match (self.channel.settings.decoder(), coding) {
-                (DecoderModel::Mcs, Some(coding)) => db_to_ratio(
-                    coding.sinr_at_ten_per_cent_db() + self.channel.settings.extra_gap_db
-                        - TEN_PER_CENT_DEVIATIONS * self.channel.decoder_spread_db(),
-                ),
-                (DecoderModel::Shannon | DecoderModel::Mcs, _) => self.shannon_sinr(bytes, granted),
-                (DecoderModel::Threshold | DecoderModel::Bler, _) => {
-                    let code_rate = match self.framing {
-                        Framing::Slots(_) => {
-                            (bytes * reference.1 as u64) as f64
-                                / (reference.0 * granted as u64) as f64
-                        }
-                        Framing::Frames { .. } => 1.0,
-                    };
-                    let given = f64::from(self.channel.reference_sinr());
-                    if code_rate == 1.0 { given } else { (1.0 + given).powf(code_rate) - 1.0 }
-                }
-            };
-            Some(sinr.min(1e20) as f32)
+            (coding.is_some() || !self.has_transport_blocks())
+                .then(|| self.needed_sinr(bytes, granted, coding, reference))
+        };
+        let chosen_sinr = |mcs: usize, granted: usize| {
+            let coding = self.coding(mcs, granted, bytes)?;
+            let sinr = self.needed_sinr(bytes, granted, Some(coding), reference);
+            // The other decoders know only the usual code rate, from which this one differs.
+            let usual = self.coding_on(bytes, width, granted).unwrap_or(coding);
+            let code_rate = coding.bits_per_element / usual.bits_per_element;
+            let is_by_mcs = self.channel.settings.decoder() == DecoderModel::Mcs;
+            Some(if is_by_mcs { sinr } else { at_code_rate(sinr, code_rate) })
+        };
+        let narrowed = |sinr: Option<f64>| sinr.map(|sinr| sinr.min(1e20) as f32);
+        let needed_sinr: Vec<_> = widths.clone().map(usual_sinr).map(narrowed).collect();
+        let of_mcs = |mcs: usize| {
+            let by_width = widths.clone().map(|granted| narrowed(chosen_sinr(mcs, granted)));
+            (self.modulation(mcs), by_width.collect::<Vec<_>>())
+        };
+        let choices = if self.has_transport_blocks() { self.highest_mcs() + 1 } else { 0 };
+        let by_mcs: Vec<_> = (0..choices).map(of_mcs).collect();
+        let budget = MessageBudget {
+            tx_power_dbm: self.power_dbm(),
+            needed_sinr_db: in_db(&needed_sinr),
+            decoder_spread_db: self.channel.decoder_spread_db(),
+            mcs: self.class.mcs.filter(|_| self.has_transport_blocks()),
+            needed_sinr_by_mcs_db: by_mcs.iter().map(|(_, by_width)| in_db(by_width)).collect(),
         };
         MessageFormat {
             bytes,
@@ -179,12 +214,39 @@ impl ClassLink<'_> {
                 }
             },
             power: self.power(),
-            needed_sinr: (1..=self.channel.grid.subchannels).map(needed_sinr).collect(),
-            modulations: (1..=self.channel.grid.subchannels)
+            needed_sinr,
+            modulations: widths
                 .map(|granted| self.modulation(self.mcs_on(bytes, width, granted)))
                 .collect(),
+            by_mcs,
             is_beyond_fit: self.channel.settings.decoder() == DecoderModel::Mcs
                 && self.coding_on(bytes, width, width).is_some_and(|coding| coding.is_beyond_fit),
+            budget: Arc::new(budget),
+        }
+    }
+
+    fn needed_sinr(
+        &self,
+        bytes: u64,
+        granted: usize,
+        coding: Option<Coding>,
+        reference: (u64, usize),
+    ) -> f64 {
+        match (self.channel.settings.decoder(), coding) {
+            (DecoderModel::Mcs, Some(coding)) => db_to_ratio(
+                coding.sinr_at_ten_per_cent_db() + self.channel.settings.extra_gap_db
+                    - TEN_PER_CENT_DEVIATIONS * self.channel.decoder_spread_db(),
+            ),
+            (DecoderModel::Shannon | DecoderModel::Mcs, _) => self.shannon_sinr(bytes, granted),
+            (DecoderModel::Threshold | DecoderModel::Bler, _) => {
+                let code_rate = match self.framing {
+                    Framing::Slots(_) => {
+                        (bytes * reference.1 as u64) as f64 / (reference.0 * granted as u64) as f64
+                    }
+                    Framing::Frames { .. } => 1.0,
+                };
+                at_code_rate(self.channel.reference_sinr().into(), code_rate)
+            }
         }
     }
 
@@ -192,9 +254,12 @@ impl ClassLink<'_> {
         matches!(self.framing, Framing::Slots(_)) && self.class.mcs.is_some()
     }
 
+    fn power_dbm(&self) -> f64 {
+        self.class.tx_power_dbm.unwrap_or(self.channel.settings.tx_power_dbm)
+    }
+
     fn power(&self) -> f32 {
-        let usual_dbm = self.channel.settings.tx_power_dbm;
-        db_to_ratio(self.class.tx_power_dbm.unwrap_or(usual_dbm) - usual_dbm) as f32
+        db_to_ratio(self.power_dbm() - self.channel.settings.tx_power_dbm) as f32
     }
 
     /// The SINR at which the capacity of the granted subchannels equals the message's rate.
@@ -326,4 +391,13 @@ impl ClassLink<'_> {
         };
         Err(self.class.fault("deadline_ms", cause, "raise it: no message could be sent in time"))
     }
+}
+
+/// The SINR that carries `code_rate` times the bits that `sinr` does, by Shannon's bound.
+fn at_code_rate(sinr: f64, code_rate: f64) -> f64 {
+    if code_rate == 1.0 { sinr } else { (1.0 + sinr).powf(code_rate) - 1.0 }
+}
+
+fn in_db(ratios: &[Option<f32>]) -> Vec<Option<f64>> {
+    ratios.iter().map(|ratio| ratio.map(|it| ratio_to_db(f64::from(it).max(1e-30)))).collect()
 }

@@ -289,7 +289,7 @@ impl Heard {
             if let Some(signals) = &signals {
                 for lane in set_bits(block.announcing & lanes_from(signals, channel.sensitivity)) {
                     let SentDetails { start_ns, mask, control, .. } = block.details[lane];
-                    let resource = Resource { slot: start_ns / slot_ns, mask };
+                    let resource = Resource::new(start_ns / slot_ns, mask);
                     let power = signals[lane] / resource.width() as f32;
                     self.announcements.push(Announcement { resource, control, power });
                 }

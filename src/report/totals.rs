@@ -448,4 +448,5 @@ fn add_allocations(sum: &mut AllocationCounts, more: &AllocationCounts) {
     sum.sum_rate_sum_mbps += more.sum_rate_sum_mbps;
     sum.other_cells_share_sum += more.other_cells_share_sum;
     sum.reassignments += more.reassignments;
+    sum.unknown_fields.extend(more.unknown_fields.iter().cloned());
 }

@@ -8,6 +8,7 @@ use super::results::Results;
 use super::totals::Totals;
 use super::{measures, search, text};
 use crate::access::ignores_clusters;
+use crate::allocator::external::unknown_fields_warning;
 use crate::metrics::record::Unsent;
 use crate::metrics::statistics::share;
 
@@ -99,6 +100,7 @@ pub(super) fn all(results: &Results) -> Vec<String> {
     notes
         .chain(missing_runs(results))
         .chain(nothing_in_range(results))
+        .chain(unknown_fields(results))
         .chain(MISHAPS.iter().filter_map(|mishap| mishap_warning(results, mishap)))
         .chain(OBSTACLES.iter().flat_map(|obstacle| obstacle_warnings(results, obstacle)))
         .chain(steadiness::all(results))
@@ -127,6 +129,12 @@ fn nothing_in_range(results: &Results) -> Option<String> {
     Some(format!(
         "no message was due within metrics.range_m after the warm-up{place}, so the PRR is empty"
     ))
+}
+
+fn unknown_fields(results: &Results) -> Option<String> {
+    let place = place(results, |totals| !totals.allocations.unknown_fields.is_empty())?;
+    let fields = results.totals().flat_map(|totals| &totals.allocations.unknown_fields);
+    Some(unknown_fields_warning(fields, &place))
 }
 
 fn mishap_warning(results: &Results, mishap: &Mishap) -> Option<String> {

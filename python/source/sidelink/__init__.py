@@ -13,6 +13,7 @@ from ._registration import register_env as _register_env
 
 if TYPE_CHECKING:
     from ._env import Env
+    from ._grant import Grant
     from ._parallel_env import ParallelEnv
     from ._problem import Problem, RadioModel
     from ._results import Chart, Results, load
@@ -23,6 +24,7 @@ __all__ = [
     "Chart",
     "Env",
     "Error",
+    "Grant",
     "InputError",
     "Note",
     "ParallelEnv",
@@ -40,6 +42,7 @@ _register_env()
 _MODULES = {
     "Chart": "_results",
     "Env": "_env",
+    "Grant": "_grant",
     "ParallelEnv": "_parallel_env",
     "Problem": "_problem",
     "RadioModel": "_problem",

@@ -1,6 +1,6 @@
 """The network's allocator as a Gymnasium environment."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from . import _config, _episodes, _native
 from ._episodes import FARTHEST_M, FASTEST_MPS, OUTCOMES, Episodes
 from ._errors import InputError
+from ._levers import Levers
 from ._problem import Problem
 from ._registration import ENTRY_POINT, ENV_ID
 
@@ -34,6 +35,8 @@ class Env(Episodes, gymnasium.Env[Any, Any], EzPickle):
         scenario: Which one, if the config has several.
         capacities: Whether observations have `capacity_mbps`, which takes time.
         rows: The number of rows, so that one policy fits scenarios of different sizes.
+        levers: What an action sets beside the resources: any of `tx_power_dbm`, `mcs` and `copies`.
+            With any, an action is a dict.
     """
 
     def __init__(
@@ -44,8 +47,15 @@ class Env(Episodes, gymnasium.Env[Any, Any], EzPickle):
         scenario: str | None = None,
         capacities: bool = False,
         rows: int | None = None,
+        levers: Sequence[str] = (),
     ) -> None:
-        options = {"set": set, "scenario": scenario, "capacities": capacities, "rows": rows}
+        options: dict[str, Any] = {
+            "set": set,
+            "scenario": scenario,
+            "capacities": capacities,
+            "rows": rows,
+        }
+        options |= {"levers": levers}
         EzPickle.__init__(self, config, **options)
         Episodes.__init__(self, config, set, scenario)
         self.spec = EnvSpec(ENV_ID, ENTRY_POINT, kwargs={"config": config, **options})
@@ -56,8 +66,11 @@ class Env(Episodes, gymnasium.Env[Any, Any], EzPickle):
         self._rows = rows or max(needed, 1)
         subchannels = self._environment.grid()[1]
         self._spaces = _observation_spaces(self._rows, self._subframes, subchannels, capacities)
+        self._levers = Levers(levers, self._environment, self._rows)
+        self._spaces |= self._levers.observation_spaces()
         self.observation_space = spaces.Dict(dict(self._spaces))
-        self.action_space = spaces.MultiDiscrete(np.full(self._rows, self._subframes * subchannels))
+        resources = spaces.MultiDiscrete(np.full(self._rows, self._subframes * subchannels))
+        self.action_space = self._levers.action_space(resources)
         self._episode: _native.Episode | None = None
         self._problem: Problem | None = None
         self._cell = 0
@@ -82,7 +95,7 @@ class Env(Episodes, gymnasium.Env[Any, Any], EzPickle):
         return self._observe(self.problem), {"time_s": self._episode.time_s(), "cell": self._cell}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        """Takes a resource's number for each row, or an allocator's answer to `problem`."""
+        """Takes an action of `action_space`, or an allocator's answer to `problem`."""
         problem, episode = self.problem, self._episode
         assert episode is not None
         allocation = problem._read(self._grants(problem, action))
@@ -119,6 +132,9 @@ class Env(Episodes, gymnasium.Env[Any, Any], EzPickle):
         return True
 
     def _grants(self, problem: Problem, action: Any) -> Any:
+        if isinstance(action, Mapping) and "resource" in action:
+            resources = self._grants(problem, np.asarray(action["resource"]))
+            return self._levers.grants(problem, resources, action)
         if not hasattr(action, "shape"):
             is_padded = isinstance(action, list | tuple) and len(action) == self._rows
             return action[: problem.vehicles] if is_padded else action
@@ -158,6 +174,7 @@ class Env(Episodes, gymnasium.Env[Any, Any], EzPickle):
         rows["resource"][:count] = native.current_resources()
         if "capacity_mbps" in rows:
             rows["capacity_mbps"][:count, : problem.subframes] = problem.capacity_mbps
+        self._levers.observe(problem, rows)
         return rows
 
 

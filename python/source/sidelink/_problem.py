@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._errors import AnswerError, InputError
+from ._grant import Grant
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
-Grant = tuple[int, list[int]] | None
-# For each vehicle: (subframe, [subchannels]), a resource's number, or None.
+Granted = tuple[int, list[int]] | Grant | None
+# For each vehicle: (subframe, [subchannels]), a resource's number, a Grant, or None.
 Answer = Iterable[Any]
 
 
@@ -34,11 +35,13 @@ class RadioModel:
     mean_gain_db: Floats
     """Rows of (distance in m, gain in dB) along an open street, with both antennas' gains."""
     tx_power_dbm: Floats
-    """By vehicle. It is split evenly over the subchannels of the grant."""
+    """By vehicle: the default, and the most. It is split evenly over a grant's subchannels."""
     decoder_spread_db: Floats
     """By vehicle: the standard deviation of the SINR that a message needs."""
     needed_sinr_db: Floats
     """[vehicle, width - 1]: where half of the messages are decoded; inf if they do not fit."""
+    mcs: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    """By vehicle: that of its class, or -1."""
 
     def gain_at_db(self, distance_m: ArrayLike) -> Floats:
         """The mean gain. It is level before the first point, and keeps its slope after the last."""
@@ -165,7 +168,7 @@ class Problem:
         return self._native.in_time().reshape(self.vehicles, self.subframes)
 
     @cached_property
-    def current_grants(self) -> list[Grant]:
+    def current_grants(self) -> list[Granted]:
         return self._native.current_grants()
 
     @cached_property
@@ -228,11 +231,24 @@ class Problem:
         return RadioModel(**fields)
 
     @cached_property
+    def needed_sinr_by_mcs_db(self) -> Floats:
+        """[vehicle, mcs, width - 1]: as `radio.needed_sinr_db`, for a grant that sets the MCS."""
+        flat = self._native.needed_sinr_by_mcs_db()
+        count = flat.size // max(self.vehicles * self.subchannels, 1)
+        return flat.reshape(self.vehicles, count, self.subchannels)
+
+    @cached_property
+    def width_by_mcs(self) -> Integers:
+        """[vehicle, mcs]: the fewest subchannels that hold its message; 0 if the grid has too few."""
+        fits = np.isfinite(self.needed_sinr_by_mcs_db)
+        return np.where(fits.any(axis=2), fits.argmax(axis=2) + 1, 0)
+
+    @cached_property
     def rng(self) -> np.random.Generator:
         """Seeded by the run. For runs to repeat, all randomness must come from here."""
         return np.random.default_rng(self._native.draw_seed())
 
-    def solve(self, allocator: str) -> list[Grant]:
+    def solve(self, allocator: str) -> list[Granted]:
         """The answer of a built-in allocator, with the config's settings. It may be changed."""
         return self._native.solve(allocator)
 

@@ -11,6 +11,7 @@ impl Accounts {
     pub fn add_allocation(&mut self, problem: &Problem, allocation: &Allocation, classes: &[u8]) {
         let (counts, verdict) = (&mut self.allocations, allocation.verdict);
         counts.total += 1;
+        counts.unknown_fields.extend(allocation.unknown_fields.iter().cloned());
         counts.infeasible += u64::from(verdict.infeasible_as_posed);
         counts.relaxed += u64::from(verdict.relaxed_epsilon_mbps.is_some());
         counts.unproved += u64::from(matches!(verdict.status, Status::Feasible | Status::Unknown));

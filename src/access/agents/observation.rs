@@ -1,8 +1,11 @@
 //! What one vehicle knows when it picks its resources.
 
+use std::sync::Arc;
+
 use crate::access::Now;
 use crate::base::vector::log2;
-use crate::radio::grid::{Copies, Grant, low_bits, set_bits};
+use crate::radio::grid::{Copies, Grant, set_bits};
+use crate::radio::link::MessageBudget;
 use crate::radio::{Heard, Listener};
 
 /// A control message is decoded from an SINR of 0 dB on, as by default in modes 4 and 2.
@@ -32,6 +35,8 @@ pub struct Observation {
     pub reserved_db: Vec<f32>,
     /// By subframe: whether it listened there. It cannot while it sends.
     pub is_sensed: Vec<bool>,
+    /// The power and the MCS that it may choose for its largest message, and what each needs.
+    pub link_budget: Arc<MessageBudget>,
 }
 
 /// The width of the vehicle's largest message, and the number of copies.
@@ -77,7 +82,7 @@ impl Observation {
         for (sums, &count) in powers.chunks_mut(grid.subchannels).zip(&samples) {
             sums.iter_mut().for_each(|sum| *sum /= f32::from(count.max(1)));
         }
-        let (width, copies) = demand(now, vehicle);
+        let ((width, copies), class) = (demand(now, vehicle), now.fleet.classes[vehicle].into());
         Self {
             id: now.fleet.ids[vehicle].into(),
             position_m: traffic.positions_m[vehicle],
@@ -88,6 +93,9 @@ impl Observation {
             power_db: powers.into_iter().map(with_noise_db).collect(),
             reserved_db: reserved.into_iter().map(with_noise_db).collect(),
             is_sensed: samples.into_iter().map(|count| count > 0).collect(),
+            link_budget: Arc::clone(
+                &now.world.formats[class][now.world.largest_size(class)].budget,
+            ),
         }
     }
 
@@ -104,10 +112,7 @@ impl Observation {
                     "is empty, or outside the grid of {subframes} subframes by {subchannels} subchannels"
                 ));
             }
-            (grant.mask() >> grant.mask().trailing_zeros() != low_bits(grant.width())).then(|| {
-                let listed: Vec<usize> = grant.subchannels().collect();
-                format!("has the subchannels {listed:?}, but they must be adjacent")
-            })
+            grant.gap_fault().or_else(|| self.link_budget.fault(grant.tx()))
         })
     }
 }

@@ -82,7 +82,8 @@ impl Frame<'_> {
             true => resource.slot.checked_sub(self.first_slot())? as usize,
             false => self.slots.binary_search(&resource.slot).ok()?,
         };
-        (subframe < self.slots.len()).then(|| Grant::from_mask(subframe, resource.mask))
+        (subframe < self.slots.len())
+            .then(|| Grant::from_mask(subframe, resource.mask).with_tx(resource.tx))
     }
 
     fn schedule(&self, now: &Moment) -> Schedule {
@@ -159,8 +160,7 @@ impl Posed {
     pub fn granted(&self, member: usize, allocation: &Allocation) -> Copies {
         let free = self.entries_of(member).filter(|&entry| !self.problem.is_fixed(entry));
         let mut grants = free.filter_map(|entry| allocation.grants()[entry]);
-        let resource =
-            |grant: Grant| Resource { slot: self.slots[grant.subframe()], mask: grant.mask() };
+        let resource = |grant: Grant| grant.in_slot(self.slots[grant.subframe()]);
         std::array::from_fn(|_| grants.next().map(resource))
     }
 }

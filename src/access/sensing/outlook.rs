@@ -158,7 +158,7 @@ impl Outlook {
         for heard in
             heard.announcements.iter().filter(|heard| sensed.contains(&heard.resource.slot))
         {
-            let (Resource { slot, mask }, control) = (heard.resource, heard.control);
+            let (Resource { slot, mask, .. }, control) = (heard.resource, heard.control);
             let level = heard.power
                 / rules.thresholds[usize::from(search.priority)][usize::from(control.priority)];
             let urgent_level = if control.priority < search.priority { level } else { 0.0 };

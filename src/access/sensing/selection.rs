@@ -68,10 +68,7 @@ impl Selector {
         let resource = |&candidate: &u32| {
             let (slot, first) =
                 (candidate as usize / rules.subchannels, candidate as usize % rules.subchannels);
-            Resource {
-                slot: search.window.start + slot as u64,
-                mask: low_bits(search.width) << first,
-            }
+            Resource::new(search.window.start + slot as u64, low_bits(search.width) << first)
         };
         let mut chosen = Copies::default();
         for copy in 0..search.copies {

@@ -193,6 +193,10 @@ fn check_radio(radio: &RadioModel, subchannels: usize) -> Result<()> {
         let field = |name: &str| format!("radio.link_budgets[{place}].{name}");
         check_range(&field("tx_power_dbm"), Some(budget.tx_power_dbm), -50.0..=60.0)?;
         check_range(&field("decoder_spread_db"), Some(budget.decoder_spread_db), 0.0..=200.0)?;
+        for (mcs, by_width) in budget.needed_sinr_by_mcs_db.iter().enumerate() {
+            let field = field(&format!("needed_sinr_by_mcs_db[{mcs}]"));
+            check_length(&field, by_width.len(), subchannels..=limits::SUBCHANNELS)?;
+        }
         let widths = budget.needed_sinr_db.len();
         check_length(&field("needed_sinr_db"), widths, subchannels..=limits::SUBCHANNELS)
     })

@@ -122,7 +122,11 @@ fn describe(rerun: &Rerun, entry: &DecisionEntry, is_again: bool) -> Option<Stri
 }
 
 fn resources(world: &World, copies: &Copies) -> String {
-    let all: Vec<_> = copies.iter().flatten().map(|it| resource(world, it.slot, it.mask)).collect();
+    let all: Vec<_> = copies
+        .iter()
+        .flatten()
+        .map(|it| format!("{}{}", resource(world, it.slot, it.mask), it.tx))
+        .collect();
     if all.is_empty() { "nothing".into() } else { all.join(" and ") }
 }
 

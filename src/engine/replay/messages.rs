@@ -69,7 +69,7 @@ impl StepMessages<'_> {
             let vehicle = &mut frame.vehicles[sending.vehicle];
             *vehicle.lost_to_conflicts.get_or_insert(0) += sending.lost_to_conflicts;
             vehicle.grant = vehicle.grant.or(self.grid.map(|grid| {
-                Resource { slot: sent.start_ns / grid.slot_ns, mask: sent.mask }.in_period(&grid)
+                Resource::new(sent.start_ns / grid.slot_ns, sent.mask).in_period(&grid)
             }));
         }
         for sent in on_air.iter().filter(|_| self.grid.is_some()) {

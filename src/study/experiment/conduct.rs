@@ -158,7 +158,7 @@ fn oversized(world: &World, supply: Supply, allocator: &Descriptor) -> String {
         }
         _ if allocator.is_built_in("fixed") => "widen allocation.fixed.grants, or send smaller messages",
         _ if allocator.goes_by == GoesBy::Unknown || supply == Supply::OwnPolicy => {
-            "the allocator gave fewer subchannels than the message's width"
+            "the allocator gave fewer subchannels than the message needs at its MCS"
         }
         _ if has_own_width => "raise class.subchannels, or send smaller messages",
         Supply::Reservation => "the reservation was made for a smaller message; set class.subchannels",

@@ -113,6 +113,18 @@ impl Environment {
         self.network.patterns.iter().map(|pattern| pattern.copies).max().unwrap_or(1)
     }
 
+    /// The highest power of any class. A grant may set its own class's at most.
+    pub fn most_tx_power_dbm(&self) -> f64 {
+        let formats = self.network.formats.iter().flatten();
+        formats.map(|format| format.budget.tx_power_dbm).fold(f64::MIN, f64::max)
+    }
+
+    /// How many MCSs a grant may choose from; 0 unless a class has an MCS.
+    pub fn mcs_choices(&self) -> usize {
+        let formats = self.network.formats.iter().flatten();
+        formats.map(|format| format.budget.needed_sinr_by_mcs_db.len()).max().unwrap_or(0)
+    }
+
     /// The id of everyone who can be an agent under any seed, once for each stay on the road.
     ///
     /// # Errors
