@@ -5,6 +5,7 @@
 mod charts;
 mod comparison;
 mod coverage;
+mod fallback_labels;
 mod figure;
 mod files;
 mod key_words;
@@ -124,6 +125,8 @@ impl SummaryRow {
 /// run is missing.
 pub(crate) fn write(folder: &Path, plan: &Plan, load: &Load) -> Result<Report> {
     let results = Results::fold(plan, load)?;
+    let remarked = fallback_labels::remarked(&results);
+    let results = remarked.as_ref().map_or(Ok(results), |plan| Results::fold(plan, load))?;
     let mut warnings = warnings::all(&results);
     let draw = || rayon::join(|| print::all(&results), || charts::standard(&results));
     let (mut files, (figures, standard)) = rayon::join(|| tables::all(&results), draw);

@@ -6,6 +6,7 @@ mod bad_input;
 mod cases;
 mod commands;
 mod common;
+mod exact_nearest;
 mod explain;
 mod export;
 mod external;

@@ -95,6 +95,17 @@ pub(crate) struct AllocationCounts {
     pub unproved: u64,
     /// Handed to `mikp`.
     pub fell_back: u64,
+    /// Not all vehicles fitted, so `exact` served the most that it could.
+    #[serde(default)]
+    pub nearest: u64,
+    /// Nearly all rates were at the most that counts.
+    #[serde(default)]
+    pub clipped: u64,
+    /// Those with a proved gap, and the sum of their gaps.
+    #[serde(default)]
+    pub bounded: u64,
+    #[serde(default)]
+    pub proved_gap_sum: f64,
     /// Dropped. They add nothing to rates or violations.
     pub skipped: u64,
     /// A cluster had more vehicles than the window has subframes.

@@ -50,7 +50,7 @@ pub(crate) struct AllocationSettings {
     /// least harm, and `silent` leaves them unserved.
     pub overflow: Overflow,
     /// A problem that `exact` proves to have no solution: `relax` widens ε step by step and then
-    /// falls back on `mikp`, `skip` drops the allocation, and `fail` stops the experiment.
+    /// serves as many vehicles as fit, `skip` drops the allocation, and `fail` stops the experiment.
     pub on_infeasible: OnInfeasible,
     /// Whether a message is sent twice, in every class that does not give its `copies`.
     pub retransmission: bool,

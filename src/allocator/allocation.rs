@@ -35,8 +35,14 @@ pub(crate) struct SolverVerdict {
     pub infeasible_as_posed: bool,
     /// The wider ε at which the grants were found.
     pub relaxed_epsilon_mbps: Option<f64>,
-    /// Some grants come from `mikp`, as the exact search gave none.
+    /// Some grants come from `mikp`, as the exact search gave none or worse ones.
     pub fell_back: bool,
+    /// Where not all vehicles fit: how many the search served within Types I to IV.
+    pub served_in_nearest: Option<usize>,
+    /// The most by which the answer falls short of the optimum, as a share of that.
+    pub proved_gap: Option<f64>,
+    /// Nearly every subframe gives every vehicle the most rate that counts.
+    pub is_clipped: bool,
     /// The draw is dropped, and holds no grants.
     pub skipped: bool,
 }

@@ -2,7 +2,8 @@
 //!
 //! Each connected [`group`] of clusters is solved alone. Its admissible grants are listed
 //! ([`choices`]), plainly infeasible cases are ruled out ([`screen`]), a [`local`] search finds an
-//! allocation, and branch and price ([`tree`]) proves it best or finds a better one.
+//! allocation, and branch and price ([`tree`]) proves it best or finds a better one. A group
+//! too large for that is bounded by its [`parts`], and one with no solution gets the [`nearest`].
 //! `docs/exact.md` describes the method.
 
 mod assignment;
@@ -10,12 +11,16 @@ mod basis;
 mod branching;
 mod budget;
 mod choices;
+mod cliques;
+mod crowding;
 mod findings;
 mod group;
 #[cfg(feature = "highs")]
 mod highs;
 mod local;
 mod native;
+mod nearest;
+mod parts;
 mod policy;
 mod pricing;
 pub(crate) mod program;
@@ -27,6 +32,7 @@ mod simplex;
 pub(super) mod tests;
 mod tree;
 
+pub(crate) use budget::OPTIMAL_GAP;
 pub(crate) use group::MAX_SUBCHANNELS;
 pub(crate) use policy::Policy;
 pub(crate) use settings::ExactSettings;
@@ -40,6 +46,9 @@ use group::Group;
 use super::settings::OnInfeasible;
 use super::{Allocation, Allocator, Problem, Status, Stream, check, mikp};
 use crate::Result;
+
+/// If this share of the places gives the most rate that counts, the objective hardly decides.
+const CLIPPED_SHARE: f64 = 0.9;
 
 /// What a search found out about one group.
 #[derive(Debug)]
@@ -67,9 +76,11 @@ impl Allocator for Exact {
         let settings = &self.settings;
         let on_infeasible = self.policy.as_ref().map(|policy| policy.on_infeasible);
         let mut findings = Findings::new(problem);
-        let mut unsolved = Vec::new();
+        let (mut unsolved, mut clipped, mut places) = (Vec::new(), 0, 0);
         for group in group::groups(problem) {
             let group = group?;
+            let sampled = choices::clipped_places(problem, &group);
+            (clipped, places) = (clipped + sampled[0], places + sampled[1]);
             let posed_mbps = problem.epsilon_mbps;
             let outcome = solve(settings, problem, &group, posed_mbps, &mut Budget::new(settings))?;
             findings.infeasible_as_posed |= matches!(outcome, GroupOutcome::Infeasible);
@@ -86,19 +97,21 @@ impl Allocator for Exact {
                 (GroupOutcome::Infeasible, _) => break,
             }
         }
-        let allocation = match &mut self.policy {
-            Some(policy) if !unsolved.is_empty() => {
-                policy.fall_back(settings, problem, &unsolved, &mut findings.grants, rng)?;
-                findings.fallen_back()
-            }
-            policy => findings.conclude(policy.is_some()),
+        if let Some(policy) = self.policy.as_mut().filter(|_| !unsolved.is_empty()) {
+            policy.serve_most(settings, problem, &unsolved, &mut findings, rng)?;
+        }
+        let mut allocation = if !unsolved.is_empty() && findings.is_partial() {
+            findings.conclude_partial()
+        } else {
+            findings.conclude(self.policy.is_some())
         };
+        allocation.verdict.is_clipped = clipped as f64 > CLIPPED_SHARE * places as f64;
         Ok(with_copies_in_span(problem, allocation, rng))
     }
 }
 
-/// The formulation does not bound the time between a message's copies, so `mikp` places afresh
-/// those that lie too far from an earlier one. The bound still holds, but the optimum is not proved.
+/// The formulation does not limit the time between a message's copies, so `mikp` places afresh those
+/// too far from an earlier one, or too near. The bound still holds, but the optimum is not proved.
 fn with_copies_in_span(problem: &Problem, solved: Allocation, rng: &mut Stream) -> Allocation {
     let mut grants = solved.grants.clone();
     let mut moved = Vec::new();
@@ -117,6 +130,10 @@ fn with_copies_in_span(problem: &Problem, solved: Allocation, rng: &mut Stream) 
     allocation.verdict = solved.verdict;
     allocation.verdict.status = if holds { Status::Feasible } else { Status::Heuristic };
     allocation.verdict.fell_back = !holds;
+    allocation.verdict.served_in_nearest = None;
+    let bound_mbps = solved.verdict.bound_mbps.filter(|_| holds);
+    allocation.verdict.proved_gap =
+        bound_mbps.map(|it| findings::gap(allocation.sum_rate_mbps(problem), it));
     allocation
 }
 

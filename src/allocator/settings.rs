@@ -24,7 +24,7 @@ pub(crate) enum Overflow {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum OnInfeasible {
-    /// Widen ε step by step, then fall back on `mikp`.
+    /// Widen ε step by step, then serve as many vehicles as fit.
     Relax,
     /// Drop the draw; in a moving scenario, vehicles keep the grants that they have.
     Skip,

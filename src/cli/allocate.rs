@@ -37,6 +37,10 @@ struct PrintedAnswer<'a> {
     violations: Option<Violations>,
     #[serde(skip_serializing_if = "Option::is_none")]
     relaxed_epsilon_mbps: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    served_without_conflict: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    proved_gap: Option<f64>,
 }
 
 /// The settings of `--set`, over the defaults.
@@ -191,7 +195,9 @@ fn answer(allocator: &mut dyn Allocator, posed: &PosedProblem, rng: &mut Stream)
     }
     // Proofs at a wider ε say nothing for the problem as posed.
     let verdict = allocation.verdict;
-    let is_as_posed = verdict.relaxed_epsilon_mbps.is_none() && !verdict.fell_back;
+    let is_as_posed = verdict.relaxed_epsilon_mbps.is_none()
+        && !verdict.fell_back
+        && verdict.served_in_nearest.is_none();
     let status = match (verdict.infeasible_as_posed, is_as_posed) {
         (_, true) => verdict.status,
         (true, false) => Status::Infeasible,
@@ -207,6 +213,8 @@ fn answer(allocator: &mut dyn Allocator, posed: &PosedProblem, rng: &mut Stream)
         grants: allocation.grants(),
         violations: has_grants.then(|| allocator::check(problem, &allocation)),
         relaxed_epsilon_mbps: verdict.relaxed_epsilon_mbps,
+        served_without_conflict: verdict.served_in_nearest,
+        proved_gap: verdict.proved_gap,
     };
     serde_json::to_string(&answer)
         .map(|line| line + "\n")

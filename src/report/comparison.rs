@@ -190,7 +190,9 @@ fn proof_notes(scenario: &ScenarioTotals) -> Vec<String> {
         };
         let parts = kinds.iter().map(part).collect::<Option<Vec<_>>>()?.join(", ");
         let allocations = text::counted(counts.total, "allocation");
-        Some(format!("{}, of {allocations}: {parts}", text::visible(totals.label())))
+        let gap = totals.proved_gap().map(|it| format!("; mean proved gap {:.2} %", 100.0 * it));
+        let gap = gap.unwrap_or_default();
+        Some(format!("{}, of {allocations}: {parts}{gap}", text::visible(totals.label())))
     };
     scenario.allocators.iter().filter_map(note).collect()
 }

@@ -57,7 +57,7 @@ fn summary(results: &Results) -> Sheet {
     );
     let swept = results.plan.sweep_keys.iter().map(|key| format!("sweep.{key}"));
     let reasons = ["expired", "throttled", "uncovered", "overtaken", "oversized"];
-    let last = ["loss_upper95", "messages_differ"];
+    let last = ["loss_upper95", "messages_differ", "proved_gap"];
     let more: Vec<String> =
         swept.chain(reasons.into_iter().chain(last).map(String::from)).collect();
     let mut sheet = Sheet::with_more("summary", &columns, &more);
@@ -85,7 +85,8 @@ fn summary(results: &Results) -> Sheet {
                 .texts((0..results.plan.sweep_keys.len()).map(value))
                 .counts(unsent.unwrap_or_default())
                 .figures([totals.loss_upper95()])
-                .counts([messages_differ(totals)]),
+                .counts([messages_differ(totals)])
+                .figures([totals.proved_gap()]),
         );
     }
     sheet

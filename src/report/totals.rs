@@ -229,6 +229,11 @@ impl<'a> Totals<'a> {
         self.if_gridded(self.allocator.grid.unwrap_or(shared))
     }
 
+    /// The mean over the allocations that have one.
+    pub fn proved_gap(&self) -> Option<f64> {
+        ratio(self.allocations.proved_gap_sum, self.allocations.bounded as f64)
+    }
+
     /// Keeps a figure about grants from a scheme that has none.
     pub fn if_gridded<T>(&self, figure: T) -> Option<T> {
         (!self.allocator.is_gridless).then_some(figure)
@@ -442,6 +447,10 @@ fn add_allocations(sum: &mut AllocationCounts, more: &AllocationCounts) {
     sum.relaxed += more.relaxed;
     sum.unproved += more.unproved;
     sum.fell_back += more.fell_back;
+    sum.nearest += more.nearest;
+    sum.clipped += more.clipped;
+    sum.bounded += more.bounded;
+    sum.proved_gap_sum += more.proved_gap_sum;
     sum.skipped += more.skipped;
     sum.overflowed += more.overflowed;
     sum.violations += more.violations;

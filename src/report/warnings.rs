@@ -22,10 +22,12 @@ struct Mishap {
     advice: &'static str,
 }
 
-const MISHAPS: [Mishap; 5] = [
+const MISHAPS: [Mishap; 7] = [
     Mishap {
         count: |totals| {
-            if totals.allocator.is_agents || ignores_clusters(totals.allocator.kind()) {
+            // The warning on the nearest problem says the same.
+            let is_said = totals.allocations.nearest > 0;
+            if is_said || totals.allocator.is_agents || ignores_clusters(totals.allocator.kind()) {
                 0
             } else {
                 totals.allocations.overflowed
@@ -38,6 +40,16 @@ const MISHAPS: [Mishap; 5] = [
         count: |totals| totals.allocations.relaxed,
         what: "ε was widened",
         advice: "rates there may lie outside the rate window of allocation.epsilon_mbps",
+    },
+    Mishap {
+        count: |totals| totals.allocations.nearest,
+        what: "not all vehicles fitted, so the exact search served the most that it could without a conflict",
+        advice: "the rest were placed as allocation.overflow says, and proved_gap leaves their rates out",
+    },
+    Mishap {
+        count: |totals| totals.allocations.clipped,
+        what: "nearly every subframe carried more than q + ε, where rates are clipped,",
+        advice: "the sum rate then leaves the exact search nothing to optimise but conflicts, unless class.rate_mbps is higher",
     },
     Mishap {
         count: |totals| totals.allocations.fell_back,

@@ -4,6 +4,7 @@ use statrs::statistics::Statistics;
 
 use super::Accounts;
 use crate::allocator::check::check_with_rates;
+use crate::allocator::exact::OPTIMAL_GAP;
 use crate::allocator::{Allocation, Problem, Status};
 
 impl Accounts {
@@ -14,7 +15,13 @@ impl Accounts {
         counts.unknown_fields.extend(allocation.unknown_fields.iter().cloned());
         counts.infeasible += u64::from(verdict.infeasible_as_posed);
         counts.relaxed += u64::from(verdict.relaxed_epsilon_mbps.is_some());
-        counts.unproved += u64::from(matches!(verdict.status, Status::Feasible | Status::Unknown));
+        let has_gap = verdict.proved_gap.is_some_and(|gap| gap > OPTIMAL_GAP);
+        counts.unproved +=
+            u64::from(has_gap || matches!(verdict.status, Status::Feasible | Status::Unknown));
+        counts.nearest += u64::from(verdict.served_in_nearest.is_some());
+        counts.clipped += u64::from(verdict.is_clipped);
+        counts.bounded += u64::from(verdict.proved_gap.is_some());
+        counts.proved_gap_sum += verdict.proved_gap.unwrap_or(0.0);
         counts.fell_back += u64::from(verdict.fell_back);
         counts.skipped += u64::from(verdict.skipped);
         let sends = |&&it: &&usize| !problem.is_fixed(it) || problem.current_grant(it).is_some();

@@ -15,6 +15,10 @@ pub(super) fn sum_rate_mbps(chosen: &[Option<Choice>]) -> f64 {
     chosen.iter().flatten().fold(0.0, |sum, choice| sum + choice.rate_mbps)
 }
 
+pub(super) fn served(chosen: &[Option<Choice>]) -> usize {
+    chosen.iter().flatten().count()
+}
+
 /// How one subframe is used by the neighbours of the vehicle that is about to move.
 #[derive(Clone, Copy)]
 struct NeighbourUse {

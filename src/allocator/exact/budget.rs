@@ -3,7 +3,7 @@
 use super::ExactSettings;
 
 /// The relative gap that the status `optimal` promises.
-const OPTIMAL_GAP: f64 = 1e-4;
+pub(crate) const OPTIMAL_GAP: f64 = 1e-4;
 /// The gap at the start. It only absorbs rounding, so that small problems are solved exactly.
 const OUTRIGHT_GAP: f64 = 1e-7;
 /// Lets a bound meet a sum rate of 0.
@@ -21,6 +21,8 @@ pub(super) struct Budget {
     limit: u64,
     proof_limit: u64,
     gap: f64,
+    /// Every gap is multiplied by this.
+    gap_scale: f64,
 }
 
 impl Budget {
@@ -30,6 +32,7 @@ impl Budget {
             limit: (settings.budget_msteps * 1e6) as u64,
             proof_limit: (settings.proof_msteps * 1e6) as u64,
             gap: settings.gap,
+            gap_scale: 1.0,
         }
     }
 
@@ -59,6 +62,11 @@ impl Budget {
         result
     }
 
+    /// For a search in which only this share of the objective is the sum rate.
+    pub fn narrow_gap(&mut self, share: f64) {
+        self.gap_scale = share;
+    }
+
     /// The gap to aim for, which widens as work is spent.
     pub fn gap(&self) -> f64 {
         if self.spent < self.proof_limit / 32 {
@@ -79,6 +87,6 @@ impl Budget {
 
     /// Once this sum rate is found, a node whose bound is at most the result need not be searched.
     pub fn cutoff_mbps(&self, sum_rate_mbps: f64) -> f64 {
-        sum_rate_mbps * (1.0 + self.gap()) + ROUNDING_MBPS
+        sum_rate_mbps * (1.0 + self.gap_scale * self.gap()) + ROUNDING_MBPS
     }
 }

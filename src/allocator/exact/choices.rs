@@ -57,6 +57,25 @@ impl Choices {
         Ok(Self { subframes: group.subframes, all, starts, best_mbps })
     }
 
+    /// The same choices with a bonus on each rate, and a choice of no rate in each further subframe.
+    pub fn with_spare_subframes(&self, spares: usize, bonus_mbps: f64) -> Self {
+        let (subframes, mut all, mut starts) = (self.subframes + spares, Vec::new(), vec![0]);
+        for vehicle in 0..self.best_mbps.len() {
+            for subframe in 0..subframes {
+                if subframe < self.subframes {
+                    let rewarded =
+                        |it: &Choice| Choice { rate_mbps: it.rate_mbps + bonus_mbps, ..*it };
+                    all.extend(self.at(vehicle, subframe).iter().map(rewarded));
+                } else {
+                    all.push(Choice { rate_mbps: 0.0, subframe: subframe as u16, mask: 1 });
+                }
+                starts.push(all.len() as u32);
+            }
+        }
+        let best_mbps = self.best_mbps.iter().map(|it| (it + bonus_mbps).max(0.0)).collect();
+        Self { subframes, all, starts, best_mbps }
+    }
+
     /// The highest rate first.
     #[inline]
     pub fn at(&self, vehicle: usize, subframe: usize) -> &[Choice] {
@@ -67,6 +86,11 @@ impl Choices {
     pub fn of(&self, vehicle: usize) -> &[Choice] {
         let start = |vehicle: usize| self.starts[vehicle * self.subframes] as usize;
         &self.all[start(vehicle)..start(vehicle + 1)]
+    }
+
+    /// The number of pairs of a vehicle and a subframe.
+    pub fn places(&self) -> usize {
+        self.starts.len() - 1
     }
 
     pub fn find(&self, vehicle: usize, grant: Grant) -> Option<Choice> {
@@ -96,6 +120,24 @@ pub(super) fn everyone_has_a_choice(problem: &Problem, group: &Group, epsilon_mb
             found
         })
     })
+}
+
+/// In a sample of the pairs of a vehicle and a subframe: how many have a choice at the rate above
+/// which surplus is wasted, and how many have a choice at all.
+pub(super) fn clipped_places(problem: &Problem, group: &Group) -> [usize; 2] {
+    const SAMPLES_PER_VEHICLE: usize = 4;
+    let (mut subsets, mut counts) = (Subsets::new(problem, group), [0; 2]);
+    let stride = group.subframes.div_ceil(SAMPLES_PER_VEHICLE);
+    for vehicle in (0..group.len()).filter(|_| problem.surplus == Surplus::Waste) {
+        let window = RateWindow::new(problem, group.vehicles[vehicle], problem.epsilon_mbps);
+        for subframe in (vehicle % stride..group.subframes).step_by(stride) {
+            let mut best_mbps = f64::NEG_INFINITY;
+            subsets.visit(vehicle, subframe, window, |_, mbps| best_mbps = best_mbps.max(mbps));
+            counts[0] += usize::from(best_mbps >= window.cap_mbps);
+            counts[1] += usize::from(best_mbps.is_finite());
+        }
+    }
+    counts
 }
 
 /// A vehicle's rate window: the rates within ε of its demand.

@@ -1,7 +1,9 @@
 //! Joins the groups' outcomes into one allocation and its verdict.
 
+use super::assignment::{served, sum_rate_mbps};
 use super::choices::RateWindow;
 use super::group::Group;
+use super::nearest::Nearest;
 use super::{GroupOutcome, budget};
 use crate::allocator::allocation::SolverVerdict;
 use crate::allocator::{Allocation, Grant, Problem, Status};
@@ -12,13 +14,33 @@ pub(super) struct Findings<'a> {
     pub grants: Vec<Option<Grant>>,
     /// Each group's vehicles, its ε, and its bound at that ε.
     bounds: Vec<(Vec<usize>, f64, f64)>,
+    /// The vehicles that the searches served within Types I to IV, and their sum rate.
+    served: usize,
+    served_mbps: f64,
+    /// A proved bound on that number.
+    most_served: usize,
     pub infeasible_as_posed: bool,
+    pub fell_back: bool,
+}
+
+/// The share of the bound by which a figure falls short of it. A mere rounding error counts as 0.
+pub(super) fn gap(found: f64, bound: f64) -> f64 {
+    if bound - found > 1e-9 * bound.max(1.0) { 1.0 - found / bound } else { 0.0 }
 }
 
 impl<'a> Findings<'a> {
     pub fn new(problem: &'a Problem) -> Self {
         let grants = problem.fixed_grants();
-        Self { problem, grants, bounds: Vec::new(), infeasible_as_posed: false }
+        Self {
+            problem,
+            grants,
+            bounds: Vec::new(),
+            served: 0,
+            served_mbps: 0.0,
+            most_served: 0,
+            fell_back: false,
+            infeasible_as_posed: false,
+        }
     }
 
     pub fn add(&mut self, group: &Group, epsilon_mbps: f64, outcome: GroupOutcome) {
@@ -26,12 +48,28 @@ impl<'a> Findings<'a> {
             for (&vehicle, choice) in group.vehicles.iter().zip(chosen) {
                 self.grants[vehicle] = choice.map(|choice| choice.grant());
             }
+            self.served += served(chosen);
+            self.served_mbps += sum_rate_mbps(chosen);
+            self.most_served += served(chosen);
         }
         if let GroupOutcome::Solved { bound_mbps, .. } | GroupOutcome::Unknown { bound_mbps } =
             outcome
         {
             self.bounds.push((group.vehicles.clone(), epsilon_mbps, bound_mbps));
         }
+    }
+
+    pub fn add_nearest(&mut self, group: &Group, epsilon_mbps: f64, nearest: Nearest) {
+        let Nearest { chosen, most_served, bound_mbps } = nearest;
+        self.most_served += most_served.saturating_sub(served(&chosen));
+        self.add(group, epsilon_mbps, GroupOutcome::Solved { chosen, bound_mbps });
+    }
+
+    /// The larger of the gaps in the number served and in their sum rate. Each group counts at the
+    /// ε at which it was solved.
+    fn proved_gap(&self) -> f64 {
+        let bound_mbps = self.bounds.iter().map(|&(_, _, bound_mbps)| bound_mbps).sum();
+        gap(self.served as f64, self.most_served as f64).max(gap(self.served_mbps, bound_mbps))
     }
 
     fn relaxed_epsilon_mbps(&self) -> Option<f64> {
@@ -51,12 +89,20 @@ impl<'a> Findings<'a> {
         })
     }
 
-    /// The allocation after a fallback, which has no bound and may break the constraints.
-    pub fn fallen_back(self) -> Allocation {
+    /// Whether the searches' own grants do not serve everyone.
+    pub fn is_partial(&self) -> bool {
+        self.served < self.problem.free_vehicles().count()
+    }
+
+    /// The allocation in which `mikp` placed some vehicles. It may break the constraints, so no
+    /// bound applies to its sum rate.
+    pub fn conclude_partial(self) -> Allocation {
         let verdict = SolverVerdict {
             infeasible_as_posed: self.infeasible_as_posed,
             relaxed_epsilon_mbps: self.relaxed_epsilon_mbps(),
-            fell_back: true,
+            fell_back: self.fell_back,
+            served_in_nearest: (!self.fell_back).then_some(self.served),
+            proved_gap: (!self.fell_back).then(|| self.proved_gap()),
             ..SolverVerdict::default()
         };
         Allocation { verdict, ..Allocation::from_grants(self.grants) }
@@ -75,6 +121,7 @@ impl<'a> Findings<'a> {
         }
         let bound_mbps = self.bound_mbps();
         verdict.relaxed_epsilon_mbps = self.relaxed_epsilon_mbps();
+        verdict.proved_gap = Some(self.proved_gap());
         let allocation = Allocation::from_grants(self.grants);
         let sum_rate_mbps = allocation.sum_rate_mbps(self.problem);
         let is_optimal = budget::is_optimal(sum_rate_mbps, bound_mbps);

@@ -17,7 +17,7 @@ const MAX_VEHICLES: usize = 10_000;
 pub(super) const MAX_ENTRIES: usize = 1 << 25;
 
 /// Vehicles that are in exactly the same clusters, and so conflict with the same others.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Cohort {
     pub members: Range<usize>,
     /// Type II: the vehicles that share a cluster with the members, the members included.
@@ -28,7 +28,7 @@ pub(super) struct Cohort {
 
 /// An independent part of a problem. Fixed vehicles are no members: they only take subchannels away.
 /// The vehicles are numbered from 0, cohort by cohort, from one end of the group to the other.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Group {
     pub subframes: usize,
     pub subchannels: usize,
@@ -124,6 +124,13 @@ impl Group {
         })
     }
 
+    /// For [choices](super::choices::Choices::with_spare_subframes) that are listed already: it has
+    /// no capacities.
+    pub fn with_spare_subframes(&self, spares: usize) -> Self {
+        let subframes = self.subframes + spares;
+        Self { subframes, capacity_mbps: Vec::new(), free_subchannels: Vec::new(), ..self.clone() }
+    }
+
     pub fn len(&self) -> usize {
         self.vehicles.len()
     }
@@ -167,19 +174,6 @@ impl Group {
             }
         }
         sets
-    }
-
-    /// The number of vehicles that are unserved or in a conflict.
-    pub fn unserved_or_in_conflict(&self, grants: &[Option<Grant>]) -> usize {
-        let is_counted = |vehicle: usize| {
-            let Some(own) = grants[vehicle] else { return true };
-            let held = |&other: &u32| grants[other as usize].filter(|_| other as usize != vehicle);
-            let Cohort { mates, hidden, .. } = self.cohort(vehicle);
-            own.mask() & !u32::from(self.free_subchannels(vehicle, own.subframe())) != 0
-                || mates.iter().filter_map(held).any(|grant| grant.subframe() == own.subframe())
-                || hidden.iter().filter_map(held).any(|grant| grant.overlaps(own))
-        };
-        (0..self.len()).filter(|&vehicle| is_counted(vehicle)).count()
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::assignment::{Assignment, Chosen, MoveWeights, sum_rate_mbps};
+use super::assignment::{Assignment, Chosen, MoveWeights, served, sum_rate_mbps};
 use super::budget::Budget;
 use super::choices::{Choice, Choices};
 use super::group::Group;
@@ -17,6 +17,12 @@ const PINNED: f64 = 1e30;
 const START_TEMPERATURE: f64 = 1.5;
 /// The most that an eviction is assumed to cost, in the same unit.
 const EVICTION_COST: f64 = 7.0;
+
+/// The search for the most vehicles ends after this many moves for each pair of a vehicle and a
+/// subframe, if none of them served a further one.
+const PATIENCE_PER_PLACE: usize = 4;
+/// Each round of exchanges tries this many moves for each unserved vehicle.
+const EXCHANGES: usize = 20;
 
 pub(super) struct LocalSearch<'a> {
     choices: &'a Choices,
@@ -56,8 +62,7 @@ impl<'a> LocalSearch<'a> {
     /// has to be placed, so those that are hard to place end up keeping their choices.
     pub fn serve_everyone(&mut self, patience: usize, budget: &mut Budget) -> bool {
         let mut fullest = self.chosen();
-        let waits = |&v: &usize| fullest[v].is_none() && !self.choices.of(v).is_empty();
-        let mut waiting: VecDeque<usize> = (0..fullest.len()).filter(waits).collect();
+        let mut waiting = VecDeque::from(self.waiting());
         let (mut fewest, mut idle) = (waiting.len(), 0);
         while idle < patience
             && !budget.is_spent()
@@ -73,6 +78,65 @@ impl<'a> LocalSearch<'a> {
         }
         self.adopt(&fullest);
         !fullest.contains(&None)
+    }
+
+    /// For a group in which not all fit. A random unserved vehicle takes a choice that evicts one
+    /// other at most, so the number served never falls, until it reaches `most`. Moves that gain
+    /// nothing shift the gaps about, and so bring them together until a further vehicle fits.
+    pub fn serve_most(&mut self, most: usize, budget: &mut Budget) {
+        self.assignment.eviction_cost.fill(1.0);
+        let weights =
+            MoveWeights { per_mbps: 0.0, per_subchannel: 0.01, per_eviction: 1.0, barred: None };
+        let (mut waiting, mut count) = (self.waiting(), served(&self.chosen()));
+        let (patience, mut idle) = (PATIENCE_PER_PLACE * self.choices.places(), 0);
+        while count < most && idle < patience && !waiting.is_empty() && !budget.is_spent() {
+            idle += 1;
+            let (place, rng) = (self.rng.below(waiting.len()), &mut self.rng);
+            if let Some(choice) =
+                self.assignment.best_move(waiting[place], weights, -1.5, rng, budget)
+            {
+                self.assignment.take(waiting.swap_remove(place), choice, budget);
+                match self.assignment.evicted.first() {
+                    Some(&(victim, _)) => waiting.push(victim),
+                    None => (count, idle) = (count + 1, 0),
+                }
+            }
+        }
+    }
+
+    /// Unserved vehicles take the places of served ones, where that does not lower the sum rate.
+    pub fn exchange_served(&mut self, budget: &mut Budget) {
+        // More than any rate, so that no move evicts two.
+        let bonus_mbps = 1.0 + self.choices.best_mbps.iter().copied().fold(0.0, f64::max);
+        for (vehicle, choice) in self.chosen().into_iter().enumerate() {
+            self.assignment.eviction_cost[vehicle] =
+                bonus_mbps + choice.map_or(0.0, |it| it.rate_mbps);
+        }
+        let weights =
+            MoveWeights { per_mbps: 1.0, per_subchannel: 1e-9, per_eviction: 1.0, barred: None };
+        let (mut waiting, least) = (self.waiting(), -bonus_mbps - 1e-7);
+        for _ in 0..EXCHANGES * waiting.len() {
+            if waiting.is_empty() || budget.is_spent() {
+                break;
+            }
+            let (place, rng) = (self.rng.below(waiting.len()), &mut self.rng);
+            if let Some(choice) =
+                self.assignment.best_move(waiting[place], weights, least, rng, budget)
+            {
+                self.assignment.eviction_cost[waiting[place]] = bonus_mbps + choice.rate_mbps;
+                self.assignment.take(waiting.swap_remove(place), choice, budget);
+                waiting.extend(self.assignment.evicted.iter().map(|&(victim, _)| victim));
+            }
+        }
+        self.assignment.eviction_cost.fill(1.0);
+    }
+
+    /// The unserved vehicles that have a choice.
+    fn waiting(&self) -> Vec<usize> {
+        let waits = |&it: &usize| {
+            self.assignment.choice_of(it).is_none() && !self.choices.of(it).is_empty()
+        };
+        (0..self.choices.best_mbps.len()).filter(waits).collect()
     }
 
     /// Prefers the cheapest evictions, then the narrowest grant. The rate only breaks ties.

@@ -1,12 +1,12 @@
 //! The built-in solver of one group: local search for an allocation, branch and price for proof.
 
-use super::assignment::{Chosen, sum_rate_mbps};
+use super::assignment::sum_rate_mbps;
 use super::budget::Budget;
 use super::choices::Choices;
 use super::group::Group;
 use super::local::LocalSearch;
 use super::tree::Tree;
-use super::{GroupOutcome, screen};
+use super::{GroupOutcome, parts, screen};
 
 pub(super) fn solve(group: &Group, choices: &Choices, budget: &mut Budget) -> GroupOutcome {
     if !screen::may_be_feasible(group, choices) {
@@ -14,7 +14,8 @@ pub(super) fn solve(group: &Group, choices: &Choices, budget: &mut Budget) -> Gr
     }
     let bound_mbps = choices.ceiling_mbps();
     let mut local = LocalSearch::new(group, choices, budget);
-    if root_steps(group) > budget.left() {
+    if root_steps(group.len(), group.subframes) > budget.left() {
+        let bound_mbps = budget.with_part(4, |it| parts::bound_mbps(group, choices, |_| 0.0, it));
         return search_without_tree(group, local, bound_mbps, budget);
     }
     // Branch and price is quick on a small group, so local search gives up sooner there.
@@ -29,7 +30,7 @@ pub(super) fn solve(group: &Group, choices: &Choices, budget: &mut Budget) -> Gr
     Tree::new(group, choices, local).search(budget)
 }
 
-/// For a group too large to bound. It anneals with twice as many sweeps each time, until a round
+/// For a group too large for the tree. It anneals with twice as many sweeps each time, until a round
 /// gains less than the gap.
 fn search_without_tree(
     group: &Group,
@@ -52,22 +53,12 @@ fn search_without_tree(
     }
 }
 
-/// For a group with no solution: as many vehicles as local search can serve within Types I to IV.
-pub(super) fn serve_most(group: &Group, choices: &Choices, budget: &mut Budget) -> Chosen {
-    let mut local = LocalSearch::new(group, choices, budget);
-    local.serve_everyone(4 * group.len(), budget);
-    let chosen = local.chosen();
-    let best_mbps = chosen.iter().zip(&choices.best_mbps).filter(|(choice, _)| choice.is_some());
-    local.improve(sweeps(group) / 2, best_mbps.map(|(_, mbps)| mbps).sum(), budget);
-    local.chosen()
-}
-
 /// An estimate of the work to bound the root node. With a smaller budget, the tree proves nothing.
-fn root_steps(group: &Group) -> u64 {
-    let (vehicles, rows) = (group.len() as u64, (group.len() + group.subframes) as u64);
-    20 * vehicles * rows * rows
+pub(super) fn root_steps(vehicles: usize, subframes: usize) -> u64 {
+    let rows = (vehicles + subframes) as u64;
+    20 * vehicles as u64 * rows * rows
 }
 
-fn sweeps(group: &Group) -> usize {
+pub(super) fn sweeps(group: &Group) -> usize {
     (group.len() / 4).clamp(4, 40)
 }

@@ -1,11 +1,13 @@
 //! What becomes of a group that has no solution as posed, or for which none was found.
 
+use super::assignment::served;
 use super::budget::Budget;
 use super::choices::{Choices, everyone_has_a_choice};
+use super::findings::Findings;
 use super::group::Group;
-use super::{ExactSettings, GroupOutcome, native, screen, solve};
+use super::{ExactSettings, GroupOutcome, nearest, screen, solve};
 use crate::allocator::settings::{OnInfeasible, Overflow};
-use crate::allocator::{Allocator, Grant, Problem, Stream};
+use crate::allocator::{Allocator, Problem, Stream};
 use crate::{Error, Result};
 
 /// How `exact` goes on where it has no allocation to give.
@@ -27,9 +29,7 @@ pub(super) fn relax(
     let mut budget = Budget::new(settings);
     let mut step = 1;
     while step <= settings.relax_steps {
-        let widened_mbps = problem.epsilon_mbps + step as f64 * settings.relax_step_mbps;
-        // 1.6 + 2 × 0.4 should read 2.4.
-        let epsilon_mbps = (widened_mbps * 1e9).round() / 1e9;
+        let epsilon_mbps = widened_mbps(settings, problem, step);
         match budget.with_part(2, |half| solve(settings, problem, group, epsilon_mbps, half))? {
             solved @ GroupOutcome::Solved { .. } => return Ok(Some((epsilon_mbps, solved))),
             GroupOutcome::Infeasible => step += 1,
@@ -42,43 +42,55 @@ pub(super) fn relax(
     Ok(None)
 }
 
+fn widened_mbps(settings: &ExactSettings, problem: &Problem, step: usize) -> f64 {
+    let widened_mbps = problem.epsilon_mbps + step as f64 * settings.relax_step_mbps;
+    // 1.6 + 2 × 0.4 should read 2.4.
+    if step == 0 { problem.epsilon_mbps } else { (widened_mbps * 1e9).round() / 1e9 }
+}
+
 impl Policy {
-    /// Serves the groups that no ε solved. Either local search serves as many as it can and the
-    /// fallback fits in the rest, or the fallback serves the whole group: whichever leaves fewer
-    /// vehicles unserved or in conflict.
-    pub(super) fn fall_back(
+    /// Solves the nearest problem of each group that no ε solved, at the narrowest ε that gives
+    /// every vehicle a choice, if one does. The fallback then fits in those who are left out, as
+    /// `overflow` says. It takes over a whole group only if it serves more within Types I to IV
+    /// than the search did, or if most of the vehicles have no choice.
+    pub(super) fn serve_most(
         &mut self,
         settings: &ExactSettings,
         problem: &Problem,
         unsolved: &[Group],
-        grants: &mut [Option<Grant>],
+        findings: &mut Findings,
         rng: &mut Stream,
     ) -> Result<()> {
-        let mut left_over = Vec::new();
+        let mut around = problem.clone();
+        around.context.overflow = Overflow::Silent;
+        let rival = self.fallback.allocate(&around, rng)?.grants;
+        let mut left_out = Vec::new();
         for group in unsolved {
-            let choices = Choices::new(problem, group, problem.epsilon_mbps)?;
-            let chosen = native::serve_most(group, &choices, &mut Budget::new(settings));
-            for (&vehicle, choice) in group.vehicles.iter().zip(chosen) {
-                grants[vehicle] = choice.map(|choice| choice.grant());
-                left_over.extend(choice.is_none().then_some(vehicle));
-            }
-        }
-        let mut problem = problem.clone();
-        problem.context.overflow = self.overflow;
-        let afresh = self.fallback.allocate(&problem, rng)?;
-        problem.context.current_grants = grants.to_vec();
-        let admitted = self.fallback.admit(&problem, &left_over, rng)?;
-        left_over.iter().for_each(|&vehicle| grants[vehicle] = admitted.grants[vehicle]);
-        for group in unsolved {
-            let unserved_or_in_conflict = |grants: &[Option<Grant>]| {
-                group.unserved_or_in_conflict(
-                    &group.vehicles.iter().map(|&v| grants[v]).collect::<Vec<_>>(),
-                )
+            let mut steps =
+                (0..=settings.relax_steps).map(|it| widened_mbps(settings, problem, it));
+            let epsilon_mbps = steps.find(|&it| everyone_has_a_choice(problem, group, it));
+            let epsilon_mbps = epsilon_mbps.unwrap_or(problem.epsilon_mbps);
+            let choices = Choices::new(problem, group, epsilon_mbps)?;
+            let nearest = nearest::solve(settings, group, &choices);
+            findings.infeasible_as_posed |= nearest.most_served < group.len();
+            let is_rivals = |&vehicle: &usize| {
+                rival[group.vehicles[vehicle]].is_some_and(|it| choices.find(vehicle, it).is_some())
             };
-            if unserved_or_in_conflict(&afresh.grants) < unserved_or_in_conflict(grants) {
-                group.vehicles.iter().for_each(|&v| grants[v] = afresh.grants[v]);
+            let with_a_choice = choices.best_mbps.iter().filter(|it| it.is_finite()).count();
+            if (0..group.len()).filter(is_rivals).count() > served(&nearest.chosen)
+                || 2 * with_a_choice < group.len()
+            {
+                group.vehicles.iter().for_each(|&it| findings.grants[it] = rival[it]);
+                findings.fell_back = true;
+            } else {
+                findings.add_nearest(group, epsilon_mbps, nearest);
             }
+            left_out.extend(group.vehicles.iter().filter(|&&it| findings.grants[it].is_none()));
         }
+        around.context.overflow = self.overflow;
+        around.context.current_grants = findings.grants.clone();
+        let admitted = self.fallback.admit(&around, &left_out, rng)?;
+        left_out.into_iter().for_each(|it| findings.grants[it] = admitted.grants[it]);
         Ok(())
     }
 }

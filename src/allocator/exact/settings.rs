@@ -35,7 +35,7 @@ pub(crate) struct ExactSettings {
     /// How much wider ε gets with each step of `on_infeasible = "relax"`.
     #[schemars(range(min = 0.001, max = 1000))]
     pub relax_step_mbps: f64,
-    /// The most steps by which ε is widened, before `mikp` takes over.
+    /// The most steps by which ε is widened, before it serves only as many vehicles as fit.
     #[schemars(range(min = 0, max = 1000))]
     pub relax_steps: usize,
 }

@@ -61,14 +61,15 @@ fn relaxing_does_not_raise_the_rate_at_which_surplus_is_wasted() {
 }
 
 #[test]
-fn past_the_last_step_the_fallback_serves_everyone_without_conflict() {
+fn past_the_last_step_a_vehicle_outside_its_window_still_gets_a_free_subframe() {
     let settings = ExactSettings { relax_steps: 1, ..ExactSettings::default() };
     let answer = allocate_with(&settings, &rivals(), OnInfeasible::Relax, Overflow::Share).unwrap();
     let found = check(&rivals(), &answer);
     assert_eq!([found.type1, found.type2], [1, 0]);
     assert!(answer.grants().iter().all(Option::is_some));
     assert_eq!((answer.status(), answer.bound_mbps()), (Status::Heuristic, None));
-    assert!(answer.verdict.infeasible_as_posed && answer.verdict.fell_back);
+    assert_eq!(answer.rates_mbps(&rivals()), [3.0, 7.0]);
+    assert!(answer.verdict.infeasible_as_posed && answer.verdict.served_in_nearest == Some(1));
 }
 
 #[test]
@@ -102,7 +103,8 @@ fn an_overfull_cluster_overflows_while_another_group_is_solved_exactly() {
         let found = check(&problem, &answer);
         assert_eq!([found.type1, found.type2], [unserved, conflicts]);
         assert_eq!(answer.rates_mbps(&problem)[3..], [7.0, 7.4]);
-        assert!(answer.verdict.infeasible_as_posed && answer.verdict.fell_back);
+        assert!(answer.verdict.infeasible_as_posed && !answer.verdict.fell_back);
+        assert_eq!(answer.verdict.served_in_nearest, Some(4));
         assert_eq!(answer.verdict.relaxed_epsilon_mbps, None);
     }
 }
