@@ -14,6 +14,7 @@ mod figures;
 mod inputs;
 mod layers;
 mod levers;
+mod live_sumo;
 mod manual;
 mod page;
 mod report;

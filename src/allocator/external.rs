@@ -20,12 +20,14 @@ use crate::{Error, Result};
 /// Room for a million grants.
 const LONGEST_ANSWER_BYTES: u64 = 256 << 20;
 /// The fields of an answer, and those that `sidelink allocate` adds, which may serve as a program.
-const ANSWER_FIELDS: [&str; 8] = [
+const ANSWER_FIELDS: [&str; 10] = [
     "id",
     "grants",
     "status",
     "sum_rate_mbps",
     "bound_mbps",
+    "proved_gap",
+    "served_without_conflict",
     "solve_s",
     "violations",
     "relaxed_epsilon_mbps",

@@ -64,6 +64,13 @@ impl Stream {
         Self(ChaCha8Rng::from_seed(bytes))
     }
 
+    /// What it was derived from, for a program that makes its own draws.
+    pub(crate) fn seed_and_run(&self) -> (u64, u64) {
+        let bytes = self.0.get_seed();
+        let (words, _) = bytes.as_chunks();
+        (u64::from_le_bytes(words[0]), u64::from_le_bytes(words[1]))
+    }
+
     /// A stream that is independent of this one, which is left as it was.
     pub(crate) fn branch(&self, number: u64) -> Self {
         let mut branch = ChaCha8Rng::from_seed(self.0.get_seed());

@@ -125,7 +125,7 @@ pub(super) struct RunArguments {
     /// Do only share I (from 0) of N, and leave the report to `sidelink report`
     #[arg(long, value_name = "I/N")]
     pub shard: Option<Shard>,
-    /// Let the `external` allocator start the program that the config names
+    /// Let the config start programs: the `external` allocator, and SUMO
     #[arg(long)]
     pub allow_external: bool,
 }
@@ -155,7 +155,7 @@ pub(super) struct ExplainArguments {
     pub scenario: Option<String>,
     #[command(flatten)]
     pub threads: Threads,
-    /// Let the `external` allocator start the program that the folder's config names
+    /// Let the folder's config start programs: the `external` allocator, and SUMO
     #[arg(long)]
     pub allow_external: bool,
 }

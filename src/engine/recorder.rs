@@ -60,6 +60,8 @@ pub(crate) struct Recorder<'a> {
     /// A sender is timed if its draw from this key is below `timed_share`.
     timed_key: Key,
     timed_share: f64,
+    /// Whether that share goes by the vehicles at the end of the warm-up, as their peak is unknown.
+    is_live: bool,
     /// By class: whether its messages are timed, which are those of a station's first flow.
     is_class_timed: Vec<bool>,
     first_step: Option<u32>,
@@ -100,6 +102,7 @@ impl<'a> Recorder<'a> {
             is_class_timed: (0..settings.class.len())
                 .map(|it| first_flow(it) == Some(it))
                 .collect(),
+            is_live: source.is_live(),
             first_step: None,
             vehicle_s: 0.0,
             replay: (run == 0).then(|| Replay::new(world, source)),
@@ -112,7 +115,7 @@ impl<'a> Recorder<'a> {
     /// One that keeps each message's outcomes to be [taken](Self::take_counted), and nothing else.
     pub fn for_learning(world: &'a World, source: &Source) -> Self {
         let recorder = Self::new(world, source, 1, LinkPath::Vector, Logs::default());
-        Self { learner: Some(Learner::default()), timed_share: 0.0, ..recorder }
+        Self { learner: Some(Learner::default()), timed_share: 0.0, is_live: false, ..recorder }
     }
 
     pub fn take_counted(&mut self) -> Vec<CountedMessage> {
@@ -127,6 +130,10 @@ impl<'a> Recorder<'a> {
     /// `finished` has an entry for each technology.
     pub(super) fn add(&mut self, finished: Vec<Finished>, fleet: &Fleet) -> Result<()> {
         let settings = &self.world.settings;
+        if self.is_live && self.vehicle_s == 0.0 {
+            self.timed_share =
+                settings.metrics.timed_senders as f64 / fleet.stations().max(1) as f64;
+        }
         let is_timed = |id: u32| self.timed_key.with(id).uniform() < self.timed_share;
         self.timing.note_motion(fleet, settings.counted_ns().start, is_timed);
         for (system, Finished { batches, logs, problems }) in finished.into_iter().enumerate() {

@@ -1,6 +1,10 @@
 //! SUMO's notation, and its inputs, which people offer in place of a trace.
 
+mod configuration;
+
 use std::path::Path;
+
+pub(crate) use configuration::{Configuration, is_configuration};
 
 use super::number::{self, DecimalMark};
 use super::xml::{self, XmlNode};
@@ -15,9 +19,10 @@ const OUTPUT: &str = "--fcd-output trace.xml.gz";
 pub(crate) fn in_place_of_a_trace(root: &str, path: &Path) -> Option<Error> {
     let file = shell_word(path);
     let (what, commands) = match root {
-        "configuration" | "sumoConfiguration" => {
-            ("configuration", format!("sumo -c {file} {OUTPUT}"))
-        }
+        _ if is_configuration(root) => (
+            "configuration",
+            format!("sumo -c {file} {OUTPUT}\n  or name it in mobility.sumo to run it live"),
+        ),
         "net" => (
             "road network",
             format!(
@@ -72,6 +77,10 @@ pub(crate) fn points(shape: &str) -> Result<Vec<Point>> {
         Ok([number::parse("x", x, DecimalMark::Point)?, number::parse("y", y, DecimalMark::Point)?])
     };
     shape.split_whitespace().map(point).collect()
+}
+
+pub(crate) fn is_true(word: &str) -> bool {
+    ["1", "true", "yes", "on", "x"].iter().any(|it| word.trim().eq_ignore_ascii_case(it))
 }
 
 /// A heading without the `timestep_` that `--output.column-header full` puts before it.

@@ -4,13 +4,14 @@ mod highway;
 mod manhattan;
 mod settings;
 mod source;
+pub(crate) mod sumo;
 pub(crate) mod trace;
 
 pub(crate) use settings::{MobilitySettings, Model};
 pub(crate) use source::Source;
 
-use crate::Result;
 use crate::base::space::Point;
+use crate::{Error, Result};
 
 /// The low and the high corner of a rectangle along the axes.
 pub(crate) type Corners = [Point; 2];
@@ -21,6 +22,11 @@ pub(crate) const NO_CORNERS: Corners = [[f64::INFINITY; 2], [f64::NEG_INFINITY; 
 /// The smallest rectangle that holds the given one and the point.
 pub(crate) fn including([low, high]: Corners, point: Point) -> Corners {
     [[0, 1].map(|axis| low[axis].min(point[axis])), [0, 1].map(|axis| high[axis].max(point[axis]))]
+}
+
+/// Whether the point is in the rectangle, or on its edge.
+pub(crate) fn holds([low, high]: Corners, point: Point) -> bool {
+    (0..2).all(|axis| (low[axis]..=high[axis]).contains(&point[axis]))
 }
 
 /// The vehicles on the road at one moment, as parallel arrays.
@@ -53,6 +59,20 @@ impl Traffic {
     }
 }
 
+/// What an application asks of its vehicle.
+#[derive(Debug, Clone, PartialEq)]
+#[allow(dead_code, reason = "only applications give commands")]
+pub(crate) enum Command {
+    /// In m/s. `None` gives the vehicle back to its model.
+    SetSpeed(Option<f64>),
+    /// In m/s², until the next command.
+    Accelerate(f64),
+    /// By so many lanes to the left.
+    ChangeLane(i32),
+    /// Looks for the quickest way to the destination, perhaps without the road of this name.
+    Reroute { avoiding: Option<String> },
+}
+
 /// A source of vehicle positions for one run.
 pub(crate) trait Mobility: Send + Sync {
     /// The traffic at `time_ms` from the run's start. Times never decrease from call to call.
@@ -66,5 +86,15 @@ pub(crate) trait Mobility: Send + Sync {
     /// The type that a trace gives such a vehicle.
     fn vehicle_type(&self, _id: u32) -> Option<&str> {
         None
+    }
+
+    /// Commands a vehicle that the last call of [`Mobility::at`] returned, from that time on.
+    #[allow(dead_code, reason = "only applications give commands")]
+    fn command(&mut self, id: u32, _command: Command) -> Result<()> {
+        Err(Error::input(format!(
+            "vehicle {} was given a command, but its movement is fixed in advance. Only the vehicles of \
+             `mobility.model = \"highway\"` and of a live SUMO (`mobility.sumo`) can be commanded",
+            self.name(id)
+        )))
     }
 }

@@ -84,7 +84,8 @@ impl Experiment {
         self
     }
 
-    /// Whether the `external` allocator may start the program that the config names.
+    /// Whether the `external` allocator may start the program that the config names, and
+    /// `mobility.sumo` may start SUMO.
     #[must_use]
     pub fn allow_external(mut self, is_allowed: bool) -> Self {
         self.allows_external = is_allowed;
@@ -127,6 +128,9 @@ impl Experiment {
         let external = entrants.find(|entrant| entrant.descriptor.is_built_in("external"));
         if let Some(it) = external.filter(|_| !self.allows_external) {
             return Err(self.config.locate(it.world.settings.allocation.external.refusal(), None));
+        }
+        for source in prepared.entrants.iter().flatten().flatten().flat_map(|it| &it.world.source) {
+            source.check_permission().map_err(|error| self.config.locate(error, None))?;
         }
         let pool = thread_pool(self.threads)?;
         let mut rounds = Rounds::new(self, prepared, folder);

@@ -10,7 +10,6 @@ use crate::allocator::snapshot::SnapshotSettings;
 use crate::base::units::NS_PER_MS;
 use crate::radio::grid::GridSettings;
 use crate::radio::{MetricsSettings, RadioSettings};
-use crate::road::buildings::BuildingsSettings;
 use crate::road::class::{self, Class};
 use crate::road::fleet::{FleetInputs, RoadsideSettings};
 use crate::road::mobility::MobilitySettings;
@@ -28,7 +27,6 @@ pub(crate) struct WorldSettings {
     pub target_range_m: f64,
     pub surplus: Surplus,
     pub mobility: MobilitySettings,
-    pub buildings: Option<BuildingsSettings>,
     pub roadside: Vec<RoadsideSettings>,
     pub grid: GridSettings,
     /// [With the flows](class::with_flows).

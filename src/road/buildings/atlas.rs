@@ -2,6 +2,7 @@
 //! they can, so that a sweep takes no more memory than one scenario.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::lattice::Lattice;
 use super::map::{Map, Outline};
@@ -10,7 +11,7 @@ use crate::Result;
 use crate::base::memo::Memo;
 use crate::road::frame::{Conversion, Frame, gap_m};
 use crate::road::mobility::trace::Coordinates;
-use crate::road::mobility::{Corners, Source};
+use crate::road::mobility::{Corners, MobilitySettings, Source};
 
 /// Buildings are kept to this distance from the vehicles at least.
 const KEPT_WITHIN_M: f64 = 20_000.0;
@@ -30,15 +31,30 @@ struct LatticeKey {
     kept_m: Corners,
 }
 
+/// The map, or why the file has no building; and the notes on it.
+type ReadFile = (Result<Map>, Vec<String>);
+
 #[derive(Default)]
 pub(crate) struct Atlas {
-    /// With the notes on each.
-    files: Memo<FileKey, (Map, Vec<String>)>,
+    files: Memo<FileKey, ReadFile>,
     lattices: Memo<LatticeKey, Lattice>,
 }
 
 impl Atlas {
-    pub fn open(&mut self, settings: &BuildingsSettings, source: &Source) -> Result<Buildings> {
+    /// The map that the config gives, or else the buildings that a live SUMO scenario has.
+    pub fn map_in_use(
+        &mut self,
+        given: Option<&BuildingsSettings>,
+        mobility: &MobilitySettings,
+    ) -> Result<Option<BuildingsSettings>> {
+        if given.is_some() || !mobility.takes_sumo_buildings() {
+            return Ok(given.map(|given| given.or_of_scenario(mobility)));
+        }
+        let of_scenario = BuildingsSettings::default().or_of_scenario(mobility);
+        Ok(self.read(&of_scenario)?.1.0.is_ok().then_some(of_scenario))
+    }
+
+    fn read(&mut self, settings: &BuildingsSettings) -> Result<(FileKey, Arc<ReadFile>)> {
         settings.validate_map()?;
         let BuildingsSettings { path, types, coordinates, .. } = settings.clone();
         let file = FileKey { path, types, coordinates };
@@ -46,7 +62,12 @@ impl Atlas {
             let mut notes = Vec::new();
             Ok((Map::read(settings, &mut notes)?, notes))
         })?;
-        let (map, mut notes) = (&read.0, read.1.clone());
+        Ok((file, read))
+    }
+
+    pub fn open(&mut self, settings: &BuildingsSettings, source: &Source) -> Result<Buildings> {
+        let (file, read) = self.read(settings)?;
+        let (map, mut notes) = (read.0.as_ref().map_err(Clone::clone)?, read.1.clone());
         let relation = settings.relation_keys().read()?.or(source.frame().relation);
         let frame = Frame { relation, ..source.frame() };
         let conversion = placing::conversion(map, &frame, &mut notes)?;

@@ -81,7 +81,8 @@ pub(super) struct Map {
 }
 
 impl Map {
-    pub fn read(settings: &BuildingsSettings, notes: &mut Vec<String>) -> Result<Self> {
+    /// The inner error says why a sound file has no building.
+    pub fn read(settings: &BuildingsSettings, notes: &mut Vec<String>) -> Result<Result<Self>> {
         let path = &settings.path;
         let mut text = Text::open(path)?;
         text.limit_to_map();
@@ -94,7 +95,8 @@ impl Map {
                 .at_line(path, 1)
                 .help(FORMATS)),
         }?;
-        picker.finish(settings.coordinates, notes).map_err(|error| error.at(path.display()))
+        let in_file = |error: Error| error.at(path.display());
+        Ok(picker.finish(settings.coordinates, notes).map_err(in_file)?.map_err(in_file))
     }
 }
 
@@ -224,7 +226,7 @@ impl Picker {
         std::mem::take(&mut self.piles[pile as usize])
     }
 
-    fn finish(mut self, coordinates: Coordinates, notes: &mut Vec<String>) -> Result<Map> {
+    fn finish(mut self, coordinates: Coordinates, notes: &mut Vec<String>) -> Result<Result<Map>> {
         let mut marked = self.take(Pile::Chosen, notes);
         let mut without_area = self.without_area[Pile::Chosen as usize];
         if self.types.takes_doubtful(!marked.is_empty(), notes) {
@@ -232,8 +234,8 @@ impl Picker {
             without_area += self.without_area[Pile::Doubtful as usize];
         }
         if marked.is_empty() {
-            self.types.refuse_all_left_out()?;
-            return Err(Error::input("the map has no polygon with an area").help(FORMATS));
+            let empty = Error::input("the map has no polygon with an area").help(FORMATS);
+            return Ok(self.types.refuse_all_left_out().and(Err(empty)));
         }
         let (left_out, left_out_types) = self.types.left_out();
         let repeats = drop_repeats(&mut marked);
@@ -255,7 +257,7 @@ impl Picker {
         if 5 * left_out > marked.len() as u64 || without_area > 0 || repeats > 0 {
             notes.push(note);
         }
-        self.in_one_unit(marked, coordinates)
+        self.in_one_unit(marked, coordinates).map(Ok)
     }
 
     fn in_one_unit(

@@ -3,23 +3,41 @@
 use std::path::Path;
 
 use super::map::{FORMATS, Picker};
+use crate::input::Text;
+use crate::input::sumo::{self, Configuration, is_true};
 use crate::input::xml::{self, Element, XmlNode};
-use crate::input::{Text, sumo};
 use crate::road::frame::location;
 use crate::{Error, Result};
 
+/// A `.sumocfg` stands for its additional files.
 pub(super) fn read(text: Text, picker: &mut Picker) -> Result<()> {
     let path = text.path().to_owned();
+    if read_polygons(text, picker)? {
+        return Ok(());
+    }
+    for file in Configuration::read(&path)?.additional_files()? {
+        let mut text = Text::open(&file)?;
+        text.limit_to_map();
+        read_polygons(text, picker)?;
+    }
+    Ok(())
+}
+
+/// False if the file is a `.sumocfg`.
+fn read_polygons(text: Text, picker: &mut Picker) -> Result<bool> {
+    let (path, mut is_configuration) = (text.path().to_owned(), false);
     xml::read(text, FORMATS, |node| {
         let XmlNode::Element(element) = node else { return Ok(true) };
         match (element.name(), element.depth) {
+            (root, 0) if sumo::is_configuration(root) => is_configuration = true,
             (root, 0) => check_root(root, &path)?,
             ("location", _) => picker.georeference = location::of_element(&element)?.ok(),
             ("poly", _) => polygon(&element, picker)?,
             _ => {}
         }
-        Ok(true)
-    })
+        Ok(!is_configuration)
+    })?;
+    Ok(!is_configuration)
 }
 
 fn check_root(root: &str, path: &Path) -> Result<()> {
@@ -48,8 +66,4 @@ fn polygon(element: &Element<'_>, picker: &mut Picker) -> Result<()> {
     })?;
     let label = picker.label(pile, given_type.trim(), geo.is_some_and(|geo| is_true(&geo)));
     picker.add_line(label, sumo::points(&shape)?, fill.is_some_and(|fill| !is_true(&fill)))
-}
-
-fn is_true(word: &str) -> bool {
-    ["1", "true", "yes", "on", "x"].iter().any(|it| word.trim().eq_ignore_ascii_case(it))
 }

@@ -1,12 +1,13 @@
 //! The `[buildings]` table of a config.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::base::space::Point;
 use crate::road::frame::location::RelationKeys;
+use crate::road::mobility::MobilitySettings;
 use crate::road::mobility::trace::Coordinates;
 use crate::{Error, Result};
 
@@ -14,7 +15,9 @@ use crate::{Error, Result};
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub(crate) struct BuildingsSettings {
-    /// A SUMO polygon file or GeoJSON, in metres or degrees. It may be compressed with gzip.
+    /// A SUMO polygon file or GeoJSON, in metres or degrees. It may be compressed with gzip. A
+    /// `.sumocfg` stands for its polygon files, and that of `mobility.sumo` is the default.
+    #[serde(skip_serializing_if = "is_unset")]
     pub path: PathBuf,
     /// What a building does to a link that crosses it.
     pub model: BuildingsModel,
@@ -86,7 +89,21 @@ impl Default for BuildingsSettings {
     }
 }
 
+fn is_unset(path: &Path) -> bool {
+    path.as_os_str().is_empty()
+}
+
 impl BuildingsSettings {
+    /// These settings, with the live scenario's own polygons if they name no file.
+    pub fn or_of_scenario(&self, mobility: &MobilitySettings) -> Self {
+        let scenario = mobility.sumo_in_use().filter(|_| is_unset(&self.path));
+        Self { path: scenario.unwrap_or(&self.path).into(), ..self.clone() }
+    }
+
+    pub fn given_path(&self) -> Option<&Path> {
+        Some(&*self.path).filter(|path| !is_unset(path))
+    }
+
     /// Checks what the schema cannot. `is_free_space` says whether that is the path loss.
     pub fn validate(&self, is_free_space: bool) -> Result<()> {
         if self.model == BuildingsModel::Blockage && is_free_space {
@@ -99,7 +116,7 @@ impl BuildingsSettings {
     }
 
     pub(super) fn validate_map(&self) -> Result<()> {
-        if self.path.as_os_str().is_empty() {
+        if is_unset(&self.path) {
             return Err(Error::setting("buildings", "needs a file")
                 .help("set buildings.path to a SUMO polygon file or to GeoJSON"));
         }

@@ -1,6 +1,6 @@
 //! The `[mobility]` table of a config.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -10,6 +10,7 @@ use crate::base::limits;
 use crate::base::random::Stream;
 use crate::base::space::Point;
 use crate::base::units::kmh_to_mps;
+use crate::input::sumo::Configuration;
 use crate::road::frame::location::RelationKeys;
 use crate::{Error, Result};
 
@@ -17,8 +18,8 @@ use crate::{Error, Result};
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub(crate) struct MobilitySettings {
-    /// The model. If it is not given, `path` means `trace`, `positions_m` means `static`, and
-    /// `blocks` means `manhattan`.
+    /// The model. If it is not given, `sumo` means `sumo`, `path` means `trace`, `positions_m` means
+    /// `static`, and `blocks` means `manhattan`.
     pub model: Model,
     /// How often positions are updated.
     #[schemars(range(min = 1, max = 60_000))]
@@ -61,6 +62,14 @@ pub(crate) struct MobilitySettings {
     /// `static`: each vehicle's `[x, y]`.
     #[schemars(length(max = limits::VEHICLES))]
     pub positions_m: Vec<Point>,
+    /// `sumo`: a `.sumocfg`, which each run simulates live. It starts only with `--allow-external`.
+    pub sumo: Option<PathBuf>,
+    /// `sumo`: whether the buildings in the scenario's polygon files weaken links, if there is no
+    /// `[buildings]`.
+    pub sumo_buildings: bool,
+    /// `sumo`: the longest wait for SUMO to load the scenario, or to answer.
+    #[schemars(range(min = 0.01, max = 1e6))]
+    pub sumo_timeout_s: f64,
     /// The SUMO network that the trace was made on. Its projection brings a map, sites, roadside
     /// units or holes in degrees to vehicles in metres, or the other way round.
     pub network_path: Option<PathBuf>,
@@ -78,6 +87,14 @@ pub(crate) enum Model {
     Manhattan,
     Static,
     Trace,
+    Sumo,
+}
+
+impl Model {
+    /// Whether vehicles come and go, with the names and types that SUMO or a file gives them.
+    pub fn is_imported(self) -> bool {
+        matches!(self, Self::Trace | Self::Sumo)
+    }
 }
 
 impl Default for MobilitySettings {
@@ -97,6 +114,9 @@ impl Default for MobilitySettings {
             block_m: [433.0, 250.0],
             turn_probability: 0.5,
             positions_m: Vec::new(),
+            sumo: None,
+            sumo_buildings: true,
+            sumo_timeout_s: 60.0,
             network_path: None,
             origin_deg: None,
             trace: TraceSettings::default(),
@@ -105,13 +125,13 @@ impl Default for MobilitySettings {
 }
 
 impl MobilitySettings {
-    /// None for a trace, whose file knows.
+    /// None for a trace or a SUMO scenario, whose files decide.
     pub fn vehicles(&self) -> Option<usize> {
         let road_m = match self.model {
             Model::Highway => self.length_m,
             Model::Manhattan => self.street_lengths_m().iter().sum(),
             Model::Static => return Some(self.positions_m.len()),
-            Model::Trace => return None,
+            Model::Trace | Model::Sumo => return None,
         };
         Some((self.density_per_km * road_m / 1000.0).round() as usize)
     }
@@ -130,6 +150,20 @@ impl MobilitySettings {
     /// Normal, but never backwards.
     pub(super) fn draw_speed_mps(&self, rng: &mut Stream) -> f64 {
         kmh_to_mps((self.speed_kmh + self.speed_spread_kmh() * rng.normal()).max(0.0))
+    }
+
+    /// The `.sumocfg`, if it is run live.
+    pub fn sumo_in_use(&self) -> Option<&Path> {
+        self.sumo.as_deref().filter(|_| self.model == Model::Sumo)
+    }
+
+    pub fn takes_sumo_buildings(&self) -> bool {
+        self.model == Model::Sumo && self.sumo_buildings
+    }
+
+    /// The files that a live scenario names.
+    pub fn sumo_inputs(&self) -> Result<Vec<PathBuf>> {
+        self.sumo_in_use().map_or(Ok(Vec::new()), |path| Configuration::read(path)?.input_files())
     }
 
     pub fn relation_keys(&self) -> RelationKeys<'_> {
@@ -153,6 +187,10 @@ impl MobilitySettings {
             (Model::Trace, _) if self.trace.path.is_none() => {
                 Err(Error::setting("mobility.model", "= \"trace\" needs a file")
                     .help("set mobility.path"))
+            }
+            (Model::Sumo, _) if self.sumo.is_none() => {
+                Err(Error::setting("mobility.model", "= \"sumo\" needs a scenario")
+                    .help("set mobility.sumo to a .sumocfg"))
             }
             (Model::Static, Some(0)) => {
                 Err(Error::setting("mobility.positions_m", "lists no vehicle")

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::highway::Highway;
 use super::manhattan::Manhattan;
 use super::settings::Model;
-use super::trace::{Projection, Trace};
+use super::sumo::Scenario;
+use super::trace::{Overview, Projection, Trace};
 use super::{Corners, Mobility, MobilitySettings, NO_CORNERS, Traffic, including};
 use crate::Result;
 use crate::base::random::Stream;
@@ -16,6 +17,7 @@ use crate::road::frame::{Frame, Relation};
 pub(crate) struct Source {
     settings: MobilitySettings,
     trace: Option<Arc<Trace>>,
+    sumo: Option<Scenario>,
     duration_ms: u64,
     relation: Option<Relation>,
 }
@@ -28,7 +30,28 @@ impl Source {
         trace: Option<Arc<Trace>>,
         relation: Option<Relation>,
     ) -> Self {
-        Self { settings: settings.clone(), trace, duration_ms, relation }
+        Self { settings: settings.clone(), trace, sumo: None, duration_ms, relation }
+    }
+
+    /// Has each run start SUMO with this scenario, whose network relates metres to degrees unless
+    /// the config does.
+    pub fn with_sumo(self, sumo: Option<Scenario>) -> Self {
+        let relation = self.relation.or_else(|| sumo.as_ref()?.relation);
+        Self { sumo, relation, ..self }
+    }
+
+    /// Fails if runs would start a program that the user has not allowed.
+    pub fn check_permission(&self) -> Result<()> {
+        self.sumo.iter().try_for_each(Scenario::check_permission)
+    }
+
+    /// Whether the vehicles are known only as each run goes.
+    pub fn is_live(&self) -> bool {
+        self.sumo.is_some()
+    }
+
+    fn overview(&self) -> Option<&Overview> {
+        self.sumo.as_ref().map(|sumo| &sumo.overview).or(self.trace.as_deref().map(Trace::overview))
     }
 
     /// Reads the settings' files, for one source alone. See [`Trace::open`] for `types`.
@@ -40,22 +63,24 @@ impl Source {
     }
 
     pub fn notes(&self) -> &[String] {
-        self.trace.as_deref().map_or(&[], Trace::notes)
+        let of_trace = self.trace.as_deref().map_or(&[][..], Trace::notes);
+        self.sumo.as_ref().map_or(of_trace, |sumo| &sumo.notes)
     }
 
-    /// The most vehicles on the road at one time.
+    /// The most vehicles on the road at one time; 0 if the source is live.
     pub fn peak_vehicles(&self) -> usize {
         self.trace.as_deref().map(Trace::peak_vehicles).or(self.settings.vehicles()).unwrap_or(0)
     }
 
     /// The types that occur anywhere in a trace, sorted, with those of its persons and containers.
     pub fn vehicle_types(&self) -> &[String] {
-        self.trace.as_deref().map_or(&[], Trace::vehicle_types)
+        let of_trace = self.trace.as_deref().map_or(&[][..], Trace::vehicle_types);
+        self.sumo.as_ref().map_or(of_trace, |sumo| &sumo.vehicle_types)
     }
 
     /// False for a trace whose moving vehicles mostly head along neither x nor y.
     pub fn follows_axes(&self) -> bool {
-        self.trace.as_deref().is_none_or(|trace| trace.overview().follows_axes())
+        self.overview().is_none_or(Overview::follows_axes)
     }
 
     /// How the user's coordinates become metres.
@@ -67,7 +92,7 @@ impl Source {
         Frame {
             projection: self.projection(),
             plane: self.plane(),
-            vehicles_m: (self.peak_vehicles() > 0).then(|| self.bounds_m()),
+            vehicles_m: (self.is_live() || self.peak_vehicles() > 0).then(|| self.bounds_m()),
             relation: self.relation,
         }
     }
@@ -76,8 +101,8 @@ impl Source {
     pub fn bounds_m(&self) -> Corners {
         let MobilitySettings { length_m, blocks, block_m, .. } = self.settings;
         let side_m = self.settings.lanes_per_direction as f64 * self.settings.lane_width_m;
-        match (&self.trace, self.settings.model) {
-            (Some(trace), _) => trace.overview().bounds_m(),
+        match (self.overview(), self.settings.model) {
+            (Some(overview), _) => overview.bounds_m(),
             (_, Model::Highway) => [[0.0, -side_m], [length_m, side_m]],
             (_, Model::Manhattan) => {
                 [[-side_m; 2], [0, 1].map(|axis| blocks[axis] as f64 * block_m[axis] + side_m)]
@@ -86,8 +111,12 @@ impl Source {
         }
     }
 
-    /// Where the vehicles of one run are, at ten times that are spread over it.
+    /// Where the vehicles of one run are, at ten times that are spread over it. A live source
+    /// gives points along its lanes.
     pub fn sampled_positions_m(&self) -> Result<Vec<Point>> {
+        if let Some(sumo) = &self.sumo {
+            return Ok(sumo.lane_points_m.clone());
+        }
         let (mut mobility, mut positions_m) = (self.start(Stream::new(0))?, Vec::new());
         for tenth in 0..10 {
             positions_m.extend(mobility.at(self.duration_ms * tenth / 10)?.positions_m);
@@ -104,6 +133,10 @@ impl Source {
     }
 
     pub fn start(&self, mut rng: Stream) -> Result<Box<dyn Mobility>> {
+        if let Some(sumo) = &self.sumo {
+            let (seed, run) = rng.seed_and_run();
+            return sumo.start(seed, run);
+        }
         let vehicles = self.peak_vehicles() as u32;
         Ok(match (&self.trace, self.settings.model) {
             (Some(trace), _) => trace.play()?,

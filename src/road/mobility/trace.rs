@@ -18,6 +18,7 @@ mod rhythm;
 mod schedule;
 mod settings;
 mod spool;
+pub(super) mod stepwise;
 mod survey;
 mod table;
 #[cfg(test)]
@@ -29,12 +30,14 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub(crate) use coordinates::Projection;
+pub(super) use kinds::Kind;
+pub(crate) use overview::Overview;
 pub(crate) use settings::{Coordinates, TraceSettings};
+pub(super) use tracks::TrackSample;
 
 use super::Mobility;
 use crate::input::{self, Text};
 use crate::{Error, Result};
-use overview::Overview;
 use replay::TraceReplay;
 use schedule::Schedule;
 use tracks::Tracks;
@@ -96,6 +99,11 @@ impl Trace {
     pub fn play(&self) -> Result<Box<dyn Mobility>> {
         Ok(Box::new(TraceReplay::new(Arc::clone(&self.schedule))))
     }
+}
+
+/// Reads seconds, or a time of day as SUMO writes it.
+pub(super) fn parse_time_us(text: &str) -> Result<i64> {
+    time::TimeFormat::SECONDS.parse_us(text)
 }
 
 /// Tells the format from the content, and reads the file.

@@ -73,7 +73,8 @@ impl Settings {
         self.metrics.validate()?;
         self.radio.validate(self.decoder())?;
         let is_free_space = self.radio.path_loss == crate::radio::PathLossModel::FreeSpace;
-        self.buildings.iter().try_for_each(|it| it.validate(is_free_space))?;
+        let map = self.buildings.as_ref().map(|it| it.or_of_scenario(&self.mobility));
+        map.iter().try_for_each(|it| it.validate(is_free_space))?;
         if self.warmup_ms() >= self.duration_ms() {
             let cause =
                 format!("= {} leaves no time after warmup_s = {}", self.duration_s, self.warmup_s);

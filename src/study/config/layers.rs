@@ -16,7 +16,8 @@ use crate::{Error, Result, input};
 const SHARED_KEYS: [&str; 8] =
     ["name", "overlay", "published", "figure", "table", "labels", "sweep", "scenario"];
 /// The last parts of the keys that hold paths.
-const PATH_KEYS: [&str; 5] = ["path", "activity_path", "network_path", "bler_table", "directory"];
+const PATH_KEYS: [&str; 6] =
+    ["path", "sumo", "activity_path", "network_path", "bler_table", "directory"];
 
 /// A table's name and its overrides, in order.
 pub(super) type Named = (String, Vec<(ConfigKey, Value)>);

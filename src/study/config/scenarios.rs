@@ -17,8 +17,8 @@ use crate::study::registry::{Descriptor, Registry};
 use crate::{Error, Result};
 
 /// Keys of `[mobility]` that choose the model where none is named. The first wins.
-pub(super) const TELLING_KEYS: [(&str, &str); 3] =
-    [("path", "trace"), ("positions_m", "static"), ("blocks", "manhattan")];
+pub(super) const TELLING_KEYS: [(&str, &str); 4] =
+    [("sumo", "sumo"), ("path", "trace"), ("positions_m", "static"), ("blocks", "manhattan")];
 
 pub(super) const AUTO_WARMUP: &str = "auto";
 

@@ -218,8 +218,9 @@ impl Settings {
         let files = [
             ("mobility.path", trace.path.as_deref().filter(|_| is_traced)),
             ("mobility.activity_path", trace.activity_path.as_deref().filter(|_| is_traced)),
+            ("mobility.sumo", self.mobility.sumo_in_use()),
             ("mobility.network_path", self.mobility.network_path.as_deref()),
-            ("buildings.path", self.buildings.as_ref().map(|buildings| &*buildings.path)),
+            ("buildings.path", self.buildings.as_ref().and_then(BuildingsSettings::given_path)),
             (
                 "buildings.network_path",
                 self.buildings.as_ref().and_then(|it| it.network_path.as_deref()),
@@ -241,7 +242,6 @@ impl Settings {
             target_range_m: self.target_range_m(),
             surplus: self.surplus(),
             mobility: filled.mobility,
-            buildings: filled.buildings,
             roadside: filled.roadside,
             grid: filled.grid,
             is_served: self.served_by(None),

@@ -38,6 +38,7 @@ impl Fingerprints {
         let (given, mut settings) = (settings, settings.filled());
         let mut files: Vec<_> =
             settings.input_files().into_iter().map(|(_, path)| path.to_owned()).collect();
+        files.extend(settings.mobility.sumo_inputs()?);
         if descriptor.origin == Origin::Program {
             files.push(std::env::current_exe().map_err(|error| {
                 Error::failure(format!("cannot find this program's file: {error}"))
@@ -54,6 +55,7 @@ impl Fingerprints {
         // A file counts by its content, so that a study can be moved.
         (settings.mobility.trace.path, settings.mobility.trace.activity_path) = (None, None);
         settings.mobility.network_path = None;
+        (settings.mobility.sumo, settings.mobility.sumo_timeout_s) = (None, 0.0);
         (settings.radio.bler_table, settings.allocation.external.directory) = (None, None);
         settings
             .buildings

@@ -6,7 +6,7 @@ use crate::allocator::registry::GoesBy;
 use crate::base::units::{NS_PER_MS, ns_to_ms, ns_to_s};
 use crate::radio::grid::Technology;
 use crate::road::class::TrafficKind;
-use crate::road::mobility::{Model, Source};
+use crate::road::mobility::Source;
 
 pub(crate) fn of(world: &World, goes_by: GoesBy) -> Vec<String> {
     let Some(source) = &world.source else { return Vec::new() };
@@ -117,7 +117,7 @@ fn mixed_fleet(world: &World) -> Vec<String> {
 
 fn streets(world: &World, source: &Source) -> Option<String> {
     let settings = &world.settings;
-    (settings.radio.has_street_grid() && settings.buildings.is_none() && !source.follows_axes()).then(|| {
+    (settings.radio.has_street_grid() && world.channel.buildings.is_none() && !source.follows_axes()).then(|| {
         "this radio.path_loss takes the streets to run along the x and y axes, but the trace's do not, so it \
          misjudges which links are blocked; give the town's [buildings]"
             .into()
@@ -126,7 +126,7 @@ fn streets(world: &World, source: &Source) -> Option<String> {
 
 fn types(world: &World, source: &Source) -> Vec<String> {
     let (classes, known) = (&world.settings.class, source.vehicle_types());
-    if world.settings.mobility.model != Model::Trace {
+    if !world.settings.mobility.model.is_imported() {
         return Vec::new();
     }
     let missing =

@@ -14,7 +14,6 @@ use crate::access::{Supply, World};
 use crate::allocator::registry::{GoesBy, help_for_unknown};
 use crate::base::escape::file_name;
 use crate::report::plan::{Plan, PlannedAllocator, PlannedClass, PlannedScenario, PlannedSearch};
-use crate::road::mobility::Model;
 use crate::study::config::{Candidate, Contender, Scenario, Settings, variant_key};
 use crate::study::registry::{Descriptor, Origin};
 use crate::{Error, Result, input};
@@ -81,6 +80,7 @@ impl Experiment {
     pub(crate) fn prepare(&self) -> Result<Prepared> {
         let study = self.config.study_with(&self.registry)?;
         let (mut inputs, mut entrants) = (Inputs::default(), Vec::new());
+        inputs.sources.allows_external = self.allows_external;
         let mut notes = IndexSet::<String>::from_iter(study.notes);
         for scenario in &study.scenarios {
             let locate = |error| self.config.locate(error, scenario.group.as_deref());
@@ -318,7 +318,7 @@ fn planned_scenario(scenario: &Scenario) -> PlannedScenario {
         warmup_s: seconds(settings.warmup_ms()),
         duration_s: settings.duration_s,
         time_bin_s: seconds(settings.of_world().time_bin_ms()),
-        is_traced: settings.mobility.model == Model::Trace,
+        is_traced: settings.mobility.model.is_imported(),
         has_precision: settings.precision.is_some(),
         loss_below: settings.precision.as_ref().and_then(|precision| precision.loss_below),
         search: settings.search.as_ref().map(|search| PlannedSearch {

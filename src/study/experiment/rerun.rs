@@ -54,7 +54,9 @@ impl StoredRun<'_> {
                 .help("repeat the `sidelink run` command, which does only such runs")
         })?;
         let descriptor = Registry::built_in().get(allocator.kind());
-        let world = Arc::new(self.rebuild_world(&manifest, scenario, allocator, &descriptor)?);
+        let world =
+            self.rebuild_world(&manifest, scenario, allocator, &descriptor, allows_external);
+        let world = Arc::new(world?);
         if allocator.kind() == "external" && !allows_external {
             return Err(world.settings.allocation.external.refusal().at(self.folder.display()));
         }
@@ -128,6 +130,7 @@ impl StoredRun<'_> {
         planned: &PlannedScenario,
         allocator: &PlannedAllocator,
         descriptor: &Descriptor,
+        allows_external: bool,
     ) -> Result<World> {
         let kind = allocator.kind();
         let own_code = |cause: &str| {
@@ -167,6 +170,9 @@ impl StoredRun<'_> {
         for (_, path) in settings.filled().input_files() {
             self.check_input(manifest, path)?;
         }
+        for path in settings.mobility.sumo_inputs()? {
+            self.check_input(manifest, &path)?;
+        }
         // A program's file that has gone is no longer among its `files`.
         for word in external.command.iter().filter(|_| kind == "external") {
             self.check_input(manifest, &external.directory.clone().unwrap_or_default().join(word))?;
@@ -174,7 +180,9 @@ impl StoredRun<'_> {
         if Fingerprints::default().of(settings, descriptor)? != allocator.fingerprint {
             return Err(own_code("it ran with your own code, which the folder lacks"));
         }
-        Sources::default().world(settings, descriptor.scheme)
+        let mut sources = Sources::default();
+        sources.allows_external = allows_external;
+        sources.world(settings, descriptor.scheme)
     }
 
     /// Passes a path that was no input of the experiment.

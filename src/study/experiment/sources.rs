@@ -7,6 +7,7 @@ use crate::access::{Scheme, World, WorldSettings};
 use crate::base::memo::Memo;
 use crate::road::buildings::{Atlas, Buildings, BuildingsSettings};
 use crate::road::frame::Relation;
+use crate::road::mobility::sumo::Scenario;
 use crate::road::mobility::trace::{Trace, TraceSettings};
 use crate::road::mobility::{MobilitySettings, Model, Source};
 use crate::study::config::{Contender, Settings};
@@ -14,6 +15,8 @@ use crate::study::config::{Contender, Settings};
 /// What has been opened, by all that decides it, so that each trace and each map is read once.
 #[derive(Default)]
 pub(crate) struct Sources {
+    /// Whether runs may start SUMO.
+    pub allows_external: bool,
     /// By the settings, the run's duration in ms, and the types that the classes name.
     traces: Memo<(TraceSettings, u64, Vec<String>), Trace>,
     mobility: Memo<SourceKey, Source>,
@@ -51,7 +54,10 @@ pub(super) fn source(settings: &Settings, sources: &mut Sources) -> Result<Optio
             let open = || Trace::open(&mobility.trace, duration_ms, &types);
             sources.traces.get_or_make((mobility.trace.clone(), duration_ms, types.clone()), open)
         });
-        Ok(Source::new(mobility, duration_ms, trace.transpose()?, relation))
+        let sumo = (mobility.model == Model::Sumo)
+            .then(|| Scenario::open(mobility, duration_ms, &types, sources.allows_external));
+        let source = Source::new(mobility, duration_ms, trace.transpose()?, relation);
+        Ok(source.with_sumo(sumo.transpose()?))
     };
     sources.mobility.get_or_make(key, open).map(Some)
 }
@@ -62,7 +68,9 @@ fn buildings(
     source: Option<&Arc<Source>>,
     sources: &mut Sources,
 ) -> Result<Option<Arc<Buildings>>> {
-    let Some((map, source)) = settings.buildings.as_ref().zip(source) else { return Ok(None) };
+    let Some(source) = source else { return Ok(None) };
+    let map = sources.atlas.map_in_use(settings.buildings.as_ref(), &settings.mobility)?;
+    let Some(map) = &map else { return Ok(None) };
     let key = (map.with_default_physics(), sources.mobility.number_of(source));
     let fitted = sources.fitted.get_or_make(key, || sources.atlas.open(map, source))?;
     Ok(Some(Arc::new(fitted.with_physics_of(map))))

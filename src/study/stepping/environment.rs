@@ -178,6 +178,11 @@ fn callers_world(
         let error = Error::setting("snapshot", "sends nothing, so a step would have no PRR");
         return Err(config.locate(error.help("remove [snapshot]"), None));
     }
+    if chosen.settings.mobility.model == Model::Sumo {
+        let cause = "is live, but an environment must know its vehicles in advance";
+        let remedy = "make a trace with sumo --fcd-output, and name it in mobility.path";
+        return Err(config.locate(Error::setting("mobility.sumo", cause).help(remedy), None));
+    }
     let world = sources.world(&chosen.contenders[0].settings, scheme).map(Arc::new);
     world.map_err(|error| config.locate(error, chosen.group.as_deref()))
 }

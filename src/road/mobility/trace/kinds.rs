@@ -9,7 +9,7 @@ use crate::Result;
 
 /// What SUMO moves.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(crate) enum Kind {
     Vehicle,
     Person,
     Container,
@@ -81,6 +81,10 @@ impl Kinds {
             let remedy = format!("set mobility.include_{word}s = true to give them radios");
             (format!("{word}s{which}"), remedy)
         })
+    }
+
+    pub fn type_of(&self, role: Role) -> Option<&str> {
+        Some(&self.types[role.type_index? as usize])
     }
 
     pub fn into_types(self) -> Vec<String> {

@@ -7,6 +7,8 @@ use crate::base::space::{Point, length};
 pub(super) const NO_VEHICLE: u32 = u32::MAX;
 /// Stands for a speed, or a part of a heading, that the trace does not give.
 pub(super) const UNKNOWN: f64 = f64::NAN;
+/// SUMO changes lanes within one step, however short.
+const TELEPORT_SLACK_M: f64 = 10.0;
 
 /// A leg holds from its start to its end inclusive, or until the vehicle's next leg starts. The
 /// leg of a vehicle's last sample ends as it starts.
@@ -35,6 +37,16 @@ impl Leg {
 
     pub fn length(&self) -> f64 {
         length(self.offset())
+    }
+
+    /// From one sample to the next, where both are legs that end as they start.
+    pub fn until(&self, next: &Self) -> Self {
+        let speeds_mps = [self.speeds_mps[0], next.speeds_mps[0]];
+        Self { end_us: next.end_us, to: next.to, speeds_mps, ..*self }
+    }
+
+    pub fn is_teleport(&self, teleport_mps: f64) -> bool {
+        self.length() > teleport_mps * self.duration_s() + TELEPORT_SLACK_M
     }
 
     /// The position and the speed at a time on the leg.

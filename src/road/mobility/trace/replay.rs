@@ -10,7 +10,7 @@ use super::time::to_us;
 use crate::Result;
 use crate::base::limits;
 use crate::base::space::Point;
-use crate::road::mobility::{Mobility, Traffic};
+use crate::road::mobility::{Mobility, Traffic, holds};
 
 const NONE: u32 = u32::MAX;
 
@@ -62,11 +62,8 @@ impl TraceReplay {
     }
 
     fn takes_part(&self, vehicle: u32, position_m: Point, time_us: i64) -> bool {
-        let is_inside = |[low, high]: [Point; 2]| {
-            (0..2).all(|axis| (low[axis]..=high[axis]).contains(&position_m[axis]))
-        };
         let lifetimes = self.schedule.lifetimes.get(vehicle as usize).and_then(Option::as_ref);
-        self.schedule.area_m.is_none_or(is_inside)
+        self.schedule.area_m.is_none_or(|area_m| holds(area_m, position_m))
             && lifetimes.is_none_or(|lives| lives.iter().any(|life| life.contains(&time_us)))
     }
 }

@@ -145,8 +145,7 @@ impl<'a> Builder<'a> {
                 None => newcomers.push((self.name(leg.vehicle), *leg)),
             }
         }
-        // By name, so that neither the format nor the order of rows changes a result.
-        newcomers.sort_by_key(|&(name, _)| (name.parse::<u64>().ok(), name));
+        newcomers.sort_by_key(|&(name, _)| name_order(name));
         for (name, leg) in newcomers {
             let vehicle = self.names.len() as u32;
             self.vehicles[leg.vehicle as usize].number = Some(vehicle);
@@ -240,6 +239,11 @@ impl<'a> Builder<'a> {
         let frames = counted.or(crawl).filter(|_| !has_rate);
         [absences, teleports, speeds, step, frames].into_iter().flatten()
     }
+}
+
+/// Newcomers are numbered by name, so that neither the format nor the order of rows changes a result.
+pub(super) fn name_order(name: &str) -> (Option<u64>, &str) {
+    (name.parse().ok(), name)
 }
 
 fn unit(offset: Point) -> Option<Point> {

@@ -6,6 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::input::calendar::DateOrder;
+use crate::road::mobility::Corners;
 use crate::{Error, Result};
 
 /// What a trace's x and y are.
@@ -44,17 +45,17 @@ pub(crate) struct TraceSettings {
     pub activity_path: Option<PathBuf>,
     /// Trace: what x and y are.
     pub coordinates: Coordinates,
-    /// Trace: how long after the trace's first vehicle the run starts.
+    /// Trace, `sumo`: how long after the first vehicle the run starts.
     #[schemars(range(min = 0, max = 1e9))]
     pub start_s: f64,
-    /// Trace: `[x_min, y_min, x_max, y_max]` in the trace's own coordinates. A vehicle takes part
+    /// Trace, `sumo`: `[x_min, y_min, x_max, y_max]` in the trace's own coordinates. A vehicle takes part
     /// only while it is inside.
     pub area: Option<[f64; 4]>,
-    /// Trace: whether SUMO's persons carry radios too.
+    /// Trace, `sumo`: whether SUMO's persons carry radios too.
     pub include_persons: bool,
     /// Trace: whether SUMO's containers carry radios too.
     pub include_containers: bool,
-    /// Trace: a vehicle that would need more than this speed to reach its next position has
+    /// Trace, `sumo`: a vehicle that would need more than this speed to reach its next position has
     /// teleported. It waits where it is, then jumps.
     #[schemars(range(min = 1, max = 1e9))]
     pub teleport_kmh: f64,
@@ -92,14 +93,24 @@ impl Default for TraceSettings {
 }
 
 impl TraceSettings {
-    /// Checks what the schema cannot, and returns the trace's path.
-    pub(super) fn validated_path(&self) -> Result<&Path> {
+    /// In the trace's own coordinates.
+    pub fn area_corners(&self) -> Option<Corners> {
+        self.area.map(|[x_min, y_min, x_max, y_max]| [[x_min, y_min], [x_max, y_max]])
+    }
+
+    pub fn validate_area(&self) -> Result<()> {
         if let Some(area @ [x_min, y_min, x_max, y_max]) = self.area
             && !(x_min < x_max && y_min < y_max && area.iter().all(|side| side.is_finite()))
         {
             return Err(Error::setting("mobility.area", format!("= {area:?} is not a rectangle"))
                 .help("write [x_min, y_min, x_max, y_max]"));
         }
+        Ok(())
+    }
+
+    /// Checks what the schema cannot, and returns the trace's path.
+    pub(super) fn validated_path(&self) -> Result<&Path> {
+        self.validate_area()?;
         self.path.as_deref().ok_or_else(|| {
             Error::setting("mobility.path", "is missing, and a trace needs it")
                 .help("add path = \"FILE\" to [mobility]")

@@ -11,8 +11,6 @@ use crate::base::limits;
 use crate::base::units::kmh_to_mps;
 use crate::{Error, Result};
 
-/// SUMO changes lanes within one step, however short.
-const TELEPORT_SLACK_M: f64 = 10.0;
 /// For a vehicle on the common clock, a gap this many times its usual one is an absence.
 const MISSED_STEP: f64 = 1.5;
 /// For a vehicle on a clock of its own, a gap this many times its usual one is an absence.
@@ -178,7 +176,7 @@ impl Survey {
     }
 
     pub fn is_teleport(&self, leg: &Leg) -> bool {
-        leg.length() > self.teleport_mps * leg.duration_s() + TELEPORT_SLACK_M
+        leg.is_teleport(self.teleport_mps)
     }
 
     /// The usual time between a vehicle's samples, if it is so long that the unit is in doubt.

@@ -25,7 +25,7 @@ const LEAD_IN_US: i64 = 300_000_000;
 
 /// One vehicle at one time, in the trace's own coordinates.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct TrackSample {
+pub(crate) struct TrackSample {
     pub time_us: i64,
     pub position: Point,
     pub speed_mps: Option<f64>,
@@ -220,8 +220,7 @@ impl Tracks {
             return Ok(());
         }
         check_order(name, before.start_us, now.start_us)?;
-        let speeds_mps = [before.speeds_mps[0], now.speeds_mps[0]];
-        let leg = Leg { end_us: now.end_us, to: now.to, speeds_mps, ..before };
+        let leg = before.until(&now);
         track.latest = now;
         track.remains = now.start_us == FOREVER_US;
         track.rhythm.add(leg.duration_s());
@@ -270,7 +269,7 @@ impl Tracks {
 }
 
 /// SUMO lets a person have the name of a vehicle.
-fn full_name(role: Role, name: &str) -> Cow<'_, str> {
+pub(super) fn full_name(role: Role, name: &str) -> Cow<'_, str> {
     match role.kind {
         Kind::Vehicle => name.into(),
         Kind::Person => format!("person {name}").into(),
@@ -279,7 +278,7 @@ fn full_name(role: Role, name: &str) -> Cow<'_, str> {
 }
 
 /// The leg that starts and ends at the sample.
-fn standing(vehicle: u32, sample: TrackSample) -> Leg {
+pub(super) fn standing(vehicle: u32, sample: TrackSample) -> Leg {
     let heading = sample.angle_deg.map(|angle_deg| angle_deg.to_radians().sin_cos().into());
     Leg {
         vehicle,
