@@ -107,7 +107,11 @@ fn the_config_reference_has_every_key_as_the_schema_describes_it() {
     let schema: Value = expect(0, ".", "schema").parse().unwrap();
     let path = in_project("docs/config.md");
     let page = fs::read_to_string(&path).unwrap().replace('\r', "");
-    let wanted = format!("{}{START}{}", page.split(START).next().unwrap(), reference("", &schema));
+    let wanted = format!(
+        "{}{START}{}",
+        page.split(START).next().unwrap(),
+        reference("", &schema, &schema["properties"]["class"]["items"]["properties"])
+    );
     if std::env::var_os("UPDATE_DOCS").is_some() {
         fs::write(path, wanted).unwrap();
         return;
@@ -115,8 +119,8 @@ fn the_config_reference_has_every_key_as_the_schema_describes_it() {
     assert!(page == wanted, "docs/config.md is out of date: run this test with UPDATE_DOCS=1");
 }
 
-/// The Markdown for one table, and then for the tables in it.
-fn reference(key: &str, schema: &Value) -> String {
+/// The Markdown for one table, and then for the tables in it. A class's keys stand only once.
+fn reference(key: &str, schema: &Value, of_class: &Value) -> String {
     let (heading, table) = match schema.get("items") {
         Some(items) => (format!("`[[{key}]]`"), items),
         None => (if key.is_empty() { "Top level".into() } else { format!("`[{key}]`") }, schema),
@@ -125,8 +129,9 @@ fn reference(key: &str, schema: &Value) -> String {
     let (mut rows, mut below) = (String::new(), String::new());
     for (name, property) in table["properties"].as_object().unwrap() {
         if property.get("items").unwrap_or(property).get("properties").is_some() {
-            below += &reference(format!("{key}.{name}").trim_start_matches('.'), property);
-        } else {
+            below +=
+                &reference(format!("{key}.{name}").trim_start_matches('.'), property, of_class);
+        } else if key == "class" || of_class[name] != *property {
             let default =
                 property.get("default").map_or(String::new(), |default| format!("`{default}`"));
             let meaning = property["description"]

@@ -191,7 +191,12 @@ impl Sensing {
             copies: pattern.copies,
             least_gap: feedback::least_copy_gap(world, pattern),
             priority: pattern.priority,
-            interval: rules.interval(message.class, gap),
+            // Each part needs a resource of its own, so one that was reserved would go unused.
+            interval: if world.format_of(message).parts > 1 {
+                0
+            } else {
+                rules.interval(message.class, gap)
+            },
         })
     }
 

@@ -13,7 +13,7 @@ use crate::{Error, Result};
 pub(crate) struct FixedSettings {
     /// One grant for each vehicle in order; with blind copies, as many for each as the class with
     /// the most copies has. In a trace, vehicles count in order of appearance, and those past the
-    /// list's end are unserved.
+    /// list's end are unserved. All flows of a station have its grants.
     pub grants: Vec<FixedGrant>,
 }
 
@@ -79,7 +79,9 @@ impl Allocator for FixedSettings {
                 return problem.current_grant(vehicle);
             }
             let copy = problem.copy_number(vehicle);
-            self.grants.get(problem.id(vehicle) as usize * most_copies? + copy)?.grant()
+            self.grants
+                .get(problem.id(problem.station(vehicle)) as usize * most_copies? + copy)?
+                .grant()
         };
         Ok(Allocation::from_grants((0..problem.vehicles()).map(grant).collect()))
     }

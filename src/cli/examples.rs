@@ -18,6 +18,8 @@ const CONFIGS: &[(&str, &str)] = &configs![
     "technologies",
     "capacity",
     "cells",
+    "services",
+    "coexistence",
     "tr36885-freeway",
     "tr36885-urban"
 ];

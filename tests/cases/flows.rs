@@ -45,7 +45,7 @@ fn of_two_flows_that_want_one_slot_the_more_urgent_gets_it() {
         let flow = format!(
             "flow=[{{ name = 'other', class = 'own', packet_bytes = 100, priority = {priority} }}]"
         );
-        let grants = ["{ subframe = 7, subchannels = [0] }"; 3].join(", ");
+        let grants = ["{ subframe = 7, subchannels = [0] }"; 2].join(", ");
         let grants = format!("allocation.fixed.grants=[{grants}]");
         let folder = study(PAIR, &["allocators=fixed", &grants, "duration_s=2", &flow]);
         let sending = rows(&folder, "flows.csv").into_iter().filter(|it| it["flow"] != "listener");

@@ -36,7 +36,8 @@ pub(super) fn of(world: &World, settings: &Settings, allocator: &Descriptor) -> 
         settling: settings.settling(world.scheme),
         burst_s: settings.burst_s(allocator),
         if_expired: expired(world, supply),
-        if_overtaken: overtaken(world, supply, is_mode2),
+        if_overtaken: overtaken(world, supply, is_mode2)
+            + "; a longer class.queue_messages lets them wait",
         if_oversized: oversized(world, supply, allocator),
         if_uncovered: uncovered(world),
     }
@@ -51,7 +52,7 @@ fn has_slow_grants(world: &World) -> bool {
 }
 
 fn is_irregular(pattern: &Pattern) -> bool {
-    pattern.kind != TrafficKind::Periodic
+    pattern.kind != TrafficKind::Periodic || pattern.jitter_ns > 0
 }
 
 /// The longest time from a message's birth to its dynamic grant.
@@ -73,6 +74,10 @@ fn expired(world: &World, supply: Supply) -> String {
         _ if deadline_ns < airtime_ns => {
             format!("{deadline} is shorter than a transmission; raise class.deadline_ms")
         }
+        _ if world.formats.iter().flatten().any(|it| it.parts > 1) => format!(
+            "the parts of a message that is split go one after another, and not all had a turn within \
+             {deadline}; raise class.mcs or class.deadline_ms"
+        ),
         Supply::DynamicGrant if 2 * signalling_ms * NS_PER_MS > deadline_ns => format!(
             "a grant takes up to {signalling_ms} ms to come, of {deadline}; shorten allocation.delay_ms \
              or allocation.request_period_ms, or raise class.deadline_ms"
@@ -123,7 +128,7 @@ fn overtaken(world: &World, supply: Supply, is_mode2: bool) -> String {
     let cause = "a repeating resource does not keep pace with these messages";
     let least_gap_ns = |it: &Pattern| match it.kind {
         TrafficKind::Aperiodic => it.min_gap_ns,
-        _ => it.usual_gap_ns(),
+        _ => it.usual_gap_ns().saturating_sub(it.jitter_ns),
     };
     let gap_ms = ns_to_ms(world.patterns.iter().map(least_gap_ns).min().unwrap_or(0));
     let may_outwait = world.patterns.iter().any(|it| it.deadline_ns > least_gap_ns(it));

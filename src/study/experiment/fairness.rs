@@ -29,7 +29,11 @@ pub(super) fn compare(planned: &mut PlannedScenario, entrants: &[&Entrant]) -> V
     if planned.snapshot {
         return Vec::new();
     }
-    messages(planned, entrants).into_iter().chain(link_levels(entrants)).collect()
+    messages(planned, entrants)
+        .into_iter()
+        .chain(link_levels(entrants))
+        .chain(audiences(entrants))
+        .collect()
 }
 
 fn messages(planned: &mut PlannedScenario, entrants: &[&Entrant]) -> Option<String> {
@@ -76,6 +80,21 @@ fn messages(planned: &mut PlannedScenario, entrants: &[&Entrant]) -> Option<Stri
         planned.allocators[0].name,
         keys.join(" and ")
     ))
+}
+
+/// A message is due only at stations of its own technology.
+fn audiences(entrants: &[&Entrant]) -> Option<String> {
+    let first = &entrants[0].world.channel.is_used_by;
+    let others = entrants.iter().filter(|it| it.world.channel.is_used_by != *first);
+    let others: Vec<&str> = others.map(|it| it.planned.name.as_str()).collect();
+    (!others.is_empty()).then(|| {
+        format!(
+            "the stations of {} share their technology with other classes than those of {} do, so \
+             their messages are due at other receivers; compare them by class",
+            others.join(", "),
+            entrants[0].planned.name
+        )
+    })
 }
 
 /// Shannon's limit flatters whoever gets it against real frames or real block errors.

@@ -39,6 +39,7 @@ fn beyond_standards(world: &World) -> Vec<String> {
     if let Some(fallback) = network.and_then(|it| access::scheme(it.fallback_scheme()?)) {
         notes.extend((fallback.notes)(world));
     }
+    notes.extend(reservations(world));
     let is_lte = world.has_grid() && world.grid().technology == Technology::Lte;
     for (class, pattern) in settings.class.iter().zip(&world.patterns) {
         if is_lte && pattern.copies > 2 {
@@ -58,6 +59,25 @@ fn beyond_standards(world: &World) -> Vec<String> {
         }
     }
     notes
+}
+
+/// TS 36.321 clause 5.14.1.3, and TS 38.321 clause 5.22.1.3.1.
+fn reservations(world: &World) -> Option<String> {
+    let (classes, is_lte) = (&world.settings.class, world.grid().technology == Technology::Lte);
+    let reserves = world.scheme.supply == access::Supply::Reservations
+        && (is_lte || !world.settings.allocation.mode2.is_dynamic());
+    let flows_of = |station_class: usize| {
+        let own =
+            (0..classes.len()).filter(|&it| classes[it].origin.station_class == station_class);
+        own.filter(|&it| world.settings.is_served[it] && !world.patterns[it].is_silent()).count()
+    };
+    let (flows, most) = ((0..classes.len()).map(flows_of).max()?, if is_lte { 2 } else { 4 });
+    (reserves && flows > most).then(|| {
+        format!(
+            "a reservation for each of a station's {flows} flows is simulated, but the standard allows only {most} in {}",
+            world.scheme.name
+        )
+    })
 }
 
 fn delayed_cams(world: &World) -> Option<String> {

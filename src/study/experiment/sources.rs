@@ -102,6 +102,8 @@ impl Sources {
         settings.check_pinned(pinned)?;
         let own = WorldSettings {
             is_served: settings.served_by(Some(pinned)),
+            // Both sides must keep to the same split.
+            coexistence: settings.coexistence.clone(),
             ..pinned.settings.of_world()
         };
         let buildings = buildings(&pinned.settings, compared.source.as_ref(), self)?;
