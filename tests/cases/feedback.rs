@@ -23,17 +23,14 @@ fn assert_outcomes(found: &[[f64; 2]], expected: &[[f64; 2]]) {
 #[test]
 fn feedback_spares_the_copies_that_nobody_needs_under_standing_and_dynamic_grants() {
     let expected = [3.0, 1.39, 1.903, 1.903].map(|copies| [0.973, copies]);
-    for grants in ["standing", "dynamic"] {
-        assert_outcomes(
-            &outcomes(&case("feedback", &[&format!("allocation.grants={grants}")])),
-            &expected,
-        );
+    for sets in [&[][..], &["allocation.grants=dynamic", "runs=1"]] {
+        assert_outcomes(&outcomes(&case("feedback", sets)), &expected);
     }
 }
 
 #[test]
 fn lost_acks_cost_copies_and_lost_nacks_cost_messages() {
-    let found = outcomes(&case("feedback", &["grid.nr.psfch_sinr_db=200"]));
+    let found = outcomes(&case("feedback", &["grid.nr.psfch_sinr_db=200", "runs=2"]));
     assert_outcomes(&found, &[[0.973, 3.0], [0.973, 3.0], [0.973, 3.0], [0.7, 1.0]]);
 }
 

@@ -73,6 +73,7 @@ impl Outlook {
         heard: &mut Heard,
     ) -> Self {
         let step = match rules.release {
+            Release::Lte { step } if search.interval == 0 => step as usize,
             Release::Lte { step } => search.interval.min(step) as usize,
             Release::Nr { .. } => 0,
         };
