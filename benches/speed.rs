@@ -42,6 +42,7 @@ struct Options {
 #[derive(Clone, Copy, ValueEnum)]
 enum Part {
     Schemes,
+    Applications,
     Cells,
     Buildings,
     City,
@@ -61,6 +62,7 @@ fn main() -> sidelink::Result<()> {
         for part in if options.parts.is_empty() { Part::value_variants() } else { &options.parts } {
             match part {
                 Part::Schemes => schemes(short, options.against.as_deref()),
+                Part::Applications => applications(short),
                 Part::Cells => cells(),
                 Part::Buildings => buildings(short, &options.town),
                 Part::City => city_growth(long),
@@ -127,6 +129,16 @@ fn schemes(repeats: usize, other_program: Option<&str>) {
             ];
         }
         row(&format!("{allocator}: this build / the other"), best_s[0] / best_s[1]);
+    }
+}
+
+fn applications(repeats: usize) {
+    println!("1,000 vehicles at 10 Hz: an application that sees every reception / plain broadcast");
+    for allocator in ["min-interference", "mode4", "csma"] {
+        let case = Case::new("benches/application.toml", allocator);
+        let plain = case.set("application", "[]").set("class.traffic", "periodic");
+        let [plain, reacting] = fastest(repeats, [plain, case]).map(|it| it.run.run_s);
+        row(allocator, reacting / plain);
     }
 }
 

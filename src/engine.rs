@@ -17,7 +17,7 @@ mod tests;
 
 use std::time::Instant;
 
-use self::deciders::Deciders;
+pub(crate) use self::deciders::Deciders;
 pub(crate) use self::deciders::{Factory, cell_stream, checked};
 pub(crate) use self::log::{FoundMessage, Logs, OutputSettings, Story};
 pub(crate) use self::recorder::{CountedMessage, Recorder};
@@ -25,6 +25,7 @@ pub(crate) use self::simulation::{Halt, Simulation};
 use crate::Result;
 use crate::access::AgentPolicy;
 use crate::access::World;
+use crate::application::host::Host;
 use crate::base::random::{Purpose, Stream};
 use crate::base::units::NS_PER_MS;
 use crate::metrics::LinkPath;
@@ -64,7 +65,8 @@ impl Run<'_> {
             Deciders::new((world.settings.seed, number), make_allocator, self.policy.take());
         let recorder =
             Recorder::new(world, source, number, self.link_path, std::mem::take(self.logs));
-        let mut simulation = Simulation::new(world, source, number, recorder, None)?;
+        let mut simulation =
+            Simulation::new(world, source, number, recorder, Host::start(world, number))?;
         let done_ms = |now_ns: u64| now_ns.min(world.settings.counted_ns().end) / NS_PER_MS;
         loop {
             let before_ns = simulation.now_ns();

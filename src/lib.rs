@@ -98,7 +98,7 @@
 
 mod access;
 pub mod allocator;
-mod application;
+pub mod application;
 mod base;
 #[doc(hidden)]
 pub mod cli;

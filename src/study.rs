@@ -1,5 +1,6 @@
 //! From a config to stored results: checking it, planning its runs, and running them.
 
+mod applications;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod benchmarking;

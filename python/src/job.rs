@@ -13,12 +13,14 @@ use sidelink::embedding::{self, AgentPolicy, BuiltIns, Code, Observer, OwnRun};
 use sidelink::stepping::Observation;
 use sidelink::{Experiment, Report};
 
+use crate::application::{self, Call};
 use crate::observations::{Choices, Observations};
 use crate::problem::{Allocation, Problem};
 use crate::{Config, Error, lock, to_python};
 
 enum Event {
     Asked(Asker, Box<Subject>, Sender<Reply>),
+    Called(Box<Call>),
     /// This instance's run has ended.
     Released(u64),
     Note(String),
@@ -88,6 +90,24 @@ impl Observer for Shared {
 
     fn may_go_on(&self) -> sidelink::Result<()> {
         if self.is_stopped.load(Relaxed) { Err(stopped()) } else { Ok(()) }
+    }
+}
+
+impl application::Line for Shared {
+    fn new_instance(&self) -> u64 {
+        self.instances.fetch_add(1, Relaxed)
+    }
+
+    fn pass(&self, call: Call) {
+        self.tell(Event::Called(Box::new(call)));
+    }
+
+    fn release(&self, instance: u64) {
+        self.tell(Event::Released(instance));
+    }
+
+    fn check_listening(&self) -> sidelink::Result<()> {
+        self.may_go_on()
     }
 }
 
@@ -220,12 +240,14 @@ impl Job {
 impl Job {
     /// Starts at once. `own` has the name, the kind and the version of each piece of Python code.
     #[new]
+    #[pyo3(signature = (config, folder, own, threads, allow_external, applications = None))]
     fn new(
         config: &Config,
         folder: Option<PathBuf>,
         own: Vec<(String, String, Option<String>)>,
         threads: usize,
         allow_external: bool,
+        applications: Option<Vec<application::Description>>,
     ) -> PyResult<Self> {
         let (sender, events) = mpsc::channel();
         let shared = Arc::new(Shared {
@@ -248,6 +270,9 @@ impl Job {
                 _ => Code::Allocator(Box::new(move |run| proxy(run))),
             };
             experiment = embedding::with_own(experiment, &name, code, version);
+        }
+        for description in applications.into_iter().flatten() {
+            experiment = application::register(experiment, description, shared.clone())?;
         }
         let observer = Arc::clone(&shared);
         std::thread::Builder::new().spawn(move || {
@@ -276,6 +301,7 @@ impl Job {
                 };
                 ("asked", Question { name, instance, seed, run, subject }).into_bound_py_any(py)
             }
+            Event::Called(call) => ("called", *call).into_bound_py_any(py),
             Event::Released(instance) => ("released", instance).into_bound_py_any(py),
             Event::Note(text) => ("note", text).into_bound_py_any(py),
             Event::Ended(ended) => match *ended {

@@ -3,6 +3,8 @@
 //! No Rust thread ever enters Python. A run that needs Python code asks the thread that started it.
 
 mod answer;
+mod application;
+mod cosimulation;
 mod episodes;
 mod job;
 mod observations;
@@ -93,6 +95,8 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<problem::Allocation>()?;
     module.add_class::<observations::Observations>()?;
     module.add_class::<observations::Choices>()?;
+    module.add_class::<application::Call>()?;
+    module.add_class::<cosimulation::Cosimulation>()?;
     module.add_class::<job::Job>()?;
     module.add_class::<job::Question>()?;
     module.add_class::<episodes::Environment>()?;

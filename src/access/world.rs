@@ -25,6 +25,8 @@ use crate::road::mobility::Source;
 pub(crate) struct World {
     pub scheme: &'static Scheme,
     pub settings: WorldSettings,
+    /// The code of its applications, whose type only the layer above knows.
+    pub applications: Option<Arc<dyn std::any::Any + Send + Sync>>,
     pub channel: Arc<Channel>,
     /// By class.
     pub patterns: Vec<Pattern>,
@@ -62,6 +64,7 @@ impl World {
             channel: Arc::new(channel),
             patterns: settings.patterns(),
             formats: Vec::new(),
+            applications: None,
             sites: network.map(|(network, source)| Sites::new(network, source)).transpose()?,
             source,
             settings,

@@ -2,8 +2,10 @@
 //!
 //! A flow is numbered as in [`Origin::flow`](crate::road::class::Origin::flow).
 
+use super::measure::MeasureValue;
 use crate::Result;
 use crate::road::fleet::Fleet;
+use crate::road::mobility::Command;
 
 /// A message to be made now.
 #[derive(Debug, Clone, Copy)]
@@ -57,4 +59,14 @@ pub(crate) trait Reactions: Send {
 
     /// No further copy of the message with this payload will arrive.
     fn release(&mut self, _payload: u64) {}
+
+    /// What has been asked of the vehicles since they last moved, each with its id.
+    fn take_commands(&mut self) -> Vec<(u32, Command)> {
+        Vec::new()
+    }
+
+    /// What it has measured by name.
+    fn measures(&self) -> Vec<MeasureValue> {
+        Vec::new()
+    }
 }

@@ -21,6 +21,7 @@ pub(crate) enum Purpose {
     Fallback = 11,
     Congestion = 12,
     Feedback = 20,
+    Applications = 30,
 }
 
 /// A reproducible stream of random numbers.

@@ -20,6 +20,8 @@ const CONFIGS: &[(&str, &str)] = &configs![
     "cells",
     "services",
     "coexistence",
+    "platoon",
+    "warning",
     "tr36885-freeway",
     "tr36885-urban"
 ];

@@ -25,7 +25,7 @@ pub(super) struct EventLoop<'a> {
     queue: Queue,
     /// One for each technology. The first has the scheme that is being compared.
     pub systems: Vec<System<'a>>,
-    reactions: Option<Box<dyn Reactions + 'a>>,
+    pub reactions: Option<Box<dyn Reactions + 'a>>,
     /// Whether there are any events but steps, births and access.
     reacts: bool,
 }
@@ -57,6 +57,9 @@ impl<'a> EventLoop<'a> {
         let (settings, now_ns) = (&self.world.settings, self.now_ns);
         let move_ns = settings.mobility.step_ms * NS_PER_MS;
         let has_moved = now_ns.is_multiple_of(move_ns) && now_ns < settings.counted_ns().end;
+        if has_moved && let Some(reactions) = &mut self.reactions {
+            reactions.take_commands().into_iter().try_for_each(|(id, it)| fleet.command(id, it))?;
+        }
         if has_moved && let Some(turnover) = fleet.advance(now_ns)? {
             self.systems.iter_mut().for_each(|system| system.follow(&turnover));
         }

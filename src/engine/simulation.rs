@@ -13,7 +13,7 @@ use crate::application::reaction::Reactions;
 use crate::base::units::NS_PER_MS;
 use crate::metrics::record::RunRecord;
 use crate::road::fleet::Fleet;
-use crate::road::mobility::Source;
+use crate::road::mobility::{Mobility, Source};
 
 /// A vehicle that leaves the road has at most this long to send its last message.
 const LONGEST_LINGER_NS: u64 = 2000 * NS_PER_MS;
@@ -48,6 +48,12 @@ impl<'a> Simulation<'a> {
         let lingers_ns = (longest_deadline_ns + world.grid().period_ns()).min(LONGEST_LINGER_NS);
         let fleet = Fleet::new(world.settings.fleet_inputs(), source, run, lingers_ns)?;
         Ok(Self { events: EventLoop::new(world, run, &fleet, reactions), fleet, recorder })
+    }
+
+    /// Has the vehicles come from elsewhere than the source. It must not have advanced yet.
+    pub fn moved_by(mut self, mobility: Box<dyn Mobility>) -> Self {
+        self.fleet.set_mobility(mobility);
+        self
     }
 
     pub fn now_ns(&self) -> u64 {
@@ -103,6 +109,7 @@ impl<'a> Simulation<'a> {
     /// The record, the number of links that were worked out for it, and the logs.
     pub fn finish(self) -> (RunRecord, u64, super::Logs) {
         let vehicles = self.fleet.distinct_vehicles();
-        self.recorder.finish(RunRecord { vehicles, ..self.events.finish().into() })
+        let measures = self.events.reactions.iter().flat_map(|it| it.measures()).collect();
+        self.recorder.finish(RunRecord { vehicles, measures, ..self.events.finish().into() })
     }
 }

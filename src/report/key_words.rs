@@ -24,7 +24,10 @@ const UNITS: [(&str, &str); 19] = [
 ];
 
 /// Keys, without their unit, whose own words would mislead.
-const PHRASES: [(&str, &str); 12] = [
+const PHRASES: [(&str, &str); 15] = [
+    ("delay_mean", "Mean delay"),
+    ("spacing_error_max", "Greatest spacing error"),
+    ("spacing_error_rms", "RMS spacing error"),
     ("class.period", "Message period"),
     ("class.packet", "Message size"),
     ("class.sizes", "Message sizes"),
@@ -40,8 +43,17 @@ const PHRASES: [(&str, &str); 12] = [
 ];
 
 /// Tables whose name adds nothing, unless it is followed by one of [`VAGUE`].
-const SILENT: [&str; 8] =
-    ["mobility", "radio", "grid", "class", "allocation", "metrics", "network", "variant"];
+const SILENT: [&str; 9] = [
+    "mobility",
+    "radio",
+    "grid",
+    "class",
+    "allocation",
+    "metrics",
+    "network",
+    "variant",
+    "application",
+];
 const VAGUE: [&str; 6] = ["model", "path", "period", "step", "delay", "name"];
 
 const SPELLINGS: [(&str, &str); 18] = [

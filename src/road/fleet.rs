@@ -23,7 +23,9 @@ use crate::base::random::{Key, Purpose, Stream};
 use crate::base::space::{Plane, Point};
 use crate::base::units::{NS_PER_MS, ns_to_s};
 use crate::road::class::Class;
-use crate::road::mobility::{Mobility, MobilitySettings, Model, Source, Traffic};
+use crate::road::mobility::{
+    Command, Mobility, MobilitySettings, Model, Platoons, Source, Traffic,
+};
 
 /// Bits for the streets that a vehicle can see along, where streets follow the axes.
 pub(crate) const ALONG_X: u32 = 1;
@@ -49,6 +51,8 @@ pub(crate) struct Fleet<'a> {
     pub driven_m: Vec<f64>,
     /// When the positions were taken.
     pub moved_ns: u64,
+    /// The vehicles on the road that carry no radio.
+    pub unequipped: Traffic,
     /// For a vehicle that has left the road, when it did.
     left_ns: Vec<Option<u64>>,
     /// By further sender: its station.
@@ -88,6 +92,7 @@ impl<'a> Fleet<'a> {
             classes: Vec::new(),
             driven_m: Vec::new(),
             moved_ns: 0,
+            unequipped: Traffic::default(),
             left_ns: Vec::new(),
             further_stations: Vec::new(),
             further_classes: senders::further_classes(inputs.classes),
@@ -168,10 +173,21 @@ impl<'a> Fleet<'a> {
             on_road.push(id, position_m, 0.0, [1.0, 0.0]);
         }
         let stations = self.stations();
+        self.unequipped = Traffic::default();
         if on_road.ids == self.ids[..stations] {
             self.traffic = on_road;
             self.left_ns = vec![None; stations];
         } else {
+            for (it, &id) in on_road.ids.iter().enumerate() {
+                if self.class_of(id) == NO_RADIO {
+                    self.unequipped.push(
+                        id,
+                        on_road.positions_m[it],
+                        on_road.speeds_mps[it],
+                        on_road.headings[it],
+                    );
+                }
+            }
             (self.traffic, self.left_ns) = self.equipped_and_lingering(&on_road, now_ns);
         }
         let is_same = self.traffic.ids == self.ids[..stations];
@@ -187,14 +203,31 @@ impl<'a> Fleet<'a> {
         Ok(Some(turnover))
     }
 
+    /// It acts from the next advance on.
+    pub fn command(&mut self, id: u32, command: Command) -> Result<()> {
+        self.mobility.command(id, command)
+    }
+
+    /// Takes the place of the source's mobility, before the first advance.
+    pub fn set_mobility(&mut self, mobility: Box<dyn Mobility>) {
+        self.mobility = mobility;
+    }
+
     /// Appends them to the arrays, which hold only the stations.
     fn add_further_senders(&mut self) {
         let stations = self.traffic.len();
         self.further_stations.clear();
         for flow in 0..self.further_classes.len() {
+            let platoons = &self.inputs.mobility.platoons;
+            let is_of_platoons = platoons.iter().any(|it| it.further_flow == flow);
+            let is_member = |id| {
+                Platoons::seat_of(platoons, id).is_some_and(|it| it.platoons.further_flow == flow)
+            };
             for station in 0..stations {
                 let id = self.traffic.ids[station];
-                if self.further_classes[flow][usize::from(self.class_of(id))].is_some() {
+                if (!is_of_platoons || is_member(id))
+                    && self.further_classes[flow][usize::from(self.class_of(id))].is_some()
+                {
                     let Traffic { positions_m, speeds_mps, headings, .. } = &self.traffic;
                     let (at_m, speed_mps, heading) =
                         (positions_m[station], speeds_mps[station], headings[station]);
@@ -217,7 +250,8 @@ impl<'a> Fleet<'a> {
                 flow: class.origin.flow,
                 allocator: class.allocator.clone(),
                 lane: if mobility.model == Model::Highway { across.floor() as i64 } else { 0 },
-                convoy: None,
+                convoy: Platoons::seat_of(&mobility.platoons, split_id(id).0)
+                    .map(|it| it.members.start),
             };
             self.groups.join(id, key, size);
         }
@@ -265,7 +299,11 @@ impl<'a> Fleet<'a> {
         let needed = ids.last().map_or(0, |&id| id as usize + 1);
         self.class_of_id.resize(self.class_of_id.len().max(needed), None);
         let classes = &self.inputs.classes;
+        let seat = |id| Platoons::seat_of(&self.inputs.mobility.platoons, id);
         let by_type = |id: u32| {
+            if let Some(seat) = seat(id) {
+                return seat.platoons.class;
+            }
             let name = self.mobility.vehicle_type(id)?;
             classes.iter().position(|class| class.types.iter().any(|listed| listed == name))
         };
@@ -275,8 +313,8 @@ impl<'a> Fleet<'a> {
         let untyped = newcomers.iter().filter(|(_, class)| has_shares && class.is_none()).count();
         let mut dealt = self.deck.draw(untyped).into_iter();
         for (id, class) in newcomers {
-            let is_equipped =
-                self.equipment_key.with(id).uniform() < self.inputs.mobility.equipped_share;
+            let is_equipped = seat(id).is_some()
+                || self.equipment_key.with(id).uniform() < self.inputs.mobility.equipped_share;
             let class = class.map(|class| class as u8).or_else(|| dealt.next());
             self.class_of_id[id as usize] = Some(class.filter(|_| is_equipped).unwrap_or(NO_RADIO));
         }

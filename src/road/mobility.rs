@@ -7,6 +7,7 @@ mod source;
 pub(crate) mod sumo;
 pub(crate) mod trace;
 
+pub(crate) use highway::{Platoons, VEHICLE_LENGTH_M};
 pub(crate) use settings::{MobilitySettings, Model};
 pub(crate) use source::Source;
 
@@ -61,7 +62,6 @@ impl Traffic {
 
 /// What an application asks of its vehicle.
 #[derive(Debug, Clone, PartialEq)]
-#[allow(dead_code, reason = "only applications give commands")]
 pub(crate) enum Command {
     /// In m/s. `None` gives the vehicle back to its model.
     SetSpeed(Option<f64>),
@@ -89,7 +89,6 @@ pub(crate) trait Mobility: Send + Sync {
     }
 
     /// Commands a vehicle that the last call of [`Mobility::at`] returned, from that time on.
-    #[allow(dead_code, reason = "only applications give commands")]
     fn command(&mut self, id: u32, _command: Command) -> Result<()> {
         Err(Error::input(format!(
             "vehicle {} was given a command, but its movement is fixed in advance. Only the vehicles of \

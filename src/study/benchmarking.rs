@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::access::World;
 use crate::allocator::{Allocation, Allocator, Problem, registry};
+use crate::application::{Application, Received, Station};
 use crate::base::random::Stream;
 use crate::base::space::TILE;
 use crate::base::vector::{Lanes, exp2, log2, max, normal, scramble, vectorised};
@@ -50,7 +51,7 @@ pub struct Timed {
 /// Times the first run of the config's first allocator.
 pub fn time_run(config: Config, method: &Method) -> Result<Timed> {
     let start = Instant::now();
-    let prepared = Experiment::new(config).prepare()?;
+    let prepared = Experiment::new(config).application("counter", |_| Ok(Counter(0))).prepare()?;
     let (name, mut world) = (prepared.first().0, Arc::clone(prepared.first().1));
     let load_s = start.elapsed().as_secs_f64();
     if method.drops_buildings {
@@ -99,6 +100,30 @@ fn processor_time<T>(work: impl FnOnce() -> T) -> (T, f64) {
     let (before_ns, start, result) = (fresh_ns(), Instant::now(), work());
     let wall_s = start.elapsed().as_secs_f64();
     (result, before_ns.zip(fresh_ns()).map_or(wall_s, |(before, after)| 1e-9 * (after - before)))
+}
+
+/// The application `counter`, which sends a beacon in each period and counts all that it receives.
+struct Counter(u64);
+
+impl Application for Counter {
+    type Payload = u64;
+
+    fn start(&mut self, station: &mut Station<u64>) -> Result<()> {
+        let phase_s = station.period_s() * station.random();
+        station.set_timer(phase_s, 0);
+        Ok(())
+    }
+
+    fn timer(&mut self, station: &mut Station<u64>, _: u64) -> Result<()> {
+        station.send(self.0);
+        station.set_timer(station.period_s(), 0);
+        Ok(())
+    }
+
+    fn receive(&mut self, _: &mut Station<u64>, message: &Received<u64>) -> Result<()> {
+        self.0 += u64::from(black_box(message.payload).is_some());
+        Ok(())
+    }
 }
 
 struct Stopwatch {

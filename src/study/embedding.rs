@@ -7,6 +7,9 @@ use std::sync::Arc;
 pub use crate::access::AgentPolicy;
 use crate::access::World;
 use crate::allocator::{Allocation, Allocator, Grant, Problem, registry};
+use crate::application::Measure;
+pub use crate::application::context::{Context, Heard, Hosted};
+use crate::application::kinds::Kind;
 use crate::study::experiment;
 pub use crate::study::experiment::Observer;
 pub use crate::study::registry::Code;
@@ -60,6 +63,24 @@ impl BuiltIns {
 /// version, and that stays the same.
 pub fn with_own(to: Experiment, name: &str, code: Code, version: Option<String>) -> Experiment {
     to.with(Descriptor::of_code(name, code, Origin::embedded(version)))
+}
+
+/// Lets an `[[application]]` have this kind. `start` makes its code for a run, given the table's own
+/// keys as JSON. Stored runs are reused as with [`with_own`].
+pub fn with_application(
+    mut to: Experiment,
+    kind: &str,
+    measures: Vec<Measure>,
+    version: Option<String>,
+    start: impl Fn(&str) -> Box<dyn Hosted> + Send + Sync + 'static,
+) -> Experiment {
+    let start = Arc::new(start);
+    let kind = Kind::of_hosted(kind, measures, move |settings, _| {
+        let (start, keys) = (Arc::clone(&start), serde_json::json!(settings.keys).to_string());
+        Ok(Arc::new(move || start(&keys)))
+    });
+    to.add_application(kind, Origin::embedded(version));
+    to
 }
 
 /// Runs the experiment into `folder`, or where the command would. Returns the folder too.

@@ -1,6 +1,7 @@
 //! Scenarios × allocators × runs, in parallel, and the result store.
 
 mod conduct;
+pub(crate) mod cosimulation;
 mod decision;
 mod fairness;
 mod fingerprint;
@@ -34,12 +35,15 @@ use self::rounds::Rounds;
 pub(crate) use self::sources::Sources;
 use super::registry::{Code, Descriptor, Origin, Registry};
 use crate::allocator::Allocator;
+use crate::application::kinds::Kind;
+use crate::application::{Application, Keys};
 use crate::{Config, Error, Report, Result};
 
 /// A config, ready to run with any allocators of your own.
 pub struct Experiment {
     config: Config,
     registry: Registry,
+    kinds: super::applications::Kinds,
     threads: usize,
     allows_external: bool,
 }
@@ -54,7 +58,13 @@ pub(crate) struct Simulated {
 impl Experiment {
     /// An experiment that uses every core, and starts no other program.
     pub fn new(config: Config) -> Self {
-        Self { config, registry: Registry::built_in().clone(), threads: 0, allows_external: false }
+        Self {
+            config,
+            registry: Registry::built_in().clone(),
+            kinds: Default::default(),
+            threads: 0,
+            allows_external: false,
+        }
     }
 
     /// Lets the config's `allocators` name one of your own. `make` is called for each run,
@@ -70,6 +80,22 @@ impl Experiment {
     ) -> Self {
         let code = Code::Allocator(Box::new(move |_| Box::new(make())));
         self.with(Descriptor::of_code(name, code, Origin::Program))
+    }
+
+    /// Lets an `[[application]]` have this `kind`. `make` is called for each station, with the table's
+    /// own keys. Stored runs are reused as with [`Experiment::allocator`].
+    #[must_use]
+    pub fn application<A: Application>(
+        mut self,
+        kind: &str,
+        make: impl Fn(&Keys) -> Result<A> + Send + Sync + 'static,
+    ) -> Self {
+        self.add_application(Kind::of_user(kind, make), Origin::Program);
+        self
+    }
+
+    pub(crate) fn add_application(&mut self, kind: Kind, origin: Origin) {
+        self.kinds.add(kind, origin);
     }
 
     pub(crate) fn with(mut self, descriptor: Descriptor) -> Self {

@@ -29,4 +29,5 @@ mod tests;
 pub use self::environment::Environment;
 pub use self::episodes::{AgentEpisode, Episode, Turn};
 pub use self::period::{Period, Tally};
+pub use super::experiment::cosimulation::{Cosimulation, Reception};
 pub use crate::access::Observation;

@@ -1,5 +1,6 @@
 //! Whole runs whose answers can be worked out by hand. The configs beside this file state theirs.
 
+mod applications;
 mod awareness;
 mod buildings;
 mod fairness;

@@ -12,16 +12,20 @@ from ._native import VERSION as __version__
 from ._registration import register_env as _register_env
 
 if TYPE_CHECKING:
+    from ._batch import Receptions, Stations
+    from ._cosimulation import Cosimulation
     from ._env import Env
     from ._grant import Grant
     from ._parallel_env import ParallelEnv
     from ._problem import Problem, RadioModel
     from ._results import Chart, Results, load
     from ._run import run
+    from ._station import Received, Station, Truth, Vehicle
 
 __all__ = [
     "AnswerError",
     "Chart",
+    "Cosimulation",
     "Env",
     "Error",
     "Grant",
@@ -30,7 +34,13 @@ __all__ = [
     "ParallelEnv",
     "Problem",
     "RadioModel",
+    "Received",
+    "Receptions",
     "Results",
+    "Station",
+    "Stations",
+    "Truth",
+    "Vehicle",
     "__version__",
     "load",
     "run",
@@ -41,12 +51,19 @@ _register_env()
 # Imported on first use, so that the command starts without pandas or Gymnasium.
 _MODULES = {
     "Chart": "_results",
+    "Cosimulation": "_cosimulation",
     "Env": "_env",
     "Grant": "_grant",
     "ParallelEnv": "_parallel_env",
     "Problem": "_problem",
     "RadioModel": "_problem",
+    "Received": "_station",
+    "Receptions": "_batch",
     "Results": "_results",
+    "Station": "_station",
+    "Stations": "_batch",
+    "Truth": "_station",
+    "Vehicle": "_station",
     "load": "_results",
     "run": "_run",
 }

@@ -12,7 +12,8 @@ import pandas as pd
 from . import _native
 from ._errors import Note
 
-_TEXT_COLUMNS = ("scenario", "allocator", "baseline", "group", "class", "measure", "key")
+_NAME_COLUMNS = ("scenario", "allocator", "baseline", "group", "class", "flow", "application")
+_TEXT_COLUMNS = (*_NAME_COLUMNS, "measure", "key")
 # The files guard a name that a spreadsheet would take for a formula with an apostrophe.
 _GUARD = r"^'(?=\s*[=+\-@])"
 

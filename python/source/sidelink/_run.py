@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from . import _config, _native, _own
+from . import _applications, _config, _native, _own
 from ._errors import InputError, Note
 from ._progress import Progress
 from ._results import Results
@@ -24,6 +24,7 @@ def run(
     set: Mapping[str, Any] | None = None,
     allocators: Mapping[str, Any] | None = None,
     agents: Mapping[str, Any] | None = None,
+    applications: Mapping[str, Any] | None = None,
     threads: int = 0,
     progress: bool = True,
     allow_external: bool = False,
@@ -39,6 +40,7 @@ def run(
             is a function of a `Problem`, or a class with a method `allocate(problem)`.
         agents: The same for policies of `ParallelEnv`: a function from the agents' observations to
             their actions, or a class with a method `choose(observations)`.
+        applications: Classes of your own, by the `kind` that an `[[application]]` names.
         threads: 0 is one for each core. It changes no result.
         progress: Whether to show it on standard error.
         allow_external: Whether the `external` allocator may start the config's program.
@@ -49,16 +51,18 @@ def run(
     if not isinstance(threads, int) or not 0 <= threads < 2**32:
         raise InputError(f"threads = {threads!r} is no count\n  help: give 0 for one on each core")
     own = _own.by_name(allocators, agents)
+    kinds = _applications.by_name(applications)
     job = _native.Job(
         _config.read(config, set),
         None if out is None else Path(out),
         [code.description() for code in own.values()],
         threads,
         allow_external,
+        [kind.description() for kind in kinds.values()],
     )
     shown = Progress(progress)
     try:
-        folder, notes = serve(job, own, shown)
+        folder, notes = serve(job, own, shown, kinds)
         # The job holds the folder until it is stopped, so no other process can replace these.
         results = Results(folder, notes)
     finally:
@@ -70,10 +74,14 @@ def run(
 
 
 def serve(
-    job: _native.Job, own: Mapping[str, _own.OwnCode], progress: Progress
+    job: _native.Job,
+    own: Mapping[str, _own.OwnCode],
+    progress: Progress,
+    kinds: Mapping[str, _applications.Kind] = {},
 ) -> tuple[Path, list[str]]:
     """Answers the job's questions until it ends. Returns its folder and its warnings."""
     instances: dict[int, _own.Instance] = {}
+    running: dict[int, _applications.Running] = {}
     while True:
         kind, content = job.wait(_POLL_S)
         progress.update(job)
@@ -81,7 +89,12 @@ def serve(
             if content.instance not in instances:
                 instances[content.instance] = _own.Instance(own[content.name], content)
             instances[content.instance].answer(job, content.subject)
+        elif kind == "called":
+            if content.instance not in running:
+                running[content.instance] = _applications.Running(kinds[content.kind], content)
+            running[content.instance].answer(content)
         elif kind == "released":
+            running.pop(content, None)
             instances.pop(content, None)
         elif kind == "note":
             if "a different config" in content and any(it.version is None for it in own.values()):

@@ -104,8 +104,7 @@ impl Pattern {
         let preset = class.preset.map(Preset::keys).unwrap_or_default();
         let kind = class.traffic.or(preset.traffic).unwrap_or(TrafficKind::Periodic);
         let (kind, maker) = match (kind, class.origin.is_application) {
-            (TrafficKind::None, false) => return Self::silent(ms_to_ns(default_period_ms)),
-            (TrafficKind::None, true) => (TrafficKind::Aperiodic, Maker::Application),
+            (TrafficKind::None, _) => return Self::silent(ms_to_ns(default_period_ms)),
             (kind, true) => (kind, Maker::Application),
             (kind, false) => (kind, Maker::TrafficModel),
         };

@@ -78,6 +78,9 @@ pub(crate) struct MobilitySettings {
     pub origin_deg: Option<Point>,
     #[serde(flatten)]
     pub trace: TraceSettings,
+    /// Those that the applications add to a highway.
+    #[serde(skip)]
+    pub platoons: Vec<super::Platoons>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -120,6 +123,7 @@ impl Default for MobilitySettings {
             network_path: None,
             origin_deg: None,
             trace: TraceSettings::default(),
+            platoons: Vec::new(),
         }
     }
 }
@@ -133,7 +137,10 @@ impl MobilitySettings {
             Model::Static => return Some(self.positions_m.len()),
             Model::Trace | Model::Sumo => return None,
         };
-        Some((self.density_per_km * road_m / 1000.0).round() as usize)
+        Some(
+            (self.density_per_km * road_m / 1000.0).round() as usize
+                + super::Platoons::vehicles(&self.platoons),
+        )
     }
 
     /// All streets along x, and all along y.

@@ -16,6 +16,7 @@ use crate::{Error, Result, input};
 impl Settings {
     /// Checks all that the schema cannot, without reading any file.
     pub fn validate(&self) -> Result<()> {
+        self.validate_applications()?;
         self.filled_grid_settings().validate()?;
         class::validate(&class::with_flows(&self.class, &[]))?;
         class::Flow::validate(&self.further_flows(), &self.class)?;

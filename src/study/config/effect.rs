@@ -1,7 +1,7 @@
 //! When each key has an effect. This table has the keys that all allocators share; those of one
 //! scheme or allocator are in its descriptor. A test fails for a key that is declared nowhere.
 
-use super::{Contender, Settings};
+use super::{Contender, Settings, schema};
 use crate::access::CongestionControl;
 use crate::access::keys::{self, Given, Keys};
 use crate::allocator::registry::GoesBy;
@@ -82,7 +82,7 @@ const DECLARATIONS: &[Keys<Condition>] = &[
     ("grid.nr", "mcs_table dmrs_symbols pscch_rbs pscch_symbols", &[ROAD, GRID, NR, HAS_MCS]),
     ("grid.nr", "psfch_period", &[ROAD, GRID, NR]),
     ("grid.nr", "psfch_shift_pairs psfch_sinr_db", &[ROAD, GRID, NR, FEEDBACK]),
-    ("", "flow", &[ROAD]),
+    ("", "flow application", &[ROAD]),
     ("class", "name", &[]),
     ("class", "allocator traffic", &[ROAD]),
     ("class", "jitter_ms queue_messages cast feedback", &[ROAD, SENDS]),
@@ -159,10 +159,13 @@ impl<'a> KeyUse<'a> {
         let flow = match names[0] {
             "class" => place.filter(|&it| it < classes),
             "flow" => place.filter(|&it| it < self.settings.flow.len()).map(|it| classes + it),
+            "application" => place
+                .filter(|&it| it < self.settings.application.len())
+                .map(|it| classes + self.settings.flow.len() + it),
             _ => None,
         };
-        if let ["flow", name] = names[..]
-            && name != "class"
+        if let ["flow" | "application", name] = names[..]
+            && !schema::at(&["class".into(), name.into()]).is_null()
         {
             names[0] = "class";
         }
@@ -254,7 +257,6 @@ mod tests {
     use serde_json::Value as Json;
 
     use super::*;
-    use crate::study::config::schema;
 
     fn undeclared(schema: &Json, key: &[&str]) -> Vec<String> {
         match schema.get("items").unwrap_or(schema)["properties"].as_object() {

@@ -133,10 +133,12 @@ fn leaves(key: ConfigKey, value: &Value) -> Vec<ConfigKey> {
         Value::Table(table) => {
             table.iter().flat_map(|(name, value)| below(name.clone(), value)).collect()
         }
-        Value::Array(items) if key == ["class"] || key == ["flow"] => (0..)
-            .zip(items)
-            .flat_map(|(place, item): (u32, _)| below(place.to_string(), item))
-            .collect(),
+        Value::Array(items) if key == ["class"] || key == ["flow"] || key == ["application"] => {
+            (0..)
+                .zip(items)
+                .flat_map(|(place, item): (u32, _)| below(place.to_string(), item))
+                .collect()
+        }
         _ => vec![key],
     }
 }
@@ -150,7 +152,9 @@ fn shown(key: &ConfigKey, uses: &[KeyUse]) -> String {
             format!("class[{place}].{name}")
         }
         [table, _, name] if table == "class" => format!("class.{name}"),
-        [table, place, name] if table == "flow" => format!("flow[{place}].{name}"),
+        [table, place, name] if table != "class" && place.parse::<usize>().is_ok() => {
+            format!("{table}[{place}].{name}")
+        }
         _ => key.join("."),
     }
 }

@@ -153,13 +153,13 @@ impl SearchSettings {
         if STUDY_KEYS.contains(&parts[0].as_str()) {
             let help = "name a key of the model; a search sets it for every variant";
             return fault("key", format!("= {key:?} cannot be searched"), help);
-        } else if shape.is_null() {
+        } else if shape.is_null() && parts[0] != "application" {
             return fault(
                 "key",
                 format!("= {key:?} is not a known key"),
                 &schema::help_for(&parts),
             );
-        } else if shape["type"] != "number" && !self.is_whole() {
+        } else if !shape.is_null() && shape["type"] != "number" && !self.is_whole() {
             let help = "to compare values of another kind, list them under [sweep]";
             return fault("key", format!("= {key:?} does not hold a number"), help);
         }
@@ -172,7 +172,9 @@ impl SearchSettings {
         }
         let is_outside = self.range()[0] == self.range()[1];
         for end in if is_outside { [low, high] } else { self.range() } {
-            if let Err(error) = schema::check(shape, key, &mut Value::Float(end)) {
+            if !shape.is_null()
+                && let Err(error) = schema::check(shape, key, &mut Value::Float(end))
+            {
                 return Err(Error::setting(
                     "search.range",
                     format!("does not suit its key: {error}"),

@@ -12,6 +12,7 @@ use super::layers::{Layers, change_paths};
 use super::tuning::{self, Candidate, Overrides};
 use super::variants::{Contender, Variant, check_same_vehicles};
 use super::{Config, KeyUse, Settings, idle, resolved, schema};
+use crate::application::settings::ApplicationSettings;
 use crate::base::limits;
 use crate::study::registry::{Descriptor, Registry};
 use crate::{Error, Result};
@@ -301,6 +302,11 @@ impl Config {
             .map_err(|error| Error::input(error.message()).at(self.origin.display()))?;
         settings.is_warmup_auto = is_warmup_auto;
         settings.name_class_by_rate_if_referred_to();
+        settings.mobility.platoons = ApplicationSettings::platoons(
+            &settings.application,
+            &settings.class,
+            settings.flow.len(),
+        );
         if settings.uses("external") {
             settings
                 .allocation

@@ -10,6 +10,7 @@ use serde_json::{Value as Json, json};
 use toml::Value;
 
 use super::{Settings, keys};
+use crate::application::settings::{is_users_key, keys_of};
 use crate::base::error::suggest;
 use crate::{Error, Result};
 
@@ -29,6 +30,7 @@ pub(crate) fn of_file() -> Json {
     let warmup = &mut schema["properties"]["warmup_s"];
     warmup["type"] = json!(["number", "string"]);
     warmup["pattern"] = "^auto$".into();
+    schema["properties"]["application"]["items"]["additionalProperties"] = true.into();
     schema["properties"]["sweep"] = json!({
         "description": "Lists of values for dotted keys, such as `\"mobility.density_per_km\" = [100, 200]`. Every combination is a scenario.",
         "type": "object",
@@ -160,8 +162,14 @@ fn words(schema: &Json) -> Option<Vec<&str>> {
 
 fn check_table(schema: &Json, key: &str, table: &mut toml::Table) -> Result<()> {
     let below = |name: &str| if key.is_empty() { name.to_owned() } else { format!("{key}.{name}") };
+    // An application's kind decides which keys it has, and checks those that are not listed here.
+    let kind =
+        table.get("kind").and_then(Value::as_str).filter(|_| key.starts_with("application["));
+    let kind = kind.map(String::from);
     for (name, value) in table.iter_mut() {
         match schema["properties"].get(name) {
+            Some(_) if kind.as_ref().is_some_and(|kind| is_users_key(kind, name)) => {}
+            None if kind.as_ref().is_some_and(|kind| keys_of(kind).is_none()) => {}
             Some(property) => check(property, &below(name), value)?,
             None if schema["additionalProperties"] == true => {}
             None => {

@@ -14,6 +14,7 @@ use crate::access::{
 };
 use crate::allocator::Surplus;
 use crate::allocator::snapshot::SnapshotSettings;
+use crate::application::settings::ApplicationSettings;
 use crate::base::limits;
 use crate::base::units::{ns_to_ms, seconds_to_ms};
 use crate::engine::OutputSettings;
@@ -65,6 +66,9 @@ pub(crate) struct Settings {
     #[schemars(length(max = limits::FLOWS))]
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub flow: Vec<Flow>,
+    #[schemars(length(max = limits::FLOWS))]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub application: Vec<ApplicationSettings>,
     pub radio: RadioSettings,
     pub clustering: ClusteringSettings,
     pub allocation: AllocationSettings,
@@ -110,6 +114,7 @@ impl Default for Settings {
             grid: GridSettings::default(),
             class: vec![Class::default()],
             flow: Vec::new(),
+            application: Vec::new(),
             radio: RadioSettings::default(),
             clustering: ClusteringSettings::default(),
             allocation: AllocationSettings::default(),
@@ -142,7 +147,8 @@ impl Settings {
 
     /// Those beside each class's own.
     pub fn further_flows(&self) -> Vec<Flow> {
-        self.flow.clone()
+        let of_applications = self.application.iter().enumerate().map(|(place, it)| it.flow(place));
+        self.flow.iter().cloned().chain(of_applications).collect()
     }
 
     /// The classes, and then one for each further flow and each class that sends it.
@@ -270,6 +276,7 @@ impl Settings {
         filled.grid = self.filled_grid_settings();
         filled.radio.decoder = Some(self.decoder());
         filled.radio.antenna_height_m = Some(self.radio.antenna_height_m());
+        filled.application = self.application.iter().map(ApplicationSettings::filled).collect();
         for flow in &mut filled.flow {
             let alone = Class { messages: flow.messages.clone(), ..Class::default() };
             flow.messages.period_ms = Some(ns_to_ms(self.pattern(&alone).period_ns));

@@ -134,6 +134,8 @@ pub(super) fn check_same_vehicles(scenario: &Settings, variant: &Settings) -> Re
         "class"
     } else if flows(scenario) != flows(variant) {
         "flow"
+    } else if scenario.mobility.platoons != variant.mobility.platoons {
+        "application"
     } else if scenario.snapshot.is_some()
         && scenario.clustering.fixed_vehicles() != variant.clustering.fixed_vehicles()
     {

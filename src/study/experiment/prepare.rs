@@ -82,6 +82,12 @@ impl Experiment {
         let (mut inputs, mut entrants) = (Inputs::default(), Vec::new());
         inputs.sources.allows_external = self.allows_external;
         let mut notes = IndexSet::<String>::from_iter(study.notes);
+        inputs.sources.kinds = self.kinds.clone();
+        let all = study.scenarios.iter().map(|it| &*it.settings);
+        notes.extend(self.kinds.notes_on_unused(all.clone()));
+        notes.extend(
+            all.flat_map(|it| it.application.iter().filter_map(|one| one.note(&it.mobility))),
+        );
         for scenario in &study.scenarios {
             let locate = |error| self.config.locate(error, scenario.group.as_deref());
             self.check_allocators(scenario).map_err(locate)?;
@@ -235,6 +241,7 @@ impl Experiment {
         let make = || inputs.sources.world(settings, descriptor.scheme).map(Arc::new);
         let world = world.map_or_else(make, Ok)?;
         let fingerprint = inputs.fingerprints.of(settings, &descriptor)?;
+        let fingerprint = self.kinds.extend_fingerprint(settings, fingerprint)?;
         Ok(Entrant {
             planned: planned_allocator(
                 &scenario.settings,
@@ -291,6 +298,7 @@ fn planned_allocator(
         grid: Some(shape(settings)).filter(|own| *own != shape(scenario)),
         classes: Some(planned_classes(settings)).filter(|own| *own != planned_classes(scenario)),
         further_flows: settings.further_flows().into_iter().map(|flow| flow.name).collect(),
+        applications: crate::study::applications::planned(world),
         is_gridless: !world.has_grid(),
         is_agents: world.scheme.supply == Supply::Policy,
         conduct: world.source.as_ref().map(|_| conduct::of(world, settings, &contender.descriptor)),

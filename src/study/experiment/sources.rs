@@ -21,6 +21,7 @@ pub(crate) struct Sources {
     traces: Memo<(TraceSettings, u64, Vec<String>), Trace>,
     mobility: Memo<SourceKey, Source>,
     atlas: Atlas,
+    pub kinds: crate::study::applications::Kinds,
     /// Maps that have been checked against the vehicles, by the number of their source.
     fitted: Memo<(BuildingsSettings, Option<usize>), Buildings>,
 }
@@ -89,6 +90,7 @@ impl Sources {
         if !others.is_empty() {
             world.join(others);
         }
+        self.kinds.attach(settings, &mut world)?;
         Ok(world)
     }
 

@@ -7,6 +7,7 @@ use super::{Observation, Period};
 use crate::access::World;
 use crate::access::{Answer, CellProblem, Question, Timed};
 use crate::allocator::{Allocation, Grant, Problem, Stream, mikp};
+use crate::application::host::Host;
 use crate::base::units::ns_to_s;
 use crate::engine::{Halt, Recorder, Simulation, cell_stream, checked};
 use crate::{Error, Result};
@@ -33,7 +34,13 @@ impl SteppedRun {
         (world.settings.seed, world.settings.warmup_ms) = (seed, 0);
         let simulation = OwnedSimulation::try_new(world, |world| {
             let source = world.source.as_ref().expect("it is no snapshot");
-            Simulation::new(world, source, run, Recorder::for_learning(world, source), None)
+            Simulation::new(
+                world,
+                source,
+                run,
+                Recorder::for_learning(world, source),
+                Host::start(world, run),
+            )
         })?;
         Ok(Self { simulation, warmup_ns })
     }
