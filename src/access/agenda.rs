@@ -50,16 +50,20 @@ impl Agenda {
     }
 
     /// One radio sends one thing at a time, so of two copies in one slot only the first goes out.
+    /// Returns how many do.
     #[inline]
-    pub fn add_copies(&mut self, vehicle: usize, ticket: u64, resources: &Copies) {
+    pub fn add_copies(&mut self, vehicle: usize, ticket: u64, resources: &Copies) -> usize {
+        let mut added = 0;
         for (copy, resource) in resources.iter().flatten().enumerate() {
             if resources[..copy].iter().flatten().all(|earlier| earlier.slot != resource.slot) {
                 self.add(
                     resource.slot,
                     Entry { ticket, vehicle: vehicle as u32, mask: resource.mask, tx: resource.tx },
                 );
+                added += 1;
             }
         }
+        added
     }
 
     pub fn next_ns(&self) -> Option<u64> {

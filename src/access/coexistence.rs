@@ -64,11 +64,15 @@ impl TimeSplit {
 }
 
 impl World {
-    /// False for a slot in 802.11p's part of a superframe.
+    /// Whether the world's grid must stay silent at this time, in 802.11p's part of a superframe.
     #[inline]
+    pub fn is_kept_for_802_11p(&self, time_ns: u64) -> bool {
+        let split = self.settings.coexistence.time_split().filter(|_| self.has_grid());
+        split.is_some_and(|it| time_ns % it.superframe_ns >= it.sidelink_ns)
+    }
+
     pub fn is_sidelink_slot(&self, slot: u64) -> bool {
-        let split = self.settings.coexistence.time_split();
-        split.is_none_or(|it| slot * self.grid().slot_ns % it.superframe_ns < it.sidelink_ns)
+        !self.is_kept_for_802_11p(slot * self.grid().slot_ns)
     }
 }
 
@@ -80,7 +84,7 @@ pub(super) fn check(world: &World) -> Result<()> {
     };
     let superframe_ms = ns_to_ms(superframe_ns);
     let longest_ns = world.formats.iter().flatten().map(|it| it.airtime_ns).max().unwrap_or(0);
-    // An AIFS and a back-off of 802.11p take up to half a millisecond.
+    // An AIFS, a back-off and an ACK of 802.11p take up to half a millisecond.
     let needed_ns = if world.has_grid() { 1 } else { longest_ns + NS_PER_MS / 2 };
     if sidelink_ns + needed_ns > superframe_ns {
         let cause = format!(

@@ -236,8 +236,13 @@ impl Csma {
         }
         let mut spans = self.sensor.busy_spans(&mut self.heard, since_ns..now.time_ns);
         if let Some(split) = now.world.settings.coexistence.time_split() {
-            let waiting = now.outbox.waiting(vehicle).map(|it| now.world.format_of(&it.message));
-            let closed = split.closed_to_frames(since_ns, waiting.map_or(0, |it| it.airtime_ns));
+            let exchange_ns = |Waiting { message, .. }: &Waiting| {
+                let is_answered = now.world.patterns[usize::from(message.class)].has_feedback();
+                now.world.format_of(message).airtime_ns
+                    + u64::from(is_answered) * feedback::exchange_ns(now.world)
+            };
+            let closed = split
+                .closed_to_frames(since_ns, now.outbox.waiting(vehicle).map_or(0, exchange_ns));
             let begun = closed.take_while(|span_ns| span_ns.start <= now.time_ns);
             spans.extend(begun.map(|span_ns| BusySpan { span_ns, locked_frame: None }));
             spans.sort_by_key(|busy| busy.span_ns.start);

@@ -91,12 +91,8 @@ fn check_on_grid(world: &World, class: &Class, pattern: &Pattern) -> Result<()> 
             "use feedback = \"nack\", raise grid.nr.psfch_shift_pairs, or lower grid.nr.psfch_period",
         ));
     }
-    let allocation = &world.settings.allocation;
-    let is_asked_for = world.scheme.is_network() && allocation.has_dynamic_grants();
-    let signalling_ms =
-        u64::from(is_asked_for) * (allocation.delay_ms + allocation.request_period_ms);
     let needed_ns =
-        signalling_ms * NS_PER_MS + (least_copy_gap(world, pattern) + 1) * world.grid().slot_ns;
+        signalling_ns(world) + (least_copy_gap(world, pattern) + 1) * world.grid().slot_ns;
     if pattern.lifetime_ns() < needed_ns {
         let [has_ms, needed_ms] = [pattern.lifetime_ns(), needed_ns].map(ns_to_ms);
         return Err(class.fault(
@@ -106,4 +102,30 @@ fn check_on_grid(world: &World, class: &Class, pattern: &Pattern) -> Result<()> 
         ));
     }
     Ok(())
+}
+
+/// Warnings about copies for which the feedback leaves no time.
+pub(crate) fn notes(world: &World) -> Vec<String> {
+    let note = |(class, pattern): (&Class, &Pattern)| {
+        let usable_slots =
+            pattern.lifetime_ns().saturating_sub(signalling_ns(world)) / world.grid().slot_ns;
+        let fitting = usable_slots.saturating_sub(1) / least_copy_gap(world, pattern) + 1;
+        (world.has_grid() && pattern.has_feedback() && fitting < pattern.copies as u64).then(|| {
+            format!(
+                "only {fitting} of the {} copies of {:?} fit into its {} ms when each waits for feedback, \
+                 where blind copies would all be sent; raise its period_ms and deadline_ms, or lower \
+                 grid.nr.psfch_period",
+                pattern.copies,
+                class.name(),
+                ns_to_ms(pattern.lifetime_ns())
+            )
+        })
+    };
+    world.settings.class.iter().zip(&world.patterns).filter_map(note).collect()
+}
+
+/// The longest time that a message waits to be told its resources.
+fn signalling_ns(world: &World) -> u64 {
+    let is_asked_for = world.scheme.is_network() && world.settings.has_dynamic_grants();
+    u64::from(is_asked_for) * world.settings.allocation.signalling_ms() * NS_PER_MS
 }

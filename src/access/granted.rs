@@ -133,8 +133,20 @@ impl<'a> Granted<'a> {
 
     fn request(&mut self, now: &mut Now, vehicle: usize, cause: Cause, from_ns: u64) {
         let Some(waiting) = now.outbox.replan(vehicle, cause) else { return };
+        // Asking in vain would only hold up the messages behind it.
+        let answered_ns = self.answer_ns(from_ns) + self.world.grid().slot_ns;
+        if now.outbox.has_queued(vehicle) && waiting.message.last_ns(self.world) < answered_ns {
+            return now.outbox.finish(vehicle);
+        }
         let (vehicle, ticket, message) = (vehicle as u32, waiting.ticket, waiting.message);
         self.network.request(from_ns, Request { vehicle, ticket, message });
+    }
+
+    /// When a request that is made from this time on is answered.
+    fn answer_ns(&self, from_ns: u64) -> u64 {
+        let allocation = &self.world.settings.allocation;
+        from_ns.next_multiple_of(allocation.request_period_ms * NS_PER_MS)
+            + allocation.delay_ms * NS_PER_MS
     }
 
     fn fall_back(&mut self, now: &mut Now, vehicle: usize) {
@@ -173,18 +185,16 @@ impl<'a> Granted<'a> {
         if grants[0].is_some() {
             return self.grants.plan_on(now, vehicle, Cause::Expired, grants);
         }
-        let allocation = &self.world.settings.allocation;
-        let asked_ns = (now.time_ns + 1).next_multiple_of(allocation.request_period_ms * NS_PER_MS);
-        let answered_ns = asked_ns + allocation.delay_ms * NS_PER_MS;
-        let left_ns = waiting.message.last_ns(self.world).saturating_sub(answered_ns);
+        let asked_ns = now.time_ns + 1;
+        let left_ns = waiting.message.last_ns(self.world).saturating_sub(self.answer_ns(asked_ns));
         let cause = self.cause_without_grant(vehicle);
         if self.fallback.is_some() && left_ns < FALLBACK_WINDOW_NS {
             now.note(vehicle, || Decision::FellBack);
             self.fall_back(now, vehicle);
         } else if left_ns >= self.world.grid().slot_ns {
             self.request(now, vehicle, cause, asked_ns);
-        } else {
-            now.outbox.replan(vehicle, cause);
+        } else if now.outbox.replan(vehicle, cause).is_some() && now.outbox.has_queued(vehicle) {
+            now.outbox.finish(vehicle);
         }
     }
 }
@@ -290,7 +300,7 @@ fn framing(settings: &WorldSettings) -> Result<Framing<'_>> {
     let classes = settings.class.iter().zip(settings.patterns());
     for (class, pattern) in classes.filter(|(_, it)| settings.snapshot.is_none() && !it.is_silent())
     {
-        let signalling_ms = allocation.delay_ms + allocation.request_period_ms;
+        let signalling_ms = allocation.signalling_ms();
         if settings.has_dynamic_grants()
             && pattern.deadline_ns
                 < signalling_ms * NS_PER_MS + pattern.copies as u64 * grid.slot_ns

@@ -86,7 +86,8 @@ impl<'a> Now<'a> {
 
     /// Sends the next copy of the vehicle's message on these subchannels, starting now. Returns
     /// when it ends. A message that does not fit them, or would end too late, is dropped instead.
-    /// A station sends one thing at a time, so one that is sending already leaves the resource unused.
+    /// A station sends one thing at a time, so one that is sending already leaves the resource unused,
+    /// as does one whose slot is not in the sidelink's part of a time split.
     #[inline]
     pub(super) fn transmit(
         &mut self,
@@ -95,7 +96,8 @@ impl<'a> Now<'a> {
         tx: TxParameters,
         control: Control,
     ) -> Option<u64> {
-        if self.is_sending(vehicle) {
+        if self.is_sending(vehicle) || self.world.is_kept_for_802_11p(self.time_ns) {
+            self.outbox.end_turn(vehicle);
             return None;
         }
         let is_late = |now: &Self| {
@@ -136,8 +138,13 @@ impl<'a> Now<'a> {
             self.outbox.just_sent.push(SentCopy { sender_id, station_id, message, sent });
         }
         self.note_if_uncounted(&message, &sent);
-        if usize::from(copy) + 1 == self.world.patterns[usize::from(message.class)].copies {
+        let pattern = &self.world.patterns[usize::from(message.class)];
+        let has_nobody =
+            || self.fleet.addressees(vehicle).is_some_and(|mut all| all.next().is_none());
+        if usize::from(copy) + 1 == pattern.copies || pattern.has_feedback() && has_nobody() {
             self.outbox.finish(vehicle);
+        } else {
+            self.outbox.end_turn(vehicle);
         }
         Some(sent.end_ns())
     }

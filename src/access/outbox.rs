@@ -61,6 +61,10 @@ pub(super) struct Waiting {
     /// Identifies the message's current schedule. Entries with an older number are stale.
     pub ticket: u64,
     pub copies_sent: u8,
+    /// The turns that its schedule still has, after the last of which it is finished; 0 if not known.
+    pub turns_left: u8,
+    /// How long it waited behind other messages before a scheme saw it.
+    pub queued_slots: u32,
     /// What will be blamed if it is never sent.
     pub cause: Cause,
 }
@@ -168,7 +172,14 @@ impl Outbox {
     #[inline]
     fn fresh(&mut self, message: Message) -> Waiting {
         self.tickets += 1;
-        Waiting { message, ticket: self.tickets, copies_sent: 0, cause: Cause::Expired }
+        Waiting {
+            message,
+            ticket: self.tickets,
+            copies_sent: 0,
+            turns_left: 0,
+            queued_slots: 0,
+            cause: Cause::Expired,
+        }
     }
 
     /// Drops the sender's message for one that is born at this time.
@@ -215,8 +226,24 @@ impl Outbox {
     pub(super) fn replan(&mut self, vehicle: usize, cause: Cause) -> Option<Waiting> {
         let waiting = self.waiting[vehicle].as_mut()?;
         self.tickets += 1;
-        (waiting.ticket, waiting.cause) = (self.tickets, cause);
+        (waiting.ticket, waiting.cause, waiting.turns_left) = (self.tickets, cause, 0);
         Some(*waiting)
+    }
+
+    /// The present schedule of the sender's message has so many turns.
+    #[inline]
+    pub(super) fn expect_turns(&mut self, sender: usize, turns: usize) {
+        self.waiting[sender].iter_mut().for_each(|waiting| waiting.turns_left = turns as u8);
+    }
+
+    /// One of those turns has come, used or not.
+    #[inline]
+    pub(super) fn end_turn(&mut self, sender: usize) {
+        match &mut self.waiting[sender] {
+            Some(Waiting { turns_left: 1, .. }) => self.finish(sender),
+            Some(Waiting { turns_left, .. }) => *turns_left = turns_left.saturating_sub(1),
+            None => {}
+        }
     }
 
     /// The application makes its unsent message afresh.
@@ -239,9 +266,10 @@ impl Outbox {
     /// No further copy of the vehicle's message will be sent.
     #[inline]
     pub(super) fn finish(&mut self, vehicle: usize) {
-        if let Some(Waiting { message, cause, .. }) = self.waiting[vehicle].take() {
-            self.close(&message, cause);
+        if let Some(waiting) = self.waiting[vehicle].take() {
+            self.close(&waiting.message, waiting.cause);
             if self.has_queued(vehicle) {
+                self.drop_useless_parts(vehicle, &waiting);
                 self.freed.push(vehicle as u32);
             }
         }

@@ -128,6 +128,11 @@ impl AllocationSettings {
         self.grants == Grants::Dynamic
     }
 
+    /// The longest time from a message's birth to its dynamic grant.
+    pub fn signalling_ms(&self) -> u64 {
+        self.delay_ms + self.request_period_ms
+    }
+
     pub fn has_report_faults(&self) -> bool {
         self.position_error_m + self.report_loss_probability + self.report_late_probability > 0.0
     }

@@ -140,7 +140,7 @@ impl StandingGrants {
     pub(super) fn plan_on(&mut self, now: &mut Now, vehicle: usize, cause: Cause, turns: &Copies) {
         let Some(waiting) = now.outbox.replan(vehicle, cause) else { return };
         self.holders[vehicle].ticket = waiting.ticket;
-        self.agenda.add_copies(vehicle, waiting.ticket, turns);
+        now.outbox.expect_turns(vehicle, self.agenda.add_copies(vehicle, waiting.ticket, turns));
     }
 
     #[inline]

@@ -72,9 +72,18 @@ fn birth(
             "{} bytes of class {}, to be sent by {}.",
             world.format_of(message).message_bytes,
             class.name(),
-            time(message.deadline_ns)
+            time(
+                message.birth_ns
+                    + world.serving(message.class).patterns[usize::from(message.class)].deadline_ns
+            )
         ),
     ];
+    if let parts @ 2.. = world.format_of(message).parts {
+        lines.push(format!(
+            "It is split into {parts} parts. The copies below are those of part {}, which decides.",
+            message.part + 1
+        ));
+    }
     if fate.due_ns != message.birth_ns {
         let due = time(fate.due_ns);
         lines

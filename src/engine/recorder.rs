@@ -66,6 +66,7 @@ pub(crate) struct Recorder<'a> {
     is_class_timed: Vec<bool>,
     first_step: Option<u32>,
     vehicle_s: f64,
+    pinned_vehicle_s: f64,
     replay: Option<Replay>,
     /// By cell: the last periodic problem, whose clusters the replay shows.
     shown_problems: Vec<Option<Arc<Problem>>>,
@@ -105,6 +106,7 @@ impl<'a> Recorder<'a> {
             is_live: source.is_live(),
             first_step: None,
             vehicle_s: 0.0,
+            pinned_vehicle_s: 0.0,
             replay: (run == 0).then(|| Replay::new(world, source)),
             shown_problems: Vec::new(),
             files,
@@ -230,8 +232,16 @@ impl<'a> Recorder<'a> {
         is_compared: bool,
     ) -> Result<()> {
         let (scene, settings) = (&batch.scene, &self.world.settings);
-        self.vehicle_s +=
-            scene.present() as f64 * ns_to_s(settings.counted_part_ns(batch.span_ns.clone()));
+        let counted_s = ns_to_s(settings.counted_part_ns(batch.span_ns.clone()));
+        self.vehicle_s += scene.present() as f64 * counted_s;
+        if !self.world.others.is_empty() {
+            let is_pinned = |&place: &usize| {
+                scene.is_present_at(place)
+                    && !settings.is_served[usize::from(fleet.class_of(scene.id_at(place)))]
+            };
+            self.pinned_vehicle_s +=
+                (0..scene.stations()).filter(is_pinned).count() as f64 * counted_s;
+        }
         self.measure_busy_ratio(batch, logs);
 
         let wants_receptions = self.files.parts().1.wants_receptions();
@@ -315,7 +325,13 @@ impl<'a> Recorder<'a> {
         let reception = Some(self.timing.finish(self.counts.finish()));
         let sample = self.replay.map(Replay::finish);
         (
-            RunRecord { vehicle_s: self.vehicle_s, reception, sample, ..record },
+            RunRecord {
+                vehicle_s: self.vehicle_s,
+                pinned_vehicle_s: self.pinned_vehicle_s,
+                reception,
+                sample,
+                ..record
+            },
             self.meter.links_evaluated(),
             self.files,
         )

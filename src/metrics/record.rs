@@ -65,6 +65,9 @@ pub(crate) struct RunRecord {
     pub vehicles: u64,
     /// Measured time, summed over the vehicles.
     pub vehicle_s: f64,
+    /// The part of that in classes with their own allocator.
+    #[serde(default)]
+    pub pinned_vehicle_s: f64,
     /// None in a snapshot experiment, which sends nothing.
     pub reception: Option<Reception>,
     /// One for each class, in the config's order.

@@ -194,6 +194,11 @@ impl Channel {
     /// Takes note of what the classes send, which decides how much can be lumped.
     pub fn fit_lumping_to(&mut self, patterns: &[Pattern], formats: &[Vec<MessageFormat>]) {
         let (subchannels, mut most_needed) = (self.grid.subchannels, 0.0f32);
+        // A class with its own allocator may be louder than the first world knew.
+        let strongest =
+            formats.iter().flatten().map(|it| it.power).fold(self.strongest_power, f32::max);
+        self.faint_share *= self.strongest_power / strongest;
+        self.strongest_power = strongest;
         self.offered_load = self.strongest_power;
         let sending = || patterns.iter().zip(formats).filter(|(pattern, _)| !pattern.is_silent());
         for (pattern, formats) in sending() {

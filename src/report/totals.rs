@@ -56,6 +56,8 @@ pub(super) struct RunFigures {
     pub run: u64,
     pub vehicles: u64,
     pub vehicle_s: f64,
+    /// Without the classes that have their own allocator.
+    pub served_vehicle_s: f64,
     pub in_range: Outcomes,
     /// The same in the first quarter and in the second half of the counted time.
     pub early_and_late: Option<[Outcomes; 2]>,
@@ -166,6 +168,7 @@ impl<'a> Totals<'a> {
             run,
             vehicles: record.vehicles,
             vehicle_s: record.vehicle_s,
+            served_vehicle_s: record.vehicle_s - record.pinned_vehicle_s,
             in_range: reception.in_range,
             early_and_late: early_and_late(&reception.by_time).map(|parts| parts.map(total)),
             room_for_bursts,
@@ -348,7 +351,7 @@ impl<'a> Totals<'a> {
     }
 
     pub fn reassignments_per_vehicle_s(&self) -> Option<Estimate> {
-        self.reassignments_per(|run| run.vehicle_s)
+        self.reassignments_per(|run| run.served_vehicle_s)
     }
 
     fn reassignments_per(&self, time_s: impl Fn(&RunFigures) -> f64) -> Option<Estimate> {

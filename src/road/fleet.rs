@@ -148,11 +148,11 @@ impl<'a> Fleet<'a> {
         self.groups.members(self.ids[sender])
     }
 
-    /// The others of them that are in the fleet now.
+    /// The others of them that are on the road now.
     pub fn addressees(&self, sender: usize) -> Option<impl Iterator<Item = usize>> {
         let own = self.station_of(sender);
         let members = self.group_of(sender)?.iter().filter_map(|&id| self.index_of(id));
-        Some(members.filter(move |&station| station != own))
+        Some(members.filter(move |&station| station != own && self.is_present(station)))
     }
 
     /// False for a vehicle that has left the road.

@@ -108,3 +108,17 @@ fn feedback_that_cannot_work_is_refused_with_its_remedy() {
         assert_has(&error.to_string(), &[words]);
     }
 }
+
+#[test]
+fn mode_2_leaves_room_for_all_copies_that_fit_between_feedback() {
+    // Three copies need 19 of the 24 slots on offer.
+    let sets = ["class.period_ms=25", "grid.nr.psfch_sinr_db=200", "duration_s=20"];
+    assert_near(outcomes(&study(PAIR, &sets))[0][1], 3.0, 0.05);
+}
+
+#[test]
+fn a_station_without_a_partner_sends_each_message_once() {
+    let sets =
+        ["mobility.positions_m=[[0, 0], [20, 0], [40, 0]]", "allocators=csma", "duration_s=50"];
+    assert_near(outcomes(&study(PAIR, &sets))[0][1], 1.0, 0.01);
+}

@@ -108,3 +108,29 @@ fn with_jitter_two_hidden_senders_meet_by_chance_and_not_always_or_never() {
         assert_near(prr, 1.0 - 2.0 * 1.424 / 50.0, 0.02);
     }
 }
+
+#[test]
+fn a_queue_costs_a_sensing_vehicle_neither_messages_nor_copies() {
+    let sets = [
+        "allocators=mode2",
+        "grid.technology=nr",
+        "duration_s=60",
+        "class.0.traffic=aperiodic",
+        "class.0.period_ms=50",
+        "class.0.deadline_ms=500",
+        "class.0.queue_messages=20",
+        "class.0.copies=3",
+    ];
+    let folder = study(PAIR, &sets);
+    assert_eq!(column(&folder, "summary.csv", "prr"), [1.0]);
+    assert_near(column(&folder, "metrics.csv", "copies_per_message")[0], 3.0, 0.05);
+}
+
+#[test]
+fn a_queue_that_outruns_its_dynamic_grants_still_gets_one_message_through_for_each() {
+    let sets = ["allocators=ordered", "allocation.grants=dynamic", "class.0.period_ms=20"];
+    let queue = ["class.0.deadline_ms=100", "class.0.queue_messages=5"];
+    // An exchange takes 20 to 25 ms and the slot up to 8 more, so one in 33 ms gets a grant at least.
+    let prr = column(&study(PAIR, &[&sets[..], &queue].concat()), "summary.csv", "prr")[0];
+    assert!(prr > 20.0 / 34.0, "{prr}");
+}

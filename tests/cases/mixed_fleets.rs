@@ -95,3 +95,32 @@ fn network_and_sensing_vehicles_on_one_grid_hear_each_other_and_are_judged_on_th
     assert_eq!(mixed[1], plain[1]);
     assert!((0.8..number(&plain[0], "prr")).contains(&number(&mixed[0], "prr")));
 }
+
+#[test]
+fn a_classs_variant_keeps_its_power_and_the_networks_shares_are_of_its_own_vehicles() {
+    let config = "
+        allocators = ['ordered']
+        mobility.positions_m = [[0, 0], [200, 0], [0, 10], [200, 10]]
+        class = [{ name = 'own', traffic = 'none' }, { name = 'quiet', allocator = 'quiet' }]
+        network = { sites_m = [[0, 5]], holes_m = [[-50, -50, 250, 50]] }
+        radio.shadowing_db = 0
+        variant.quiet = { allocator = 'mode4', radio.tx_power_dbm = -20 }";
+    let folder = study(config, &[]);
+    assert_eq!(column(&folder, "metrics.csv", "uncovered_share"), [1.0]);
+    // Of a quiet vehicle's three neighbours, only the one 10 m away hears it.
+    assert_near(column(&folder, "summary.csv", "prr")[0], 1.0 / 3.0, 0.02);
+}
+
+#[test]
+fn no_reservation_drifts_out_of_the_sidelinks_part() {
+    let sets = ["allocators=mode2", "grid.technology=nr", "allocation.mode2.reservation_ms=25"];
+    let split = [
+        "coexistence.method=time-split",
+        "runs=1",
+        "duration_s=12",
+        "output.log_transmissions=true",
+    ];
+    let sent = log(&case("coexistence", &[&sets[..], &split].concat()), "transmissions.csv");
+    let own: Vec<_> = sent.iter().filter(|it| it["class"] == "lte").collect();
+    assert!(own.len() >= 200 && own.iter().all(|it| number(it, "time_ms") % 10.0 < 5.0));
+}

@@ -6,7 +6,7 @@ use super::border::Borders;
 use super::posing::{CellView, Demand, Entry, Frame, Posed};
 use super::rounds::Task;
 use super::{Accounts, Downlink, Moment, Network, Occasion};
-use crate::access::{Message, Timed};
+use crate::access::{Message, Timed, feedback};
 use crate::allocator::{Allocation, MessageTiming};
 use crate::base::limits;
 use crate::base::units::{NS_PER_MS, ns_to_ms, ns_to_s};
@@ -157,7 +157,8 @@ impl Network<'_> {
                 .filter(|it| position_m.is_some_and(|at_m| it.applies(self.world, cell, at_m)));
             let (is_at_border, sharers) = (borders.is_some(), borders.map_or(1, Borders::shares));
             let least_ns = (sharers * self.settings.parts()) as u64 * LEAST_CHOICE_NS;
-            let end_ns = self.end_ns(&request.message, first_slot * slot_ns + least_ns);
+            let has_queued = now.outbox.has_queued(request.vehicle as usize);
+            let end_ns = self.end_ns(&request.message, first_slot * slot_ns + least_ns, has_queued);
             Offer { request, is_at_border, end_slot: (end_ns / slot_ns).max(first_slot) }
         };
         let mut offers: Vec<Offer> = requests.iter().map(offer).collect();
@@ -192,16 +193,22 @@ impl Network<'_> {
     }
 
     /// The end of the slots that a message is offered: its deadline, or the moment from which the
-    /// next message may overtake it, though that is not taken to be before `not_before_ns`.
-    fn end_ns(&self, message: &Message, not_before_ns: u64) -> u64 {
+    /// next message may overtake it, though that is not taken to be before `not_before_ns`. One that
+    /// others queue behind is offered no more than that, beside the time for feedback on its copies.
+    fn end_ns(&self, message: &Message, not_before_ns: u64, has_queued: bool) -> u64 {
         let pattern = &self.world.patterns[usize::from(message.class)];
         let least_gap_ns = match pattern.kind {
             TrafficKind::Aperiodic => pattern.min_gap_ns,
             _ => pattern.usual_gap_ns(),
         };
-        let least_gap_ns =
-            (pattern.queue_messages as u64 * least_gap_ns).saturating_sub(pattern.jitter_ns);
-        message.last_ns(self.world).min((message.birth_ns + least_gap_ns).max(not_before_ns))
+        let copies_slots =
+            (pattern.copies as u64 - 1) * feedback::least_copy_gap(self.world, pattern);
+        let feedback_ns =
+            u64::from(pattern.has_feedback()) * copies_slots * self.world.grid().slot_ns;
+        let free_ns = if has_queued { 0 } else { least_gap_ns.saturating_sub(pattern.jitter_ns) };
+        message
+            .last_ns(self.world)
+            .min((message.birth_ns + free_ns).max(not_before_ns + feedback_ns))
     }
 
     fn pose_requests(

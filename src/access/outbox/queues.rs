@@ -1,6 +1,6 @@
 //! The messages behind the one that a sender is trying to send: later ones, and further parts.
 
-use super::{Cause, Message, Outbox};
+use super::{Cause, Message, Outbox, Waiting};
 
 impl Outbox {
     /// [`Outbox::put`], for a sender whose messages may have to queue.
@@ -50,7 +50,9 @@ impl Outbox {
                 let own_slots = (slots / (later_parts as u64 + 1)).max(1);
                 message.deadline_ns -= slots.saturating_sub(own_slots) * self.slot_ns;
             }
-            self.waiting[sender] = Some(self.fresh(message));
+            let queued_slots =
+                (now_ns - message.birth_ns).checked_div(self.slot_ns).unwrap_or(0) as u32;
+            self.waiting[sender] = Some(Waiting { queued_slots, ..self.fresh(message) });
             return true;
         }
         false
@@ -59,17 +61,33 @@ impl Outbox {
     /// The sender's unsent message is too late for a resource, which goes to the next in its queue.
     /// Returns whether there is one.
     pub(in crate::access) fn pass_on_resource(&mut self, sender: usize, now_ns: u64) -> bool {
-        let unsent = self.waiting(sender).filter(|it| it.copies_sent == 0);
-        let Some(ticket) = unsent.filter(|_| self.has_queued(sender)).map(|it| it.ticket) else {
-            return false;
-        };
+        let unsent =
+            self.waiting(sender).filter(|it| it.copies_sent == 0 && self.has_queued(sender));
+        let Some(&late) = unsent else { return false };
         self.close_waiting(sender, u64::MAX);
+        self.drop_useless_parts(sender, &late);
         self.promote(sender, now_ns);
-        self.waiting[sender].as_mut().map(|next| next.ticket = ticket).is_some()
+        let Some(next) = &mut self.waiting[sender] else { return false };
+        (next.ticket, next.turns_left) = (late.ticket, late.turns_left);
+        true
+    }
+
+    /// If a part has ended unsent, nobody can complete its message from the later ones.
+    pub(super) fn drop_useless_parts(&mut self, sender: usize, ended: &Waiting) {
+        let is_useless =
+            |it: &mut Message| ended.copies_sent == 0 && it.number == ended.message.number;
+        let key = sender as u32;
+        while let Some(part) = self.queued.get_mut(&key).and_then(|it| it.pop_front_if(is_useless))
+        {
+            self.close(&part, ended.cause);
+        }
+        if self.queued.get(&key).is_some_and(|queue| queue.is_empty()) {
+            self.queued.remove(&key);
+        }
     }
 
     #[inline]
-    pub(super) fn has_queued(&self, sender: usize) -> bool {
+    pub(in crate::access) fn has_queued(&self, sender: usize) -> bool {
         !self.queued.is_empty() && self.queued.contains_key(&(sender as u32))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::World;
+use super::{World, WorldSettings};
 use crate::radio::grid::Grid;
 use crate::road::fleet::Fleet;
 
@@ -41,6 +41,12 @@ impl World {
             (false, false) => self.grid().channel_mhz == other.grid().channel_mhz,
             _ => false,
         }
+    }
+
+    /// Changes keys that all its worlds must agree on.
+    pub fn change_settings(&mut self, change: impl Fn(&mut WorldSettings)) {
+        change(&mut self.settings);
+        self.others.iter_mut().for_each(|other| change(&mut other.settings));
     }
 
     pub fn with_others(&self) -> impl Iterator<Item = &Self> + Clone {

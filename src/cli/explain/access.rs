@@ -10,11 +10,18 @@ use crate::radio::grid::Copies;
 use crate::study::experiment::Rerun;
 
 pub(super) fn section(rerun: &Rerun, FoundMessage { fate, .. }: &FoundMessage) -> Vec<String> {
-    let (world, mut lines) = (&rerun.world, vec!["Access".to_owned()]);
-    let mut has_reservation = false;
+    let (world, mut lines) = (rerun.world.serving(fate.message.class), vec!["Access".to_owned()]);
+    let pinned = world.settings.class[usize::from(fate.message.class)].allocator.as_deref();
+    let allocator = pinned.unwrap_or(rerun.allocator.kind());
+    let (mut has_reservation, mut is_confirmed) = (false, false);
+    let is_whole = world.format_of(&fate.message).parts == 1;
     for entry in relevant(&rerun.story.decisions, fate.message.number) {
         let is_own = entry.message == Some(fate.message.number);
-        let Some(text) = describe(rerun, entry, is_own && has_reservation) else { continue };
+        let Some(text) = describe(world, allocator, entry, is_own && has_reservation && is_whole)
+        else {
+            continue;
+        };
+        is_confirmed |= is_own && matches!(entry.decision, Decision::Confirmed);
         has_reservation |=
             is_own && matches!(entry.decision, Decision::Selected { .. } | Decision::Kept { .. });
         lines.extend(format!("{}: {text}", time(entry.time_ns)).lines().map(String::from));
@@ -33,7 +40,7 @@ pub(super) fn section(rerun: &Rerun, FoundMessage { fate, .. }: &FoundMessage) -
         (fate.copies().len(), world.patterns[usize::from(fate.message.class)].copies);
     if sent == 0 {
         lines.push(format!("Never sent ({}): {}.", fate.cause.name(), in_words(fate.cause)));
-    } else if sent < wanted {
+    } else if sent < wanted && !is_confirmed {
         lines.push(format!("Only {sent} of its {wanted} copies found a turn."));
     }
     lines
@@ -57,8 +64,12 @@ fn relevant(all: &[DecisionEntry], number: u32) -> impl Iterator<Item = &Decisio
 }
 
 /// `is_again` says that the message already had a reservation.
-fn describe(rerun: &Rerun, entry: &DecisionEntry, is_again: bool) -> Option<String> {
-    let (world, allocator) = (&rerun.world, rerun.allocator.kind());
+fn describe(
+    world: &World,
+    allocator: &str,
+    entry: &DecisionEntry,
+    is_again: bool,
+) -> Option<String> {
     Some(match &entry.decision {
         Decision::Gated { open_ns: None } => "congestion control will not let it pass.".into(),
         Decision::Gated { open_ns: Some(open_ns) } if *open_ns <= entry.time_ns => return None,

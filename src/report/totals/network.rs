@@ -33,10 +33,16 @@ impl Totals<'_> {
     }
 
     pub fn fallback_share(&self) -> Option<f64> {
-        self.per_vehicle_s(self.network.as_ref()?.fallback_vehicle_s)
+        super::ratio(
+            self.network.as_ref()?.fallback_vehicle_s,
+            self.sum(|run| run.served_vehicle_s),
+        )
     }
 
     pub fn uncovered_share(&self) -> Option<f64> {
-        self.per_vehicle_s(self.network.as_ref()?.uncovered_vehicle_s)
+        super::ratio(
+            self.network.as_ref()?.uncovered_vehicle_s,
+            self.sum(|run| run.served_vehicle_s),
+        )
     }
 }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use indexmap::IndexSet;
 
-use super::{Contender, Settings};
-use crate::access::Supply;
+use super::{Contender, Settings, variant_key};
+use crate::access::{Supply, World};
 use crate::allocator::registry::help_for_unknown;
 use crate::study::registry::{Origin, Registry};
 use crate::{Error, Result};
@@ -56,6 +56,28 @@ impl Settings {
         } else {
             Ok(())
         }
+    }
+
+    /// Warnings about keys of a class's variant that the `world` of these settings does not use.
+    pub fn pinned_notes(&self, world: &World) -> Vec<String> {
+        let mut notes = Vec::new();
+        for (place, (pinned, own)) in self.pinned.iter().zip(&world.others).enumerate() {
+            let is_guest = world.with_others().take(place + 1).any(|it| it.has_technology_of(own));
+            for (key, _) in pinned.variant.iter().flat_map(|variant| &variant.overrides) {
+                let reason = match key[0].as_str() {
+                    "coexistence" => {
+                        "all keep to the split of the allocator that is being compared"
+                    }
+                    "radio" | "buildings" if is_guest && key[key.len() - 1] != "tx_power_dbm" => {
+                        "stations of one technology share one channel"
+                    }
+                    _ => continue,
+                };
+                let key = format!("{}.{}", variant_key(&pinned.name), key.join("."));
+                notes.push(format!("{key} is not used for a class.allocator, since {reason}"));
+            }
+        }
+        notes
     }
 
     pub(super) fn add_warmup_to_pinned(&mut self, warmup_s: f64) {

@@ -35,19 +35,36 @@ pub(super) fn of(world: &World, settings: &Settings, allocator: &Descriptor) -> 
     Conduct {
         settling: settings.settling(world.scheme),
         burst_s: settings.burst_s(allocator),
-        if_expired: expired(world, supply),
-        if_overtaken: overtaken(world, supply, is_mode2)
-            + "; a longer class.queue_messages lets them wait",
+        if_expired: in_mixed_fleet(world, expired(world, supply)),
+        if_overtaken: in_mixed_fleet(world, overtaken(world, supply, is_mode2) + QUEUE),
         if_oversized: oversized(world, supply, allocator),
         if_uncovered: uncovered(world),
     }
+}
+
+const QUEUE: &str = "; or let them wait, with a longer class.queue_messages and class.deadline_ms";
+
+/// The advice is for the allocator that is being compared.
+fn in_mixed_fleet(world: &World, advice: String) -> String {
+    match world.others.is_empty() {
+        true => advice,
+        false => {
+            format!("classes.csv says in which class; in one without its own allocator, {advice}")
+        }
+    }
+}
+
+/// The traffic that the world's scheme has to send.
+fn served(world: &World) -> impl Iterator<Item = &Pattern> {
+    let all = world.patterns.iter().zip(&world.settings.is_served);
+    all.filter(|(pattern, is_served)| **is_served && !pattern.is_silent()).map(|it| it.0)
 }
 
 const SLOW_GRANTS: &str = "a grant repeats with grid.subframes, less often than they come; lower \
     that, or leave it out";
 
 fn has_slow_grants(world: &World) -> bool {
-    world.patterns.iter().any(|pattern| pattern.usual_gap_ns() < world.grid().period_ns())
+    served(world).any(|pattern| pattern.usual_gap_ns() < world.grid().period_ns())
         && world.settings.allocation.grant_period == Some(GrantPeriod::Grid)
 }
 
@@ -55,19 +72,14 @@ fn is_irregular(pattern: &Pattern) -> bool {
     pattern.kind != TrafficKind::Periodic || pattern.jitter_ns > 0
 }
 
-/// The longest time from a message's birth to its dynamic grant.
-fn signalling_ms(world: &World) -> u64 {
-    world.settings.allocation.delay_ms + world.settings.allocation.request_period_ms
-}
-
 fn expired(world: &World, supply: Supply) -> String {
     let (settings, allocation) = (&world.settings, &world.settings.allocation);
-    let deadline_ns = world.patterns.iter().map(|it| it.deadline_ns).min().unwrap_or(0);
+    let deadline_ns = served(world).map(|it| it.deadline_ns).min().unwrap_or(0);
     let deadline = format!("the deadline of {} ms", ns_to_ms(deadline_ns));
     let loses_signals = allocation.report_loss_probability + allocation.report_late_probability
         > 0.0
         || settings.network.as_ref().is_some_and(|it| it.grant_loss_probability > 0.0);
-    let signalling_ms = signalling_ms(world);
+    let signalling_ms = world.settings.allocation.signalling_ms();
     let airtime_ns = world.formats.iter().flatten().map(|it| it.airtime_ns).max().unwrap_or(0);
     let is_controlled = settings.congestion.control != CongestionControl::None;
     match supply {
@@ -94,13 +106,13 @@ fn expired(world: &World, supply: Supply) -> String {
         }
         Supply::DynamicGrant => format!("no usable grant came within {deadline}"),
         Supply::StandingGrant if has_slow_grants(world) => SLOW_GRANTS.into(),
-        Supply::StandingGrant if world.patterns.iter().any(|it| it.deadline_ns < it.period_ns) => {
+        Supply::StandingGrant if served(world).any(|it| it.deadline_ns < it.period_ns) => {
             format!(
                 "a standing grant comes round less often than {deadline} needs; raise \
                  class.deadline_ms, or set allocation.grants = \"dynamic\""
             )
         }
-        Supply::StandingGrant if world.patterns.iter().any(is_irregular) => {
+        Supply::StandingGrant if served(world).any(is_irregular) => {
             "their standing grant came round too late for traffic that is not periodic; set \
              allocation.grants = \"dynamic\""
                 .into()
@@ -130,8 +142,8 @@ fn overtaken(world: &World, supply: Supply, is_mode2: bool) -> String {
         TrafficKind::Aperiodic => it.min_gap_ns,
         _ => it.usual_gap_ns().saturating_sub(it.jitter_ns),
     };
-    let gap_ms = ns_to_ms(world.patterns.iter().map(least_gap_ns).min().unwrap_or(0));
-    let may_outwait = world.patterns.iter().any(|it| it.deadline_ns > least_gap_ns(it));
+    let gap_ms = ns_to_ms(served(world).map(least_gap_ns).min().unwrap_or(0));
+    let may_outwait = served(world).any(|it| it.deadline_ns > least_gap_ns(it));
     let waits =
         format!("a message may wait for longer than the {gap_ms} ms after which the next can come");
     match supply {
@@ -140,11 +152,13 @@ fn overtaken(world: &World, supply: Supply, is_mode2: bool) -> String {
         Supply::Reservation if is_mode2 => {
             format!("{cause}; set allocation.mode2.scheduling = \"dynamic\"")
         }
-        Supply::DynamicGrant if gap_ms <= signalling_ms(world) as f64 => format!(
-            "a grant takes up to {} ms to come, and the next message can come after {gap_ms} ms; \
+        Supply::DynamicGrant if gap_ms <= world.settings.allocation.signalling_ms() as f64 => {
+            format!(
+                "a grant takes up to {} ms to come, and the next message can come after {gap_ms} ms; \
              shorten allocation.delay_ms or allocation.request_period_ms",
-            signalling_ms(world)
-        ),
+                world.settings.allocation.signalling_ms()
+            )
+        }
         Supply::OwnPolicy => cause.into(),
         Supply::Contention => "the channel stayed busy until the next message came".into(),
         _ if may_outwait && gap_ms >= 1.0 => {

@@ -8,6 +8,9 @@ use crate::radio::grid::Technology;
 use crate::road::class::TrafficKind;
 use crate::road::mobility::Source;
 
+/// That of ETSI's adaptive control.
+const LEAST_CONTROLLED_GAP_NS: u64 = 25 * NS_PER_MS;
+
 pub(crate) fn of(world: &World, goes_by: GoesBy) -> Vec<String> {
     let Some(source) = &world.source else { return Vec::new() };
     let mut notes = source.notes().to_vec();
@@ -19,6 +22,8 @@ pub(crate) fn of(world: &World, goes_by: GoesBy) -> Vec<String> {
     notes.extend(beyond_standards(world));
     notes.extend(delayed_cams(world));
     notes.extend(parts(world));
+    notes.extend(access::feedback::notes(world));
+    notes.extend(requests_in_turn(world));
     notes.extend(mixed_fleet(world));
     notes.extend(streets(world, source));
     notes.extend(types(world, source));
@@ -92,31 +97,56 @@ fn delayed_cams(world: &World) -> Option<String> {
 }
 
 fn parts(world: &World) -> Vec<String> {
-    let is_standing = world.scheme.is_network() && !world.settings.has_dynamic_grants();
+    let settings = &world.settings;
+    let (turn_ns, remedy) = match (world.scheme.is_network(), settings.has_dynamic_grants()) {
+        (true, false) => (
+            world.grid().period_ns(),
+            "a standing grant carries one in each period: lower grid.subframes",
+        ),
+        (true, true) => (
+            settings.allocation.signalling_ms() * NS_PER_MS,
+            "each asks for its own grant in turn: lower allocation.delay_ms",
+        ),
+        _ if settings.congestion.control.keeps_a_gap() => (
+            LEAST_CONTROLLED_GAP_NS,
+            "congestion control keeps a gap of 25 ms or more after each: raise the deadline",
+        ),
+        _ => (0, ""),
+    };
     let note = |class: usize| {
         let largest = &world.formats[class][world.largest_size(class)];
-        let turns_ns = largest.parts as u64 * world.grid().period_ns();
-        let is_short_of_turns = is_standing && turns_ns > world.patterns[class].lifetime_ns();
-        (largest.parts > 1).then(|| {
-            format!(
-                "a message of {} bytes in {:?} is too large for one transmission, so it is split into {} \
-                 parts and counts only where all arrive{}",
-                largest.message_bytes,
-                world.settings.class[class].name(),
-                largest.parts,
-                if is_short_of_turns {
-                    "; a standing grant carries one part in each period, so it will expire: lower \
-                     grid.subframes, or raise the MCS"
-                } else {
-                    ""
-                }
-            )
-        })
+        let mut note = format!(
+            "a message of {} bytes in {:?} is too large for one transmission, so it is split into {} \
+             parts and counts only where all arrive",
+            largest.message_bytes,
+            settings.class[class].name(),
+            largest.parts,
+        );
+        if largest.parts as u64 * turn_ns > world.patterns[class].lifetime_ns() {
+            note += &format!("; it will not be sent in time, since {remedy}, or raise the MCS");
+        }
+        (largest.parts > 1).then_some(note)
     };
-    (0..world.formats.len())
-        .filter(|&class| world.settings.is_served[class])
-        .filter_map(note)
-        .collect()
+    served_classes(world).filter_map(note).collect()
+}
+
+fn served_classes(world: &World) -> impl Iterator<Item = usize> {
+    (0..world.formats.len()).filter(|&class| world.settings.is_served[class])
+}
+
+fn requests_in_turn(world: &World) -> Option<String> {
+    let signalling_ms = world.settings.allocation.signalling_ms();
+    let is_too_fast = |&class: &usize| {
+        let pattern = &world.patterns[class];
+        pattern.queue_messages > 1 && pattern.usual_gap_ns() <= signalling_ms * NS_PER_MS
+    };
+    let is_dynamic = world.scheme.is_network() && world.settings.has_dynamic_grants();
+    let class = served_classes(world).find(is_too_fast).filter(|_| is_dynamic)?;
+    Some(format!(
+        "a message of {:?} asks for its grant only once the one before it is sent, and that takes up to \
+         {signalling_ms} ms, so its queue cannot keep up; lower allocation.delay_ms, or use standing grants",
+        world.settings.class[class].name()
+    ))
 }
 
 fn mixed_fleet(world: &World) -> Vec<String> {
@@ -183,8 +213,7 @@ fn curves(world: &World) -> impl Iterator<Item = String> {
 fn rates(world: &World) -> impl Iterator<Item = String> {
     let (epsilon_mbps, slot_s) =
         (world.settings.allocation.epsilon_mbps, ns_to_s(world.grid().slot_ns));
-    let served = (0..world.patterns.len()).filter(|&class| world.settings.is_served[class]);
-    served.filter_map(move |class| {
+    served_classes(world).filter_map(move |class| {
  let (class, largest) = (&world.settings.class[class], &world.formats[class][world.largest_size(class)]);
         let (bytes, most_mbps) = (largest.bytes, class.rate_mbps() + epsilon_mbps);
         let needed_mbps = 8e-6 * bytes as f64 / slot_s;

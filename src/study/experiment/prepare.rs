@@ -253,6 +253,7 @@ impl Experiment {
             notes: (world.others.iter().zip(&settings.pinned))
                 .flat_map(|(other, pinned)| notes::of(other, pinned.descriptor.goes_by))
                 .chain(notes::of(&world, descriptor.goes_by))
+                .chain(settings.pinned_notes(&world))
                 .collect(),
             descriptor,
             world,

@@ -84,9 +84,10 @@ impl Sources {
         source.iter().try_for_each(|source| settings.check_size(source.peak_vehicles()))?;
         let buildings = buildings(settings, source.as_ref(), self)?;
         let mut world = World::new(settings.of_world(), source, buildings, scheme)?;
-        let others =
-            settings.pinned.iter().map(|pinned| self.pinned_world(settings, pinned, &world));
-        let others: Vec<World> = others.collect::<Result<_>>()?;
+        let mut others = Vec::new();
+        for pinned in &settings.pinned {
+            others.push(self.pinned_world(settings, pinned, &world, &others)?);
+        }
         if !others.is_empty() {
             world.join(others);
         }
@@ -94,24 +95,37 @@ impl Sources {
         Ok(world)
     }
 
-    /// The world of a `class.allocator`, on the road of the `compared` one.
+    /// The world of a `class.allocator`, on the road of the `compared` one. If that or an `earlier`
+    /// one has its technology, it takes that one's radio, and keeps only its transmit power.
     fn pinned_world(
         &mut self,
         settings: &Settings,
         pinned: &Contender,
         compared: &World,
+        earlier: &[World],
     ) -> Result<World> {
         settings.check_pinned(pinned)?;
-        let own = WorldSettings {
+        let mut own = WorldSettings {
             is_served: settings.served_by(Some(pinned)),
             // Both sides must keep to the same split.
             coexistence: settings.coexistence.clone(),
             ..pinned.settings.of_world()
         };
-        let buildings = buildings(&pinned.settings, compared.source.as_ref(), self)?;
-        let world =
+        let make = |own, buildings| {
             World::new(own, compared.source.clone(), buildings, pinned.descriptor.scheme)
-                .map_err(|error| error.during(format!("class.allocator = {:?}", pinned.name)))?;
+                .map_err(|error| error.during(format!("class.allocator = {:?}", pinned.name)))
+        };
+        let mut world =
+            make(own.clone(), buildings(&pinned.settings, compared.source.as_ref(), self)?)?;
+        if let Some(first) =
+            [compared].into_iter().chain(earlier).find(|it| it.has_technology_of(&world))
+        {
+            for class in &mut own.class {
+                class.tx_power_dbm.get_or_insert(own.radio.tx_power_dbm);
+            }
+            own.radio = first.settings.radio.clone();
+            world = make(own, first.channel.buildings.clone())?;
+        }
         let (descriptor, alone) = (Arc::clone(&pinned.descriptor), Arc::new(world.clone()));
         Ok(World {
             own_allocator: Some(Arc::new(move |run| descriptor.allocator(&alone, run))),

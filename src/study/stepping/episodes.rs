@@ -31,7 +31,7 @@ impl SteppedRun {
     fn new(world: &World, seed: u64, run: u64) -> Result<Self> {
         // The warm-up decides only what is counted, and a policy needs its rewards from the first step.
         let (warmup_ns, mut world) = (world.settings.counted_ns().start, world.clone());
-        (world.settings.seed, world.settings.warmup_ms) = (seed, 0);
+        world.change_settings(|it| (it.seed, it.warmup_ms) = (seed, 0));
         let simulation = OwnedSimulation::try_new(world, |world| {
             let source = world.source.as_ref().expect("it is no snapshot");
             Simulation::new(
