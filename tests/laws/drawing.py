@@ -150,7 +150,7 @@ def draw_delivery(rng, has_feedback):
 
 def streams(case):
     """The tables that make messages."""
-    return case["class"] + case.get("flow", [])
+    return case["class"] + case.get("flow", []) + case.get("application", [])
 
 
 def add_flows(rng, case, has_feedback):
@@ -306,6 +306,28 @@ def draw(rng, model=None):
     case = draw_unmixed(rng, model)
     if rng.random() < 0.25:
         add_mixed_fleet(rng, case)
+    return case
+
+
+def draw_application(rng):
+    """A case with one or two applications beside its other messages."""
+    case = draw(rng)
+    is_ring = "length_m" in case["mobility"] and case["mobility"].get("ring", True)
+    has_feedback = case["grid"]["technology"] == "nr" and "csma" not in case["allocators"]
+    has_feedback &= "variant" not in case
+    kinds = {
+        "warning": {"period_ms": 500, "deadline_ms": 100, "validity_ms": 500}
+        | some(rng, 0.6, forwarding=["none", "flooding"], area_m=[200], max_hops=[2]),
+        "perception": {"period_ms": 100} | some(rng, sensor_range_m=[50], packet_bytes=[300]),
+    }
+    if is_ring:
+        kinds["platoon"] = {"period_ms": 100, "size": 4} | some(rng, count=[2], cast=["groupcast"])
+        if has_feedback and rng.random() < 0.5:
+            kinds["platoon"] |= {"cast": "groupcast", "feedback": "ack", "copies": 3}
+    case["application"] = [
+        {"kind": kind, "name": kind, **kinds[kind], **some(rng, priority=[1], jitter_ms=[10])}
+        for kind in rng.sample(sorted(kinds), rng.choice([1, 1, 2]))
+    ]
     return case
 
 

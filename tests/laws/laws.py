@@ -15,7 +15,9 @@ def deadline_ms(drawn):
 
 
 def has_same_messages(case):
-    """Congestion control delays the making of CAMs, so allocators then differ in their messages."""
+    """Congestion control delays the making of CAMs, and warnings and platoons react to the radio."""
+    if any(drawn["kind"] != "perception" for drawn in case.get("application", [])):
+        return False
     has_gap = case.get("congestion", {}).get("control") in ("reactive", "adaptive")
     return not (has_gap and any(drawn.get("traffic") == "cam" for drawn in streams(case)))
 
@@ -131,6 +133,7 @@ def accounts(case):
         )
     for name, text in results.logs.items():
         check_log(case, name, text)
+    return results
 
 
 def same(first, second, kind, pairs):
@@ -428,6 +431,14 @@ def sparing(case):
             require(1 <= float(row["copies_per_message"]) <= most[row["flow"]], "copies", row)
 
 
+def applications(case):
+    """Their messages are accounted for as any are, their shares are shares, and threads change nothing."""
+    for row in accounts(case).rows("applications"):
+        if row["measure"] in ("reach", "object_awareness") and row["value"]:
+            require(0 <= float(row["value"]) <= 1, "a measure is no share", row)
+    threads(case)
+
+
 def tuning(case):
     """A variant that is tuned over one value equals the variant that has it."""
     allocator, radio = case["allocators"][0], {"radio": {"noise_figure_db": 12}}
@@ -497,6 +508,7 @@ LAWS = {
         (copies_together, drawing.draw_broadcast),
         (tuning, drawing.draw),
         (one_technology, drawing.draw_unmixed),
+        (applications, drawing.draw_application),
         (sparing, drawing.draw_feedback),
         (precision, drawing.draw),
     ]
