@@ -5,8 +5,6 @@ set -euo pipefail
 checkout=$PWD
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-# Shared by all builds, and with package.sh, so that the dependencies are compiled once.
-export CARGO_TARGET_DIR=$checkout/target
 # PyO3 is compiled again for an interpreter at another path, so every environment has this one.
 venv=$scratch/venv
 cd "$scratch"
@@ -22,10 +20,15 @@ install_and_try() {
     rm -r output
 }
 
-install_and_try "$checkout/python"
-"$venv/bin/pip" wheel --quiet --disable-pip-version-check --no-deps "$checkout/python"
+# Each source is dated before the library that package.sh has built, so only the binding is compiled.
+# The folder is a copy, since cargo would see the lock file's path differently in the checkout.
+GIT_CONFIG_COUNT=1 GIT_CONFIG_KEY_0=core.hooksPath GIT_CONFIG_VALUE_0=$checkout/.ci/git-hooks \
+    install_and_try "git+file://$checkout@$(git -C "$checkout" rev-parse HEAD)#subdirectory=python"
+git -c core.hooksPath="$checkout/.ci/git-hooks" clone --quiet "$checkout" copy
+git -C "$checkout" diff --binary HEAD | git -C copy apply --allow-empty
+install_and_try "$scratch/copy/python"
+"$venv/bin/pip" wheel --quiet --disable-pip-version-check --no-deps "$scratch/copy/python"
 install_and_try "$scratch"/sidelink-*-abi3-*.whl
-install_and_try "git+file://$checkout@$(git -C "$checkout" rev-parse HEAD)#subdirectory=python"
 
 echo "-- tests (at $SECONDS s)"
 "$venv/bin/pip" install --quiet --disable-pip-version-check mypy pandas-stubs pytest types-tqdm

@@ -8,6 +8,8 @@
 mod case;
 #[path = "speed/houses.rs"]
 mod houses;
+#[path = "speed/peer.rs"]
+mod peer;
 
 use case::{Case, fastest};
 use clap::{Parser, ValueEnum};
@@ -48,7 +50,10 @@ enum Part {
     City,
     Road,
     RealTime,
+    Serial,
     Error,
+    /// Needs g++ and libns3-dev, and is skipped without them.
+    Peer,
 }
 
 fn main() -> sidelink::Result<()> {
@@ -68,7 +73,9 @@ fn main() -> sidelink::Result<()> {
                 Part::City => city_growth(long),
                 Part::Road => road_growth(long),
                 Part::RealTime => real_time(),
+                Part::Serial => serial(long),
                 Part::Error => errors(),
+                Part::Peer => peer::compare(short),
             }
         }
     }
@@ -211,6 +218,18 @@ fn real_time() {
                 format!("{allocator}, {name}, {} vehicles, {:.0} MB", it.run.vehicles, it.peak_mb);
             row(&name, LARGE_RUN_S / it.run.wall_s);
         }
+    }
+}
+
+fn serial(repeats: usize) {
+    println!("A highway with 30,000 vehicles: the share of the work that threads cannot share out");
+    for allocator in ["mikp", "mode4", "csma"] {
+        let one = shortened(&highway(allocator, 30_000));
+        let two = one.by(|it| it.threads = 2);
+        let apart = two.by(|it| it.times_serial_part = true);
+        let [one, two, apart] = fastest(repeats, [one, two, apart]).map(|it| it.run);
+        row(&format!("{allocator}: serial share"), apart.run_s / one.run_s);
+        row("  gain from a second thread", one.wall_s / two.wall_s);
     }
 }
 

@@ -6,9 +6,6 @@
 pub(crate) mod accounts;
 mod agenda;
 pub(crate) mod agents;
-#[cfg(test)]
-#[expect(dead_code, reason = "an example for the manual")]
-mod aloha;
 mod batch;
 pub(crate) mod clustering;
 mod coexistence;
@@ -21,6 +18,7 @@ pub(crate) mod keys;
 pub(crate) mod network;
 mod now;
 mod outbox;
+pub(crate) mod own;
 mod question;
 mod sensing;
 mod settings;
@@ -115,6 +113,8 @@ pub(crate) enum Supply {
     Contention,
     /// A user's policy chooses for all vehicles, once in each `allocation.period_ms`.
     Policy,
+    /// A user's scheme decides.
+    OwnScheme,
 }
 
 impl Scheme {

@@ -18,7 +18,7 @@ mod tests;
 use std::time::Instant;
 
 pub(crate) use self::deciders::Deciders;
-pub(crate) use self::deciders::{Factory, cell_stream, checked};
+pub(crate) use self::deciders::{Factory, cell_stream, check_choices, checked};
 pub(crate) use self::log::{FoundMessage, Logs, OutputSettings, Story};
 pub(crate) use self::recorder::{CountedMessage, Recorder};
 pub(crate) use self::simulation::{Halt, Simulation};

@@ -2,7 +2,7 @@
 //! (LTE mode 3, NR mode 1) with each other, and with modes 4 and 2 and IEEE 802.11p.
 //!
 //! Most studies need only the `sidelink` command and a TOML file. Use this crate to run them from
-//! Rust, or to write an allocator. The manual is the folder `docs` of the source, where
+//! Rust, or to write an allocator, an access [`scheme`] or a [`traffic`] model. The manual is the folder `docs` of the source, where
 //! `glossary.md` explains the terms and `config.md` lists the keys.
 //!
 //! # Running an experiment
@@ -110,11 +110,26 @@ mod report;
 mod road;
 mod study;
 
+/// A whole access scheme of your own. Implement [`AccessScheme`](scheme::AccessScheme), and give it
+/// a name with [`Experiment::scheme`]. `examples/aloha.rs` is a short one.
+pub mod scheme {
+    pub use crate::access::own::{
+        AccessScheme, Air, Frame, Message, Reservation, SensedSlot, Transmission, Vehicle,
+    };
+}
+
+/// A traffic model of your own. Implement [`TrafficModel`](traffic::TrafficModel), and give it a
+/// name with [`Experiment::traffic`]. `examples/bursts.rs` is a short one.
+pub mod traffic {
+    pub use crate::road::class::traffic::{Kinematics, Messages, Sender, TrafficModel};
+}
+
 pub use base::error::{Error, Result};
 pub use report::{Report, SummaryRow};
 pub use study::config::Config;
 #[doc(hidden)]
 pub use study::embedding;
+pub use study::embedding::{BuiltIns, OwnRun, redraw};
 pub use study::experiment::Experiment;
 pub use study::stepping;
 #[cfg(feature = "internals")]

@@ -120,6 +120,13 @@ impl SummaryRow {
     }
 }
 
+/// The same report as [`write`] gives, without its files.
+pub(crate) fn summarise(plan: &Plan, load: &Load) -> Result<Report> {
+    let results = Results::fold(plan, load)?;
+    let (warnings, table) = (warnings::all(&results), terminal::table(&results, &[], &[], None));
+    Ok(Report { rows: results.totals().map(SummaryRow::new).collect(), warnings, table })
+}
+
 /// Writes every table, chart and the page into `folder`, and removes those of an earlier report
 /// that no longer apply. `load` gives the record of a (scenario, allocator, run), or none if that
 /// run is missing.
@@ -147,7 +154,7 @@ pub(crate) fn write(folder: &Path, plan: &Plan, load: &Load) -> Result<Report> {
     paper_tables.retain(|[latex, markdown]| {
         may_write(format!("table {}", latex.name), vec![latex.name.clone(), markdown.name.clone()])
     });
-    let table = terminal::table(&results, &charts, &paper_tables, folder);
+    let table = terminal::table(&results, &charts, &paper_tables, Some(folder));
     files.extend(paper_tables.into_iter().flatten());
     charts.extend(standard?);
     files.push(page::file(&results, &charts, &warnings));

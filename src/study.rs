@@ -5,7 +5,6 @@ mod applications;
 #[doc(hidden)]
 pub mod benchmarking;
 pub(crate) mod config;
-#[doc(hidden)]
 pub mod embedding;
 pub(crate) mod experiment;
 #[cfg(feature = "internals")]

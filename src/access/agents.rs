@@ -29,7 +29,7 @@ const OBSERVATIONS_AT_ONCE: usize = 32;
 /// Picks the resources of all vehicles of one run.
 pub trait AgentPolicy: Send {
     /// For each observation, a grant for each copy of the message; with none it is not sent.
-    /// No choice may have a fault, by `Observation::choice_fault`.
+    /// A grant's subchannels are adjacent, and lie within the grid.
     fn choose(&mut self, observations: Vec<Observation>) -> Result<Vec<Vec<Grant>>>;
 }
 

@@ -111,9 +111,14 @@ fn framing(settings: &WorldSettings) -> Result<Framing<'_>> {
         sense: CarrierSense {
             detect_dbm: csma.detect_dbm.min(csma.energy_dbm),
             energy_dbm: csma.energy_dbm,
-            assessment_ns: EdcaTiming::new(channel_mhz, 0, 0).assessment_ns,
+            assessment_ns: assessment_ns(channel_mhz),
         },
     })
+}
+
+/// How long a frame has been on the air before others notice it.
+pub(super) fn assessment_ns(channel_mhz: f64) -> u64 {
+    EdcaTiming::new(channel_mhz, 0, 0).assessment_ns
 }
 
 fn notes(world: &World) -> Vec<String> {
@@ -183,7 +188,7 @@ impl Csma {
             sensor: CarrierSensor {
                 detect: world.channel.over_noise(settings.detect_dbm),
                 energy: world.channel.over_noise(settings.energy_dbm),
-                assessment_ns: EdcaTiming::new(world.grid().channel_mhz, 0, 0).assessment_ns,
+                assessment_ns: assessment_ns(world.grid().channel_mhz),
             },
             key,
             stations: Vec::new(),

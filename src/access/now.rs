@@ -20,6 +20,11 @@ pub(crate) struct Now<'a> {
 }
 
 impl<'a> Now<'a> {
+    pub(super) fn reborrow(&mut self) -> Now<'_> {
+        let Self { time_ns, world, fleet, medium, outbox, accounts } = self;
+        Now { time_ns: *time_ns, world, fleet, medium, outbox, accounts }
+    }
+
     /// The slot that starts now, or the one in progress.
     #[inline]
     pub(super) fn slot(&self) -> u64 {

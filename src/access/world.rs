@@ -24,6 +24,8 @@ use crate::road::mobility::Source;
 #[derive(Clone)]
 pub(crate) struct World {
     pub scheme: &'static Scheme,
+    /// The code of a user's scheme, which the registry adds.
+    pub own_scheme: Option<super::own::SchemeFactory>,
     pub settings: WorldSettings,
     /// The code of its applications, whose type only the layer above knows.
     pub applications: Option<Arc<dyn std::any::Any + Send + Sync>>,
@@ -61,6 +63,7 @@ impl World {
             settings.network.as_ref().filter(|_| scheme.is_network()).zip(source.as_ref());
         let mut world = Self {
             scheme,
+            own_scheme: None,
             channel: Arc::new(channel),
             patterns: settings.patterns(),
             formats: Vec::new(),

@@ -47,7 +47,7 @@ impl Default for PerceptionKeys {
 
 /// The defaults of its flow. `packet_bytes` is the size of the largest message.
 pub(super) fn fill_in(messages: &mut MessageSettings) {
-    messages.traffic.get_or_insert(TrafficKind::Periodic);
+    messages.traffic.get_or_insert(TrafficKind::Periodic.into());
     messages.period_ms.get_or_insert(100.0);
     messages.queue_messages.get_or_insert(8);
     let fitting =

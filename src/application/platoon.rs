@@ -107,7 +107,7 @@ impl PlatoonKeys {
 
 /// The defaults of its flow.
 pub(super) fn fill_in(messages: &mut MessageSettings) {
-    messages.traffic.get_or_insert(TrafficKind::Periodic);
+    messages.traffic.get_or_insert(TrafficKind::Periodic.into());
     messages.period_ms.get_or_insert(100.0);
     messages.packet_bytes.get_or_insert(200);
 }

@@ -101,7 +101,9 @@ impl ApplicationSettings {
                 perception::KIND => perception::fill_in(&mut messages),
                 _ => {}
             }
-            if *messages.traffic.get_or_insert(TrafficKind::Aperiodic) != TrafficKind::Periodic {
+            if messages.traffic.get_or_insert(TrafficKind::Aperiodic.into()).kind()
+                != TrafficKind::Periodic
+            {
                 messages.queue_messages.get_or_insert(QUEUE_MESSAGES);
             }
         }
@@ -150,7 +152,7 @@ impl ApplicationSettings {
             return Err(fault(key, format!("is not a key of the kind {}", self.kind))
                 .help(suggest(key, known)));
         }
-        if self.messages.traffic == Some(TrafficKind::None) {
+        if self.messages.traffic == Some(TrafficKind::None.into()) {
             let cause = format!("= \"none\" only listens, and the kind {} sends", self.kind);
             return Err(fault("traffic", cause).help("remove it"));
         }

@@ -10,41 +10,38 @@ mod periodic;
 
 use std::ops::Range;
 
-use crate::base::random::Key;
-use crate::base::space::{Plane, Point};
+use self::jitter::Jitter;
+use crate::base::random::{Key, Purpose, Stream};
+use crate::road::class::traffic::{Kinematics, Messages, Sender, TrafficModel};
 use crate::road::class::{Maker, Pattern, SizeOrder, TrafficKind};
 use crate::road::fleet::{Fleet, Turnover};
+use crate::{Error, Result};
 
-/// Where a vehicle is at the start of a span of time, and how it moves.
-#[derive(Debug, Clone, Copy)]
-struct Kinematics {
-    plane: Plane,
-    position_m: Point,
-    speed_mps: f64,
-    heading: Point,
-}
-
-/// One vehicle's application.
-trait TrafficModel: Send + Sync {
-    /// Calls `make` with the time of each message in the span, in order. Spans follow each other.
-    fn run(&mut self, span_ns: Range<u64>, vehicle: &Kinematics, make: &mut dyn FnMut(u64));
-
-    /// Congestion control will pass no message before this time. A model may wait for that.
-    fn learn_gap_end(&mut self, _end_ns: u64) {}
-}
-
-fn start(pattern: &Pattern, now_ns: u64, vehicle: &Kinematics, key: Key) -> Box<dyn TrafficModel> {
-    let model: Box<dyn TrafficModel> = match pattern.kind {
+/// The model of the vehicle with this id.
+fn start(
+    pattern: &Pattern,
+    (id, vehicle): (u32, &Kinematics),
+    now_ns: u64,
+    key: Key,
+) -> Result<Box<dyn TrafficModel>> {
+    if let Some(own) = &pattern.own {
+        let (high, low) = key.halves();
+        return own.start(Sender {
+            id: id.into(),
+            start_ns: now_ns,
+            period_ns: pattern.period_ns,
+            min_gap_ns: pattern.min_gap_ns,
+            sizes_bytes: pattern.sizes_bytes.clone(),
+            rng: Stream::derive(high.into(), low.into(), Purpose::Traffic),
+        });
+    }
+    Ok(match pattern.kind {
         TrafficKind::Periodic | TrafficKind::None => {
             Box::new(periodic::Periodic::new(pattern.period_ns, now_ns, key))
         }
         TrafficKind::Aperiodic => Box::new(aperiodic::Aperiodic::new(pattern, now_ns, key)),
         TrafficKind::Cam => Box::new(cam::Cam::new(pattern.period_ns, now_ns, vehicle, key)),
-    };
-    match pattern.jitter_ns {
-        0 => model,
-        most_ns => Box::new(jitter::Jittered::new(model, most_ns, key.with(u64::MAX))),
-    }
+    })
 }
 
 /// The independent draws of one vehicle's application.
@@ -68,6 +65,7 @@ pub(crate) struct Birth {
 #[derive(Default)]
 struct Application {
     model: Option<Box<dyn TrafficModel>>,
+    jitter: Option<Box<Jitter>>,
     made: u32,
 }
 
@@ -96,15 +94,15 @@ impl<'a> Applications<'a> {
         order: impl Iterator<Item = u32>,
         span_ns: Range<u64>,
         gap_end_ns: impl Fn(usize) -> u64,
-    ) -> Vec<Birth> {
-        let mut births = Vec::with_capacity(fleet.len());
+    ) -> Result<Vec<Birth>> {
+        let (mut births, mut messages) = (Vec::with_capacity(fleet.len()), Messages::default());
         let stale_s = crate::base::units::ns_to_s(span_ns.start - fleet.moved_ns);
         for vehicle in order {
             let (place, traffic) = (vehicle as usize, &fleet.traffic);
-            let Application { model, made } = &mut self.by_vehicle[place];
+            let Application { model, jitter, made } = &mut self.by_vehicle[place];
             let pattern = &self.patterns[usize::from(fleet.classes[place])];
             if !fleet.is_present(place) || pattern.maker != Maker::TrafficModel {
-                *model = None;
+                (*model, *jitter) = (None, None);
                 continue;
             }
             let (speed_mps, heading) = (traffic.speeds_mps[place], traffic.headings[place]);
@@ -112,22 +110,56 @@ impl<'a> Applications<'a> {
                 .map(|axis| traffic.positions_m[place][axis] + stale_s * speed_mps * heading[axis]);
             let kinematics = Kinematics { plane: fleet.plane, position_m, speed_mps, heading };
             let key = |draw: TrafficDraw| self.key.with(traffic.ids[place]).with(draw as u32);
-            let model = model.get_or_insert_with(|| {
-                start(pattern, span_ns.start, &kinematics, key(TrafficDraw::Timing))
-            });
+            let id = traffic.ids[place];
+            let model = match model {
+                Some(model) => model,
+                none => none.insert(start(
+                    pattern,
+                    (id, &kinematics),
+                    span_ns.start,
+                    key(TrafficDraw::Timing),
+                )?),
+            };
             model.learn_gap_end(gap_end_ns(place));
-            model.run(span_ns.clone(), &kinematics, &mut |time_ns| {
-                let size = match (pattern.sizes_bytes.len(), pattern.size_order) {
-                    (1, _) => 0,
-                    (sizes, SizeOrder::Cycle) => {
-                        (key(TrafficDraw::Size).below(sizes) + *made as usize) % sizes
-                    }
-                    (sizes, SizeOrder::Random) => key(TrafficDraw::Size).with(*made).below(sizes),
-                };
+            model.run(span_ns.clone(), &kinematics, &mut messages);
+            if let Some(own) = &pattern.own {
+                messages.check(&span_ns, pattern.largest_bytes()).map_err(|(what, help)| {
+                    Error::failure(format!(
+                        "the traffic model {own:?} of vehicle {id} makes {what}"
+                    ))
+                    .help(help)
+                })?;
+            }
+            if pattern.jitter_ns > 0 {
+                let key = key(TrafficDraw::Timing).with(u64::MAX);
+                jitter.get_or_insert_default().delay(
+                    &mut messages,
+                    span_ns.end,
+                    pattern.jitter_ns,
+                    key,
+                );
+            }
+            for (time_ns, bytes) in messages.made.drain(..) {
+                let size = size_of(pattern, bytes, *made, || key(TrafficDraw::Size));
                 births.push(Birth { time_ns, vehicle, number: *made, size: size as u8 });
                 *made = made.wrapping_add(1);
-            });
+            }
         }
-        births
+        Ok(births)
+    }
+}
+
+/// The place among the pattern's sizes for the message with this number, which may ask for `bytes`.
+#[inline]
+fn size_of(pattern: &Pattern, bytes: Option<u64>, number: u32, key: impl Fn() -> Key) -> usize {
+    let sizes_bytes = &pattern.sizes_bytes;
+    match (sizes_bytes.len(), bytes, pattern.size_order) {
+        (1, ..) => 0,
+        (sizes, Some(bytes), _) => {
+            let holding = (0..sizes).filter(|&size| sizes_bytes[size] >= bytes);
+            holding.min_by_key(|&size| sizes_bytes[size]).unwrap_or(0)
+        }
+        (sizes, None, SizeOrder::Cycle) => (key().below(sizes) + number as usize) % sizes,
+        (sizes, None, SizeOrder::Random) => key().with(number).below(sizes),
     }
 }

@@ -71,13 +71,13 @@ impl<'a> Births<'a> {
         span_ns: Range<u64>,
         router: &Router,
         outbox: &mut Outbox,
-    ) {
+    ) -> Result<()> {
         let (step, tick_ns) = (self.steps, self.world.tick_ns());
         let gap_end_ns = |sender: usize| router.of(fleet.classes[sender]).gap_end_ns(sender);
         let stations = scene.index.order().iter().copied();
         let senders = stations.chain(fleet.stations() as u32..fleet.len() as u32);
         self.messages.clear();
-        for birth in self.traffic.births(fleet, senders, span_ns.clone(), gap_end_ns) {
+        for birth in self.traffic.births(fleet, senders, span_ns.clone(), gap_end_ns)? {
             let birth = Birth { time_ns: birth.time_ns - birth.time_ns % tick_ns, ..birth };
             let first = MessageId { step, index: self.messages.len() as u32 };
             self.messages
@@ -95,6 +95,7 @@ impl<'a> Births<'a> {
             }
             outbox.add_batch(batch);
         }
+        Ok(())
     }
 
     /// Makes an application's message. On a grid it is born at the start of the next slot.

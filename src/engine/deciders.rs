@@ -2,8 +2,8 @@
 
 use rayon::prelude::*;
 
-use crate::access::{AgentPolicy, Answer, CellProblem, Question, Timed};
-use crate::allocator::{Allocation, Allocator, Problem, Stream};
+use crate::access::{AgentPolicy, Answer, CellProblem, Observation, Question, Timed};
+use crate::allocator::{Allocation, Allocator, Grant, Problem, Stream};
 use crate::base::random::Purpose;
 use crate::{Error, Result};
 
@@ -32,7 +32,8 @@ impl<'a> Deciders<'a> {
         match (question, &mut self.policy) {
             (Question::Problems(problems), _) => self.allocate(&problems).map(Answer::Allocations),
             (Question::Choices(observations), Some(policy)) => {
-                Timed::new(|| policy.choose(observations)).map(Answer::Choices)
+                let choices = Timed::new(|| policy.choose(observations.clone()))?;
+                check_choices(&observations, &choices.value).map(|()| Answer::Choices(choices))
             }
             (Question::Choices(_), None) => Err(Error::failure("the agents have no policy")),
         }
@@ -65,6 +66,19 @@ impl<'a> Deciders<'a> {
 /// The stream that a cell's allocator draws from.
 pub(crate) fn cell_stream(seed: u64, run: u64, cell: usize) -> Stream {
     Stream::derive(seed, run, Purpose::Allocator).branch(cell as u64)
+}
+
+/// Refuses choices that do not fit the agents.
+pub(crate) fn check_choices(observations: &[Observation], choices: &[Vec<Grant>]) -> Result<()> {
+    if choices.len() != observations.len() {
+        let (given, asked) = (choices.len(), observations.len());
+        return Err(Error::input(format!("{given} choices for {asked} agents"))
+            .help("give one for each observation"));
+    }
+    observations.iter().zip(choices).try_for_each(|(agent, grants)| {
+        let fault = |fault| Err(Error::input(format!("the choice of agent {} {fault}", agent.id)));
+        agent.choice_fault(grants).map_or(Ok(()), fault)
+    })
 }
 
 /// Refuses an answer that does not fit its problem, as a user's own allocator may give.

@@ -97,7 +97,7 @@ impl<'a> EventLoop<'a> {
 
     pub fn begin_step(&mut self, fleet: &Fleet, span_ns: Range<u64>) -> Result<()> {
         self.queue.schedule(Event::Step, Some(span_ns.end));
-        self.systems.iter_mut().for_each(|system| system.begin_step(fleet, span_ns.clone()));
+        self.systems.iter_mut().try_for_each(|system| system.begin_step(fleet, span_ns.clone()))?;
         self.is_within_step = true;
         self.react(fleet, |reactions, now_ns, out| reactions.step(now_ns, fleet, out))
     }

@@ -76,11 +76,13 @@ impl<'a> Simulation<'a> {
                 if events.is_over() {
                     return recorder.add(finished, fleet).map(|()| Halt::End);
                 }
-                let simulate = || {
+                // The events stay on this thread, where the benchmark times them.
+                let mut added = Ok(());
+                let question = rayon::in_place_scope(|scope| {
+                    scope.spawn(|_| added = recorder.add(finished, fleet));
                     events.begin_step(fleet, span_ns)?;
                     events.run_step(fleet, deciders.as_deref_mut())
-                };
-                let (question, added) = rayon::join(simulate, || recorder.add(finished, fleet));
+                });
                 added.and(question)?
             };
             if let Some(question) = question {

@@ -114,12 +114,13 @@ impl<'a> System<'a> {
     }
 
     /// Makes the messages of the step that is open.
-    pub fn begin_step(&mut self, fleet: &Fleet, span_ns: Range<u64>) {
+    pub fn begin_step(&mut self, fleet: &Fleet, span_ns: Range<u64>) -> crate::Result<()> {
         let Self { births, outbox, medium, router, .. } = self;
         let mut shared = Shared { time_ns: span_ns.start, fleet, medium, outbox };
         router.step(&mut shared, span_ns.end - span_ns.start);
-        births.begin_step(fleet, shared.medium.scene(), span_ns, router, shared.outbox);
+        births.begin_step(fleet, shared.medium.scene(), span_ns, router, shared.outbox)?;
         router.foresee(&mut shared, births.of_step());
+        Ok(())
     }
 
     /// Offers the schemes the messages that are born now, or have come to the front of their queues.

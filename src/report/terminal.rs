@@ -21,7 +21,7 @@ pub(super) fn table(
     results: &Results,
     figures: &[Chart],
     tables: &[[ReportFile; 2]],
-    folder: &Path,
+    folder: Option<&Path>,
 ) -> String {
     let mut lines = Vec::new();
     for (index, scenario) in results.scenarios.iter().enumerate() {
@@ -34,6 +34,7 @@ pub(super) fn table(
         lines.extend(findings(results, scenario));
         lines.push(String::new());
     }
+    let Some(folder) = folder else { return lines.join("\n").trim_end().into() };
     let shown = |path: &Path| text::visible(&path.display().to_string());
     lines.push(format!("Tables and charts: {}", shown(folder)));
     lines.push(format!("All on one page:   {}", shown(&folder.join(files::PAGE))));

@@ -3,6 +3,7 @@
 mod flow;
 mod messages;
 mod pattern;
+pub(crate) mod traffic;
 
 use std::ops::{Deref, DerefMut};
 

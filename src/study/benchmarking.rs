@@ -27,6 +27,9 @@ pub struct Method {
     pub is_reference: bool,
     /// Whether the config's buildings are left out.
     pub drops_buildings: bool,
+    /// Whether the time is that of the event loop alone, without what it hands to other threads.
+    /// This works once in a process.
+    pub times_serial_part: bool,
 }
 
 /// One timed run.
@@ -64,19 +67,27 @@ pub fn time_run(config: Config, method: &Method) -> Result<Timed> {
         Ok(Box::new(Stopwatch { inner, times_s: Arc::clone(&times_s) }) as _)
     };
     let link_path = if method.is_reference { LinkPath::Reference } else { LinkPath::Vector };
-    let (run, run_s) = thread_pool(method.threads)?.install(|| {
+    let timed = || {
         let (logs, on_progress) = (&mut Logs::default(), &|_| Ok(()));
         let execute = || {
             Run { world, number: 0, make_allocator, policy: None, logs, link_path, on_progress }
                 .execute()
         };
         processor_time(execute)
-    });
+    };
+    let (run, run_s) = if method.times_serial_part {
+        // A thread outside the pool sleeps through each parallel loop, so its time is the serial part.
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(method.threads).build_global();
+        pool.map_err(|error| crate::Error::failure(error.to_string()))?;
+        timed()
+    } else {
+        thread_pool(method.threads)?.install(timed)
+    };
     let (record, links) = run?;
     let bins = record.reception.iter().flat_map(|reception| &reception.by_distance);
     Ok(Timed {
         load_s,
-        run_s: if method.threads == 1 { run_s } else { record.wall_s },
+        run_s: if method.threads == 1 || method.times_serial_part { run_s } else { record.wall_s },
         wall_s: record.wall_s,
         vehicles: record.vehicles,
         links,

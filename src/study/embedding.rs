@@ -18,9 +18,13 @@ use crate::study::stepping::{Environment, Observation};
 use crate::{Error, Experiment, Report, Result};
 
 /// The run for which a user's code is made.
+#[non_exhaustive]
 pub struct OwnRun {
+    /// The config's seed.
     pub seed: u64,
+    /// From 0.
     pub number: u64,
+    /// For an allocator that starts from a built-in one's answer.
     pub built_ins: BuiltIns,
 }
 
@@ -42,10 +46,15 @@ impl BuiltIns {
         Self { world: Arc::clone(world), made: HashMap::new() }
     }
 
+    /// Those of the environment's scenario.
     pub fn of(environment: &Environment) -> Self {
         Self::new(&environment.network)
     }
 
+    /// The allocator that the config would call by this name.
+    ///
+    /// # Errors
+    /// If there is no such allocator, or it is `external`.
     pub fn get(&mut self, name: &str) -> Result<&mut dyn Allocator> {
         if name == "external" {
             return Err(Error::input("external cannot be called from another allocator")
@@ -96,7 +105,10 @@ pub fn run(
     Ok((folder, report))
 }
 
-/// Draws a folder's report from the runs that it has.
+/// Draws a folder's report from the runs that it has, as `sidelink report --partial` does.
+///
+/// # Errors
+/// If the folder holds no results, or a file cannot be written.
 pub fn redraw(folder: &Path) -> Result<Report> {
     experiment::redraw(folder, true, None)
 }

@@ -19,6 +19,7 @@ mod store;
 mod versions;
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Instant;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -26,26 +27,33 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use self::folder::Folder;
 pub use self::jobs::Observer;
 pub(crate) use self::jobs::Shard;
-use self::jobs::{Done, Runner};
+use self::jobs::{Caller, Done, OnProgress, Runner};
 use self::manifest::Manifest;
 pub(crate) use self::prepare::Prepared;
 pub(crate) use self::redraw::redraw;
 pub(crate) use self::rerun::{Rerun, StoredRun};
 use self::rounds::Rounds;
 pub(crate) use self::sources::Sources;
+use self::store::{RunName, Store};
+use super::embedding::OwnRun;
 use super::registry::{Code, Descriptor, Origin, Registry};
+use super::stepping::Environment;
+use crate::access::AgentPolicy;
+use crate::access::own::AccessScheme;
 use crate::allocator::Allocator;
 use crate::application::kinds::Kind;
 use crate::application::{Application, Keys};
+use crate::road::class::traffic::{Sender, TrafficModel};
 use crate::{Config, Error, Report, Result};
 
-/// A config, ready to run with any allocators of your own.
+/// A config, ready to run with any allocators, schemes and traffic models of your own.
 pub struct Experiment {
     config: Config,
     registry: Registry,
     kinds: super::applications::Kinds,
     threads: usize,
     allows_external: bool,
+    on_progress: Option<OnProgress>,
 }
 
 /// A study whose runs are done, in a folder that stays claimed while this is held.
@@ -64,6 +72,7 @@ impl Experiment {
             kinds: Default::default(),
             threads: 0,
             allows_external: false,
+            on_progress: None,
         }
     }
 
@@ -78,8 +87,62 @@ impl Experiment {
         name: &str,
         make: impl Fn() -> A + Send + Sync + 'static,
     ) -> Self {
-        let code = Code::Allocator(Box::new(move |_| Box::new(make())));
+        self.with(Descriptor::of_own_allocator(name, make))
+    }
+
+    /// The same for an allocator that needs to know its run, or calls built-in ones with the config's
+    /// settings.
+    #[must_use]
+    pub fn allocator_for_run<A: Allocator + 'static>(
+        self,
+        name: &str,
+        make: impl Fn(OwnRun) -> A + Send + Sync + 'static,
+    ) -> Self {
+        let code = Code::Allocator(Box::new(move |run| Box::new(make(run))));
         self.with(Descriptor::of_code(name, code, Origin::Program))
+    }
+
+    /// The same for a policy that picks each vehicle's resources, as in an
+    /// [`AgentEpisode`](crate::stepping::AgentEpisode). `make` is called for each run.
+    #[must_use]
+    pub fn agents<P: AgentPolicy + 'static>(
+        self,
+        name: &str,
+        make: impl Fn(OwnRun) -> P + Send + Sync + 'static,
+    ) -> Self {
+        let code = Code::Agents(Arc::new(move |run| Box::new(make(run))));
+        self.with(Descriptor::of_code(name, code, Origin::Program))
+    }
+
+    /// The same for a whole [access scheme](crate::scheme). `make` is called for each run.
+    #[must_use]
+    pub fn scheme<S: AccessScheme>(
+        self,
+        name: &str,
+        make: impl Fn() -> S + Send + Sync + 'static,
+    ) -> Self {
+        self.with(Descriptor::of_own_scheme(name, make))
+    }
+
+    /// Lets `class.traffic` name a [traffic model](crate::traffic) of your own. `make` is called for
+    /// each vehicle. Stored runs are reused as with [`Experiment::allocator`].
+    #[must_use]
+    pub fn traffic<T: TrafficModel + 'static>(
+        mut self,
+        name: &str,
+        make: impl Fn(Sender) -> T + Send + Sync + 'static,
+    ) -> Self {
+        self.registry.add_traffic(name, Arc::new(move |sender| Box::new(make(sender))));
+        self
+    }
+
+    /// Calls `tell` at each step of each run, from any thread, with the share of the work that is
+    /// done. A study that tunes, searches or adds runs starts again at 0 in each round. An error
+    /// ends the experiment, with its finished runs kept.
+    #[must_use]
+    pub fn on_progress(mut self, tell: impl Fn(f64) -> Result<()> + Send + Sync + 'static) -> Self {
+        self.on_progress = Some(Box::new(tell));
+        self
     }
 
     /// Lets an `[[application]]` have this `kind`. `make` is called for each station, with the table's
@@ -125,7 +188,38 @@ impl Experiment {
     /// If the config or an input file is bad, before anything is written; if an allocator fails
     /// or a file cannot be written, with the finished runs kept.
     pub fn run(&self, folder: impl AsRef<Path>) -> Result<Report> {
-        self.complete(&self.prepare()?, folder.as_ref(), &jobs::NotesOnly)
+        self.complete(&self.prepare()?, folder.as_ref(), &Caller::new(self.on_progress.as_ref()))
+    }
+
+    /// Gives the same report as [`Experiment::run`], but writes nothing: no tables, charts or logs.
+    ///
+    /// # Errors
+    /// If the config or an input file is bad, or an allocator fails.
+    pub fn run_in_memory(&self) -> Result<Report> {
+        let (prepared, store) = (self.prepare()?, Store::Memory(Default::default()));
+        let (pool, observer) = (self.pool(&prepared)?, &Caller::new(self.on_progress.as_ref()));
+        let runner = Runner {
+            experiment: self,
+            store: &store,
+            pool: &pool,
+            observer,
+            shard: None,
+            is_adaptive: false,
+        };
+        let plan = self.run_rounds(&prepared, &runner, |_| Ok(()))?.plan;
+        let load = |scenario: usize, allocator: usize, run| {
+            let allocator = &plan.scenarios[scenario].allocators[allocator];
+            Ok(store.load(RunName { allocator, run }).ok())
+        };
+        pool.install(|| crate::report::summarise(&plan, &load))
+    }
+
+    /// As [`Environment::new`], with your traffic models.
+    ///
+    /// # Errors
+    /// If the config or an input file is bad, or there is no such scenario on a road.
+    pub fn environment(&self, scenario: Option<&str>) -> Result<Environment> {
+        Environment::with_registry(&self.config, scenario, &self.registry)
     }
 
     pub(crate) fn complete(
@@ -150,6 +244,27 @@ impl Experiment {
         shard: Option<Shard>,
         observer: &dyn Observer,
     ) -> Result<Simulated> {
+        let (pool, store) = (self.pool(prepared)?, &Store::Folder(folder));
+        let is_adaptive = prepared.is_adaptive();
+        let runner = Runner { experiment: self, store, pool: &pool, observer, shard, is_adaptive };
+        let mut claimed: Option<Folder> = None;
+        let manifest = self.run_rounds(prepared, &runner, |manifest| {
+            match &claimed {
+                Some(claimed) => claimed.update(manifest)?,
+                None => {
+                    claimed =
+                        Some(Folder::claim(folder, prepared, manifest, shard.is_none(), observer)?)
+                }
+            }
+            Ok(())
+        })?;
+        let folder = claimed.expect("there was a round");
+        folder.update(&manifest)?;
+        Ok(Simulated { folder, pool, manifest })
+    }
+
+    /// Refuses a study that would start another program without leave.
+    fn pool(&self, prepared: &Prepared) -> Result<ThreadPool> {
         let mut entrants = prepared.entrants.iter().flatten().flatten();
         let external = entrants.find(|entrant| entrant.descriptor.is_built_in("external"));
         if let Some(it) = external.filter(|_| !self.allows_external) {
@@ -158,25 +273,28 @@ impl Experiment {
         for source in prepared.entrants.iter().flatten().flatten().flat_map(|it| &it.world.source) {
             source.check_permission().map_err(|error| self.config.locate(error, None))?;
         }
-        let pool = thread_pool(self.threads)?;
-        let mut rounds = Rounds::new(self, prepared, folder);
-        let mut round = rounds.next()?;
-        let claimed = Folder::claim(folder, prepared, &round.manifest, shard.is_none(), observer)?;
-        let is_adaptive = prepared.is_adaptive();
-        let runner = Runner { experiment: self, folder, pool: &pool, observer, shard, is_adaptive };
-        let mut done = Done::default();
+        thread_pool(self.threads)
+    }
+
+    /// Runs until nothing is left to decide. `announce` gets each round's manifest before its runs.
+    fn run_rounds(
+        &self,
+        prepared: &Prepared,
+        runner: &Runner,
+        mut announce: impl FnMut(&Manifest) -> Result<()>,
+    ) -> Result<Manifest> {
+        let (mut rounds, mut done) = (Rounds::new(self, prepared, runner.store), Done::default());
         loop {
+            let round = rounds.next()?;
+            announce(&round.manifest)?;
             let has_news = runner.run_missing(round.jobs, &mut done)?;
             if round.manifest.plan.undecided.is_empty() {
-                claimed.update(&round.manifest)?;
-                return Ok(Simulated { folder: claimed, pool, manifest: round.manifest });
+                return Ok(round.manifest);
             } else if !has_news {
                 return Err(Error::failure("a run that was just stored has gone or been damaged")
-                    .at(folder.display())
+                    .at(runner.store.folder().unwrap_or(Path::new("memory")).display())
                     .help("repeat the command"));
             }
-            round = rounds.next()?;
-            claimed.update(&round.manifest)?;
         }
     }
 }

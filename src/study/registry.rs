@@ -1,14 +1,18 @@
-//! The one registry of all that a config's `allocators` can name. Built-in and users' code have the
-//! same kind of descriptor.
+//! The one registry of the code that a config can name. Built-in and users' allocators and schemes
+//! have the same kind of descriptor.
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::{Arc, LazyLock};
 
 use super::embedding::OwnRun;
 use crate::access::keys::{self, Condition};
+use crate::access::own::{self, AccessScheme, SchemeFactory};
 use crate::access::{self, AgentPolicy, Scheme, World};
 use crate::allocator::Allocator;
 use crate::allocator::registry::{self as allocators, GoesBy};
+use crate::base::error::suggest;
+use crate::road::class::traffic::TrafficFactory;
+use crate::road::class::{Maker, TrafficKind};
 use crate::{Error, Result};
 
 /// Makes an instance for one run, and of an allocator for each of its cells.
@@ -53,21 +57,18 @@ pub(crate) struct Descriptor {
     reads: Vec<&'static str>,
     allocator: Option<Factory<dyn Allocator>>,
     policy: Option<Factory<dyn AgentPolicy>>,
+    own_scheme: Option<SchemeFactory>,
 }
 
 impl Descriptor {
     /// As yet without code for any questions that the scheme asks.
     pub fn new(name: &str, scheme: &'static Scheme, origin: Origin) -> Self {
-        let (goes_by, reads) = match origin {
-            _ if !scheme.is_network() => (GoesBy::Positions, Vec::new()),
-            // Such code can call the built-in allocators, with the config's settings.
-            Origin::Embedded(_) => {
-                let callable = allocators::all().iter().filter(|it| it.goes_by != GoesBy::Unknown);
-                (GoesBy::Unknown, callable.flat_map(|it| it.reads.split(' ')).collect())
-            }
-            _ => (GoesBy::Unknown, allocators::PROBLEM_KEYS.split(' ').collect()),
+        let (goes_by, reads) = match scheme.is_network() {
+            true => (GoesBy::Unknown, allocators::PROBLEM_KEYS.split(' ').collect()),
+            false => (GoesBy::Positions, Vec::new()),
         };
-        Self { name: name.into(), origin, scheme, goes_by, reads, allocator: None, policy: None }
+        let (name, (allocator, policy, own_scheme)) = (name.into(), Default::default());
+        Self { name, origin, scheme, goes_by, reads, allocator, policy, own_scheme }
     }
 
     fn of_allocator(it: &'static allocators::Descriptor) -> Self {
@@ -79,9 +80,30 @@ impl Descriptor {
         }
     }
 
+    pub fn of_own_allocator<A: Allocator + 'static>(
+        name: &str,
+        make: impl Fn() -> A + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            allocator: Some(Box::new(move |_, _| Ok(Box::new(make())))),
+            ..Self::new(name, &access::NETWORK, Origin::Program)
+        }
+    }
+
+    pub fn of_own_scheme<S: AccessScheme>(
+        name: &str,
+        make: impl Fn() -> S + Send + Sync + 'static,
+    ) -> Self {
+        let (scheme, start) = own::describe(make);
+        Self { own_scheme: Some(start), ..Self::new(name, scheme, Origin::Program) }
+    }
+
     pub fn of_code(name: &str, code: Code, origin: Origin) -> Self {
+        // Through its `OwnRun`, an allocator can call the built-in ones with the config's settings.
+        let callable = allocators::all().iter().filter(|it| it.goes_by != GoesBy::Unknown);
         match code {
             Code::Allocator(make) => Self {
+                reads: callable.flat_map(|it| it.reads.split(' ')).collect(),
                 allocator: Some(Box::new(move |world, run| Ok(make(OwnRun::new(world, run))))),
                 ..Self::new(name, &access::NETWORK, origin)
             },
@@ -117,9 +139,13 @@ impl Descriptor {
     }
 }
 
-/// Of two descriptors with one name, the first counts.
+/// Of two entries with one name, the first counts.
 #[derive(Clone)]
-pub(crate) struct Registry(Vec<Arc<Descriptor>>);
+pub(crate) struct Registry {
+    descriptors: Vec<Arc<Descriptor>>,
+    /// Users' traffic models.
+    traffic: Vec<(String, TrafficFactory)>,
+}
 
 impl Registry {
     pub fn built_in() -> &'static Self {
@@ -127,24 +153,58 @@ impl Registry {
             let of_network = allocators::all().iter().map(Descriptor::of_allocator);
             let schemes = access::SCHEMES.iter();
             let others = schemes.map(|it| Descriptor::new(it.name, it, Origin::BuiltIn));
-            Registry(of_network.chain(others).map(Arc::new).collect())
+            Registry {
+                descriptors: of_network.chain(others).map(Arc::new).collect(),
+                traffic: Vec::new(),
+            }
         });
         &BUILT_IN
     }
 
     /// It takes the place of any other of its name.
     pub fn add(&mut self, descriptor: Descriptor) {
-        self.0.insert(0, Arc::new(descriptor));
+        self.descriptors.insert(0, Arc::new(descriptor));
+    }
+
+    pub fn add_traffic(&mut self, name: &str, make: TrafficFactory) {
+        self.traffic.insert(0, (name.into(), make));
+    }
+
+    /// Gives a world the user's code that it runs: the descriptor's scheme, and the classes' traffic.
+    pub fn equip(&self, world: &mut World, descriptor: &Descriptor) -> Result<()> {
+        let kinds = schemars::schema_for!(TrafficKind);
+        let built_in =
+            kinds.as_value()["enum"].as_array().into_iter().flatten().filter_map(|it| it.as_str());
+        let own_names = self.traffic.iter().map(|(name, _)| name.as_str());
+        if let Some(name) = own_names.clone().find(|&name| built_in.clone().any(|it| it == name)) {
+            return Err(Error::input(format!("the traffic model {name:?} is built in"))
+                .help("register yours under another name"));
+        }
+        world.own_scheme.clone_from(&descriptor.own_scheme);
+        for (class, pattern) in world.settings.class.iter().zip(&mut world.patterns) {
+            let Some(own) = &mut pattern.own else { continue };
+            if pattern.maker == Maker::Application {
+                let cause = format!("= {:?}, but an application makes its own messages", own.name);
+                return Err(class.fault("traffic", cause, "use \"periodic\" or \"aperiodic\""));
+            }
+            let found =
+                self.traffic.iter().find(|(name, _)| *name == own.name).ok_or_else(|| {
+                    let help = suggest(&own.name, built_in.clone().chain(own_names.clone()));
+                    class.fault("traffic", format!("= {:?} is not known", own.name), help)
+                })?;
+            own.make = Some(Arc::clone(&found.1));
+        }
+        Ok(())
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Descriptor> + Clone {
-        self.0.iter().map(Arc::as_ref)
+        self.descriptors.iter().map(Arc::as_ref)
     }
 
     /// An unknown name is taken for an [absent](Origin::Absent) allocator, so that a stored config
     /// can be read without its author's code.
     pub fn get(&self, name: &str) -> Arc<Descriptor> {
         let absent = || Arc::new(Descriptor::new(name, &access::NETWORK, Origin::Absent));
-        self.0.iter().find(|it| it.name == name).map_or_else(absent, Arc::clone)
+        self.descriptors.iter().find(|it| it.name == name).map_or_else(absent, Arc::clone)
     }
 }

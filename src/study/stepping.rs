@@ -30,4 +30,4 @@ pub use self::environment::Environment;
 pub use self::episodes::{AgentEpisode, Episode, Turn};
 pub use self::period::{Period, Tally};
 pub use super::experiment::cosimulation::{Cosimulation, Reception};
-pub use crate::access::Observation;
+pub use crate::access::{AgentPolicy, Observation};

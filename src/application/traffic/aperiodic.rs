@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Kinematics, Pattern, TrafficModel};
+use super::{Kinematics, Messages, Pattern, TrafficModel};
 use crate::base::random::Key;
 
 pub(super) struct Aperiodic {
@@ -30,9 +30,9 @@ impl Aperiodic {
 }
 
 impl TrafficModel for Aperiodic {
-    fn run(&mut self, span_ns: Range<u64>, _: &Kinematics, make: &mut dyn FnMut(u64)) {
+    fn run(&mut self, span_ns: Range<u64>, _: &Kinematics, messages: &mut Messages) {
         while self.next_ns < span_ns.end {
-            make(self.next_ns);
+            messages.add(self.next_ns);
             self.next_ns += self.draw_gap_ns();
         }
     }

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::periodic::Periodic;
-use super::{Kinematics, TrafficModel};
+use super::{Kinematics, Messages, TrafficModel};
 use crate::base::random::Key;
 use crate::base::units::{NS_PER_MS, ns_to_s};
 
@@ -81,15 +81,15 @@ impl Triggers {
 }
 
 impl TrafficModel for Cam {
-    fn run(&mut self, span_ns: Range<u64>, vehicle: &Kinematics, make: &mut dyn FnMut(u64)) {
-        self.checks.run(span_ns.clone(), vehicle, &mut |now_ns| {
+    fn run(&mut self, span_ns: Range<u64>, vehicle: &Kinematics, messages: &mut Messages) {
+        for now_ns in self.checks.times_ns(span_ns.end) {
             let driven_m = vehicle.speed_mps * ns_to_s(now_ns - span_ns.start);
             let position_m =
                 [0, 1].map(|axis| vehicle.position_m[axis] + driven_m * vehicle.heading[axis]);
             if self.state.check(now_ns, Kinematics { position_m, ..*vehicle }) {
-                make(now_ns);
+                messages.add(now_ns);
             }
-        });
+        }
     }
 
     fn learn_gap_end(&mut self, end_ns: u64) {

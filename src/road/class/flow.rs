@@ -64,7 +64,8 @@ impl Flow {
                 return Err(fault("class", format!("= {name:?} is not a class"))
                     .help(suggest(name, class_names.iter().map(String::as_str))));
             }
-            if flow.messages.traffic == Some(TrafficKind::None) && flow.application.is_none() {
+            if flow.messages.traffic == Some(TrafficKind::None.into()) && flow.application.is_none()
+            {
                 return Err(fault("traffic", "= \"none\" leaves the flow without messages".into())
                     .help("remove the flow"));
             }

@@ -3,7 +3,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Preset, SizeOrder, TrafficKind};
+use super::traffic::TrafficName;
+use super::{Preset, SizeOrder};
 use crate::base::limits;
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -11,9 +12,10 @@ use crate::base::limits;
 pub(crate) struct MessageSettings {
     /// A traffic model of TR 37.885. It gives the defaults of `traffic`, the times and the sizes.
     pub preset: Option<Preset>,
-    /// When messages are made; by default `periodic`. `cam` follows ETSI's triggers, and with
-    /// `none` a station only listens.
-    pub traffic: Option<TrafficKind>,
+    /// When messages are made; by default `periodic`. `aperiodic` has random gaps, `cam` follows ETSI's
+    /// triggers, and with `none` a station only listens. A Rust program may register further names.
+    #[schemars(with = "Option<String>", extend("examples" = ["periodic", "aperiodic", "cam", "none"]))]
+    pub traffic: Option<TrafficName>,
     /// The time between messages; by default `grid.subframes`. For `aperiodic` it is the mean, and
     /// for `cam` the time between two checks of the triggers, by default 100.
     #[schemars(range(min = 1, max = 100_000))]

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::base::units::{bytes_in_subframe, ms_to_ns, ns_to_ms};
+use crate::road::class::traffic::{OwnTraffic, TrafficName};
 use crate::road::class::{Cast, Class, Feedback, MessageSettings};
 
 /// T_CheckCamGen of ETSI EN 302 637-2.
@@ -65,7 +66,7 @@ impl Preset {
             Self::Aperiodic2 => (Aperiodic, 20.0, Some(10.0), steps(10_000, 30_000, 4000), Random),
         };
         MessageSettings {
-            traffic: Some(traffic),
+            traffic: Some(traffic.into()),
             period_ms: Some(period_ms),
             deadline_ms,
             sizes_bytes: Some(sizes_bytes),
@@ -80,6 +81,8 @@ pub(crate) struct Pattern {
     /// What the schemes expect, and never `None`.
     pub kind: TrafficKind,
     pub maker: Maker,
+    /// None unless a user's model makes the messages.
+    pub own: Option<OwnTraffic>,
     /// The gap between messages, its mean, or the time between a CAM's checks.
     pub period_ns: u64,
     pub min_gap_ns: u64,
@@ -102,7 +105,9 @@ impl Pattern {
         default_copies: usize,
     ) -> Self {
         let preset = class.preset.map(Preset::keys).unwrap_or_default();
-        let kind = class.traffic.or(preset.traffic).unwrap_or(TrafficKind::Periodic);
+        let traffic = class.traffic.as_ref().or(preset.traffic.as_ref());
+        let kind = traffic.map_or(TrafficKind::Periodic, TrafficName::kind);
+        let own = traffic.and_then(TrafficName::own);
         let (kind, maker) = match (kind, class.origin.is_application) {
             (TrafficKind::None, _) => return Self::silent(ms_to_ns(default_period_ms)),
             (kind, true) => (kind, Maker::Application),
@@ -120,7 +125,12 @@ impl Pattern {
             kind,
             maker,
             period_ns: ms_to_ns(period_ms),
-            min_gap_ns: ms_to_ns(class.min_gap_ms.unwrap_or(period_ms / 2.0)),
+            min_gap_ns: ms_to_ns(class.min_gap_ms.unwrap_or(if own.is_some() {
+                0.0
+            } else {
+                period_ms / 2.0
+            })),
+            own,
             jitter_ns: ms_to_ns(class.jitter_ms.unwrap_or(0.0)),
             queue_messages: class.queue_messages.unwrap_or(1),
             deadline_ns: ms_to_ns(
@@ -139,6 +149,7 @@ impl Pattern {
         Self {
             kind: TrafficKind::Periodic,
             maker: Maker::Nobody,
+            own: None,
             period_ns,
             min_gap_ns: period_ns,
             jitter_ns: 0,

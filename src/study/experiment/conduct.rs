@@ -9,7 +9,7 @@ use crate::base::units::{NS_PER_MS, ns_to_ms};
 use crate::report::plan::Conduct;
 use crate::road::class::{Pattern, TrafficKind};
 use crate::study::config::Settings;
-use crate::study::registry::Descriptor;
+use crate::study::registry::{Descriptor, Origin};
 
 /// How a message comes by its resource.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -20,6 +20,7 @@ enum Supply {
     SelectionForEach,
     Contention,
     OwnPolicy,
+    OwnScheme,
 }
 
 pub(super) fn of(world: &World, settings: &Settings, allocator: &Descriptor) -> Conduct {
@@ -31,6 +32,7 @@ pub(super) fn of(world: &World, settings: &Settings, allocator: &Descriptor) -> 
         access::Supply::Reservations => Supply::Reservation,
         access::Supply::Contention => Supply::Contention,
         access::Supply::Policy => Supply::OwnPolicy,
+        access::Supply::OwnScheme => Supply::OwnScheme,
     };
     Conduct {
         settling: settings.settling(world.scheme),
@@ -132,6 +134,9 @@ fn expired(world: &World, supply: Supply) -> String {
                 "no slot of their selection window lay within {deadline}; raise class.deadline_ms"
             )
         }
+        Supply::OwnScheme => {
+            format!("the scheme dropped them, or did not send them within {deadline}")
+        }
         Supply::OwnPolicy => format!("the policy's resource did not come round within {deadline}"),
     }
 }
@@ -160,6 +165,7 @@ fn overtaken(world: &World, supply: Supply, is_mode2: bool) -> String {
             )
         }
         Supply::OwnPolicy => cause.into(),
+        Supply::OwnScheme => "the scheme had not sent them when the next message came".into(),
         Supply::Contention => "the channel stayed busy until the next message came".into(),
         _ if may_outwait && gap_ms >= 1.0 => {
             format!("{waits}; set class.deadline_ms to {gap_ms} or less")
@@ -176,7 +182,7 @@ fn oversized(world: &World, supply: Supply, allocator: &Descriptor) -> String {
             "exact and the MIKP family size a grant by its rate, not by the message; raise class.rate_mbps"
         }
         _ if allocator.is_built_in("fixed") => "widen allocation.fixed.grants, or send smaller messages",
-        _ if allocator.goes_by == GoesBy::Unknown || supply == Supply::OwnPolicy => {
+        _ if allocator.goes_by == GoesBy::Unknown || allocator.origin != Origin::BuiltIn => {
             "the allocator gave fewer subchannels than the message needs at its MCS"
         }
         _ if has_own_width => "raise class.subchannels, or send smaller messages",

@@ -10,7 +10,7 @@ type MessageKey = (&'static str, fn(&Pattern) -> String);
 
 const MESSAGE_KEYS: [MessageKey; 7] = [
     ("class.jitter_ms", |it| it.jitter_ns.to_string()),
-    ("class.traffic", |it| format!("{:?}", it.kind)),
+    ("class.traffic", |it| format!("{:?}", (it.kind, &it.own))),
     ("class.period_ms", |it| it.period_ns.to_string()),
     ("class.min_gap_ms", |it| match it.kind {
         TrafficKind::Aperiodic => it.min_gap_ns.to_string(),

@@ -39,11 +39,13 @@ impl Fingerprints {
         let mut files: Vec<_> =
             settings.input_files().into_iter().map(|(_, path)| path.to_owned()).collect();
         files.extend(settings.mobility.sumo_inputs()?);
-        if descriptor.origin == Origin::Program {
+        let has_own_traffic = settings.patterns().iter().any(|pattern| pattern.own.is_some());
+        if descriptor.origin == Origin::Program || has_own_traffic {
             files.push(std::env::current_exe().map_err(|error| {
                 Error::failure(format!("cannot find this program's file: {error}"))
             })?);
-        } else if descriptor.is_built_in("external") {
+        }
+        if descriptor.is_built_in("external") {
             files.extend(settings.allocation.external.files());
         }
         let mut contents =

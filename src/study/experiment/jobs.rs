@@ -1,9 +1,9 @@
 //! Finds the runs that a folder lacks, and shares them out among the threads.
 
 use std::collections::HashSet;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::str::FromStr;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use rayon::ThreadPool;
@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use super::Experiment;
 use super::prepare::Entrant;
-use super::store::{Absence, RunName};
+use super::store::{Absence, RunName, Store};
 use crate::base::escape::{file_name, visible};
 use crate::engine::{Logs, OutputSettings, Run};
 use crate::metrics::LinkPath;
@@ -39,9 +39,38 @@ pub trait Observer: Sync {
     }
 }
 
-pub(super) struct NotesOnly;
+/// Is told the share of a round's work that is done. An error ends the experiment.
+pub(super) type OnProgress = Box<dyn Fn(f64) -> Result<()> + Send + Sync>;
 
-impl Observer for NotesOnly {}
+/// The observer of an experiment that is run from Rust.
+#[derive(Default)]
+pub(super) struct Caller<'a> {
+    on_progress: Option<&'a OnProgress>,
+    work: AtomicU64,
+    done: AtomicU64,
+}
+
+impl<'a> Caller<'a> {
+    pub fn new(on_progress: Option<&'a OnProgress>) -> Self {
+        Self { on_progress, ..Self::default() }
+    }
+}
+
+impl Observer for Caller<'_> {
+    fn start(&self, _: usize, _: usize, work: u64) {
+        self.work.store(work, Ordering::Relaxed);
+        self.done.store(0, Ordering::Relaxed);
+    }
+
+    fn advance(&self, work: u64) {
+        self.done.fetch_add(work, Ordering::Relaxed);
+    }
+
+    fn may_go_on(&self) -> Result<()> {
+        let [done, work] = [&self.done, &self.work].map(|it| it.load(Ordering::Relaxed) as f64);
+        self.on_progress.map_or(Ok(()), |tell| tell(done / work.max(1.0)))
+    }
+}
 
 struct Silent;
 
@@ -79,7 +108,7 @@ pub(super) struct Job<'a> {
 /// Does a study's runs, round by round.
 pub(super) struct Runner<'a> {
     pub experiment: &'a Experiment,
-    pub folder: &'a Path,
+    pub store: &'a Store<'a>,
     pub pool: &'a ThreadPool,
     pub observer: &'a dyn Observer,
     pub shard: Option<Shard>,
@@ -109,18 +138,18 @@ impl Runner<'_> {
             }
             None => {}
         }
-        let (folder, observer) = (self.folder, self.observer);
+        let (store, observer) = (self.store, self.observer);
         let to_do: Vec<&Job> = self
             .pool
-            .install(|| jobs.par_iter().filter(|job| job.is_to_do(folder, observer)).collect());
+            .install(|| jobs.par_iter().filter(|job| job.is_to_do(store, observer)).collect());
         let work = to_do.iter().map(|job| job.steps() * job.work_per_step()).sum();
         observer.start(to_do.len(), jobs.len() - to_do.len(), work);
-        let result = match self.shard.filter(|_| self.is_adaptive) {
-            None => self.share_out(&to_do, |job| job.run(folder, observer)),
+        let result = match self.shard.filter(|_| self.is_adaptive).and(store.folder()) {
+            None => self.share_out(&to_do, |job| job.run(store, observer)),
             // First the runs that no other shard is at, and then a wait for the others.
-            Some(_) => [false, true].into_iter().try_for_each(|waits| {
+            Some(folder) => [false, true].into_iter().try_for_each(|waits| {
                 self.share_out(&to_do, |job| match job.name().reserve(folder, waits) {
-                    Some(_reserved) if job.is_to_do(folder, &Silent) => job.run(folder, observer),
+                    Some(_reserved) if job.is_to_do(store, &Silent) => job.run(store, observer),
                     _ => Ok(()),
                 })
             }),
@@ -167,21 +196,21 @@ impl<'a> Job<'a> {
         format!("run {} of {} in scenario {}", self.run, self.entrant.planned.name, self.scenario)
     }
 
-    fn log_paths(&self, folder: &Path) -> [Option<PathBuf>; 3] {
+    fn log_paths(&self, store: &Store) -> [Option<PathBuf>; 3] {
         let stem = format!("{}-{}", file_name(self.scenario), self.name().stem());
-        Logs::paths(folder, &stem, &self.output)
+        store.folder().map(|folder| Logs::paths(folder, &stem, &self.output)).unwrap_or_default()
     }
 
-    fn is_to_do(&self, folder: &Path, observer: &dyn Observer) -> bool {
-        let absence = self.name().load(folder).err();
-        if absence == Some(Absence::Damaged) {
+    fn is_to_do(&self, store: &Store, observer: &dyn Observer) -> bool {
+        let absence = store.load(self.name()).err();
+        if let (Some(Absence::Damaged), Some(folder)) = (absence, store.folder()) {
             observer.note(&format!(
                 "{} is damaged, so {} is simulated again",
                 self.name().path(folder).display(),
                 self.description()
             ));
         }
-        absence.is_some() || self.log_paths(folder).iter().flatten().any(|path| !path.exists())
+        absence.is_some() || self.log_paths(store).iter().flatten().any(|path| !path.exists())
     }
 
     fn steps(&self) -> u64 {
@@ -200,11 +229,11 @@ impl<'a> Job<'a> {
             .map_or(1, |source| source.peak_vehicles() as u64 / 100 + 1)
     }
 
-    fn run(&self, folder: &Path, observer: &dyn Observer) -> Result<()> {
+    fn run(&self, store: &Store, observer: &dyn Observer) -> Result<()> {
         let (Entrant { descriptor, world, .. }, number) = (&*self.entrant, self.run);
         let make_allocator = &|| descriptor.allocator(world, number);
         let policy = descriptor.policy(world, number)?;
-        let mut logs = Logs::create(self.log_paths(folder), self.output.log_format)?;
+        let mut logs = Logs::create(self.log_paths(store), self.output.log_format)?;
         let on_progress = &|steps| {
             observer.advance(steps * self.work_per_step());
             observer.may_go_on()
@@ -220,6 +249,6 @@ impl<'a> Job<'a> {
         }
         .execute()?;
         logs.finish()?;
-        self.name().save(folder, &record)
+        store.save(self.name(), record)
     }
 }

@@ -238,7 +238,7 @@ impl Experiment {
         inputs: &mut Inputs,
     ) -> Result<Entrant> {
         let descriptor = Arc::clone(&contender.descriptor);
-        let make = || inputs.sources.world(settings, descriptor.scheme).map(Arc::new);
+        let make = || inputs.sources.world(settings, &descriptor, &self.registry).map(Arc::new);
         let world = world.map_or_else(make, Ok)?;
         let fingerprint = inputs.fingerprints.of(settings, &descriptor)?;
         let fingerprint = self.kinds.extend_fingerprint(settings, fingerprint)?;
@@ -301,7 +301,7 @@ fn planned_allocator(
         further_flows: settings.further_flows().into_iter().map(|flow| flow.name).collect(),
         applications: crate::study::applications::planned(world),
         is_gridless: !world.has_grid(),
-        is_agents: world.scheme.supply == Supply::Policy,
+        is_agents: matches!(world.scheme.supply, Supply::Policy | Supply::OwnScheme),
         conduct: world.source.as_ref().map(|_| conduct::of(world, settings, &contender.descriptor)),
         ..PlannedAllocator::default()
     }

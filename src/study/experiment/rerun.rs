@@ -15,7 +15,7 @@ use crate::metrics::LinkPath;
 use crate::report::choices;
 use crate::report::plan::{Plan, PlannedAllocator, PlannedScenario};
 use crate::study::registry::{Descriptor, Origin, Registry};
-use crate::{Config, Error, Result, access, input};
+use crate::{Config, Error, Result, input};
 
 const RUN_AFRESH: &str = "`sidelink run` the folder's config.toml with another --out";
 
@@ -148,24 +148,26 @@ impl StoredRun<'_> {
                 format!("it is from model version {stored}, and this is {}", *MODEL_VERSION);
             return Err(self.refusal(&cause).help(format!("use that version, or {RUN_AFRESH}")));
         }
-        // An automatic warm-up depends on the schemes of all the scenario's allocators.
-        let mut registry = Registry::built_in().clone();
-        for agents in planned.allocators.iter().filter(|it| it.is_agents) {
-            registry.add(Descriptor::new(agents.kind(), &access::agents::SCHEME, Origin::Absent));
-        }
-        let study =
-            Config::parse(&manifest.plan.config)?.study_with(&registry).or_else(|error| {
-                let mut inputs = manifest.input_hashes.keys();
-                inputs
-                    .try_for_each(|path| self.check_input(manifest, Path::new(path)))
-                    .and(Err(error))
-            })?;
+        let study = Config::parse(&manifest.plan.config)?.study().or_else(|error| {
+            let mut inputs = manifest.input_hashes.keys();
+            inputs.try_for_each(|path| self.check_input(manifest, Path::new(path))).and(Err(error))
+        })?;
         let scenario = study.scenarios.iter().find(|it| it.name == planned.name);
         let contender = scenario
             .and_then(|it| it.contenders.iter().find(|it| it.name == allocator.name))
             .ok_or_else(|| self.refusal("the stored config does not describe it"))?;
         let tuned = contender.candidates.iter().find(|it| it.written() == allocator.tuned);
-        let settings = tuned.map_or(&contender.settings, |it| &it.settings);
+        let mut settings = Arc::clone(tuned.map_or(&contender.settings, |it| &it.settings));
+        // An automatic warm-up may have been set by a user's scheme, which is not here.
+        if settings.is_warmup_auto {
+            let (own, times_s) =
+                (Arc::make_mut(&mut settings), (planned.warmup_s, planned.duration_s));
+            (own.warmup_s, own.duration_s) = times_s;
+            for pinned in own.pinned.iter_mut().map(|it| Arc::make_mut(&mut it.settings)) {
+                (pinned.warmup_s, pinned.duration_s) = times_s;
+            }
+        }
+        let settings = &*settings;
         let external = &settings.allocation.external;
         for (_, path) in settings.filled().input_files() {
             self.check_input(manifest, path)?;
@@ -182,7 +184,7 @@ impl StoredRun<'_> {
         }
         let mut sources = Sources::default();
         sources.allows_external = allows_external;
-        sources.world(settings, descriptor.scheme)
+        sources.world(settings, descriptor, Registry::built_in())
     }
 
     /// Passes a path that was no input of the experiment.

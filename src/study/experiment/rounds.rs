@@ -9,14 +9,13 @@ mod search;
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::path::Path;
 use std::sync::Arc;
 
 use super::decision::Decision;
 use super::jobs::Job;
 use super::manifest::Manifest;
 use super::prepare::Entrant;
-use super::store::RunName;
+use super::store::{RunName, Store};
 use super::{Experiment, Prepared};
 use crate::Result;
 use crate::base::limits;
@@ -57,7 +56,7 @@ struct Place {
 pub(super) struct Rounds<'a> {
     experiment: &'a Experiment,
     prepared: &'a Prepared,
-    folder: &'a Path,
+    store: &'a Store<'a>,
     /// By the place, the choice among its entrants, and the bits of the searched value.
     searched: HashMap<(Place, usize, u64), Arc<Entrant>>,
     /// By the place, the fingerprint and the run.
@@ -66,9 +65,9 @@ pub(super) struct Rounds<'a> {
 }
 
 impl<'a> Rounds<'a> {
-    pub fn new(experiment: &'a Experiment, prepared: &'a Prepared, folder: &'a Path) -> Self {
+    pub fn new(experiment: &'a Experiment, prepared: &'a Prepared, store: &'a Store<'a>) -> Self {
         let (searched, readings, jobs) = Default::default();
-        Self { experiment, prepared, folder, searched, readings, jobs }
+        Self { experiment, prepared, store, searched, readings, jobs }
     }
 
     /// Writes nothing.
@@ -247,7 +246,7 @@ impl<'a> Rounds<'a> {
         if let Some(&reading) = self.readings.get(&key) {
             return Some(reading);
         }
-        let record = RunName { allocator: &entrant.planned, run }.load(self.folder).ok()?;
+        let record = self.store.load(RunName { allocator: &entrant.planned, run }).ok()?;
         let reading = Reading {
             in_range: record.reception.as_ref().map(|it| it.in_range).unwrap_or_default(),
             room_for_bursts: record.room_for_bursts(entrant.planned.burst_s()),

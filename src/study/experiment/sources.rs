@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::Result;
-use crate::access::{Scheme, World, WorldSettings};
+use crate::access::{World, WorldSettings};
 use crate::base::memo::Memo;
 use crate::road::buildings::{Atlas, Buildings, BuildingsSettings};
 use crate::road::frame::Relation;
@@ -11,6 +11,7 @@ use crate::road::mobility::sumo::Scenario;
 use crate::road::mobility::trace::{Trace, TraceSettings};
 use crate::road::mobility::{MobilitySettings, Model, Source};
 use crate::study::config::{Contender, Settings};
+use crate::study::registry::{Descriptor, Registry};
 
 /// What has been opened, by all that decides it, so that each trace and each map is read once.
 #[derive(Default)]
@@ -79,14 +80,20 @@ fn buildings(
 
 impl Sources {
     /// Opens what the settings name, unless it is open.
-    pub fn world(&mut self, settings: &Settings, scheme: &'static Scheme) -> Result<World> {
+    pub fn world(
+        &mut self,
+        settings: &Settings,
+        descriptor: &Descriptor,
+        registry: &Registry,
+    ) -> Result<World> {
         let source = source(settings, self)?;
         source.iter().try_for_each(|source| settings.check_size(source.peak_vehicles()))?;
         let buildings = buildings(settings, source.as_ref(), self)?;
-        let mut world = World::new(settings.of_world(), source, buildings, scheme)?;
+        let mut world = World::new(settings.of_world(), source, buildings, descriptor.scheme)?;
+        registry.equip(&mut world, descriptor)?;
         let mut others = Vec::new();
         for pinned in &settings.pinned {
-            others.push(self.pinned_world(settings, pinned, &world, &others)?);
+            others.push(self.pinned_world(settings, pinned, &world, &others, registry)?);
         }
         if !others.is_empty() {
             world.join(others);
@@ -103,6 +110,7 @@ impl Sources {
         pinned: &Contender,
         compared: &World,
         earlier: &[World],
+        registry: &Registry,
     ) -> Result<World> {
         settings.check_pinned(pinned)?;
         let mut own = WorldSettings {
@@ -126,6 +134,7 @@ impl Sources {
             own.radio = first.settings.radio.clone();
             world = make(own, first.channel.buildings.clone())?;
         }
+        registry.equip(&mut world, &pinned.descriptor)?;
         let (descriptor, alone) = (Arc::clone(&pinned.descriptor), Arc::new(world.clone()));
         Ok(World {
             own_allocator: Some(Arc::new(move |run| descriptor.allocator(&alone, run))),

@@ -1,8 +1,10 @@
 //! One file for each finished run: a header line, and a line with the record.
 
+use std::collections::HashMap;
 use std::fs::{self, File, TryLockError};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use serde::{Deserialize, Serialize};
 
@@ -105,6 +107,42 @@ impl RunName<'_> {
         let (fingerprint, sha256) =
             (self.allocator.fingerprint.clone(), input::sha256_of(record.as_bytes()));
         RunHeader { format_version: FORMAT_VERSION, fingerprint, run: self.run, sha256 }
+    }
+}
+
+/// Where an experiment keeps its runs.
+pub(super) enum Store<'a> {
+    Folder(&'a Path),
+    /// By the stems of their names.
+    Memory(Mutex<HashMap<String, RunRecord>>),
+}
+
+impl Store<'_> {
+    pub fn folder(&self) -> Option<&Path> {
+        match self {
+            Self::Folder(folder) => Some(folder),
+            Self::Memory(_) => None,
+        }
+    }
+
+    pub fn load(&self, name: RunName) -> Result<RunRecord, Absence> {
+        match self {
+            Self::Folder(folder) => name.load(folder),
+            Self::Memory(runs) => {
+                let runs = runs.lock().unwrap_or_else(PoisonError::into_inner);
+                runs.get(&name.stem()).cloned().ok_or(Absence::Missing)
+            }
+        }
+    }
+
+    pub fn save(&self, name: RunName, record: RunRecord) -> Result<()> {
+        match self {
+            Self::Folder(folder) => name.save(folder, &record)?,
+            Self::Memory(runs) => {
+                runs.lock().unwrap_or_else(PoisonError::into_inner).insert(name.stem(), record);
+            }
+        }
+        Ok(())
     }
 }
 

@@ -32,8 +32,16 @@ impl Environment {
     /// # Errors
     /// If the config or an input file is bad, or there is no such scenario on a road.
     pub fn new(config: &Config, scenario: Option<&str>) -> Result<Self> {
-        let (written, mut sources) = (config.study()?, Sources::default());
-        let mut world = |scheme| callers_world(config, scenario, scheme, &mut sources);
+        Self::with_registry(config, scenario, Registry::built_in())
+    }
+
+    pub(crate) fn with_registry(
+        config: &Config,
+        scenario: Option<&str>,
+        registry: &Registry,
+    ) -> Result<Self> {
+        let (written, mut sources) = (config.study_with(registry)?, Sources::default());
+        let mut world = |scheme| callers_world(config, scenario, scheme, registry, &mut sources);
         let (network, agents) = (world(&NETWORK)?, world(&agents::SCHEME)?);
         let of_worlds = [&network, &agents].map(|world| notes::of(world, GoesBy::Unknown));
         // Keys are judged as the user wrote them.
@@ -154,10 +162,11 @@ fn callers_world(
     config: &Config,
     scenario: Option<&str>,
     scheme: &'static Scheme,
+    registry: &Registry,
     sources: &mut Sources,
 ) -> Result<Arc<World>> {
     const CALLER: &str = "caller";
-    let mut registry = Registry::built_in().clone();
+    let mut registry = registry.clone();
     registry.add(Descriptor::new(CALLER, scheme, Origin::Program));
     // This also ends any sweep over the allocators.
     let scenarios = config.clone().set("allocators", CALLER)?.study_with(&registry)?.scenarios;
@@ -183,6 +192,7 @@ fn callers_world(
         let remedy = "make a trace with sumo --fcd-output, and name it in mobility.path";
         return Err(config.locate(Error::setting("mobility.sumo", cause).help(remedy), None));
     }
-    let world = sources.world(&chosen.contenders[0].settings, scheme).map(Arc::new);
+    let caller = &chosen.contenders[0];
+    let world = sources.world(&caller.settings, &caller.descriptor, &registry).map(Arc::new);
     world.map_err(|error| config.locate(error, chosen.group.as_deref()))
 }

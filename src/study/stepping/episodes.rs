@@ -9,7 +9,7 @@ use crate::access::{Answer, CellProblem, Question, Timed};
 use crate::allocator::{Allocation, Grant, Problem, Stream, mikp};
 use crate::application::host::Host;
 use crate::base::units::ns_to_s;
-use crate::engine::{Halt, Recorder, Simulation, cell_stream, checked};
+use crate::engine::{Halt, Recorder, Simulation, cell_stream, check_choices, checked};
 use crate::{Error, Result};
 
 self_cell::self_cell!(
@@ -188,19 +188,7 @@ impl AgentEpisode {
     /// If the run is over or fails; or if a choice does not fit, in which case the turn stands.
     pub fn step(&mut self, choices: Vec<Vec<Grant>>) -> Result<Period> {
         let observations = self.observations().ok_or_else(episode_is_over)?;
-        if choices.len() != observations.len() {
-            let (given, asked) = (choices.len(), observations.len());
-            return Err(Error::input(format!("{given} choices for {asked} agents"))
-                .help("give one for each observation"));
-        }
-        for (observation, grants) in observations.iter().zip(&choices) {
-            if let Some(fault) = observation.choice_fault(grants) {
-                return Err(Error::input(format!(
-                    "the choice of agent {} {fault}",
-                    observation.id
-                )));
-            }
-        }
+        check_choices(observations, &choices)?;
         self.observe_after(Some(Answer::Choices(Timed { value: choices, solve_s: 0.0 })))?;
         Ok(self.run.take_period())
     }

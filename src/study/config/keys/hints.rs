@@ -38,6 +38,14 @@ pub(in crate::study::config) fn for_unknown(table: &Json, table_key: &str, name:
         _ if !exact.is_empty() && is_misspelt => {
             format!("{nearest_own} If not, it belongs {}", places(&exact))
         }
+        // More often than a class's own allocator, this means those to compare.
+        _ if name == "allocator" && !exact.is_empty() => {
+            format!(
+                "did you mean allocators? That belongs {}. If not, it belongs {}",
+                places(&[""]),
+                places(&exact)
+            )
+        }
         _ if !exact.is_empty() => format!("it belongs {}", places(&exact)),
         Some((header, key)) if !is_misspelt => {
             format!("did you mean {key}? That belongs {}", places(&[header]))
