@@ -20,7 +20,7 @@ done
 test -s output/sumo/prr.png
 bash -n <("$sidelink" completions bash)
 
-# The unit tests are built with HiGHS, so the refusal of a build without it is checked here.
+# A build without HiGHS must say how to get it.
 refusal=$("$sidelink" check highway.toml --set allocation.exact.backend=highs 2>&1) && exit 1
 grep -q 'features highs' <<< "$refusal"
 

@@ -78,7 +78,7 @@ fn every_config_is_bundled_and_valid_outside_the_checkout() {
         assert_has(&list, &[&format!("{name} ")]);
         fs::write(folder.path().join("c.toml"), expect(0, &folder, &format!("example {name}")))
             .unwrap();
-        assert!(!expect(0, &folder, "check c.toml").contains("warning"), "{name}");
+        assert!(!expect(0, &folder, "check c.toml").contains("warning:"), "{name}");
     }
     assert_has(
         &expect(0, in_project("configs"), "check technologies.toml"),
