@@ -24,9 +24,11 @@ bash -n <("$sidelink" completions bash)
 refusal=$("$sidelink" check highway.toml --set allocation.exact.backend=highs 2>&1) && exit 1
 grep -q 'features highs' <<< "$refusal"
 
-# A scheme, a traffic model and an allocator, each a crate of its own that was built outside the checkout.
+# A scheme, a traffic model, an allocator and a selector, each a crate of its own that was built outside the checkout.
 "$installed/git/bin/aloha"
 test -s output/aloha/prr.png
 "$installed/git/bin/bursts"
 "$installed/git/bin/own_allocator"
 test -s output/zones/prr.png
+"$installed/git/bin/one_shot"
+test -s output/one-shot/inter_reception.svg

@@ -1,6 +1,6 @@
 #!/bin/bash
 # Installs the Python package from its folder, from a wheel and from git, each time into a fresh
-# virtual environment outside the checkout, and runs both examples there. Then it runs the tests.
+# virtual environment outside the checkout, and runs the examples there. Then it runs the tests.
 set -euo pipefail
 checkout=$PWD
 scratch=$(mktemp -d)
@@ -14,7 +14,7 @@ install_and_try() {
     python3 -m venv --clear "$venv"
     "$venv/bin/pip" install --quiet --disable-pip-version-check "$1"
     "$venv/bin/sidelink" --version
-    for example in numpy_allocator train_policy; do
+    for example in numpy_allocator train_policy one_shot; do
         "$venv/bin/python" "$checkout/python/examples/$example.py" --short
     done
     rm -r output

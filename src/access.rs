@@ -20,7 +20,7 @@ mod now;
 mod outbox;
 pub(crate) mod own;
 mod question;
-mod sensing;
+pub(crate) mod sensing;
 mod settings;
 pub(crate) mod standing;
 mod world;

@@ -124,6 +124,7 @@ pub mod traffic {
     pub use crate::road::class::traffic::{Kinematics, Messages, Sender, TrafficModel};
 }
 
+pub use access::sensing::selector;
 pub use base::error::{Error, Result};
 pub use report::{Report, SummaryRow};
 pub use study::config::Config;

@@ -11,4 +11,5 @@ pub(crate) mod experiment;
 #[doc(hidden)]
 pub mod fuzzing;
 mod registry;
+mod selectors;
 pub mod stepping;

@@ -133,6 +133,17 @@ fn a_copy_that_is_left_out_is_not_on_the_air() {
 }
 
 #[test]
+fn a_copy_that_is_left_out_does_not_hold_up_the_next_message() {
+    let first_only: Rule =
+        |problem, vehicle| plain(problem, vehicle).filter(|_| problem.copy_number(vehicle) == 0);
+    let queued = ["class.queue_messages=4", "class.deadline_ms=300", "class.traffic=aperiodic"];
+    assert_eq!(
+        outcomes(&[&queued[..], &["class.copies=2"]].concat(), first_only),
+        outcomes(&queued, plain)
+    );
+}
+
+#[test]
 fn a_new_power_alone_is_told_back_and_is_no_reassignment() {
     let falling: Rule = |problem, vehicle| {
         let before_dbm = problem.current_grant(vehicle).and_then(Grant::tx_power_dbm);

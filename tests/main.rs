@@ -23,6 +23,7 @@ mod page;
 mod report;
 mod same_knowledge;
 mod scheduling;
+mod selectors;
 mod shared_allocators;
 mod shared_traces;
 mod signals_and_slurm;

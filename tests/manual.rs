@@ -73,7 +73,10 @@ fn follow(page: &str) -> TempDir {
             )
         }
     };
-    let script = CARGO.to_owned() + &blocks(&read(page)).iter().map(step).collect::<String>();
+    // The Python package's own tests follow the step that needs it.
+    let page = read(page);
+    let page = page.split("## 7. Change mode 2").next().unwrap();
+    let script = CARGO.to_owned() + &blocks(page).iter().map(step).collect::<String>();
     let checkout = tempfile::tempdir().unwrap();
     let copy = checkout.path().to_str().unwrap();
     output_of(&in_project(""), &["cp", "-r", "configs", "examples", copy]);

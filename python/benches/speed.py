@@ -1,4 +1,4 @@
-"""Measures what Python costs, against the two targets of docs/python.md. Use an idle machine.
+"""Measures what Python costs, against the targets of docs/python.md. Use an idle machine.
 
 python python/benches/speed.py
 """
@@ -6,6 +6,7 @@ python python/benches/speed.py
 import statistics
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import sidelink
@@ -13,6 +14,7 @@ from sidelink import _config, _native, _own, _progress, _run
 
 REPEATS = 5
 MOST_RATIO = 1.3
+MOST_SELECTOR_RATIO = 1.5
 LEAST_STEPS_PER_S = 1000
 
 BUSY_ROAD = """
@@ -37,9 +39,22 @@ def run_s(period_ms: int, kind: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
         # The kind `idle` is the same allocator in Rust.
         job = _native.Job(config, Path(folder), [("nothing", kind, None)], 1, False)
-        _run.serve(job, _own.by_name({"nothing": nothing}, None), _progress.Progress(False))
+        _run.serve(job, _own.by_name(allocators={"nothing": nothing}), _progress.Progress(False))
         results = sidelink.load(folder)
     assert results.summary.vehicles[0] == 500 and results.summary.received[0] == 0
+    return float(results.timing.wall_s[0])
+
+
+def selecting_s(scheme: str, defers: bool) -> float:
+    """The same for mode 4 or 2, built in or with a selector that defers to the standard."""
+    changes = {"allocators": [scheme], "grid.technology": "lte" if scheme == "mode4" else "nr"}
+    changes |= {f"allocation.{scheme}.selector": "defer"} if defers else {}
+    selectors = {"defer": lambda selection: selection.standard()} if defers else {}
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", sidelink.Note)
+        results = sidelink.run(
+            BUSY_ROAD, folder, set=changes, selectors=selectors, threads=1, progress=False
+        )
     return float(results.timing.wall_s[0])
 
 
@@ -67,6 +82,15 @@ def main() -> None:
         print(
             f"500 vehicles, an allocation every {period_ms} ms: Python {python_s:.3f} s, "
             f"Rust {rust_s:.3f} s, ratio {ratio:.2f} (target: at most {MOST_RATIO})"
+        )
+    for scheme in "mode4", "mode2":
+        pairs = [(selecting_s(scheme, True), selecting_s(scheme, False)) for _ in range(REPEATS)]
+        python_s, rust_s = (statistics.median(times_s) for times_s in zip(*pairs))
+        ratio = statistics.median(python_s / rust_s for python_s, rust_s in pairs)
+        is_met &= ratio <= MOST_SELECTOR_RATIO
+        print(
+            f"500 vehicles, {scheme} with a selector that defers: Python {python_s:.3f} s, "
+            f"built in {rust_s:.3f} s, ratio {ratio:.2f} (target: at most {MOST_SELECTOR_RATIO})"
         )
     rate, processor_rate = map(statistics.median, zip(*(steps_per_s() for _ in range(REPEATS))))
     print(

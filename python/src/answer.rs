@@ -15,12 +15,17 @@ const LONGEST_SHOWN: usize = 80;
 
 /// A plain pair, unless the grant sets the power or the MCS.
 pub fn write(py: Python<'_>, grant: Option<Grant>) -> PyResult<Bound<'_, PyAny>> {
-    let Some(grant) = grant else { return Ok(py.None().into_bound(py)) };
-    let (subframe, subchannels) = (grant.subframe(), grant.subchannels().collect::<Vec<_>>());
-    match (grant.tx_power_dbm(), grant.mcs()) {
-        (None, None) => (subframe, subchannels).into_bound_py_any(py),
-        (power_dbm, mcs) => grant_class(py)?.call1((subframe, subchannels, power_dbm, mcs)),
+    match grant {
+        None => Ok(py.None().into_bound(py)),
+        Some(it) if it.tx_power_dbm().is_some() || it.mcs().is_some() => write_whole(py, it),
+        Some(it) => (it.subframe(), it.subchannels().collect::<Vec<_>>()).into_bound_py_any(py),
     }
+}
+
+/// As a `sidelink.Grant`.
+pub fn write_whole(py: Python<'_>, grant: Grant) -> PyResult<Bound<'_, PyAny>> {
+    let subchannels: Vec<usize> = grant.subchannels().collect();
+    grant_class(py)?.call1((grant.subframe(), subchannels, grant.tx_power_dbm(), grant.mcs()))
 }
 
 #[derive(Clone, Copy)]
@@ -60,11 +65,11 @@ impl Grid {
         Ok(Some(Grant::new(resource / self.subchannels, first..first + width)))
     }
 
-    fn read_grant(self, item: &Bound<'_, PyAny>) -> Result<Grant, String> {
+    pub fn read_grant(self, item: &Bound<'_, PyAny>) -> Result<Grant, String> {
         let field = |name: &str| item.getattr(name).map_err(|error| error.to_string());
         let grant = self.read_pair(&[field("subframe")?, field("subchannels")?])?;
-        let grant =
-            power_dbm(&field("tx_power_dbm")?)?.map_or(grant, |it| grant.with_tx_power_dbm(it));
+        let grant = number(&field("tx_power_dbm")?, "tx_power_dbm")?
+            .map_or(grant, |it| grant.with_tx_power_dbm(it));
         Ok(count(&field("mcs")?, "mcs")?.map_or(grant, |mcs| grant.with_mcs(mcs)))
     }
 
@@ -87,17 +92,18 @@ fn grant_class(py: Python<'_>) -> PyResult<&Bound<'_, PyType>> {
     CLASS.import(py, "sidelink._grant", "Grant")
 }
 
-fn is_grant(item: &Bound<'_, PyAny>) -> bool {
+pub fn is_grant(item: &Bound<'_, PyAny>) -> bool {
     grant_class(item.py()).and_then(|class| item.is_instance(class)).unwrap_or(false)
 }
 
-fn power_dbm(item: &Bound<'_, PyAny>) -> Result<Option<f64>, String> {
+/// Any number, or `None`.
+pub fn number(item: &Bound<'_, PyAny>, noun: &str) -> Result<Option<f64>, String> {
     let number = item.extract().ok().filter(|_| !item.is_instance_of::<PyBool>());
-    number.ok_or_else(|| format!("tx_power_dbm {} is not a number", shown(item)))
+    number.ok_or_else(|| format!("{noun} {} is not a number", shown(item)))
 }
 
 /// A whole number from 0, or `None`.
-fn count(item: &Bound<'_, PyAny>, noun: &str) -> Result<Option<usize>, String> {
+pub fn count(item: &Bound<'_, PyAny>, noun: &str) -> Result<Option<usize>, String> {
     if item.is_none() {
         return Ok(None);
     }
@@ -106,7 +112,7 @@ fn count(item: &Bound<'_, PyAny>, noun: &str) -> Result<Option<usize>, String> {
 }
 
 /// None for what is not a collection.
-fn items<'py>(item: &Bound<'py, PyAny>) -> Option<Vec<Bound<'py, PyAny>>> {
+pub fn items<'py>(item: &Bound<'py, PyAny>) -> Option<Vec<Bound<'py, PyAny>>> {
     let is_text = item.is_instance_of::<PyString>() || item.is_instance_of::<PyBytes>();
     if is_text || item.is_instance_of::<pyo3::types::PyInt>() {
         return None;
@@ -128,7 +134,7 @@ fn index(item: &Bound<'_, PyAny>, noun: &str, count: usize) -> Result<usize, Str
         .ok_or_else(|| format!("{noun} {number} is outside the grid, which has 0 to {}", count - 1))
 }
 
-fn shown(item: &Bound<'_, PyAny>) -> String {
+pub fn shown(item: &Bound<'_, PyAny>) -> String {
     let text = item.repr().map_or("?".into(), |text| text.to_string());
     match text.char_indices().nth(LONGEST_SHOWN) {
         Some((end, _)) => format!("{}…", &text[..end]),

@@ -1,4 +1,4 @@
-//! `sidelink::stepping`, for the two environments.
+//! `sidelink::stepping`, for the environments.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
@@ -10,6 +10,7 @@ use sidelink::stepping::{self, Period, Tally};
 
 use crate::observations::{Choices, Observations};
 use crate::problem::{Allocation, Problem};
+use crate::selection::{Choice, Selection};
 use crate::{Config, compute, lock};
 
 /// Counts by outcome: in the period, and of those after the warm-up. Then the senders' ids, and
@@ -69,6 +70,19 @@ impl Environment {
 
     fn agent_ids(&self, py: Python<'_>) -> PyResult<Vec<u64>> {
         compute(py, || self.0.agent_ids())
+    }
+
+    fn selecting_ids(&self, py: Python<'_>) -> PyResult<Vec<u64>> {
+        compute(py, || self.0.selecting_ids())
+    }
+
+    fn most_candidates(&self) -> usize {
+        self.0.most_candidates()
+    }
+
+    fn start_selections(&self, py: Python<'_>, seed: u64, run: u64) -> PyResult<SelectionEpisode> {
+        let episode = compute(py, || self.0.start_selections(seed, run))?;
+        Ok(SelectionEpisode(Mutex::new(episode)))
     }
 
     fn start(&self, py: Python<'_>, seed: u64, run: u64) -> PyResult<Episode> {
@@ -142,6 +156,35 @@ impl AgentEpisode {
 
     fn step<'py>(&mut self, py: Python<'py>, choices: &Choices) -> PyResult<Counts<'py>> {
         let period = compute(py, || lock(&self.0).step(choices.0.clone()));
+        Ok(counts(py, &period?))
+    }
+}
+
+#[pyclass(module = "sidelink._native")]
+pub struct SelectionEpisode(Mutex<stepping::SelectionEpisode>);
+
+#[pymethods]
+impl SelectionEpisode {
+    fn time_s(&self) -> f64 {
+        lock(&self.0).time_s()
+    }
+
+    /// None at the end.
+    fn selections(&self) -> Option<Vec<Selection>> {
+        lock(&self.0).selections().map(|all| all.iter().cloned().map(Selection::new).collect())
+    }
+
+    fn ids(&self) -> Vec<u64> {
+        lock(&self.0).ids().collect()
+    }
+
+    fn step<'py>(
+        &mut self,
+        py: Python<'py>,
+        choices: Vec<PyRef<'py, Choice>>,
+    ) -> PyResult<Counts<'py>> {
+        let choices = choices.iter().map(|choice| choice.0.clone()).collect();
+        let period = compute(py, || lock(&self.0).step(choices));
         Ok(counts(py, &period?))
     }
 }

@@ -2,24 +2,27 @@
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use sidelink::allocator::{self, Allocator, Grant, Stream};
-use sidelink::embedding::{self, AgentPolicy, BuiltIns, Code, Observer, OwnRun};
+use sidelink::embedding::{self, AgentPolicy, BuiltIns, Code, Observer};
+use sidelink::selector::{self, Selector};
 use sidelink::stepping::Observation;
 use sidelink::{Experiment, Report};
 
 use crate::application::{self, Call};
 use crate::observations::{Choices, Observations};
 use crate::problem::{Allocation, Problem};
+use crate::selection::Selection;
+use crate::waiting::Waiter;
 use crate::{Config, Error, lock, to_python};
 
 enum Event {
-    Asked(Asker, Box<Subject>, Sender<Reply>),
+    Asked(Asker, Subject, SyncSender<Reply>),
     Called(Box<Call>),
     /// This instance's run has ended.
     Released(u64),
@@ -30,16 +33,18 @@ enum Event {
 enum Subject {
     Problem(Box<Problem>),
     Observations(Observations),
+    Selection(Box<selector::Selection>),
 }
 
 enum Reply {
     Grants(allocator::Allocation, Box<Stream>),
     Choices(Vec<Vec<Grant>>),
+    Selected(selector::Choice),
 }
 
 #[derive(Clone)]
 struct Asker {
-    name: String,
+    name: Arc<str>,
     /// Each run and cell has its own.
     instance: u64,
     seed: u64,
@@ -115,34 +120,43 @@ impl application::Line for Shared {
 struct Proxy {
     shared: Arc<Shared>,
     asker: Asker,
+    waiter: Waiter,
+}
+
+struct AllocatorProxy {
+    proxy: Proxy,
     admits: bool,
     built_ins: Arc<Mutex<BuiltIns>>,
 }
 
 impl Proxy {
-    fn new(shared: &Arc<Shared>, name: &str, admits: bool, run: OwnRun) -> Self {
+    fn new(shared: &Arc<Shared>, name: &str, seed: u64, run: u64) -> Self {
         let instance = shared.instances.fetch_add(1, Relaxed);
-        Self {
-            shared: Arc::clone(shared),
-            asker: Asker { name: name.into(), instance, seed: run.seed, run: run.number },
-            admits,
-            built_ins: Arc::new(Mutex::new(run.built_ins)),
-        }
+        let asker = Asker { name: name.into(), instance, seed, run };
+        Self { shared: Arc::clone(shared), asker, waiter: Waiter::default() }
     }
 
-    fn ask(&self, subject: Subject) -> sidelink::Result<Reply> {
-        let (reply_to, reply) = mpsc::channel();
-        self.shared.tell(Event::Asked(self.asker.clone(), Box::new(subject), reply_to));
+    fn ask(&mut self, subject: Subject) -> sidelink::Result<Reply> {
+        let (reply_to, reply) = mpsc::sync_channel(1);
+        let is_quick = matches!(subject, Subject::Selection(_));
+        self.shared.tell(Event::Asked(self.asker.clone(), subject, reply_to));
         loop {
-            match reply.recv_timeout(Duration::from_millis(20)) {
+            let timeout = Duration::from_millis(20);
+            let received = match is_quick {
+                true => self.waiter.receive_soon(&reply, timeout),
+                false => reply.recv_timeout(timeout),
+            };
+            match received {
                 Err(RecvTimeoutError::Timeout) => self.shared.may_go_on()?,
                 reply => return reply.map_err(|_| stopped()),
             }
         }
     }
+}
 
+impl AllocatorProxy {
     fn ask_for_grants(
-        &self,
+        &mut self,
         problem: &allocator::Problem,
         arrivals: Option<&[usize]>,
         rng: &mut Stream,
@@ -153,7 +167,9 @@ impl Proxy {
             rng: Mutex::new(rng.clone()),
             built_ins: Arc::clone(&self.built_ins),
         };
-        let Reply::Grants(allocation, used) = self.ask(Subject::Problem(Box::new(problem)))? else {
+        let Reply::Grants(allocation, used) =
+            self.proxy.ask(Subject::Problem(Box::new(problem)))?
+        else {
             return Err(stopped());
         };
         *rng = *used;
@@ -161,7 +177,7 @@ impl Proxy {
     }
 }
 
-impl Allocator for Proxy {
+impl Allocator for AllocatorProxy {
     fn allocate(
         &mut self,
         problem: &allocator::Problem,
@@ -187,7 +203,20 @@ impl AgentPolicy for Proxy {
     fn choose(&mut self, observations: Vec<Observation>) -> sidelink::Result<Vec<Vec<Grant>>> {
         match self.ask(Subject::Observations(Observations(observations)))? {
             Reply::Choices(choices) => Ok(choices),
-            Reply::Grants(..) => Err(stopped()),
+            _ => Err(stopped()),
+        }
+    }
+}
+
+impl Selector for Proxy {
+    fn select(
+        &mut self,
+        selection: &selector::Selection,
+        _: &mut Stream,
+    ) -> sidelink::Result<selector::Choice> {
+        match self.ask(Subject::Selection(Box::new(selection.clone())))? {
+            Reply::Selected(choice) => Ok(choice),
+            _ => Err(stopped()),
         }
     }
 }
@@ -218,21 +247,25 @@ pub struct Question {
     instance: u64,
     seed: u64,
     run: u64,
-    /// A `Problem`, or `Observations`.
+    /// A `Problem`, `Observations` or a `Selection`.
     subject: Py<PyAny>,
 }
 
 #[pyclass(frozen, module = "sidelink._native")]
 pub struct Job {
     shared: Arc<Shared>,
-    events: Mutex<Receiver<Event>>,
+    events: Mutex<(Receiver<Event>, Waiter)>,
+    /// Whether the last question was a selection, after which the next will come at once.
+    is_selecting: AtomicBool,
     /// Of the last question.
-    reply_to: Mutex<Option<Sender<Reply>>>,
+    reply_to: Mutex<Option<SyncSender<Reply>>>,
 }
 
 impl Job {
     fn reply(&self, reply: Reply) {
-        let _ = lock(&self.reply_to).take().map(|reply_to| reply_to.send(reply));
+        if let Some(reply_to) = lock(&self.reply_to).take() {
+            let _ = reply_to.send(reply);
+        }
     }
 }
 
@@ -263,11 +296,25 @@ impl Job {
             Experiment::new(config.0.clone()).threads(threads).allow_external(allow_external);
         for (name, kind, version) in own {
             let (shared, called, admits) = (Arc::clone(&shared), name.clone(), kind == "admitting");
-            let proxy = move |run| Box::new(Proxy::new(&shared, &called, admits, run));
+            let proxy = move |seed, run| Proxy::new(&shared, &called, seed, run);
+            if kind == "selector" {
+                let make = move |seed, run| Box::new(proxy(seed, run)) as Box<dyn Selector>;
+                experiment = embedding::with_selector(experiment, &name, make, version);
+                continue;
+            }
             let code = match kind.as_str() {
-                "agents" => Code::Agents(Arc::new(move |run| proxy(run))),
+                "agents" => {
+                    Code::Agents(Arc::new(move |run| Box::new(proxy(run.seed, run.number))))
+                }
                 "idle" => Code::Allocator(Box::new(|_| Box::new(Idle))),
-                _ => Code::Allocator(Box::new(move |run| proxy(run))),
+                _ => Code::Allocator(Box::new(move |run| {
+                    let built_ins = Arc::new(Mutex::new(run.built_ins));
+                    Box::new(AllocatorProxy {
+                        proxy: proxy(run.seed, run.number),
+                        admits,
+                        built_ins,
+                    })
+                })),
             };
             experiment = embedding::with_own(experiment, &name, code, version);
         }
@@ -282,24 +329,38 @@ impl Job {
             let crash = |_| Err(sidelink::Error::failure("the simulator crashed: see above"));
             observer.tell(Event::Ended(Box::new(ended.unwrap_or_else(crash))));
         })?;
-        Ok(Self { shared, events: Mutex::new(events), reply_to: Mutex::new(None) })
+        Ok(Self {
+            shared,
+            events: Mutex::new((events, Waiter::default())),
+            is_selecting: AtomicBool::new(false),
+            reply_to: Mutex::new(None),
+        })
     }
 
     /// The next event, as its kind and its content; `idle` if the time is up first.
     fn wait<'py>(&self, py: Python<'py>, time_s: f64) -> PyResult<Bound<'py, PyAny>> {
         let time = Duration::try_from_secs_f64(time_s);
         let time = time.map_err(|error| Error::new_err(error.to_string()))?;
-        let Ok(event) = py.detach(|| lock(&self.events).recv_timeout(time)) else {
+        let receive = || {
+            let (events, waiter) = &mut *lock(&self.events);
+            match self.is_selecting.swap(false, Relaxed) {
+                true => waiter.receive_soon(events, time),
+                false => events.recv_timeout(time),
+            }
+        };
+        let Ok(event) = py.detach(receive) else {
             return ("idle", py.None()).into_bound_py_any(py);
         };
         match event {
             Event::Asked(Asker { name, instance, seed, run }, subject, reply_to) => {
                 *lock(&self.reply_to) = Some(reply_to);
-                let subject = match *subject {
+                let subject = match subject {
                     Subject::Problem(problem) => (*problem).into_py_any(py)?,
                     Subject::Observations(observations) => observations.into_py_any(py)?,
+                    Subject::Selection(selection) => Selection::new(*selection).into_py_any(py)?,
                 };
-                ("asked", Question { name, instance, seed, run, subject }).into_bound_py_any(py)
+                ("asked", Question { name: name.to_string(), instance, seed, run, subject })
+                    .into_bound_py_any(py)
             }
             Event::Called(call) => ("called", *call).into_bound_py_any(py),
             Event::Released(instance) => ("released", instance).into_bound_py_any(py),
@@ -319,6 +380,12 @@ impl Job {
 
     fn choose(&self, choices: &Choices) {
         self.reply(Reply::Choices(choices.0.clone()));
+    }
+
+    fn select(&self, selection: &Selection, answer: &Bound<'_, PyAny>) -> PyResult<()> {
+        self.reply(Reply::Selected(selection.choice(answer)?));
+        self.is_selecting.store(true, Relaxed);
+        Ok(())
     }
 
     /// The runs to do, the runs stored already and the share of the work that is done; none

@@ -9,6 +9,8 @@ mod episodes;
 mod job;
 mod observations;
 mod problem;
+mod selection;
+mod waiting;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -97,6 +99,9 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<observations::Choices>()?;
     module.add_class::<application::Call>()?;
     module.add_class::<cosimulation::Cosimulation>()?;
+    module.add_class::<selection::Selection>()?;
+    module.add_class::<selection::Choice>()?;
+    module.add_class::<episodes::SelectionEpisode>()?;
     module.add_class::<job::Job>()?;
     module.add_class::<job::Question>()?;
     module.add_class::<episodes::Environment>()?;

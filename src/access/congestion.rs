@@ -81,6 +81,9 @@ struct GatedSender<C> {
     control: C,
     /// The subchannels for which its last message was charged as it passed.
     charged_width: usize,
+    /// The same for its copies. A selector or a policy may send fewer than the class allows.
+    charged_copies: usize,
+    last_copies: usize,
     /// The start and the subchannels of its last transmission. A reservation or a grant may be
     /// wider than a message needs.
     last_sent: Option<(u64, usize)>,
@@ -133,7 +136,8 @@ impl<'a, C: VehicleControl> Gate<'a, C> {
                 .filter(|(then_ns, _)| now.time_ns < then_ns + GRANT_LIFE_NS);
             let width = lately_sent.map_or(format.width, |(_, width)| width.max(format.width));
             // With feedback, a further copy is charged only if it is sent.
-            let copies = if pattern.has_feedback() { 1 } else { pattern.copies };
+            let copies = lately_sent.map_or(pattern.copies, |_| self.senders[sender].last_copies);
+            let copies = if pattern.has_feedback() { 1 } else { copies };
             let share = (copies * width) as f64 / now.world.grid().subchannels as f64;
             let control = &mut self.senders[station].control;
             let load = ChannelLoad {
@@ -161,6 +165,7 @@ impl<'a, C: VehicleControl> Gate<'a, C> {
                     let own_gap_end_ns = control.gap_end_ns().unwrap_or(0);
                     let own = &mut self.senders[sender];
                     (own.charged_width, own.own_gap_end_ns) = (width, own_gap_end_ns);
+                    own.charged_copies = copies;
                     now.outbox.replan(vehicle as usize, Cause::Expired);
                     passing.push(vehicle);
                 }
@@ -180,7 +185,8 @@ impl<'a, C: VehicleControl> Gate<'a, C> {
                 (&mut self.senders[sender], &now.world.patterns[usize::from(message.class)]);
             let width = sent.mask.count_ones() as usize;
             let charged =
-                if pattern.has_feedback() && sent.copy > 0 { 0 } else { own.charged_width };
+                if usize::from(sent.copy) < own.charged_copies { own.charged_width } else { 0 };
+            own.last_copies = usize::from(sent.copy) + 1;
             let extra_share = (width as f64 - charged as f64) / now.world.grid().subchannels as f64;
             own.last_sent = Some((sent.start_ns, width));
             let extra = ChannelLoad {

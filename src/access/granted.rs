@@ -17,7 +17,6 @@ use crate::access::GrantPeriod;
 use crate::access::World;
 use crate::access::WorldSettings;
 use crate::base::cache::PRELOADED;
-use crate::base::random::{Purpose, Stream};
 use crate::base::units::{NS_PER_MS, ns_to_ms, ns_to_s};
 use crate::radio::grid::{Copies, Technology};
 use crate::radio::link::Framing;
@@ -70,7 +69,6 @@ struct Granted<'a> {
 impl<'a> Granted<'a> {
     pub fn new(world: &'a World, run: u64) -> Self {
         let (settings, is_dynamic) = (&world.settings, world.settings.has_dynamic_grants());
-        let key = Stream::derive(settings.seed, run, Purpose::Fallback).key();
         let (periods, delay_ns) =
             (GrantPeriods::new(world), settings.allocation.delay_ms * NS_PER_MS);
         // LTE announces a standing grant from Release 15 on. NR never does (TS 38.321, 5.22.1.1).
@@ -81,7 +79,7 @@ impl<'a> Granted<'a> {
             is_dynamic,
             grants: StandingGrants::new(world, periods, delay_ns, is_announced),
             fallback: (settings.network.as_ref())
-                .and_then(|network| sensing::fallback(world, network, key)),
+                .and_then(|network| sensing::fallback(world, network, run)),
             is_falling_back: Vec::new(),
             falling_back: Vec::new(),
         }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Observation;
+use super::sensing::selector::{Choice, Selection};
 use crate::allocator::{Allocation, Grant, Problem};
 
 pub(crate) enum Question {
@@ -10,6 +11,8 @@ pub(crate) enum Question {
     Problems(Vec<CellProblem>),
     /// One for each agent.
     Choices(Vec<Observation>),
+    /// Of the vehicles that select now in mode 4 or 2, with the ids of the whole fleet.
+    Selections { selections: Vec<Selection>, sender_ids: Arc<[u32]> },
 }
 
 pub(crate) struct CellProblem {
@@ -23,6 +26,7 @@ pub(crate) struct CellProblem {
 pub(crate) enum Answer {
     Allocations(Vec<Timed<Allocation>>),
     Choices(Timed<Vec<Vec<Grant>>>),
+    Selected(Vec<Choice>),
 }
 
 /// A decision, and the wall-clock time that it took.

@@ -2,41 +2,48 @@
 //! while.
 //!
 //! This file decides when a vehicle selects (TS 36.321 §5.14.1.1, TS 38.321 §5.22.1). [`outlook`]
-//! holds what it has sensed, and [`selection`] decides what it selects.
+//! holds what it has sensed, and [`survey`] decides what it selects, unless a user's [`selector`] does.
 
+mod asking;
 mod foresight;
 mod interval;
 mod outlook;
 mod rules;
-mod selection;
+pub mod selector;
 mod settings;
 mod standard;
+mod survey;
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use rayon::prelude::*;
 
+use self::asking::Asking;
+pub(crate) use self::asking::{MakeSelector, SelectorSource};
 use self::foresight::Foresight;
 use self::interval::MessageGap;
 use self::outlook::Search;
 use self::rules::{Release, Rules};
-use self::selection::Selector;
+use self::selector::Terms;
 pub(crate) use self::settings::{Mode2Settings, Mode4Settings};
 pub(super) use self::standard::check_technology;
+use self::survey::Survey;
 use super::agenda::{Agenda, Entry};
 use super::journal::Decision;
 use super::outbox::Waiting;
-use super::{Access, Cause, Message, Now, Scheme, Supply, draws, earliest, feedback, keys};
+use super::{
+    Access, Answer, Cause, Message, Now, Question, Scheme, Supply, draws, earliest, feedback, keys,
+};
 use crate::Result;
-use crate::access::World;
 use crate::access::network::{Fallback, NetworkSettings, Scoring};
+use crate::access::{AllocationSettings, World};
 use crate::base::cache::{PRELOADED, preload};
-use crate::base::random::Key;
-use crate::base::units::NS_PER_MS;
-use crate::radio::Control;
-use crate::radio::grid::{Copies, Resource};
+use crate::base::random::{Key, Purpose, Stream};
+use crate::base::units::{NS_PER_MS, ms_to_ns};
+use crate::radio::grid::{Copies, Resource, Technology};
 use crate::radio::link::{Framing, TxParameters};
+use crate::radio::{Control, Heard};
 use crate::road::fleet::Turnover;
 
 /// A reservation that has gone unused for this long is released.
@@ -44,7 +51,7 @@ const UNUSED_NS: u64 = 1000 * NS_PER_MS;
 /// With fewer selections in one slot, other threads would cost more than they save.
 const PARALLEL_FROM: usize = 8;
 
-pub(super) const MODE4: Scheme = Scheme {
+pub(crate) const MODE4: Scheme = Scheme {
     name: "mode4",
     supply: Supply::Reservations,
     has_grid: true,
@@ -58,17 +65,15 @@ pub(super) const MODE4: Scheme = Scheme {
     },
     notes: standard::mode4_notes,
     start: |world, run| {
-        let key = draws(world, run);
-        Box::new(
-            Sensing::new(Rules::mode4(world, &world.settings.allocation.mode4), key).scored(world),
-        )
+        let rules = Rules::mode4(world, &world.settings.allocation.mode4);
+        Box::new(Sensing::new(rules, draws(world, run), Asking::new(world, run)).scored(world))
     },
 };
 
 const RESERVES: keys::Condition =
     (|it| !it.allocation.mode2.is_dynamic(), "with dynamic scheduling");
 
-pub(super) const MODE2: Scheme = Scheme {
+pub(crate) const MODE2: Scheme = Scheme {
     name: "mode2",
     supply: Supply::Reservations,
     has_grid: true,
@@ -84,10 +89,8 @@ pub(super) const MODE2: Scheme = Scheme {
     },
     notes: standard::mode2_notes,
     start: |world, run| {
-        let key = draws(world, run);
-        Box::new(
-            Sensing::new(Rules::mode2(world, &world.settings.allocation.mode2), key).scored(world),
-        )
+        let rules = Rules::mode2(world, &world.settings.allocation.mode2);
+        Box::new(Sensing::new(rules, draws(world, run), Asking::new(world, run)).scored(world))
     },
 };
 
@@ -95,7 +98,7 @@ pub(super) const MODE2: Scheme = Scheme {
 pub(super) fn fallback(
     world: &World,
     network: &NetworkSettings,
-    key: Key,
+    run: u64,
 ) -> Option<Box<dyn Access>> {
     let mut rules = match network.fallback {
         Fallback::Silent => return None,
@@ -106,7 +109,43 @@ pub(super) fn fallback(
         let is_open = |slot| network.is_fallback_slot(slot) && world.is_sidelink_slot(slot as u64);
         rules.pool = (0..world.grid().slots).map(is_open).collect();
     }
-    Some(Box::new(Sensing::new(rules, key)))
+    let key = Stream::derive(world.settings.seed, run, Purpose::Fallback).key();
+    Some(Box::new(Sensing::new(rules, key, Asking::new(world, run))))
+}
+
+/// The key that names the selector of this scheme or of its fallback, and that name, if one is set.
+pub(crate) fn named_selector<'a>(
+    scheme: &Scheme,
+    allocation: &'a AllocationSettings,
+    network: Option<&NetworkSettings>,
+) -> Option<(String, &'a str)> {
+    let mode = if scheme.is_network() { network?.fallback_scheme()? } else { scheme.name };
+    let settings = match mode {
+        "mode4" => &allocation.mode4.common,
+        "mode2" => &allocation.mode2.common,
+        _ => return None,
+    };
+    Some((format!("allocation.{mode}.selector"), settings.selector.as_deref()?))
+}
+
+/// The most candidates in a selection window of the world's scheme.
+pub(crate) fn most_candidates(world: &World) -> usize {
+    let (allocation, grid) = (&world.settings.allocation, world.grid());
+    let is_lte = grid.technology == Technology::Lte;
+    let t2_ms = if is_lte { allocation.mode4.common.t2_ms } else { allocation.mode2.common.t2_ms };
+    let deadline_ns = world.patterns.iter().map(|pattern| pattern.deadline_ns).max().unwrap_or(0);
+    (ms_to_ns(t2_ms).min(deadline_ns) / grid.slot_ns + 1) as usize * grid.subchannels
+}
+
+/// Why a vehicle surveys its candidates.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Trigger {
+    /// Its message has no resources.
+    Need,
+    /// A re-evaluation, or a check for pre-emption.
+    Check,
+    /// Its selector asked to be called at this message.
+    Reminder,
 }
 
 /// The independent draws of one vehicle in one slot.
@@ -132,30 +171,55 @@ struct SensingStation {
     gap: MessageGap,
 }
 
+impl SensingStation {
+    /// Whether the standard stays on the present resources, after this survey.
+    fn would_keep(
+        &self,
+        rules: &Rules,
+        survey: &Survey,
+        search: &Search,
+        trigger: Trigger,
+    ) -> bool {
+        let must_go = |&resource: &Resource| match self.is_announced {
+            true => survey.is_preempted(rules, search, resource),
+            false => !survey.is_candidate(rules, search, resource),
+        };
+        match trigger {
+            Trigger::Need => false,
+            Trigger::Check => !self.resources.iter().flatten().any(must_go),
+            Trigger::Reminder => true,
+        }
+    }
+}
+
 struct Sensing {
-    rules: Rules,
+    rules: Arc<Rules>,
     key: Key,
     stations: Vec<SensingStation>,
     transmissions: Agenda,
     /// Re-evaluations and checks for pre-emption.
     checks: Agenda,
-    selector: Selector,
+    /// Working memory.
+    workspace: (Survey, Heard),
+    /// None where the standard selects.
+    asking: Option<Asking>,
     foresight: Foresight,
     /// None in a fallback, and where nothing is reserved.
     scoring: Option<Scoring>,
 }
 
 impl Sensing {
-    fn new(rules: Rules, key: Key) -> Self {
+    fn new(rules: Rules, key: Key, asking: Option<Asking>) -> Self {
         Self {
             key,
             stations: Vec::new(),
             transmissions: Agenda::new(rules.slot_ns),
             checks: Agenda::new(rules.slot_ns),
-            selector: Selector::default(),
+            workspace: Default::default(),
+            asking,
             foresight: Foresight::default(),
             scoring: None,
-            rules,
+            rules: Arc::new(rules),
         }
     }
 
@@ -214,11 +278,16 @@ impl Sensing {
         station.resources.iter_mut().flatten().for_each(|resource| resource.slot += ahead);
         let unused_ns =
             (first.slot + ahead - station.last_used_slot).saturating_sub(interval) * slot_ns;
-        first.width() >= now.world.format_of(&waiting.message).width
-            && (first.slot + ahead + 1) * slot_ns <= waiting.message.last_ns(now.world)
+        let format = now.world.format_of(&waiting.message);
+        let fits = match first.tx.mcs() {
+            Some(_) => format.signal(first.width(), first.tx).is_some(),
+            None => first.width() >= format.width,
+        };
+        fits && (first.slot + ahead + 1) * slot_ns <= waiting.message.last_ns(now.world)
             && unused_ns < UNUSED_NS
             && (ahead <= interval
-                || interval == self.rules.interval(waiting.message.class, station.gap))
+                || interval == self.rules.interval(waiting.message.class, station.gap)
+                || self.asking.as_ref().is_some_and(|asking| asking.has_set_interval(vehicle)))
     }
 
     /// Whether a vehicle whose counter runs out in this slot keeps its resources, and a key for
@@ -240,47 +309,59 @@ impl Sensing {
         })
     }
 
-    /// Runs `decide` after a survey for each search, and takes the resources that it returns.
-    fn select(
+    /// Surveys the candidates of each search, and returns what `conclude` makes of them. It also gets
+    /// the key for the standard's draw.
+    fn survey_each<T: Send>(
         &mut self,
-        now: &mut Now,
+        now: &Now,
         searches: &[Search],
-        decide: impl Fn(&mut Selector, &Rules, &Search, &SensingStation, Key) -> Option<Copies> + Sync,
-    ) {
-        let (start, Self { rules, stations, key, selector, foresight, .. }) =
-            (Instant::now(), &mut *self);
-        let (medium, ids, slot_key) = (&*now.medium, &now.fleet.ids, key.with(now.slot()));
-        let followed = searches.iter().map(|it| it.vehicle).find(|&it| now.is_followed(it));
-        let tally = OnceLock::new();
-        let decide = |selector: &mut Selector, (search, foreseen): (&Search, _)| {
-            let key = slot_key.with(ids[search.vehicle]);
-            selector.survey(rules, medium, search, foreseen, key.with(SensingDraw::Ties as u32));
-            let choice = decide(
-                selector,
-                rules,
-                search,
-                &stations[search.vehicle],
-                key.with(SensingDraw::Choice as u32),
-            );
-            if followed == Some(search.vehicle) {
-                tally.get_or_init(|| selector.tally());
-            }
-            choice
-        };
+        conclude: impl Fn(&SensingStation, &mut Survey, &Search, Key) -> T + Sync,
+    ) -> Vec<T> {
         let tasks: Vec<_> =
-            searches.iter().map(|search| (search, foresight.take(search))).collect();
-        let choices: Vec<Option<Copies>> = if searches.len() < PARALLEL_FROM {
-            tasks.into_iter().map(|task| decide(selector, task)).collect()
-        } else {
-            tasks
-                .into_par_iter()
-                .with_min_len(PARALLEL_FROM / 2)
-                .map_init(Selector::default, decide)
-                .collect()
+            searches.iter().map(|search| (search, self.foresight.take(search))).collect();
+        let (medium, ids, slot_key) = (&*now.medium, &now.fleet.ids, self.key.with(now.slot()));
+        let rules = &self.rules;
+        let survey = |(survey, heard): &mut (Survey, Heard), (search, foreseen): (&Search, _)| {
+            let key = |draw: SensingDraw| slot_key.with(ids[search.vehicle]).with(draw as u32);
+            survey.make(rules, medium, search, foreseen, key(SensingDraw::Ties), heard);
+            conclude(&self.stations[search.vehicle], survey, search, key(SensingDraw::Choice))
         };
+        if searches.len() < PARALLEL_FROM {
+            tasks.into_iter().map(|task| survey(&mut self.workspace, task)).collect()
+        } else {
+            let tasks = tasks.into_par_iter().with_min_len(PARALLEL_FROM / 2);
+            tasks.map_init(Default::default, survey).collect()
+        }
+    }
+
+    /// Gives resources to those of the searches that need them.
+    fn select(&mut self, now: &mut Now, searches: &[Search], trigger: Trigger) {
+        if searches.is_empty() {
+            return;
+        }
+        let start = Instant::now();
+        match self.asking {
+            Some(_) => self.ask(now, searches, trigger),
+            None => self.select_by_standard(now, searches, trigger),
+        }
+        if now.is_counted() {
+            now.accounts.solve_s += start.elapsed().as_secs_f64();
+        }
+    }
+
+    fn select_by_standard(&mut self, now: &mut Now, searches: &[Search], trigger: Trigger) {
+        let followed = searches.iter().map(|it| it.vehicle).find(|&it| now.is_followed(it));
+        let (rules, tally) = (Arc::clone(&self.rules), OnceLock::new());
+        let choices = self.survey_each(now, searches, |station, survey, search, key| {
+            if followed == Some(search.vehicle) {
+                tally.get_or_init(|| survey.tally());
+            }
+            (!station.would_keep(&rules, survey, search, trigger))
+                .then(|| survey.draw(&rules, search, key))
+        });
         for (search, resources) in searches.iter().zip(choices) {
             let Some(resources) = resources else { continue };
-            self.reserve(now, search, resources);
+            self.reserve(now, search, resources, Terms::default());
             now.note(search.vehicle, || Decision::Selected {
                 window_slots: search.window.clone(),
                 tally: *tally.get().expect("it is the followed vehicle"),
@@ -292,18 +373,17 @@ impl Sensing {
                 },
             });
         }
-        if now.is_counted() {
-            now.accounts.solve_s += start.elapsed().as_secs_f64();
-        }
     }
 
-    fn reserve(&mut self, now: &mut Now, search: &Search, resources: Copies) {
+    fn reserve(&mut self, now: &mut Now, search: &Search, resources: Copies, terms: Terms) {
         let key = |draw: SensingDraw| {
             self.key.with(search.now).with(now.fleet.ids[search.vehicle]).with(draw as u32)
         };
-        let mut counter = self.rules.draw_counter(search.interval, key(SensingDraw::Counter));
+        let interval = terms.interval.unwrap_or(search.interval);
+        let drawn = || self.rules.draw_counter(interval, key(SensingDraw::Counter));
+        let mut counter = terms.counter.unwrap_or_else(drawn);
         // Those on the road from the start are part-way through, or all would select in step.
-        if search.now < search.interval {
+        if search.now < interval {
             counter = 1 + key(SensingDraw::CounterUsed).below(counter as usize) as u32;
         }
         let station = SensingStation {
@@ -311,36 +391,40 @@ impl Sensing {
             counter,
             is_announced: false,
             last_used_slot: search.now,
-            interval: search.interval,
+            interval,
             ..self.stations[search.vehicle]
         };
         let before = std::mem::replace(&mut self.stations[search.vehicle], station);
-        let is_reassigned =
-            before.resources[0].is_some() && self.scoring.is_some() && now.is_counted();
+        let is_reassigned = before.resources[0].is_some()
+            && self.scoring.is_some()
+            && !terms.is_once
+            && now.is_counted();
         now.accounts.allocations.reassignments += u64::from(is_reassigned);
         self.plan(now, search.vehicle);
     }
 
-    /// Puts the vehicle's resources on the agenda, for its present message.
-    fn plan(&mut self, now: &mut Now, vehicle: usize) {
-        let Some(Waiting { ticket, message, .. }) = now.outbox.replan(vehicle, Cause::Expired)
-        else {
-            return;
-        };
-        let (station, entry) = (
-            &self.stations[vehicle],
-            Entry { ticket, vehicle: vehicle as u32, mask: 0, tx: TxParameters::default() },
-        );
-        for resource in station.resources.iter().flatten() {
+    /// Puts the vehicle's resources on the agenda, for its present message. Returns an entry for that.
+    fn plan_transmissions(&mut self, now: &mut Now, vehicle: usize) -> Option<Entry> {
+        let ticket = now.outbox.replan(vehicle, Cause::Expired)?.ticket;
+        let entry = Entry { ticket, vehicle: vehicle as u32, mask: 0, tx: TxParameters::default() };
+        for resource in self.stations[vehicle].resources.iter().flatten() {
             self.transmissions
                 .add(resource.slot, Entry { mask: resource.mask, tx: resource.tx, ..entry });
         }
+        now.outbox.expect_turns(vehicle, self.stations[vehicle].resources.iter().flatten().count());
+        Some(entry)
+    }
+
+    /// The same, with the check that comes before them.
+    fn plan(&mut self, now: &mut Now, vehicle: usize) {
+        let Some(entry) = self.plan_transmissions(now, vehicle) else { return };
+        let station = &self.stations[vehicle];
         let (Release::Nr { lead, reevaluates, preempts }, Some(first)) =
             (&self.rules.release, station.resources[0])
         else {
             return;
         };
-        let (patterns, class) = (&now.world.patterns, usize::from(message.class));
+        let (patterns, class) = (&now.world.patterns, usize::from(now.fleet.classes[vehicle]));
         let may_be_preempted =
             || *preempts && patterns.iter().any(|other| other.priority < patterns[class].priority);
         let is_checked = if station.is_announced { may_be_preempted() } else { *reevaluates };
@@ -361,9 +445,7 @@ impl Sensing {
         };
         search.window.start = search.window.start.max(search.now + 1);
         if !search.window.is_empty() {
-            self.select(now, &[search], |selector, rules, search, _, key| {
-                Some(selector.choose(rules, search, key))
-            });
+            self.select(now, &[search], Trigger::Need);
         }
     }
 
@@ -407,17 +489,12 @@ impl Sensing {
 
 impl Access for Sensing {
     fn memory_ns(&self) -> Option<u64> {
-        let rules = &self.rules;
-        let needed = if matches!(rules.release, Release::Lte { .. }) {
-            rules.sensing
-        } else {
-            rules.longest_interval() + rules.copy_gap
-        };
-        Some(needed.min(rules.sensing) * rules.slot_ns)
+        Some(self.rules.memory() * self.rules.slot_ns)
     }
 
     fn follow(&mut self, turnover: &Turnover) {
         turnover.apply(&mut self.stations);
+        self.asking.iter_mut().for_each(|asking| asking.follow(turnover));
         self.transmissions.follow(turnover);
         self.checks.follow(turnover);
         self.scoring.iter_mut().for_each(|scoring| scoring.follow(turnover));
@@ -446,28 +523,39 @@ impl Access for Sensing {
     }
 
     fn offer(&mut self, now: &mut Now, vehicles: &[u32]) {
-        let mut searches = Vec::new();
+        let (mut searches, mut reminders) = (Vec::new(), Vec::new());
         preload(vehicles.iter().map(|&vehicle| self.stations[vehicle as usize]));
         for vehicle in vehicles.iter().map(|&vehicle| vehicle as usize) {
             let Some(&waiting) = now.outbox.waiting(vehicle) else { continue };
             let station = &mut self.stations[vehicle];
             station.gap = station.gap.with_message_at(now.time_ns);
+            let is_reminded =
+                self.asking.as_mut().is_some_and(|it| it.note_message(vehicle, station));
             if self.can_keep(now, vehicle, &waiting) {
                 now.note(vehicle, || Decision::Kept { messages: self.stations[vehicle].counter });
                 self.plan(now, vehicle);
+                reminders
+                    .extend(is_reminded.then(|| self.search(now, vehicle, &waiting)).flatten());
             } else {
                 searches.extend(self.search(now, vehicle, &waiting));
             }
         }
-        if !searches.is_empty() {
-            self.select(now, &searches, |selector, rules, search, _, key| {
-                Some(selector.choose(rules, search, key))
-            });
-        }
+        self.select(now, &searches, Trigger::Need);
+        self.select(now, &reminders, Trigger::Reminder);
     }
 
     fn next_wake_ns(&self) -> Option<u64> {
-        earliest(self.transmissions.next_ns(), self.checks.next_ns())
+        let asking_ns = self.asking.as_ref().and_then(Asking::next_wake_ns);
+        earliest(self.transmissions.next_ns(), earliest(self.checks.next_ns(), asking_ns))
+    }
+
+    fn question(&mut self, now: &mut Now) -> Option<Question> {
+        self.asking.as_mut()?.question(now)
+    }
+
+    fn answer(&mut self, now: &mut Now, answer: Answer) {
+        let Answer::Selected(choices) = answer else { unreachable!("vehicles pose selections") };
+        self.take_choices(now, &choices);
     }
 
     fn wake(&mut self, now: &mut Now) -> Result<()> {
@@ -488,19 +576,13 @@ impl Access for Sensing {
             Some(search)
         };
         let searches: Vec<Search> = due.into_iter().filter_map(search).collect();
-        if !searches.is_empty() {
-            self.select(now, &searches, |selector, rules, search, station, key| {
-                let must_go = |&resource: &_| match station.is_announced {
-                    true => selector.is_preempted(rules, search, resource),
-                    false => !selector.is_candidate(rules, search, resource),
-                };
-                station
-                    .resources
-                    .iter()
-                    .flatten()
-                    .any(must_go)
-                    .then(|| selector.choose(rules, search, key))
-            });
+        self.select(now, &searches, Trigger::Check);
+        if let Some(asking) = &mut self.asking {
+            asking.take_failure()?;
+            // An answer may be about this very slot.
+            if asking.awaits_owner() {
+                return Ok(());
+            }
         }
         for entries in now.most_urgent_first(self.transmissions.take(now.time_ns)).chunks(PRELOADED)
         {

@@ -26,6 +26,8 @@ pub(crate) struct World {
     pub scheme: &'static Scheme,
     /// The code of a user's scheme, which the registry adds.
     pub own_scheme: Option<super::own::SchemeFactory>,
+    /// Who selects for mode 4 or 2 in place of the standard, which the registry adds too.
+    pub selector: Option<super::sensing::SelectorSource>,
     pub settings: WorldSettings,
     /// The code of its applications, whose type only the layer above knows.
     pub applications: Option<Arc<dyn std::any::Any + Send + Sync>>,
@@ -64,6 +66,7 @@ impl World {
         let mut world = Self {
             scheme,
             own_scheme: None,
+            selector: None,
             channel: Arc::new(channel),
             patterns: settings.patterns(),
             formats: Vec::new(),

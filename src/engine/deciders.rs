@@ -36,6 +36,9 @@ impl<'a> Deciders<'a> {
                 check_choices(&observations, &choices.value).map(|()| Answer::Choices(choices))
             }
             (Question::Choices(_), None) => Err(Error::failure("the agents have no policy")),
+            (Question::Selections { .. }, _) => {
+                Err(Error::failure("the vehicles have no selector"))
+            }
         }
     }
 

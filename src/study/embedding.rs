@@ -92,6 +92,17 @@ pub fn with_application(
     to
 }
 
+/// Lets the config name this selector, whose runs are reused as with [`with_own`].
+/// `make` gets the seed and the number of the run.
+pub fn with_selector(
+    to: Experiment,
+    name: &str,
+    make: impl Fn(u64, u64) -> Box<dyn crate::selector::Selector> + Send + Sync + 'static,
+    version: Option<String>,
+) -> Experiment {
+    to.with_selector(name, Origin::embedded(version), Arc::new(make))
+}
+
 /// Runs the experiment into `folder`, or where the command would. Returns the folder too.
 pub fn run(
     experiment: &Experiment,

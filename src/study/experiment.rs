@@ -40,6 +40,8 @@ use super::registry::{Code, Descriptor, Origin, Registry};
 use super::stepping::Environment;
 use crate::access::AgentPolicy;
 use crate::access::own::AccessScheme;
+use crate::access::sensing::MakeSelector;
+use crate::access::sensing::selector::Selector;
 use crate::allocator::Allocator;
 use crate::application::kinds::Kind;
 use crate::application::{Application, Keys};
@@ -122,6 +124,28 @@ impl Experiment {
         make: impl Fn() -> S + Send + Sync + 'static,
     ) -> Self {
         self.with(Descriptor::of_own_scheme(name, make))
+    }
+
+    /// Lets `allocation.mode4.selector` and `allocation.mode2.selector` name a
+    /// [selector](crate::selector) of your own. `make` is called for each run. Stored runs are reused
+    /// as with [`Experiment::allocator`].
+    #[must_use]
+    pub fn selector<S: Selector + 'static>(
+        self,
+        name: &str,
+        make: impl Fn() -> S + Send + Sync + 'static,
+    ) -> Self {
+        self.with_selector(name, Origin::Program, Arc::new(move |_, _| Box::new(make())))
+    }
+
+    pub(crate) fn with_selector(
+        mut self,
+        name: &str,
+        origin: Origin,
+        make: Arc<MakeSelector>,
+    ) -> Self {
+        self.registry.selectors.add(name, origin, make);
+        self
     }
 
     /// Lets `class.traffic` name a [traffic model](crate::traffic) of your own. `make` is called for

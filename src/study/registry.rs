@@ -5,6 +5,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::{Arc, LazyLock};
 
 use super::embedding::OwnRun;
+use super::selectors::Selectors;
 use crate::access::keys::{self, Condition};
 use crate::access::own::{self, AccessScheme, SchemeFactory};
 use crate::access::{self, AgentPolicy, Scheme, World};
@@ -145,6 +146,7 @@ pub(crate) struct Registry {
     descriptors: Vec<Arc<Descriptor>>,
     /// Users' traffic models.
     traffic: Vec<(String, TrafficFactory)>,
+    pub selectors: Selectors,
 }
 
 impl Registry {
@@ -156,6 +158,7 @@ impl Registry {
             Registry {
                 descriptors: of_network.chain(others).map(Arc::new).collect(),
                 traffic: Vec::new(),
+                selectors: Selectors::default(),
             }
         });
         &BUILT_IN
@@ -170,7 +173,8 @@ impl Registry {
         self.traffic.insert(0, (name.into(), make));
     }
 
-    /// Gives a world the user's code that it runs: the descriptor's scheme, and the classes' traffic.
+    /// Gives a world the user's code that it runs: the descriptor's scheme, a selector, and the
+    /// classes' traffic.
     pub fn equip(&self, world: &mut World, descriptor: &Descriptor) -> Result<()> {
         let kinds = schemars::schema_for!(TrafficKind);
         let built_in =
@@ -180,6 +184,7 @@ impl Registry {
             return Err(Error::input(format!("the traffic model {name:?} is built in"))
                 .help("register yours under another name"));
         }
+        self.selectors.equip(world, descriptor)?;
         world.own_scheme.clone_from(&descriptor.own_scheme);
         for (class, pattern) in world.settings.class.iter().zip(&mut world.patterns) {
             let Some(own) = &mut pattern.own else { continue };

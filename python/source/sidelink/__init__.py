@@ -1,7 +1,8 @@
 """A discrete-event simulator that compares V2X sidelink resource allocators.
 
-`run` runs an experiment, with any allocators of your own, and `load` opens a stored one. `Env` and
-`ParallelEnv` step through a run, for reinforcement learning. The manual is docs/python.md.
+`run` runs an experiment, with any allocators or selectors of your own, and `load` opens a stored one.
+`Env`, `ParallelEnv` and `SelectionEnv` step through a run, for reinforcement learning. The manual is
+docs/python.md.
 """
 
 from importlib import import_module
@@ -9,10 +10,12 @@ from typing import TYPE_CHECKING
 
 from ._errors import AnswerError, Error, InputError, Note
 from ._native import VERSION as __version__
+from ._native import Selection
 from ._registration import register_env as _register_env
 
 if TYPE_CHECKING:
     from ._batch import Receptions, Stations
+    from ._choice import Choice
     from ._cosimulation import Cosimulation
     from ._env import Env
     from ._grant import Grant
@@ -20,11 +23,13 @@ if TYPE_CHECKING:
     from ._problem import Problem, RadioModel
     from ._results import Chart, Results, load
     from ._run import run
+    from ._selection_env import SelectionEnv
     from ._station import Received, Station, Truth, Vehicle
 
 __all__ = [
     "AnswerError",
     "Chart",
+    "Choice",
     "Cosimulation",
     "Env",
     "Error",
@@ -37,6 +42,8 @@ __all__ = [
     "Received",
     "Receptions",
     "Results",
+    "Selection",
+    "SelectionEnv",
     "Station",
     "Stations",
     "Truth",
@@ -51,6 +58,7 @@ _register_env()
 # Imported on first use, so that the command starts without pandas or Gymnasium.
 _MODULES = {
     "Chart": "_results",
+    "Choice": "_choice",
     "Cosimulation": "_cosimulation",
     "Env": "_env",
     "Grant": "_grant",
@@ -60,6 +68,7 @@ _MODULES = {
     "Received": "_station",
     "Receptions": "_batch",
     "Results": "_results",
+    "SelectionEnv": "_selection_env",
     "Station": "_station",
     "Stations": "_batch",
     "Truth": "_station",

@@ -28,10 +28,13 @@ class Roster:
         self.names: dict[int, str] = {}
         self._stays: Counter[int] = Counter()
 
+    def follow(self, ids: list[int]) -> None:
+        if ids != list(self.names):
+            self._stays.update(it for it in ids if it not in self.names)
+            self.names = {it: self.names.get(it) or agent_name(it, self._stays[it]) for it in ids}
+
     def observe(self, asked: _native.Observations) -> dict[str, Observation]:
-        ids = asked.ids()
-        self._stays.update(it for it in ids if it not in self.names)
-        self.names = {it: self.names.get(it) or agent_name(it, self._stays[it]) for it in ids}
+        self.follow(asked.ids())
         agents, subframes, subchannels = asked.shape()
         arrays: Observation = {
             key: flat.reshape(agents, -1) for key, flat in asked.arrays().items()

@@ -1,4 +1,4 @@
-"""A user's allocators and policies, with an instance for each run and cell."""
+"""A user's allocators, policies and selectors, with an instance for each run and cell."""
 
 import copy
 import functools
@@ -13,13 +13,16 @@ from ._agents import Roster
 from ._errors import AnswerError, InputError
 from ._problem import Problem
 
+# By the argument of `run`: the method that a class must have.
+_METHODS = {"allocators": "allocate", "agents": "choose", "selectors": "select"}
+
 
 class OwnCode:
     """A function, a class or an object, under its name in the config."""
 
-    def __init__(self, name: str, code: Any, is_agents: bool) -> None:
-        self.name, self._code, self.is_agents = name, code, is_agents
-        self.method = "choose" if is_agents else "allocate"
+    def __init__(self, name: str, code: Any, argument: str) -> None:
+        self.name, self._code, self.argument = name, code, argument
+        self.method = _METHODS[argument]
         definition = code.func if isinstance(code, functools.partial) else code
         self._is_class = inspect.isclass(definition)
         self._is_function = inspect.isroutine(definition)
@@ -38,7 +41,8 @@ class OwnCode:
             )
 
     def description(self) -> tuple[str, str, str | None]:
-        kind = "agents" if self.is_agents else "admitting" if self._admits else "allocator"
+        of_allocator = "admitting" if self._admits else "allocator"
+        kind = {"agents": "agents", "selectors": "selector"}.get(self.argument, of_allocator)
         return self.name, kind, None if self.version is None else str(self.version)
 
     def instance(self) -> Any:
@@ -64,12 +68,18 @@ class Instance:
         self._call: Callable[..., Any] = getattr(self._object, code.method, self._object)
         self._roster = Roster()
         self._where = f"run {first.run} of {code.name}"
-        if code.is_agents and "rng" in inspect.signature(self._call).parameters:
-            rng = np.random.default_rng([first.seed, first.run])
-            self._call = functools.partial(self._call, rng=rng)
+        self._rng = np.random.default_rng([first.seed, first.run])
+        if code.argument == "agents" and "rng" in inspect.signature(self._call).parameters:
+            self._call = functools.partial(self._call, rng=self._rng)
 
-    def answer(self, job: _native.Job, subject: _native.Problem | _native.Observations) -> None:
+    def answer(
+        self, job: _native.Job, subject: _native.Problem | _native.Observations | _native.Selection
+    ) -> None:
         try:
+            if isinstance(subject, _native.Selection):
+                subject.rng = self._rng
+                job.select(subject, self._call(subject))
+                return
             if isinstance(subject, _native.Observations):
                 actions = self._call(self._roster.observe(subject))
                 job.choose(self._roster.read(subject, actions))
@@ -85,18 +95,23 @@ class Instance:
             raise
 
 
-def by_name(
-    allocators: Mapping[str, Any] | None, agents: Mapping[str, Any] | None
-) -> dict[str, OwnCode]:
+def by_name(**arguments: Mapping[str, Any] | None) -> dict[str, OwnCode]:
+    """`arguments` are those of `run`."""
     own: dict[str, OwnCode] = {}
-    for argument, given in ("allocators", allocators), ("agents", agents):
+    for argument, given in arguments.items():
         if not isinstance(given, Mapping | None):
+            named = (
+                '{"allocation.mode2.selector": "mine"}'
+                if argument == "selectors"
+                else '{"allocators": ["mine", "mikp"]}'
+            )
             raise InputError(
                 f'{argument} is not a dict\n  help: write {argument}={{"mine": mine}}, and choose '
-                'what runs with set={"allocators": ["mine", "mikp"]}'
+                f"what runs with set={named}"
             )
         for name, code in (given or {}).items():
             if name in own:
-                raise InputError(f"{name!r} is in both allocators and agents\n  help: rename one")
-            own[name] = OwnCode(name, code, is_agents=argument == "agents")
+                both = f"{own[name].argument} and {argument}"
+                raise InputError(f"{name!r} is in both {both}\n  help: rename one")
+            own[name] = OwnCode(name, code, argument)
     return own

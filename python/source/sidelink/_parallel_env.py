@@ -21,7 +21,7 @@ _MOST_COPIES = 4
 
 class ParallelEnv(Episodes, pettingzoo.ParallelEnv, EzPickle):
     """In each step, every vehicle picks a resource from what it has sensed. Its reward is the PRR
-    of its own messages until the next step.
+    of its own messages until the next step. In `SelectionEnv`, each acts at its own selections instead.
 
     Args:
         config: A path, TOML text or a dict.

@@ -25,6 +25,7 @@ def run(
     allocators: Mapping[str, Any] | None = None,
     agents: Mapping[str, Any] | None = None,
     applications: Mapping[str, Any] | None = None,
+    selectors: Mapping[str, Any] | None = None,
     threads: int = 0,
     progress: bool = True,
     allow_external: bool = False,
@@ -41,6 +42,9 @@ def run(
         agents: The same for policies of `ParallelEnv`: a function from the agents' observations to
             their actions, or a class with a method `choose(observations)`.
         applications: Classes of your own, by the `kind` that an `[[application]]` names.
+        selectors: Selectors for modes 4 and 2, by the names that `allocation.mode4.selector` or
+            `allocation.mode2.selector` gives. Each is a function of a `Selection`, or a class with
+            a method `select(selection)`.
         threads: 0 is one for each core. It changes no result.
         progress: Whether to show it on standard error.
         allow_external: Whether the `external` allocator may start the config's program.
@@ -50,8 +54,8 @@ def run(
     """
     if not isinstance(threads, int) or not 0 <= threads < 2**32:
         raise InputError(f"threads = {threads!r} is no count\n  help: give 0 for one on each core")
-    own = _own.by_name(allocators, agents)
     kinds = _applications.by_name(applications)
+    own = _own.by_name(allocators=allocators, agents=agents, selectors=selectors)
     job = _native.Job(
         _config.read(config, set),
         None if out is None else Path(out),

@@ -35,22 +35,42 @@ impl Search {
         self.window.start.saturating_sub(reach).max(self.sensed(rules).start)
     }
 
+    /// The first slot that the standard's steps look at.
+    fn needed_from(&self, rules: &Rules) -> u64 {
+        match rules.release {
+            Release::Lte { .. } => self.sensed(rules).start,
+            Release::Nr { .. } => self.announced_from(rules).min(self.now),
+        }
+    }
+
+    /// The first slot whose power is averaged. Mode 2 does that only for a selector.
+    fn averaged_from(&self, rules: &Rules) -> u64 {
+        match rules.release {
+            Release::Lte { .. } => self.sensed(rules).start,
+            Release::Nr { .. } if rules.is_detailed => self.lately_from(rules),
+            Release::Nr { .. } => self.now,
+        }
+    }
+
+    /// The start of the last 100 ms that it senses.
+    fn lately_from(&self, rules: &Rules) -> u64 {
+        let sensed = self.sensed(rules);
+        sensed.end.saturating_sub(rules.step()).max(sensed.start)
+    }
+
     /// The vehicle in each step that can tell it anything, from the open one back.
     fn listeners<'a>(
         &self,
         rules: &Rules,
         medium: &'a Medium,
     ) -> impl Iterator<Item = Listener<'a>> + use<'a> {
-        let since = match rules.release {
-            Release::Lte { .. } => self.sensed(rules).start,
-            Release::Nr { .. } => self.announced_from(rules).min(self.now),
-        };
+        let since = self.needed_from(rules).min(self.averaged_from(rules));
         Listener::since(medium, self.vehicle, since * rules.slot_ns)
     }
 }
 
 /// Resources and slots are counted from the start of the selection window.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Outlook {
     /// By resource: the strongest reservation against it, as a multiple of its threshold.
     pub reserved: Vec<f32>,
@@ -58,7 +78,11 @@ pub(super) struct Outlook {
     pub outranked: Vec<f32>,
     /// By slot: whether a reservation for it may have been missed, as the vehicle was sending.
     pub is_unmonitored: Vec<bool>,
-    /// For mode 4, by slot of the averaging step: the power heard on each subchannel, summed, and
+    /// For a selector, by resource: the power and the priority of the strongest reservation.
+    pub strongest: Vec<(f32, u8)>,
+    /// For a selector: the resources that were lately busy, and all that were lately sensed.
+    busy_counts: [usize; 2],
+    /// By slot of the averaging step: the power heard on each subchannel, summed, and
     /// how many slots went into that.
     power_sums: Vec<f32>,
     samples: Vec<f32>,
@@ -72,16 +96,21 @@ impl Outlook {
         search: &Search,
         heard: &mut Heard,
     ) -> Self {
-        let step = match rules.release {
-            Release::Lte { step } if search.interval == 0 => step as usize,
-            Release::Lte { step } => search.interval.min(step) as usize,
-            Release::Nr { .. } => 0,
+        let step = match (&rules.release, search.interval) {
+            (Release::Nr { .. }, _) if !rules.is_detailed => 0,
+            (_, 0) => rules.step() as usize,
+            (_, interval) => interval.min(rules.step()) as usize,
         };
         let slots = search.window.clone().count();
         let mut outlook = Self {
             reserved: vec![0.0; slots * rules.subchannels],
             outranked: vec![0.0; slots * rules.subchannels],
             is_unmonitored: vec![false; slots],
+            strongest: vec![
+                (0.0, 0);
+                if rules.is_detailed { slots * rules.subchannels } else { 0 }
+            ],
+            busy_counts: [0; 2],
             power_sums: vec![0.0; step * rules.subchannels],
             samples: vec![0.0; step],
         };
@@ -103,11 +132,18 @@ impl Outlook {
     ) {
         let mut listeners = search.listeners(rules, medium);
         if let Some(listener) = listeners.next() {
-            self.add_step(rules, search, &listener, listeners.next().as_ref(), heard);
+            // What is sensed for a selector alone must not change what the standard decodes.
+            let before =
+                listeners.next().filter(|it| it.log.slots().end > search.needed_from(rules));
+            self.add_step(rules, search, &listener, before.as_ref(), heard);
         }
     }
 
-    /// For mode 4: the mean power that was heard on each resource, without the noise. It repeats
+    pub fn busy_ratio(&self) -> f64 {
+        self.busy_counts[0] as f64 / self.busy_counts[1].max(1) as f64
+    }
+
+    /// The mean power that was heard on each resource, without the noise. It repeats
     /// after one averaging step.
     pub fn fill_mean_powers(&self, rules: &Rules, search: &Search, powers: &mut Vec<f32>) {
         powers.clone_from(&self.power_sums);
@@ -137,9 +173,27 @@ impl Outlook {
         if decodes {
             self.add_reservations(rules, search, heard, &slots);
         }
-        if matches!(rules.release, Release::Lte { .. }) {
-            self.add_powers(rules.subchannels, heard, in_step.start, slots);
+        let from = |first: u64| slots.start.max(first)..slots.end;
+        if rules.is_detailed {
+            self.count_busy(rules, heard, in_step.start, from(search.lately_from(rules)));
         }
+        self.add_powers(rules.subchannels, heard, in_step.start, from(search.averaged_from(rules)));
+    }
+
+    /// Counts the monitored ones of `slots`, from a step that begins with `first_slot`.
+    fn count_busy(&mut self, rules: &Rules, heard: &Heard, first_slot: u64, slots: Range<u64>) {
+        let counts = |slots: Range<u64>| {
+            let [from, to] =
+                [slots.start, slots.end].map(|it| (it - first_slot) as usize * rules.subchannels);
+            let powers = heard.powers.get(from..to).unwrap_or_default();
+            [powers.iter().filter(|&&power| 1.0 + power > rules.busy_power).count(), powers.len()]
+        };
+        let own = heard.own_slots.iter().filter(|slot| slots.contains(slot));
+        let mut found = counts(slots.clone());
+        for unheard in own.map(|&slot| counts(slot..slot + 1)) {
+            found = [0, 1].map(|it| found[it].saturating_sub(unheard[it]));
+        }
+        self.busy_counts = [0, 1].map(|it| self.busy_counts[it] + found[it]);
     }
 
     fn add_reservations(
@@ -174,6 +228,11 @@ impl Outlook {
                     {
                         self.reserved[resource] = max(self.reserved[resource], level);
                         self.outranked[resource] = max(self.outranked[resource], urgent_level);
+                        if let Some(weaker) =
+                            self.strongest.get_mut(resource).filter(|it| it.0 < heard.power)
+                        {
+                            *weaker = (heard.power, control.priority);
+                        }
                     }
                 });
             }
@@ -189,7 +248,7 @@ impl Outlook {
         slots: Range<u64>,
     ) {
         let step = self.samples.len() as u64;
-        for &own in &heard.own_slots {
+        for &own in heard.own_slots.iter().filter(|slot| slots.contains(slot)) {
             heard.powers[(own - first_slot) as usize * subchannels..][..subchannels].fill(0.0);
             self.samples[(own % step) as usize] -= 1.0;
         }

@@ -11,7 +11,11 @@ const STEP_MS: u64 = 100;
 /// An NR control message announces copies up to this many slots ahead.
 const NR_COPY_GAP_SLOTS: u64 = 31;
 
+/// A subchannel is busy above this power (ETSI TS 103 574).
+const BUSY_DBM: f64 = -94.0;
+
 /// All times are in slots.
+#[derive(Clone)]
 pub(super) struct Rules {
     pub settings: SensingSettings,
     pub subchannels: usize,
@@ -35,8 +39,16 @@ pub(super) struct Rules {
     /// By slot of the period: whether it may be selected. Empty if all may.
     pub pool: Vec<bool>,
     pub release: Release,
+    /// Whether a selector is told more of what was sensed than the standard needs.
+    pub is_detailed: bool,
+    /// On one subchannel, and on one subcarrier.
+    pub noise_dbm: f32,
+    pub subcarrier_noise_dbm: f32,
+    /// With the noise.
+    pub busy_power: f32,
 }
 
+#[derive(Clone)]
 pub(super) enum Release {
     /// Candidates are ranked by the mean power in the slots that lie whole `step`s back.
     Lte { step: u64 },
@@ -107,6 +119,26 @@ impl Rules {
                 None => Vec::new(),
             },
             release,
+            is_detailed: world.selector.is_some(),
+            noise_dbm: world.channel.noise_dbm() as f32,
+            subcarrier_noise_dbm: (world.channel.noise_dbm() - subcarriers_db(world)) as f32,
+            busy_power: world.channel.over_noise(BUSY_DBM),
+        }
+    }
+
+    /// 100 ms: the longest step at which powers are averaged, and the span of a busy ratio.
+    pub fn step(&self) -> u64 {
+        STEP_MS * NS_PER_MS / self.slot_ns
+    }
+
+    /// How far back a vehicle may look.
+    pub fn memory(&self) -> u64 {
+        let of_powers = if self.is_detailed { self.step() + self.processing } else { 0 };
+        match self.release {
+            Release::Lte { .. } => self.sensing,
+            Release::Nr { .. } => {
+                (self.longest_interval() + self.copy_gap).max(of_powers).min(self.sensing)
+            }
         }
     }
 
@@ -144,6 +176,9 @@ pub(super) fn interval_rules(world: &World, settings: &SensingSettings) -> Vec<I
 
 /// RSRP is a power on one subcarrier.
 fn on_subchannel(world: &World, rsrp_dbm: f64) -> f32 {
-    let subcarriers = 1000.0 * world.grid().subchannel_mhz / f64::from(world.grid().subcarrier_khz);
-    world.channel.over_noise(rsrp_dbm + ratio_to_db(subcarriers))
+    world.channel.over_noise(rsrp_dbm + subcarriers_db(world))
+}
+
+fn subcarriers_db(world: &World) -> f64 {
+    ratio_to_db(1000.0 * world.grid().subchannel_mhz / f64::from(world.grid().subcarrier_khz))
 }

@@ -98,6 +98,9 @@ pub(crate) struct SensingSettings {
     /// robust than the data.
     #[schemars(range(min = -50, max = 60))]
     pub control_sinr_db: f64,
+    /// The name of a selector of your own, in Rust or Python, which picks the resources in place of
+    /// the standard's draw.
+    pub selector: Option<String>,
 }
 
 impl Default for SensingSettings {
@@ -112,6 +115,7 @@ impl Default for SensingSettings {
             rsrp_step_db: 3.0,
             candidate_share: 0.2,
             control_sinr_db: 0.0,
+            selector: None,
         }
     }
 }

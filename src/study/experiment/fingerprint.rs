@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::versions::MODEL_VERSION;
 use crate::study::config::{KeyUse, Settings};
-use crate::study::registry::{Descriptor, Origin};
+use crate::study::registry::{Descriptor, Origin, Registry};
 use crate::{Error, Result, input};
 
 const HEX_DIGITS: usize = 16;
@@ -34,13 +34,22 @@ pub(super) struct Fingerprints {
 }
 
 impl Fingerprints {
-    pub fn of(&mut self, settings: &Settings, descriptor: &Descriptor) -> Result<String> {
+    pub fn of(
+        &mut self,
+        settings: &Settings,
+        descriptor: &Descriptor,
+        registry: &Registry,
+    ) -> Result<String> {
         let (given, mut settings) = (settings, settings.filled());
         let mut files: Vec<_> =
             settings.input_files().into_iter().map(|(_, path)| path.to_owned()).collect();
         files.extend(settings.mobility.sumo_inputs()?);
         let has_own_traffic = settings.patterns().iter().any(|pattern| pattern.own.is_some());
-        if descriptor.origin == Origin::Program || has_own_traffic {
+        let selector = registry.selectors.origin(given, descriptor);
+        if descriptor.origin == Origin::Program
+            || has_own_traffic
+            || selector == Some(&Origin::Program)
+        {
             files.push(std::env::current_exe().map_err(|error| {
                 Error::failure(format!("cannot find this program's file: {error}"))
             })?);
@@ -51,7 +60,10 @@ impl Fingerprints {
         let mut contents =
             files.iter().map(|path| self.hash_of(path)).collect::<Result<Vec<_>>>()?;
         for pinned in &given.pinned {
-            contents.push(self.of(&pinned.settings, &pinned.descriptor)?);
+            contents.push(self.of(&pinned.settings, &pinned.descriptor, registry)?);
+        }
+        if let Some(Origin::Embedded(version)) = selector {
+            contents.push(version.clone());
         }
 
         // A file counts by its content, so that a study can be moved.

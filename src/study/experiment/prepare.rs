@@ -136,6 +136,7 @@ impl Experiment {
         embedded
             .filter(move |own| contenders.clone().all(|it| it.allocator() != own.name))
             .map(|own| format!("{:?} is not run, since allocators does not list it", own.name))
+            .chain(self.registry.selectors.unused(scenarios))
     }
 
     fn check_allocators(&self, scenario: &Scenario) -> Result<()> {
@@ -240,7 +241,7 @@ impl Experiment {
         let descriptor = Arc::clone(&contender.descriptor);
         let make = || inputs.sources.world(settings, &descriptor, &self.registry).map(Arc::new);
         let world = world.map_or_else(make, Ok)?;
-        let fingerprint = inputs.fingerprints.of(settings, &descriptor)?;
+        let fingerprint = inputs.fingerprints.of(settings, &descriptor, &self.registry)?;
         let fingerprint = self.kinds.extend_fingerprint(settings, fingerprint)?;
         Ok(Entrant {
             planned: planned_allocator(

@@ -179,7 +179,9 @@ impl StoredRun<'_> {
         for word in external.command.iter().filter(|_| kind == "external") {
             self.check_input(manifest, &external.directory.clone().unwrap_or_default().join(word))?;
         }
-        if Fingerprints::default().of(settings, descriptor)? != allocator.fingerprint {
+        if Fingerprints::default().of(settings, descriptor, Registry::built_in())?
+            != allocator.fingerprint
+        {
             return Err(own_code("it ran with your own code, which the folder lacks"));
         }
         let mut sources = Sources::default();

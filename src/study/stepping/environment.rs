@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use indexmap::IndexSet;
 
-use super::{AgentEpisode, Episode};
+use super::{AgentEpisode, Episode, SelectionEpisode};
 use crate::access::standing::GrantPeriods;
-use crate::access::{NETWORK, Scheme, World, agents};
+use crate::access::{NETWORK, Scheme, World, agents, sensing};
 use crate::allocator::registry::GoesBy;
 use crate::base::error;
 use crate::base::limits;
 use crate::base::units::NS_PER_MS;
+use crate::radio::grid::Technology;
 use crate::road::fleet::Fleet;
 use crate::road::mobility::{Model, Source};
 use crate::study::experiment::{Sources, notes};
@@ -22,6 +23,8 @@ use crate::{Config, Error, Result};
 pub struct Environment {
     pub(crate) network: Arc<World>,
     agents: Arc<World>,
+    /// Mode 4 or 2, as suits the grid.
+    selections: Arc<World>,
     source: Arc<Source>,
     notes: Vec<String>,
 }
@@ -43,11 +46,13 @@ impl Environment {
         let (written, mut sources) = (config.study_with(registry)?, Sources::default());
         let mut world = |scheme| callers_world(config, scenario, scheme, registry, &mut sources);
         let (network, agents) = (world(&NETWORK)?, world(&agents::SCHEME)?);
+        let is_lte = network.grid().technology == Technology::Lte;
+        let selections = world(if is_lte { &sensing::MODE4 } else { &sensing::MODE2 })?;
         let of_worlds = [&network, &agents].map(|world| notes::of(world, GoesBy::Unknown));
         // Keys are judged as the user wrote them.
         let notes: IndexSet<String> = written.notes.into_iter().chain(of_worlds.concat()).collect();
         let source = network.source.clone().expect("it is no snapshot");
-        Ok(Self { network, agents, source, notes: notes.into_iter().collect() })
+        Ok(Self { network, agents, selections, source, notes: notes.into_iter().collect() })
     }
 
     /// Run number `run`, from 0, of an experiment with this seed, with you as the allocator.
@@ -64,6 +69,19 @@ impl Environment {
     /// If the run fails before its first choice.
     pub fn start_agents(&self, seed: u64, run: u64) -> Result<AgentEpisode> {
         AgentEpisode::start(&self.agents, seed, run)
+    }
+
+    /// The same run under mode 4 on an LTE grid or mode 2 on an NR grid, with you as the selector.
+    ///
+    /// # Errors
+    /// If the run fails before its first selection.
+    pub fn start_selections(&self, seed: u64, run: u64) -> Result<SelectionEpisode> {
+        SelectionEpisode::start(&self.selections, seed, run)
+    }
+
+    /// The most candidates in a selection window.
+    pub fn most_candidates(&self) -> usize {
+        sensing::most_candidates(&self.selections)
     }
 
     /// The config's seed.
@@ -138,14 +156,26 @@ impl Environment {
     /// # Errors
     /// If a trace cannot be read again.
     pub fn agent_ids(&self) -> Result<Vec<u64>> {
-        let mut settings = self.agents.settings.clone();
+        self.stays(&self.agents, agents::choice_period_ns(&self.agents) / NS_PER_MS)
+    }
+
+    /// The same for everyone who can select in a [`SelectionEpisode`].
+    ///
+    /// # Errors
+    /// If a trace cannot be read again.
+    pub fn selecting_ids(&self) -> Result<Vec<u64>> {
+        self.stays(&self.selections, self.selections.settings.mobility.step_ms)
+    }
+
+    /// Those that a look at the road once in each period finds.
+    fn stays(&self, world: &World, period_ms: u64) -> Result<Vec<u64>> {
+        let mut settings = world.settings.clone();
         settings.mobility.equipped_share = 1.0;
         let (step_ms, is_trace) =
             (settings.mobility.step_ms, settings.mobility.model == Model::Trace);
         let end_ms = if is_trace { settings.duration_ms } else { 1 };
         let mut fleet = Fleet::new(settings.fleet_inputs(), &self.source, 0, 0)?;
         let (mut stays, mut before) = (Vec::new(), Arc::<[u32]>::default());
-        let period_ms = agents::choice_period_ns(&self.agents) / NS_PER_MS;
         for choice_ms in (0..end_ms).step_by(period_ms as usize) {
             fleet.advance((choice_ms - choice_ms % step_ms) * NS_PER_MS)?;
             let entered = fleet.ids.iter().filter(|id| before.binary_search(id).is_err());

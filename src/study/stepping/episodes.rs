@@ -1,4 +1,4 @@
-//! The two kinds of episode.
+//! The episodes of a network's allocator and of agents.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
@@ -22,13 +22,13 @@ self_cell::self_cell!(
 );
 
 /// A run that halts at each question.
-struct SteppedRun {
+pub(super) struct SteppedRun {
     simulation: OwnedSimulation,
     warmup_ns: u64,
 }
 
 impl SteppedRun {
-    fn new(world: &World, seed: u64, run: u64) -> Result<Self> {
+    pub fn new(world: &World, seed: u64, run: u64) -> Result<Self> {
         // The warm-up decides only what is counted, and a policy needs its rewards from the first step.
         let (warmup_ns, mut world) = (world.settings.counted_ns().start, world.clone());
         world.change_settings(|it| (it.seed, it.warmup_ms) = (seed, 0));
@@ -45,12 +45,12 @@ impl SteppedRun {
         Ok(Self { simulation, warmup_ns })
     }
 
-    fn time_s(&self) -> f64 {
+    pub fn time_s(&self) -> f64 {
         ns_to_s(self.simulation.with_dependent(|_, simulation| simulation.now_ns()))
     }
 
     /// Gives the answer, if a question was open, and runs up to the next. None at the end.
-    fn next_question(&mut self, answer: Option<Answer>) -> Result<Option<Question>> {
+    pub fn next_question(&mut self, answer: Option<Answer>) -> Result<Option<Question>> {
         self.simulation.with_dependent_mut(|_, simulation| {
             answer.into_iter().for_each(|answer| simulation.answer(answer));
             Ok(match simulation.advance(u64::MAX, None)? {
@@ -61,7 +61,7 @@ impl SteppedRun {
     }
 
     /// The messages that have been sent or dropped since this was last called.
-    fn take_period(&mut self) -> Period {
+    pub fn take_period(&mut self) -> Period {
         let settled =
             self.simulation.with_dependent_mut(|_, it| it.recorder_so_far().take_counted());
         let mut period = Period::default();
@@ -70,7 +70,7 @@ impl SteppedRun {
     }
 }
 
-fn episode_is_over() -> Error {
+pub(super) fn episode_is_over() -> Error {
     Error::input("the episode is over").help("start a new one")
 }
 
@@ -151,7 +151,7 @@ impl Episode {
             let answers = Some(std::mem::take(&mut self.answers)).filter(|it| !it.is_empty());
             match self.run.next_question(answers.map(Answer::Allocations))? {
                 Some(Question::Problems(problems)) => self.unanswered = problems.into(),
-                Some(Question::Choices(_)) | None => return Ok(None),
+                _ => return Ok(None),
             }
         }
     }

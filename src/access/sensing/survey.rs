@@ -11,60 +11,66 @@ use crate::base::vector::{max, scramble};
 use crate::radio::grid::{Copies, Resource, low_bits, set_bits};
 use crate::radio::{Heard, Medium};
 
-/// Working memory, reused from one choice to the next. A *candidate* is a run of adjacent
+/// One vehicle's candidates; the memory is reused for the next. A *candidate* is a run of adjacent
 /// subchannels in one slot, and is named by its first resource, counted through the window.
-#[derive(Default)]
-pub(super) struct Selector {
-    heard: Heard,
-    outlook: Outlook,
-    candidates: Vec<u32>,
+#[derive(Clone, Default)]
+pub(super) struct Survey {
+    pub outlook: Outlook,
+    /// Those that the standard's steps leave.
+    pub candidates: Vec<u32>,
     /// For each candidate before any is excluded: as in [`Outlook::reserved`], and infinite in a
     /// slot that was not monitored.
     levels: Vec<f32>,
     /// How far the thresholds were raised, as a factor.
-    raised: f32,
+    pub raised: f32,
     tie_key: u32,
     mean_powers: Vec<f32>,
     ranked: Vec<(u64, u32)>,
 }
 
-impl Selector {
-    /// Senses, and keeps the candidates that no reservation rules out. `foreseen` spares it the
-    /// steps that have ended.
-    pub fn survey(
+impl Survey {
+    /// Senses, and narrows the candidates down. `foreseen` spares it the steps that have ended, and
+    /// `heard` is working memory.
+    pub fn make(
         &mut self,
         rules: &Rules,
         medium: &Medium,
         search: &Search,
         foreseen: Option<Outlook>,
         key: Key,
+        heard: &mut Heard,
     ) {
-        self.outlook = foreseen
-            .unwrap_or_else(|| Outlook::of_closed_steps(rules, medium, search, &mut self.heard));
-        self.outlook.add_open_step(rules, medium, search, &mut self.heard);
+        self.outlook =
+            foreseen.unwrap_or_else(|| Outlook::of_closed_steps(rules, medium, search, heard));
+        self.outlook.add_open_step(rules, medium, search, heard);
         self.tie_key = key.halves().0;
-        self.list_candidates(rules, search);
-        self.exclude_reserved(rules);
+        self.narrow_down(rules, search);
     }
 
-    /// After a survey: whether the resource is among the candidates.
+    /// The standard's steps, for the search's width.
+    pub fn narrow_down(&mut self, rules: &Rules, search: &Search) {
+        self.list_candidates(rules, search);
+        self.exclude_reserved(rules);
+        if matches!(rules.release, Release::Lte { .. }) && !self.candidates.is_empty() {
+            self.keep_quietest(rules, search);
+        }
+    }
+
+    /// Whether the resource is among the candidates.
     pub fn is_candidate(&self, rules: &Rules, search: &Search, resource: Resource) -> bool {
         let first = place(rules, search, resource.slot) + resource.mask.trailing_zeros() as usize;
         self.candidates.contains(&(first as u32))
     }
 
-    /// After a survey: whether a more urgent message has reserved the resource, above the threshold.
+    /// Whether a more urgent message has reserved the resource, above the threshold.
     pub fn is_preempted(&self, rules: &Rules, search: &Search, resource: Resource) -> bool {
         let levels = &self.outlook.outranked[place(rules, search, resource.slot)..];
         set_bits(resource.mask).any(|subchannel| levels[subchannel] > self.raised)
     }
 
-    /// After a survey: draws a resource for each copy, in order of time. There are fewer if no
+    /// Draws a resource for each copy, in order of time. There are fewer if no
     /// candidate lies near enough to the others.
-    pub fn choose(&mut self, rules: &Rules, search: &Search, key: Key) -> Copies {
-        if matches!(rules.release, Release::Lte { .. }) && !self.candidates.is_empty() {
-            self.keep_quietest(rules, search);
-        }
+    pub fn draw(&self, rules: &Rules, search: &Search, key: Key) -> Copies {
         let resource = |&candidate: &u32| {
             let (slot, first) =
                 (candidate as usize / rules.subchannels, candidate as usize % rules.subchannels);
@@ -124,6 +130,8 @@ impl Selector {
                 && (monitored as f64) < rules.settings.candidate_share * slots().count() as f64;
         self.candidates.clear();
         self.levels.clear();
+        self.candidates.reserve(reserved.len());
+        self.levels.reserve(reserved.len());
         for (nth, _) in slots() {
             let floor = if is_unmonitored[nth] && !trusts_all { f32::INFINITY } else { 0.0 };
             for resource in (nth * subchannels..).take(subchannels - width + 1) {

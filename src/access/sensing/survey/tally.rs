@@ -1,11 +1,10 @@
 //! Counts what became of a selection's candidates, for `sidelink explain`.
 
-use super::Selector;
+use super::Survey;
 use crate::access::journal::SelectionTally;
 use crate::base::units::ratio_to_db;
 
-impl Selector {
-    /// After a choice.
+impl Survey {
     pub fn tally(&self) -> SelectionTally {
         let above = |most: f32| self.levels.iter().filter(|&&level| level > most).count();
         SelectionTally {
