@@ -5,6 +5,7 @@ mod allocate;
 mod arguments;
 mod examples;
 mod explain;
+mod fit;
 mod progress;
 mod signals;
 
@@ -49,6 +50,7 @@ fn execute(command: Command) -> Result<()> {
             show(&pool.install(|| experiment::redraw(&folder, partial, figures.as_ref()))?, quiet)
         }
         Command::Explain(arguments) => explain::explain(&arguments),
+        Command::Fit(arguments) => fit::fit(&arguments),
         Command::Check { config, overrides } => check(&config, &overrides),
         Command::Example { name: None } => print(examples::list()),
         Command::Example { name: Some(name) } => print(examples::text(&name)?),

@@ -7,6 +7,7 @@ pub mod benchmarking;
 pub(crate) mod config;
 pub mod embedding;
 pub(crate) mod experiment;
+pub(crate) mod fitting;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod fuzzing;

@@ -18,6 +18,7 @@ mod levers;
 mod live_sumo;
 mod manual;
 mod own_applications;
+mod own_channel;
 mod own_models;
 mod page;
 mod report;

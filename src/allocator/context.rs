@@ -261,7 +261,9 @@ impl Problem {
         let map = self.context.gain_map.as_ref()?;
         let (from_m, to_m) = (self.position_m(a.min(b))?, self.position_m(a.max(b))?);
         (a != b && self.plane().distance_m(from_m, to_m) <= self.map_reach_m()).then(|| {
-            let gain_db = map.mean_gain_db(from_m, to_m).clamp(-GAIN_LIMIT_DB, GAIN_LIMIT_DB);
+            let listed_db = map.listed_gain_db([a, b].map(|it| self.id(it) as u32));
+            let gain_db = listed_db.unwrap_or_else(|| map.mean_gain_db(from_m, to_m));
+            let gain_db = gain_db.clamp(-GAIN_LIMIT_DB, GAIN_LIMIT_DB);
             (10.0 * gain_db).round() / 10.0
         })
     }

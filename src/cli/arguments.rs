@@ -67,6 +67,14 @@ Examples:
   sidelink explain output/highway --allocator mode4 --run 0 --sender 17 --message 42
   sidelink explain output/highway --allocator mode4 --run 0 --sender 17 --message 42 --receiver 20")]
     Explain(ExplainArguments),
+    /// Fit a path loss and its shadowing to a measured curve of PRR against distance
+    #[command(after_help = "\
+The config describes the measurement: its radios, messages and traffic. Every second distance is
+held out of the fit, and the error there is simulated with the config's first allocator.
+
+Example:
+  sidelink fit field.toml measured.csv --out fitted")]
+    Fit(FitArguments),
     /// Validate a config and its files, count its runs, and print it with every default
     #[command(after_help = "Example:\n  sidelink check highway.toml --set runs=30")]
     Check {
@@ -156,6 +164,30 @@ pub(super) struct ExplainArguments {
     #[command(flatten)]
     pub threads: Threads,
     /// Let the folder's config start programs: the `external` allocator, and SUMO
+    #[arg(long)]
+    pub allow_external: bool,
+}
+
+#[derive(Args)]
+pub(super) struct FitArguments {
+    /// The TOML file of the setting that was measured
+    pub config: PathBuf,
+    /// A table with the columns distance_m and prr, or from_m, to_m and prr
+    pub measured: PathBuf,
+    /// The column of the PRR, if it has another name
+    #[arg(long, value_name = "NAME")]
+    pub column: Option<String>,
+    /// The folder for the table of path loss, and for the run that checks it
+    #[arg(long, short, value_name = "DIR", default_value = "output/fit")]
+    pub out: PathBuf,
+    #[command(flatten)]
+    pub overrides: Overrides,
+    #[command(flatten)]
+    pub threads: Threads,
+    /// Show no progress
+    #[arg(long, short)]
+    pub quiet: bool,
+    /// Let the config start programs: the `external` allocator, and SUMO
     #[arg(long)]
     pub allow_external: bool,
 }

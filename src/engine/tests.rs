@@ -139,3 +139,29 @@ fn among_buildings_the_shortcuts_change_no_prr_by_more_than_two_in_a_thousand() 
         ));
     }
 }
+
+#[test]
+fn a_table_and_listed_gains_give_the_outcomes_of_the_plain_formulas_with_or_without_lumps() {
+    let folder = tempfile::tempdir().unwrap();
+    let [table, gains] = ["loss.csv", "gains.csv"].map(|name| folder.path().join(name));
+    std::fs::write(&table, "5,55,70\n90,88,\n100,110,105\n120,85,\n300,104,140\n450,112,").unwrap();
+    // No two gains are equal, or either path could call another interferer the strongest.
+    let gain_db = |it: u32| -70.0 - f64::from(it * 37 % 3001) / 60.0;
+    let row = |it: u32| format!("0.{},{},{},{}\n", it % 3, it % 140, it * 7 % 797, gain_db(it));
+    std::fs::write(&gains, (0..3000).map(row).collect::<String>()).unwrap();
+    let table = format!("radio.path_loss=table; radio.path_loss_table={}", table.display());
+    let both = format!("{table}; radio.gains_path={}", gains.display());
+    let exact = "buildings.retrace_m=0; radio.lump_below_noise_db=200; duration_s=0.2";
+    for sets in [
+        format!("{HIGHWAY}; {both}; duration_s=0.3"),
+        format!("{HIGHWAY}; {both}; duration_s=0.3; allocators=csma"),
+        format!("{TOWN}; {exact}; {both}; buildings.model=blockage"),
+    ] {
+        assert_paths_agree(&sets, &Outcome::ALL, 0.001);
+    }
+    for keys in [table, both] {
+        assert_prr_agrees(&format!(
+            "mobility.length_m=8000; warmup_s=0.2; duration_s=0.24; {keys}"
+        ));
+    }
+}

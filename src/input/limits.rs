@@ -25,6 +25,10 @@ pub(crate) const COLUMNS: usize = 16_384;
 pub(crate) const ROW_LINES: usize = 100;
 /// Rows in a curve.
 pub(crate) const CURVE_POINTS: usize = 100_000;
+/// Rows in a file of gains for pairs.
+pub(crate) const GAIN_ROWS: usize = 20_000_000;
+/// Distinct stations in such a file.
+pub(crate) const GAIN_STATIONS: usize = 1_000_000;
 /// A vehicle's name in a trace.
 pub(crate) const NAME_BYTES: usize = 1_000;
 /// Distinct vehicles over a whole trace.

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::decoder::Decoder;
 use super::emission::Emission;
 use super::fading::Fading;
-use super::path_loss::{PathLoss, Propagation, with_model};
+use super::pair_gains::PairGains;
+use super::path_loss::{PathLoss, Propagation, log2_square, with_model};
 use super::reception::frames::lock_threshold;
 use super::settings::RadioSettings;
 use super::shadowing::Shadowing;
@@ -93,6 +94,8 @@ pub(crate) struct Channel {
     pub waveform: Waveform,
     pub sensitivity: f32,
     pub buildings: Option<Arc<Buildings>>,
+    /// Those of `radio.gains_path`.
+    pub pair_gains: Option<Arc<PairGains>>,
     /// Whether a link is blocked unless it follows a street along an axis. Buildings replace that.
     pub(super) has_streets: bool,
     pub(super) path_loss: PathLoss,
@@ -146,7 +149,9 @@ impl Channel {
                 Grid { subchannels: 1, subchannel_mhz: grid.channel_mhz, ..grid }
             }
         };
-        let (noise_dbm, path_loss) = (radio.noise_dbm(grid.subchannel_mhz), PathLoss::new(radio));
+        let (noise_dbm, path_loss) = (radio.noise_dbm(grid.subchannel_mhz), PathLoss::new(radio)?);
+        let buildings_model = buildings.as_ref().map(|it| it.settings.model);
+        path_loss.table().iter().try_for_each(|table| table.check(buildings_model))?;
         let height_term = |height_m: Option<f64>| with_model!(path_loss, model => model.height_term(height_m.unwrap_or(radio.antenna_height_m())));
         let detectable_dbm = match waveform {
             Waveform::Slots => radio.sensitivity_dbm,
@@ -168,9 +173,10 @@ impl Channel {
             sensitivity: db_to_ratio(radio.sensitivity_dbm - noise_dbm) as f32,
             has_streets: radio.has_street_grid() && buildings.is_none(),
             buildings,
-            path_loss,
+            pair_gains: None,
             budget_db: (radio.tx_power_dbm + 2.0 * radio.antenna_gain_dbi - noise_dbm) as f32,
             usual_heights: 2.0 * height_term(None),
+            path_loss,
             highest_heights: 2.0 * highest,
             class_heights,
             shadowing,
@@ -257,11 +263,20 @@ impl Channel {
                 Some(_) => model.mean_loss_db(path.blocked(false)) + obstruction.loss_db(),
             }
         });
+        self.power_after(loss_db)
+    }
+
+    /// `radio.tx_power_dbm` as it arrives after this loss.
+    #[inline]
+    pub(super) fn power_after(&self, loss_db: f32) -> f32 {
         exp2(OCTAVES_PER_DB * (self.budget_db - loss_db))
     }
 
-    /// The most mean power from this far: in line of sight, or else round a corner.
+    /// The most mean power from this far or farther: in line of sight, or else round a corner.
     pub(super) fn best_power(&self, distance_m: f64, is_round_corner: bool) -> f32 {
+        if let Some(table) = self.path_loss.table() {
+            return self.power_after(table.least_loss_from_db(log2_square(distance_m as f32, 0.0)));
+        }
         let streets = if is_round_corner { 0 } else { ALONG_X };
         self.mean_power_with([distance_m, 0.0], self.highest_heights, streets, Obstruction::CLEAR)
     }
@@ -274,6 +289,13 @@ impl Channel {
     #[inline(always)]
     pub(super) fn buildings_model(&self) -> Option<BuildingsModel> {
         self.buildings.as_ref().map(|buildings| buildings.settings.model)
+    }
+
+    /// What the user should know about a table of path loss.
+    pub fn notes(&self) -> Vec<String> {
+        self.path_loss
+            .table()
+            .map_or(Vec::new(), |it| it.notes(self.buildings_model(), self.horizon_m))
     }
 
     pub fn noise_dbm(&self) -> f64 {

@@ -174,7 +174,13 @@ impl<'a> Listener<'a> {
 
     /// Those that are not among `senders` are lumped, and get no power here.
     fn link(&self, block: &SenderBlock, senders: u64, links: &mut Links) {
-        self.log.scene.link(&self.antenna, self.antenna.key, &block.antennas, &block.keys, links);
+        self.log.scene.link_inwards(
+            &self.antenna,
+            self.antenna.key,
+            &block.antennas,
+            &block.keys,
+            links,
+        );
         if senders != u64::MAX {
             keep_senders(senders, &block.antennas.places, &mut links.powers);
         }
@@ -193,7 +199,7 @@ impl<'a> Listener<'a> {
         for vehicles in vehicles.chunks(TILE) {
             let antennas = vehicles.iter().map(|&it| scene.antennas[scene.place_of(it)]);
             let tile = Tile::new(scene.index.plane, self.antenna.position_m, antennas);
-            scene.link(&self.antenna, self.link_key(key), &tile, &tile.keys, &mut links);
+            scene.link_inwards(&self.antenna, self.link_key(key), &tile, &tile.keys, &mut links);
             let fading = |lane: usize| scene.channel.fading.gain(links.keys[lane], subchannel);
             powers.extend((0..tile.len).map(|lane| links.powers[lane] * fading(lane)));
         }

@@ -1,10 +1,15 @@
 //! Path loss: one file for each model.
 
 mod free_space;
+mod table;
 mod tr37885;
 mod winner_b1;
 
+use std::sync::Arc;
+
+use self::table::{LossRows, LossTable};
 use super::settings::{PathLossModel, RadioSettings};
+use crate::Result;
 use crate::base::vector::{log2, max};
 use crate::road::fleet::{ALONG_X, ALONG_Y};
 
@@ -72,13 +77,14 @@ pub(super) trait Propagation: Copy {
     }
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub(super) enum PathLoss {
     FreeSpace(free_space::FreeSpace),
     WinnerB1(winner_b1::LineOfSight),
     WinnerB1Manhattan(winner_b1::CornerLoss),
     Tr37885Highway(tr37885::Tr37885Highway),
     Tr37885Urban(tr37885::Urban),
+    Table(Arc<LossTable>),
 }
 
 /// Repeats `$body` for each model, so that the choice is made outside its loops.
@@ -90,14 +96,18 @@ macro_rules! with_model {
             PathLoss::WinnerB1Manhattan($model) => $body,
             PathLoss::Tr37885Highway($model) => $body,
             PathLoss::Tr37885Urban($model) => $body,
+            PathLoss::Table(ref table) => {
+                let $model = &**table;
+                $body
+            }
         }
     };
 }
 pub(super) use with_model;
 
 impl PathLoss {
-    pub fn new(radio: &RadioSettings) -> Self {
-        match radio.path_loss {
+    pub fn new(radio: &RadioSettings) -> Result<Self> {
+        Ok(match radio.path_loss {
             PathLossModel::FreeSpace => Self::FreeSpace(free_space::FreeSpace::new(radio)),
             PathLossModel::WinnerB1 => Self::WinnerB1(winner_b1::LineOfSight::new(radio)),
             PathLossModel::WinnerB1Manhattan => {
@@ -107,7 +117,15 @@ impl PathLoss {
                 Self::Tr37885Highway(tr37885::Tr37885Highway::new(radio))
             }
             PathLossModel::Tr37885Urban => Self::Tr37885Urban(tr37885::Urban::new(radio)),
-        }
+            PathLossModel::Table => {
+                let path = radio.path_loss_table.as_deref().expect("the settings are validated");
+                Self::Table(Arc::new(LossTable::new(LossRows::read(path)?)))
+            }
+        })
+    }
+
+    pub fn table(&self) -> Option<&LossTable> {
+        if let Self::Table(table) = self { Some(table) } else { None }
     }
 }
 

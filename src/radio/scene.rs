@@ -6,6 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::links::{Links, link};
+use super::pair_gains::ListedLinks;
 use super::surroundings::Surroundings;
 use super::{Channel, Medium};
 use crate::base::limits::COPIES;
@@ -198,6 +199,8 @@ pub(crate) struct Scene {
     pub(super) surroundings: Arc<[Surroundings]>,
     /// None without buildings.
     obstructions: Option<Obstructions>,
+    /// None without `radio.gains_path`.
+    pub(super) listed: Option<ListedLinks>,
 }
 
 impl Scene {
@@ -246,6 +249,7 @@ impl Scene {
             moved_ns: fleet.moved_ns,
             load: medium.map_or(channel.offered_load, Medium::load),
             places,
+            listed: channel.pair_gains.as_ref().map(|it| ListedLinks::new(it, fleet, &antennas)),
             antennas,
             tiles,
             surroundings: Arc::default(),
@@ -282,10 +286,40 @@ impl Scene {
         SceneDraw::Transmission.key(self.key).with(self.ids[vehicle]).with(message).halves().0
     }
 
-    /// The links between one antenna and a tile. Either side may be the sender: `key` belongs to
-    /// the antenna, and `lane_keys` to the tile.
+    /// The links from one antenna to a tile. `key` belongs to the antenna, and `lane_keys` to the tile.
     #[inline]
     pub(super) fn link(
+        &self,
+        antenna: &Antenna,
+        key: u32,
+        tile: &Tile,
+        lane_keys: &Lanes<u32>,
+        links: &mut Links,
+    ) {
+        self.modelled_link(antenna, key, tile, lane_keys, links);
+        if let Some(listed) = &self.listed {
+            listed.overwrite(antenna, true, tile, &self.channel, links);
+        }
+    }
+
+    /// The same from the tile to the antenna. Only listed gains can differ by direction.
+    #[inline]
+    pub(super) fn link_inwards(
+        &self,
+        antenna: &Antenna,
+        key: u32,
+        tile: &Tile,
+        lane_keys: &Lanes<u32>,
+        links: &mut Links,
+    ) {
+        self.modelled_link(antenna, key, tile, lane_keys, links);
+        if let Some(listed) = &self.listed {
+            listed.overwrite(antenna, false, tile, &self.channel, links);
+        }
+    }
+
+    #[inline]
+    fn modelled_link(
         &self,
         antenna: &Antenna,
         key: u32,
@@ -336,12 +370,22 @@ impl Scene {
     /// `radio.tx_power_dbm` as it arrives, without shadowing or fading.
     #[inline]
     pub(super) fn mean_power(&self, from: &Antenna, to: &Antenna) -> f32 {
-        self.mean_power_behind(from, to, self.obstruction(from, to))
+        (self.listed_power(from, to))
+            .unwrap_or_else(|| self.mean_power_behind(from, to, self.obstruction(from, to)))
+    }
+
+    #[inline]
+    fn listed_power(&self, from: &Antenna, to: &Antenna) -> Option<f32> {
+        let [gain_db, _] = self.listed.as_ref()?.gains_db(from, to)?;
+        Some(self.channel.power_after(-gain_db))
     }
 
     /// Whether that is at least `least`. It spares the ray where the distance alone decides.
     #[inline]
     pub(super) fn reaches(&self, from: &Antenna, to: &Antenna, least: f32) -> bool {
+        if let Some(power) = self.listed_power(from, to) {
+            return power >= least;
+        }
         self.mean_power_behind(from, to, Obstruction::CLEAR) >= least
             && (self.obstructions.is_none() || self.mean_power(from, to) >= least)
     }

@@ -28,6 +28,16 @@ pub(crate) struct RadioSettings {
     pub sensitivity_dbm: f64,
     /// The path-loss model.
     pub path_loss: PathLossModel,
+    /// For the path loss `table`: a file with the columns `distance_m` and `loss_db`, and perhaps
+    /// `blocked_loss_db` for links that a building blocks.
+    pub path_loss_table: Option<PathBuf>,
+    /// A file with the columns `time_s`, `from`, `to` and `gain_db`, as from a ray tracer. A gain
+    /// stands for a link's path loss, buildings and shadowing. Other pairs follow `path_loss`.
+    pub gains_path: Option<PathBuf>,
+    /// The longest that a row of `gains_path` holds. If unset, it holds until the link's next row,
+    /// unless the file lists its links at a steady rate and goes on without this one.
+    #[schemars(range(min = 0.001, max = 1e9))]
+    pub gains_hold_s: Option<f64>,
     /// In the WINNER+ models, the effective height, which is 1 m less than the real one; by
     /// default 1.5. In the TR 37.885 models, the real height; by default that of their usual car, 1.6.
     #[schemars(range(min = 0.1, max = 50))]
@@ -88,6 +98,9 @@ impl Default for RadioSettings {
             noise_figure_db: 9.0,
             sensitivity_dbm: -90.5,
             path_loss: PathLossModel::WinnerB1,
+            path_loss_table: None,
+            gains_path: None,
+            gains_hold_s: None,
             antenna_height_m: None,
             street_width_m: 20.0,
             shadowing_db: 3.0,
@@ -143,6 +156,10 @@ impl RadioSettings {
     }
 
     pub fn validate(&self, decoder: DecoderModel) -> Result<()> {
+        if self.path_loss == PathLossModel::Table && self.path_loss_table.is_none() {
+            return Err(Error::setting("radio.path_loss", "= \"table\" needs a file")
+                .help("set radio.path_loss_table to one with the columns distance_m and loss_db"));
+        }
         let has_fading_curves =
             decoder == DecoderModel::Mcs && self.bler_curve != CurvePreset::NoFading;
         if has_fading_curves && self.fading != FadingModel::None {
@@ -153,6 +170,15 @@ impl RadioSettings {
             .help("set radio.fading = \"none\", or radio.bler_curve = \"no-fading\""));
         }
         Ok(())
+    }
+
+    /// Whether the path loss depends on how high the antennas are.
+    pub fn heeds_heights(&self) -> bool {
+        !matches!(self.path_loss, PathLossModel::FreeSpace | PathLossModel::Table)
+    }
+
+    pub fn path_loss_table_in_use(&self) -> Option<&Path> {
+        self.path_loss_table.as_deref().filter(|_| self.path_loss == PathLossModel::Table)
     }
 
     pub fn bler_table_in_use(&self) -> Option<&Path> {
@@ -173,6 +199,7 @@ pub(crate) enum PathLossModel {
     WinnerB1Manhattan,
     Tr37885Highway,
     Tr37885Urban,
+    Table,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

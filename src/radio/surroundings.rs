@@ -3,6 +3,7 @@
 //!
 //! A sender may be lumped if, at best, its mean power is a small share of what disturbs the tile
 //! anyway. In a grid of streets, the best case is a corner unless its street runs through the tile.
+//! A sender with a listed gain to the tile is never lumped, since distance says nothing about it.
 
 use std::sync::Arc;
 
@@ -61,9 +62,18 @@ impl Surroundings {
             channel.best_power(gap_m, channel.has_streets) <= faint
                 || channel.buildings.iter().any(|it| is_screened(it.settings.traced_within_m))
         };
+        let listed_tiles = scene.listed.as_ref().map_or(Vec::new(), |it| it.partner_tiles(tile));
+        let is_listed = |node: &Node| {
+            let next = listed_tiles.partition_point(|&tile| tile < node.first_tile);
+            listed_tiles.get(next).is_some_and(|&tile| tile < node.first_tile + node.tiles)
+        };
         index.walk(&mut |number, node| {
             let gap_m = node.bounds.gap_m(here, index.plane);
-            if gap_m > horizon_m && is_compact(node, gap_m) && is_faint(node, gap_m) {
+            if gap_m > horizon_m
+                && is_compact(node, gap_m)
+                && !is_listed(node)
+                && is_faint(node, gap_m)
+            {
                 lumps.push((number, 0.0));
                 lumped_from_m = lumped_from_m.min(gap_m);
                 return false;
@@ -107,7 +117,8 @@ fn is_compact(node: &Node, gap_m: f64) -> bool {
 fn unavoidable_interference(scene: &Scene, tile: usize) -> f32 {
     let (index, here) = (&scene.index, scene.index.bounds(tile));
     let mut avoidable = scene.channel.strongest_power / scene.load;
-    if avoidable >= scene.antennas.len() as f32 {
+    // Listed gains may be far below those of the path loss.
+    if avoidable >= scene.antennas.len() as f32 || scene.listed.is_some() {
         return 0.0;
     }
     let mut groups = Vec::with_capacity(64);

@@ -344,6 +344,11 @@ impl<'a> Fleet<'a> {
         self.unit_of(id).map_or_else(|| self.mobility.name(id), |unit| format!("roadside {unit}"))
     }
 
+    /// When the positions were taken, on the clock of their trace or their SUMO.
+    pub fn clock_us(&self) -> i64 {
+        self.mobility.start_us() + (self.moved_ns / 1000) as i64
+    }
+
     /// None for the id of a vehicle.
     pub fn roadside(&self, id: u32) -> Option<&RoadsideSettings> {
         self.unit_of(id).map(|unit| &self.inputs.roadside[unit])

@@ -83,6 +83,11 @@ pub(crate) trait Mobility: Send + Sync {
         id.to_string()
     }
 
+    /// What the clock of a trace, or of SUMO, shows when the run starts.
+    fn start_us(&self) -> i64 {
+        0
+    }
+
     /// The type that a trace gives such a vehicle.
     fn vehicle_type(&self, _id: u32) -> Option<&str> {
         None

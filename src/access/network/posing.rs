@@ -237,7 +237,7 @@ impl CellView {
             target_range_m: Some(settings.target_range_m),
             radio: Some(Arc::clone(&terms.radio)),
             gain_map: (settings.allocation.gain_map)
-                .then(|| Arc::new(MeanGains::new(&world.channel, now.fleet.plane)) as _),
+                .then(|| Arc::new(MeanGains::new(now.medium.scene())) as _),
             subchannel_mhz: Some(grid.subchannel_mhz),
             transport_blocks: settings.has_mcs(),
             position_error_m: settings.allocation.position_error_m,

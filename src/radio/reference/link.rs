@@ -12,7 +12,7 @@ use crate::radio::grid::set_bits;
 use crate::radio::scene::Antenna;
 use crate::radio::settings::{FadingModel, PathLossModel, RadioSettings};
 use crate::radio::shadowing::{self, ShadowingKind};
-use crate::radio::{Air, Transmission};
+use crate::radio::{Air, Channel, Transmission};
 use crate::road::buildings::BuildingsModel;
 use crate::road::fleet::{ALONG_X, ALONG_Y};
 
@@ -65,8 +65,9 @@ pub(super) fn powers_mw(air: &Air, sent: &AirEntry, to: &Antenna) -> Vec<f64> {
         }
     };
     let sigma_db = if geometry.is_blocked { radio.shadowing_nlos_db } else { radio.shadowing_db };
-    let power_mw = sent_mw(radio, sent)
-        * db_to_ratio(sigma_db * shadow - loss_db(radio, &geometry, Some(pair_key)));
+    let modelled_db = || sigma_db * shadow - loss_db(channel, &geometry, Some(pair_key));
+    let gain_db = listed_gain_db(air, sent, from, to).unwrap_or_else(modelled_db);
+    let power_mw = sent_mw(radio, sent) * db_to_ratio(gain_db);
     let mut powers_mw = vec![0.0; channel.grid.subchannels];
     for subchannel in set_bits(air.spread.reach(sent.mask)) {
         let draw = || uniform(Draw::fading_bits(link_key, subchannel));
@@ -83,7 +84,13 @@ pub(super) fn powers_mw(air: &Air, sent: &AirEntry, to: &Antenna) -> Vec<f64> {
 pub(super) fn mean_power_mw(air: &Air, sent: &AirEntry, to: &Antenna) -> f64 {
     let (radio, from, to) =
         (&air.scene.channel.settings, &air.sender(sent).1, &air.when_sent(sent, to));
-    sent_mw(radio, sent) * db_to_ratio(-loss_db(radio, &Geometry::new(air, from, to), None))
+    let modelled_db = || -loss_db(&air.scene.channel, &Geometry::new(air, from, to), None);
+    sent_mw(radio, sent)
+        * db_to_ratio(listed_gain_db(air, sent, from, to).unwrap_or_else(modelled_db))
+}
+
+fn listed_gain_db(air: &Air, sent: &AirEntry, from: &Antenna, to: &Antenna) -> Option<f64> {
+    Some(air.sender(sent).0.listed.as_ref()?.gains_db(from, to)?[0].into())
 }
 
 /// With both antennas' gains.
@@ -92,15 +99,21 @@ fn sent_mw(radio: &RadioSettings, sent: &Transmission) -> f64 {
 }
 
 /// The mean loss if there is no `pair_key`.
-fn loss_db(radio: &RadioSettings, geometry: &Geometry, pair_key: Option<u32>) -> f64 {
+fn loss_db(channel: &Channel, geometry: &Geometry, pair_key: Option<u32>) -> f64 {
+    let radio = &channel.settings;
     let Geometry { dx, dy, heights, is_blocked, buildings } = *geometry;
     if let Some((BuildingsModel::Walls, walls_db)) = buildings {
         let clear = Geometry { is_blocked: false, buildings: None, ..*geometry };
-        return loss_db(radio, &clear, pair_key) + walls_db;
+        return loss_db(channel, &clear, pair_key) + walls_db;
     }
     let (d, f) = (dx.hypot(dy).max(3.0), radio.carrier_ghz);
     let winner_db = |d: f64| winner_db(f, heights.exp2(), d);
     match (radio.path_loss, is_blocked) {
+        (PathLossModel::Table, _) => {
+            let rows = &channel.path_loss.table().expect("the model has one").rows;
+            let blocked_db = if is_blocked { table_db(&rows.blocked, d) } else { 0.0 };
+            table_db(&rows.clear, d).max(blocked_db)
+        }
         (PathLossModel::FreeSpace, _) => 20.0 * (4.0 * PI * d * f * 1e9 / LIGHT_SPEED_MPS).log10(),
         (PathLossModel::WinnerB1 | PathLossModel::WinnerB1Manhattan, true) => {
             let corner_db = |d1: f64, d2: f64| {
@@ -132,6 +145,17 @@ fn loss_db(radio: &RadioSettings, geometry: &Geometry, pair_key: Option<u32>) ->
                 + blockage_db(d, heights, 1.05 * (-0.0114 * d).exp(), pair_key)
         }
     }
+}
+
+fn table_db(rows: &[(f64, f64)], d: f64) -> f64 {
+    let slope = |a: (f64, f64), b: (f64, f64)| (b.1 - a.1) / (b.0 / a.0).log10();
+    let Some(last) = rows.iter().rposition(|row| row.0 <= d) else { return rows[0].1 };
+    let halfway = || *rows.iter().rfind(|row| 2.0 * row.0 <= rows[last].0).unwrap_or(&rows[0]);
+    let per_decade_db = match rows.get(last + 1) {
+        Some(&next) => slope(rows[last], next),
+        None => slope(halfway(), rows[last]).max(20.0),
+    };
+    rows[last].1 + per_decade_db * (d / rows[last].0).log10()
 }
 
 fn winner_db(f: f64, height_product: f64, d: f64) -> f64 {

@@ -78,6 +78,17 @@ impl Source {
         self.sumo.as_ref().map_or(of_trace, |sumo| &sumo.vehicle_types)
     }
 
+    /// The names of the run's vehicles; none if the source is live.
+    pub fn names(&self) -> Option<Vec<String>> {
+        let numbered = || Some((0..self.settings.vehicles()?).map(|id| id.to_string()).collect());
+        self.trace.as_deref().map(Trace::names).or_else(numbered)
+    }
+
+    /// See [`Mobility::start_us`]; none if the source is live.
+    pub fn start_us(&self) -> Option<i64> {
+        (!self.is_live()).then(|| self.trace.as_deref().map_or(0, Trace::start_us))
+    }
+
     /// False for a trace whose moving vehicles mostly head along neither x nor y.
     pub fn follows_axes(&self) -> bool {
         self.overview().is_none_or(Overview::follows_axes)

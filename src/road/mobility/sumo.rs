@@ -45,6 +45,10 @@ impl Mobility for LiveSumo {
         self.replay.at(&mut self.session, time_ms)
     }
 
+    fn start_us(&self) -> i64 {
+        self.replay.start_us
+    }
+
     fn name(&self, id: u32) -> String {
         self.replay.name(id)
     }

@@ -33,6 +33,7 @@ pub(crate) use coordinates::Projection;
 pub(super) use kinds::Kind;
 pub(crate) use overview::Overview;
 pub(crate) use settings::{Coordinates, TraceSettings};
+pub(crate) use time::TimeFormat;
 pub(super) use tracks::TrackSample;
 
 use super::Mobility;
@@ -96,14 +97,19 @@ impl Trace {
         &self.vehicle_types
     }
 
+    /// Of all who are in it during the run.
+    pub fn names(&self) -> Vec<String> {
+        self.schedule.names.iter().map(|name| name.to_string()).collect()
+    }
+
+    /// The trace's time when the run starts.
+    pub fn start_us(&self) -> i64 {
+        self.schedule.start_us
+    }
+
     pub fn play(&self) -> Result<Box<dyn Mobility>> {
         Ok(Box::new(TraceReplay::new(Arc::clone(&self.schedule))))
     }
-}
-
-/// Reads seconds, or a time of day as SUMO writes it.
-pub(super) fn parse_time_us(text: &str) -> Result<i64> {
-    time::TimeFormat::SECONDS.parse_us(text)
 }
 
 /// Tells the format from the content, and reads the file.

@@ -16,8 +16,16 @@ use crate::{Error, Result, input};
 const SHARED_KEYS: [&str; 8] =
     ["name", "overlay", "published", "figure", "table", "labels", "sweep", "scenario"];
 /// The last parts of the keys that hold paths.
-const PATH_KEYS: [&str; 6] =
-    ["path", "sumo", "activity_path", "network_path", "bler_table", "directory"];
+const PATH_KEYS: [&str; 8] = [
+    "path",
+    "sumo",
+    "activity_path",
+    "network_path",
+    "bler_table",
+    "path_loss_table",
+    "gains_path",
+    "directory",
+];
 
 /// A table's name and its overrides, in order.
 pub(super) type Named = (String, Vec<(ConfigKey, Value)>);

@@ -232,6 +232,8 @@ impl Settings {
                 self.buildings.as_ref().and_then(|it| it.network_path.as_deref()),
             ),
             ("network.path", self.network.as_ref().and_then(|network| network.path.as_deref())),
+            ("radio.path_loss_table", self.radio.path_loss_table_in_use()),
+            ("radio.gains_path", self.radio.gains_path.as_deref()),
             ("radio.bler_table", self.radio.bler_table_in_use()),
         ];
         files.into_iter().filter_map(|(key, path)| Some((key, path?))).collect()

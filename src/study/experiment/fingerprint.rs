@@ -69,6 +69,7 @@ impl Fingerprints {
         // A file counts by its content, so that a study can be moved.
         (settings.mobility.trace.path, settings.mobility.trace.activity_path) = (None, None);
         settings.mobility.network_path = None;
+        (settings.radio.path_loss_table, settings.radio.gains_path) = (None, None);
         (settings.mobility.sumo, settings.mobility.sumo_timeout_s) = (None, 0.0);
         (settings.radio.bler_table, settings.allocation.external.directory) = (None, None);
         settings

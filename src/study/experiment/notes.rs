@@ -17,6 +17,15 @@ pub(crate) fn of(world: &World, goes_by: GoesBy) -> Vec<String> {
     notes.extend(world.channel.buildings.iter().flat_map(|it| it.notes()).cloned());
     let (units, buildings) = (&world.settings.roadside, world.channel.buildings.as_deref());
     notes.extend(crate::road::fleet::RoadsideSettings::notes(units, source, buildings));
+    notes.extend(world.channel.notes());
+    if let Some(gains) = &world.channel.pair_gains {
+        notes.extend(gains.notes(
+            source,
+            &world.settings.mobility,
+            units.len(),
+            world.settings.duration_ms,
+        ));
+    }
     notes.extend(world.sites.iter().flat_map(|sites| sites.notes.clone()));
     notes.extend((world.scheme.notes)(world));
     notes.extend(beyond_standards(world));

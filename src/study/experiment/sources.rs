@@ -1,10 +1,12 @@
 //! Hands the road its part of a config, and shares the traces and maps that this opens.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::Result;
 use crate::access::{World, WorldSettings};
 use crate::base::memo::Memo;
+use crate::radio::PairGains;
 use crate::road::buildings::{Atlas, Buildings, BuildingsSettings};
 use crate::road::frame::Relation;
 use crate::road::mobility::sumo::Scenario;
@@ -21,6 +23,8 @@ pub(crate) struct Sources {
     /// By the settings, the run's duration in ms, and the types that the classes name.
     traces: Memo<(TraceSettings, u64, Vec<String>), Trace>,
     mobility: Memo<SourceKey, Source>,
+    /// By the path, and `radio.gains_hold_s`.
+    gains: Memo<(PathBuf, Option<f64>), PairGains>,
     atlas: Atlas,
     pub kinds: crate::study::applications::Kinds,
     /// Maps that have been checked against the vehicles, by the number of their source.
@@ -89,7 +93,7 @@ impl Sources {
         let source = source(settings, self)?;
         source.iter().try_for_each(|source| settings.check_size(source.peak_vehicles()))?;
         let buildings = buildings(settings, source.as_ref(), self)?;
-        let mut world = World::new(settings.of_world(), source, buildings, descriptor.scheme)?;
+        let mut world = self.with_gains(World::new(settings.of_world(), source, buildings, descriptor.scheme)?)?;
         registry.equip(&mut world, descriptor)?;
         let mut others = Vec::new();
         for pinned in &settings.pinned {
@@ -99,6 +103,16 @@ impl Sources {
             world.join(others);
         }
         self.kinds.attach(settings, &mut world)?;
+        Ok(world)
+    }
+
+    fn with_gains(&mut self, mut world: World) -> Result<World> {
+        let radio = &world.settings.radio;
+        if let Some(path) = radio.gains_path.as_ref().filter(|_| world.source.is_some()) {
+            let read = || PairGains::read(path, radio.gains_hold_s);
+            let gains = self.gains.get_or_make((path.clone(), radio.gains_hold_s), read)?;
+            Arc::make_mut(&mut world.channel).pair_gains = Some(gains);
+        }
         Ok(world)
     }
 
@@ -134,6 +148,7 @@ impl Sources {
             own.radio = first.settings.radio.clone();
             world = make(own, first.channel.buildings.clone())?;
         }
+        let mut world = self.with_gains(world)?;
         registry.equip(&mut world, &pinned.descriptor)?;
         let (descriptor, alone) = (Arc::clone(&pinned.descriptor), Arc::new(world.clone()));
         Ok(World {

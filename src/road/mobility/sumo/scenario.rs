@@ -8,7 +8,7 @@ use crate::input::sumo::{self, Configuration};
 use crate::input::xml::{self, Element, XmlNode};
 use crate::input::{Text, quoted};
 use crate::road::frame::{Relation, location};
-use crate::road::mobility::trace::{Overview, parse_time_us};
+use crate::road::mobility::trace::{Overview, TimeFormat};
 use crate::road::mobility::{MobilitySettings, holds};
 use crate::{Error, Result};
 
@@ -57,7 +57,8 @@ impl Scenario {
         let path = settings.sumo.as_deref().expect("the settings are validated");
         let configuration = Configuration::read(path)?;
         let time_us = |names| {
-            let time_us = configuration.value(names).map(parse_time_us).transpose();
+            let time_us =
+                configuration.value(names).map(|it| TimeFormat::SECONDS.parse_us(it)).transpose();
             time_us.map_err(|error| error.at(path.display()))
         };
         let (begin_us, end_us) = (time_us(&["begin", "b"])?, time_us(&["end", "e"])?);

@@ -88,6 +88,10 @@ impl Mobility for TraceReplay {
         if traffic.len() > limits::VEHICLES { Err(too_crowded()) } else { Ok(traffic) }
     }
 
+    fn start_us(&self) -> i64 {
+        self.schedule.start_us
+    }
+
     fn name(&self, id: u32) -> String {
         self.schedule.names[self.seen[id as usize] as usize].to_string()
     }

@@ -58,7 +58,7 @@ pub(crate) struct StepwiseReplay {
     area_m: Option<Corners>,
     teleport_mps: f64,
     /// The simulator's time when the run starts.
-    start_us: i64,
+    pub start_us: i64,
     /// For each mover.
     tracks: Vec<Track>,
     ranked: u32,

@@ -18,7 +18,7 @@ pub(super) fn to_s(microseconds: i64) -> f64 {
 
 /// How one file writes its times.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct TimeFormat {
+pub(crate) struct TimeFormat {
     pub mark: DecimalMark,
     /// What a plain number counts.
     pub unit_s: f64,
