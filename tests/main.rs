@@ -1,6 +1,7 @@
 //! All integration tests, by topic. They are one program, so that it is built and linked once.
 
 mod allocator_flows;
+mod allocator_polish;
 mod answers;
 mod bad_input;
 mod cases;

@@ -4,12 +4,14 @@
 //! expected to lose by it. It follows from the chances of [`reception`], their distance
 //! ([`loss_tables`]) and who listens to each ([`forecast`]), or from a map of gains
 //! ([`map_costs`]). A local [`search`] lowers the sum of these costs, for one group of neighbours
-//! after another. Groups far apart are searched at the same time ([`waves`]).
+//! after another. Groups far apart are searched at the same time ([`waves`]). A slower
+//! search may then [`polish`] the answer.
 
 mod batch;
 mod forecast;
 mod loss_tables;
 mod map_costs;
+mod polish;
 mod reception;
 mod search;
 mod waves;
@@ -20,6 +22,7 @@ use serde::{Deserialize, Serialize};
 
 use self::forecast::Forecast;
 use self::loss_tables::TableCache;
+use self::polish::Polished;
 use self::search::GroupSearch;
 use self::waves::into_waves;
 use super::ordered::round_robin;
@@ -51,15 +54,57 @@ pub(crate) struct MinInterferenceSettings {
     /// the weight falls evenly. Raise it to keep the nearest neighbours out of one subframe.
     #[schemars(range(min = 1, max = 1000))]
     pub near_weight: f64,
+    /// The passes of a second, slower search, which scores each move by every listener's whole
+    /// SINR. It concerns standing grants. The default is 1 with `choose`, or with the gain map and
+    /// no position error, and otherwise 0.
+    #[schemars(range(min = 0, max = 100))]
+    pub polish_sweeps: Option<usize>,
+    /// What that search chooses for each vehicle beside the resource: any of `power`, `mcs` and
+    /// `copies`. The class's power and copies are the most, and `mcs` needs a `class.mcs`.
+    pub choose: Vec<Lever>,
+}
+
+/// Something that `min-interference` may choose for each vehicle.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Lever {
+    /// The class's power, or 3, 6 or 10 dB less.
+    Power,
+    /// The sturdiest MCS for each width of grant.
+    Mcs,
+    /// From one copy to as many as the class has.
+    Copies,
 }
 
 impl Default for MinInterferenceSettings {
     fn default() -> Self {
-        Self { reassignment_cost: 0.015, sweeps: 5, near_weight: 1.0 }
+        Self {
+            reassignment_cost: 0.015,
+            sweeps: 5,
+            near_weight: 1.0,
+            polish_sweeps: None,
+            choose: Vec::new(),
+        }
     }
 }
 
-pub(super) struct MinInterference {
+impl MinInterferenceSettings {
+    pub(super) fn allocator(&self) -> Box<dyn Allocator> {
+        Box::new(Polished::new(self))
+    }
+
+    /// Whether `choose` has a lever that classes with these properties can use.
+    pub fn has_a_lever(&self, has_mcs: bool, has_blind_copies: bool) -> bool {
+        self.choose.iter().any(|lever| match lever {
+            Lever::Power => true,
+            Lever::Mcs => has_mcs,
+            Lever::Copies => has_blind_copies,
+        })
+    }
+}
+
+/// The search by pairs.
+struct MinInterference {
     settings: MinInterferenceSettings,
     tables: TableCache,
 }
@@ -99,10 +144,6 @@ impl Allocator for MinInterference {
 }
 
 impl MinInterference {
-    pub fn new(settings: &MinInterferenceSettings) -> Self {
-        Self { settings: settings.clone(), tables: TableCache::new(settings.near_weight as f32) }
-    }
-
     /// Improves the grants of `movable`, until a sweep saves less than `least_saving` for each.
     fn search(
         &mut self,

@@ -5,7 +5,6 @@ use super::crowded_copies::FirstCopiesFirst;
 use super::exact::{Exact, Policy};
 use super::external::External;
 use super::mikp::{Mikp, MikpLiteral, Pairing};
-use super::min_interference::MinInterference;
 use super::ordered::Ordered;
 use super::random::Random;
 use super::reuse::MaxReuse;
@@ -82,7 +81,7 @@ fn mikp(pairing: Pairing) -> Box<dyn Allocator> {
 }
 
 fn min_interference(setup: &Setup) -> Result<Box<dyn Allocator>> {
-    Ok(Box::new(FirstCopiesFirst::around_search(MinInterference::new(&setup.min_interference))))
+    Ok(setup.min_interference.allocator())
 }
 
 fn exact(setup: &Setup) -> Result<Box<dyn Allocator>> {

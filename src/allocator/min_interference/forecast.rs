@@ -69,7 +69,7 @@ impl Forecast {
         cache: &mut TableCache,
     ) -> Result<Self> {
         let [from_s, until_s] = problem.in_force_s().unwrap_or_default();
-        let positions_m = positions_after(problem, 0.5 * (from_s + until_s))?;
+        let positions_m = positions_while_in_force(problem)?;
         let tables = cache.tables(problem, sending)?;
         let of_senders: Vec<Point> = sending.iter().map(|&vehicle| positions_m[vehicle]).collect();
         let index = Index::new(problem.plane(), &of_senders);
@@ -184,8 +184,11 @@ impl Forecast {
     }
 }
 
-/// Every vehicle's position after driving on at its reported velocity.
-fn positions_after(problem: &Problem, time_s: f64) -> Result<Vec<Point>> {
+/// Every vehicle's position in the middle of the time for which the grants will hold, if it drives
+/// on at its reported velocity.
+pub(super) fn positions_while_in_force(problem: &Problem) -> Result<Vec<Point>> {
+    let [from_s, until_s] = problem.in_force_s().unwrap_or_default();
+    let time_s = 0.5 * (from_s + until_s);
     let ahead = |(vehicle, now_m): (usize, &Point)| {
         let velocity_mps = problem.velocity_mps(vehicle).unwrap_or_default();
         problem.plane().wrapped([0, 1].map(|axis| now_m[axis] + time_s * velocity_mps[axis]))

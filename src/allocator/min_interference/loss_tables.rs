@@ -153,7 +153,7 @@ impl TableCache {
         Ok(LossTables { street, kinds, kind_of, power_of, interference })
     }
 
-    fn street_of(&mut self, problem: &Problem) -> Result<Arc<StreetModel>> {
+    pub fn street_of(&mut self, problem: &Problem) -> Result<Arc<StreetModel>> {
         let radio = problem.radio().ok_or_else(|| {
             Error::input("min-interference needs a radio model").help("add radio to the problem")
         })?;
@@ -240,6 +240,23 @@ impl StreetModel {
     #[inline]
     pub fn weight(&self, distance_m: f32) -> f32 {
         1.0 + (self.near_weight - 1.0) * (1.0 - distance_m / self.range_m).max(0.0)
+    }
+
+    /// How much a station's reception of the vehicle's message counts; none if it is not due.
+    #[inline]
+    pub fn worth(
+        &self,
+        problem: &Problem,
+        vehicle: usize,
+        station: usize,
+        distance_m: f64,
+    ) -> Option<f32> {
+        let share = match problem.addressees(vehicle) {
+            Some(addressees) => addressees.binary_search(&station).ok().map(|_| 1.0),
+            None => (distance_m <= self.listeners_within_m())
+                .then(|| self.is_listener(distance_m as f32)),
+        };
+        Some(share? * self.weight(distance_m as f32))
     }
 
     /// The mean gain along an open street.

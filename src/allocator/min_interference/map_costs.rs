@@ -138,13 +138,10 @@ impl<'a> MappedLinks<'a> {
         let gains: Vec<_> = senders.par_iter().with_min_len(16).map(|&v| gains_from(v)).collect();
 
         let counts = |sender: usize, listener: usize| {
-            let apart_m = distance_m(sender, listener);
-            let share = match problem.addressees(sender) {
-                Some(addressees) => addressees.binary_search(&listener).ok().map(|_| 1.0),
-                None => (has_map && apart_m <= within_m)
-                    .then(|| tables.street.is_listener(apart_m as f32)),
-            };
-            Some(share? * tables.street.weight(apart_m as f32))
+            let is_priced = has_map || problem.addressees(sender).is_some();
+            is_priced.then(|| {
+                tables.street.worth(problem, sender, listener, distance_m(sender, listener))
+            })?
         };
         let (mut listeners, mut arriving) =
             (vec![Vec::new(); vehicles], vec![Vec::new(); vehicles]);

@@ -88,6 +88,19 @@ impl ReceptionChances {
     }
 }
 
+/// From a row of [`ReceptionChances::chances_lost`], the chance for an interferer whose power over
+/// the noise is given as a ratio. Below the table, it is in proportion to that power.
+#[inline]
+pub(super) fn lost_at_power(lost: &[f32; LEVELS], power: f32) -> f32 {
+    const LOWEST_POWER: f32 = 0.01;
+    if power <= LOWEST_POWER {
+        return lost[0] * power.max(0.0) / LOWEST_POWER;
+    }
+    // A float's bits are its logarithm, to within 0.13 dB once the mean error is taken off.
+    let octaves = power.to_bits() as f32 / (1 << 23) as f32 - 126.957;
+    interpolated(octaves / OCTAVES_PER_DB, |level| lost[level])
+}
+
 pub(super) fn nearest_level(level_db: f32) -> usize {
     ((level_db - LOWEST_LEVEL_DB + 0.5) as usize).min(LEVELS - 1)
 }

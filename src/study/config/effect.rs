@@ -52,6 +52,8 @@ const SIZE_COUNTS: Condition = (
 );
 const SENDS: Condition = (|it| it.class(|_, it| !it.is_silent()), "where class.traffic is none");
 const FEEDBACK: Condition = (|it| it.class(|_, it| it.has_feedback()), "without feedback");
+const MIN_INTERFERENCE: Condition = (|it| it.is_read(), "without the allocator min-interference");
+const STANDING: Condition = (|it| !it.settings.has_dynamic_grants(), "with dynamic grants");
 const MODEL: &str = "with this mobility.model";
 const DECODER: &str = "with this radio.decoder";
 const PATH_LOSS: &str = "with this radio.path_loss";
@@ -127,6 +129,9 @@ const DECLARATIONS: &[Keys<Condition>] = &[
     ("allocation", "retransmission", &[ROAD, (|it| it.class(|class, _| class.copies.is_none()), "while every class gives its copies")]),
     ("allocation", "overflow", &[NETWORK, (|it| it.is_read(), "with allocators that never run out of resources")]),
     ("allocation", "gain_map", &[ROAD, (|it| it.is_read(), "without min-interference or an allocator of your own")]),
+    ("allocation.min_interference", "polish_sweeps", &[MIN_INTERFERENCE, STANDING]),
+    ("allocation.min_interference", "choose", &[MIN_INTERFERENCE, STANDING, (|it| it.settings.allocation.min_interference.polish_sweeps != Some(0), "while polish_sweeps is 0"),
+        (|it| it.settings.allocation.min_interference.has_a_lever(it.settings.has_mcs(), it.class(|_, it| it.copies > 1 && !it.has_feedback())), "unless it has power, mcs with a class.mcs, or copies with several blind class.copies")]),
     ("congestion", "control", &[ROAD, OWN_CONTROL]),
     ("congestion", "busy_threshold_dbm", &[ROAD, OWN_CONTROL, GRID, (|it| it.settings.congestion.control != CongestionControl::None, "without a congestion.control")]),
     ("coexistence", "method", &[ROAD]),
