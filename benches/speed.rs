@@ -45,6 +45,8 @@ struct Options {
 enum Part {
     Schemes,
     Applications,
+    Feedback,
+    Threads,
     Cells,
     Buildings,
     City,
@@ -68,6 +70,8 @@ fn main() -> sidelink::Result<()> {
             match part {
                 Part::Schemes => schemes(short, options.against.as_deref()),
                 Part::Applications => applications(short),
+                Part::Feedback => feedback(short),
+                Part::Threads => memory_by_threads(),
                 Part::Cells => cells(),
                 Part::Buildings => buildings(short, &options.town),
                 Part::City => city_growth(long),
@@ -127,7 +131,7 @@ fn schemes(repeats: usize, other_program: Option<&str>) {
     row("mode2 / mode4", mode2.run_s / mode4.run_s);
     row("csma / mode4", csma.run_s / mode4.run_s);
     let Some(program) = other_program else { return };
-    for allocator in ["random", "mikp", "min-interference", "mode4"] {
+    for allocator in ["random", "mikp", "min-interference", "mode4", "mode2", "csma"] {
         let (case, mut best_s) = (highway(allocator, 2000), [f64::INFINITY; 2]);
         for _ in 0..repeats {
             best_s = [
@@ -146,6 +150,19 @@ fn applications(repeats: usize) {
         let plain = case.set("application", "[]").set("class.traffic", "periodic");
         let [plain, reacting] = fastest(repeats, [plain, case]).map(|it| it.run.run_s);
         row(allocator, reacting / plain);
+    }
+}
+
+fn feedback(repeats: usize) {
+    println!("1,000 vehicles in groups of five, with up to three copies: feedback / blind copies");
+    for allocator in ["min-interference", "mode2"] {
+        let case = highway(allocator, 1000).set("grid.technology", "nr").set("class.copies", 3);
+        let blind = case.set("class.cast", "groupcast").set("class.group_size", 5);
+        let cases =
+            [blind.set("class.feedback", "ack"), blind.set("class.feedback", "nack"), blind];
+        let [ack, nack, blind] = fastest(repeats, cases).map(|it| it.run.run_s);
+        row(&format!("{allocator}, ack"), ack / blind);
+        row(&format!("{allocator}, nack"), nack / blind);
     }
 }
 
@@ -218,6 +235,16 @@ fn real_time() {
                 format!("{allocator}, {name}, {} vehicles, {:.0} MB", it.run.vehicles, it.peak_mb);
             row(&name, LARGE_RUN_S / it.run.wall_s);
         }
+    }
+}
+
+fn memory_by_threads() {
+    println!("A highway with 50,000 vehicles: peak memory on 32 threads / on one");
+    for allocator in ["random", "mode4"] {
+        let case = highway(allocator, 50_000).set("duration_s", 1.5).set("warmup_s", 1);
+        let [one, many] =
+            [1, 32].map(|threads| case.by(|it| it.threads = threads).measure().peak_mb);
+        row(&format!("{allocator}, {one:.0} MB on one"), many / one);
     }
 }
 

@@ -44,7 +44,10 @@ fn a_bad_config_is_refused_with_its_line_and_key() {
             "[grid]\nsubchannel_mhz = 180",
             ["c.toml:2: grid.subchannel_mhz", "wider than the channel"],
         ),
-        ("[[class]]\npacket_bytes = 300000\nmcs = 3", ["c.toml:3: class[0].mcs", "transport block"]),
+        (
+            "[[class]]\npacket_bytes = 300000\nmcs = 3",
+            ["c.toml:3: class[0].mcs", "transport block"],
+        ),
         ("[[class]]\ndeadline_ms = 0.5", ["c.toml:2: class[0].deadline_ms", "shorter than a slot"]),
         ("[[class]]\nperiod_ms = 0.01", ["c.toml:2: class[0].period_ms", "1 to 100000"]),
         ("allocators = ['a']\n[variant.a]\nallocator = 'mikp'\nseed = 2", ["c.toml:4: ", "seed"]),

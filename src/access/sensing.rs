@@ -230,22 +230,28 @@ impl Sensing {
     /// The search for a waiting message, now. None if its time is up.
     fn search(&self, now: &Now, vehicle: usize, waiting: &Waiting) -> Option<Search> {
         let gap = self.stations[vehicle].gap;
-        let search = self.search_in(now.slot(), now.world, vehicle, &waiting.message, gap)?;
+        let search = self.search_in(
+            now.slot(),
+            now.world,
+            vehicle,
+            (&waiting.message, waiting.queued_slots),
+            gap,
+        )?;
         Some(Search { copies: search.copies - usize::from(waiting.copies_sent), ..search })
     }
 
-    /// The same in any slot, for all copies of a message.
+    /// The same in any slot, for all copies of a message. T2 counts from when that left its queue.
     fn search_in(
         &self,
         slot: u64,
         world: &World,
         vehicle: usize,
-        message: &Message,
+        (message, queued_slots): (&Message, u32),
         gap: MessageGap,
     ) -> Option<Search> {
         let (rules, pattern) = (&self.rules, &world.patterns[usize::from(message.class)]);
         let end = (message.last_ns(world) / rules.slot_ns)
-            .min(message.birth_ns / rules.slot_ns + rules.t2 + 1);
+            .min(message.birth_ns / rules.slot_ns + u64::from(queued_slots) + rules.t2 + 1);
         let end = end.max(slot + 1);
         (end * rules.slot_ns <= message.deadline_ns).then(|| Search {
             vehicle,
@@ -265,7 +271,7 @@ impl Sensing {
     }
 
     /// Moves the reservation on to its next turn. Returns whether the message can take that: it
-    /// must fit, and be sent in time. A vehicle that has skipped a turn has lost its announcement,
+    /// must fit, be sent in time, and hold up no others. A vehicle that has skipped a turn has lost its announcement,
     /// so it also selects anew if its messages now ask for another interval.
     fn can_keep(&mut self, now: &Now, vehicle: usize, waiting: &Waiting) -> bool {
         let (station, slot_ns) = (&mut self.stations[vehicle], self.rules.slot_ns);
@@ -285,6 +291,8 @@ impl Sensing {
         };
         fits && (first.slot + ahead + 1) * slot_ns <= waiting.message.last_ns(now.world)
             && unused_ns < UNUSED_NS
+            && !now.outbox.has_queued(vehicle)
+            && station.resources.iter().flatten().all(|it| now.world.is_sidelink_slot(it.slot))
             && (ahead <= interval
                 || interval == self.rules.interval(waiting.message.class, station.gap)
                 || self.asking.as_ref().is_some_and(|asking| asking.has_set_interval(vehicle)))
@@ -438,14 +446,13 @@ impl Sensing {
     /// A more urgent flow of the same station has taken the slot, and would take its repeats too.
     fn give_way(&mut self, now: &mut Now, vehicle: usize, waiting: Waiting) {
         self.stations[vehicle].counter = 0;
-        let Some(mut search) =
-            self.search(now, vehicle, &waiting).filter(|_| waiting.copies_sent == 0)
-        else {
-            return;
+        let later = |search: Search| {
+            let window = search.window.start.max(search.now + 1)..search.window.end;
+            (waiting.copies_sent == 0 && !window.is_empty()).then_some(Search { window, ..search })
         };
-        search.window.start = search.window.start.max(search.now + 1);
-        if !search.window.is_empty() {
-            self.select(now, &[search], Trigger::Need);
+        match self.search(now, vehicle, &waiting).and_then(later) {
+            Some(search) => self.select(now, &[search], Trigger::Need),
+            None => now.outbox.end_turn(vehicle),
         }
     }
 
@@ -513,7 +520,7 @@ impl Access for Sensing {
             let (vehicle, slot) = (*vehicle as usize, message.birth_ns / self.rules.slot_ns);
             let gap = self.stations[vehicle].gap.with_message_at(message.birth_ns);
             (!self.rules.intervals.is_empty() && self.is_running_out(now, vehicle))
-                .then(|| self.search_in(slot, now.world, vehicle, message, gap))?
+                .then(|| self.search_in(slot, now.world, vehicle, (message, 0), gap))?
         };
         let searches = messages.iter().filter_map(search);
         self.foresight = Foresight::new(&self.rules, now.medium, searches);

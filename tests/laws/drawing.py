@@ -189,6 +189,19 @@ def add_mixed_fleet(rng, case):
         case["coexistence"] = {"method": "time-split", **some(rng, sidelink_ms=[3, 6])}
 
 
+def add_own_channel(rng, case):
+    """A path loss from a table, or gains for some pairs."""
+    if "_tracks" in case or "positions_m" in case["mobility"] and rng.random() < 0.5:
+        pairs = [(0, 1), (1, 0)]
+        rows = [f"{t / 2},{a},{b},{-rng.randint(60, 120)}" for t in range(9) for a, b in pairs]
+        case["_files"] = {"gains.csv": "\n".join(["time_s,from,to,gain_db", *rows])}
+        case["radio"] |= {"gains_path": "gains.csv", **some(rng, gains_hold_s=[0.2])}
+    else:
+        rows = [f"{m},{db},{db + 15}" for m, db in [(1, 45), (100, 85), (120, 82), (3000, 135)]]
+        case["_files"] = {"loss.csv": "\n".join(["distance_m,loss_db,blocked_loss_db", *rows])}
+        case["radio"] |= {"path_loss": "table", "path_loss_table": "loss.csv"}
+
+
 def draw_network(rng, technology):
     sites = [[rng.randint(0, 390), rng.randint(0, 200)] for _ in range(rng.randint(1, 4))]
     network = rng.choice([{"sites_m": sites}, {"sites_m": sites}, {"site_spacing_m": 200}])
@@ -255,7 +268,11 @@ def draw_broadcast(rng, model=None):
         report_loss_probability=[0.3],
         report_late_probability=[0.3],
         grant_period=["class", "grid"],
-        min_interference=[{"near_weight": 5}],
+        min_interference=[
+            {"near_weight": 5},
+            {"polish_sweeps": 2},
+            {"choose": ["power", "mcs", "copies"]},
+        ],
     )
     if rng.random() < 0.3:
         case["allocation"] |= {
@@ -304,6 +321,8 @@ def draw_unmixed(rng, model=None):
 
 def draw(rng, model=None):
     case = draw_unmixed(rng, model)
+    if rng.random() < 0.15:
+        add_own_channel(rng, case)
     if rng.random() < 0.25:
         add_mixed_fleet(rng, case)
     return case

@@ -1,4 +1,4 @@
-"""Writes a case and runs it. A case is a config whose `_tracks` and `_outlines` become files."""
+"""Writes a case and runs it. A case is a config whose `_tracks`, `_outlines` and `_files` become files."""
 
 import copy
 import csv
@@ -41,6 +41,8 @@ def write(case, folder):
     folder.mkdir(parents=True, exist_ok=True)
     lines = [f"{key} = {toml(value)}\n" for key, value in case.items() if key[0] != "_"]
     (folder / "case.toml").write_text("".join(lines))
+    for name, text in case.get("_files", {}).items():
+        (folder / name).write_text(text + "\n")
     if "_tracks" in case:
         rows = [
             f"{t},{name},{x!r},{y!r}\n"

@@ -47,7 +47,7 @@ def run(
             a method `select(selection)`.
         threads: 0 is one for each core. It changes no result.
         progress: Whether to show it on standard error.
-        allow_external: Whether the `external` allocator may start the config's program.
+        allow_external: Whether the config may start programs: SUMO, or an `external` allocator.
 
     Finished runs are kept after Ctrl-C or an exception. Those of your own code are reused only if
     it has an attribute `version`, and only while that stays the same.

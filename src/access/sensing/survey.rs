@@ -91,7 +91,14 @@ impl Survey {
             // The lowest of independent draws picks evenly, in whatever order the candidates are.
             let draw_key = key.with(copy as u32).halves().0;
             let draw = |&&candidate: &&u32| scramble(draw_key.wrapping_add(candidate));
-            chosen[copy] = self.candidates.iter().filter(is_open).min_by_key(draw).map(resource);
+            let open = || self.candidates.iter().filter(is_open);
+            let leaves_room = |candidate: &&u32| {
+                let slots =
+                    chosen.iter().flatten().map(|it| it.slot).chain([resource(candidate).slot]);
+                room_for_copies(search, slots) >= search.copies as u64
+            };
+            let roomy = (search.least_gap > 1).then(|| open().filter(leaves_room).min_by_key(draw));
+            chosen[copy] = roomy.flatten().or_else(|| open().min_by_key(draw)).map(resource);
         }
         chosen.sort_unstable_by_key(|copy| copy.map_or(u64::MAX, |resource| resource.slot));
         chosen
@@ -168,6 +175,16 @@ impl Survey {
         }
         self.candidates.truncate(kept);
     }
+}
+
+/// The most copies that the window can hold, if some are in these slots.
+fn room_for_copies(search: &Search, slots: impl Iterator<Item = u64> + Clone) -> u64 {
+    let up_to_next = |slot: u64| match slots.clone().filter(|&other| other > slot).min() {
+        Some(next) => (next - slot) / search.least_gap,
+        None => (search.window.end - 1 - slot) / search.least_gap + 1,
+    };
+    let before_first = slots.clone().min().map_or(0, |first| first - search.window.start);
+    before_first / search.least_gap + slots.clone().map(up_to_next).sum::<u64>()
 }
 
 /// Where a slot's resources start in the lists that are by resource.

@@ -93,7 +93,12 @@ impl Sources {
         let source = source(settings, self)?;
         source.iter().try_for_each(|source| settings.check_size(source.peak_vehicles()))?;
         let buildings = buildings(settings, source.as_ref(), self)?;
-        let mut world = self.with_gains(World::new(settings.of_world(), source, buildings, descriptor.scheme)?)?;
+        let mut world = self.with_gains(World::new(
+            settings.of_world(),
+            source,
+            buildings,
+            descriptor.scheme,
+        )?)?;
         registry.equip(&mut world, descriptor)?;
         let mut others = Vec::new();
         for pinned in &settings.pinned {
