@@ -27,8 +27,8 @@ pub(super) struct AirEntry {
     sent: Transmission,
     /// The scene in which it was sent, as a place in [`Air::sending_scenes`].
     pub scene: u32,
-    /// Its sender's place in that scene; none if the sender was put elsewhere in between.
-    place_then: Option<u32>,
+    /// Its sender's place in that scene. Past the last one, it counts on through [`Air::displaced`].
+    place_then: u32,
 }
 
 impl Deref for AirEntry {
@@ -41,6 +41,28 @@ impl Deref for AirEntry {
 }
 
 #[derive(Debug)]
+struct SendingScene {
+    scene: Arc<Scene>,
+    /// The square of the distance that a vehicle can drive between it and the air's own scene.
+    most_m2: f64,
+}
+
+impl SendingScene {
+    fn new(scene: &Arc<Scene>, own: &Scene) -> Self {
+        let most_m = FASTEST_MPS * ns_to_s(scene.moved_ns.abs_diff(own.moved_ns));
+        Self { scene: Arc::clone(scene), most_m2: most_m * most_m }
+    }
+
+    /// Whether the vehicle can have driven from here to this place.
+    #[inline]
+    fn has_driven(&self, here: &Antenna, place: usize) -> bool {
+        let [dx_m, dy_m] =
+            self.scene.index.plane.offset_m(here.position_m, self.scene.position_at(place));
+        dx_m * dx_m + dy_m * dy_m <= self.most_m2
+    }
+}
+
+#[derive(Debug)]
 pub(crate) struct Air {
     pub scene: Arc<Scene>,
     pub(super) span_ns: Range<u64>,
@@ -49,7 +71,9 @@ pub(crate) struct Air {
     pub(super) surroundings: Arc<[Surroundings]>,
     pub(super) spread: PowerSpread,
     /// The first is `scene` itself.
-    sending_scenes: Vec<Arc<Scene>>,
+    sending_scenes: Vec<SendingScene>,
+    /// Senders that were put elsewhere before they sent, where they are in the air's own scene.
+    displaced: Vec<Antenna>,
     /// Tile by tile, and in each by time.
     pub(super) sent: Vec<AirEntry>,
     /// For each of them, the slot from the span's start, and the subchannels that it disturbs.
@@ -72,7 +96,8 @@ impl Air {
         let start_ns = span_ns.start - span_ns.start % scene.channel.grid.slot_ns;
         let mut air = Self {
             scene: Arc::clone(scene),
-            sending_scenes: vec![Arc::clone(scene)],
+            sending_scenes: vec![SendingScene::new(scene, scene)],
+            displaced: Vec::new(),
             span_ns: start_ns..span_ns.end,
             horizon_m,
             surroundings: Surroundings::of_tiles(scene, horizon_m),
@@ -105,9 +130,10 @@ impl Air {
             if first >= end {
                 continue;
             }
-            let known = self.sending_scenes.iter().position(|it| Arc::ptr_eq(it, &log.scene));
+            let known =
+                self.sending_scenes.iter().position(|it| Arc::ptr_eq(&it.scene, &log.scene));
             let sending_scene = known.unwrap_or_else(|| {
-                self.sending_scenes.push(Arc::clone(&log.scene));
+                self.sending_scenes.push(SendingScene::new(&log.scene, &scene));
                 self.sending_scenes.len() - 1
             });
             found.reserve(end - first);
@@ -123,7 +149,7 @@ impl Air {
             self.tile_starts[tile] += self.tile_starts[tile - 1];
         }
         let Some(&(&any, ..)) = found.first() else { return };
-        self.sent = vec![AirEntry { sent: any, scene: 0, place_then: None }; found.len()];
+        self.sent = vec![AirEntry { sent: any, scene: 0, place_then: 0 }; found.len()];
         self.resources = vec![(0, 0); found.len()];
         // Transmissions come slot by slot, which spares most divisions.
         let (mut last_start_ns, mut slot) = (span_ns.start, 0);
@@ -133,10 +159,12 @@ impl Air {
                 slot = ((last_start_ns - span_ns.start) / scene.channel.grid.slot_ns) as u32;
             }
             let then = &self.sending_scenes[sending_scene as usize];
-            let has_driven = |here| self.has_driven(here, then, sent.place as usize);
-            let has_stayed =
-                sending_scene == 0 || scene.antennas.get(place as usize).is_none_or(has_driven);
-            let place_then = has_stayed.then_some(sent.place);
+            let here = scene.antennas.get(place as usize).filter(|_| sending_scene != 0);
+            let mut place_then = sent.place;
+            if let Some(here) = here.filter(|here| !then.has_driven(here, sent.place as usize)) {
+                place_then = (then.scene.stations() + self.displaced.len()) as u32;
+                self.displaced.push(stranger_in(&then.scene, here));
+            }
             let next = &mut self.tile_starts[tile as usize + 1];
             self.sent[*next] = AirEntry {
                 sent: Transmission { place, ..*sent },
@@ -211,24 +239,25 @@ impl Air {
 
     /// The scene in which the transmission was sent, and its sender there.
     #[inline]
-    pub(super) fn sender(&self, sent: &AirEntry) -> (&Scene, Antenna) {
-        let then = &*self.sending_scenes[sent.scene as usize];
-        let moved = sent.place_then.map(|place| then.antennas[place as usize]);
-        (then, moved.unwrap_or_else(|| stranger_in(then, self.antenna(sent))))
+    pub(super) fn sender(&self, sent: &AirEntry) -> (&Scene, &Antenna) {
+        let (then, place) =
+            (&*self.sending_scenes[sent.scene as usize].scene, sent.place_then as usize);
+        (then, then.antennas.get(place).unwrap_or_else(|| &self.displaced[place - then.stations()]))
     }
 
     /// A vehicle of the air's own scene, as it was when the transmission was sent. One that was not
     /// on the road then, or has been put elsewhere, stays where it is.
+    #[inline]
     pub(super) fn when_sent(&self, sent: &AirEntry, here: &Antenna) -> Antenna {
         if sent.scene == 0 {
             return *here;
         }
-        let then = &*self.sending_scenes[sent.scene as usize];
+        let then = &self.sending_scenes[sent.scene as usize];
         let vehicle =
             self.scene.index.order().get(here.place as usize).map_or(0, |&it| it as usize);
         let place =
-            then.place_of_id(here.id, vehicle).filter(|&it| self.has_driven(here, then, it));
-        place.map_or_else(|| stranger_in(then, here), |place| then.antennas[place])
+            then.scene.place_of_id(here.id, vehicle).filter(|&it| then.has_driven(here, it));
+        place.map_or_else(|| stranger_in(&then.scene, here), |place| then.scene.antennas[place])
     }
 
     /// The same for a whole tile. Those that stay have the buildings of a neighbour in their way.
@@ -243,23 +272,15 @@ impl Air {
         moved
     }
 
-    /// Whether the vehicle can have driven from here to that place.
-    #[inline]
-    fn has_driven(&self, here: &Antenna, then: &Scene, place_then: usize) -> bool {
-        let [dx_m, dy_m] = then.index.plane.offset_m(here.position_m, then.position_at(place_then));
-        let most_m = FASTEST_MPS * ns_to_s(then.moved_ns.abs_diff(self.scene.moved_ns));
-        dx_m * dx_m + dy_m * dy_m <= most_m * most_m
-    }
-
     /// Whether the sender of one transmission could hear the other's, by its mean power.
     #[inline]
     pub(super) fn is_audible(&self, other: &AirEntry, at: &AirEntry) -> bool {
         let (scene, from) = self.sender(other);
         let to = match other.scene == at.scene {
             true => self.sender(at).1,
-            false => self.when_sent(other, self.antenna(at)),
+            false => &self.when_sent(other, self.antenna(at)),
         };
-        scene.reaches(&from, &to, scene.channel.audible / other.power)
+        scene.reaches(from, to, scene.channel.audible / other.power)
     }
 }
 

@@ -192,7 +192,7 @@ impl Air {
 
 impl OnAir {
     fn new(air: &Air, sent: &AirEntry) -> Self {
-        let (_, Antenna { id: sender_id, position_m, .. }) = air.sender(sent);
+        let (_, &Antenna { id: sender_id, position_m, .. }) = air.sender(sent);
         let (message, start_ns, mask) = (sent.message, sent.start_ns, sent.mask);
         Self { sender_id, position_m, message, start_ns, end_ns: sent.end_ns(), mask }
     }
@@ -310,7 +310,7 @@ impl CopyView<'_> {
         let beside = |k: usize| (arrival.totals[k][lane] - arrival.signals[k][lane]).max(0.0);
         let if_any = |power: f32| (power > 0.0).then(|| self.dbm(power));
         let (scene, sender) = self.air.sender(sent);
-        let mean_power = scene.mean_power(&sender, &self.air.when_sent(sent, receiver));
+        let mean_power = scene.mean_power(sender, &self.air.when_sent(sent, receiver));
         let has_control = matches!(channel.decoder.rule, Rule::Mcs { control: Some(_) });
         CopyReception {
             outcome: decoded.outcomes[lane],

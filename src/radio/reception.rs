@@ -130,10 +130,12 @@ impl Receivers {
         let lanes = if moved == 0 {
             &scene.tiles[tile]
         } else {
-            self.moved_tiles.resize(self.moved_tiles.len().max(moved), None);
+            if self.moved_tiles.len() < moved {
+                self.moved_tiles.resize(moved, None);
+            }
             self.moved_tiles[moved - 1].get_or_insert_with(|| air.tile_when_sent(sent, tile).into())
         };
-        scene.link(&sender, sent.key, lanes, &lanes.keys, &mut self.links[nth]);
+        scene.link(sender, sent.key, lanes, &lanes.keys, &mut self.links[nth]);
         self.links_evaluated += lanes.len as u64;
     }
 

@@ -74,8 +74,12 @@ impl Receivers {
     fn add_up_powers(&mut self, air: &Air, tile: usize, slot: usize, on_air: &[u32]) {
         let (scene, wanted) = (&air.scene, self.wanted_subchannels[slot]);
         let width = scene.channel.grid.subchannels;
-        self.links.resize(self.links.len().max(on_air.len()), Links::EMPTY);
-        self.signals.resize(self.signals.len().max(on_air.len() * width), [0.0; TILE]);
+        if self.links.len() < on_air.len() {
+            self.links.resize(on_air.len(), Links::EMPTY);
+        }
+        if self.signals.len() < on_air.len() * width {
+            self.signals.resize(on_air.len() * width, [0.0; TILE]);
+        }
         self.totals.resize(width, [0.0; TILE]);
         for subchannel in set_bits(wanted) {
             let far = air.lumped.at(tile).get(slot * width + subchannel);

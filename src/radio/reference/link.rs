@@ -47,7 +47,7 @@ impl Geometry {
 
 /// By subchannel.
 pub(super) fn powers_mw(air: &Air, sent: &AirEntry, to: &Antenna) -> Vec<f64> {
-    let (channel, from, to) = (&air.scene.channel, &air.sender(sent).1, &air.when_sent(sent, to));
+    let (channel, from, to) = (&air.scene.channel, air.sender(sent).1, &air.when_sent(sent, to));
     let (radio, geometry) = (&channel.settings, Geometry::new(air, from, to));
     let (link_key, pair_key) = (sent.key.wrapping_add(to.key), from.key.wrapping_add(to.key));
     let between_knots = |more_progress: u32| {
@@ -83,7 +83,7 @@ pub(super) fn powers_mw(air: &Air, sent: &AirEntry, to: &Antenna) -> Vec<f64> {
 
 pub(super) fn mean_power_mw(air: &Air, sent: &AirEntry, to: &Antenna) -> f64 {
     let (radio, from, to) =
-        (&air.scene.channel.settings, &air.sender(sent).1, &air.when_sent(sent, to));
+        (&air.scene.channel.settings, air.sender(sent).1, &air.when_sent(sent, to));
     let modelled_db = || -loss_db(&air.scene.channel, &Geometry::new(air, from, to), None);
     sent_mw(radio, sent)
         * db_to_ratio(listed_gain_db(air, sent, from, to).unwrap_or_else(modelled_db))

@@ -108,7 +108,7 @@ fn a_figure_takes_the_place_of_a_chart_but_of_no_table_and_no_file_of_the_users(
 #[test]
 fn a_wrong_figure_is_refused_with_the_choices() {
     for (figure, words) in [
-        ("chart = 'prrr'", "did you mean prr? the choices are: search, search_prr, prr,"),
+        ("chart = 'prrr'", "did you mean prr? the choices are: search, search_prr, applications,"),
         ("curves = ['density']", "scenario, mobility.density_per_km, allocator"),
         ("allocators = ['mode3']", "mikp, mode4"),
         ("scenarios = ['city']", "the choices are: default"),
