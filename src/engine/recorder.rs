@@ -149,11 +149,12 @@ impl<'a> Recorder<'a> {
                     self.shown_problems[posed.cell] = Some(posed.problem);
                 }
             }
+            let logs: Vec<&StepLog> = logs.iter().map(Arc::as_ref).collect();
             for batch in
                 batches.iter().filter(|it| settings.counted_part_ns(it.span_ns.clone()) > 0)
             {
                 match self.learner {
-                    Some(_) => self.count_early(batch, logs.iter().map(Arc::as_ref), u64::MAX),
+                    Some(_) => self.count_early(batch, &logs, u64::MAX),
                     None => self.record(batch, &logs, fleet, system == 0)?,
                 }
             }
@@ -162,12 +163,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// Counts those of the batch's messages that are over by now, each once.
-    pub(super) fn count_early<'l>(
-        &mut self,
-        batch: &Batch,
-        logs: impl Iterator<Item = &'l StepLog>,
-        now_ns: u64,
-    ) {
+    pub(super) fn count_early(&mut self, batch: &Batch, logs: &[&StepLog], now_ns: u64) {
         let (world, Some(learner)) = (self.world, &mut self.learner) else { return };
         let span_ns = |fate: &Fate| {
             let (first, last) = fate.copies().first().zip(fate.copies().last())?;
@@ -192,8 +188,13 @@ impl<'a> Recorder<'a> {
         let span_ns =
             spans_ns.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0);
         if !fresh.is_empty() {
-            let air = Air::new(&batch.scene, world.settings.metrics.horizon_m(), span_ns, logs);
-            self.count(batch, &air, &fresh, &vec![false; batch.due.len()]);
+            let air = Air::new(
+                &batch.scene,
+                world.settings.metrics.horizon_m(),
+                span_ns,
+                logs.iter().copied(),
+            );
+            self.count(batch, (&air, logs), &fresh, &vec![false; batch.due.len()]);
         }
     }
 
@@ -201,7 +202,7 @@ impl<'a> Recorder<'a> {
     fn count(
         &mut self,
         batch: &Batch,
-        air: &Air,
+        air: (&Air, &[&StepLog]),
         messages: &[usize],
         is_watched: &[bool],
     ) -> Measured {
@@ -227,7 +228,7 @@ impl<'a> Recorder<'a> {
     fn record(
         &mut self,
         batch: &Batch,
-        logs: &[Arc<StepLog>],
+        logs: &[&StepLog],
         fleet: &Fleet,
         is_compared: bool,
     ) -> Result<()> {
@@ -263,9 +264,9 @@ impl<'a> Recorder<'a> {
             .map(|it| wants_receptions || is_timed[it] || is_shown(it))
             .collect();
         let span_ns = batch.on_air_ns.clone().unwrap_or(0..0);
-        let air =
-            Air::new(scene, settings.metrics.horizon_m(), span_ns, logs.iter().map(Arc::as_ref));
-        let measured = self.count(batch, &air, &batch.counted().collect::<Vec<_>>(), &is_watched);
+        let air = Air::new(scene, settings.metrics.horizon_m(), span_ns, logs.iter().copied());
+        let measured =
+            self.count(batch, (&air, logs), &batch.counted().collect::<Vec<_>>(), &is_watched);
 
         let Measured { by_message, watched } = &measured;
         for deliveries in watched.chunk_by(|a, b| a.message == b.message) {
@@ -282,12 +283,11 @@ impl<'a> Recorder<'a> {
         self.files.parts().1.add(self.world, batch, fleet, &air, watched)
     }
 
-    fn measure_busy_ratio(&mut self, batch: &Batch, logs: &[Arc<StepLog>]) {
+    fn measure_busy_ratio(&mut self, batch: &Batch, logs: &[&StepLog]) {
         if (batch.step.abs_diff(*self.first_step.get_or_insert(batch.step)))
             .is_multiple_of(BUSY_EVERY_STEPS)
         {
-            let air =
-                Air::new(&batch.scene, 0.0, batch.span_ns.clone(), logs.iter().map(Arc::as_ref));
+            let air = Air::new(&batch.scene, 0.0, batch.span_ns.clone(), logs.iter().copied());
             let ratios = busy_ratios(&air, self.world.settings.metrics.busy_threshold_dbm);
             let counted =
                 ratios.into_iter().enumerate().filter(|it| batch.scene.is_counted_at(it.0));

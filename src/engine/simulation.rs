@@ -101,8 +101,9 @@ impl<'a> Simulation<'a> {
     /// The recorder, once it has counted every message that has been sent or dropped by now.
     pub fn recorder_so_far(&mut self) -> &mut Recorder<'a> {
         for system in &self.events.systems {
+            let logs: Vec<_> = system.medium.logs().collect();
             for batch in system.outbox.batches() {
-                self.recorder.count_early(batch, system.medium.logs(), self.events.now_ns);
+                self.recorder.count_early(batch, &logs, self.events.now_ns);
             }
         }
         &mut self.recorder

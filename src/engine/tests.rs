@@ -1,6 +1,9 @@
 //! The vector path against the plain one, over whole runs.
 
+use std::sync::Arc;
+
 use super::{Logs, Run};
+use crate::access::World;
 use crate::allocator::registry;
 use crate::metrics::LinkPath;
 use crate::metrics::record::{Outcome, Outcomes};
@@ -19,22 +22,29 @@ const TOWN: &str = "mobility.path=bundled:town.fcd.xml.gz; buildings.path=bundle
 const MCS: &str = "class=[{ packet_bytes = 300, mcs = 11 }]; grid.subchannel_rbs=10";
 
 /// `sets` are `KEY=VALUE`, with semicolons between.
-fn by_distance(sets: &str, link_path: LinkPath) -> Vec<Outcomes> {
+fn by_distance(sets: &str, link_path: LinkPath, is_sensed_plainly: bool) -> Vec<Outcomes> {
     let pairs = sets.split("; ").map(|set| set.split_once('=').unwrap());
     let config =
         pairs.fold(Config::parse(BASE).unwrap(), |it, (key, value)| it.set(key, value).unwrap());
     let prepared = Experiment::new(config).prepare().unwrap();
-    let (name, world) = prepared.first();
+    let (name, world) = (prepared.first().0, &mut World::clone(prepared.first().1));
+    Arc::make_mut(&mut world.channel).is_sensed_plainly = is_sensed_plainly;
+    let world = &*world;
     let make_allocator = &|| registry::make(name, &world.setup());
     let (logs, on_progress) = (&mut Logs::default(), &|_| Ok(()));
     let run = Run { world, number: 1, make_allocator, policy: None, logs, link_path, on_progress };
     run.execute().unwrap().0.reception.unwrap().by_distance
 }
 
-/// Compares these outcomes in every bin. It allows for a few links that rounding tips over an edge.
 #[track_caller]
 fn assert_paths_agree(sets: &str, outcomes: &[Outcome], tolerance: f64) {
-    let [fast, plain] = [LinkPath::Vector, LinkPath::Reference].map(|path| by_distance(sets, path));
+    let both = [LinkPath::Vector, LinkPath::Reference].map(|path| by_distance(sets, path, false));
+    assert_bins_agree(sets, both, outcomes, tolerance);
+}
+
+/// Compares these outcomes in every bin. It allows for a few links that rounding tips over an edge.
+#[track_caller]
+fn assert_bins_agree(sets: &str, [fast, plain]: [Vec<Outcomes>; 2], outcomes: &[Outcome], tolerance: f64) {
     assert!(plain.iter().map(Outcomes::due).sum::<u64>() > 20_000, "{sets}");
     assert!(plain.iter().any(|bin| bin.of(Outcome::Collision) > 0), "{sets}");
     for (fast, plain) in fast.iter().zip(&plain) {
@@ -80,6 +90,21 @@ fn every_scheme_and_decoder_gives_the_outcomes_of_the_plain_formulas() {
         format!("allocators=csma; {MCS}"),
     ] {
         assert_paths_agree(&format!("{HIGHWAY}; duration_s=0.3; {sets}"), &Outcome::ALL, 0.001);
+    }
+}
+
+/// Nobody is lumped on so short a road. One other choice would move hundreds of outcomes.
+#[test]
+fn vehicles_that_sense_by_the_plain_formulas_make_the_same_choices() {
+    let road = "mobility.length_m=1200; mobility.ring=false; grid.subframes=100; grid.subchannels=2";
+    for sets in [
+        "allocators=mode4; duration_s=1.6; radio.fading=rayleigh; radio.in_band_emission=true",
+        "allocators=mode2; duration_s=1.6; grid.technology=nr; allocation.retransmission=true",
+        "allocators=csma; radio.fading=rayleigh; class=[{ packet_bytes = 500, period_ms = 50 }]",
+    ] {
+        let sets = format!("{road}; {sets}");
+        let both = [false, true].map(|is_plain| by_distance(&sets, LinkPath::Vector, is_plain));
+        assert_bins_agree(&sets, both, &Outcome::ALL, 0.0);
     }
 }
 

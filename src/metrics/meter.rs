@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::distances::{DistanceCounter, InRange};
 use super::record::Outcomes;
 use crate::radio::MetricsSettings;
-use crate::radio::{Air, Delivery, Receivers, Wanted};
+use crate::radio::{Air, Delivery, Receivers, StepLog, Wanted};
 
 /// Tiles that a thread takes at a time.
 const BATCH_TILES: usize = 4;
@@ -75,10 +75,12 @@ impl Meter {
         Self { path, workers: (0..rayon::current_num_threads()).map(worker).collect() }
     }
 
-    /// Receives the messages, and adds their outcomes to `by_distance`.
+    /// Receives the messages, and adds their outcomes to `by_distance`. The air was gathered from the
+    /// `logs`, which only the reference reads again.
+    #[cfg_attr(not(any(test, feature = "internals")), expect(unused_variables))]
     pub fn measure(
         &mut self,
-        air: &Air,
+        (air, logs): (&Air, &[&StepLog]),
         wanted: &Wanted,
         is_watched: &[bool],
         by_distance: &mut [Outcomes],
@@ -102,7 +104,7 @@ impl Meter {
             }),
             #[cfg(any(test, feature = "internals"))]
             LinkPath::Reference => workers[0].1.count(
-                &crate::radio::reference::deliveries(air, wanted),
+                &crate::radio::reference::deliveries(air, logs, wanted),
                 is_watched,
                 &shared,
             ),

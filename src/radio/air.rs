@@ -19,7 +19,7 @@ use crate::radio::grid::set_bits;
 /// had missed one before that. Such a chain is followed back for so many of the longest frames.
 const CHAINED_FRAMES: u64 = 4;
 /// A vehicle that seems faster has been put elsewhere, as from one end of a road to the other.
-const FASTEST_MPS: f64 = 200.0;
+pub(super) const FASTEST_MPS: f64 = 200.0;
 
 /// A transmission, whose `place` is that in the air's scene.
 #[derive(Debug, Clone, Copy)]

@@ -131,6 +131,9 @@ pub(crate) struct Channel {
     pub counted_area_m: Option<[Point; 2]>,
     /// By class: whether its stations have this technology.
     pub is_used_by: Vec<bool>,
+    /// Whether the [scalar reference](super::reference) works out what vehicles sense.
+    #[cfg(any(test, feature = "internals"))]
+    pub is_sensed_plainly: bool,
 }
 
 impl Channel {
@@ -194,6 +197,8 @@ impl Channel {
             leakiest_modulation: Modulation::Qpsk,
             counted_area_m: None,
             is_used_by: vec![true; classes.len()],
+            #[cfg(any(test, feature = "internals"))]
+            is_sensed_plainly: false,
         })
     }
 

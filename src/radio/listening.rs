@@ -20,18 +20,14 @@ pub(super) struct SenderBlock {
     layers: Vec<Layer>,
     /// One bit for each lane whose control message announces anything.
     announcing: u64,
-    last_end_ns: u64,
     details: Vec<SentDetails>,
 }
 
 #[derive(Debug, Clone, Copy)]
 struct SentDetails {
     start_ns: u64,
-    airtime_ns: u32,
     mask: u32,
-    place: u32,
     control: Control,
-    is_foreign: bool,
 }
 
 /// The n-th subchannel on which each transmission of a block puts power.
@@ -53,7 +49,6 @@ impl SenderBlock {
             keys: [0; _],
             layers: Vec::new(),
             announcing: 0,
-            last_end_ns: 0,
             details: Vec::with_capacity(TILE),
         }
     }
@@ -72,14 +67,12 @@ impl SenderBlock {
         (first_slot, resources): (u64, usize),
     ) {
         let (lane, grid) = (self.details.len(), &scene.channel.grid);
-        let Transmission { start_ns, airtime_ns, mask, place, .. } = *sent;
+        let Transmission { start_ns, mask, place, .. } = *sent;
         self.antennas.push(&scene.antennas[place as usize]);
         self.keys[lane] = sent.key;
         self.announcing |=
             u64::from(control.interval_slots != 0 || control.other_copies[0].1 != 0) << lane;
-        self.last_end_ns = self.last_end_ns.max(sent.end_ns());
-        let is_foreign = sent.is_foreign();
-        self.details.push(SentDetails { start_ns, airtime_ns, mask, place, control, is_foreign });
+        self.details.push(SentDetails { start_ns, mask, control });
         let slot = (start_ns / grid.slot_ns - first_slot) as usize;
         for (nth, subchannel) in set_bits(spread.reach(mask)).enumerate() {
             if nth == self.layers.len() {
@@ -99,6 +92,14 @@ impl SenderBlock {
             layer.resources[lane] = (slot * grid.subchannels + subchannel) as u16;
             layer.is_granted[lane] = mask >> subchannel & 1 == 1;
         }
+    }
+
+    #[cfg(any(test, feature = "internals"))]
+    pub fn control_of(&self, sent: &Transmission) -> Option<Control> {
+        let is_it = |&lane: &usize| {
+            (self.antennas.places[lane], self.details[lane].start_ns) == (sent.place, sent.start_ns)
+        };
+        (0..self.details.len()).find(is_it).map(|lane| self.details[lane].control)
     }
 
     /// Adds the power that is sent on each resource of the step.
@@ -152,13 +153,13 @@ impl<'a> Listener<'a> {
         })
     }
 
-    /// Visits the blocks that are worked out link by link, with a bit for each place that counts.
+    /// Visits the tiles that are worked out link by link, with a bit for each sender that counts.
     #[inline]
-    fn for_each_near_block(&self, mut visit: impl FnMut(&'a SenderBlock, u64)) {
-        let (blocks, scene) = (&self.log.blocks, &self.log.scene);
+    fn for_each_near_tile(&self, mut visit: impl FnMut(usize, u64)) {
+        let scene = &self.log.scene;
         let around = &scene.surroundings[self.place / TILE];
         for &near in &around.near_tiles {
-            blocks[near].iter().for_each(|block| visit(block, u64::MAX));
+            visit(near, u64::MAX);
         }
         let width_m = scene.channel.settings.street_width_m;
         for &(far, senders) in &around.street_senders {
@@ -167,9 +168,16 @@ impl<'a> Listener<'a> {
             if (0..2).any(|axis| offset_m[axis].abs() <= bounds.half_size_m[axis] + width_m)
                 && lanes_in_street(tile, &tile.spot(&self.antenna), width_m as f32) & senders != 0
             {
-                blocks[far].iter().for_each(|block| visit(block, senders));
+                visit(far, senders);
             }
         }
+    }
+
+    #[inline]
+    fn for_each_near_block(&self, mut visit: impl FnMut(&'a SenderBlock, u64)) {
+        self.for_each_near_tile(|tile, senders| {
+            self.log.blocks[tile].iter().for_each(|block| visit(block, senders));
+        });
     }
 
     /// Those that are not among `senders` are lumped, and get no power here.
@@ -208,29 +216,47 @@ impl<'a> Listener<'a> {
 
     /// Adds the step's frames that end after `since_ns`. Lumped senders are too weak to matter.
     pub fn add_frames(&self, since_ns: u64, frames: &mut Vec<HeardFrame>) {
-        let mut links = Links::EMPTY;
-        self.for_each_near_block(|block, senders| {
-            if block.last_end_ns <= since_ns {
-                return;
-            }
-            self.link(block, senders, &mut links);
-            for (lane, details) in block.details.iter().enumerate() {
-                let (start_ns, end_ns) =
-                    (details.start_ns, details.start_ns + u64::from(details.airtime_ns));
-                if end_ns > since_ns {
-                    let fading = self.log.scene.channel.fading.gain(links.keys[lane], 0);
-                    let power = fading * (links.powers[lane] * block.layers[0].powers[lane]);
-                    let is_own = details.place as usize == self.place;
-                    frames.push(HeardFrame {
-                        start_ns,
-                        end_ns,
-                        power: if is_own { f32::INFINITY } else { power },
-                        link_key: links.keys[lane],
-                        is_foreign: details.is_foreign,
-                    });
-                }
-            }
+        let (log, scene) = (self.log, &*self.log.scene);
+        #[cfg(any(test, feature = "internals"))]
+        if scene.channel.is_sensed_plainly {
+            return frames.extend(super::reference::sensing::frames(log, &self.antenna, since_ns));
+        }
+        let started_ns = since_ns.saturating_sub(log.longest_airtime_ns.into());
+        let mut near: Vec<&Transmission> = Vec::with_capacity(TILE);
+        self.for_each_near_tile(|tile, senders| {
+            let (first, latest_first) =
+                (near.len(), log.chains.of_tile(tile).map(|it| &log.sent[it]));
+            let recent = latest_first.take_while(|sent| sent.start_ns >= started_ns);
+            near.extend(
+                recent.filter(|it| it.end_ns() > since_ns && bit_at(senders, it.place) == 1),
+            );
+            near[first..].reverse();
         });
+        for near in near.chunks(TILE) {
+            let (mut links, mut keys) = (Links::EMPTY, [0; TILE]);
+            let mut senders = Tile::new(scene.index.plane, self.antenna.position_m, []);
+            for (sent, key) in near.iter().zip(&mut keys) {
+                senders.push(&scene.antennas[sent.place as usize]);
+                *key = sent.key;
+            }
+            scene.link_inwards(&self.antenna, self.antenna.key, &senders, &keys, &mut links);
+            frames.extend(near.iter().zip(links.powers).zip(links.keys).map(
+                |((sent, power), link_key)| {
+                    let power = scene.channel.fading.gain(link_key, 0) * (power * sent.power);
+                    HeardFrame {
+                        start_ns: sent.start_ns,
+                        end_ns: sent.end_ns(),
+                        power: if sent.place as usize == self.place {
+                            f32::INFINITY
+                        } else {
+                            power
+                        },
+                        link_key,
+                        is_foreign: sent.is_foreign(),
+                    }
+                },
+            ));
+        }
     }
 }
 
@@ -264,6 +290,10 @@ impl Heard {
         control_sinr: Option<f32>,
     ) {
         let (log, channel) = (listener.log, &*listener.log.scene.channel);
+        #[cfg(any(test, feature = "internals"))]
+        if channel.is_sensed_plainly {
+            return *self = super::reference::sensing::listen(log, &listener.antenna, control_sinr);
+        }
         let (slot_ns, resources) = (channel.grid.slot_ns, log.resources());
         let lumped = [Some(listener), before]
             .into_iter()

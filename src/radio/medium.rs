@@ -80,6 +80,25 @@ pub(crate) struct Control {
     pub other_copies: [(i16, u32); 2],
 }
 
+/// Leads from each tile back through its transmissions, which are places in [`StepLog::sent`]. Carrier
+/// sense looks back only a few frames, and the end of that list is still in the processor's cache.
+#[derive(Debug, Default)]
+pub(super) struct TileChains {
+    /// By tile.
+    latest: Vec<Option<u32>>,
+    /// By transmission: the one before it from the same tile.
+    earlier: Vec<Option<u32>>,
+}
+
+impl TileChains {
+    /// The tile's transmissions, the latest first.
+    #[inline]
+    pub fn of_tile(&self, tile: usize) -> impl Iterator<Item = usize> {
+        let earlier = |&sent: &u32| self.earlier[sent as usize];
+        std::iter::successors(self.latest[tile], earlier).map(|sent| sent as usize)
+    }
+}
+
 /// The transmissions that start in one step of the engine.
 #[derive(Debug)]
 pub(crate) struct StepLog {
@@ -87,8 +106,10 @@ pub(crate) struct StepLog {
     pub span_ns: Range<u64>,
     /// In order of time.
     pub(super) sent: Vec<Transmission>,
-    /// The same by tile, if a scheme senses the medium.
+    /// The transmissions by their senders' tiles, if a scheme senses slots.
     pub(super) blocks: Vec<Vec<SenderBlock>>,
+    /// The transmissions chained by their senders' tiles, if a scheme senses frames.
+    pub(super) chains: TileChains,
     /// Worked out when the step ends, if a scheme senses slots.
     pub(super) lumped: LumpedPowers,
     /// Of all transmissions up to its last.
@@ -99,6 +120,13 @@ impl StepLog {
     pub fn slots(&self) -> Range<u64> {
         let slot_ns = self.scene.channel.grid.slot_ns;
         self.span_ns.start / slot_ns..self.span_ns.end / slot_ns
+    }
+
+    /// What a transmission of this step announced. A scheme must sense its slots.
+    #[cfg(any(test, feature = "internals"))]
+    pub(super) fn control_of(&self, sent: &Transmission) -> Control {
+        let mut blocks = self.blocks[sent.place as usize / TILE].iter();
+        blocks.find_map(|block| block.control_of(sent)).expect("each transmission is in a block")
     }
 
     pub(super) fn resources(&self) -> usize {
@@ -123,6 +151,7 @@ impl Medium {
             span_ns: 0..0,
             sent: Vec::new(),
             blocks: Vec::new(),
+            chains: TileChains::default(),
             lumped: LumpedPowers::default(),
             longest_airtime_ns: 0,
         };
@@ -142,10 +171,15 @@ impl Medium {
 
     /// Closes the step that has ended, and opens the next.
     pub fn begin_step(&mut self, scene: Arc<Scene>, span_ns: Range<u64>) {
-        let blocks = vec![Vec::new(); if self.is_sensed { scene.tiles.len() } else { 0 }];
+        let (mut blocks, mut chains) = (Vec::new(), TileChains::default());
+        match scene.channel.waveform {
+            _ if !self.is_sensed => {}
+            Waveform::Slots => blocks.resize(scene.tiles.len(), Vec::new()),
+            Waveform::Frames(_) => chains.latest.resize(scene.tiles.len(), None),
+        }
         let sent = Vec::with_capacity(self.open.sent.len() * 9 / 8);
         let (lumped, longest_airtime_ns) = (LumpedPowers::default(), self.open.longest_airtime_ns);
-        let open = StepLog { scene, span_ns, sent, blocks, lumped, longest_airtime_ns };
+        let open = StepLog { scene, span_ns, sent, blocks, chains, lumped, longest_airtime_ns };
         let mut ended = std::mem::replace(&mut self.open, open);
         if ended.span_ns.is_empty() {
             return;
@@ -178,11 +212,15 @@ impl Medium {
         debug_assert!(self.open.sent.last().is_none_or(|last| last.start_ns <= sent.start_ns));
         self.open.sent.push(sent);
         self.open.longest_airtime_ns = self.open.longest_airtime_ns.max(sent.airtime_ns);
-        if !self.is_sensed {
+        let (tile, chains) = (sent.place as usize / TILE, &mut self.open.chains);
+        if let Some(latest) = chains.latest.get_mut(tile) {
+            chains.earlier.push(latest.replace(chains.earlier.len() as u32));
+        }
+        if self.open.blocks.is_empty() {
             return;
         }
         let (first_slot, resources) = (self.open.slots().start, self.open.resources());
-        let (scene, tile) = (&self.open.scene, sent.place as usize / TILE);
+        let scene = &self.open.scene;
         let blocks = &mut self.open.blocks[tile];
         if blocks.last().is_none_or(SenderBlock::is_full) {
             blocks.reserve_exact(1);

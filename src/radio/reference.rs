@@ -1,28 +1,34 @@
-//! The plain version of reception: every pair, one at a time, in double precision and dBm, with
-//! library mathematics. It shares only the random bits and the list of transmissions with the fast
-//! path. It is that path's oracle in the tests, and its baseline in the benchmark.
+//! The plain version of reception and sensing: every pair, one at a time, in double precision and
+//! dBm, with library mathematics. It shares only the random bits, the scenes and the medium's log with
+//! the fast path. It is that path's oracle in the tests, and its baseline in the benchmark.
 
 mod link;
+mod log;
+pub(super) mod sensing;
 
 use std::f64::consts::SQRT_2;
 
 use statrs::function::erf::erf_inv;
 
 use self::link::{mean_power_mw, powers_mw, uniform};
-use super::air::AirEntry;
+use self::log::{Logged, station_in};
 use super::bler::BlerTable;
 use super::channel::Draw;
 use super::decoder::Rule;
 use super::reception::frames::{CAPTURE_NS, lock_threshold};
-use super::{Air, Delivery, Outcome, Wanted, Waveform};
+use super::scene::Antenna;
+use super::{Air, Delivery, Outcome, Scene, StepLog, Transmission, Wanted, Waveform};
 use crate::base::space::TILE;
 use crate::base::units::{db_to_ratio, ratio_to_db};
 use crate::base::vector::scramble;
 use crate::radio::grid::set_bits;
 
+/// A receiver's locks on frames are followed from this long before the first wanted frame.
+const LOCKS_FROM_NS: u64 = 20_000_000;
+
 /// A transmission as it arrives at one receiver.
 struct Arriving<'a> {
-    sent: &'a AirEntry,
+    sent: &'a Logged<'a>,
     /// By subchannel.
     powers_mw: Vec<f64>,
     /// Whether the receiver listens to it. On a grid it listens to all.
@@ -39,13 +45,23 @@ impl Arriving<'_> {
     }
 }
 
-/// Every wanted message, at every tile with a vehicle within the horizon.
-pub(crate) fn deliveries(air: &Air, wanted: &Wanted) -> Vec<Delivery> {
+/// The transmissions that can matter to the step's messages, in order of time.
+fn on_air<'a>(scene: &Scene, logs: &[&'a StepLog], step: u32) -> Vec<Logged<'a>> {
+    let copies = || logs.iter().flat_map(|log| &log.sent).filter(|sent| sent.message.step == step);
+    let lead_ns = if scene.channel.waveform == Waveform::Slots { 0 } else { LOCKS_FROM_NS };
+    let from_ns = copies().next().map_or(0, |first| first.start_ns.saturating_sub(lead_ns));
+    let until_ns = copies().map(Transmission::end_ns).max().unwrap_or(0);
+    let matters = |sent: &Transmission| sent.end_ns() > from_ns && sent.start_ns < until_ns;
+    logs.iter().flat_map(|log| Logged::of_step(log, scene, matters)).collect()
+}
+
+/// Every wanted message, at every tile with a vehicle within the horizon. Of the `air` it takes only
+/// the scene and that horizon, so it also checks which transmissions the air has gathered.
+pub(crate) fn deliveries(air: &Air, logs: &[&StepLog], wanted: &Wanted) -> Vec<Delivery> {
     let (step, messages) = (wanted.step, wanted.due);
     let (scene, radio) = (&air.scene, &air.scene.channel.settings);
     let table = radio.bler_table_in_use().map(|path| BlerTable::read(path).expect("read before"));
-    let mut in_order: Vec<&AirEntry> = air.sent.iter().collect();
-    in_order.sort_by_key(|sent| sent.start_ns);
+    let in_order = on_air(scene, logs, step);
     let mut deliveries = Vec::new();
     for (tile, receivers) in scene.antennas.chunks(TILE).enumerate() {
         let mut here: Vec<Delivery> =
@@ -71,7 +87,7 @@ pub(crate) fn deliveries(air: &Air, wanted: &Wanted) -> Vec<Delivery> {
                     delivery.clear_lanes |= u64::from(is_clear) << lane;
                 }
             }
-            let receiver = Receiver::new(air, table.as_ref(), place, &in_order);
+            let receiver = Receiver::new(scene, table.as_ref(), antenna, &in_order);
             let mut margins = vec![0.0; messages.len()];
             for (nth, sent) in
                 in_order.iter().enumerate().filter(|(_, sent)| sent.message.step == step)
@@ -104,9 +120,10 @@ pub(crate) fn deliveries(air: &Air, wanted: &Wanted) -> Vec<Delivery> {
 }
 
 struct Receiver<'a> {
-    air: &'a Air,
+    /// That of the messages' births.
+    scene: &'a Scene,
     table: Option<&'a BlerTable>,
-    place: usize,
+    antenna: &'a Antenna,
     noise_mw: f64,
     longest_ns: u64,
     /// In order of time.
@@ -115,22 +132,22 @@ struct Receiver<'a> {
 
 impl<'a> Receiver<'a> {
     fn new(
-        air: &'a Air,
+        scene: &'a Scene,
         table: Option<&'a BlerTable>,
-        place: usize,
-        in_order: &[&'a AirEntry],
+        antenna: &'a Antenna,
+        in_order: &'a [Logged<'a>],
     ) -> Self {
-        let is_slotted = air.scene.channel.waveform == Waveform::Slots;
-        let arrive = |&sent: &&'a AirEntry| Arriving {
+        let is_slotted = scene.channel.waveform == Waveform::Slots;
+        let arrive = |sent: &'a Logged| Arriving {
             sent,
-            powers_mw: powers_mw(air, sent, &air.scene.antennas[place]),
+            powers_mw: powers_mw(sent, &station_in(sent.scene, scene, antenna.id)),
             is_followed: is_slotted,
         };
         let mut receiver = Self {
-            air,
+            scene,
             table,
-            place,
-            noise_mw: db_to_ratio(air.scene.channel.noise_dbm()),
+            antenna,
+            noise_mw: db_to_ratio(scene.channel.noise_dbm()),
             longest_ns: in_order.iter().map(|sent| sent.airtime_ns.into()).max().unwrap_or(0),
             arriving: in_order.iter().map(arrive).collect(),
         };
@@ -141,7 +158,7 @@ impl<'a> Receiver<'a> {
     }
 
     fn lock_mw(&self) -> f64 {
-        f64::from(lock_threshold(&self.air.scene.channel)) * self.noise_mw
+        f64::from(lock_threshold(&self.scene.channel)) * self.noise_mw
     }
 
     fn lock_on_frames(&mut self) {
@@ -151,12 +168,12 @@ impl<'a> Receiver<'a> {
             locked = locked.filter(|&held| self.arriving[held].is_on_air_at(sent.start_ns));
             let takes_over = |held: usize| {
                 let held = &self.arriving[held];
-                let is_detected = held.powers_mw[0]
-                    >= f64::from(self.air.scene.channel.detectable) * self.noise_mw;
+                let is_detected =
+                    held.powers_mw[0] >= f64::from(self.scene.channel.detectable) * self.noise_mw;
                 (sent.start_ns - held.sent.start_ns <= CAPTURE_NS || !is_detected)
                     && powers_mw[0] > held.powers_mw[0]
             };
-            let is_own = sent.place as usize == self.place;
+            let is_own = sent.sender.id == self.antenna.id;
             let locks = !is_own
                 && !sent.is_foreign()
                 && sent.start_ns >= sending_until_ns
@@ -176,7 +193,7 @@ impl<'a> Receiver<'a> {
 
     /// The outcome of one copy, and what it adds when copies are combined.
     fn judge(&self, nth: usize) -> (Outcome, f64) {
-        let (wanted, channel) = (&self.arriving[nth], &self.air.scene.channel);
+        let (wanted, channel) = (&self.arriving[nth], &self.scene.channel);
         let (sent, mask) = (wanted.sent, wanted.sent.mask);
         let first =
             self.arriving.partition_point(|it| it.sent.start_ns + self.longest_ns <= sent.start_ns);
@@ -184,7 +201,7 @@ impl<'a> Receiver<'a> {
             .take_while(|other| other.sent.start_ns < sent.end_ns())
             .filter(|other| other.sent.end_ns() > sent.start_ns && !std::ptr::eq(*other, wanted))
             .collect();
-        if others.iter().any(|other| other.sent.place as usize == self.place) {
+        if others.iter().any(|other| other.sent.sender.id == self.antenna.id) {
             return (Outcome::HalfDuplex, 0.0);
         }
         let worst_mw = |subchannel: usize| {
@@ -223,24 +240,21 @@ impl<'a> Receiver<'a> {
             return (Outcome::Received, margin);
         }
         let strongest = others.iter().max_by(|a, b| a.on_mw(mask).total_cmp(&b.on_mw(mask)));
-        let at_sender_mw = mean_power_mw(
-            self.air,
-            strongest.expect("someone interfered").sent,
-            self.air.antenna(sent),
-        );
+        let strongest = strongest.expect("someone interfered").sent;
+        let at_sender_mw =
+            mean_power_mw(strongest, &station_in(strongest.scene, self.scene, sent.sender.id));
         let is_hidden = at_sender_mw < f64::from(channel.audible) * self.noise_mw;
         (if is_hidden { Outcome::HiddenNode } else { Outcome::Collision }, margin)
     }
 
     /// The SINR over the SINR needed, with this interference on each subchannel for a share of the time.
     fn margin(&self, wanted: &Arriving, interference_mw: &dyn Fn(usize) -> f64, share: f64) -> f64 {
-        let (sent, decoder) = (wanted.sent, &self.air.scene.channel.decoder);
+        let (sent, decoder) = (wanted.sent, &self.scene.channel.decoder);
         let sinr = |mask: u32| {
             wanted.on_mw(mask)
                 / set_bits(mask).map(|k| self.noise_mw + interference_mw(k)).sum::<f64>()
         };
-        let bits =
-            Draw::Decoding.bits(sent.key.wrapping_add(self.air.scene.antennas[self.place].key));
+        let bits = Draw::Decoding.bits(sent.key.wrapping_add(self.antenna.key));
         let of_part = |bits: u32| {
             uniform(bits)
                 * (uniform(scramble(bits)) / (1.0 - share).max(0.0)).min(1.0).powf(1.0 / share)

@@ -4,15 +4,14 @@ use std::f64::consts::{PI, SQRT_2};
 
 use statrs::function::erf::erf_inv;
 
+use super::log::Logged;
 use crate::base::units::{LIGHT_SPEED_MPS, db_to_ratio};
-use crate::radio::air::AirEntry;
 use crate::radio::channel::Draw;
 use crate::radio::fading::gamma_quantile;
-use crate::radio::grid::set_bits;
 use crate::radio::scene::Antenna;
 use crate::radio::settings::{FadingModel, PathLossModel, RadioSettings};
 use crate::radio::shadowing::{self, ShadowingKind};
-use crate::radio::{Air, Channel, Transmission};
+use crate::radio::{Channel, Scene, Transmission};
 use crate::road::buildings::BuildingsModel;
 use crate::road::fleet::{ALONG_X, ALONG_Y};
 
@@ -27,16 +26,16 @@ struct Geometry {
 }
 
 impl Geometry {
-    fn new(air: &Air, from: &Antenna, to: &Antenna) -> Self {
-        let radio = &air.scene.channel.settings;
-        let [dx, dy] = air.scene.index.plane.offset_m(from.position_m, to.position_m).map(f64::abs);
+    fn new(scene: &Scene, from: &Antenna, to: &Antenna) -> Self {
+        let radio = &scene.channel.settings;
+        let [dx, dy] = scene.index.plane.offset_m(from.position_m, to.position_m).map(f64::abs);
         let shares_street = |axis: u32, across: f64| {
             u32::from(from.streets | to.streets) & axis != 0 && across <= radio.street_width_m
         };
         let is_blocked =
             radio.has_street_grid() && !shares_street(ALONG_X, dy) && !shares_street(ALONG_Y, dx);
         let heights = f64::from(from.height + to.height);
-        let Some(buildings) = &air.scene.channel.buildings else {
+        let Some(buildings) = &scene.channel.buildings else {
             return Self { dx, dy, heights, is_blocked, buildings: None };
         };
         let found = buildings.plainly_between(from.position_m, to.position_m);
@@ -45,10 +44,10 @@ impl Geometry {
     }
 }
 
-/// By subchannel.
-pub(super) fn powers_mw(air: &Air, sent: &AirEntry, to: &Antenna) -> Vec<f64> {
-    let (channel, from, to) = (&air.scene.channel, air.sender(sent).1, &air.when_sent(sent, to));
-    let (radio, geometry) = (&channel.settings, Geometry::new(air, from, to));
+/// By subchannel. The receiver is as it was when the transmission was sent.
+pub(super) fn powers_mw(sent: &Logged, to: &Antenna) -> Vec<f64> {
+    let (channel, from) = (&sent.scene.channel, &sent.sender);
+    let (radio, geometry) = (&channel.settings, Geometry::new(sent.scene, from, to));
     let (link_key, pair_key) = (sent.key.wrapping_add(to.key), from.key.wrapping_add(to.key));
     let between_knots = |more_progress: u32| {
         let progress = from.progress.wrapping_add(to.progress).wrapping_add(more_progress);
@@ -66,31 +65,30 @@ pub(super) fn powers_mw(air: &Air, sent: &AirEntry, to: &Antenna) -> Vec<f64> {
     };
     let sigma_db = if geometry.is_blocked { radio.shadowing_nlos_db } else { radio.shadowing_db };
     let modelled_db = || sigma_db * shadow - loss_db(channel, &geometry, Some(pair_key));
-    let gain_db = listed_gain_db(air, sent, from, to).unwrap_or_else(modelled_db);
+    let gain_db = listed_gain_db(sent, to).unwrap_or_else(modelled_db);
     let power_mw = sent_mw(radio, sent) * db_to_ratio(gain_db);
     let mut powers_mw = vec![0.0; channel.grid.subchannels];
-    for subchannel in set_bits(air.spread.reach(sent.mask)) {
+    for &(subchannel, share) in &sent.shares {
         let draw = || uniform(Draw::fading_bits(link_key, subchannel));
         let fading = match radio.fading {
             FadingModel::None => 1.0,
             FadingModel::Rayleigh => -draw().ln(),
             FadingModel::Nakagami => gamma_quantile(radio.nakagami_m, draw()),
         };
-        powers_mw[subchannel] = power_mw * f64::from(air.spread.share(sent, subchannel)) * fading;
+        powers_mw[subchannel] = power_mw * share * fading;
     }
     powers_mw
 }
 
-pub(super) fn mean_power_mw(air: &Air, sent: &AirEntry, to: &Antenna) -> f64 {
-    let (radio, from, to) =
-        (&air.scene.channel.settings, air.sender(sent).1, &air.when_sent(sent, to));
-    let modelled_db = || -loss_db(&air.scene.channel, &Geometry::new(air, from, to), None);
-    sent_mw(radio, sent)
-        * db_to_ratio(listed_gain_db(air, sent, from, to).unwrap_or_else(modelled_db))
+pub(super) fn mean_power_mw(sent: &Logged, to: &Antenna) -> f64 {
+    let channel = &sent.scene.channel;
+    let modelled_db = || -loss_db(channel, &Geometry::new(sent.scene, &sent.sender, to), None);
+    sent_mw(&channel.settings, sent)
+        * db_to_ratio(listed_gain_db(sent, to).unwrap_or_else(modelled_db))
 }
 
-fn listed_gain_db(air: &Air, sent: &AirEntry, from: &Antenna, to: &Antenna) -> Option<f64> {
-    Some(air.sender(sent).0.listed.as_ref()?.gains_db(from, to)?[0].into())
+fn listed_gain_db(sent: &Logged, to: &Antenna) -> Option<f64> {
+    Some(sent.scene.listed.as_ref()?.gains_db(&sent.sender, to)?[0].into())
 }
 
 /// With both antennas' gains.
