@@ -1,4 +1,4 @@
-//! The largest inputs that are accepted. `docs/limits.md` lists them for users.
+//! The largest inputs that are accepted. `docs/config.md` lists them for users.
 
 /// Vehicles on the road at one time, or in one problem.
 pub(crate) const VEHICLES: usize = 1_000_000;

@@ -1,4 +1,4 @@
-//! The largest files that are read. `docs/limits.md` lists these limits for users.
+//! The largest files that are read. `docs/config.md` lists these limits for users.
 
 /// A config or a curve, once decompressed.
 pub(crate) const SMALL_FILE_BYTES: u64 = 32 << 20;
