@@ -1,4 +1,4 @@
-"""Measures what Python costs, against the targets of docs/python.md. Use an idle machine.
+"""Measures what Python costs, for docs/performance.md. Use an idle machine.
 
 python python/benches/speed.py
 """

@@ -19,7 +19,7 @@ const FORMS: &str = "answer with a candidate's index, a list with one for each c
 pub struct Choice(pub selector::Choice);
 
 /// All that a vehicle knows when it selects. Each array has an entry for each candidate, unless it
-/// says otherwise. docs/selectors.md describes them.
+/// says otherwise. docs/own-scheme.md describes them.
 #[pyclass(module = "sidelink._native")]
 pub struct Selection {
     /// As the scheme posed it.

@@ -13,7 +13,7 @@ def test_the_code_in_the_manual_runs():
 
 
 def test_the_code_on_selectors_runs():
-    page = (ROOT / "docs/selectors.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/own-scheme.md").read_text(encoding="utf-8")
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})  # noqa: S102
     assert "earliest" in Path("results/summary.csv").read_text(encoding="utf-8")
 
