@@ -1,6 +1,6 @@
 //! The paper's three-stage heuristic, with multiple independent knapsack problems.
 //!
-//! Abanto-Leon, Koppelaar and Heemstra de Groot, arXiv 1807.04829, Algorithm 1. `docs/paper.md`
+//! Abanto-Leon, Koppelaar and Heemstra de Groot, arXiv 1807.04829, Algorithm 1. `docs/exact.md`
 //! says where this reading departs from the printed one, and why.
 
 mod knapsack;
