@@ -41,8 +41,8 @@ use crate::Result;
 
 /// A network-assisted (mode 3) allocator. Each run gets an instance of its own.
 pub trait Allocator: Send {
-    /// Decides every vehicle's grant until the next allocation. What it answers for a vehicle that
-    /// [is fixed](Problem::is_fixed) is ignored.
+    /// Decides every vehicle's grant until the next allocation. The answer for a vehicle that [is
+    /// fixed](Problem::is_fixed) is ignored.
     ///
     /// For runs to repeat, all randomness must come from `rng`.
     fn allocate(&mut self, problem: &Problem, rng: &mut Stream) -> Result<Allocation>;

@@ -7,7 +7,7 @@ use super::Problem;
 use crate::radio::grid::Grant;
 use crate::radio::link::TxParameters;
 
-/// What is known about an allocation.
+/// What the allocator has proved about an allocation.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -25,10 +25,10 @@ pub enum Status {
     Heuristic,
 }
 
-/// How an allocation came about. Only `exact` has something to say.
+/// What the solver proved, and which fallbacks it used. Only `exact` fills this in.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 pub(crate) struct SolverVerdict {
-    /// At the ε that was used in the end.
+    /// The status at the ε that was used in the end.
     pub status: Status,
     pub bound_mbps: Option<f64>,
     /// The problem as posed was proved to have no solution.
@@ -39,11 +39,13 @@ pub(crate) struct SolverVerdict {
     pub fell_back: bool,
     /// Where not all vehicles fit: how many the search served within Types I to IV.
     pub served_in_nearest: Option<usize>,
-    /// The most by which the answer falls short of the optimum, as a share of that.
+    /// The proved limit on how far the answer falls short of the optimum, as a share of the
+    /// optimum.
     pub proved_gap: Option<f64>,
-    /// Nearly every subframe gives every vehicle the most rate that counts.
+    /// Nearly every subframe gives every vehicle its capped rate, so the sum rate hardly tells
+    /// allocations apart.
     pub is_clipped: bool,
-    /// The draw is dropped, and holds no grants.
+    /// The problem was skipped, and the allocation holds no new grants.
     pub skipped: bool,
 }
 
@@ -54,7 +56,7 @@ pub struct Allocation {
     /// Grants in further subframes, which break Type III.
     pub(crate) dispersed: Vec<(usize, Grant)>,
     pub(crate) verdict: SolverVerdict,
-    /// The fields of an external program's answer that mean nothing here.
+    /// The names of the unknown fields in an external program's answer, for a warning.
     pub(crate) unknown_fields: Vec<String>,
 }
 
@@ -70,9 +72,9 @@ impl Allocation {
         self.grants[vehicle] = Some(grant);
     }
 
-    /// Adds to what the vehicle has. A second subframe breaks Type III: [`check`](super::check())
-    /// counts it, and a simulation sends the message in the first subframe given. Within a subframe,
-    /// the power and the MCS are those given first.
+    /// Adds the grant's subchannels to those that the vehicle has. A second subframe breaks Type
+    /// III: [`check`](super::check()) counts it, and a simulation sends the message in the first
+    /// subframe given. Within a subframe, the power and the MCS are those given first.
     pub fn extend(&mut self, vehicle: usize, grant: Grant) {
         let first = self.grants[vehicle].get_or_insert(grant);
         let further = self.dispersed.iter_mut().filter(|(holder, _)| *holder == vehicle);
@@ -101,7 +103,7 @@ impl Allocation {
         self.verdict.bound_mbps
     }
 
-    /// Each vehicle's rate; 0 if it is unserved, or fixed and so none of this allocation's.
+    /// Each vehicle's rate; 0 for a vehicle that is unserved or fixed.
     pub fn rates_mbps(&self, problem: &Problem) -> Vec<f64> {
         let rate_mbps = |(vehicle, grant): (usize, &Option<Grant>)| {
             let decided = grant.filter(|_| !problem.is_fixed(vehicle));
@@ -116,7 +118,7 @@ impl Allocation {
         rates_mbps
     }
 
-    /// The paper's objective.
+    /// The sum of the vehicles' rates, which is the paper's objective.
     pub fn sum_rate_mbps(&self, problem: &Problem) -> f64 {
         self.rates_mbps(problem).iter().fold(0.0, |sum, rate| sum + rate)
     }
@@ -130,7 +132,7 @@ impl Allocation {
         }
     }
 
-    /// What makes this no answer to the problem, if anything.
+    /// Why this is not a valid answer to the problem, or `None` if it is valid.
     pub(crate) fn fault(&self, problem: &Problem) -> Option<String> {
         if self.grants.len() != problem.vehicles() {
             return Some(format!(
@@ -157,7 +159,7 @@ impl Allocation {
         })
     }
 
-    /// Every (vehicle, grant) that will be on the air: a fixed vehicle's is the one that it has.
+    /// Every (vehicle, grant) that will be on the air. A fixed vehicle keeps its current grant.
     pub(crate) fn grants_in_force(
         &self,
         problem: &Problem,

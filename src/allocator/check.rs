@@ -1,4 +1,4 @@
-//! The one checker of the paper's four constraint types. No allocator uses it to decide.
+//! The only checker of the paper's four constraint types. No allocator uses it to decide.
 
 use std::ops::AddAssign;
 
@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::{Allocation, Problem};
 use crate::radio::grid::Grant;
 
-/// About as many are worth handing to another thread.
-const GRANTS_AT_ONCE: usize = 2048;
+/// About this many grants are worth checking on another thread.
+const GRANTS_PER_TASK: usize = 2048;
 
 /// How often an allocation breaks each type of constraint.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -72,8 +72,9 @@ pub(crate) fn check_with_rates(
         });
         pairs
     };
-    let subframes_at_once = (GRANTS_AT_ONCE * problem.subframes / problem.vehicles().max(1)).max(1);
-    let pairs = (by_subframe(problem, allocation).par_chunks(subframes_at_once))
+    let subframes_per_task =
+        (GRANTS_PER_TASK * problem.subframes / problem.vehicles().max(1)).max(1);
+    let pairs = (by_subframe(problem, allocation).par_chunks(subframes_per_task))
         .map(count_pairs)
         .reduce(Violations::default, |mut sum, more| {
             sum += more;
@@ -126,7 +127,7 @@ fn conflicts_in(
             visit(conflict, a, b);
         }
     };
-    // Of the subframe's senders so far, those in each cluster, by their place in the subframe.
+    // By cluster: its members among the subframe's senders so far, as indices into `senders`.
     let mut senders_in: Vec<Vec<usize>> = vec![Vec::new(); topology.clusters().len()];
     for senders in subframes {
         let mut judged_against = vec![usize::MAX; senders.len()];
@@ -161,7 +162,7 @@ mod tests {
     /// Each trio is two clusters that share their middle vehicle, all on one resource.
     #[test]
     fn a_problem_that_is_split_over_threads_has_every_pair_counted_once() {
-        let (trios, subframes) = (GRANTS_AT_ONCE, 7);
+        let (trios, subframes) = (GRANTS_PER_TASK, 7);
         let vehicles = 3 * trios;
         let clusters = (0..vehicles).filter(|first| first % 3 < 2).map(|it| vec![it, it + 1]);
         let capacities = vec![vec![1.0; subframes]; vehicles];

@@ -16,7 +16,8 @@ use crate::{Error, Result};
 
 /// The most copies of one message.
 pub(super) const MOST_COPIES: usize = 4;
-/// The map answers for pairs within this many target ranges, and within this distance at least.
+/// The gain map covers pairs within this many target ranges, or within `LEAST_MAP_REACH_M` if that
+/// is farther.
 const MAP_REACH_RANGES: f64 = 4.0;
 const LEAST_MAP_REACH_M: f64 = 1000.0;
 /// Gains are kept within this many dB of 0.
@@ -43,13 +44,14 @@ pub(crate) struct Context {
     /// The range that allocators aim to serve.
     pub target_range_m: Option<f64>,
     pub radio: Option<Arc<RadioModel>>,
-    /// Each entry's place in the radio model's `link_budgets`.
+    /// Each entry's index in the radio model's `link_budgets`.
     pub budget_of: Vec<usize>,
     pub gain_map: Option<Arc<dyn GainMap>>,
-    /// What stands for the map in a problem that was read from a file.
+    /// Replaces `gain_map` in a problem that was read from a file.
     pub listed_gains: Option<Arc<ListedGains>>,
-    /// If given, the capacities assume that the power is split over the entry's width. A grant
-    /// of another width has another power on each subchannel, and is scored at that.
+    /// The bandwidth of a subchannel. If it is given, the capacities assume that the power is split
+    /// over the entry's width. A grant of another width has another power on each subchannel, and
+    /// is scored at that power.
     pub subchannel_mhz: Option<f64>,
     /// The entries whose current grant, or lack of one, stands whatever the answer says: vehicles
     /// of other cells, and with dynamic grants all who are not asking. They still listen.
@@ -61,7 +63,8 @@ pub(crate) struct Context {
     pub duty: Vec<f64>,
     /// The standard deviation of the error in each coordinate of a position.
     pub position_error_m: f64,
-    /// From when until when the grants will be in force, counted from the time of the positions.
+    /// The start and end of the time for which the grants will hold, counted from the time of the
+    /// positions.
     pub in_force_s: Option<[f64; 2]>,
     pub schedule: Schedule,
     /// Filled in by [`Problem::set_flows`].
@@ -85,7 +88,7 @@ impl Problem {
         self.context.packet_bytes.get(vehicle).copied().unwrap_or_else(by_rate)
     }
 
-    /// Where the vehicle reported to be (east, north), if the problem has positions.
+    /// The vehicle's reported position (east, north), if the problem has positions.
     pub fn position_m(&self, vehicle: usize) -> Option<[f64; 2]> {
         self.context.positions_m.get(vehicle).copied()
     }
@@ -120,7 +123,8 @@ impl Problem {
         self.context.target_range_m.unwrap_or(DEFAULT_RANGE_M)
     }
 
-    /// The noise, the spread of the channel and the mean gain at a distance, if the problem says.
+    /// The noise, the spread of the channel and the mean gain at a distance, if the problem has a
+    /// radio model.
     pub fn radio(&self) -> Option<&RadioModel> {
         self.context.radio.as_deref()
     }
@@ -169,7 +173,7 @@ impl Problem {
         self.context.transport_blocks
     }
 
-    /// The width of a subchannel. If the problem gives it, [`Problem::rate_mbps`] splits the
+    /// The bandwidth of a subchannel. If the problem gives it, [`Problem::rate_mbps`] splits the
     /// vehicle's power over the grant; otherwise it adds up the reported capacities.
     pub fn subchannel_mhz(&self) -> Option<f64> {
         self.context.subchannel_mhz
@@ -185,7 +189,8 @@ impl Problem {
         self.context.position_error_m
     }
 
-    /// From when until when the grants will hold, counted from the time of the positions.
+    /// The start and end of the time for which the grants will hold, counted from the time of the
+    /// positions.
     pub fn in_force_s(&self) -> Option<[f64; 2]> {
         self.context.in_force_s
     }
@@ -194,7 +199,7 @@ impl Problem {
         self.context.ring_m.map_or(Plane::OPEN, |ring_m| Plane { ring_m })
     }
 
-    /// Every vehicle's position, for an allocator that cannot do without.
+    /// Every vehicle's position, or an error that says that `allocator` needs positions.
     pub(crate) fn positions_for(&self, allocator: &str) -> Result<&[Point]> {
         if self.context.positions_m.len() == self.vehicles() {
             return Ok(&self.context.positions_m);
@@ -216,7 +221,7 @@ impl Problem {
         (0..self.subframes).flat_map(in_subframe)
     }
 
-    /// The vehicle's place in the radio model's `link_budgets`.
+    /// The vehicle's index in the radio model's `link_budgets`.
     pub(crate) fn budget_number(&self, vehicle: usize) -> usize {
         self.context.budget_of.get(vehicle).copied().unwrap_or(0)
     }

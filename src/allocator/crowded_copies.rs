@@ -10,15 +10,17 @@ use super::reuse::{Clearance, NearbySenders};
 use super::{Allocation, Allocator, Grant, Problem, Stream};
 use crate::Result;
 
-/// Two senders on one resource jam each other's listeners if they are within so many target ranges.
+/// Two senders on one resource jam each other's listeners if they are within this many target
+/// ranges.
 const JAMMING_RANGES: f64 = 2.0;
-/// How many of the copies still to come a search looks at, to place a resource for them to share.
+/// How many of the copies still to be placed are considered when a shared resource is chosen.
 const LOOKAHEAD_COPIES: usize = 128;
 
-/// Wraps an allocator, whose answer stands wherever the grid has room.
+/// Wraps an allocator, and changes its answer only where all copies of a message would be jammed.
 pub(super) struct FirstCopiesFirst<A> {
     allocator: A,
-    /// Whether it is a local search, which can fit all first copies around the shared resources.
+    /// Whether the allocator is a local search, which can fit all first copies around the shared
+    /// resources.
     is_search: bool,
 }
 
@@ -48,7 +50,7 @@ impl<A: Allocator> Allocator for FirstCopiesFirst<A> {
         }
         let mut grants = self.allocator.allocate(&without_them, rng)?.grants;
 
-        let mut to_move = gather(problem, &later_copies, self.is_search, &mut grants);
+        let mut to_move = place_later_copies(problem, &later_copies, self.is_search, &mut grants);
         if self.is_search {
             to_move = problem.free_vehicles().filter(|&it| problem.copy_number(it) == 0).collect();
         }
@@ -73,7 +75,8 @@ fn jamming_m2(problem: &Problem) -> f32 {
     (JAMMING_RANGES * problem.target_range_m()).powi(2) as f32
 }
 
-/// The later copies of the messages of which every copy has an interferer near it, along the road.
+/// The later copies of each message whose copies all have a near interferer, in order along the
+/// road.
 fn jammed_later_copies(problem: &Problem, grants: &[Option<Grant>]) -> Vec<usize> {
     let is_later = |copy: &usize| problem.copy_number(*copy) > 0;
     if problem.context.positions_m.is_empty() || !problem.free_vehicles().any(|it| is_later(&it)) {
@@ -88,10 +91,10 @@ fn jammed_later_copies(problem: &Problem, grants: &[Option<Grant>]) -> Vec<usize
     copies
 }
 
-/// Each copy takes a resource that nobody near it uses. If there is none, it joins the nearest copy
-/// that was placed here, since that resource is spoilt already. Failing that, it opens one.
-/// Returns the first copies that are now on such a resource.
-fn gather(
+/// Places the later `copies`. Each takes a resource that nobody near it uses. If there is none, it
+/// joins the nearest later copy, whose resource is jammed already. Failing that, it starts a new
+/// shared resource. Returns the first copies that are now jammed on a shared resource.
+fn place_later_copies(
     problem: &Problem,
     copies: &[usize],
     plans_ahead: bool,
@@ -110,7 +113,8 @@ fn gather(
             grants[copy] = clearest;
             continue;
         }
-        // Every subchannel of the grant must be spoilt, or it would spoil a further one.
+        // Every subchannel of the grant must be jammed already, or the copy would jam a further
+        // one.
         let spoilt_m2 = |grant: Grant| {
             let each = grant.subchannels().map(|it| Grant::new(grant.subframe(), [it]));
             each.map(|part| from_gathered.of_grant(part)).fold(0.0, f32::max)
@@ -118,10 +122,12 @@ fn gather(
         let spoilt = usable().filter(|&grant| spoilt_m2(grant) < jamming_m2(problem));
         let opened = || {
             let (to_come, placed) = (&copies[place + 1..], [&*grants, &gathered]);
-            let merits =
-                plans_ahead.then(|| merits(problem, copy, to_come, &from_gathered, placed));
-            let merit = |grant: Grant| merits.as_ref().map(|merits| merits[grant.subframe()]);
-            usable().max_by_key(|&grant| (merit(grant), from_all.of_grant(grant).to_bits()))
+            let subframe_scores = plans_ahead
+                .then(|| subframe_scores(problem, copy, to_come, &from_gathered, placed));
+            let score = |grant: Grant| {
+                subframe_scores.as_ref().map(|subframe_scores| subframe_scores[grant.subframe()])
+            };
+            usable().max_by_key(|&grant| (score(grant), from_all.of_grant(grant).to_bits()))
         };
         gathered[copy] = spoilt.min_by_key(|&grant| spoilt_m2(grant).to_bits()).or_else(opened);
         grants[copy] = gathered[copy];
@@ -133,10 +139,10 @@ fn gather(
     problem.free_vehicles().filter(is_spoilt).collect()
 }
 
-/// By subframe: how good a place it is to open a shared resource. The best is one that many of the
-/// copies `to_come` can join, and that lack one so far. A message's further copies go right beside
-/// its first shared one, so that the same messages can join both.
-fn merits(
+/// Scores each subframe as the place for a new shared resource. The best can be joined by many of
+/// the copies `to_come` that have no shared resource to join so far. A message's further copies go
+/// right beside its first shared one, so that the same messages can join both.
+fn subframe_scores(
     problem: &Problem,
     copy: usize,
     to_come: &[usize],

@@ -47,7 +47,8 @@ use super::settings::OnInfeasible;
 use super::{Allocation, Allocator, Problem, Status, Stream, check, mikp};
 use crate::Result;
 
-/// If this share of the places gives the most rate that counts, the objective hardly decides.
+/// If more than this share of the (vehicle, subframe) pairs reach the capped rate, the sum rate
+/// hardly tells allocations apart.
 const CLIPPED_SHARE: f64 = 0.9;
 
 /// What a search found out about one group.
@@ -65,7 +66,8 @@ pub(crate) struct Exact {
 }
 
 impl Exact {
-    /// With no policy, it solves each problem as posed, and gives no grants unless it can serve everyone.
+    /// With no `policy`, the allocator solves each problem as posed, and gives no grants unless it
+    /// can serve everyone.
     pub fn new(settings: &ExactSettings, policy: Option<Policy>) -> Self {
         Self { settings: settings.clone(), policy }
     }
@@ -110,8 +112,9 @@ impl Allocator for Exact {
     }
 }
 
-/// The formulation does not limit the time between a message's copies, so `mikp` places afresh those
-/// too far from an earlier one, or too near. The bound still holds, but the optimum is not proved.
+/// The formulation does not limit the time between a message's copies, so `mikp` places afresh the
+/// copies that are too far from an earlier one, or too near. The bound still holds, but the optimum
+/// is not proved.
 fn with_copies_in_span(problem: &Problem, solved: Allocation, rng: &mut Stream) -> Allocation {
     let mut grants = solved.grants.clone();
     let mut moved = Vec::new();

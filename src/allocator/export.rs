@@ -8,7 +8,7 @@ use super::Problem;
 use super::exact::program::{Program, ProgramRow, RowRule, Variable};
 use crate::{Error, Result};
 
-/// Stands in where a sum would be empty, which not every reader takes. It is fixed at 0.
+/// A dummy variable, fixed at 0, for sums that would be empty, which not every solver can read.
 const NOTHING: &str = "nothing";
 const MPS_OBJECTIVE: &str = "minus_sum_rate_mbps";
 
@@ -54,7 +54,7 @@ fn row_name((index, row): (usize, &ProgramRow)) -> String {
     }
 }
 
-/// One term a line, since readers limit a line's length.
+/// Writes one term a line, since solvers limit a line's length.
 fn write_lp(program: &Program, out: &mut impl Write) -> io::Result<()> {
     let names: Vec<String> = program.variables.iter().map(variable_name).collect();
     writeln!(out, "Maximize\n sum_rate_mbps: 0 {NOTHING}")?;

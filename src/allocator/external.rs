@@ -19,7 +19,8 @@ use crate::{Error, Result};
 
 /// Room for a million grants.
 const LONGEST_ANSWER_BYTES: u64 = 256 << 20;
-/// The fields of an answer, and those that `sidelink allocate` adds, which may serve as a program.
+/// The fields of an answer, including the further ones that `sidelink allocate` prints, since that
+/// command may be the external program.
 const ANSWER_FIELDS: [&str; 10] = [
     "id",
     "grants",
@@ -32,10 +33,10 @@ const ANSWER_FIELDS: [&str; 10] = [
     "violations",
     "relaxed_epsilon_mbps",
 ];
-/// A warning names so many unknown fields, each by so many characters.
+/// A warning names at most this many unknown fields, each cut to `LONGEST_FIELD_NAME` characters.
 const MOST_UNKNOWN_FIELDS: usize = 8;
 const LONGEST_FIELD_NAME: usize = 40;
-/// How often we look whether a child has ended.
+/// How often to check whether the child process has ended.
 const POLL: Duration = Duration::from_millis(2);
 
 /// The `external` allocator. It starts only with `--allow-external`.
@@ -69,7 +70,7 @@ impl ExternalSettings {
         Ok(())
     }
 
-    /// The error for a user who has not allowed it.
+    /// The error for when `--allow-external` was not given.
     pub fn refusal(&self) -> Error {
         if let Err(incomplete) = self.validate() {
             return incomplete;
@@ -78,7 +79,8 @@ impl ExternalSettings {
             .help("a config alone never starts a program: if you trust this one, add --allow-external")
     }
 
-    /// The files that the command names. Results are stored under their content.
+    /// The files that the command names. Their content is part of the key under which results are
+    /// stored.
     pub fn files(&self) -> impl Iterator<Item = PathBuf> + '_ {
         self.command.iter().map(|word| self.directory().join(word)).filter(|path| path.is_file())
     }
@@ -94,7 +96,7 @@ struct ExternalAnswer {
     grants: Vec<Option<Grant>>,
 }
 
-/// The same answer, for the names of its fields.
+/// An answer parsed for the names of its fields alone, to find the unknown ones.
 #[derive(Deserialize)]
 struct AnswerFields {
     grants: Vec<Option<BTreeMap<String, IgnoredAny>>>,
@@ -102,7 +104,8 @@ struct AnswerFields {
     others: BTreeMap<String, IgnoredAny>,
 }
 
-/// Two threads move the bytes, so that a child that neither reads nor writes cannot block us.
+/// The running child process. Two threads serve its pipes, so that a child that neither reads nor
+/// writes cannot block the simulation.
 pub(super) struct External {
     settings: ExternalSettings,
     child: Child,
@@ -178,7 +181,7 @@ impl External {
         }
     }
 
-    /// Closes the child's input, and gives it its timeout to save its files and leave.
+    /// Closes the child's input, and waits up to the timeout for it to save its files and exit.
     fn stop(&mut self) -> Option<ExitStatus> {
         self.problems = None;
         let (start, timeout_s) = (Instant::now(), self.settings.timeout_s);
@@ -202,7 +205,7 @@ impl External {
     }
 
     fn kill(&mut self) -> Option<ExitStatus> {
-        // It fails only if the child has gone already.
+        // Killing fails only if the child has exited already.
         let _ = self.child.kill();
         self.child.wait().ok()
     }

@@ -36,7 +36,8 @@ impl FixedGrant {
 }
 
 impl FixedSettings {
-    /// `needed` is the number of grants, if that is known.
+    /// Checks the grants against the grid. `needed` is the number of grants required, if that is
+    /// known.
     pub fn validate(
         &self,
         subframes: usize,

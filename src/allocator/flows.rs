@@ -8,22 +8,25 @@ use rustc_hash::FxHashMap;
 use super::Problem;
 use super::topology::Topology;
 
-/// What [`Problem::set_flows`] is told of one vehicle.
+/// One vehicle's input to [`Problem::set_flows`].
 #[derive(Debug, Clone)]
 pub(crate) struct Flow {
-    /// Any number that names its radio.
+    /// Any number that identifies the vehicle's radio.
     pub station: u32,
-    /// Stations, by those numbers; none for broadcast. Those that the problem lacks are left out.
+    /// The addressees, by their `station` numbers; `None` for a broadcast. Stations that are not in
+    /// the problem are left out.
     pub addressees: Option<Vec<u32>>,
     /// See [`Problem::least_copy_gap`]. Both 0 and 1 mean that copies may follow each other.
     pub least_copy_gap: usize,
 }
 
-/// Each list has an entry for each vehicle, or is empty if all entries would be the default.
+/// The vehicles' stations, addressees and copy gaps. Each list has an entry for each vehicle, or is
+/// empty if all entries would be the default.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Flows {
     pub stations: Vec<usize>,
-    /// The station's next vehicle, and after its last one the first. Empty if `stations` is.
+    /// Links each station's vehicles in a ring: the entry is the next one. Empty if `stations` is
+    /// empty.
     next_of_station: Vec<usize>,
     pub addressees: Vec<Option<Vec<usize>>>,
     pub least_copy_gaps: Vec<usize>,
@@ -49,9 +52,9 @@ impl Problem {
         self.context.flows.least_copy_gaps.get(vehicle).copied().unwrap_or(1)
     }
 
-    /// Sets the three facts above, and puts all vehicles of a station in the same clusters, so that
-    /// Type II keeps them apart. `flow_of` is asked for the first copy of each message, so the ids
-    /// must be set already.
+    /// Sets each vehicle's station, addressees and least copy gap, and puts all vehicles of a
+    /// station in the same clusters, so that Type II keeps them apart. `flow_of` is asked for the
+    /// first copy of each message, so the ids must be set already.
     pub(crate) fn set_flows(&mut self, flow_of: impl Fn(usize) -> Flow) {
         let messages = (0..self.vehicles()).filter(|&vehicle| self.is_first_copy(vehicle));
         let messages: Vec<(usize, Flow)> = messages.map(|first| (first, flow_of(first))).collect();

@@ -27,7 +27,7 @@ use super::Problem;
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Matrix {
     columns: usize,
-    /// In all of the paper's matrices, the ones of a row are adjacent.
+    /// The columns of each row's ones, which are adjacent in all of the paper's matrices.
     ones: Vec<Range<usize>>,
 }
 
@@ -52,13 +52,13 @@ impl Matrix {
         self.ones.iter().map(row).collect()
     }
 
-    /// One row for each index, with its 1 there.
+    /// A matrix with one row for each index, whose only 1 is in that column.
     fn selecting(columns: usize, indices: impl Iterator<Item = usize>) -> Self {
         Self { columns, ones: indices.map(|index| index..index + 1).collect() }
     }
 }
 
-/// A line for each row.
+/// Prints one line for each row.
 impl fmt::Display for Matrix {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.to_rows().iter().try_for_each(|row| {
@@ -73,7 +73,7 @@ impl fmt::Display for Matrix {
 pub struct Matrices {
     /// G⁻, P × N: the first vehicle of each pair that shares a cluster.
     pub g_minus: Matrix,
-    /// G⁺, P × N: the second.
+    /// G⁺, P × N: the second vehicle of each pair that shares a cluster.
     pub g_plus: Matrix,
     /// Q⁻, L × L: the identity. The Q⁻ and Q⁺ that the paper prints do not give its Q; these do.
     pub q_minus: Matrix,
@@ -81,12 +81,12 @@ pub struct Matrices {
     pub q_plus: Matrix,
     /// H⁻, U × N: the first vehicle of each pair of hidden partners. The paper prints the transpose.
     pub h_minus: Matrix,
-    /// H⁺, U × N: the second.
+    /// H⁺, U × N: the second vehicle of each pair of hidden partners.
     pub h_plus: Matrix,
 }
 
 impl Matrices {
-    /// Looks at every pair of vehicles, so its time grows with N².
+    /// Builds the matrices. This looks at every pair of vehicles, so its time grows with N².
     pub fn new(problem: &Problem) -> Self {
         let (vehicles, subframes) = (problem.vehicles(), problem.subframes);
         let pairs = (0..vehicles).flat_map(|a| (a + 1..vehicles).map(move |b| (a, b)));

@@ -31,7 +31,7 @@ impl Allocator for Mikp {
     }
 }
 
-/// Serves `arrivals` by the same rules, around the grants that stand.
+/// Serves `arrivals` by the rules of `mikp`, around the current grants.
 pub(crate) fn admit(problem: &Problem, arrivals: &[usize], rng: &mut Stream) -> Allocation {
     serve_around(problem, arrivals, problem.current_grants(), rng)
 }
@@ -74,7 +74,8 @@ fn best_grant(occupancy: &Occupancy, vehicle: usize, subframe: usize) -> Grant {
     knapsack::choose(occupancy.problem(), vehicle, subframe, free, most.max(least))
 }
 
-/// Those still unserved come last, so that they take no conflict-free place from anyone.
+/// Serves the vehicles that found no conflict-free resource, if `overflow` allows it. They come
+/// last, so that they take no such resource from anyone.
 fn serve_overflow(
     vehicles: impl Iterator<Item = usize>,
     occupancy: &mut Occupancy,

@@ -103,7 +103,7 @@ impl MinInterferenceSettings {
     }
 }
 
-/// The search by pairs.
+/// The search that lowers the sum of the costs between pairs of senders.
 struct MinInterference {
     settings: MinInterferenceSettings,
     tables: TableCache,
@@ -127,7 +127,7 @@ impl Allocator for MinInterference {
             );
         }
         // On an even road, round robin is as good as can be, and no local search would find it.
-        // Later allocations build on the first, so it is searched for longer.
+        // Later allocations build on the first, so the first is searched for longer.
         let sweeps = 6 * self.settings.sweeps;
         self.search(problem, &free, round_robin(problem), sweeps, 0.1 * LEAST_SWEEP_SAVING, rng)
     }
@@ -144,7 +144,8 @@ impl Allocator for MinInterference {
 }
 
 impl MinInterference {
-    /// Improves the grants of `movable`, until a sweep saves less than `least_saving` for each.
+    /// Improves the grants of `movable`, until a sweep saves less than `least_saving` for each
+    /// vehicle.
     fn search(
         &mut self,
         problem: &Problem,
@@ -206,7 +207,8 @@ fn sweep(
 /// The search gives a high cost to a subframe that a vehicle [may not use](Problem::may_use), but
 /// does not forbid it. A vehicle in one moves on to the next that it may use, or goes unserved.
 fn leave_barred_subframes(problem: &Problem, movable: &[usize], grants: &mut [Option<Grant>]) {
-    // All leave before any moves on, or those with nowhere to go would stand in the others' way.
+    // All vehicles leave their barred subframes before any is placed again. Otherwise those with
+    // nowhere to go would block the others.
     let (mut barred, mut is_settled) = (Vec::new(), false);
     while !std::mem::replace(&mut is_settled, true) {
         for &vehicle in movable.iter().rev() {

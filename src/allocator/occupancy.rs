@@ -7,8 +7,8 @@ use crate::radio::grid::{Grant, low_bits, set_bits};
 
 /// A subframe as one cluster sees it.
 #[derive(Debug, Clone, Copy, Default)]
-struct Use {
-    /// Members that send in it.
+struct SubframeUse {
+    /// The number of the cluster's members that send in the subframe.
     holders: u32,
     /// Subchannels taken in this cluster, or in one that it meets.
     taken: u32,
@@ -19,9 +19,10 @@ pub(crate) struct Occupancy<'a> {
     problem: &'a Problem,
     grants: Vec<Option<Grant>>,
     all_subchannels: u32,
-    /// Cluster by cluster, subframe by subframe.
-    uses: Vec<Use>,
-    /// For each cluster, its members without a grant and the subframes left for them.
+    /// Indexed by `cluster * subframes + subframe`.
+    uses: Vec<SubframeUse>,
+    /// For each cluster, the number of its members without a grant. `usable` counts the subframes
+    /// left for them.
     waiting: Vec<usize>,
     usable: Vec<usize>,
 }
@@ -32,14 +33,14 @@ impl<'a> Occupancy<'a> {
         Self::with_grants(problem, problem.fixed_grants())
     }
 
-    /// Starts from grants that stand.
+    /// Starts from these grants.
     pub fn with_grants(problem: &'a Problem, grants: Vec<Option<Grant>>) -> Self {
         let clusters = problem.clusters();
         let mut occupancy = Self {
             problem,
             grants: vec![None; problem.vehicles()],
             all_subchannels: low_bits(problem.subchannels),
-            uses: vec![Use::default(); clusters.len() * problem.subframes],
+            uses: vec![SubframeUse::default(); clusters.len() * problem.subframes],
             waiting: clusters.iter().map(Vec::len).collect(),
             usable: vec![problem.subframes; clusters.len()],
         };
@@ -81,9 +82,9 @@ impl<'a> Occupancy<'a> {
     }
 
     #[inline]
-    fn update(&mut self, cluster: usize, subframe: usize, change: impl FnOnce(&mut Use)) {
+    fn update(&mut self, cluster: usize, subframe: usize, change: impl FnOnce(&mut SubframeUse)) {
         let all = self.all_subchannels;
-        let is_usable = |used: &Use| usize::from((used.holders == 0) & (used.taken != all));
+        let is_usable = |used: &SubframeUse| usize::from((used.holders == 0) & (used.taken != all));
         let used = &mut self.uses[cluster * self.problem.subframes + subframe];
         let was_usable = is_usable(used);
         change(used);
@@ -92,10 +93,10 @@ impl<'a> Occupancy<'a> {
 
     /// The subframe as seen from all of the vehicle's clusters together.
     #[inline]
-    fn seen_by(&self, vehicle: usize, subframe: usize) -> Use {
-        self.problem.clusters_of(vehicle).iter().fold(Use::default(), |seen, &cluster| {
+    fn seen_by(&self, vehicle: usize, subframe: usize) -> SubframeUse {
+        self.problem.clusters_of(vehicle).iter().fold(SubframeUse::default(), |seen, &cluster| {
             let used = self.uses[cluster * self.problem.subframes + subframe];
-            Use { holders: seen.holders + used.holders, taken: seen.taken | used.taken }
+            SubframeUse { holders: seen.holders + used.holders, taken: seen.taken | used.taken }
         })
     }
 
@@ -199,7 +200,8 @@ impl<'a> Occupancy<'a> {
             let distance = (problem.distance_m(vehicle, other)).unwrap_or_else(|| {
                 if topology.share_a_cluster(vehicle, other) { 100.0 } else { 200.0 }
             });
-            // A vehicle comes up once for each of its clusters, or most of them.
+            // A vehicle comes up once for each of its clusters, or most of them, so divide by their
+            // number.
             let share =
                 1.0 / ((1.0 + distance * distance) * topology.clusters_of(other).len() as f64);
             for subchannel in grant.subchannels() {

@@ -47,7 +47,7 @@ impl Capacities for CapacityTable {
 }
 
 /// One allocation problem. Vehicles, subframes and subchannels are counted from 0, and a method
-/// that takes one panics if it is out of range.
+/// that takes such an index panics if it is out of range.
 #[derive(Debug, Clone)]
 pub struct Problem {
     pub(crate) subframes: usize,

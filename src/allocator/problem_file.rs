@@ -21,7 +21,7 @@ use framing::Objects;
 /// A problem from a file.
 #[derive(Debug, Clone)]
 pub(crate) struct PosedProblem {
-    /// As the file gives it, to be repeated in the answer; null if it gives none.
+    /// The id as the file gives it, to be repeated in the answer; null if the file gives none.
     pub id: Value,
     /// The line on which the problem begins.
     pub line: u64,

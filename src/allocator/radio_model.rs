@@ -1,4 +1,4 @@
-//! What the network knows of the radio. Every allocator is offered the same.
+//! What the network knows of the radio. Every allocator is offered the same model.
 
 use serde::{Deserialize, Serialize};
 
@@ -27,8 +27,8 @@ pub struct RadioModel {
 }
 
 impl RadioModel {
-    /// The mean gain over this distance along an open street. It is level before the first point
-    /// of `mean_gain_db`, and keeps its last slope after the last.
+    /// The mean gain over this distance along an open street. The gain is constant before the first
+    /// point of `mean_gain_db`, and keeps its last slope after the last.
     pub fn gain_at_db(&self, distance_m: f64) -> f64 {
         let points = &self.mean_gain_db;
         let next = points.partition_point(|&(point_m, _)| point_m < distance_m);

@@ -14,7 +14,7 @@ use super::settings::{
 };
 use crate::{Error, Result};
 
-/// What the allocators are made from.
+/// The settings from which the allocators are made.
 #[derive(Default)]
 pub(crate) struct Setup {
     pub exact: ExactSettings,
@@ -23,7 +23,7 @@ pub(crate) struct Setup {
     pub fixed: FixedSettings,
     pub external: ExternalSettings,
     pub overflow: Overflow,
-    /// None if `exact` only solves the problem as posed.
+    /// What `exact` does with an infeasible problem; `None` if it only solves the problem as posed.
     pub on_infeasible: Option<OnInfeasible>,
 }
 
@@ -36,20 +36,20 @@ pub(crate) struct Descriptor {
     pub make: fn(&Setup) -> Result<Box<dyn Allocator>>,
 }
 
-/// What an allocator decides by.
+/// The part of the problem on which an allocator bases its decisions.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum GoesBy {
-    /// The paper's terms. It chooses a grant's width by the class's target rate.
+    /// Clusters and rates, as in the paper. The class's target rate sets a grant's width.
     ClustersAndRates,
-    /// It works only where vehicles have positions.
+    /// Positions, without which the allocator does not work.
     Positions,
-    /// It works with or without either.
+    /// The allocator needs neither rates nor positions.
     Neither,
     /// A user's program decides.
     Unknown,
 }
 
-/// Keys that reach an allocator only through the problem. A user's allocator may go by any of them.
+/// Keys that reach an allocator only through the problem. A user's allocator may use any of them.
 pub(crate) const PROBLEM_KEYS: &str = "overflow target_range_m gain_map";
 
 #[rustfmt::skip]

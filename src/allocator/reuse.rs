@@ -130,7 +130,7 @@ impl ReuseDistance {
 pub(super) struct Clearance {
     subchannels: usize,
     square_m2: Vec<f32>,
-    /// By subframe; empty if it may use all.
+    /// Whether the vehicle may use each subframe; empty if it may use all.
     is_usable: Vec<bool>,
 }
 
@@ -168,7 +168,7 @@ impl Clearance {
     }
 }
 
-/// Finds the senders near a vehicle. Those who only listen are left out.
+/// Finds the senders near a vehicle. Vehicles that only listen are left out.
 pub(super) struct NearbySenders<'a> {
     problem: &'a Problem,
     /// The senders' numbers in the problem, ascending, and their positions.
@@ -251,7 +251,7 @@ impl<'a> NearbySenders<'a> {
     }
 }
 
-/// Those who have a grant or are to get one, in ascending order.
+/// The vehicles that have a grant or are to get one, in ascending order.
 pub(super) fn senders(to_serve: &[usize], grants: &[Option<Grant>]) -> Vec<usize> {
     let mut sends: Vec<bool> = grants.iter().map(Option::is_some).collect();
     to_serve.iter().for_each(|&vehicle| sends[vehicle] = true);

@@ -49,7 +49,7 @@ fn grants(name: &str, problem: &Problem) -> Vec<Option<Grant>> {
     allocation.grants
 }
 
-/// The least distance between two in one subframe, and between two on one resource.
+/// The least distance between two vehicles in one subframe, and between two on one resource.
 fn closest_m(problem: &Problem, grants: &[Option<Grant>]) -> [f64; 2] {
     let pairs = (0..grants.len()).flat_map(|a| (0..a).map(move |b| (a, b)));
     let served =
@@ -177,7 +177,7 @@ fn allocators_take_the_only_subframe_that_fixed_neighbours_leave() {
     for left in 0..5 {
         let mut problem = problem(5, 2, road(6, 20.0));
         problem.topology = Topology::new(6, vec![(0..6).collect()]).into();
-        // The last only listens, and the one before it asks.
+        // The last vehicle only listens, and the one before it asks for a grant.
         problem.context.fixed = vec![true, true, true, true, false, true];
         let held = (0..5).filter(|&at| at != left).map(|at| Some(Grant::new(at, [at % 2])));
         problem.context.current_grants = held.chain([None, None]).collect();

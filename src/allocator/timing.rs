@@ -1,4 +1,4 @@
-//! When a problem's messages come and must go, and so which subframes each of them may use.
+//! When a problem's messages are made and must be sent, and so which subframes each may use.
 
 use serde::{Deserialize, Serialize};
 
@@ -8,13 +8,13 @@ use super::{Grant, Problem};
 /// Times closer than this are equal.
 const ROUNDING_MS: f64 = 1e-6;
 
-/// When one vehicle's messages come, and by when they must be sent.
+/// When one vehicle's messages are made, and by when they must be sent.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct MessageTiming {
     /// When the message is made, on the clock of [`Problem::subframe_start_ms`]. With standing
-    /// grants it is the same in every period, and `None` if it is not.
+    /// grants it is the same in every period, or `None` if it varies.
     pub birth_ms: Option<f64>,
     /// The time between two messages: the mean, or for a CAM the last.
     pub interval_ms: f64,
@@ -22,14 +22,14 @@ pub struct MessageTiming {
     pub deadline_ms: f64,
 }
 
-/// A problem's subframes in time. Each list is empty, or complete.
+/// The timing of a problem's messages and subframes. Each list is either empty or complete.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Schedule {
-    /// By vehicle.
+    /// One entry for each vehicle.
     pub messages: Vec<MessageTiming>,
-    /// By subframe, ascending.
+    /// The start of each subframe, in ascending order.
     pub subframe_starts_ms: Vec<f64>,
-    /// By subframe.
+    /// Whether each subframe is [contested](Problem::is_contested).
     pub contested: Vec<bool>,
     pub slot_ms: Option<f64>,
     pub grant_period_ms: Option<f64>,
@@ -37,7 +37,7 @@ pub(crate) struct Schedule {
 }
 
 impl Problem {
-    /// When the vehicle's messages come and must go, if the problem says.
+    /// When the vehicle's messages are made and must be sent, if the problem has timing.
     pub fn message_timing(&self, vehicle: usize) -> Option<MessageTiming> {
         self.context.schedule.messages.get(vehicle).copied()
     }
@@ -53,8 +53,8 @@ impl Problem {
         listed_ms.unwrap_or_else(|| subframe as f64 * self.slot_ms())
     }
 
-    /// The time after which the grants repeat. `None` if each is for one message, or if the problem
-    /// has no timing.
+    /// The time after which the grants repeat. `None` if each grant is for one message, or if the
+    /// problem has no timing.
     pub fn grant_period_ms(&self) -> Option<f64> {
         self.context.schedule.grant_period_ms
     }
@@ -84,11 +84,12 @@ impl Problem {
         })
     }
 
-    /// Whether the vehicle may take the subframe, while all others have these `grants`. It must be
-    /// [in time](Problem::is_in_time) and not [contested](Problem::is_contested), differ from those
-    /// of all other vehicles of its [station](Problem::station), and lie within the
-    /// [span](Problem::copy_span_ms) of its other [copies](Problem::copies). It must keep the
-    /// [least gap](Problem::least_copy_gap) from those, and leave room for any that lack a grant.
+    /// Whether the vehicle may take the subframe, while all others have these `grants`. The
+    /// subframe must be [in time](Problem::is_in_time) and not [contested](Problem::is_contested),
+    /// differ from those of all other vehicles of the [station](Problem::station), and lie within
+    /// the [span](Problem::copy_span_ms) of the message's other [copies](Problem::copies). It must
+    /// keep the [least gap](Problem::least_copy_gap) from those copies, and leave room for any that
+    /// lack a grant.
     pub fn may_use(&self, vehicle: usize, subframe: usize, grants: &[Option<Grant>]) -> bool {
         self.may_use_beside(vehicle, subframe, |copy| Some(grants[copy]?.subframe()))
     }
@@ -104,7 +105,8 @@ impl Problem {
         !self.is_contested(subframe) && self.can_carry(vehicle, subframe, subframe_of)
     }
 
-    /// The same for an allocator that takes no notice of other vehicles, and so of other cells.
+    /// [`Problem::may_use_beside`] without the test for contested subframes, for an allocator that
+    /// ignores other cells.
     #[inline]
     pub(crate) fn can_carry(
         &self,
@@ -138,7 +140,7 @@ impl Problem {
         !self.context.schedule.messages.is_empty() && self.grant_period_ms().is_none()
     }
 
-    /// None if every subframe meets the deadline.
+    /// The deadline of the vehicle's message, or `None` if every subframe meets it.
     #[inline]
     fn binding_deadline_ms(&self, vehicle: usize) -> Option<f64> {
         let deadline_ms = self.context.schedule.messages.get(vehicle)?.deadline_ms;
@@ -153,7 +155,7 @@ impl Problem {
     }
 
     /// The time from a copy in the first subframe to one in the second. If the message's birth is
-    /// not known, it is taken the short way round the period.
+    /// not known, the time is taken the short way round the period.
     fn offset_ms(&self, vehicle: usize, subframes: [usize; 2]) -> f64 {
         if let [Some(from_ms), Some(to_ms)] = subframes.map(|it| self.wait_ms(vehicle, it)) {
             return to_ms - from_ms;

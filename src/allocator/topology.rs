@@ -57,7 +57,7 @@ impl Topology {
         &self.clusters
     }
 
-    /// Ascending, and never empty.
+    /// The vehicle's clusters, in ascending order. There is always at least one.
     #[inline]
     pub fn clusters_of(&self, vehicle: usize) -> &[usize] {
         &self.memberships[self.starts[vehicle]..self.starts[vehicle + 1]]
@@ -69,13 +69,13 @@ impl Topology {
         &self.meeting[cluster]
     }
 
-    /// Type II: the two may not use one subframe.
+    /// Whether the two vehicles share a cluster, and so may not use one subframe (Type II).
     pub fn share_a_cluster(&self, a: usize, b: usize) -> bool {
         intersect(self.clusters_of(a), self.clusters_of(b))
     }
 
-    /// Type IV: the two share no cluster, but their clusters meet, so they may not use one
-    /// subchannel of one subframe.
+    /// Whether the two vehicles share no cluster but have clusters that meet, and so may not use
+    /// one subchannel of one subframe (Type IV).
     pub fn are_hidden_partners(&self, a: usize, b: usize) -> bool {
         let of_b = self.clusters_of(b);
         !self.share_a_cluster(a, b)

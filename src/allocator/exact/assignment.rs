@@ -22,11 +22,11 @@ pub(super) fn served(chosen: &[Option<Choice>]) -> usize {
 /// How one subframe is used by the neighbours of the vehicle that is about to move.
 #[derive(Clone, Copy)]
 struct NeighbourUse {
-    /// The cost of evicting all its cluster mates from the subframe.
+    /// The cost of evicting all the vehicle's cluster mates from the subframe.
     mates_cost: f64,
-    /// The subchannels that its hidden partners use.
+    /// The subchannels that the vehicle's hidden partners use.
     hidden_mask: u16,
-    /// The first of those partners. `Assignment::next_hidden` links each to the next.
+    /// The first hidden partner in the subframe. `Assignment::next_hidden` links each to the next.
     first_hidden: u32,
 }
 
@@ -46,8 +46,8 @@ pub(super) struct MoveWeights {
 pub(super) struct Assignment<'a> {
     group: &'a Group,
     choices: &'a Choices,
-    /// By vehicle. An unserved one is put in a spare subframe after the last, on no subchannel,
-    /// which saves a test in the inner loops.
+    /// Each vehicle's choice. An unserved vehicle is put in a spare subframe after the last, on no
+    /// subchannel, which saves a test in the inner loops.
     chosen: Vec<Choice>,
     pub eviction_cost: Vec<f64>,
     /// The vehicles that the last move evicted, each with the choice that it lost.
@@ -77,7 +77,8 @@ impl<'a> Assignment<'a> {
         (0..self.chosen.len()).map(|vehicle| self.choice_of(vehicle)).collect()
     }
 
-    /// Evicts nobody, so the caller must make sure that there is no conflict.
+    /// Sets the vehicle's choice without evicting anyone, so the caller must make sure that there
+    /// is no conflict.
     pub fn set(&mut self, vehicle: usize, taken: Option<Choice>) {
         self.chosen[vehicle] = taken.unwrap_or(no_choice(self.group));
     }

@@ -7,14 +7,15 @@ pub(super) const PIVOT: f64 = 1e-7;
 /// Smaller reduced costs and infeasibilities are taken for zero.
 pub(super) const TOLERANCE: f64 = 1e-9;
 
-/// The programme's first columns must be the identity matrix.
+/// The basic columns and their inverse matrix. The programme's first columns must be the identity
+/// matrix.
 pub(super) struct Basis {
     size: usize,
     rhs: Vec<f64>,
     /// The basic column of each row, and its value.
     pub columns: Vec<usize>,
     pub values: Vec<f64>,
-    /// LpColumn by column.
+    /// The inverse of the basis matrix, column by column.
     inverse: Vec<f64>,
     /// The entering column, in terms of the basis.
     pub direction: Vec<f64>,
@@ -85,7 +86,7 @@ impl Basis {
         &self.pivot_row
     }
 
-    /// The row that first stops a move in the loaded direction.
+    /// The leaving row: the first that limits a move along `direction`.
     pub fn primal_ratio_test(&self, banned: &[bool]) -> Option<usize> {
         let (mut best, mut best_ratio) = (None, f64::INFINITY);
         for (row, (&slope, &value)) in self.direction.iter().zip(&self.values).enumerate() {
@@ -118,7 +119,7 @@ impl Basis {
         best
     }
 
-    /// Puts the column, whose direction is loaded, into the row.
+    /// Makes `column` the basic column of `row`. `direction` must have been loaded for that column.
     pub fn exchange(&mut self, row: usize, column: usize, budget: &mut Budget) {
         let per_pivot = 1.0 / self.direction[row];
         let mut changed = 0;

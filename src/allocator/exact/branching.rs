@@ -8,7 +8,7 @@ use super::relaxation::SubframePattern;
 /// A share of the fractional solution above this counts as 1.
 const WHOLE: f64 = 0.99;
 
-/// Whether a vehicle sends in a subframe.
+/// A branching decision: that a vehicle sends in a subframe, or that it does not.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct BranchDecision {
     pub vehicle: usize,
@@ -19,7 +19,7 @@ pub(super) struct BranchDecision {
 /// The subframes in which each vehicle may still send.
 pub(super) struct AllowedSubframes {
     vehicles: usize,
-    /// At `subframe * vehicles + vehicle`.
+    /// Indexed by `subframe * vehicles + vehicle`.
     allowed: Vec<bool>,
 }
 
@@ -33,7 +33,8 @@ impl AllowedSubframes {
         Self { vehicles: group.len(), allowed }
     }
 
-    /// `None` if the decisions leave a vehicle with nowhere to send.
+    /// The subframes that the decisions allow, or `None` if they leave a vehicle with nowhere to
+    /// send.
     pub fn new(
         group: &Group,
         choices: &Choices,
@@ -85,8 +86,8 @@ struct Pseudocost {
     decisions: f64,
 }
 
-/// Prefers vehicles whose decisions have lowered the bound before (pseudocosts). Where many rates
-/// are equal, most decisions change nothing.
+/// The branching rule, which prefers vehicles whose decisions have lowered the bound before
+/// (pseudocosts). Where many rates are equal, most decisions change nothing.
 pub(super) struct Branching {
     subframes: usize,
     by_vehicle: Vec<Pseudocost>,
@@ -109,7 +110,8 @@ impl Branching {
         }
     }
 
-    /// A vehicle and a subframe whose share in the fractional solution is between 0 and 1.
+    /// Picks the decision to branch on: a vehicle and a subframe whose share in the fractional
+    /// solution is between 0 and 1.
     pub fn split<'a>(
         &self,
         mix: impl Iterator<Item = (&'a SubframePattern, f64)>,

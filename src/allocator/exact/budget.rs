@@ -14,7 +14,8 @@ pub(super) fn is_optimal(sum_rate_mbps: f64, bound_mbps: f64) -> bool {
     bound_mbps <= sum_rate_mbps * (1.0 + OPTIMAL_GAP) + ROUNDING_MBPS
 }
 
-/// Work in steps, which are weighted so that each takes about a nanosecond.
+/// The work that a search may do, and has done. It is counted in steps, which are weighted so that
+/// each takes about a nanosecond.
 #[derive(Debug, Clone)]
 pub(super) struct Budget {
     spent: u64,
@@ -62,7 +63,7 @@ impl Budget {
         result
     }
 
-    /// For a search in which only this share of the objective is the sum rate.
+    /// Scales the gap, for a search in which the sum rate is only this share of the objective.
     pub fn narrow_gap(&mut self, share: f64) {
         self.gap_scale = share;
     }
@@ -79,13 +80,13 @@ impl Budget {
         }
     }
 
-    /// For a solver that takes one gap: a proof of optimality, unless no work is set aside for it.
+    /// The gap for a solver that takes only one. It proves optimality, unless `proof_msteps` is 0.
     #[cfg(feature = "highs")]
     pub fn final_gap(&self) -> f64 {
         Self { spent: self.proof_limit.saturating_sub(1), ..*self }.gap()
     }
 
-    /// Once this sum rate is found, a node whose bound is at most the result need not be searched.
+    /// The bound at or below which a node need not be searched, once this sum rate has been found.
     pub fn cutoff_mbps(&self, sum_rate_mbps: f64) -> f64 {
         sum_rate_mbps * (1.0 + self.gap_scale * self.gap()) + ROUNDING_MBPS
     }

@@ -26,7 +26,7 @@ impl Choice {
 #[derive(Debug)]
 pub(super) struct Choices {
     subframes: usize,
-    /// Vehicle by vehicle, subframe by subframe, the highest rate first.
+    /// The choices, by vehicle and then by subframe, with the highest rate first.
     all: Vec<Choice>,
     starts: Vec<u32>,
     /// Each vehicle's highest rate; −∞ if it has no choice.
@@ -76,7 +76,7 @@ impl Choices {
         Self { subframes, all, starts, best_mbps }
     }
 
-    /// The highest rate first.
+    /// The vehicle's choices in the subframe, with the highest rate first.
     #[inline]
     pub fn at(&self, vehicle: usize, subframe: usize) -> &[Choice] {
         let index = vehicle * self.subframes + subframe;
@@ -102,7 +102,7 @@ impl Choices {
         self.best_mbps.iter().sum()
     }
 
-    /// No solution has a lower sum rate.
+    /// The sum rate if every vehicle had its worst choice, which is a lower bound.
     pub fn floor_mbps(&self) -> f64 {
         let rates = |vehicle| self.of(vehicle).iter().map(|choice| choice.rate_mbps);
         (0..self.best_mbps.len()).map(|v| rates(v).fold(f64::INFINITY, f64::min)).sum()
@@ -145,7 +145,7 @@ pub(super) fn clipped_places(problem: &Problem, group: &Group) -> [usize; 2] {
 pub(super) struct RateWindow {
     demand_mbps: f64,
     epsilon_mbps: f64,
-    /// Where surplus is wasted, the rate stops here.
+    /// The highest rate that counts; infinite unless surplus is wasted.
     cap_mbps: f64,
 }
 
@@ -182,8 +182,8 @@ struct Subsets<'a> {
     capacity_mbps: [[f64; MAX_SUBCHANNELS]; MAX_SUBCHANNELS],
     /// The sets that a further subchannel may still improve.
     growing: Vec<u16>,
-    /// By mask: the highest admissible rate of the set or a subset. It is infinite for a set that
-    /// is not in `growing`, so that none of its supersets is listed.
+    /// By mask: the highest admissible rate of the set or a subset. The entry is infinite for a set
+    /// that is not in `growing`, so that none of its supersets is listed.
     best_part_mbps: Vec<f64>,
 }
 
@@ -228,7 +228,8 @@ impl<'a> Subsets<'a> {
         self.visit_subsets(order, window, found);
     }
 
-    /// The subchannels are added up in the checker's order, to round as it does.
+    /// The rate of the subchannels in `mask`, added up in the checker's order so that it rounds
+    /// alike.
     #[inline]
     fn rate_mbps(&self, mask: u16, window: RateWindow) -> f64 {
         let capacity_mbps = &self.capacity_mbps[mask.count_ones() as usize - 1];

@@ -25,14 +25,15 @@ pub(super) fn maximal_cliques(
 }
 
 struct CliqueSearch {
-    /// By cohort, ascending.
+    /// Each cohort's neighbouring cohorts, in ascending order.
     adjacent: Vec<Vec<usize>>,
     clique: Vec<usize>,
     found: Vec<Vec<usize>>,
 }
 
 impl CliqueSearch {
-    /// Both lists hold cohorts that are next to all of the clique. Those `tried` are done with.
+    /// Finds the maximal cliques that extend `self.clique`. Both lists hold cohorts that are next
+    /// to all of its members; those in `tried` have been searched already.
     fn extend(&mut self, mut candidates: Vec<usize>, mut tried: Vec<usize>, budget: &mut Budget) {
         budget.spend(100 + 8 * (candidates.len() + tried.len()) * (2 + candidates.len()));
         let reach = |&&cohort: &&usize| self.next_to(cohort, &candidates).count();

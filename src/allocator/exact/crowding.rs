@@ -1,10 +1,11 @@
 //! Bounds for a group in which not every vehicle fits.
 //!
 //! A *bottleneck* is a set of vehicles that need more room than the grid has: cluster mates that
-//! need a subframe each, or neighbours that may not share a subchannel. Charge a toll for each unit
-//! of its room. No allocation is then worth more than the tolls on all the room, plus what each
-//! vehicle is worth above its own tolls. Any tolls give a valid bound, and the best are the duals
-//! of a linear programme, which the primal-dual method of Chambolle and Pock approaches.
+//! need a subframe each, or neighbours that may not share a subchannel. Charge a *toll* (a Lagrange
+//! multiplier) for each unit of its room. No allocation is then worth more than the tolls on all
+//! the room, plus what each vehicle is worth above its own tolls. Any tolls give a valid bound, and
+//! the best are the duals of a linear programme, which the primal-dual method of Chambolle and Pock
+//! approaches.
 
 use super::budget::Budget;
 use super::choices::Choices;
@@ -26,13 +27,13 @@ struct Bottleneck {
     cohorts: Vec<usize>,
     kind: Room,
     room: f64,
-    /// What its members need in all.
+    /// The room that its members need together.
     need: f64,
 }
 
 pub(super) struct Crowding<'a> {
     group: &'a Group,
-    /// By vehicle and [`Room`]: the least that it needs; nothing if it has no choice.
+    /// By vehicle and [`Room`]: the least room that the vehicle needs; 0 if it has no choice.
     needs: Vec<[f64; 2]>,
     bottlenecks: Vec<Bottleneck>,
 }
@@ -71,7 +72,8 @@ impl<'a> Crowding<'a> {
         let mut mates =
             budget.with_part(2, |part| maximal_cliques(group, |it| it.mates.clone(), part));
         let near = maximal_cliques(group, |it| [&it.mates[..], &it.hidden].concat(), budget);
-        // The search for cliques may have been cut short, and the clusters are the plainest ones.
+        // The search for cliques may have been cut short, so add the clusters, which are cliques
+        // too.
         mates.extend(group.clusters.iter().map(|members| {
             let mut cohorts: Vec<usize> = members.iter().map(|&it| group.cohort_of[it]).collect();
             cohorts.dedup();
@@ -83,7 +85,7 @@ impl<'a> Crowding<'a> {
         Self { group, needs, bottlenecks }
     }
 
-    /// No allocation serves more vehicles.
+    /// An upper bound on the number of vehicles that an allocation can serve.
     pub fn most_served(&self, budget: &mut Budget) -> usize {
         let worths: Vec<f64> = self.needs.iter().map(|need| need[0]).collect();
         (self.tolls(&worths, budget).bound + ROUNDING) as usize
@@ -129,7 +131,7 @@ impl<'a> Crowding<'a> {
         best
     }
 
-    /// `rates` has each bottleneck's toll for a unit of its room.
+    /// The tolls and their bound, where `rates` has each bottleneck's toll for a unit of its room.
     fn charge(&self, rates: &[f64], worths: &[f64]) -> Tolls {
         let (mut by_cohort, mut on_all_room) = (vec![[0.0; 2]; self.group.cohorts.len()], 0.0);
         for (rate, it) in rates.iter().zip(&self.bottlenecks).filter(|(rate, _)| **rate > 0.0) {

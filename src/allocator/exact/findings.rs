@@ -17,7 +17,7 @@ pub(super) struct Findings<'a> {
     /// The vehicles that the searches served within Types I to IV, and their sum rate.
     served: usize,
     served_mbps: f64,
-    /// A proved bound on that number.
+    /// A proved upper bound on `served`.
     most_served: usize,
     pub infeasible_as_posed: bool,
     pub fell_back: bool,
@@ -94,7 +94,7 @@ impl<'a> Findings<'a> {
         self.served < self.problem.free_vehicles().count()
     }
 
-    /// The allocation in which `mikp` placed some vehicles. It may break the constraints, so no
+    /// The final allocation, where `mikp` placed some vehicles. It may break the constraints, so no
     /// bound applies to its sum rate.
     pub fn conclude_partial(self) -> Allocation {
         let verdict = SolverVerdict {
@@ -108,8 +108,8 @@ impl<'a> Findings<'a> {
         Allocation { verdict, ..Allocation::from_grants(self.grants) }
     }
 
-    /// The allocation if everyone is served. Otherwise nobody gets a grant, which counts as a skipped
-    /// allocation if there is a policy.
+    /// The final allocation. Unless everyone is served, nobody gets a grant, which counts as a
+    /// skipped allocation if there is a policy.
     pub fn conclude(self, has_policy: bool) -> Allocation {
         let infeasible_as_posed = self.infeasible_as_posed;
         let mut verdict = SolverVerdict { infeasible_as_posed, ..SolverVerdict::default() };
@@ -126,7 +126,8 @@ impl<'a> Findings<'a> {
         let sum_rate_mbps = allocation.sum_rate_mbps(self.problem);
         let is_optimal = budget::is_optimal(sum_rate_mbps, bound_mbps);
         verdict.status = if is_optimal { Status::Optimal } else { Status::Feasible };
-        // The bound may be the same rates added up in another order, and so a rounding lower.
+        // The bound may be the same rates added up in another order, and so be lower by a rounding
+        // error.
         verdict.bound_mbps = Some(bound_mbps.max(sum_rate_mbps));
         Allocation { verdict, ..allocation }
     }

@@ -26,8 +26,9 @@ pub(super) struct Cohort {
     pub hidden: Vec<u32>,
 }
 
-/// An independent part of a problem. Fixed vehicles are no members: they only take subchannels away.
-/// The vehicles are numbered from 0, cohort by cohort, from one end of the group to the other.
+/// An independent part of a problem. Fixed vehicles are not members: they only take subchannels
+/// away. The vehicles are numbered from 0, cohort by cohort, from one end of the group to the
+/// other.
 #[derive(Debug, Clone)]
 pub(super) struct Group {
     pub subframes: usize,
@@ -41,7 +42,8 @@ pub(super) struct Group {
     pub cohort_of: Vec<usize>,
     /// What each vehicle was granted last.
     pub current_grants: Vec<Option<Grant>>,
-    /// Read once, since a simulation works them out on demand.
+    /// The capacities by vehicle, subframe and subchannel. They are stored, since a simulation
+    /// works them out on every request.
     capacity_mbps: Vec<f64>,
     /// By vehicle and subframe: the subchannels on which it conflicts with no fixed vehicle.
     free_subchannels: Vec<u16>,
@@ -84,7 +86,7 @@ pub(super) fn too_large(what: &str, limit: usize) -> Error {
 }
 
 impl Group {
-    /// `rank` gives each cluster's place in `clusters`.
+    /// `rank` gives each cluster's index in `clusters`.
     fn new(fixed: &Occupancy, clusters: &[usize], rank: &[Option<usize>]) -> Result<Self> {
         let problem = fixed.problem();
         let vehicles = ordered_vehicles(problem, clusters, rank);
@@ -124,8 +126,8 @@ impl Group {
         })
     }
 
-    /// For [choices](super::choices::Choices::with_spare_subframes) that are listed already: it has
-    /// no capacities.
+    /// A copy with further subframes and no capacities, for
+    /// [choices](super::choices::Choices::with_spare_subframes) that are listed already.
     pub fn with_spare_subframes(&self, spares: usize) -> Self {
         let subframes = self.subframes + spares;
         Self { subframes, capacity_mbps: Vec::new(), free_subchannels: Vec::new(), ..self.clone() }
@@ -193,7 +195,7 @@ fn check_size(problem: &Problem, vehicles: usize) -> Result<()> {
     }
 }
 
-/// The places in the group of those of `clusters` that belong to it.
+/// The indices within the group of those `clusters` that belong to it.
 fn ranks(clusters: &[usize], rank: &[Option<usize>]) -> impl Iterator<Item = usize> + Clone {
     clusters.iter().filter_map(|&cluster| rank[cluster])
 }

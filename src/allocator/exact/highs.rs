@@ -10,7 +10,7 @@ use super::group::Group;
 use super::program::{Program, RowRule};
 use crate::{Error, Result};
 
-/// HiGHS counts no steps, so its budget is one of nodes, which repeats as well.
+/// HiGHS counts no steps, so the budget becomes a limit on nodes, which is repeatable too.
 const STEPS_PER_NODE: u64 = 100_000;
 
 pub(super) fn solve(group: &Group, choices: &Choices, budget: &mut Budget) -> Result<GroupOutcome> {

@@ -15,7 +15,7 @@ const PINNED: f64 = 1e30;
 /// The most sum rate that a chain may lose at the start of annealing. The unit is the mean
 /// *shortfall*: how far a vehicle's rate is below that of its best choice.
 const START_TEMPERATURE: f64 = 1.5;
-/// The most that an eviction is assumed to cost, in the same unit.
+/// The most that an eviction is assumed to cost, in mean shortfalls.
 const EVICTION_COST: f64 = 7.0;
 
 /// The search for the most vehicles ends after this many moves for each pair of a vehicle and a
@@ -27,7 +27,7 @@ const EXCHANGES: usize = 20;
 pub(super) struct LocalSearch<'a> {
     choices: &'a Choices,
     assignment: Assignment<'a>,
-    /// Its own stream, so that the answer depends on the problem alone.
+    /// The search has its own stream, so that the answer depends on the problem alone.
     rng: Stream,
     /// The vehicles that the current chain has moved or evicted, each with its earlier choice.
     displaced: Vec<(usize, Choice)>,
@@ -52,7 +52,7 @@ impl<'a> LocalSearch<'a> {
         self.assignment.chosen()
     }
 
-    /// Goes on from these choices.
+    /// Continues the search from these choices.
     pub fn adopt(&mut self, chosen: &[Option<Choice>]) {
         self.assignment.adopt(chosen);
     }
@@ -80,9 +80,10 @@ impl<'a> LocalSearch<'a> {
         !fullest.contains(&None)
     }
 
-    /// For a group in which not all fit. A random unserved vehicle takes a choice that evicts one
-    /// other at most, so the number served never falls, until it reaches `most`. Moves that gain
-    /// nothing shift the gaps about, and so bring them together until a further vehicle fits.
+    /// Serves more vehicles of a group in which not all fit. A random unserved vehicle takes a
+    /// choice that evicts one other at most, so the number served never falls, until it reaches
+    /// `most`. Moves that gain nothing shift the gaps about, and so bring them together until a
+    /// further vehicle fits.
     pub fn serve_most(&mut self, most: usize, budget: &mut Budget) {
         self.assignment.eviction_cost.fill(1.0);
         let weights =
@@ -106,7 +107,7 @@ impl<'a> LocalSearch<'a> {
 
     /// Unserved vehicles take the places of served ones, where that does not lower the sum rate.
     pub fn exchange_served(&mut self, budget: &mut Budget) {
-        // More than any rate, so that no move evicts two.
+        // The bonus is more than any rate, so that no move evicts two vehicles.
         let bonus_mbps = 1.0 + self.choices.best_mbps.iter().copied().fold(0.0, f64::max);
         for (vehicle, choice) in self.chosen().into_iter().enumerate() {
             self.assignment.eviction_cost[vehicle] =
@@ -139,7 +140,8 @@ impl<'a> LocalSearch<'a> {
         (0..self.choices.best_mbps.len()).filter(waits).collect()
     }
 
-    /// Prefers the cheapest evictions, then the narrowest grant. The rate only breaks ties.
+    /// Serves the vehicle, and prefers the cheapest evictions, then the narrowest grant. The rate
+    /// only breaks ties.
     fn serve_by_evicting(&mut self, vehicle: usize, budget: &mut Budget) {
         let per_mbps = 0.001 / (1.0 + self.choices.best_mbps[vehicle]);
         let weights =

@@ -30,8 +30,8 @@ pub(super) fn solve(group: &Group, choices: &Choices, budget: &mut Budget) -> Gr
     Tree::new(group, choices, local).search(budget)
 }
 
-/// For a group too large for the tree. It anneals with twice as many sweeps each time, until a round
-/// gains less than the gap.
+/// Searches a group that is too large for branch and price. It anneals with twice as many sweeps
+/// each time, until a round gains less than the gap.
 fn search_without_tree(
     group: &Group,
     mut local: LocalSearch,

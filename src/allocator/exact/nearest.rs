@@ -11,21 +11,21 @@ use super::tree::Tree;
 use super::{ExactSettings, GroupOutcome, native, parts};
 
 /// The bound on the sum rate is tried with these bonuses for being served, in mean rates. A bonus
-/// keeps it from counting on allocations that serve fewer vehicles at higher rates.
+/// keeps the bound from counting on allocations that serve fewer vehicles at higher rates.
 const BONUSES: [f64; 2] = [0.0, 2.0];
-/// Raising the rates and exchanging who is served take turns, at most so many times.
+/// Raising the rates and exchanging who is served take turns, at most this many times.
 const MOST_TURNS: usize = 8;
 
 /// An answer to the nearest problem, and what is proved of it.
 pub(super) struct Nearest {
     pub chosen: Chosen,
-    /// No allocation serves more.
+    /// An upper bound on the number of vehicles served.
     pub most_served: usize,
-    /// No allocation that serves as many as `chosen`, or more, has a higher sum rate.
+    /// An upper bound on the sum rate of any allocation that serves at least as many as `chosen`.
     pub bound_mbps: f64,
 }
 
-/// The bounds and the search each have a budget.
+/// Solves the group's nearest problem. The bounds and the search have separate budgets.
 pub(super) fn solve(settings: &ExactSettings, group: &Group, choices: &Choices) -> Nearest {
     let (mut for_bounds, mut budget) = (Budget::new(settings), Budget::new(settings));
     let crowding = for_bounds.with_part(4, |part| Crowding::new(group, choices, part));

@@ -9,10 +9,11 @@ use super::budget::Budget;
 use super::choices::Choices;
 use super::group::Group;
 
-/// The method takes whole numbers, so worths are rounded up to this unit.
+/// The Hungarian method takes whole numbers, so worths are rounded up to this unit.
 const UNIT_MBPS: f64 = 1e-7;
 
-/// No allocation has a higher sum, over the vehicles that it serves, of rate plus `bonus_mbps`.
+/// An upper bound on the sum, over the vehicles that an allocation serves, of rate plus
+/// `bonus_mbps`.
 pub(super) fn bound_mbps(
     group: &Group,
     choices: &Choices,
@@ -39,7 +40,7 @@ pub(super) fn bound_mbps(
     parts(group).into_iter().map(of_part).sum()
 }
 
-/// Each part is the most vehicles that one cluster has left.
+/// Cuts the group into parts, each time taking the cluster that has the most vehicles left.
 fn parts(group: &Group) -> Vec<Vec<usize>> {
     let (mut left, mut is_taken) = (group.clusters.clone(), vec![false; group.len()]);
     let next = || {

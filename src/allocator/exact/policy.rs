@@ -10,7 +10,7 @@ use crate::allocator::settings::{OnInfeasible, Overflow};
 use crate::allocator::{Allocator, Problem, Stream};
 use crate::{Error, Result};
 
-/// How `exact` goes on where it has no allocation to give.
+/// What `exact` does when it finds no allocation that serves everyone.
 pub(crate) struct Policy {
     pub on_infeasible: OnInfeasible,
     pub overflow: Overflow,
@@ -44,7 +44,7 @@ pub(super) fn relax(
 
 fn widened_mbps(settings: &ExactSettings, problem: &Problem, step: usize) -> f64 {
     let widened_mbps = problem.epsilon_mbps + step as f64 * settings.relax_step_mbps;
-    // 1.6 + 2 × 0.4 should read 2.4.
+    // Round, so that 1.6 + 2 × 0.4 reads 2.4.
     if step == 0 { problem.epsilon_mbps } else { (widened_mbps * 1e9).round() / 1e9 }
 }
 

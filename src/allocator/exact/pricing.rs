@@ -24,11 +24,11 @@ pub(super) struct Pricing<'a> {
     choices: &'a Choices,
     /// For each pair of cohorts: [`CLOSED`] if they are cluster mates, and otherwise 0.
     mates: Vec<u16>,
-    /// The same for hidden partners.
+    /// For each pair of cohorts: [`CLOSED`] if they are hidden partners, and otherwise 0.
     hidden: Vec<u16>,
-    /// For each cohort, the most profitable first.
+    /// Each cohort's profitable choices, with the most profitable first.
     candidates: Vec<Vec<PricedChoice>>,
-    /// For each mask, its place among the candidates being gathered.
+    /// For each mask, its index among the candidates being gathered.
     place_of_mask: Vec<usize>,
     /// By cohort: the highest profit that it and all later cohorts can make together.
     best_from_mbps: Vec<f64>,
@@ -90,7 +90,8 @@ impl<'a> Pricing<'a> {
         (!budget.is_spent()).then_some((self.best_mbps, &self.best))
     }
 
-    /// Keeps an offer only if none on a subset of its subchannels is as profitable.
+    /// Lists the cohort's profitable choices. A choice is dropped if another on a subset of its
+    /// subchannels is as profitable.
     fn gather_candidates(
         &mut self,
         cohort: usize,
@@ -136,7 +137,7 @@ impl<'a> Pricing<'a> {
         candidates.truncate(kept);
     }
 
-    /// Tries each offer of the cohort on the end of the path, and then all later cohorts.
+    /// Tries each candidate of the cohort on the end of the path, and then all later cohorts.
     fn extend_with(&mut self, cohort: usize, profit_mbps: f64, budget: &mut Budget) {
         let cohorts = self.group.cohorts.len();
         let depth = self.path.len();

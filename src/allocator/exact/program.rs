@@ -8,10 +8,10 @@ use super::group::{Group, groups};
 use crate::Result;
 use crate::allocator::{Grant, Problem};
 
-/// Set if the vehicle gets the grant.
+/// A 0-1 variable, which is 1 if the vehicle gets the grant.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Variable {
-    /// Its number in the problem.
+    /// The vehicle's number in the problem.
     pub vehicle: usize,
     pub grant: Grant,
     pub rate_mbps: f64,
@@ -20,11 +20,11 @@ pub(crate) struct Variable {
 /// What a row says of the sum of its variables.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum RowRule {
-    /// It is 1, so that the vehicle is served.
+    /// The sum is 1, so that the vehicle is served.
     Serve { vehicle: usize },
-    /// It is at most 1 (Type II).
+    /// The sum is at most 1 (Type II).
     Subframe { subframe: usize },
-    /// It is at most 1 (Type IV).
+    /// The sum is at most 1 (Type IV).
     Subchannel { subframe: usize, subchannel: usize },
 }
 
@@ -34,7 +34,7 @@ pub(crate) struct ProgramRow {
     pub variables: Vec<usize>,
 }
 
-/// Maximise the rates of the variables that are set.
+/// A 0-1 programme that maximises the total rate of the variables that are 1.
 #[derive(Debug, Default)]
 pub(crate) struct Program {
     pub variables: Vec<Variable>,

@@ -22,7 +22,7 @@ const SMOOTHING: f64 = 0.7;
 /// The linear programme keeps about this many patterns for each of its rows.
 const PATTERNS_PER_ROW: usize = 4;
 
-/// Who sends in one subframe, and on what.
+/// The vehicles that send in one subframe, and their choices.
 pub(super) type SubframePattern = Vec<(usize, Choice)>;
 
 /// Prices, and the bound that they prove.
@@ -37,7 +37,8 @@ pub(super) struct Relaxation<'a> {
     pricing: Pricing<'a>,
     simplex: Simplex<SubframePattern>,
     places: AllowedSubframes,
-    /// What it costs to leave a vehicle unserved. It starts low, which steadies the prices.
+    /// What it costs to leave a vehicle unserved. The penalty starts low, which steadies the
+    /// prices.
     penalty_mbps: f64,
     highest_penalty_mbps: f64,
 }

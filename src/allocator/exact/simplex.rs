@@ -12,7 +12,7 @@ use super::budget::Budget;
 #[derive(Debug)]
 pub(super) struct LpColumn<T> {
     pub cost: f64,
-    /// Where its ones are.
+    /// The rows in which the column has a 1.
     pub rows: Vec<u16>,
     pub meaning: T,
 }
@@ -24,7 +24,8 @@ pub(super) struct SavedBasis<T> {
     basis: Vec<usize>,
 }
 
-/// The first columns are the identity, which is a feasible basis, as b is positive.
+/// The linear programme and the solver's state. The first columns are the identity, which is a
+/// feasible basis, as b is positive.
 pub(super) struct Simplex<T> {
     size: usize,
     columns: Vec<Rc<LpColumn<T>>>,
@@ -182,7 +183,8 @@ impl<T> Simplex<T> {
         best
     }
 
-    /// Columns with a positive reduced cost wait for the primal method.
+    /// The column to enter in a dual pivot. Columns with a positive reduced cost are left to the
+    /// primal method.
     fn dual_ratio_test(&self, row: usize) -> Option<usize> {
         let sign = self.basis.values[row].signum();
         let (mut best, mut best_ratio) = (None, f64::INFINITY);
@@ -203,7 +205,7 @@ impl<T> Simplex<T> {
         budget.spend(self.packed.len() / 2 + 3 * self.columns.len() + 8 * self.size);
     }
 
-    /// Call `load_row` and `Basis::load_direction` first.
+    /// Brings `column` into the basis at `row`. Call `load_row` and `Basis::load_direction` first.
     fn pivot(&mut self, row: usize, column: usize, budget: &mut Budget) {
         let pivot = self.basis.direction[row];
         let step = self.reduced_costs[column] / pivot;

@@ -19,7 +19,7 @@ use super::simplex::SavedBasis;
 
 /// A node is split once its bound can fall by at most this share of its distance from the cutoff.
 const SLACK: f64 = 0.1;
-/// Rounding fractional solutions to allocations may take 1 / this of the work.
+/// Rounding fractional solutions to allocations may take one part in this many of the work.
 const ROUNDING_PARTS: u64 = 10;
 const ROUNDING_SWEEPS: usize = 4;
 
@@ -44,7 +44,6 @@ pub(super) struct Tree<'a> {
     floor_mbps: f64,
     /// The highest bound of a node that was closed although it may hold solutions.
     closed_mbps: f64,
-    /// Steps that went into rounding.
     rounding_steps: u64,
 }
 
@@ -136,7 +135,7 @@ impl<'a> Tree<'a> {
         self.relaxation.places().any_split()
     }
 
-    /// A node whose bound is at most this need not be searched.
+    /// Returns a function that gives the bound at or below which a node need not be searched.
     fn cutoff(&self) -> impl Fn(&Budget) -> f64 + use<> {
         let (best_mbps, floor_mbps) = (self.best.as_ref().map(|best| best.1), self.floor_mbps);
         move |budget| best_mbps.map_or(floor_mbps, |mbps| budget.cutoff_mbps(mbps))

@@ -14,7 +14,8 @@ const EXACT_SUMS: usize = 1 << 12;
 /// Some subchannels as a mask, and the capacity that they give.
 type Subset = (f64, u32);
 
-/// At most `most` of the `free` subchannels, which must hold the vehicle's narrowest grant.
+/// Chooses a grant of at most `most` of the `free` subchannels, which must hold the vehicle's
+/// narrowest grant.
 pub(super) fn choose(
     problem: &Problem,
     vehicle: usize,
@@ -32,9 +33,9 @@ pub(super) fn choose(
     let (demand_mbps, epsilon_mbps) = (problem.demand_mbps(vehicle), problem.epsilon_mbps());
     let mask = match problem.surplus() {
         Surplus::Waste => knapsack.fewest_reaching(demand_mbps - epsilon_mbps),
-        Surplus::Forbid => {
-            knapsack.fullest(demand_mbps + epsilon_mbps).unwrap_or_else(|| knapsack.poorest())
-        }
+        Surplus::Forbid => knapsack
+            .fullest(demand_mbps + epsilon_mbps)
+            .unwrap_or_else(|| knapsack.weakest_narrowest()),
     };
     Grant::from_mask(subframe, mask)
 }
@@ -86,7 +87,7 @@ impl<'a> Knapsack<'a> {
     }
 
     /// The grant of this width with the most capacity.
-    fn richest(&self, width: usize) -> Option<Subset> {
+    fn best_of_width(&self, width: usize) -> Option<Subset> {
         if self.problem.has_transport_blocks() {
             return self.runs(width).max_by(|a, b| a.0.total_cmp(&b.0));
         }
@@ -101,9 +102,9 @@ impl<'a> Knapsack<'a> {
     /// The narrowest grant that reaches the floor; if none does, the one that comes nearest.
     fn fewest_reaching(&self, floor_mbps: f64) -> u32 {
         let mut best: Subset = (f64::NEG_INFINITY, 0);
-        for richest in self.widths.clone().map_while(|width| self.richest(width)) {
-            if richest.0 > best.0 {
-                best = richest;
+        for best_of_width in self.widths.clone().map_while(|width| self.best_of_width(width)) {
+            if best_of_width.0 > best.0 {
+                best = best_of_width;
             }
             if best.0 >= floor_mbps - EDGE_MBPS {
                 break;
@@ -127,8 +128,9 @@ impl<'a> Knapsack<'a> {
         best.map(|(_, mask)| mask)
     }
 
-    /// Where every grant is over the cap: of the narrowest, the one that is least so.
-    fn poorest(&self) -> u32 {
+    /// Of the narrowest grants, the one with the least capacity. It is used where every grant is
+    /// over the cap.
+    fn weakest_narrowest(&self) -> u32 {
         self.runs(*self.widths.start()).min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |run| run.1)
     }
 }
@@ -155,7 +157,8 @@ fn subset_sum(
             }
         }
         if sums.len() > EXACT_SUMS {
-            // Sums within 0.1 % of the cap of each other are merged, which keeps it polynomial.
+            // Sums within 0.1 % of the cap of each other are merged, which keeps the time
+            // polynomial.
             let cell = |&(sum_mbps, mask): &Subset| {
                 (mask.count_ones(), (1e3 * sum_mbps / cap_mbps) as u32)
             };

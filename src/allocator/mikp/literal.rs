@@ -5,8 +5,9 @@ use crate::Result;
 use crate::allocator::{Allocation, Allocator, Grant, Problem, Stream};
 use crate::radio::grid::low_bits;
 
-/// Each cluster draws subframes for all its members, so a later cluster overrules an earlier one.
-/// The cap is q, and a vehicle for which nothing fits gets nothing.
+/// The `mikp-literal` allocator. Each cluster draws subframes for all its members, so a later
+/// cluster overrules an earlier one. The cap is q, and a vehicle for which nothing fits gets
+/// nothing.
 pub(crate) struct MikpLiteral;
 
 impl Allocator for MikpLiteral {

@@ -73,7 +73,8 @@ fn best_subframe(occupancy: &Occupancy, vehicle: usize) -> Option<usize> {
 /// A subframe for each of the first L vehicles, by the Hungarian method. It serves as many as can
 /// be served; the others are matched to subframes that are not open.
 fn best_matching(vehicles: &[usize], occupancy: &Occupancy) -> Vec<usize> {
-    /// Outweighs any rate, and a thousand of them still fit an `i64`.
+    /// The worth of a subframe that is not open. It outweighs any rate, and a thousand times it
+    /// still fits an `i64`.
     const CLOSED: i64 = -(1 << 50);
     let subframes = occupancy.problem().subframes();
     let mut worth = Matrix::new(vehicles.len().min(subframes), subframes, CLOSED);

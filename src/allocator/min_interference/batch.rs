@@ -9,7 +9,7 @@ use crate::base::vector::{Lanes, min, vectorised};
 #[derive(Clone, Copy, Default)]
 pub(super) struct Audience {
     pub size: f32,
-    /// Their centre, relative to the sender. An interferer on that side does more harm.
+    /// The listeners' centre, relative to the sender. An interferer on that side does more harm.
     pub centre_m: [f32; 2],
 }
 
@@ -19,7 +19,8 @@ pub(super) struct Sender {
     pub position_m: Point,
     pub kind: u32,
     pub duty: f32,
-    /// A message with addressees has no audience here: they are priced one by one.
+    /// False for a message with addressees, which has no audience: its addressees are priced one by
+    /// one.
     pub is_broadcast: bool,
     pub audience: Audience,
 }
@@ -34,9 +35,9 @@ impl Sender {
 #[derive(Clone)]
 #[repr(C, align(64))]
 pub(super) struct PairCosts {
-    /// For sharing a subframe.
+    /// The cost of sharing a subframe.
     pub subframe: Lanes<f32>,
-    /// On top of that, for sharing all subchannels.
+    /// The further cost of sharing all subchannels.
     pub overlap: Lanes<f32>,
 }
 
@@ -44,7 +45,8 @@ impl PairCosts {
     pub const NONE: Self = Self { subframe: [0.0; _], overlap: [0.0; _] };
 }
 
-/// Coordinates are relative to the first sender, so single precision is enough.
+/// Up to [`TILE`] senders. Coordinates are relative to the first sender, so single precision is
+/// enough.
 pub(super) struct SenderBatch {
     origin_m: Point,
     plane: Plane,
@@ -52,7 +54,8 @@ pub(super) struct SenderBatch {
     y_m: Lanes<f32>,
     kinds: Lanes<u32>,
     duties: Lanes<f32>,
-    /// Half of the cost of a shared subframe is each sender's loss, if it broadcasts.
+    /// Each sender's share of the cost of a shared subframe: half if it broadcasts, and otherwise
+    /// 0.
     subframe_shares: Lanes<f32>,
     audience_sizes: Lanes<f32>,
     audience_x_m: Lanes<f32>,

@@ -18,17 +18,18 @@ const LEAST_DRIFT_M: f64 = 2.5;
 /// shares of the costs along an open street: for sharing a subframe, and for sharing subchannels.
 const STREET_SUBFRAME_WEIGHT: f32 = 0.5;
 const STREET_OVERLAP_WEIGHT: f32 = 0.02;
-/// A wrong position may lie inside a building, where the map shows too little interference. So the
-/// second share grows with the position error, by at most this. It was found by trial.
+/// A wrong position may lie inside a building, where the map shows too little interference. So
+/// `STREET_OVERLAP_WEIGHT` grows with the position error, by at most this. The value was found by
+/// trial.
 const OVERLAP_WEIGHT_FOR_ERROR: f32 = 0.08;
-/// The position error at which that share stops growing.
+/// The position error at which the overlap weight stops growing.
 const LARGE_ERROR_M: f32 = 30.0;
 
-/// The senders are sorted into *tiles* of up to [`TILE`] neighbours. Vehicles that only listen are in
-/// no tile.
+/// The senders as predicted for the time for which the grants will hold. They are sorted into
+/// *tiles* of up to [`TILE`] neighbours. Vehicles that only listen are in no tile.
 pub(super) struct Forecast {
     tables: LossTables,
-    /// By vehicle, as predicted for the middle of the time for which the grants will hold.
+    /// Each vehicle, as predicted for the middle of that time.
     senders: Vec<Sender>,
     index: Index,
     /// The senders, tile by tile.
@@ -40,7 +41,8 @@ pub(super) struct Forecast {
     overlap_reach_m: f64,
     /// By tile: the tiles whose senders are near enough to be priced against it.
     surroundings: Vec<Vec<usize>>,
-    /// By vehicle; empty without a map or addressees.
+    /// Each vehicle's costs from the gain map and from addressees; empty if the problem has
+    /// neither.
     map_costs: Vec<Vec<MappedCost>>,
 }
 
@@ -48,15 +50,15 @@ pub(super) struct Forecast {
 pub(super) struct Neighbourhood<'m> {
     pub members: &'m [u32],
     pub own_tiles: Vec<usize>,
-    /// Ascending, the members' own included.
+    /// The tiles near enough to be priced, in ascending order, including the members' own.
     pub seen: Vec<SeenTile>,
 }
 
 pub(super) struct SeenTile {
     pub tile: usize,
-    /// One bit for each of its senders that is not in the group.
+    /// One bit for each of the tile's senders that is not in the group.
     pub outsiders: u64,
-    /// Whether it is near enough for a shared subframe to cost anything.
+    /// Whether the tile is near enough for a shared subframe to cost anything.
     pub is_near: bool,
 }
 
@@ -177,7 +179,8 @@ impl Forecast {
         })
     }
 
-    /// Leaves `costs.subframe` as it was unless `is_near`.
+    /// Writes the costs between each sender of the batch and `other`. It leaves `costs.subframe` as
+    /// it was unless `is_near`.
     pub fn price(&self, batch: &SenderBatch, other: u32, is_near: bool, costs: &mut PairCosts) {
         let subframe_costs = is_near.then_some(&self.subframe_costs);
         batch.price(&self.tables, subframe_costs, &self.senders[other as usize], costs);

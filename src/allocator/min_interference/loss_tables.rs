@@ -12,7 +12,7 @@ use crate::{Error, Result};
 /// A distance's bin is the exponent and the first 7 mantissa bits of its square, as an `f32`. This
 /// needs no square root, and a bin is at most 0.4 % of its distance wide.
 const SHIFT: u32 = 23 - 7;
-/// From 2 m to 131 km.
+/// The bins cover distances from 2 m to 131 km.
 pub(super) const BINS: usize = 32 << 7;
 const FIRST_BIN: u32 = 4f32.to_bits() >> SHIFT;
 /// Interference is worked out at every 16th bin, and interpolated in between.
@@ -63,9 +63,9 @@ pub(super) fn reach_m(table: &DistanceTable) -> f64 {
 /// One link budget on one width of grant.
 pub(super) struct MessageKind {
     pub chances: ReceptionChances,
-    /// Its transmit power, over the noise.
+    /// The transmit power, over the noise.
     pub power_db: f32,
-    /// The chance that it arrives with no interference.
+    /// By distance: the chance that the message arrives with no interference.
     heard: DistanceTable,
     /// How much a listener at this distance counts: its chance of losing the message to a typical
     /// interferer, divided by the mean chance within range. Far listeners count most.
@@ -74,9 +74,9 @@ pub(super) struct MessageKind {
 
 /// The share of its listeners that one kind of message loses to a sender of one power.
 pub(super) struct Interference {
-    /// If the sender is on the same subchannels.
+    /// The share lost if the sender is on the same subchannels.
     pub overlap: DistanceTable,
-    /// If it is on the next subchannel, by in-band emission.
+    /// The share lost to in-band emission if the sender is on the next subchannel.
     leak: DistanceTable,
 }
 
@@ -104,7 +104,7 @@ pub(super) struct TableCache {
     near_weight: f32,
     street: Option<Arc<StreetModel>>,
     kinds: FxHashMap<KindKey, Arc<MessageKind>>,
-    /// By kind and by the interferer's power in whole dB.
+    /// The cached tables, by kind and by the interferer's power in whole dB.
     interference: FxHashMap<(KindKey, i32), Arc<Interference>>,
 }
 
@@ -112,11 +112,11 @@ pub(super) struct TableCache {
 pub(super) struct LossTables {
     pub street: Arc<StreetModel>,
     pub kinds: Vec<Arc<MessageKind>>,
-    /// By vehicle.
+    /// Each vehicle's index in `kinds`.
     pub kind_of: Vec<u32>,
     /// By kind: the index of its transmit power among the distinct ones.
     power_of: Vec<usize>,
-    /// By kind, then by the interferer's power.
+    /// The tables by kind, then by the index of the interferer's power.
     interference: Vec<Vec<Arc<Interference>>>,
 }
 
@@ -133,7 +133,7 @@ impl TableCache {
         for vehicle in senders.iter().flat_map(|&sender| problem.copies(sender)) {
             let (budget_number, width) = (problem.budget_number(vehicle), problem.width(vehicle));
             let key = KindKey { budget_number, width, background_db };
-            kind_of[vehicle] = place_in(&mut keys, key) as u32;
+            kind_of[vehicle] = index_or_insert(&mut keys, key) as u32;
         }
         let mut kind = |&key: &KindKey| {
             Arc::clone(self.kinds.entry(key).or_insert_with(|| Arc::new(street.kind(key))))
@@ -141,7 +141,7 @@ impl TableCache {
         let kinds: Vec<_> = keys.iter().map(&mut kind).collect();
         let mut powers_db = Vec::new();
         let place_of =
-            |kind: &Arc<MessageKind>| place_in(&mut powers_db, kind.power_db.round() as i32);
+            |kind: &Arc<MessageKind>| index_or_insert(&mut powers_db, kind.power_db.round() as i32);
         let power_of = kinds.iter().map(place_of).collect();
         let mut interference = vec![Vec::new(); kinds.len()];
         for ((&key, kind), row) in keys.iter().zip(&kinds).zip(&mut interference) {
@@ -176,7 +176,7 @@ impl TableCache {
 }
 
 /// The item's index in the list, to which it is added if it is new.
-fn place_in<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
+fn index_or_insert<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
     list.iter().position(|known| *known == item).unwrap_or_else(|| {
         list.push(item);
         list.len() - 1
@@ -236,13 +236,14 @@ impl StreetModel {
         self.in_range(distance_m, SOFT_EDGE * self.range_m)
     }
 
-    /// How much a reception at this distance counts, beside one at the target range.
+    /// How much a reception at this distance counts, relative to one at the target range.
     #[inline]
     pub fn weight(&self, distance_m: f32) -> f32 {
         1.0 + (self.near_weight - 1.0) * (1.0 - distance_m / self.range_m).max(0.0)
     }
 
-    /// How much a station's reception of the vehicle's message counts; none if it is not due.
+    /// How much a station's reception of the vehicle's message counts; `None` if the message is not
+    /// due there.
     #[inline]
     pub fn worth(
         &self,

@@ -20,9 +20,9 @@ const LEAST_COST: f32 = 1e-5;
 #[derive(Clone, Copy)]
 pub(super) struct MappedCost {
     pub other: u32,
-    /// For sharing a subframe.
+    /// The cost of sharing a subframe.
     pub subframe: f32,
-    /// On top of that, for sharing all subchannels.
+    /// The further cost of sharing all subchannels.
     pub overlap: f32,
 }
 
@@ -34,7 +34,8 @@ struct Signal {
     level_db: f32,
 }
 
-/// By vehicle that is `movable`: what it costs with others. `sends` is by vehicle too.
+/// Each movable vehicle's costs with other senders. `sends` and `movable` have a flag for each
+/// vehicle.
 pub(super) fn map_costs(
     problem: &Problem,
     tables: &LossTables,

@@ -19,15 +19,17 @@ use crate::allocator::crowded_copies::FirstCopiesFirst;
 use crate::allocator::{Allocation, Allocator, Grant, Problem, Stream};
 use crate::{Error, Result};
 
-/// The most pairs of a vehicle and a resource. Each takes 8 bytes.
+/// The limit on vehicles × resources. Each such pair takes 8 bytes.
 const MOST_PLACES: usize = 1 << 25;
-/// Every format is tried in a vehicle's own subframe, and so many random ones in all subframes.
+/// Every format is tried in a vehicle's own subframe, and this many random formats in all
+/// subframes.
 const ROAMING_FORMATS: usize = 2;
 
-/// Wraps the search by pairs.
+/// Runs the search by pairs, and then polishes its answer.
 pub(super) struct Polished {
     by_pairs: FirstCopiesFirst<MinInterference>,
-    /// For problems in which the polish sends no copy that lacks room.
+    /// The search by pairs without [`FirstCopiesFirst`], for when the polish itself drops the
+    /// copies that lack room.
     by_pairs_alone: MinInterference,
     settings: MinInterferenceSettings,
     tables: TableCache,
@@ -65,8 +67,9 @@ impl Allocator for Polished {
         air.refresh_all();
         let mut order: Vec<usize> = problem.free_vehicles().collect();
         let is_first = order.iter().all(|&vehicle| problem.current_grant(vehicle).is_none());
-        // Later allocations build on the first, so it is searched for longer. It begins with the
-        // classes' own formats, or wide grants would take the room in which copies gain more.
+        // Later allocations build on the first, so the first is searched for longer. Its search
+        // begins with the classes' own formats, or wide grants would take the room in which copies
+        // gain more.
         let (plain, further) = if is_first { (sweeps, 2 * sweeps) } else { (0, sweeps) };
         for sweep in 0..plain + further {
             rng.shuffle(&mut order);
@@ -98,7 +101,8 @@ impl Allocator for Polished {
     }
 }
 
-/// The search by pairs moves grants, but knows nothing of their power and MCS.
+/// Restores each grant's current power and MCS, which the search by pairs drops when it moves the
+/// grant.
 fn keep_formats(problem: &Problem, grants: &mut [Option<Grant>]) {
     for (vehicle, grant) in grants.iter_mut().enumerate() {
         if let Some((grant, current)) = grant.as_mut().zip(problem.current_grant(vehicle))
@@ -123,7 +127,7 @@ impl Polished {
     }
 
     fn sweeps(&self, problem: &Problem) -> Result<usize> {
-        // Such problems come every few slots, each for a handful of messages.
+        // Problems of one-off grants come every few slots, each for a handful of messages.
         if problem.has_one_off_grants() {
             return Ok(0);
         }
@@ -141,7 +145,8 @@ impl Polished {
         .help("use smaller cells, or set allocation.min_interference.polish_sweeps = 0"))
     }
 
-    /// Feedback already drops the copies that are not needed.
+    /// Whether the polish may leave this copy unsent. Never with feedback, which already drops the
+    /// copies that are not needed.
     fn may_drop(&self, problem: &Problem, vehicle: usize) -> bool {
         self.settings.choose.contains(&Lever::Copies)
             && problem.copy_number(vehicle) > 0
@@ -175,7 +180,8 @@ impl Polished {
     ) {
         let held = air.lift(vehicle);
         // Even a move back to the current grant must save this much. The search by pairs may have
-        // left that grant for a risk that only it prices, such as a neighbour who may turn a corner.
+        // left that grant for a risk that the polish does not price, such as a neighbour who may
+        // turn a corner.
         let least_saving = LEAST_SAVING + self.settings.reassignment_cost as f32;
         let mut mover = air.mover(vehicle);
         let held_cost = held.as_ref().map_or(0.0, |it| {

@@ -23,14 +23,16 @@ pub(super) const NORMAL_POINTS: [(f32, f32); 3] =
 
 /// The chances of reception for one kind of message on one width of grant.
 pub(super) struct ReceptionChances {
-    /// By signal level: the chance that it arrives with no interference.
+    /// By signal level: the chance that the message arrives with no interference.
     heard: [f32; LEVELS],
-    /// By signal level, then by interferer's level: the chance that this interferer destroys it.
+    /// By signal level, then by interferer's level: the chance that this interferer destroys the
+    /// message.
     lost: Vec<[f32; LEVELS]>,
 }
 
 impl ReceptionChances {
-    /// Interferers add up, so each is priced on top of `background_db` on every subchannel.
+    /// Works out the tables. Interferers add up, so each is priced on top of `background_db` on
+    /// every subchannel.
     pub fn new(
         radio: &RadioModel,
         budget: &MessageBudget,

@@ -31,8 +31,8 @@ pub(super) struct GroupSearch {
     pairs: Vec<PairCosts>,
     members: Vec<Member>,
     reassignment_cost: f32,
-    /// With it, ties are broken at random. Cells that place single messages at the same moment
-    /// would otherwise all pick the same free resource.
+    /// If given, this key breaks ties at random. Cells that place single messages at the same
+    /// moment would otherwise all pick the same free resource.
     tie_key: Option<Key>,
 }
 
@@ -47,7 +47,7 @@ struct RunStart {
 #[derive(Clone, Copy)]
 struct Member {
     place: RunStart,
-    /// The place of its current grant, which it can keep with no signalling.
+    /// The place of the member's current grant, which it can keep with no signalling.
     current: Option<RunStart>,
     width: usize,
 }
@@ -113,7 +113,7 @@ impl ResourcePrices {
         })
     }
 
-    /// None unless the grant is a run of this width.
+    /// Where the grant starts, or `None` unless it is a run of this width.
     fn place_of(&self, grant: Option<Grant>, width: usize) -> Option<RunStart> {
         let (subframe, first) = (grant?.subframe(), grant?.subchannels().next()?);
         (grant?.mask() >> first == low_bits(width))
@@ -130,7 +130,7 @@ struct Placing<'a> {
     problem: &'a Problem,
     members: &'a [u32],
     grants: &'a [Option<Grant>],
-    /// By lane.
+    /// Each member's subframe, by lane.
     subframes: Lanes<Option<usize>>,
 }
 
@@ -287,7 +287,7 @@ impl GroupSearch {
         (0..self.members.len()).map(|lane| self.step(lane, &cheapest, placing)).sum()
     }
 
-    /// The member moves to its cheapest place, or takes another member's. The displaced one then
+    /// The member moves to its cheapest place, or takes another member's. The displaced member then
     /// takes the place that came free, or its own cheapest.
     fn step(&mut self, lane: usize, cheapest: &[RunStart], placing: &mut Placing) -> f32 {
         let (own, pairs) = (self.members[lane], &self.pairs[lane]);

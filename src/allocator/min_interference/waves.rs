@@ -33,7 +33,7 @@ mod tests {
     #[test]
     fn a_long_road_takes_few_waves_and_no_group_sees_another_of_its_wave() {
         let mut rng = Stream::new(1);
-        // Each sees its own distance, so that one may see another without being seen.
+        // Each group has its own reach, so that one may see another without being seen.
         let group = |tile: usize| {
             let reach = rng.below(6);
             let seen = (tile.saturating_sub(reach)..(tile + 2 + reach).min(300))

@@ -12,7 +12,7 @@ use crate::base::space::Point;
 use crate::{Error, Result};
 
 const MOST_GAIN_POINTS: usize = 10_000;
-/// One for each size of message in each class.
+/// Enough for each size of message in each class.
 const MOST_LINK_BUDGETS: usize = 100 * limits::CLASSES;
 const LONGEST_MS: f64 = 1e10;
 const LEVEL_DB: RangeInclusive<f64> = -(GAIN_LIMIT_DB as f64)..=GAIN_LIMIT_DB as f64;
@@ -126,7 +126,8 @@ pub(super) struct ListedFlows {
 }
 
 impl ListedFlows {
-    /// By vehicle. An addressee may be any vehicle of its station.
+    /// Checks the lists, and returns each vehicle's flow. An addressee may be any vehicle of its
+    /// station.
     pub fn checked(&self, problem: &Problem) -> Result<Vec<Flow>> {
         let vehicles = problem.vehicles();
         let rule =
@@ -202,7 +203,7 @@ fn check_radio(radio: &RadioModel, subchannels: usize) -> Result<()> {
     })
 }
 
-/// Puts the pairs in order. Any vehicle of a station stands for the station.
+/// Checks the gains, and sorts them by pair. Any vehicle of a station stands for the station.
 pub(super) fn checked_gains(
     problem: &Problem,
     mut gains: Vec<(u32, u32, f32)>,

@@ -46,7 +46,8 @@ impl Objects {
         }
     }
 
-    /// Passes blanks, comment lines and an array's punctuation. False at the end of the file.
+    /// Skips blanks, comment lines and an array's punctuation. Returns false at the end of the
+    /// file.
     fn skip_to_object(&mut self) -> Result<bool> {
         let mut line = String::new();
         loop {

@@ -21,7 +21,8 @@ use crate::{Error, Result};
 
 pub(super) const FORM: &str = "write one JSON object a line, with the numbers subframes, \
     subchannels and epsilon_mbps and the lists demand_mbps, clusters and capacity_mbps";
-/// Names as short as these are one slip from other words, such as `ratio` and `fixes`.
+/// Fields whose misspellings are not refused, since other words, such as `ratio` and `fixes`, are
+/// one typo away.
 const SHORT_FIELDS: [&str; 3] = ["fixed", "duty", "radio"];
 const OPTIONAL_FIELDS: [&str; 22] = [
     "surplus",
@@ -47,7 +48,7 @@ const OPTIONAL_FIELDS: [&str; 22] = [
     "stations",
     "addressees",
 ];
-/// Without their last part, these names are words that users have in their own notes.
+/// Fields that must not be matched by their stem, since users have those words in their own notes.
 const TIMING_FIELDS: [&str; 8] = [
     "contested_subframes",
     "copy_numbers",
@@ -60,7 +61,7 @@ const TIMING_FIELDS: [&str; 8] = [
 ];
 
 #[derive(Deserialize)]
-struct Written {
+struct ProblemJson {
     #[serde(default)]
     id: Value,
     subframes: Count,
@@ -99,7 +100,7 @@ struct Written {
     stations: Option<Vec<Count>>,
     addressees: Option<Vec<Option<Vec<Count>>>>,
     least_copy_gaps: Option<Vec<Count>>,
-    /// Users' own notes, which are passed over.
+    /// Any other fields: users' own notes, which are ignored.
     #[serde(flatten)]
     others: BTreeMap<String, IgnoredAny>,
 }
@@ -107,16 +108,17 @@ struct Written {
 /// Parses the object that begins on `line`.
 pub(super) fn parse(json: &str, path: &Path, line: u64) -> Result<PosedProblem> {
     let mut parser = serde_json::Deserializer::from_str(json);
-    let mut written: Written = serde_path_to_error::deserialize(&mut parser).map_err(|error| {
-        let (lines_down, error) = explain(&error, json);
-        error.at_line(path, line + lines_down)
-    })?;
+    let mut written: ProblemJson =
+        serde_path_to_error::deserialize(&mut parser).map_err(|error| {
+            let (lines_down, error) = explain(&error, json);
+            error.at_line(path, line + lines_down)
+        })?;
     let id = written.id.take();
     let problem = written.check().map_err(|error| error.at_line(path, line))?;
     Ok(PosedProblem { id, line, problem })
 }
 
-/// Words the parser's error, and says how many lines into the object it is.
+/// Rewords the parser's error for the user, and returns how many lines into the object it is.
 fn explain(error: &serde_path_to_error::Error<serde_json::Error>, json: &str) -> (u64, Error) {
     let (field, inner) = (error.path().to_string(), error.inner());
     let field = field.trim_end_matches(['.', '?']).escape_debug().to_string();
@@ -140,7 +142,7 @@ fn explain(error: &serde_path_to_error::Error<serde_json::Error>, json: &str) ->
     (lines_down as u64, Error::input(format!("{place}{cause}")).help(FORM))
 }
 
-impl Written {
+impl ProblemJson {
     fn check(self) -> Result<Problem> {
         self.others.keys().try_for_each(|name| refuse_misspelling(name))?;
         let counts = |list: Vec<Count>| list.into_iter().map(|count| count.0 as usize).collect();
@@ -205,7 +207,8 @@ impl Written {
     }
 }
 
-/// A misspelt optional field would otherwise be passed over in silence.
+/// Refuses a name that is close to an optional field's, which would otherwise be ignored in
+/// silence.
 fn refuse_misspelling(name: &str) -> Result<()> {
     let lower = name.to_lowercase();
     let is_close = |field: &&str| {

@@ -8,7 +8,7 @@ use super::*;
 use crate::allocator::mikp::{Mikp, Pairing};
 use crate::allocator::problem_file;
 
-/// HiGHS proved its sum rates to this relative gap, and rounded them to this.
+/// HiGHS proved its sum rates to this relative gap, and they are rounded to `ROUNDING_MBPS`.
 const HIGHS_GAP: f64 = 1e-4;
 const ROUNDING_MBPS: f64 = 1e-6;
 

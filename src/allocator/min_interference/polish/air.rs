@@ -21,12 +21,13 @@ pub(super) struct Placement {
 #[derive(Clone, Copy, Default)]
 struct Reception {
     interference: f32,
-    /// The chance that it arrives with no interference, and that the listener is not sending.
+    /// The chance that the copy arrives with no interference.
     heard: f32,
+    /// The chance that the listener is not sending.
     listens: f32,
-    /// The chance that it arrives.
+    /// The chance that the copy arrives, under the current interference.
     chance: f32,
-    /// The receptions that hang on this copy, since the message's other copies fail.
+    /// The receptions that depend on this copy, because the message's other copies fail.
     stake: f32,
 }
 
@@ -34,20 +35,21 @@ pub(super) struct Air<'a> {
     problem: &'a Problem,
     links: Links,
     leak: f32,
-    /// By vehicle.
+    /// Each vehicle's grant and format; `None` while it is off the air.
     placements: Vec<Option<Placement>>,
-    /// By vehicle and listener.
+    /// Indexed by vehicle, then by listener.
     receptions: Vec<Vec<Reception>>,
     /// By first copy and listener: the chance that shadowing, which is the same for all copies, lets
     /// any through. Beyond that, copies are taken to fail independently.
     reachable: Vec<Vec<f32>>,
-    /// By subframe.
+    /// The senders in each subframe.
     senders: Vec<Vec<usize>>,
-    /// By resource and station. A strong signal is taken off again, which needs double precision.
+    /// The received power, by resource and station. Subtracting a strong signal again needs double
+    /// precision.
     powers: Vec<f64>,
     /// By subframe and station: the share of the periods in which it sends.
     busy: Vec<f32>,
-    /// By station: the gain from the vehicle that was lifted last.
+    /// By station: the gain from the vehicle that is being moved.
     gains: Vec<f32>,
 }
 
@@ -69,7 +71,7 @@ impl<'a> Air<'a> {
         }
     }
 
-    /// Takes note of the formats in which the vehicle may send.
+    /// Raises `reachable` to cover the formats in which the vehicle may send.
     pub fn note_formats<'f>(
         &mut self,
         vehicle: usize,
@@ -96,7 +98,7 @@ impl<'a> Air<'a> {
         self.problem.may_use_beside(vehicle, subframe, subframe_of)
     }
 
-    /// Puts a vehicle that is off the air on it. Call [`Air::refresh_all`] afterwards.
+    /// Puts the vehicle on the air, where it must not be yet. Call [`Air::refresh_all`] afterwards.
     pub fn put(&mut self, vehicle: usize, placement: Option<Placement>) {
         let Some(placement) = placement else { return };
         self.radiate(vehicle, &placement, 1.0);
@@ -142,7 +144,7 @@ impl<'a> Air<'a> {
         common as f32 / sent.width() as f32 + self.leak * (mask.count_ones() - common) as f32
     }
 
-    /// Adds the vehicle's signal if `sign` is 1, and takes it off if that is -1.
+    /// Adds the vehicle's signal if `sign` is 1, and subtracts it if `sign` is -1.
     fn radiate(&mut self, vehicle: usize, Placement { grant, format }: &Placement, sign: f32) {
         let (problem, duty) = (self.problem, self.problem.duty(vehicle) as f32);
         let (station, stations) = (problem.station(vehicle), problem.vehicles());
@@ -170,7 +172,7 @@ impl<'a> Air<'a> {
         (1.0 - self.busy[subframe * self.gains.len() + station]).max(0.0)
     }
 
-    /// Whether one may disturb a listener of the other.
+    /// Whether either vehicle may disturb a listener of the other.
     fn are_near(&self, a: usize, b: usize) -> bool {
         let within_m = self.links.reach_m + self.problem.target_range_m();
         self.problem.distance_m(a, b).is_some_and(|distance_m| distance_m <= within_m)
@@ -207,7 +209,7 @@ impl<'a> Air<'a> {
         self.refresh_stakes(vehicle);
     }
 
-    /// For all copies of the vehicle's message.
+    /// Recomputes the stakes of all copies of the vehicle's message.
     fn refresh_stakes(&mut self, vehicle: usize) {
         let (problem, copies) = (self.problem, self.problem.copies(vehicle));
         let (listeners, reachable) =
@@ -229,10 +231,10 @@ impl<'a> Air<'a> {
         }
     }
 
-    /// For the vehicle that is lifted.
+    /// Starts pricing grants for a vehicle that [`Air::lift`] has taken off the air.
     pub fn mover(&self, vehicle: usize) -> Mover<'_> {
         let duty = self.problem.duty(vehicle) as f32;
-        Mover { air: self, vehicle, duty, deafness: vec![None; self.problem.subframes()] }
+        Mover { air: self, vehicle, duty, half_duplex_loss: vec![None; self.problem.subframes()] }
     }
 }
 
@@ -248,8 +250,8 @@ pub(super) struct Mover<'a> {
     air: &'a Air<'a>,
     vehicle: usize,
     duty: f32,
-    /// By subframe, once it is known: what the station would miss by sending in it.
-    deafness: Vec<Option<f32>>,
+    /// By subframe, cached: the receptions that the station would miss by sending in it.
+    half_duplex_loss: Vec<Option<f32>>,
 }
 
 /// The vehicle's own receptions in one format.
@@ -257,7 +259,7 @@ pub(super) struct Prospect<'f> {
     format: &'f Format,
     /// Each listener's station, stake, chance with no interference, and chances of a loss.
     listeners: Vec<(usize, f32, f32, &'f [f32; LEVELS])>,
-    /// The receptions that it would gain with no interference.
+    /// The receptions that the vehicle would gain with no interference.
     most_gained: f32,
 }
 
@@ -282,13 +284,13 @@ impl Mover<'_> {
         Prospect { format, listeners, most_gained }
     }
 
-    /// What others lose by the grant, less what the vehicle gains. The sum only grows, so it is given
-    /// up once it reaches `limit`, which for most grants is soon.
+    /// The receptions that others lose by the grant, less those that the vehicle gains. The sum
+    /// only grows, so it stops early once it reaches `limit`, as most grants soon do.
     pub fn cost(&mut self, prospect: &Prospect, grant: Grant, limit: f32) -> f32 {
         let (air, subframe) = (self.air, grant.subframe());
         let mut cost = -prospect.most_gained;
         if cost < limit {
-            cost += self.deafness(subframe);
+            cost += self.half_duplex_loss(subframe);
         }
         for &(station, stake, heard, lost) in &prospect.listeners {
             if cost >= limit {
@@ -297,7 +299,7 @@ impl Mover<'_> {
             let left = (heard - lost_at_power(lost, air.power_on(grant, station) as f32)).max(0.0);
             cost += stake * (heard - air.listens(subframe, station) * left);
         }
-        // Those on the same subchannels lose most, so they come first.
+        // Senders on the same subchannels lose most, so they come first.
         for overlaps in [true, false] {
             for &sender in &air.senders[subframe] {
                 let Some(theirs) = air.placements[sender]
@@ -336,7 +338,7 @@ impl Mover<'_> {
         sum
     }
 
-    fn deafness(&mut self, subframe: usize) -> f32 {
+    fn half_duplex_loss(&mut self, subframe: usize) -> f32 {
         let (air, duty) = (self.air, self.duty);
         let station = air.problem.station(self.vehicle) as u32;
         let missed = |&sender: &usize| {
@@ -346,6 +348,6 @@ impl Mover<'_> {
         };
         let audible =
             air.senders[subframe].iter().filter(|&&it| air.gains[air.problem.station(it)] > 0.0);
-        *self.deafness[subframe].get_or_insert_with(|| audible.filter_map(missed).sum())
+        *self.half_duplex_loss[subframe].get_or_insert_with(|| audible.filter_map(missed).sum())
     }
 }

@@ -9,11 +9,11 @@ use super::super::reception::{ReceptionChances, from_db};
 use crate::allocator::{Grant, MessageBudget, Problem, RadioModel};
 use crate::radio::link::TxParameters;
 
-/// The powers on offer, below that of the class.
+/// The powers on offer, as steps below the class's power.
 const BACK_OFFS_DB: [f64; 4] = [0.0, 3.0, 6.0, 10.0];
 /// A grant may be this many subchannels wider than its class asks, for a sturdier MCS.
 const FURTHER_SUBCHANNELS: usize = 2;
-/// The interferers are all counted, so none is assumed.
+/// The polish counts every interferer, so it assumes no background interference.
 const NO_BACKGROUND_DB: f32 = -100.0;
 
 pub(super) struct Format {
@@ -23,19 +23,20 @@ pub(super) struct Format {
     pub power_db: f32,
     pub power: f32,
     pub chances: Arc<ReceptionChances>,
-    /// The same under shadowing alone.
+    /// The chances under shadowing alone, without fading.
     pub unfaded: Arc<ReceptionChances>,
 }
 
 /// The formats worked out so far, which later problems with the same radio use again. A `usize`
-/// that starts a key is a place in that radio's link budgets.
+/// that starts a key is an index into that radio's link budgets.
 #[derive(Default)]
 pub(super) struct Formats {
     radio: Option<Arc<RadioModel>>,
     by_width: FxHashMap<(usize, TxParameters, usize), Arc<Format>>,
-    /// By MCS and width.
+    /// The chances with and without fading, by link budget, MCS and width.
     chances: FxHashMap<(usize, Option<usize>, usize), [Arc<ReceptionChances>; 2]>,
-    /// The radio with a further link budget for each choice that has been made, and their places.
+    /// The radio model with a further link budget for each power and MCS chosen so far.
+    /// `extended_places` has the indices of those budgets.
     extended: Option<Arc<RadioModel>>,
     extended_places: FxHashMap<(usize, TxParameters), usize>,
 }
@@ -52,7 +53,7 @@ fn with_choice(budget: &MessageBudget, tx: TxParameters) -> MessageBudget {
 }
 
 impl Formats {
-    /// The problem's radio model. What was worked out for another is forgotten.
+    /// The problem's radio model. The cache is cleared if it was filled for another model.
     fn radio_of(&mut self, problem: &Problem) -> Arc<RadioModel> {
         let radio =
             problem.context.radio.clone().expect("the caller has checked for a radio model");
@@ -89,7 +90,8 @@ impl Formats {
         Arc::clone(self.by_width.entry((number, tx, width)).or_insert_with(new))
     }
 
-    /// The class's own format comes first. Each other width has the MCS that needs the least SINR.
+    /// The formats that the vehicle may choose, with its class's own first. Each other width has
+    /// the MCS that needs the least SINR.
     pub fn on_offer(
         &mut self,
         problem: &Problem,

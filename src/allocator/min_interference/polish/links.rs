@@ -24,15 +24,16 @@ pub(super) struct Listener {
 }
 
 pub(super) struct Links {
-    /// No link is longer.
+    /// The length of the longest link that is kept.
     pub reach_m: f64,
     /// By station: the stations that its signal reaches, with the gain as a ratio.
     pub reached: Vec<Vec<(u32, f32)>>,
-    /// By first copy of a message, the weakest first.
+    /// Each message's listeners, stored under its first copy, with the weakest link first.
     pub listeners: Vec<Vec<Listener>>,
 }
 
-/// For each pair of stations within `reach_m`, the earlier first, `gain_db` if it gives one.
+/// Lists (station, later station, gain in dB) for each pair within `reach_m` for which `gain_db`
+/// gives a gain.
 fn pairs(
     problem: &Problem,
     reach_m: f64,
@@ -51,7 +52,7 @@ fn pairs(
     stations.flat_map_iter(from).collect()
 }
 
-/// All that the problem's map says, if it has one.
+/// All gains of the problem's map, if it has one.
 pub(super) fn listed_gains(problem: &Problem) -> Option<ListedGains> {
     problem.has_gain_map().then(|| {
         ListedGains(pairs(problem, problem.map_reach_m(), |a, b| problem.mapped_gain_db(a, b)))
@@ -59,7 +60,7 @@ pub(super) fn listed_gains(problem: &Problem) -> Option<ListedGains> {
 }
 
 impl Links {
-    /// A map must be [listed](listed_gains) already.
+    /// If the problem has a gain map, its gains must be [listed](listed_gains) already.
     pub fn new(problem: &Problem, street: &StreetModel) -> Result<Self> {
         let (reported_m, forecast_m) =
             (&problem.context.positions_m, positions_while_in_force(problem)?);
@@ -76,7 +77,7 @@ impl Links {
             (1..MOST_REACHES).map(|times| times as f64 * problem.map_reach_m()).find(is_beyond);
         let reach_m = reaches_m.unwrap_or(MOST_REACHES as f64 * problem.map_reach_m());
         let gains_db = match &problem.context.listed_gains {
-            // What the buildings take is assumed to stay the same while the vehicles move.
+            // The loss to buildings is assumed to stay the same while the vehicles move.
             Some(listed) => Vec::from_iter(listed.0.iter().map(|&(a, b, gain_db)| {
                 let [now_db, then_db] =
                     [reported_m, &forecast_m].map(|it| street_db(it, a as usize, b as usize));
