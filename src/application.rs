@@ -67,23 +67,26 @@ use crate::Result;
 /// it leaves. An error from any method ends the experiment, with its finished runs kept.
 #[allow(unused_variables, reason = "the names document the defaults' arguments")]
 pub trait Application: Send + Sized + 'static {
-    /// What its messages carry. Their size on the air does not depend on it.
+    /// What the application's messages carry. Their size on the air does not depend on the payload.
     type Payload: Send + 'static;
 
-    /// What it measures. If this is empty, any name will do, and gets the mean of its samples.
+    /// The measures that the application reports. If this is empty, any name is accepted, and
+    /// reports the mean of its samples.
     const MEASURES: &[Measure] = &[];
 
-    /// The station has entered the road.
+    /// Called when the station has entered the road.
     fn start(&mut self, station: &mut Station<Self::Payload>) -> Result<()> {
         Ok(())
     }
 
-    /// A timer has run out. `timer` is the number that [`Station::set_timer`] was given.
+    /// Called when a timer has run out. `timer` is the number that [`Station::set_timer`] was
+    /// given.
     fn timer(&mut self, station: &mut Station<Self::Payload>, timer: u64) -> Result<()> {
         Ok(())
     }
 
-    /// The station has received a message of this application, or of a flow that it `listens` to.
+    /// Called when the station has received a message of this application, or of a flow that it
+    /// `listens` to.
     fn receive(
         &mut self,
         station: &mut Station<Self::Payload>,
@@ -92,13 +95,13 @@ pub trait Application: Send + Sized + 'static {
         Ok(())
     }
 
-    /// The vehicles have moved, as they do every `mobility.step_ms`.
+    /// Called when the vehicles have moved, as they do every `mobility.step_ms`.
     fn step(&mut self, station: &mut Station<Self::Payload>) -> Result<()> {
         Ok(())
     }
 
-    /// Measures what the station cannot know. It follows each step after the warm-up, and can
-    /// change nothing in the run.
+    /// Measures what the station cannot know. It is called after each step after the warm-up, and
+    /// can change nothing in the run.
     fn observe(&self, truth: &mut Truth<Self>) -> Result<()> {
         Ok(())
     }

@@ -21,19 +21,19 @@ use crate::radio::grid::{Copies, Grant, Resource, low_bits};
 use crate::radio::link::Framing;
 use crate::road::fleet::Turnover;
 
-/// As in mode 4.
+/// The longest sensing window, as in mode 4.
 const LONGEST_SENSING_NS: u64 = 1000 * NS_PER_MS;
-/// Fewer vehicles are not worth handing to another thread.
-const OBSERVATIONS_AT_ONCE: usize = 32;
+/// Fewer observations than this are not worth handing to another thread.
+const OBSERVATIONS_PER_TASK: usize = 32;
 
 /// Picks the resources of all vehicles of one run.
 pub trait AgentPolicy: Send {
-    /// For each observation, a grant for each copy of the message; with none it is not sent.
-    /// A grant's subchannels are adjacent, and lie within the grid.
+    /// Returns, for each observation, a grant for each copy of the message. With no grants, the
+    /// message is not sent. A grant's subchannels are adjacent, and lie within the grid.
     fn choose(&mut self, observations: Vec<Observation>) -> Result<Vec<Vec<Grant>>>;
 }
 
-/// No config names it: it needs a policy from the user.
+/// No config can name this scheme, since it needs a policy from the user.
 pub(crate) const SCHEME: Scheme = Scheme {
     name: "agents",
     supply: Supply::Policy,
@@ -44,7 +44,8 @@ pub(crate) const SCHEME: Scheme = Scheme {
     start: |world, run| Box::new(Agents::new(world, draws(world, run))),
 };
 
-/// Whole periods of the grid, to whose start synchronised applications keep.
+/// The time between two choices. It is a whole number of the grid's periods, with whose start
+/// synchronised applications align.
 pub(crate) fn choice_period_ns(world: &World) -> u64 {
     (world.settings.allocation.period_ms * NS_PER_MS).next_multiple_of(world.grid().period_ns())
 }
@@ -54,7 +55,7 @@ struct Agents<'a> {
     key: Key,
     grants: StandingGrants,
     scoring: Scoring,
-    /// None after the last.
+    /// The time of the next choice; `None` after the last.
     next_choice_ns: Option<u64>,
 }
 
@@ -69,12 +70,14 @@ impl<'a> Agents<'a> {
         }
     }
 
-    /// Back to the last choice, and over one period of the grid at least.
+    /// The sensing window: back to the last choice, for at most 1 s, but at least one period of the
+    /// grid.
     fn sensing_ns(&self) -> u64 {
         choice_period_ns(self.world).min(LONGEST_SENSING_NS).max(self.world.grid().period_ns())
     }
 
-    /// Each copy has a part of the period to itself, so that no two meet in one slot.
+    /// Draws random grants for a new vehicle. Each copy has a part of the period to itself, so that
+    /// no two meet in one slot.
     fn drawn_grants(&self, now: &Now, vehicle: usize) -> Copies {
         let (grid, (width, copies)) = (self.world.grid(), observation::demand(now, vehicle));
         let slots_each = grid.slots / copies;
@@ -146,7 +149,7 @@ impl Access for Agents<'_> {
         let observe = |heard: &mut Heard, &vehicle: &usize| {
             Observation::new(now, vehicle, &grants.of(vehicle).grants, since_ns, heard)
         };
-        let vehicles = present.par_iter().with_min_len(OBSERVATIONS_AT_ONCE);
+        let vehicles = present.par_iter().with_min_len(OBSERVATIONS_PER_TASK);
         Some(Question::Choices(vehicles.map_init(Heard::default, observe).collect()))
     }
 

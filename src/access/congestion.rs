@@ -24,7 +24,7 @@ use crate::road::class::TrafficKind;
 use crate::road::fleet::Turnover;
 
 const MEASUREMENT_NS: u64 = 100 * NS_PER_MS;
-/// For so long after a transmission, the next is expected on a grant of the same width.
+/// For this long after a transmission, the next one is expected to use a grant of the same width.
 const GRANT_LIFE_NS: u64 = 1000 * NS_PER_MS;
 
 /// Congestion control, for `mode4`, `mode2` and `csma`.
@@ -49,7 +49,8 @@ pub(crate) enum CongestionControl {
 }
 
 impl CongestionControl {
-    /// Whether it keeps a least gap between a vehicle's messages, and so delays the making of CAMs.
+    /// Whether the control keeps a least gap between a vehicle's messages, and so delays the making
+    /// of CAMs.
     pub fn keeps_a_gap(self) -> bool {
         matches!(self, Self::Reactive | Self::Adaptive)
     }
@@ -61,7 +62,7 @@ impl Default for CongestionSettings {
     }
 }
 
-/// The scheme behind the config's control, if it has one.
+/// Puts the config's congestion control, if there is one, in front of the scheme.
 pub(super) fn in_front_of<'a>(
     scheme: Box<dyn Access + 'a>,
     world: &World,
@@ -77,25 +78,28 @@ pub(super) fn in_front_of<'a>(
 
 #[derive(Default)]
 struct GatedSender<C> {
-    /// A station's flows all go through that of its first sender.
+    /// All flows of a station use the control of the station's first sender.
     control: C,
-    /// The subchannels for which its last message was charged as it passed.
+    /// The number of subchannels for which the sender's last message was charged as it passed the
+    /// gate.
     charged_width: usize,
-    /// The same for its copies. A selector or a policy may send fewer than the class allows.
+    /// The number of copies for which that message was charged. A selector or a policy may send
+    /// fewer than the class allows.
     charged_copies: usize,
     last_copies: usize,
-    /// The start and the subchannels of its last transmission. A reservation or a grant may be
+    /// The start and the width of the sender's last transmission. A reservation or a grant may be
     /// wider than a message needs.
     last_sent: Option<(u64, usize)>,
-    /// The end of the gap that followed its own last message.
+    /// The end of the gap that followed this sender's own last message.
     own_gap_end_ns: u64,
 }
 
 struct Gate<'a, C> {
     scheme: Box<dyn Access + 'a>,
-    /// By vehicle.
+    /// One entry for each sender of the fleet.
     senders: Vec<GatedSender<C>>,
-    /// If not, a CAM that was made after the gap needs no more waiting.
+    /// Whether any station has more than one flow. If none has, a CAM that was made after the gap
+    /// needs no more waiting.
     has_further_flows: bool,
     key: Key,
     next_measurement_ns: u64,
@@ -115,7 +119,8 @@ impl<'a, C: VehicleControl> Gate<'a, C> {
         }
     }
 
-    /// Offers the scheme those messages that may pass now, and holds the others that may in time.
+    /// Offers the scheme those messages that may pass now, holds those that can still pass before
+    /// their deadline, and drops the rest.
     fn try_to_pass(&mut self, now: &mut Now, vehicles: &[u32], is_retry: bool) {
         let mut passing = Vec::with_capacity(vehicles.len());
         let mut vehicles = vehicles.to_vec();

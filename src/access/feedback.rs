@@ -1,7 +1,7 @@
 //! Answers to a transmission, which spare its sender the further copies of the message.
 //!
-//! A scheme plans all copies as if there were no feedback. The engine tells the feedback channel who
-//! decoded each, and the channel ends the message once its sender has learnt of success.
+//! A scheme plans all copies as if there were no feedback. The engine tells the feedback channel
+//! who decoded each copy, and the channel ends the message once its sender has learnt of success.
 
 mod acknowledgement;
 mod psfch;
@@ -16,18 +16,19 @@ use crate::radio::MessageId;
 use crate::radio::grid::Technology;
 use crate::road::class::{Cast, Class, Feedback, Pattern};
 
-/// An addressee that knows of a copy: it decoded its control message, or in 802.11p the frame.
+/// An addressee that knows of a copy: it decoded the copy's control message, or in 802.11p the
+/// frame.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Responder {
     pub station_id: u32,
-    /// From this copy or an earlier one.
+    /// Whether it has decoded the message, from this copy or an earlier one.
     pub has_message: bool,
     pub distance_m: f32,
 }
 
 /// The feedback of all stations of one technology.
 pub(crate) trait FeedbackChannel: Send {
-    /// The copy has just ended.
+    /// Called when the copy has just ended, with the addressees that know of it.
     fn hear(&mut self, copy: &SentCopy, responders: Vec<Responder>);
 
     fn next_wake_ns(&self) -> Option<u64>;
@@ -35,7 +36,7 @@ pub(crate) trait FeedbackChannel: Send {
     fn wake(&mut self, now: &mut Now);
 }
 
-/// None if no flow of the world's technology has feedback.
+/// The feedback channel for one run, or `None` if no flow of the world's technology has feedback.
 pub(crate) fn start(world: &World, key: Key) -> Option<Box<dyn FeedbackChannel + '_>> {
     world.patterns.iter().any(Pattern::has_feedback).then(|| match world.has_grid() {
         true => Box::new(psfch::Psfch::new(world, key)) as _,
@@ -124,7 +125,7 @@ pub(crate) fn notes(world: &World) -> Vec<String> {
     world.settings.class.iter().zip(&world.patterns).filter_map(note).collect()
 }
 
-/// The longest time that a message waits to be told its resources.
+/// The longest time that a message waits for its grant.
 fn signalling_ns(world: &World) -> u64 {
     let is_asked_for = world.scheme.is_network() && world.settings.has_dynamic_grants();
     u64::from(is_asked_for) * world.settings.allocation.signalling_ms() * NS_PER_MS

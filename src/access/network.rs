@@ -25,7 +25,7 @@ use self::border::Borders;
 pub(crate) use self::border::backhaul_note;
 use self::cell::Cell;
 use self::exchange::Exchange;
-use self::posing::Terms;
+use self::posing::SharedRadio;
 use self::reports::Reports;
 pub(crate) use self::requests::Request;
 use self::rounds::Round;
@@ -42,7 +42,7 @@ use crate::radio::Medium;
 use crate::radio::grid::Copies;
 use crate::road::fleet::{Fleet, Turnover};
 
-/// The truth at one moment.
+/// The true state of the run at one moment.
 #[derive(Clone, Copy)]
 pub(crate) struct Moment<'a> {
     pub time_ns: u64,
@@ -53,7 +53,7 @@ pub(crate) struct Moment<'a> {
 }
 
 impl Moment<'_> {
-    /// The site's counts. None without `[network]`, and outside the time that is counted.
+    /// The site's counts. `None` without `[network]`, and outside the counted time.
     fn cell_counts<'c>(
         &self,
         accounts: &'c mut Accounts,
@@ -74,14 +74,15 @@ impl Moment<'_> {
     }
 }
 
-/// Why a vehicle is told of its grants.
+/// Why a vehicle is sent grants.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Occasion {
     /// A periodic allocation. All vehicles of the cell change over at once.
     Allocation,
-    /// It has just attached.
+    /// The vehicle has just attached.
     Admission,
-    /// It asked, with this ticket. An answer without grants stands for one that never came.
+    /// The vehicle asked for the message with this ticket. An answer without grants stands for one
+    /// that never came.
     Request(u64),
 }
 
@@ -90,11 +91,11 @@ pub(crate) enum Occasion {
 pub(crate) struct Downlink {
     pub vehicle: u32,
     pub grants: Copies,
-    /// For one message that standing `grants` would make late.
+    /// Bridging grants, for one message that the standing `grants` would make late.
     pub bridging: Option<Box<Copies>>,
     pub occasion: Occasion,
     cell: usize,
-    /// Counts those that were sent to the vehicle.
+    /// The downlink's sequence number among those sent to the vehicle.
     number: u32,
 }
 
@@ -106,38 +107,40 @@ impl Downlink {
 
 #[derive(Debug, Clone, Default)]
 struct Subscriber {
-    /// None out of coverage.
+    /// The serving site; `None` out of coverage.
     site: Option<usize>,
-    /// The end of its last handover.
+    /// The end of the vehicle's last handover.
     reachable_from_ns: u64,
-    /// What was last sent to it, whether or not it has arrived.
+    /// The grants last sent to the vehicle, whether or not they have arrived.
     grants: Copies,
-    /// How many downlinks have been sent to it, and the number of the newest that has arrived.
+    /// How many downlinks have been sent to the vehicle, and the number of the newest that has
+    /// arrived.
     downlinks: u32,
     newest_arrived: u32,
-    /// Its first message has shown when its messages come, and its grants must be fitted to that.
+    /// The vehicle's first message has shown when in the period its messages come, and its grants
+    /// must be fitted to that phase.
     has_new_phase: bool,
 }
 
 pub(crate) struct Network<'a> {
     world: &'a World,
     settings: NetworkSettings,
-    terms: Terms,
+    shared_radio: SharedRadio,
     periods: GrantPeriods,
     allocation_period_ns: u64,
     cells: Vec<Cell>,
     /// The earliest of the cells' next allocations.
     next_allocation_ns: u64,
-    /// By vehicle.
+    /// One entry for each vehicle.
     subscribers: Vec<Subscriber>,
     reports: Reports,
     exchange: Option<Exchange>,
     borders: Option<Borders>,
     /// When vehicles that no cell knows next try to report.
     admissions_ns: BTreeSet<u64>,
-    /// By the opportunity at which they are made.
+    /// The pending requests, by the time of their scheduling opportunity.
     requests: BTreeMap<u64, Vec<Request>>,
-    /// By their time of arrival.
+    /// The grants on their way, by their time of arrival.
     downlinks: BTreeMap<u64, Vec<Downlink>>,
     loss_key: Key,
     /// The round that waits for allocations.
@@ -152,7 +155,7 @@ impl<'a> Network<'a> {
         let has_faults = world.settings.allocation.has_report_faults();
         Self {
             world,
-            terms: Terms::new(world),
+            shared_radio: SharedRadio::new(world),
             periods,
             allocation_period_ns,
             cells: Cell::all(world, &settings, allocation_period_ns),
@@ -205,8 +208,8 @@ impl<'a> Network<'a> {
         self.reports.of(vehicle).is_none() || self.subscribers[vehicle].has_new_phase
     }
 
-    /// The vehicle has made its first message. If it matters where in the period its standing
-    /// grants lie, it asks for new ones.
+    /// Notes that the vehicle has made its first message. If it matters where in the period its
+    /// standing grants lie, the vehicle asks for new ones.
     pub fn learn_phase(&mut self, vehicle: usize, class: u8) {
         let (period, copies) =
             (self.periods.of(class), self.world.patterns[usize::from(class)].copies);
@@ -215,7 +218,8 @@ impl<'a> Network<'a> {
             && (period.longest_wait_ns < period.period_ns || copies > 1);
     }
 
-    /// Attaches each vehicle to its site for a step of `step_ns`. Returns those that lose their grants.
+    /// Attaches each vehicle to its site for a step of `step_ns`. Returns the vehicles that lose
+    /// their grants.
     pub fn attach(&mut self, now: &Moment, step_ns: u64, accounts: &mut Accounts) -> Vec<usize> {
         let serving = |(subscriber, &position_m): (&Subscriber, _)| {
             (self.world.sites.as_ref())
@@ -253,7 +257,8 @@ impl<'a> Network<'a> {
         released
     }
 
-    /// Returns whether the vehicle has to give up its grants.
+    /// Moves the vehicle to another site, or out of coverage. Returns whether it has to give up its
+    /// grants.
     fn change_site(
         &mut self,
         now: &Moment,
@@ -287,7 +292,7 @@ impl<'a> Network<'a> {
         cell != cell_before || back_ns > now.time_ns
     }
 
-    /// The vehicle's cell lets it go.
+    /// Has the vehicle's cell drop its report and its grants, and tell the other cells.
     fn forget(&mut self, now_ns: u64, vehicle: usize) {
         let Some(cell) = self.cell_of(vehicle).filter(|_| self.reports.of(vehicle).is_some())
         else {
@@ -296,7 +301,7 @@ impl<'a> Network<'a> {
         self.reports.forget(vehicle);
         self.subscribers[vehicle].grants = Copies::default();
         self.cells[cell].view = None;
-        self.exchange.iter_mut().for_each(|exchange| exchange.tell(now_ns, vehicle, None));
+        self.exchange.iter_mut().for_each(|exchange| exchange.announce(now_ns, vehicle, None));
     }
 
     pub fn next_wake_ns(&self) -> u64 {
@@ -309,7 +314,8 @@ impl<'a> Network<'a> {
         others.into_iter().flatten().copied().fold(self.next_allocation_ns, u64::min)
     }
 
-    /// What reaches the vehicles now. They have the `holders`' grants.
+    /// Takes the downlinks that reach their vehicles now. `holders` has the grants that the
+    /// vehicles hold so far.
     pub fn deliver_due(
         &mut self,
         now: &Moment,
@@ -327,7 +333,8 @@ impl<'a> Network<'a> {
         downlinks
     }
 
-    /// Returns whether the vehicle has the downlink's grants afterwards.
+    /// Delivers one downlink, unless it is lost or stale. Returns whether the vehicle has its
+    /// grants afterwards.
     fn deliver(
         &mut self,
         now: &Moment,
@@ -339,7 +346,8 @@ impl<'a> Network<'a> {
         if self.cell_of(vehicle) != Some(downlink.cell) || !self.reaches(vehicle, now.time_ns) {
             return false;
         }
-        // An admission takes effect at once, and so may pass an allocation that waits for its changeover.
+        // An admission takes effect at once, and so may overtake an allocation that waits for its
+        // changeover.
         let subscriber = &mut self.subscribers[vehicle];
         if downlink.number < subscriber.newest_arrived {
             return false;

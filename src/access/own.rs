@@ -34,10 +34,11 @@ pub enum Air {
 /// An error from either method ends the experiment. For runs to repeat, all randomness must come
 /// from [`Vehicle::rng`].
 pub trait AccessScheme: Send + 'static {
-    /// What it keeps for each vehicle, from the vehicle's first message until it leaves the road.
+    /// What the scheme keeps for each vehicle, from the vehicle's first message until it leaves the
+    /// road.
     type State: Default + Send;
 
-    /// How its transmissions go on the air.
+    /// How the scheme's transmissions go on the air.
     const AIR: Air = Air::Slots;
 
     /// How far back a vehicle can sense. The medium's log is kept that long, and by default not at all.
@@ -45,11 +46,12 @@ pub trait AccessScheme: Send + 'static {
         0
     }
 
-    /// The vehicle has a new [message](Vehicle::message), in place of any that it had. A queued
-    /// message is offered once the one before it is done.
+    /// Called when the vehicle has a new [message](Vehicle::message), in place of any that it had.
+    /// A queued message is offered once the one before it is done.
     fn offer(&mut self, vehicle: &mut Vehicle, state: &mut Self::State) -> Result<()>;
 
-    /// The time given to [`Vehicle::wake_at`] has come. Messages of that moment are offered first.
+    /// Called when the time given to [`Vehicle::wake_at`] has come. Messages of that moment are
+    /// offered first.
     fn wake(&mut self, vehicle: &mut Vehicle, state: &mut Self::State) -> Result<()>;
 }
 
@@ -99,7 +101,7 @@ pub(crate) fn describe<S: AccessScheme>(
     (if S::AIR == Air::Slots { &ON_SLOTS } else { &ON_FRAMES }, Arc::new(start))
 }
 
-/// At one moment, they are made in this order.
+/// A call to the user's scheme. Calls at the same moment are made in this order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Call {
     Offer,
@@ -108,11 +110,12 @@ enum Call {
 
 struct OwnScheme<S: AccessScheme> {
     scheme: S,
-    /// Each vehicle draws from the branch of its id.
+    /// The stream from which each vehicle gets its own, by its id.
     draws: Stream,
-    /// By vehicle; none before its first message.
+    /// Each vehicle's state; `None` before its first message.
     vehicles: Vec<Option<(Radio, S::State)>>,
-    /// Each with its time and the vehicle's id. A wake-up that has been replaced stays, and is skipped.
+    /// The pending calls, each with its time and the vehicle's id. A wake-up that has been replaced
+    /// stays, and is skipped.
     calls: BinaryHeap<Reverse<(u64, Call, u32)>>,
     /// Working memory.
     heard: Heard,
@@ -127,7 +130,7 @@ impl<S: AccessScheme> Access for OwnScheme<S> {
         turnover.apply(&mut self.vehicles);
     }
 
-    /// The user's code is called from `wake`, which can pass on its errors.
+    /// Only queues the calls. The user's code is called from `wake`, which can pass on its errors.
     fn offer(&mut self, now: &mut Now, vehicles: &[u32]) {
         for vehicle in vehicles.iter().map(|&vehicle| vehicle as usize) {
             let (id, ticket) =

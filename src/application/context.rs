@@ -15,32 +15,35 @@ use crate::base::units::ns_to_s;
 use crate::road::mobility::{Command, Platoons};
 use crate::{Error, Result};
 
-/// No run is longer.
+/// Delays are capped at this, which is longer than any run.
 const LONGEST_DELAY_S: f64 = 1e7;
 const RADAR_RANGE_M: f64 = 250.0;
-/// Commands beyond these are mistakes, and would throw a vehicle off any map.
+/// Commands beyond this speed or acceleration are mistakes, and would throw a vehicle off any map.
 const FASTEST_MPS: f64 = 300.0;
 const HARDEST_MPS2: f64 = 100.0;
 
-/// The code of one application for all its stations, which is how the host sees any kind.
+/// One application's code for all its stations. The host runs every kind of application through
+/// this trait.
 pub trait Hosted: Send {
-    /// The vehicles have moved. `members` are the ascending ids of the stations that run it now.
+    /// Called when the vehicles have moved. `members` are the ids of the stations that run the
+    /// application now, in ascending order.
     fn step(&mut self, context: &mut Context, members: &[u32]) -> Result<()>;
 
-    /// These timers have run out: each a station's id and the timer's number.
+    /// Called with the timers that have run out, each as a station's id and the timer's number.
     fn timers(&mut self, context: &mut Context, timers: &[(u32, u64)]) -> Result<()>;
 
-    /// `receivers` are indices into [`Context::station_ids`], and not all need be members.
+    /// Called when a message has arrived. `receivers` are indices into [`Context::station_ids`],
+    /// and may include stations that do not run the application.
     fn receive(&mut self, context: &mut Context, message: &Heard, receivers: &[u32]) -> Result<()>;
 
-    /// No further copy of the message with this number will arrive.
+    /// Called when no further copy of the message with this number will arrive.
     fn release(&mut self, message: u64);
 }
 
 /// A message that has arrived.
 #[derive(Debug, Clone)]
 pub struct Heard {
-    /// As it was at the message's birth.
+    /// The sender as it was at the message's birth.
     pub sender: Vehicle,
     pub flow: Arc<str>,
     pub birth_s: f64,
@@ -49,7 +52,7 @@ pub struct Heard {
     pub number: Option<u64>,
 }
 
-/// What stays the same throughout a run.
+/// An application's settings, which stay the same throughout a run.
 pub(super) struct Setup {
     pub key: Key,
     pub period_ns: u64,
@@ -68,7 +71,8 @@ pub(super) enum Task {
     Send { number: u64, bytes: Option<u64> },
 }
 
-/// It owns all that it holds, so code on another thread can work on a clone and hand that back.
+/// An application's access to the run. It borrows nothing, so code on another thread can work on a
+/// clone and hand that back.
 #[derive(Clone)]
 pub struct Context {
     pub(super) time_ns: u64,
@@ -76,7 +80,8 @@ pub struct Context {
     pub(super) setup: Arc<Setup>,
     pub(super) samples: Samples,
     messages: u64,
-    /// Each with its time and its station. The host takes these after each call, and the next two.
+    /// Each task with its time and its station's id. After each call, the host takes the tasks, the
+    /// commands and the fault.
     pub(super) tasks: Vec<(u64, u32, Task)>,
     pub(super) commands: Vec<(u32, Command)>,
     fault: Option<Error>,
@@ -88,7 +93,7 @@ impl Context {
         Self { time_ns: 0, road, setup, samples, messages: 0, tasks, commands, fault: None }
     }
 
-    /// The first bad argument since this was last called.
+    /// Returns an error for the first bad argument since this was last called.
     #[inline]
     pub fn take_fault(&mut self) -> Result<()> {
         self.fault.take().map_or(Ok(()), Err)
@@ -114,7 +119,7 @@ impl Context {
         self.setup.largest_bytes
     }
 
-    /// Whether the warm-up is over, and the run is not.
+    /// Whether the present time is after the warm-up and before the run's end.
     #[inline]
     pub fn is_counted(&self) -> bool {
         self.setup.counted_ns.contains(&self.time_ns)
@@ -176,7 +181,7 @@ impl Context {
         self.plan(id, delay_s, Task::Timer(timer));
     }
 
-    /// Returns the message's number, which comes back with each arrival.
+    /// Queues a message, and returns its number, which comes back with each arrival.
     pub fn send(&mut self, id: u32, delay_s: f64, bytes: Option<u64>) -> u64 {
         if self.setup.only_listens {
             self.refuse(

@@ -17,10 +17,12 @@ use crate::road::fleet::Fleet;
 use crate::road::mobility::Command;
 use crate::{Error, Result};
 
-/// An engine's payload has the application's place above these bits, and the message's number in them.
+/// The payload given to the engine holds the message's number in this many low bits, and the
+/// application's index above them.
 const NUMBER_BITS: u32 = 56;
-/// Timers that keep setting timers without a delay would stop the clock.
-const MOST_ROUNDS_AT_ONCE: u32 = 1000;
+/// The most wake-ups at one instant. Timers that keep setting timers without a delay would stop the
+/// clock.
+const MOST_WAKES_AT_ONCE: u32 = 1000;
 /// The most views that are kept to look up where a sender was.
 const MOST_VIEWS: usize = 256;
 
@@ -28,16 +30,17 @@ pub(crate) struct Host<'a> {
     world: &'a World,
     run: u64,
     prepared: &'a [Prepared],
-    /// By flow.
     flow_names: Vec<Arc<str>>,
-    /// Empty until the first step, which brings the first view.
+    /// The applications' state. It is empty until the first step, which brings the first view of
+    /// the road.
     running: Vec<Running>,
-    /// The newest last. They reach back to the birth of any message that may still arrive.
+    /// Past views of the road, with the newest last. They reach back to the birth of any message
+    /// that may still arrive.
     views: VecDeque<Arc<RoadView>>,
     longest_deadline_ns: u64,
     agenda: BinaryHeap<Reverse<Entry>>,
     entries_made: u64,
-    /// The time of the last wake, and how many there have been at it.
+    /// The time of the last wake-up, and how many there have been at that time.
     rounds: (u64, u32),
     commands: Vec<(u32, Command)>,
 }
@@ -45,13 +48,13 @@ pub(crate) struct Host<'a> {
 struct Running {
     code: Box<dyn Hosted>,
     context: Context,
-    /// By flow.
+    /// Whether the application listens to each flow.
     listens: Vec<bool>,
     members: Vec<u32>,
     jitter: Option<(Key, u64)>,
 }
 
-/// Entries of one time are done in the order in which they were made.
+/// A task on the agenda. Entries with the same time are done in the order in which they were made.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Entry {
     time_ns: u64,
@@ -61,7 +64,7 @@ struct Entry {
     task: Task,
 }
 
-/// Their flows must be the last of the world's.
+/// Gives the world its applications, whose flows must be the last of the world's flows.
 pub(crate) fn attach(world: &mut World, applications: Vec<Prepared>) {
     world.applications = Some(Arc::new(applications));
 }
@@ -72,7 +75,7 @@ pub(crate) fn attached(world: &World) -> &[Prepared] {
 }
 
 impl<'a> Host<'a> {
-    /// None without applications.
+    /// The host for one run, or `None` if the world has no applications.
     pub fn start(world: &'a World, run: u64) -> Option<Box<dyn Reactions + 'a>> {
         let prepared = attached(world);
         if prepared.is_empty() {
@@ -140,7 +143,7 @@ impl<'a> Host<'a> {
         }
     }
 
-    /// Calls one application, and takes over what it has asked for.
+    /// Calls one application, and collects the timers, messages and commands that it has asked for.
     fn call(
         &mut self,
         application: usize,
@@ -189,8 +192,8 @@ impl<'a> Host<'a> {
         Ok(())
     }
 
-    /// Notes who runs the application now. The timers of those that have left must not reach the
-    /// instances that they get if they return.
+    /// Updates which stations run the application. The timers of stations that have left are
+    /// dropped, so that none reaches the new instance of a station that returns.
     fn follow_members(&mut self, application: usize, fleet: &Fleet) {
         let (flow, classes) = (self.flow_of(application), &self.world.settings.class);
         let runs_it = |&sender: &usize| {
@@ -269,7 +272,7 @@ impl Reactions for Host<'_> {
                 }
             }
         }
-        let is_stuck = self.rounds.1 > MOST_ROUNDS_AT_ONCE;
+        let is_stuck = self.rounds.1 > MOST_WAKES_AT_ONCE;
         for (application, timers) in timers.iter().enumerate().filter(|(_, it)| !it.is_empty()) {
             self.call(application, now_ns, out, |code, context, _| match is_stuck {
                 true => Err(Error::input(

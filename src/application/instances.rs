@@ -21,7 +21,7 @@ pub(super) struct Instances<A: Application> {
     /// The ids of all stations, and the instance of each that runs the application.
     ids: Vec<u32>,
     by_station: Vec<Option<Instance<A>>>,
-    /// Those of the messages that may still arrive, by their numbers.
+    /// The payloads of the messages that may still arrive, by message number.
     payloads: FxHashMap<u64, A::Payload>,
     just_sent: Vec<(u64, A::Payload)>,
 }

@@ -7,9 +7,9 @@ use toml::{Table, Value};
 use crate::base::error::suggest;
 use crate::{Error, Result};
 
-/// An application's own keys. One that the config sets and the code never asks for is an error.
+/// An application's own keys. A key that the config sets and the code never asks for is an error.
 pub struct Keys<'a> {
-    /// Such as `application[0]`.
+    /// The table's name in messages, such as `application[0]`.
     table: &'a str,
     values: &'a Table,
     asked: RefCell<Vec<String>>,
@@ -23,7 +23,7 @@ impl<'a> Keys<'a> {
     /// The number at this key, if the config sets it.
     ///
     /// # Errors
-    /// If it holds something else, as do the next two.
+    /// If the key holds another type of value. `text` and `flag` fail likewise.
     pub fn number(&self, key: &str) -> Result<Option<f64>> {
         let number = |it: &Value| it.as_float().or(it.as_integer().map(|whole| whole as f64));
         self.read(key, "a number", |it| number(it).filter(|it| it.is_finite()))

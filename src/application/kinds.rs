@@ -14,7 +14,7 @@ use crate::Result;
 /// Makes an application's code for one run.
 pub(crate) type Start = Arc<dyn Fn() -> Box<dyn Hosted> + Send + Sync>;
 
-/// Reads the keys of one `[[application]]`, whose table has this name.
+/// Reads the keys of one `[[application]]`, given its settings and the name of its table.
 type Read = Box<dyn Fn(&ApplicationSettings, &str) -> Result<Start> + Send + Sync>;
 
 pub(crate) struct Kind {
@@ -50,7 +50,8 @@ impl Kind {
         ]
     }
 
-    /// `make` is tried once before anything runs, so that a bad key shows at once.
+    /// Describes a user's kind. `make` is tried once before anything runs, so that a bad key shows
+    /// at once.
     pub fn of_user<A: Application>(
         name: &str,
         make: impl Fn(&Keys) -> Result<A> + Send + Sync + 'static,
@@ -83,7 +84,8 @@ impl Kind {
         Self { name: name.into(), measures, read: Box::new(read) }
     }
 
-    /// `place` is that of the settings among the scenario's applications.
+    /// Reads one `[[application]]` of this kind. `place` is its index among the scenario's
+    /// applications.
     pub fn prepare(&self, settings: &ApplicationSettings, place: usize) -> Result<Prepared> {
         self.measures.iter().try_for_each(|measure| Measure::check_name(&measure.name))?;
         Ok(Prepared {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::base::error::suggest;
 use crate::{Error, Result};
 
-/// Each gets a column and a panel, so names made from ids would swamp the report.
+/// Each measure gets a column and a panel, so names made from ids would swamp the report.
 const MOST_MEASURES: usize = 64;
 
 /// A figure that an application reports, and how a run's samples of it become one value.
@@ -33,22 +33,22 @@ impl Measure {
         Self::new(name, Statistic::Mean)
     }
 
-    /// Their root mean square.
+    /// The root mean square of the samples.
     pub const fn rms(name: &'static str) -> Self {
         Self::new(name, Statistic::Rms)
     }
 
-    /// Their sum, which is 0 in a run without any.
+    /// The sum of the samples, which is 0 in a run without any.
     pub const fn sum(name: &'static str) -> Self {
         Self::new(name, Statistic::Sum)
     }
 
-    /// The least of them.
+    /// The smallest sample.
     pub const fn min(name: &'static str) -> Self {
         Self::new(name, Statistic::Min)
     }
 
-    /// The greatest of them.
+    /// The greatest sample.
     pub const fn max(name: &'static str) -> Self {
         Self::new(name, Statistic::Max)
     }
@@ -60,7 +60,7 @@ impl Measure {
         self
     }
 
-    /// The same for the least value.
+    /// Lets charts and tables mark the allocator with the smallest value as the best.
     #[must_use]
     pub const fn less_is_better(mut self) -> Self {
         self.better = Some(Better::Less);
@@ -71,7 +71,7 @@ impl Measure {
         Self { name: Cow::Borrowed(name), statistic, better: None }
     }
 
-    /// From words such as `max` or `max, less is better`.
+    /// Parses a description such as `max` or `max, less is better`.
     #[doc(hidden)]
     pub fn described(name: &str, words: &str) -> Result<Self> {
         let (statistic, better) = words.split_once(',').unwrap_or((words, ""));
@@ -109,7 +109,7 @@ impl Measure {
 /// The samples of one application in one run.
 #[derive(Clone)]
 pub(super) struct Samples {
-    /// Each with the number of its samples, and their sum, sum of squares or extreme.
+    /// Each measure with the number of its samples, and their sum, sum of squares or extreme.
     measures: Vec<(Measure, u64, f64)>,
     takes_any_name: bool,
 }
@@ -184,7 +184,7 @@ impl Better {
 /// What one run found for one measure. It is part of the result store's format.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct MeasureValue {
-    /// `APPLICATION.MEASURE`. A measure's own name has no dot.
+    /// The name as `APPLICATION.MEASURE`. A measure's own name has no dot.
     pub name: String,
     pub value: f64,
 }

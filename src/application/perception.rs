@@ -14,16 +14,18 @@ use crate::road::class::{MessageSettings, TrafficKind};
 pub(super) const KIND: &str = "perception";
 
 const HEADER_BYTES: u64 = 121;
-/// An object takes this much, and so does the description of the sensor.
+/// The size of an object's entry, and of the sensor's description.
 const ENTRY_BYTES: u64 = 35;
 /// More entries than fit in 1100 bytes go into a further message.
 const MOST_ENTRIES: u64 = 27;
-/// An object is included again once it has changed by more than one of these.
+/// An object is included again once its position, speed or heading has changed by more than these
+/// thresholds.
 const MOVE_M: f64 = 4.0;
 const SPEED_CHANGE_MPS: f64 = 0.5;
 /// The cosine of 4 degrees.
 const TURN_COSINE: f64 = 0.997_564_050_259_824_2;
-/// Or after a second, as is the sensor. The margin is for the rounding of times.
+/// An object and the sensor's description are also included again after a second. The margin covers
+/// the rounding of times.
 const REPEAT_S: f64 = 1.0 - 1e-6;
 /// A station knows an object for this long after it was seen. That outlasts the second between two
 /// reports of a parked vehicle, with their delay.
@@ -45,7 +47,8 @@ impl Default for PerceptionKeys {
     }
 }
 
-/// The defaults of its flow. `packet_bytes` is the size of the largest message.
+/// Fills in the defaults of the application's flow. `packet_bytes` is the size of the largest
+/// message.
 pub(super) fn fill_in(messages: &mut MessageSettings) {
     messages.traffic.get_or_insert(TrafficKind::Periodic.into());
     messages.period_ms.get_or_insert(100.0);
@@ -77,10 +80,10 @@ pub(super) struct Report {
 
 pub(super) struct Perception {
     keys: PerceptionKeys,
-    /// By id: when each object last went into a message, and as what.
+    /// By id: when each object last went into a message, and its state then.
     included: FxHashMap<u32, (f64, Vehicle)>,
     sensor_described_s: f64,
-    /// By id: when each object was last seen, here or by a station that has told of it.
+    /// By id: when each object was last seen, here or by a station that has reported it.
     seen_s: FxHashMap<u32, f64>,
     is_observed: bool,
 }

@@ -21,12 +21,12 @@ pub(super) const KIND: &str = "platoon";
 
 /// C1, the weight of the leader against the predecessor.
 const LEADER_WEIGHT: f64 = 0.5;
-/// ω_n. The damping ξ is 1, which the gains below assume.
+/// The controller's bandwidth, ω_n. The damping ξ is 1, which the gains below assume.
 const BANDWIDTH_PER_S: f64 = 0.2;
-/// The plain cruise control of a leader.
+/// The gain of a leader's plain cruise control.
 const CRUISE_GAIN_PER_S: f64 = 1.0;
 const CRUISE_LIMIT_MPS2: f64 = 1.5;
-/// What the brakes and the engine can do.
+/// The hardest braking and the strongest acceleration.
 const ACCELERATIONS_MPS2: [f64; 2] = [-9.0, 2.5];
 /// A longer step delays the beacons' effect by more than most schemes delay the beacons.
 const LONGEST_FINE_STEP_MS: u64 = 20;
@@ -105,7 +105,7 @@ impl PlatoonKeys {
     }
 }
 
-/// The defaults of its flow.
+/// Fills in the defaults of the application's flow.
 pub(super) fn fill_in(messages: &mut MessageSettings) {
     messages.traffic.get_or_insert(TrafficKind::Periodic.into());
     messages.period_ms.get_or_insert(100.0);
@@ -132,7 +132,7 @@ pub(super) struct Platoon {
     keys: PlatoonKeys,
     /// The ids of the leader and of the predecessor; none for a leader.
     ahead: Option<[u32; 2]>,
-    /// Their last beacons.
+    /// The last beacons from the leader and from the predecessor.
     beacons: [Option<Beacon>; 2],
     cruise_mps: f64,
     command_mps2: f64,
@@ -176,7 +176,7 @@ impl Platoon {
     }
 }
 
-/// From bumper to bumper, to a vehicle at this offset. It is negative after a crash.
+/// The gap from bumper to bumper to a vehicle at this offset. It is negative after a crash.
 fn gap_m(own: &Vehicle, offset_m: [f64; 2]) -> f64 {
     offset_m[0] * own.heading[0] + offset_m[1] * own.heading[1] - VEHICLE_LENGTH_M
 }

@@ -12,31 +12,33 @@ use crate::road::mobility::Command;
 pub(crate) struct Outgoing {
     pub station_id: u32,
     pub flow: usize,
-    /// It is rounded up to one of the flow's sizes. By default it is the first of those.
+    /// The size, which is rounded up to one of the flow's sizes. The default is the flow's first
+    /// size.
     pub bytes: Option<u64>,
-    /// Comes back with each arrival.
+    /// An opaque value that comes back with each arrival.
     pub payload: u64,
 }
 
 /// A message that has just reached stations which did not have it.
 pub(crate) struct Arrival<'a> {
-    /// That of the sending station.
+    /// The id of the sending station.
     pub sender_id: u32,
     pub flow: usize,
     pub birth_ns: u64,
     /// The end of the transmission. A frame of 802.11p is handed on at the next whole millisecond.
     pub received_ns: u64,
-    /// None for a message of a traffic model.
+    /// The value of [`Outgoing::payload`]; `None` for a message of a traffic model.
     pub payload: Option<u64>,
-    /// Indices into the fleet.
+    /// The receiving stations, as indices into the fleet.
     pub receivers: &'a [u32],
 }
 
 pub(crate) trait Reactions: Send {
-    /// Whether it is told of the flow's arrivals. That has each of them decoded as it ends.
+    /// Whether `receive` is to be called for the flow. If so, each of the flow's transmissions is
+    /// decoded as it ends.
     fn listens_to(&self, flow: usize) -> bool;
 
-    /// At the start of each step, after vehicles have moved, come and gone.
+    /// Called at the start of each step, after vehicles have moved, come and gone.
     fn step(&mut self, _now_ns: u64, _fleet: &Fleet, _out: &mut Vec<Outgoing>) -> Result<()> {
         Ok(())
     }
@@ -57,15 +59,15 @@ pub(crate) trait Reactions: Send {
         out: &mut Vec<Outgoing>,
     ) -> Result<()>;
 
-    /// No further copy of the message with this payload will arrive.
+    /// Called when no further copy of the message with this payload will arrive.
     fn release(&mut self, _payload: u64) {}
 
-    /// What has been asked of the vehicles since they last moved, each with its id.
+    /// Takes the commands given since the vehicles last moved, each with its vehicle's id.
     fn take_commands(&mut self) -> Vec<(u32, Command)> {
         Vec::new()
     }
 
-    /// What it has measured by name.
+    /// The values of the run's measures, by name.
     fn measures(&self) -> Vec<MeasureValue> {
         Vec::new()
     }

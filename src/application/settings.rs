@@ -13,7 +13,7 @@ use crate::road::class::{Cast, Class, Flow, MessageSettings, TrafficKind};
 use crate::road::mobility::{MobilitySettings, Platoons};
 use crate::{Error, Result};
 
-/// Messages that come at no fixed times may come in a burst.
+/// The default queue length for messages that are not periodic, since they may come in a burst.
 const QUEUE_MESSAGES: usize = 16;
 
 /// Code on each station that sends, reacts and measures, as `docs/applications.md` describes. Repeat
@@ -55,12 +55,13 @@ const BUILT_IN_KEYS: [(&str, &str); 3] = [
     (perception::KIND, "sensor_range_m"),
 ];
 
-/// None for a user's kind.
+/// The keys of a built-in kind, or `None` for a user's kind.
 pub(crate) fn keys_of(kind: &str) -> Option<impl Iterator<Item = &'static str> + Clone + use<>> {
     BUILT_IN_KEYS.iter().find(|it| it.0 == kind).map(|it| it.1.split(' '))
 }
 
-/// Whether the schema's entry for this key is that of a built-in kind, and not for this one.
+/// Whether a user's kind has a key of the same name as a built-in kind's, so that the schema's
+/// entry does not apply to it.
 pub(crate) fn is_users_key(kind: &str, key: &str) -> bool {
     keys_of(kind).is_none()
         && BUILT_IN_KEYS.iter().any(|it| it.1.split(' ').any(|known| known == key))
@@ -91,7 +92,8 @@ impl ApplicationSettings {
         Self { keys: keys.unwrap_or_else(|| self.keys.clone()), ..self.clone() }
     }
 
-    /// The flow of its messages, with its kind's defaults. `place` is its own among the applications.
+    /// The flow of the application's messages, with its kind's defaults. `place` is the
+    /// application's index in the scenario.
     pub fn flow(&self, place: usize) -> Flow {
         let mut messages = self.messages.clone();
         if messages.preset.is_none() {
@@ -129,7 +131,7 @@ impl ApplicationSettings {
         of_kind.map(platoons).collect()
     }
 
-    /// `flow_names` are those of all classes, flows and applications.
+    /// Checks the keys. `flow_names` are the names of all classes, flows and applications.
     pub fn validate(
         &self,
         place: usize,
@@ -164,7 +166,7 @@ impl ApplicationSettings {
         checked.map_err(|KeyFault { key, cause, help }| fault(key, cause).help(help))
     }
 
-    /// What the user should know about it.
+    /// A note for the user about this application, if one applies.
     pub fn note(&self, mobility: &MobilitySettings) -> Option<String> {
         platoon::note(mobility).filter(|_| self.kind == platoon::KIND)
     }

@@ -20,12 +20,12 @@ pub struct Station<'a, P> {
 }
 
 impl<P> Station<'_, P> {
-    /// As in [`Vehicle::id`].
+    /// The station's id, as in [`Vehicle::id`].
     pub fn id(&self) -> u32 {
         self.id
     }
 
-    /// Its name in the trace or in SUMO, or else its id as text, or `roadside 0`.
+    /// The station's name in the trace or in SUMO, or else its id as text, or `roadside 0`.
     pub fn name(&self) -> &str {
         self.context.name(self.id)
     }
@@ -50,12 +50,12 @@ impl<P> Station<'_, P> {
         self.context.largest_bytes()
     }
 
-    /// Where it is now, and how it moves.
+    /// Where the station is now, and how it moves.
     pub fn vehicle(&self) -> Vehicle {
         self.context.vehicle(self.id).expect("only stations on the road are called")
     }
 
-    /// The ids of its platoon on the built-in highway, from the leader back.
+    /// The ids of the station's platoon on the built-in highway, from the leader back.
     pub fn platoon(&self) -> Option<Range<u32>> {
         self.context.platoon(self.id)
     }
@@ -65,7 +65,7 @@ impl<P> Station<'_, P> {
         self.context.offset_m(from_m, to_m)
     }
 
-    /// How far it is from a place.
+    /// The distance from the station to a place.
     pub fn distance_m(&self, to_m: [f64; 2]) -> f64 {
         length(self.offset_m(self.vehicle().position_m, to_m))
     }
@@ -97,7 +97,7 @@ impl<P> Station<'_, P> {
         self.sent.push((self.context.send(self.id, 0.0, None), payload));
     }
 
-    /// Queues a message of the least of the application's sizes that holds so many bytes.
+    /// Queues a message of the smallest of the application's sizes that holds `bytes`.
     pub fn send_sized(&mut self, payload: P, bytes: u64) {
         self.sent.push((self.context.send(self.id, 0.0, Some(bytes)), payload));
     }
@@ -115,7 +115,7 @@ impl<P> Station<'_, P> {
         self.context.accelerate(self.id, acceleration_mps2);
     }
 
-    /// Has the vehicle move so many lanes to the left, or to the right if this is negative.
+    /// Has the vehicle move this many lanes to the left, or to the right if this is negative.
     pub fn change_lane(&mut self, lanes_to_left: i32) {
         self.context.change_lane(self.id, lanes_to_left);
     }
@@ -125,26 +125,28 @@ impl<P> Station<'_, P> {
         self.context.reroute(self.id, avoiding);
     }
 
-    /// Adds a sample to a [measure](super::Measure). Those of the warm-up are dropped.
+    /// Adds a sample to a [measure](super::Measure). Samples during the warm-up are dropped.
     #[inline]
     pub fn measure(&mut self, name: &str, value: f64) {
         self.context.measure(name, value);
     }
 }
 
-/// A message that a station has received. It gets each once, however many copies arrive.
+/// A message that a station has received. A station gets each message once, however many copies
+/// arrive.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Received<'a, P> {
-    /// The sender as it was at the message's birth, which the header of a real one tells too.
+    /// The sender as it was at the message's birth, which a real message's header gives too.
     pub sender: Vehicle,
     /// The name of the application, class or flow that the message belongs to.
     pub flow: &'a str,
     /// When the sender queued it; on a grid, at the start of the next slot.
     pub birth_s: f64,
-    /// The end of the copy that completed it.
+    /// The end of the copy that completed the message.
     pub received_s: f64,
-    /// None for a message of another flow, which the application `listens` to.
+    /// What the sender passed to `send`; `None` for a message of another flow, which the
+    /// application `listens` to.
     pub payload: Option<&'a P>,
 }
 
@@ -152,7 +154,7 @@ pub struct Received<'a, P> {
 pub struct Truth<'a, A> {
     pub(super) id: u32,
     pub(super) context: &'a mut Context,
-    /// By the stations' indices.
+    /// Each station's instance, by the station's index.
     pub(super) instances: &'a [Option<Instance<A>>],
 }
 
@@ -172,12 +174,12 @@ impl<'a, A> Truth<'a, A> {
         self.context.warmup_s()
     }
 
-    /// `metrics.range_m`.
+    /// The config's `metrics.range_m`.
     pub fn range_m(&self) -> f64 {
         self.context.range_m()
     }
 
-    /// Anyone who is on the road, with or without a radio.
+    /// The vehicle with this id, with or without a radio, if it is on the road.
     pub fn vehicle(&self, id: u32) -> Option<Vehicle> {
         self.context.vehicle(id)
     }

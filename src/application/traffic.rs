@@ -54,11 +54,11 @@ enum TrafficDraw {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Birth {
     pub time_ns: u64,
-    /// The sender's place in the fleet.
+    /// The sender's index in the fleet.
     pub vehicle: u32,
     /// Counts the sender's messages, from 0.
     pub number: u32,
-    /// The place of its size in [`Pattern::sizes_bytes`].
+    /// The index of the message's size in [`Pattern::sizes_bytes`].
     pub size: u8,
 }
 
@@ -71,7 +71,7 @@ struct Application {
 
 /// The applications of all vehicles.
 pub(crate) struct Applications<'a> {
-    /// By class.
+    /// Each class's pattern.
     patterns: &'a [Pattern],
     key: Key,
     by_vehicle: Vec<Application>,
@@ -149,7 +149,8 @@ impl<'a> Applications<'a> {
     }
 }
 
-/// The place among the pattern's sizes for the message with this number, which may ask for `bytes`.
+/// The index of the size, among the pattern's sizes, of the message with this number, which may ask
+/// for `bytes`.
 #[inline]
 fn size_of(pattern: &Pattern, bytes: Option<u64>, number: u32, key: impl Fn() -> Key) -> usize {
     let sizes_bytes = &pattern.sizes_bytes;

@@ -16,27 +16,28 @@ const VEHICLE_WIDTH_M: f64 = 1.8;
 pub struct Vehicle {
     /// Vehicles are numbered from 0 as they first appear. Roadside units follow them.
     pub id: u32,
-    /// x to the east, and y to the north.
+    /// The position, with x to the east and y to the north.
     pub position_m: [f64; 2],
-    /// Never negative.
+    /// The speed, which is never negative.
     pub speed_mps: f64,
-    /// A unit vector.
+    /// The direction of travel, as a unit vector.
     pub heading: [f64; 2],
 }
 
-/// It owns all that it holds, so code on another thread can be given it.
+/// A copy of the road after one move. It borrows nothing, so code on another thread can be given
+/// it.
 pub(crate) struct RoadView {
     pub plane: Plane,
     pub moved_ns: u64,
-    /// In the fleet's order. Those that have just left the road are among them.
+    /// The stations in the fleet's order, including those that have just left the road.
     pub stations: Traffic,
     pub names: Arc<Vec<Arc<str>>>,
     is_present: Vec<bool>,
-    /// The stations from here on are roadside units.
+    /// The index of the first roadside unit in `stations`. All later stations are units too.
     first_unit: usize,
     unequipped: Traffic,
     buildings: Option<Arc<Buildings>>,
-    /// All vehicles on the road, and their index. Made when first needed.
+    /// All vehicles on the road, and a neighbour index over them. Made when first needed.
     bodies: OnceLock<(Vec<Vehicle>, Index)>,
 }
 
@@ -82,7 +83,8 @@ impl RoadView {
         self.index_of(id).is_some_and(|station| station >= self.first_unit)
     }
 
-    /// Anyone on the road, with or without a radio, moved on in a straight line to this time.
+    /// The vehicle with this id, with or without a radio, extrapolated in a straight line to this
+    /// time.
     pub fn vehicle(&self, id: u32, time_ns: u64) -> Option<Vehicle> {
         let then = match self.index_of(id) {
             Some(station) => self.is_present[station].then(|| entry(&self.stations, station))?,
@@ -91,7 +93,7 @@ impl RoadView {
         Some(self.moved_on(then, time_ns))
     }
 
-    /// The same for a station, even if it has just left the road.
+    /// [`RoadView::vehicle`] for a station, even one that has just left the road.
     pub fn station(&self, id: u32, time_ns: u64) -> Option<Vehicle> {
         Some(self.moved_on(entry(&self.stations, self.index_of(id)?), time_ns))
     }
@@ -102,7 +104,7 @@ impl RoadView {
         Vehicle { position_m: self.plane.wrapped(position_m), ..then }
     }
 
-    /// The vehicles within a radius, by ascending id. Roadside units are none.
+    /// The vehicles within a radius, by ascending id. Roadside units are left out.
     pub fn within(&self, centre_m: Point, radius_m: f64, time_ns: u64) -> Vec<Vehicle> {
         let (bodies, index) = self.bodies.get_or_init(|| {
             let equipped = (0..self.first_unit).filter(|&it| self.is_present[it]);
@@ -162,7 +164,7 @@ fn entry(traffic: &Traffic, index: usize) -> Vehicle {
     }
 }
 
-/// Whether the line from the origin to `sight_m` passes right through a vehicle's body. One that
+/// Whether the line from the origin to `sight_m` passes right through a vehicle's body. A body that
 /// holds an end of the line does not count, since the built-in roads let vehicles overlap.
 fn blocks(centre_m: Point, [east, north]: Point, sight_m: Point) -> bool {
     let aside = centre_m[0] * sight_m[1] - centre_m[1] * sight_m[0];

@@ -23,7 +23,8 @@ pub(super) const KIND: &str = "warning";
 const LONGEST_WAIT_S: f64 = 0.1;
 const SHORTEST_WAIT_S: f64 = 0.001;
 const FARTHEST_M: f64 = 1000.0;
-/// The source's timer. Any other has the number of the event that is to be forwarded.
+/// The number of the source's timer. Any other timer has the number of the event that is to be
+/// forwarded.
 const NEXT_EVENT: u64 = u64::MAX;
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -83,7 +84,7 @@ impl WarningKeys {
     }
 }
 
-/// The defaults of its flow.
+/// Fills in the defaults of the application's flow.
 pub(super) fn fill_in(messages: &mut MessageSettings) {
     messages.period_ms.get_or_insert(1000.0);
     messages.deadline_ms.get_or_insert(100.0);
@@ -95,11 +96,11 @@ pub(super) struct Event {
     number: u64,
     time_s: f64,
     place_m: Point,
-    /// Those that this copy will have made when it arrives.
+    /// The hops that this copy will have made when it arrives.
     hops: u8,
 }
 
-struct Known {
+struct KnownEvent {
     event: Event,
     received_s: f64,
     is_waiting: bool,
@@ -107,8 +108,8 @@ struct Known {
 
 pub(super) struct Warning {
     keys: WarningKeys,
-    /// By the events' numbers.
-    known: BTreeMap<u64, Known>,
+    /// The events that the station knows, by number.
+    known: BTreeMap<u64, KnownEvent>,
     events_made: u64,
     /// The source's events that are yet to be measured. From the first observation on, each has the
     /// other stations that were in its area.
@@ -145,7 +146,8 @@ impl Application for Warning {
     fn start(&mut self, station: &mut Station<Event>) -> Result<()> {
         let by_name = self.keys.source_name.as_ref().map(|name| name == station.name());
         if by_name.unwrap_or(station.id() == self.keys.source) {
-            // Others may still know the events of an earlier stay on the road.
+            // Start from a number that is unused: others may still know the events of this
+            // station's earlier stay on the road.
             self.events_made = (station.time_s() / station.period_s()).ceil() as u64;
             let phase_s = station.period_s() * station.random();
             station.set_timer(phase_s, NEXT_EVENT);
@@ -163,7 +165,8 @@ impl Application for Warning {
                 hops: 1,
             };
             self.events_made += 1;
-            self.known.insert(event.number, Known { event, received_s: time_s, is_waiting: false });
+            self.known
+                .insert(event.number, KnownEvent { event, received_s: time_s, is_waiting: false });
             self.unmeasured.get_mut().push_back((event, None));
             station.send(event);
             station.set_timer(station.period_s(), NEXT_EVENT);
@@ -189,7 +192,7 @@ impl Application for Warning {
             && event.hops < self.keys.max_hops
             && station.distance_m(event.place_m) <= self.keys.area_m;
         self.known
-            .insert(event.number, Known { event, received_s: message.received_s, is_waiting });
+            .insert(event.number, KnownEvent { event, received_s: message.received_s, is_waiting });
         if is_waiting {
             let progress =
                 station.distance_m(message.sender.position_m).min(FARTHEST_M) / FARTHEST_M;

@@ -19,23 +19,25 @@ const CONTROL_SINR: f32 = 1.0;
 pub struct Observation {
     /// A number that stays with the vehicle.
     pub id: u64,
-    /// East and north.
+    /// The position (east, north).
     pub position_m: [f64; 2],
-    /// East and north.
+    /// The velocity (east, north).
     pub velocity_mps: [f64; 2],
-    /// The adjacent subchannels that its largest message needs.
+    /// The number of adjacent subchannels that the vehicle's largest message needs.
     pub width: usize,
-    /// How often it sends each message.
+    /// How many times the vehicle sends each message.
     pub copies: usize,
-    /// What it sends on now.
+    /// The vehicle's current grants.
     pub grants: Vec<Grant>,
     /// By resource: the mean power with the noise, over the noise. 0 where nothing was sensed.
     pub power_db: Vec<f32>,
-    /// By resource: the same for the strongest reservation that it decoded; 0 if there was none.
+    /// By resource: the power of the strongest decoded reservation, with the noise, over the noise.
+    /// 0 if there was none.
     pub reserved_db: Vec<f32>,
-    /// By subframe: whether it listened there. It cannot while it sends.
+    /// By subframe: whether the vehicle listened there. It cannot while it sends.
     pub is_sensed: Vec<bool>,
-    /// The power and the MCS that it may choose for its largest message, and what each needs.
+    /// The power and the MCS that the vehicle may choose for its largest message, and what each
+    /// needs.
     pub link_budget: Arc<MessageBudget>,
 }
 
@@ -99,7 +101,8 @@ impl Observation {
         }
     }
 
-    /// What makes these grants no choice for it, in words that follow its name.
+    /// Why the vehicle may not choose these grants, worded to follow its name in an error; `None`
+    /// if it may.
     pub(crate) fn choice_fault(&self, grants: &[Grant]) -> Option<String> {
         let (subframes, copies) = (self.is_sensed.len(), self.copies);
         let subchannels = self.power_db.len() / subframes;
@@ -117,7 +120,7 @@ impl Observation {
     }
 }
 
-/// `power` is a multiple of the noise.
+/// Power plus noise over the noise, in dB. `power` is a multiple of the noise.
 fn with_noise_db(power: f32) -> f32 {
     if power > 0.0 { (10.0 * std::f32::consts::LOG10_2 * log2(1.0 + power)).max(0.0) } else { 0.0 }
 }

@@ -7,7 +7,7 @@ use crate::base::units::NS_PER_MS;
 /// What a message asks of the channel.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct ChannelLoad {
-    /// The time of all its copies, as if they took the channel's whole width.
+    /// The airtime of all the message's copies, scaled by their share of the channel's width.
     pub airtime_ns: f64,
     pub priority: u8,
 }
@@ -16,15 +16,17 @@ pub(super) trait VehicleControl: Default + Send {
     /// Takes in the channel busy ratio of the last 100 ms.
     fn measure(&mut self, now_ns: u64, busy_ratio: f64);
 
-    /// Before the vehicle's first message. `phase`, from 0 to 1, is a draw of the vehicle's own.
+    /// Called before the vehicle's first message. `phase`, from 0 to 1, is a draw of the vehicle's
+    /// own.
     fn begin(&mut self, _now_ns: u64, _load: ChannelLoad, _phase: f64) {}
 
-    /// From when a message may pass; none if it is to be dropped.
+    /// The time from which a message may pass, or `None` if it is to be dropped.
     fn open_ns(&mut self, now_ns: u64, load: ChannelLoad) -> Option<u64>;
 
     fn pass(&mut self, now_ns: u64, load: ChannelLoad);
 
-    /// The last message of this priority that passed has taken so much more than it was charged.
+    /// Charges `extra` to the last message of its priority that passed, which took that much more
+    /// than expected.
     fn correct(&mut self, extra: ChannelLoad);
 
     /// For a control that keeps a gap between messages: when the present gap ends.
@@ -45,7 +47,7 @@ pub(super) struct OccupancyLimit {
 impl OccupancyLimit {
     const WINDOW_NS: u64 = 1000 * NS_PER_MS;
 
-    /// Table 1.
+    /// The CR limit for this priority at the current busy ratio, from table 1 of the standard.
     fn limit(&self, priority: u8) -> f64 {
         let by_priority = match self.busy_ratio {
             ..=0.3 => [f64::INFINITY; 3],
@@ -137,7 +139,7 @@ impl VehicleControl for Reactive {
 pub(super) struct Adaptive {
     duty: f64,
     smoothed_busy_ratio: f64,
-    /// δ is updated at every second measurement.
+    /// The first busy ratio of a pair, since δ is updated at every second measurement.
     first_of_two: Option<f64>,
     /// When the next message may pass.
     open_ns: u64,

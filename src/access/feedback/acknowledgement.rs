@@ -9,9 +9,9 @@ use crate::radio::link::FrameRate;
 use crate::radio::{Control, FrameReport, Listener, MessageId, Transmission, decode_heard};
 
 const ACK_BYTES: u64 = 14;
-/// The places of the rates that every station must support: 3, 6 and 12 Mbps in 10 MHz.
+/// The indices of the rates that every station must support: 3, 6 and 12 Mbps in 10 MHz.
 const BASIC_RATES: [usize; 3] = [0, 2, 4];
-/// In 10 MHz.
+/// The short interframe space in a 10 MHz channel.
 const SIFS_NS: f64 = 32_000.0;
 
 /// The SIFS, and the airtime of an ACK at the highest basic rate that is not above the data's.
@@ -23,7 +23,7 @@ fn times_ns(world: &World) -> [u64; 2] {
     [(SIFS_NS * 10.0 / channel_mhz) as u64, rate.unwrap_or(rates[0]).airtime_ns(ACK_BYTES)]
 }
 
-/// From the end of a frame to the end of its ACK.
+/// The time from the end of a frame to the end of its ACK.
 pub(in crate::access) fn exchange_ns(world: &World) -> u64 {
     times_ns(world).iter().sum()
 }
@@ -67,7 +67,8 @@ impl Acknowledgements {
         self.due.entry(sent.end_ns()).or_default().push((copy, Due::Outcome { key: sent.key }));
     }
 
-    /// An ACK is taken to need the SINR of the frame that it answers.
+    /// Whether the copy's sender decodes the ACK. An ACK is taken to need the SINR of the frame
+    /// that it answers.
     fn is_decoded(&self, now: &Now, copy: &SentCopy, key: u32) -> Option<bool> {
         let (sender, start_ns) =
             (now.fleet.index_of(copy.sender_id)?, now.time_ns - self.airtime_ns);

@@ -17,7 +17,7 @@ use crate::road::class::{Class, Feedback, Pattern};
 
 /// sl-MinTimeGapPSFCH, at the lower of its two values.
 const GAP_SLOTS: u64 = 2;
-/// The answers that a station can send at once: the least capability.
+/// The most answers that a station can send at once, at the lowest capability.
 const MOST_ANSWERS: usize = 4;
 const SOURCE_IDS: usize = 256;
 
@@ -25,13 +25,14 @@ fn period_slots(world: &World) -> u64 {
     world.settings.grid.nr.psfch_period.unwrap_or(1)
 }
 
-/// The resources on which one transmission can be answered.
+/// The number of resources on which one transmission can be answered.
 pub(super) fn resources(world: &World) -> usize {
     let blocks = (world.grid().subchannel_rbs / period_slots(world) as usize).max(1);
     blocks * world.settings.grid.nr.psfch_shift_pairs
 }
 
-/// From the start of one copy to that of the next, in slots, so that any feedback comes in time.
+/// The fewest slots from the start of one copy to the start of the next, so that any feedback comes
+/// in time.
 pub(crate) fn least_copy_gap(world: &World, pattern: &Pattern) -> u64 {
     match pattern.has_feedback() {
         true => GAP_SLOTS + period_slots(world) + world.grid().processing_slots().1,
@@ -45,13 +46,14 @@ enum FeedbackDraw {
     Link,
 }
 
-/// A copy whose sender waits for answers.
-struct Asking {
+/// A copy whose sender waits for answers, and the stations that may answer.
+struct AwaitedFeedback {
     copy: SentCopy,
     responders: Vec<Responder>,
 }
 
-/// The slot and the first subchannel of the copy, and a number among its [`resources`].
+/// A feedback resource: the slot and the first subchannel of the copy, and a number among its
+/// [`resources`].
 type Resource = (u64, usize, usize);
 
 struct Answer {
@@ -59,18 +61,19 @@ struct Answer {
     resource: Resource,
     is_ack: bool,
     priority: u8,
-    /// As a multiple of `radio.tx_power_dbm`.
+    /// The transmit power, as a multiple of `radio.tx_power_dbm`.
     power: f32,
 }
 
 pub(super) struct Psfch<'a> {
     world: &'a World,
     key: Key,
-    /// By the end of the slot of their feedback.
-    occasions: BTreeMap<u64, Vec<Asking>>,
+    /// The copies that await feedback, by the end of their feedback slot.
+    occasions: BTreeMap<u64, Vec<AwaitedFeedback>>,
     /// By the sender's id: its message, and the stations whose ACK it has heard.
     acknowledged: FxHashMap<u32, (MessageId, Vec<u32>)>,
-    /// By the time at which their senders have processed the feedback.
+    /// The confirmed messages, as (sender's id, message), by the time at which the sender has
+    /// processed the feedback.
     successes: BTreeMap<u64, Vec<(u32, MessageId)>>,
 }
 
@@ -84,7 +87,7 @@ impl<'a> Psfch<'a> {
         &self.world.settings.class[usize::from(copy.message.class)]
     }
 
-    /// Where the station with this place in the group answers.
+    /// The resource on which the group's member with this index answers.
     fn resource(&self, copy: &SentCopy, member: usize) -> Resource {
         let source_id =
             self.key.with(FeedbackDraw::SourceId as u32).with(copy.sender_id).below(SOURCE_IDS);
@@ -92,10 +95,11 @@ impl<'a> Psfch<'a> {
         (slot, mask.trailing_zeros() as usize, (source_id + member) % resources(self.world))
     }
 
-    /// All that the stations would send, by station and the most urgent first.
-    fn answers(&self, now: &Now, asking: &[(usize, Asking)]) -> Vec<Answer> {
+    /// All answers that the stations would send, sorted by station and then with the most urgent
+    /// first.
+    fn answers(&self, now: &Now, asking: &[(usize, AwaitedFeedback)]) -> Vec<Answer> {
         let mut answers = Vec::new();
-        for (sender, Asking { copy, responders }) in asking {
+        for (sender, AwaitedFeedback { copy, responders }) in asking {
             let (class, group) = (self.class(copy), now.fleet.group_of(*sender));
             let default_range_m =
                 group.map_or(self.world.settings.target_range_m, |_| f64::INFINITY);
@@ -121,12 +125,14 @@ impl<'a> Psfch<'a> {
         answers
     }
 
-    /// One slot's feedback. A station that has both to answer and to listen does the more urgent.
-    fn exchange(&mut self, now: &Now, asking: Vec<Asking>) {
-        let in_fleet = |it: Asking| Some((now.fleet.index_of(it.copy.sender_id)?, it));
-        let asking: Vec<(usize, Asking)> = asking.into_iter().filter_map(in_fleet).collect();
+    /// Works out one slot's feedback. A station that has both to answer and to listen does
+    /// whichever is more urgent.
+    fn exchange(&mut self, now: &Now, asking: Vec<AwaitedFeedback>) {
+        let in_fleet = |it: AwaitedFeedback| Some((now.fleet.index_of(it.copy.sender_id)?, it));
+        let asking: Vec<(usize, AwaitedFeedback)> =
+            asking.into_iter().filter_map(in_fleet).collect();
         let mut listening: FxHashMap<usize, u8> = FxHashMap::default();
-        for (sender, Asking { copy, .. }) in &asking {
+        for (sender, AwaitedFeedback { copy, .. }) in &asking {
             let most_urgent = listening.entry(now.fleet.station_of(*sender)).or_insert(u8::MAX);
             *most_urgent = self.class(copy).priority.min(*most_urgent);
         }
@@ -147,7 +153,7 @@ impl<'a> Psfch<'a> {
             }
         }
         let link_key = key.with(FeedbackDraw::Link as u32).halves().0;
-        for (sender, Asking { copy, .. }) in &asking {
+        for (sender, AwaitedFeedback { copy, .. }) in &asking {
             let station = now.fleet.station_of(*sender);
             let listener = Listener::since(now.medium, station, now.time_ns).next();
             let Some(listener) = listener.filter(|_| listening.contains_key(&station)) else {
@@ -172,7 +178,8 @@ impl<'a> Psfch<'a> {
         }
     }
 
-    /// `heard` gives the power of the NACKs and of the ACKs on a resource.
+    /// Whether the sender takes the message to have arrived. `heard` gives the power of the NACKs
+    /// and of the ACKs on a resource.
     fn is_success(
         &mut self,
         now: &Now,
@@ -180,7 +187,8 @@ impl<'a> Psfch<'a> {
         copy: &SentCopy,
         heard: impl Fn(Resource) -> [f32; 2],
     ) -> bool {
-        // Powers are in units of a subchannel's noise, of which a block has its share.
+        // Powers are in units of a subchannel's noise, which is spread evenly over its resource
+        // blocks.
         let noise = 1.0 / self.world.grid().subchannel_rbs as f32;
         let needed_sinr = db_to_ratio(self.world.settings.grid.nr.psfch_sinr_db) as f32;
         if self.class(copy).feedback == Some(Feedback::Nack) {
@@ -211,7 +219,10 @@ impl FeedbackChannel for Psfch<'_> {
         let slot_ns = self.world.grid().slot_ns;
         let slot =
             (copy.sent.start_ns / slot_ns + GAP_SLOTS).next_multiple_of(period_slots(self.world));
-        self.occasions.entry((slot + 1) * slot_ns).or_default().push(Asking { copy, responders });
+        self.occasions
+            .entry((slot + 1) * slot_ns)
+            .or_default()
+            .push(AwaitedFeedback { copy, responders });
     }
 
     fn next_wake_ns(&self) -> Option<u64> {

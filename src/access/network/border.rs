@@ -2,7 +2,8 @@
 //!
 //! News of a grant takes a while to reach the next cell. With standing grants, neighbours therefore
 //! allocate in turn. Dynamic grants cannot wait for a turn, so near a border each cell has its own
-//! share of the slots. Both go by *colours*: cells of one colour are far enough apart to act alike.
+//! share of the slots. Both methods use *colours*: cells of one colour are far enough apart to act
+//! alike.
 
 use super::{Coordination, NetworkSettings, Sites};
 use crate::access::World;
@@ -13,9 +14,9 @@ use crate::base::units::NS_PER_MS;
 const MOST_TURNS: u64 = 9;
 /// More shares would cost more room than they save conflicts.
 const MOST_SHARES: usize = 4;
-/// A site has at most so many neighbours in a square grid.
+/// A site has at most this many neighbours in a square grid.
 const NEIGHBOURS: usize = 8;
-/// Senders that are so many target ranges apart have no listener in common.
+/// Senders that are this many target ranges apart have no listener in common.
 const REACH_RANGES: f64 = 2.0;
 /// The cells compare their loads this often.
 const LOAD_PERIOD_NS: u64 = 250 * NS_PER_MS;
@@ -31,7 +32,8 @@ pub(super) fn allocation_period_ns(world: &World, periods: &GrantPeriods) -> u64
     (world.settings.allocation.period_ms * NS_PER_MS).max(least_ns)
 }
 
-/// How many cells can allocate one after another in a period, each with the news of the one before.
+/// How many cells can allocate one after another in a period, each knowing the grants of the one
+/// before.
 fn turns(period_ns: u64, settings: &NetworkSettings) -> u64 {
     (period_ns / (settings.backhaul_ms.max(1) * NS_PER_MS)).clamp(1, MOST_TURNS)
 }
@@ -67,22 +69,22 @@ pub(crate) fn backhaul_note(world: &World, periods: &GrantPeriods) -> Option<Str
 /// others have left free. A set of slots is a cell's for one step, and then nobody's for another,
 /// while news of its grants travels.
 pub(super) struct Borders {
-    /// By site.
+    /// Each site's nearest other sites.
     neighbours: Vec<Vec<usize>>,
-    /// With one colour, with two, and so on: each site's.
+    /// Each site's colour when there is one colour, when there are two, and so on.
     colourings: Vec<Vec<usize>>,
     colours: usize,
     rotation_step_ns: u64,
     is_rotating: bool,
     /// By site: the share of all resources that its vehicles have lately asked for.
     loads: Vec<f64>,
-    /// By site: the resources that they have asked for since `counted_from_ns`.
+    /// By site: the resources that its vehicles have asked for since `counted_from_ns`.
     asked: Vec<usize>,
     counted_from_ns: u64,
 }
 
 impl Borders {
-    /// None where cells need no shares.
+    /// `None` if the cells need no shares.
     pub fn new(world: &World, settings: &NetworkSettings) -> Option<Self> {
         let needs_shares = world.settings.has_dynamic_grants()
             && settings.coordination == Coordination::Exchange
@@ -103,12 +105,12 @@ impl Borders {
         })
     }
 
-    /// A cell owns one slot in so many.
+    /// The number of shares: a cell owns one slot in this many.
     pub fn shares(&self) -> usize {
         if self.is_rotating { 2 * self.colours } else { self.colours }
     }
 
-    /// A resource is one subchannel of one slot.
+    /// Adds a request to the site's load. A resource is one subchannel of one slot.
     pub fn note_request(&mut self, site: usize, resources: usize) {
         self.asked[site] += resources;
     }
@@ -125,7 +127,7 @@ impl Borders {
             *load = 0.5 * (*load + std::mem::take(asked) as f64 / resources);
         }
         self.counted_from_ns = now_ns;
-        // Weighted by the load itself, so that empty cells do not count.
+        // The mean load is weighted by the load itself, so that empty cells do not count.
         let squares: f64 = self.loads.iter().map(|load| load * load).sum();
         let usual_load = squares / self.loads.iter().sum::<f64>().max(f64::MIN_POSITIVE);
         self.colours = ((FULL_LOAD / usual_load) as usize).max(2).min(self.colourings.len());
@@ -159,7 +161,7 @@ fn reach_m(world: &World) -> f64 {
     REACH_RANGES * world.settings.target_range_m
 }
 
-/// By site: the nearest others, the nearest first.
+/// Each site's nearest other sites, with the nearest first.
 fn neighbours(sites: &Sites) -> Vec<Vec<usize>> {
     let nearest = |(site, &site_m): (usize, &Point)| {
         let others = (0..sites.positions_m.len()).filter(|&other| other != site);
@@ -175,8 +177,8 @@ fn neighbours(sites: &Sites) -> Vec<Vec<usize>> {
     sites.positions_m.iter().enumerate().map(nearest).collect()
 }
 
-/// The fewest with which two cells of one colour are out of each other's reach. A cell is taken to
-/// be as wide as the distance to the nearest site.
+/// The fewest colours with which two cells of one colour are out of each other's reach. A cell is
+/// taken to be as wide as the distance to the nearest site.
 fn fewest_colours(world: &World, sites: &Sites, neighbours: &[Vec<usize>]) -> usize {
     let suffice = |&count: &usize| {
         let colours = sites.coloured(count);

@@ -5,7 +5,7 @@
 //! then, so the cell fits in a *bridging grant* for that one message, as it fits in an arrival.
 
 use super::periodic::StandingTask;
-use super::posing::{Demand, Entry, Frame, Posed};
+use super::posing::{Demand, Entry, Posed, ProblemSlots};
 use super::{Moment, Network, Occasion};
 use crate::access::standing::{StandingGrants, next_turns};
 use crate::base::limits;
@@ -17,12 +17,12 @@ use crate::road::class::TrafficKind;
 #[derive(Clone, Copy)]
 struct Stranded {
     birth_ns: u64,
-    /// By when it must have been sent.
+    /// The time by which the message must have been sent.
     last_ns: u64,
 }
 
 impl Network<'_> {
-    /// The problem in which the task's stranded messages are free, if it has any.
+    /// The problem that places the task's stranded messages, or `None` if there are none.
     pub(super) fn pose_bridging(
         &self,
         now: &Moment,
@@ -34,7 +34,7 @@ impl Network<'_> {
         let effect_ns = self.effect_ns(now.time_ns, is_periodic);
         let period_of = |vehicle: usize| self.periods.of(now.fleet.classes[vehicle]);
         let stranded = |(&vehicle, grants): (&usize, &Option<Copies>)| {
-            // Its application will make the message afresh.
+            // A synchronised application will make the message afresh.
             let renews = is_periodic && period_of(vehicle).may_synchronise;
             self.stranded(now, holders, vehicle, grants.as_ref().filter(|_| !renews)?, effect_ns)
         };
@@ -47,15 +47,16 @@ impl Network<'_> {
             return None;
         }
         let in_force_s = [effect_ns, end_ns].map(|time_ns| ns_to_s(time_ns - now.time_ns));
-        let frame = Frame { slots: &slots, period_slots: None, in_force_s, contested: &[] };
-        Some(view.pose(now, &self.terms, &frame, |member, entries| {
+        let problem_slots =
+            ProblemSlots { slots: &slots, period_slots: None, in_force_s, contested: &[] };
+        Some(view.pose(now, &self.shared_radio, &problem_slots, |member, entries| {
             let (vehicle, period) = (view.vehicles[member], period_of(view.vehicles[member]));
             let Demand { size, duty, mut timing } =
                 self.standing_demand(holders.of(vehicle), now.fleet.classes[vehicle], period.slots);
             timing.birth_ms = None;
             if let Some(Stranded { birth_ns, last_ns }) = stranded[member] {
                 entries.extend(Entry::for_copies(now, vehicle, Copies::default(), false));
-                timing.birth_ms = Some(frame.time_ms(now, birth_ns));
+                timing.birth_ms = Some(problem_slots.time_ms(now, birth_ns));
                 timing.deadline_ms = ns_to_ms(last_ns - birth_ns);
             }
             let turns = next_turns(self.grants_so_far(task, member), first_slot, period.slots);
@@ -68,8 +69,9 @@ impl Network<'_> {
         }))
     }
 
-    /// The vehicle has reported the message that waits, and the rhythm of those to come. A CAM may
-    /// come at any check of its triggers, so room is kept for one.
+    /// The vehicle's message that the change to the `new` grants would strand, if any. The cell
+    /// knows the waiting message, and the interval of those to come. A CAM may come at any check of
+    /// its triggers, so room is kept for one.
     fn stranded(
         &self,
         now: &Moment,

@@ -8,18 +8,19 @@ use super::{Coordination, NetworkSettings};
 use crate::access::World;
 
 pub(super) struct Cell {
-    /// The slots of the grid's period that it may grant, ascending.
+    /// The slots of the grid's period that the cell may grant, ascending.
     slots: Vec<u64>,
     grid_slots: u64,
-    /// How long after the start of each allocation period it allocates.
+    /// How long after the start of each allocation period the cell allocates.
     turn_ns: u64,
     pub next_allocation_ns: u64,
-    /// With dynamic grants: what it knows, until that changes.
+    /// With dynamic grants: the cell's view of its vehicles, cached until it changes.
     pub view: Option<CellView>,
 }
 
 impl Cell {
-    /// One for each site, or one for all. Each allocates once in `period_ns`.
+    /// One cell for each site, or a single cell with central coordination. Each allocates once in
+    /// `period_ns`.
     pub fn all(world: &World, settings: &NetworkSettings, period_ns: u64) -> Vec<Self> {
         let sites = world.sites.as_ref().filter(|_| settings.coordination != Coordination::Central);
         let turns_ns = sites.map_or(vec![0], |sites| border::turns_ns(sites, settings, period_ns));
@@ -39,13 +40,14 @@ impl Cell {
         turns_ns.into_iter().zip(parts).map(cell).collect()
     }
 
-    /// All cells allocate at the start of a run, and from then on in their turn.
+    /// Sets the time of the next allocation. All cells allocate at the start of a run, and from
+    /// then on in their turn.
     pub fn schedule_allocation(&mut self, now_ns: u64, period_ns: u64) {
         self.next_allocation_ns =
             if now_ns == 0 && self.turn_ns > 0 { self.turn_ns } else { now_ns + period_ns };
     }
 
-    /// The slots that it may grant.
+    /// Those of `slots` that the cell may grant.
     pub fn slots_within(&self, slots: Range<u64>) -> Vec<u64> {
         let has_all = self.slots.len() as u64 == self.grid_slots;
         slots.filter(|&slot| has_all || self.rank(slot).is_some()).collect()

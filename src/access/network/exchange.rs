@@ -17,13 +17,14 @@ pub(super) struct Announced {
 
 pub(super) struct Exchange {
     delay_ns: u64,
-    /// Oldest first: when it arrives, and the vehicle. Nothing means that a cell has let it go.
+    /// The updates on their way, oldest first, as (time of arrival, vehicle, its state). `None`
+    /// means that the cell has dropped the vehicle.
     in_transit: VecDeque<(u64, u32, Option<Box<Announced>>)>,
-    /// By vehicle.
+    /// The latest state that has arrived for each vehicle.
     arrived: Vec<Option<Box<Announced>>>,
 }
 
-/// The vehicles that one cell has told of, and how far from its site the farthest is.
+/// The vehicles that one cell has announced, and how far from its site the farthest is.
 #[derive(Default, Clone)]
 pub(super) struct NeighbourVehicles {
     vehicles: Vec<(usize, Motion)>,
@@ -40,7 +41,7 @@ impl Exchange {
         self.in_transit.retain_mut(|(_, vehicle, _)| turnover.renumber(vehicle));
     }
 
-    pub fn tell(&mut self, now_ns: u64, vehicle: usize, announced: Option<Announced>) {
+    pub fn announce(&mut self, now_ns: u64, vehicle: usize, announced: Option<Announced>) {
         self.in_transit.push_back((
             now_ns + self.delay_ns,
             vehicle as u32,
@@ -74,7 +75,7 @@ impl Exchange {
     }
 }
 
-/// The vehicles that other cells have told of, within `radius_m` of this cell's site.
+/// The vehicles that other cells have announced, within `radius_m` of this cell's site.
 pub(super) fn border_vehicles<'a>(
     now: &'a Moment,
     sites: &'a Sites,

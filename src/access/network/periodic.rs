@@ -3,7 +3,7 @@
 //! A problem has one period, so the cell poses one for each period of its classes, the shortest
 //! first. The vehicles of other periods are fixed in it, at every subframe on which they fall.
 
-use super::posing::{CellView, Demand, Entry, Frame, Posed};
+use super::posing::{CellView, Demand, Entry, Posed, ProblemSlots};
 use super::{Accounts, Downlink, Moment, Network, Occasion, PeriodicProblem};
 use crate::access::Timed;
 use crate::access::standing::{Holder, StandingGrants};
@@ -17,13 +17,13 @@ pub(super) struct StandingTask {
     pub cell: usize,
     pub occasion: Occasion,
     pub view: CellView,
-    /// By member: its new grants, once it has them.
+    /// By member: its new grants, once they are decided.
     pub grants: Vec<Option<Copies>>,
-    /// By member: whether it is to get any.
+    /// By member: whether it is to get new grants.
     is_served: Vec<bool>,
-    /// In slots, the next one last.
+    /// The grant periods still to be allocated, in slots, with the next one last.
     periods_left: Vec<u64>,
-    /// By member; none until the bridging grants have been asked for.
+    /// Each member's bridging grants; `None` until the bridging problem has been posed.
     bridging: Option<Vec<Option<Box<Copies>>>>,
     solved: Vec<(Posed, Allocation)>,
     solve_s: f64,
@@ -48,7 +48,8 @@ impl StandingTask {
 }
 
 impl Network<'_> {
-    /// The task of granting to the cell's `arrivals`, which ascend, or to all its vehicles.
+    /// The task of serving the cell's `arrivals`, given in ascending order, or else all its
+    /// vehicles.
     pub(super) fn standing_task(
         &self,
         now: &Moment,
@@ -76,7 +77,8 @@ impl Network<'_> {
         }
     }
 
-    /// With the entries to admit, unless all are allocated. None when the task is done.
+    /// The task's next problem, with the entries to admit unless it is a periodic allocation.
+    /// `None` when the task is done.
     pub(super) fn next_standing_problem(
         &self,
         now: &Moment,
@@ -120,13 +122,14 @@ impl Network<'_> {
         let in_force_s =
             [from_ns, to_ns].map(|time_ns| ns_to_s(time_ns.saturating_sub(now.time_ns + lag_ns)));
         let slots = &cell.slots_within(0..period_slots);
-        let frame = Frame { slots, period_slots: Some(period_slots), in_force_s, contested: &[] };
-        task.view.pose(now, &self.terms, &frame, |member, entries| {
+        let problem_slots =
+            ProblemSlots { slots, period_slots: Some(period_slots), in_force_s, contested: &[] };
+        task.view.pose(now, &self.shared_radio, &problem_slots, |member, entries| {
             let (vehicle, class) =
                 (task.view.vehicles[member], now.fleet.classes[task.view.vehicles[member]]);
             let own_slots = self.periods.of(class).slots;
             let is_fixed = own_slots != period_slots || !self.is_own(task.cell, vehicle);
-            // A slower vehicle that is about to be served will make way.
+            // A vehicle with a longer period that is about to be served will make way.
             let current = match task.is_served[member] && own_slots > period_slots {
                 true => &Copies::default(),
                 false => self.grants_so_far(task, member),
@@ -151,7 +154,7 @@ impl Network<'_> {
         task.grants[member].as_ref().unwrap_or_else(believed)
     }
 
-    /// What a problem says of a vehicle whose every entry stands for one turn in so many slots.
+    /// What a problem says of a vehicle whose every entry stands for one turn every `slots` slots.
     pub(super) fn standing_demand(&self, holder: &Holder, class: u8, slots: u64) -> Demand {
         let world = self.world;
         let (pattern, period) = (&world.patterns[usize::from(class)], self.periods.of(class));

@@ -17,14 +17,14 @@ use crate::radio::grid::{Copies, Grant, Resource};
 use crate::radio::{Background, Channel, MeanGains, Quality, weakest_links};
 use crate::road::mobility::Traffic;
 
-/// What is the same in all problems of a run.
-pub(super) struct Terms {
+/// The radio model, which all problems of a run share.
+pub(super) struct SharedRadio {
     radio: Arc<RadioModel>,
-    /// By class: the place of its first size among the radio model's link budgets.
+    /// By class: the index of its first size among the radio model's link budgets.
     first_budgets: Vec<usize>,
 }
 
-impl Terms {
+impl SharedRadio {
     pub fn new(world: &World) -> Self {
         let first_budget = |class: usize| world.formats[..class].iter().map(Vec::len).sum();
         Self {
@@ -37,31 +37,33 @@ impl Terms {
 /// The vehicles that one cell knows, clustered. A *member* is an index into `vehicles`. A problem
 /// has an *entry* for each time that a member sends in it, and so one at least for each copy.
 pub(super) struct CellView {
-    /// Ascending.
+    /// The vehicles' indices in the fleet, in ascending order.
     pub vehicles: Vec<usize>,
-    /// By member, as measured now.
+    /// Each member's channel quality, as measured now.
     pub measured: Vec<Quality>,
     motions: Vec<Motion>,
-    /// By member, as the cell has them.
+    /// Each member's channel quality, as last reported to the cell.
     reported: Arc<[Quality]>,
     member_topology: Arc<Topology>,
-    /// The usual case, with one entry for each copy: each entry's member, and their clusters.
+    /// Cached for the usual case of one entry for each copy: each entry's member, and their
+    /// clusters.
     members: Arc<[u32]>,
     topology: Arc<Topology>,
 }
 
 /// The slots for which a problem's subframes stand.
-pub(super) struct Frame<'a> {
-    /// Ascending. They count from the start of the period if there is one, or else of the run.
+pub(super) struct ProblemSlots<'a> {
+    /// The slot of each subframe, in ascending order. Slots count from the start of the period if
+    /// there is one, or else of the run.
     pub slots: &'a [u64],
-    /// None if each grant is for one message.
+    /// The period after which the grants repeat; `None` if each grant is for one message.
     pub period_slots: Option<u64>,
     pub in_force_s: [f64; 2],
-    /// By subframe; empty if none is [contested](Problem::is_contested).
+    /// Whether each subframe is [contested](Problem::is_contested); empty if none is.
     pub contested: &'a [bool],
 }
 
-impl Frame<'_> {
+impl ProblemSlots<'_> {
     fn first_slot(&self) -> u64 {
         if self.period_slots.is_some() { 0 } else { self.slots[0] }
     }
@@ -76,7 +78,7 @@ impl Frame<'_> {
         self.slots.last() == Some(&(self.first_slot() + self.slots.len() as u64 - 1))
     }
 
-    /// None for a resource in another slot.
+    /// The resource as a grant of the problem, or `None` if its slot is not one of the problem's.
     fn grant(&self, resource: Resource) -> Option<Grant> {
         let subframe = match self.is_gapless() {
             true => resource.slot.checked_sub(self.first_slot())? as usize,
@@ -103,7 +105,7 @@ impl Frame<'_> {
 
 /// What a problem says of one vehicle, in all its entries.
 pub(super) struct Demand {
-    /// The place of the message's size in its class.
+    /// The index of the message's size among its class's sizes.
     pub size: usize,
     pub duty: f64,
     pub timing: MessageTiming,
@@ -116,7 +118,8 @@ pub(super) struct Entry {
 }
 
 impl Entry {
-    /// One for each copy of the vehicle's message. One that only listens is fixed, without a grant.
+    /// An entry for each copy of the vehicle's message. A vehicle that only listens is fixed,
+    /// without a grant.
     pub fn for_copies(
         now: &Moment,
         vehicle: usize,
@@ -129,12 +132,12 @@ impl Entry {
     }
 }
 
-/// A problem, and whose its entries are.
+/// A problem, with the slots and members that its subframes and entries stand for.
 pub(super) struct Posed {
     pub problem: Arc<Problem>,
-    /// By subframe.
+    /// The slot of each subframe.
     slots: Vec<u64>,
-    /// By entry, ascending.
+    /// The member of each entry, in ascending order.
     members: Arc<[u32]>,
 }
 
@@ -151,7 +154,7 @@ impl Posed {
         firsts.map(|entry| self.members[entry] as usize)
     }
 
-    /// By entry.
+    /// The class of each entry.
     pub fn classes(&self, now: &Moment, view: &CellView) -> Vec<u8> {
         self.members.iter().map(|&it| now.fleet.classes[view.vehicles[it as usize]]).collect()
     }
@@ -166,7 +169,8 @@ impl Posed {
 }
 
 impl CellView {
-    /// `known` are the vehicles, ascending, with the motion that the cell believes.
+    /// Clusters the `known` vehicles and measures their channels. They are in ascending order, each
+    /// with its reported motion.
     pub fn new(
         now: &Moment,
         reports: &Reports,
@@ -222,12 +226,13 @@ impl CellView {
         }
     }
 
-    /// `demand_of` is called for each member in turn, and adds that member's entries to its list.
+    /// Builds the problem. `demand_of` is called for each member in turn, and adds that member's
+    /// entries to the list that it is given.
     pub fn pose(
         &self,
         now: &Moment,
-        terms: &Terms,
-        frame: &Frame,
+        shared_radio: &SharedRadio,
+        problem_slots: &ProblemSlots,
         demand_of: impl Fn(usize, &mut Vec<Entry>) -> Demand,
     ) -> Posed {
         let (world, settings, grid) = (now.world, &now.world.settings, now.world.grid());
@@ -235,14 +240,14 @@ impl CellView {
             ring_m: Some(now.fleet.plane.ring_m).filter(|ring_m| ring_m.is_finite()),
             overflow: settings.allocation.overflow,
             target_range_m: Some(settings.target_range_m),
-            radio: Some(Arc::clone(&terms.radio)),
+            radio: Some(Arc::clone(&shared_radio.radio)),
             gain_map: (settings.allocation.gain_map)
                 .then(|| Arc::new(MeanGains::new(now.medium.scene())) as _),
             subchannel_mhz: Some(grid.subchannel_mhz),
             transport_blocks: settings.has_mcs(),
             position_error_m: settings.allocation.position_error_m,
-            in_force_s: Some(frame.in_force_s),
-            schedule: frame.schedule(now),
+            in_force_s: Some(problem_slots.in_force_s),
+            schedule: problem_slots.schedule(now),
             ..Context::default()
         };
         let (mut members, mut entries) = (Vec::with_capacity(self.members.len()), Vec::new());
@@ -261,10 +266,10 @@ impl CellView {
                 context.copy_numbers.push(copy);
                 context.widths.push(format.width);
                 context.packet_bytes.push(format.bytes);
-                context.budget_of.push(terms.first_budgets[class] + demand.size);
+                context.budget_of.push(shared_radio.first_budgets[class] + demand.size);
                 context.positions_m.push(position_m);
                 context.velocities_mps.push(motion.heading.map(|part| part * motion.speed_mps));
-                context.current_grants.push(current.and_then(|it| frame.grant(it)));
+                context.current_grants.push(current.and_then(|it| problem_slots.grant(it)));
                 context.fixed.push(is_fixed);
                 context.duty.push(demand.duty);
                 context.schedule.messages.push(demand.timing);
@@ -283,15 +288,19 @@ impl CellView {
             let topology = topology(&members, self.vehicles.len(), &self.member_topology);
             (members.into(), topology)
         };
-        let capacities = Reported {
+        let capacities = ReportedCapacities {
             channel: Arc::clone(&world.channel),
             qualities: Arc::clone(&self.reported),
             members: Arc::clone(&members),
             power_ratios,
-            slots: frame.slots.iter().map(|slot| (slot % grid.slots as u64) as usize).collect(),
+            slots: problem_slots
+                .slots
+                .iter()
+                .map(|slot| (slot % grid.slots as u64) as usize)
+                .collect(),
         };
         let mut problem = Problem {
-            subframes: frame.slots.len(),
+            subframes: problem_slots.slots.len(),
             subchannels: grid.subchannels,
             epsilon_mbps: settings.allocation.epsilon_mbps,
             surplus: settings.surplus,
@@ -308,7 +317,7 @@ impl CellView {
         {
             problem.set_flows(|entry| flow_of(now, self.vehicles[members[entry] as usize]));
         }
-        Posed { problem: Arc::new(problem), slots: frame.slots.to_vec(), members }
+        Posed { problem: Arc::new(problem), slots: problem_slots.slots.to_vec(), members }
     }
 }
 
@@ -321,8 +330,8 @@ fn flow_of(now: &Moment, sender: usize) -> Flow {
     }
 }
 
-/// Puts all entries of a member in each of its clusters. `members` is by entry, and there are
-/// `count` different ones.
+/// Puts all entries of a member in each of its clusters. `members` has each entry's member, and
+/// `count` is the number of members.
 fn topology(members: &[u32], count: usize, by_member: &Arc<Topology>) -> Arc<Topology> {
     if members.len() == count {
         return Arc::clone(by_member);
@@ -335,18 +344,19 @@ fn topology(members: &[u32], count: usize, by_member: &Arc<Topology>) -> Arc<Top
 }
 
 #[derive(Debug)]
-struct Reported {
+struct ReportedCapacities {
     channel: Arc<Channel>,
-    /// By member.
+    /// Each member's reported channel quality.
     qualities: Arc<[Quality]>,
-    /// By entry: its member, and its power on one subchannel over the power that was reported for.
+    /// Each entry's member. `power_ratios` has the entry's power on one subchannel over the power
+    /// that the report assumed.
     members: Arc<[u32]>,
     power_ratios: Vec<f32>,
     /// By subframe: its slot in the period.
     slots: Vec<usize>,
 }
 
-impl Capacities for Reported {
+impl Capacities for ReportedCapacities {
     fn fill(&self, entry: usize, subframe: usize, capacity_mbps: &mut [f64]) {
         let quality = &self.qualities[self.members[entry] as usize];
         quality.fill_sinr(&self.channel, self.slots[subframe], capacity_mbps);

@@ -24,7 +24,7 @@ pub(super) struct Motion {
 }
 
 impl Motion {
-    /// Carried on from the report at its velocity.
+    /// The position at this time, extrapolated from the report at the reported velocity.
     pub fn position_at(&self, time_ns: u64, plane: Plane) -> Point {
         let driven_m = self.speed_mps * ns_to_s(time_ns - self.time_ns);
         plane.wrapped([0, 1].map(|axis| self.position_m[axis] + driven_m * self.heading[axis]))
@@ -34,13 +34,15 @@ impl Motion {
 #[derive(Debug, Clone)]
 pub(super) struct VehicleReport {
     pub motion: Motion,
-    /// It depends on the clusters, so it is added when the next problem is posed.
+    /// The channel quality. It depends on the clusters, so it is added when the next problem is
+    /// posed.
     pub quality: Option<Quality>,
 }
 
 /// By vehicle: the newest report that has arrived, and one that is still on its way.
 pub(super) struct Reports {
-    /// None if every report is true and on time.
+    /// The key for drawing losses, delays and position errors; `None` if every report is true and
+    /// on time.
     faults: Option<Key>,
     arrived: Vec<Option<VehicleReport>>,
     late: Vec<Option<Box<VehicleReport>>>,
@@ -64,7 +66,7 @@ impl Reports {
         (self.arrived[vehicle], self.late[vehicle]) = (None, None);
     }
 
-    /// The vehicle reports. Returns false if the report is lost.
+    /// Has the vehicle send a report. Returns false if the report is lost.
     pub fn collect(&mut self, now: &Moment, vehicle: usize) -> bool {
         let (traffic, settings) = (&now.fleet.traffic, &now.world.settings.allocation);
         if let Some(report) = self.late[vehicle].take() {
@@ -102,7 +104,7 @@ impl Reports {
         true
     }
 
-    /// Completes those of the vehicle's reports that lack their quality.
+    /// Adds the channel quality to those of the vehicle's reports that lack one.
     pub fn add_quality(&mut self, vehicle: usize, quality: &Quality) {
         for report in self.arrived[vehicle].iter_mut().chain(self.late[vehicle].as_deref_mut()) {
             report.quality.get_or_insert_with(|| quality.clone());

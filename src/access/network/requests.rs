@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::border::Borders;
-use super::posing::{CellView, Demand, Entry, Frame, Posed};
+use super::posing::{CellView, Demand, Entry, Posed, ProblemSlots};
 use super::rounds::Task;
 use super::{Accounts, Downlink, Moment, Network, Occasion};
 use crate::access::{Message, Timed, feedback};
@@ -13,8 +13,8 @@ use crate::base::units::{NS_PER_MS, ns_to_ms, ns_to_s};
 use crate::radio::grid::Copies;
 use crate::road::class::TrafficKind;
 
-/// A message that may be overtaken still gets this long a choice of slots, for each cell that
-/// shares them. Fewer slots would cost more in conflicts than they save in waiting.
+/// A message that may be overtaken is still offered slots over this span, times the number of cells
+/// that share them. Fewer slots would cost more in conflicts than they save in waiting.
 const LEAST_CHOICE_NS: u64 = 8 * NS_PER_MS;
 /// Messages share a problem if that leaves each of them this share of its own slots.
 const LEAST_SHARE_KEPT: f64 = 2.0 / 3.0;
@@ -23,7 +23,7 @@ const LEAST_SHARE_KEPT: f64 = 2.0 / 3.0;
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Request {
     pub vehicle: u32,
-    /// Comes back with the answer.
+    /// The message's ticket, which comes back with the answer.
     pub ticket: u64,
     pub message: Message,
 }
@@ -46,13 +46,13 @@ struct Offer {
 /// One cell's part in a round of requests.
 pub(super) struct RequestTask {
     pub cell: usize,
-    /// The cell's own, until the round is over.
+    /// The cell's view, which is handed back to the cell when the round is over.
     view: CellView,
-    /// Those that are still to be placed, the most pressing first.
+    /// The requests that are still to be placed, with the most urgent first.
     offers: Vec<Offer>,
-    /// Those of the problem that waits for its answer, ascending by vehicle.
+    /// The requests in the problem that is being solved, in ascending order of vehicle.
     asking: Vec<Request>,
-    /// Ascending by vehicle.
+    /// The answers so far, in ascending order of vehicle.
     answers: Vec<Downlink>,
     solve_s: f64,
 }
@@ -80,7 +80,8 @@ impl Network<'_> {
         self.requests.entry(from_ns.next_multiple_of(period_ns)).or_default().push(request);
     }
 
-    /// Every request gets an answer. One that no cell hears gets an empty answer at once.
+    /// Makes a task for each cell that hears requests. A request that no cell hears gets an empty
+    /// answer at once.
     pub(super) fn hear_requests(
         &mut self,
         now: &Moment,
@@ -128,7 +129,8 @@ impl Network<'_> {
         self.send(now.time_ns, self.effect_ns(now.time_ns, false), task.answers);
     }
 
-    /// The cell that hears the vehicle. One that it does not know yet reports with its request.
+    /// The cell that hears the vehicle's request, if any. A vehicle that the cell does not know yet
+    /// reports with its request.
     fn hear_request(
         &mut self,
         now: &Moment,
@@ -146,7 +148,8 @@ impl Network<'_> {
         Some(cell)
     }
 
-    /// Those at the border come first, and then those whose slots end soonest.
+    /// Offers slots to each request. Requests at the border come first, and then those whose slots
+    /// end soonest.
     fn offers(&self, now: &Moment, cell: usize, requests: &[Request]) -> Vec<Offer> {
         let slot_ns = self.world.grid().slot_ns;
         let first_slot = self.effect_ns(now.time_ns, false) / slot_ns;
@@ -167,7 +170,7 @@ impl Network<'_> {
     }
 
     /// A problem for the next messages that are offered about the same slots, all of which are in
-    /// time for each of them. None when the task is done.
+    /// time for each of them. `None` when the task is done.
     pub(super) fn next_request_problem(
         &self,
         now: &Moment,
@@ -193,8 +196,9 @@ impl Network<'_> {
     }
 
     /// The end of the slots that a message is offered: its deadline, or the moment from which the
-    /// next message may overtake it, though that is not taken to be before `not_before_ns`. One that
-    /// others queue behind is offered no more than that, beside the time for feedback on its copies.
+    /// next message may overtake it, whichever is first. The latter is never taken to be before
+    /// `not_before_ns` plus the time for feedback on the copies, and is exactly that if other
+    /// messages are queued behind.
     fn end_ns(&self, message: &Message, not_before_ns: u64, has_queued: bool) -> u64 {
         let pattern = &self.world.patterns[usize::from(message.class)];
         let least_gap_ns = match pattern.kind {
@@ -229,8 +233,9 @@ impl Network<'_> {
         }
         let in_force_s = [slots[0], slots[slots.len() - 1] + 1]
             .map(|slot| ns_to_s(slot * world.grid().slot_ns - now.time_ns));
-        let frame = Frame { slots, period_slots: None, in_force_s, contested: &contested };
-        task.view.pose(now, &self.terms, &frame, |member, entries| {
+        let problem_slots =
+            ProblemSlots { slots, period_slots: None, in_force_s, contested: &contested };
+        task.view.pose(now, &self.shared_radio, &problem_slots, |member, entries| {
             let (vehicle, number) = (task.view.vehicles[member], task.view.vehicles[member] as u32);
             let asking = task.asking.binary_search_by_key(&number, |it| it.vehicle).ok();
             let message = asking.map(|at| task.asking[at].message);
@@ -246,7 +251,7 @@ impl Network<'_> {
                 size: message.map_or_else(|| world.largest_size(class), |it| it.size.into()),
                 duty: 1.0,
                 timing: MessageTiming {
-                    birth_ms: message.map(|it| frame.time_ms(now, it.birth_ns)),
+                    birth_ms: message.map(|it| problem_slots.time_ms(now, it.birth_ns)),
                     interval_ms: ns_to_ms(pattern.usual_gap_ns()),
                     deadline_ms: ns_to_ms(pattern.lifetime_ns()),
                 },

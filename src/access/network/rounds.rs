@@ -1,6 +1,6 @@
 //! The cells' rounds of work: hearing reports or requests, posing problems, and sending answers.
 //!
-//! In a round, every cell goes by what was known before it. So the cells work in parallel, and
+//! In a round, every cell uses only what was known before it. So the cells work in parallel, and
 //! their results are applied afterwards in the cells' order. A cell may pose several problems, each
 //! after the last one's answer.
 
@@ -23,7 +23,7 @@ use crate::radio::grid::Copies;
 
 pub(super) struct Round {
     pub time_ns: u64,
-    /// In the cells' order, each with the problem that waits for its answer.
+    /// The cells' tasks in order, each with the problem that waits for its answer.
     tasks: Vec<(Task, Option<Posed>)>,
 }
 
@@ -33,11 +33,11 @@ pub(super) enum Task {
     Requests(RequestTask),
 }
 
-/// What all cells of a round go by.
-pub(super) struct Knowledge {
+/// What is known at the start of a round, from which all cells work.
+pub(super) struct RoundKnowledge {
     /// By cell: its own vehicles whose reports it has, ascending.
     own: Vec<Vec<(usize, Motion)>>,
-    /// By cell: what it has told the others.
+    /// By cell: the vehicles that it has announced to the others.
     shared: Vec<NeighbourVehicles>,
     background: Option<Arc<Background>>,
 }
@@ -81,7 +81,7 @@ impl Network<'_> {
         }
     }
 
-    /// One for each of the last [problems](Network::problems).
+    /// Hands the cells an allocation for each of the last [problems](Network::problems).
     pub fn take_allocations(&mut self, allocations: Vec<Timed<Allocation>>) {
         let tasks = self.round.iter_mut().flat_map(|round| &mut round.tasks);
         let waiting = tasks.filter_map(|(task, posed)| Some((task, posed.take()?)));
@@ -93,7 +93,7 @@ impl Network<'_> {
         }
     }
 
-    /// None if nothing more is due now.
+    /// Starts the next round that is due now, or returns `None` if there is none.
     fn begin_round(&mut self, now: &Moment, accounts: &mut Accounts) -> Option<Round> {
         self.exchange.iter_mut().for_each(|exchange| exchange.catch_up(now.time_ns));
         let tasks =
@@ -134,7 +134,7 @@ impl Network<'_> {
         for (cell, _) in self.cells.iter_mut().zip(&is_due).filter(|(_, is_due)| **is_due) {
             cell.schedule_allocation(now.time_ns, self.allocation_period_ns);
         }
-        // The messages that are left at the run's end go out on the grants that stand.
+        // The messages that are left at the run's end go out on the current grants.
         let next_ns = self.cells.iter().map(|cell| cell.next_allocation_ns).min();
         let end_ns = self.world.settings.counted_ns().end;
         self.next_allocation_ns = next_ns.filter(|&next_ns| next_ns < end_ns).unwrap_or(u64::MAX);
@@ -155,7 +155,7 @@ impl Network<'_> {
         arrivals.into_par_iter().enumerate().filter_map(task).collect()
     }
 
-    pub(super) fn knowledge(&self, now: &Moment) -> Knowledge {
+    pub(super) fn knowledge(&self, now: &Moment) -> RoundKnowledge {
         let mut own = vec![Vec::new(); self.cells.len()];
         for vehicle in 0..now.fleet.len() {
             if let Some((cell, report)) = self.cell_of(vehicle).zip(self.reports.of(vehicle)) {
@@ -163,7 +163,7 @@ impl Network<'_> {
             }
         }
         let exchange = self.exchange.as_ref().zip(self.world.sites.as_ref());
-        Knowledge {
+        RoundKnowledge {
             own,
             shared: exchange.map_or(Vec::new(), |(exchange, sites)| exchange.by_cell(now, sites)),
             background: Background::before(now.time_ns, now.medium),
@@ -174,7 +174,7 @@ impl Network<'_> {
         self.cell_of(vehicle) == Some(cell) && self.reports.of(vehicle).is_some()
     }
 
-    pub(super) fn view(&self, now: &Moment, knowledge: &Knowledge, cell: usize) -> CellView {
+    pub(super) fn view(&self, now: &Moment, knowledge: &RoundKnowledge, cell: usize) -> CellView {
         let mut known = knowledge.own[cell].clone();
         if let Some(sites) = self.world.sites.as_ref().filter(|_| self.exchange.is_some()) {
             let from_site_m = |(_, motion): &(usize, Motion)| {
@@ -202,7 +202,7 @@ impl Network<'_> {
     }
 
     /// When grants that are decided now take effect. Periodic allocations always do so at the same
-    /// point of the period, to which synchronised applications keep.
+    /// point of the period, with which synchronised applications align.
     pub(super) fn effect_ns(&self, now_ns: u64, is_periodic: bool) -> u64 {
         let decided_ns =
             if is_periodic { now_ns.next_multiple_of(self.periods.changeover_ns) } else { now_ns };
@@ -218,7 +218,7 @@ impl Network<'_> {
             subscriber.downlinks += 1;
             downlink.number = subscriber.downlinks;
             if let Some((exchange, report)) = self.exchange.as_mut().zip(self.reports.of(vehicle)) {
-                exchange.tell(
+                exchange.announce(
                     now_ns,
                     vehicle,
                     Some(Announced { cell, motion: report.motion, grants }),

@@ -1,7 +1,7 @@
 //! Scores the resources that vehicles chose for themselves as an allocation is scored, so that
 //! their rates and violations stand beside the network's.
 
-use super::posing::{CellView, Demand, Entry, Frame, Terms};
+use super::posing::{CellView, Demand, Entry, ProblemSlots, SharedRadio};
 use super::reports::Reports;
 use super::{Accounts, Moment, PeriodicProblem};
 use crate::access::World;
@@ -12,21 +12,22 @@ use crate::radio::grid::Copies;
 use crate::road::fleet::Turnover;
 
 pub(crate) struct Scoring {
-    terms: Terms,
+    shared_radio: SharedRadio,
     reports: Reports,
     next_ns: u64,
 }
 
 impl Scoring {
     pub fn new(world: &World) -> Self {
-        Self { terms: Terms::new(world), reports: Reports::new(None), next_ns: 0 }
+        Self { shared_radio: SharedRadio::new(world), reports: Reports::new(None), next_ns: 0 }
     }
 
     pub fn follow(&mut self, turnover: &Turnover) {
         self.reports.follow(turnover);
     }
 
-    /// Does so once in each allocation period. `chosen` gives a vehicle's resources, in any period.
+    /// Scores the choices once in each allocation period. `chosen` gives a vehicle's resources, in
+    /// any period.
     pub fn step(
         &mut self,
         now: &Moment,
@@ -63,13 +64,13 @@ impl Scoring {
         };
         let resources: Vec<Copies> = (0..now.fleet.len()).map(chosen).map(in_period).collect();
         let in_force_s = [0.0, ns_to_s(period_ns)];
-        let frame = Frame {
+        let problem_slots = ProblemSlots {
             slots: &slots,
             period_slots: Some(slots.len() as u64),
             in_force_s,
             contested: &[],
         };
-        let posed = view.pose(now, &self.terms, &frame, |member, entries| {
+        let posed = view.pose(now, &self.shared_radio, &problem_slots, |member, entries| {
             let vehicle = view.vehicles[member];
             entries.extend(Entry::for_copies(now, vehicle, resources[vehicle], false));
             let class = usize::from(now.fleet.classes[vehicle]);

@@ -112,7 +112,7 @@ impl Default for NetworkSettings {
 }
 
 impl NetworkSettings {
-    /// The settings of a config without the table.
+    /// The settings, or the defaults for a config without the table.
     pub fn or_ideal(settings: Option<&Self>) -> Self {
         settings.cloned().unwrap_or_default()
     }

@@ -12,13 +12,13 @@ use crate::{Error, Result};
 
 #[derive(Clone)]
 pub(crate) struct Sites {
-    /// Never empty.
+    /// The sites' positions. There is at least one.
     pub positions_m: Vec<Point>,
     /// What the user should know about how the sites and the holes were placed.
     pub notes: Vec<String>,
     holes_m: Vec<Corners>,
     index: Index,
-    /// With its holes in metres.
+    /// The `[network]` table, as the config gives it.
     pub settings: NetworkSettings,
 }
 
@@ -32,7 +32,8 @@ impl Sites {
             }
             (_, Some(path)) => {
                 let mut sites_m = table::read_m(path, &frame, &mut notes)?;
-                // An outage names its site by the row.
+                // An outage names its site by row number, so rows may be dropped only if there is
+                // no outage.
                 if settings.outage.is_empty() {
                     notes.extend(table::drop_repeats(&mut sites_m));
                 }
@@ -58,7 +59,7 @@ impl Sites {
         })
     }
 
-    /// On a ring, a hole may reach across the joint.
+    /// Whether the point lies in a coverage hole. On a ring, a hole may reach across the seam.
     fn is_in_a_hole(&self, [x_m, y_m]: Point) -> bool {
         let ring_m = self.index.plane.ring_m;
         self.holes_m.iter().any(|[low_m, high_m]| {
@@ -129,14 +130,14 @@ impl Sites {
     pub fn border_distance_m(&self, point_m: Point) -> Option<f64> {
         let (first, first_m) = self.nearest(point_m, |_| true)?;
         let (second, second_m) = self.nearest(point_m, |site| site != first)?;
-        // On a ring the two may be nearer to each other the other way round.
+        // On a ring the two sites may be nearer to each other the other way round.
         let [a, b] =
             [first, second].map(|site| self.index.plane.offset_m(point_m, self.positions_m[site]));
         let apart_m = crate::base::space::length([a[0] - b[0], a[1] - b[1]]);
         Some((second_m * second_m - first_m * first_m) / (2.0 * apart_m.max(1e-9)))
     }
 
-    /// Gives each site in turn the one of `colours` whose nearest user is farthest away.
+    /// Gives each site in turn the colour, out of `colours`, whose nearest user is farthest away.
     pub(super) fn coloured(&self, colours: usize) -> Vec<usize> {
         let mut given: Vec<usize> = Vec::new();
         for &site_m in &self.positions_m {

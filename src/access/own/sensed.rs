@@ -1,4 +1,5 @@
-//! What a vehicle under a user's scheme has sensed: the same as modes 4 and 2 and 802.11p go by.
+//! What a vehicle under a user's scheme has sensed, which is what modes 4 and 2 and 802.11p use
+//! too.
 
 use std::ops::Range;
 
@@ -15,11 +16,11 @@ const CONTROL_SINR: f32 = 1.0;
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct SensedSlot {
-    /// Counted from the start of the run.
+    /// The slot's number, counted from the start of the run.
     pub slot: u64,
     /// By subchannel: all the power that arrived, with the noise.
     pub rssi_dbm: Vec<f64>,
-    /// Those that the vehicle decoded.
+    /// The reservations that the vehicle decoded in the slot.
     pub reservations: Vec<Reservation>,
 }
 
@@ -27,11 +28,11 @@ pub struct SensedSlot {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Reservation {
-    /// Where it sent, and will send.
+    /// The subchannels on which the other vehicle sent, and will send again.
     pub subchannels: Range<usize>,
-    /// How many slots later.
+    /// The number of slots until it sends again.
     pub interval_slots: u32,
-    /// Of its message; 1 is the most urgent.
+    /// The priority of its message; 1 is the most urgent.
     pub priority: u8,
     /// The mean power that arrived from it on one subchannel.
     pub power_dbm: f64,
@@ -41,14 +42,14 @@ pub struct Reservation {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Frame {
-    /// When it is on the air. The end may be still to come.
+    /// When the frame is on the air. The end may be in the future.
     pub span_ns: Range<u64>,
-    /// Without the noise.
+    /// The received power, without the noise.
     pub power_dbm: f64,
 }
 
 impl Vehicle<'_> {
-    /// The slots that lie within the last `span_ns`, oldest first, but for those in which the
+    /// The slots that lie within the last `span_ns`, oldest first, except those in which the
     /// vehicle sent or was not on the road.
     ///
     /// # Errors

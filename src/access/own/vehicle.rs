@@ -13,7 +13,8 @@ use crate::{Error, Result};
 /// What is kept for each vehicle, beside the user's state.
 pub(super) struct Radio {
     rng: Stream,
-    /// Of the message that was last offered. Congestion control may be holding a newer one.
+    /// The ticket of the message that was last offered. Congestion control may be holding a newer
+    /// message.
     pub ticket: Option<u64>,
     pub wake_ns: Option<u64>,
     sending_until_ns: u64,
@@ -42,28 +43,28 @@ pub struct Vehicle<'a> {
 pub struct Message {
     /// Counts the vehicle's messages, from 0.
     pub number: u64,
-    /// When it was made. On a grid, this is the start of a slot.
+    /// When the message was made. On a grid, this is the start of a slot.
     pub birth_ns: u64,
     /// Each copy must end by then.
     pub deadline_ns: u64,
     /// The usual time between the vehicle's messages.
     pub interval_ns: u64,
-    /// 1 is the most urgent.
+    /// The priority; 1 is the most urgent.
     pub priority: u8,
-    /// Its size, or that of this part.
+    /// The size of the message, or of this part of it.
     pub bytes: u64,
     /// A message that is too large for one transmission is offered in parts. This counts them from 0.
     pub part: usize,
-    /// How many there are.
+    /// The number of parts of the message.
     pub parts: usize,
-    /// The adjacent subchannels that it needs; 1 for a frame.
+    /// The number of adjacent subchannels that the message needs; 1 for a frame.
     pub width: usize,
     /// How long one copy is on the air.
     pub airtime_ns: u64,
-    /// How many more times it may be sent. This starts at `class.copies`.
+    /// How many more times the message may be sent. This starts at `class.copies`.
     pub copies_left: usize,
-    /// From the start of one copy until the next may start, so that any feedback has come. Once
-    /// feedback confirms a message, the vehicle no longer has it.
+    /// The time from the start of one copy until the next may start, so that any feedback has come.
+    /// Once feedback confirms a message, the vehicle no longer has it.
     pub copy_gap_ns: u64,
 }
 
@@ -76,30 +77,31 @@ pub struct Transmission {
 }
 
 impl Transmission {
-    /// On these subchannels of the slot that starts now. A message that does not fit them is lost.
+    /// Sends on these subchannels of the slot that starts now. A message that does not fit them is
+    /// lost.
     pub fn on(subchannels: Range<usize>) -> Self {
         Self { subchannels, reservation_slots: 0, tx: TxParameters::default() }
     }
 
-    /// As a frame on the whole channel.
+    /// Sends a frame on the whole channel.
     pub fn frame() -> Self {
         Self::on(0..1)
     }
 
-    /// At this power, to 0.01 dB. The most is the power of the vehicle's class.
+    /// Sets the power, to 0.01 dB. It may not exceed the power of the vehicle's class.
     #[must_use]
     pub fn with_tx_power_dbm(self, tx_power_dbm: f64) -> Self {
         Self { tx: self.tx.with_power_dbm(tx_power_dbm), ..self }
     }
 
-    /// With this MCS, on a grid and for a vehicle whose class has one.
+    /// Sets the MCS. This needs a grid, and a vehicle whose class has an MCS.
     #[must_use]
     pub fn with_mcs(self, mcs: usize) -> Self {
         Self { tx: self.tx.with_mcs(mcs), ..self }
     }
 
-    /// Announces that the same subchannels will be used again so many slots later. Others
-    /// [sense](Vehicle::sense_slots) that, and it binds nobody.
+    /// Announces that the same subchannels will be used again this many slots later. Others
+    /// [sense](Vehicle::sense_slots) the reservation, but it binds nobody.
     #[must_use]
     pub fn reserving(self, interval_slots: u32) -> Self {
         Self { reservation_slots: interval_slots, ..self }
@@ -122,12 +124,12 @@ impl Vehicle<'_> {
         self.now.time_ns
     }
 
-    /// East and north, at the last step of the mobility.
+    /// The position (east, north) at the last mobility step.
     pub fn position_m(&self) -> [f64; 2] {
         self.now.fleet.traffic.positions_m[self.index]
     }
 
-    /// East and north.
+    /// The velocity (east, north).
     pub fn velocity_mps(&self) -> [f64; 2] {
         self.now.fleet.traffic.velocity_mps(self.index)
     }
@@ -147,7 +149,8 @@ impl Vehicle<'_> {
         &mut self.radio.rng
     }
 
-    /// None once its last copy is sent, it is dropped, or no copy could end by its deadline.
+    /// The message that waits to be sent. `None` once its last copy is sent, it is dropped, or no
+    /// copy could end by its deadline.
     pub fn message(&self) -> Option<Message> {
         let world = self.now.world;
         let waiting = self.now.outbox.with_ticket(self.index, self.radio.ticket?)?;
@@ -193,8 +196,9 @@ impl Vehicle<'_> {
         Ok(())
     }
 
-    /// Sends the next copy of the message, starting now. Returns when it ends, or none if there is
-    /// no message, if it does not fit and is lost, or if another flow has the radio and it still waits.
+    /// Sends the next copy of the message, starting now. Returns the time at which the copy ends.
+    /// Returns `None` if there is no message, if the message does not fit (it is then lost), or if
+    /// another flow is using the radio (the message then goes on waiting).
     ///
     /// # Errors
     /// If the subchannels are not in the grid, no slot starts now, the vehicle is still sending,

@@ -27,7 +27,7 @@ struct Triggers {
     /// No message is made before this: the vehicle's start, or the end of T_GenCam_Dcc.
     not_before_ns: u64,
     last: Option<(u64, Kinematics)>,
-    /// T_GenCam.
+    /// The current interval between messages, T_GenCam.
     interval_ns: u64,
     repeats_left: u8,
 }

@@ -10,7 +10,8 @@ pub(super) struct Jitter {
 }
 
 impl Jitter {
-    /// Takes the messages of a span that ends at `end_ns`, and leaves those that now fall in it.
+    /// Delays the messages of a span that ends at `end_ns`. Afterwards `messages` has the delayed
+    /// ones that fall in the span, including those from earlier spans.
     pub fn delay(&mut self, messages: &mut Messages, end_ns: u64, most_ns: u64, key: Key) {
         let pending = &mut self.pending.made;
         let delayed =

@@ -15,7 +15,7 @@ impl Periodic {
         Self { period_ns, next_ns: now_ns + key.below(period_ns as usize) as u64 }
     }
 
-    /// Its times before `end_ns` that it has not given yet.
+    /// The message times before `end_ns` that have not been returned yet.
     #[inline]
     pub fn times_ns(&mut self, end_ns: u64) -> impl Iterator<Item = u64> {
         std::iter::from_fn(move || {

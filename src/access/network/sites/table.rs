@@ -30,8 +30,9 @@ const LAYOUT: Layout<'static> = Layout { columns: &COLUMNS, required: 2, unnamed
 const ANY: usize = 0;
 const DEGREES: usize = 2;
 
-/// The sites in the vehicles' metres. Of two pairs of columns, degrees are tried first where the
-/// vehicles' own are known, since metres may be of any grid.
+/// Reads the sites, in the vehicles' coordinates. If the table has both metres and degrees, degrees
+/// are tried first when the vehicles' place on the globe is known, since the metres may be of any
+/// map grid.
 pub(super) fn read_m(path: &Path, frame: &Frame, notes: &mut Vec<String>) -> Result<Vec<Point>> {
     let table = open_rows(path, LAYOUT)?;
     let has_degrees = table.name(DEGREES).is_some() && table.name(DEGREES + 1).is_some();
@@ -75,7 +76,8 @@ fn read(table: &mut dyn Rows, first_column: usize, notes: &mut Vec<String>) -> R
     Ok(points)
 }
 
-/// Lists of cells have a row for each sector of a site. Returns a note if any was dropped.
+/// Drops repeated positions, since lists of cells have a row for each sector of a site. Returns a
+/// note if any was dropped.
 pub(super) fn drop_repeats(sites_m: &mut Vec<Point>) -> Option<String> {
     let (rows, mut seen) = (sites_m.len(), FxHashSet::default());
     sites_m.retain(|site_m| seen.insert(site_m.map(f64::to_bits)));
