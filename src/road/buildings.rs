@@ -50,7 +50,7 @@ pub(crate) struct Obstruction(u16);
 impl Obstruction {
     pub const CLEAR: Self = Self(0);
     pub const OPAQUE: Self = Self(u16::MAX);
-    /// With the model `blockage`, the only other value.
+    /// The only value other than `CLEAR` under the model `blockage`.
     const BLOCKED: Self = Self(1);
     const STEPS_PER_DB: f32 = 256.0;
     /// A ray is not followed beyond this loss, behind which no signal matters.
@@ -67,7 +67,7 @@ impl Obstruction {
         self.0 != 0
     }
 
-    /// With the model `walls`.
+    /// The loss under the model `walls`.
     #[inline(always)]
     pub fn loss_db(self) -> f32 {
         f32::from(self.0) * (1.0 / Self::STEPS_PER_DB)
@@ -88,7 +88,7 @@ impl Buildings {
         Self { settings: settings.clone(), plane, lattice, notes: Vec::new() }
     }
 
-    /// Shares the map, for settings that differ only in their losses and shortcuts.
+    /// A copy that shares the map, for settings that differ only in their losses and shortcuts.
     pub fn with_physics_of(&self, settings: &BuildingsSettings) -> Self {
         let lattice = Arc::clone(&self.lattice);
         Self { notes: self.notes.clone(), ..Self::new(settings, self.plane, lattice) }
@@ -149,13 +149,13 @@ impl Buildings {
         if to_m[0] - from_m[0] <= 0.5 * ring_m {
             let _ = follow(from_m, to_m, &mut add);
         } else if follow([to_m[0] - ring_m, to_m[1]], from_m, &mut add).is_continue() {
-            // Across the joint of a ring, the ray passes the buildings at both ends of the road.
+            // Across the seam of a ring, the ray passes the buildings at both ends of the road.
             let _ = follow(to_m, [from_m[0] + ring_m, from_m[1]], &mut add);
         }
         found
     }
 
-    /// How well the map fits these positions of vehicles.
+    /// Notes on how well the map fits these positions of vehicles.
     fn notes_on_vehicles(&self, positions_m: Vec<Point>) -> Vec<String> {
         let share = |test: &dyn Fn(Point) -> bool| {
             positions_m.iter().filter(|&&point| test(point)).count() as f64
@@ -191,7 +191,7 @@ impl Buildings {
         notes
     }
 
-    /// Names the first of the roadside units that stand inside a building.
+    /// A note that counts the roadside units inside a building, and names the first.
     pub fn note_on_units(&self, positions_m: &[Point]) -> Option<String> {
         let mut inside = (0..positions_m.len()).filter(|&it| self.lattice.holds(positions_m[it]));
         let (first, count) = (inside.next()?, 1 + inside.count());

@@ -81,17 +81,17 @@ impl Class {
         self.rate_mbps.unwrap_or(DEFAULT_RATE_MBPS)
     }
 
-    /// Whether the size of its messages is given, and so does not follow from its rate.
+    /// Whether the size of the class's messages is given, and so does not follow from its rate.
     pub fn has_size(&self) -> bool {
         self.packet_bytes.is_some() || self.sizes_bytes.is_some() || self.preset.is_some()
     }
 
-    /// An error about one of its keys. It must come from [`with_flows`].
+    /// An error about one of the class's keys. The class must come from [`with_flows`].
     pub fn fault(&self, key: &str, cause: impl Into<String>, help: impl Into<String>) -> Error {
         Error::setting(format!("{}.{key}", self.origin.table), cause.into()).help(help)
     }
 
-    /// Its share of the vehicles that no class claims by their type.
+    /// The class's share of the vehicles that no class claims by their type.
     pub fn dealt_share(&self) -> f64 {
         if self.types.is_empty() { self.share } else { 0.0 }
     }
@@ -106,7 +106,7 @@ pub(crate) fn has_mcs(classes: &[Class]) -> bool {
     classes.iter().any(|class| class.mcs.is_some())
 }
 
-/// `classes` are those of the config, [with their origins](with_flows).
+/// Checks the config's classes, which must [have their origins](with_flows).
 pub(crate) fn validate(classes: &[Class]) -> Result<()> {
     if classes.iter().all(|class| class.share == 0.0 && class.types.is_empty()) {
         return Err(classes[0].fault(

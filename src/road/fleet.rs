@@ -53,11 +53,11 @@ pub(crate) struct Fleet<'a> {
     pub moved_ns: u64,
     /// The vehicles on the road that carry no radio.
     pub unequipped: Traffic,
-    /// For a vehicle that has left the road, when it did.
+    /// For a vehicle that has left the road, the time at which it left.
     left_ns: Vec<Option<u64>>,
-    /// By further sender: its station.
+    /// The station of each further sender.
     further_stations: Vec<u32>,
-    /// By further flow, and then by the class of a station.
+    /// The class of a station's further sender, by further flow and then by the station's class.
     further_classes: Vec<Vec<Option<u8>>>,
     groups: Groups,
     lingers_ns: u64,
@@ -66,14 +66,14 @@ pub(crate) struct Fleet<'a> {
     first_unit_id: u32,
     unit_classes: Vec<u8>,
     unit_positions_m: Vec<Point>,
-    /// By id; none for a vehicle that has not been seen.
+    /// Each vehicle's class, by id; `None` for a vehicle that has not been seen.
     class_of_id: Vec<Option<u8>>,
     deck: Deck,
     equipment_key: Key,
 }
 
 impl<'a> Fleet<'a> {
-    /// It is empty until it first advances. A vehicle that leaves is kept for `lingers_ns`.
+    /// The fleet is empty until it first advances. A vehicle that leaves is kept for `lingers_ns`.
     pub fn new(
         inputs: FleetInputs<'a>,
         source: &Source,
@@ -127,12 +127,12 @@ impl<'a> Fleet<'a> {
         sender.checked_sub(self.stations()).map_or(sender, |it| self.further_stations[it] as usize)
     }
 
-    /// The sender or station with this id, if it is in the fleet now.
+    /// The index of the sender or station with this id, if it is in the fleet now.
     pub fn index_of(&self, id: u32) -> Option<usize> {
         self.ids.binary_search(&id).ok()
     }
 
-    /// The id that the station's sender of this flow has, if its class sends that.
+    /// The id of the station's sender of this flow, if the station's class sends the flow.
     pub fn sender_id(&self, station_id: u32, flow: usize) -> Option<u32> {
         let class = usize::from(self.class_of(station_id));
         let Some(further) =
@@ -143,12 +143,13 @@ impl<'a> Fleet<'a> {
         self.further_classes.get(further)?.get(class)?.map(|_| sender_id(station_id, further))
     }
 
-    /// The ids of the stations in the sender's group, its own among them. None if it has no group.
+    /// The ids of the stations in the sender's group, including its own station. `None` if it has
+    /// no group.
     pub fn group_of(&self, sender: usize) -> Option<&[u32]> {
         self.groups.members(self.ids[sender])
     }
 
-    /// The others of them that are on the road now.
+    /// The indices of the other stations of the sender's group that are on the road now.
     pub fn addressees(&self, sender: usize) -> Option<impl Iterator<Item = usize>> {
         let own = self.station_of(sender);
         let members = self.group_of(sender)?.iter().filter_map(|&id| self.index_of(id));
@@ -161,7 +162,7 @@ impl<'a> Fleet<'a> {
         self.left_ns[vehicle].is_none()
     }
 
-    /// Moves everyone on. Returns the turnover if the arrays have other members now.
+    /// Moves all vehicles to this time. Returns the turnover if any have come or gone.
     pub fn advance(&mut self, now_ns: u64) -> Result<Option<Turnover>> {
         let elapsed_s = ns_to_s(now_ns - std::mem::replace(&mut self.moved_ns, now_ns));
         for (driven_m, speed_mps) in self.driven_m.iter_mut().zip(&self.traffic.speeds_mps) {
@@ -203,17 +204,17 @@ impl<'a> Fleet<'a> {
         Ok(Some(turnover))
     }
 
-    /// It acts from the next advance on.
+    /// Commands a vehicle, with effect from the next advance.
     pub fn command(&mut self, id: u32, command: Command) -> Result<()> {
         self.mobility.command(id, command)
     }
 
-    /// Takes the place of the source's mobility, before the first advance.
+    /// Replaces the source's mobility. Call it before the first advance.
     pub fn set_mobility(&mut self, mobility: Box<dyn Mobility>) {
         self.mobility = mobility;
     }
 
-    /// Appends them to the arrays, which hold only the stations.
+    /// Appends the further senders to the arrays, which so far hold only the stations.
     fn add_further_senders(&mut self) {
         let stations = self.traffic.len();
         self.further_stations.clear();
@@ -239,7 +240,8 @@ impl<'a> Fleet<'a> {
         }
     }
 
-    /// The built-in highway numbers its vehicles along the road, so those of a lane are neighbours.
+    /// Puts new senders into groups in order of id. The built-in highway numbers its vehicles along
+    /// the road, so a group's members are neighbours in a lane.
     fn join_groups(&mut self) {
         let mobility = self.inputs.mobility;
         for (sender, &id) in self.ids.iter().enumerate() {
@@ -257,7 +259,7 @@ impl<'a> Fleet<'a> {
         }
     }
 
-    /// Merges those on the road that carry a radio with those that have only just left it.
+    /// Merges the equipped vehicles on the road with those that have only just left it.
     fn equipped_and_lingering(
         &self,
         on_road: &Traffic,
@@ -294,7 +296,7 @@ impl<'a> Fleet<'a> {
         (merged, left_ns)
     }
 
-    /// A newcomer gets the class that names its type, or else one by the shares.
+    /// Gives each new vehicle the class that names its type, or else a class by the shares.
     fn give_classes(&mut self, ids: &[u32]) {
         let needed = ids.last().map_or(0, |&id| id as usize + 1);
         self.class_of_id.resize(self.class_of_id.len().max(needed), None);
@@ -324,7 +326,7 @@ impl<'a> Fleet<'a> {
         id.checked_sub(self.first_unit_id).map(|unit| unit as usize)
     }
 
-    /// For anyone who has been in the fleet.
+    /// The class of any sender that has been in the fleet.
     pub fn class_of(&self, id: u32) -> u8 {
         let (id, further_flow) = split_id(id);
         let class = self.unit_of(id).map_or_else(
@@ -349,13 +351,13 @@ impl<'a> Fleet<'a> {
         self.mobility.start_us() + (self.moved_ns / 1000) as i64
     }
 
-    /// None for the id of a vehicle.
+    /// The roadside unit's settings, or `None` for the id of a vehicle.
     pub fn roadside(&self, id: u32) -> Option<&RoadsideSettings> {
         self.unit_of(id).map(|unit| &self.inputs.roadside[unit])
     }
 
-    /// The street that a vehicle drives along, and at a known crossing the other too. Those that
-    /// stand at a given place have no heading, and so see along both.
+    /// The bits of the streets that a vehicle sees along: its own, and at a known crossing the
+    /// other too. Static vehicles and roadside units have no heading, and so see along both.
     pub fn streets(&self, vehicle: usize, street_width_m: f64) -> u32 {
         let mobility = self.inputs.mobility;
         if mobility.model == Model::Static || self.unit_of(self.ids[vehicle]).is_some() {
@@ -374,7 +376,7 @@ impl<'a> Fleet<'a> {
             | (ALONG_Y * u32::from(!along_x || is_in_street(0)))
     }
 
-    /// All who have carried a radio so far.
+    /// The number of stations that have carried a radio so far.
     pub fn distinct_vehicles(&self) -> u64 {
         let equipped = self.class_of_id.iter().flatten().filter(|&&class| class != NO_RADIO);
         (equipped.count() + self.unit_classes.len()) as u64

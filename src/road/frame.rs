@@ -1,7 +1,7 @@
 //! The vehicles' coordinates, and the ways into them for everything else that has a position.
 //!
-//! [`Frame::ways_from`] lists how metres or degrees may relate to the vehicles, the best founded
-//! first. A map, or any of the `places`, takes the way that lands it near them.
+//! [`Frame::ways_from`] lists how metres or degrees may relate to the vehicles, the most certain
+//! first. A map, or any of the `places`, uses the conversion that puts it near the vehicles.
 
 pub(crate) mod location;
 pub(crate) mod mercator;
@@ -27,17 +27,18 @@ const UNFOLDED_DEG: f64 = 60.0;
 pub(crate) struct Frame {
     pub projection: Projection,
     pub plane: Plane,
-    /// The rectangle in which they are during the run. None if the road stays empty.
+    /// The rectangle in which the vehicles are during the run; `None` if the road stays empty.
     pub vehicles_m: Option<Corners>,
     /// What the config says about metres and degrees.
     pub relation: Option<Relation>,
 }
 
-/// A way from some coordinates to the vehicles' metres.
+/// A conversion from some coordinates to the vehicles' metres, with its description.
 #[derive(Debug, Clone)]
 pub(crate) struct Way {
     pub conversion: Conversion,
-    /// For a note, after "is" or "are". Empty for coordinates that are the vehicles' own.
+    /// The description for a note, worded to follow "is" or "are". Empty for coordinates that are
+    /// the vehicles' own.
     pub how: String,
 }
 
@@ -57,7 +58,7 @@ pub(crate) enum Conversion {
 }
 
 impl Conversion {
-    /// Not finite for a point that the projection does not reach.
+    /// Converts a point. The result is not finite if the projection does not reach the point.
     pub fn point_m(self, point @ [x, y]: Point) -> Point {
         let in_degrees = |from: Option<Georeference>| from.map_or(point, |it| it.to_degrees(point));
         match self {
@@ -85,7 +86,8 @@ impl Frame {
         self.is_in_degrees() || self.relation.is_some()
     }
 
-    /// `own` is what a file says about its place on the globe, and `sample` is any of its points.
+    /// The possible conversions from a file's coordinates, with the most certain first. `own` is
+    /// what a file says about its place on the globe, and `sample` is any of its points.
     pub fn ways_from(&self, degrees: bool, own: Option<Georeference>, sample: Point) -> Vec<Way> {
         let stated = self.relation;
         let own = own.map(|georeference| Relation { georeference, source: "its own projection" });
@@ -165,7 +167,7 @@ pub(crate) fn gap_m(a: Corners, b: Corners) -> f64 {
     along(0).max(along(1))
 }
 
-/// A rectangle, for a message.
+/// Describes a rectangle, for a message.
 pub(crate) fn describe([[left, bottom], [right, top]]: Corners, decimals: usize) -> String {
     if left > right {
         return "no place that this projection reaches".into();

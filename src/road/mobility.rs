@@ -63,11 +63,11 @@ impl Traffic {
 /// What an application asks of its vehicle.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Command {
-    /// In m/s. `None` gives the vehicle back to its model.
+    /// Sets the speed, in m/s. `None` gives the vehicle back to its model.
     SetSpeed(Option<f64>),
-    /// In m/s², until the next command.
+    /// Sets the acceleration, in m/s², until the next command.
     Accelerate(f64),
-    /// By so many lanes to the left.
+    /// Moves this many lanes to the left.
     ChangeLane(i32),
     /// Looks for the quickest way to the destination, perhaps without the road of this name.
     Reroute { avoiding: Option<String> },
@@ -88,7 +88,7 @@ pub(crate) trait Mobility: Send + Sync {
         0
     }
 
-    /// The type that a trace gives such a vehicle.
+    /// The type that a trace gives the vehicle.
     fn vehicle_type(&self, _id: u32) -> Option<&str> {
         None
     }

@@ -13,7 +13,7 @@ use crate::road::frame::{Conversion, Frame, gap_m};
 use crate::road::mobility::trace::Coordinates;
 use crate::road::mobility::{Corners, MobilitySettings, Source};
 
-/// Buildings are kept to this distance from the vehicles at least.
+/// Buildings within at least this distance of the vehicles are kept.
 const KEPT_WITHIN_M: f64 = 20_000.0;
 
 /// All that decides what is read from a file.
@@ -31,7 +31,7 @@ struct LatticeKey {
     kept_m: Corners,
 }
 
-/// The map, or why the file has no building; and the notes on it.
+/// The map, or why the file has no building, and the notes from reading it.
 type ReadFile = (Result<Map>, Vec<String>);
 
 #[derive(Default)]
@@ -83,7 +83,8 @@ impl Atlas {
     }
 }
 
-/// Rounded outwards, so that scenarios in one town agree on it.
+/// The rectangle within which buildings are kept. It is rounded outwards, so that scenarios in one
+/// town agree on it.
 fn kept_m([low_m, high_m]: Corners) -> Corners {
     [
         low_m.map(|part_m| ((part_m / KEPT_WITHIN_M).round() - 1.5) * KEPT_WITHIN_M),

@@ -7,10 +7,10 @@ use crate::base::space::Point;
 
 type End = [u64; 2];
 
-/// A ring, or what could be joined of one.
+/// A closed ring, or an open line that could not be closed.
 pub(super) struct Joined {
     pub points: Vec<Point>,
-    /// The number of one of its chains.
+    /// The index of one of the chains from which it was joined.
     pub chain: usize,
     pub is_closed: bool,
 }
@@ -20,7 +20,8 @@ fn end(point: Point) -> End {
     point.map(|part| (part + 0.0).to_bits())
 }
 
-/// Each chain has two points at least. Chains meet where their ends are exactly equal.
+/// Joins the chains into rings. Each chain has two points at least. Chains meet where their ends
+/// are exactly equal.
 pub(super) fn join(chains: &[&[Point]]) -> Vec<Joined> {
     let mut unused = Unused::new(chains);
     let mut joined = Vec::new();
@@ -29,7 +30,8 @@ pub(super) fn join(chains: &[&[Point]]) -> Vec<Joined> {
             continue;
         }
         let mut points = chain.to_vec();
-        // Once from each end, since the first chain may be the middle of a line that stays open.
+        // Extend from each end in turn, since the first chain may be the middle of a line that
+        // stays open.
         for _ in 0..2 {
             unused.extend(&mut points, &mut joined);
             points.reverse();
@@ -48,7 +50,8 @@ struct Unused<'a> {
 }
 
 impl<'a> Unused<'a> {
-    /// A chain that repeats another would close a ring with no area, so it is left out.
+    /// Indexes the chains by their ends. A chain that repeats another would close a ring with no
+    /// area, so it is left out.
     fn new(chains: &'a [&'a [Point]]) -> Self {
         let (mut seen, mut by_end) = (FxHashSet::default(), FxHashMap::<_, Vec<_>>::default());
         let mut is_free = Vec::new();

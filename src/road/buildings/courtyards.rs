@@ -1,4 +1,4 @@
-//! Finds the courtyards of formats that have no holes. SUMO writes one as a polygon of the
+//! Finds the courtyards of formats that have no holes. SUMO writes a courtyard as a polygon of the
 //! building's own type, inside the building.
 
 use super::lattice::{Lattice, ROUNDING_M};
@@ -6,8 +6,8 @@ use super::map::Outline;
 use super::walls::{is_inside, nearest_point_m};
 use crate::base::space::{Plane, Point};
 
-/// Makes each ring that lies in another of its type a hole of that one. A ring in a hole is a
-/// building again.
+/// Turns each ring that lies inside another of the same type into a hole of the outer one. A ring
+/// inside a hole is a building again.
 pub(super) fn cut_out(mut outlines: Vec<Outline>) -> Vec<Outline> {
     if outlines.iter().all(|outline| outline.loose_type.is_none()) {
         return outlines;
@@ -37,7 +37,8 @@ pub(super) fn cut_out(mut outlines: Vec<Outline>) -> Vec<Outline> {
     outlines
 }
 
-/// A courtyard may touch the outer wall at a corner. What shares a wall is a part of the building.
+/// Whether `inner` is a courtyard within these walls. It may touch them at a corner, but a ring
+/// that shares a wall is a part of the building.
 fn encloses(walls: &[[Point; 2]], inner: &Outline) -> bool {
     let is_on_wall = |point_m: Point| {
         let distance_m = |wall| Plane::OPEN.distance_m(point_m, nearest_point_m(wall, point_m));

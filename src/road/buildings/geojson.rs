@@ -11,7 +11,7 @@ use std::io::{self, BufReader, Read};
 use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use self::parts::{Any, Coordinates, Nest, Part, Tags, Word};
-use super::map::{FORMATS, Picker};
+use super::map::{FORMATS, OutlineCollector};
 use crate::base::space::Point;
 use crate::input::{Text, limits};
 use crate::road::frame::Georeference;
@@ -25,16 +25,16 @@ const AREA_KEYS: [&str; 16] = [
     "boundary", "place", "shop", "aeroway", "railway", "tourism", "power", "man_made",
 ];
 
-pub(super) fn read(mut text: Text, picker: &mut Picker) -> Result<()> {
+pub(super) fn read(mut text: Text, collector: &mut OutlineCollector) -> Result<()> {
     let path = text.path().to_owned();
     text.begin("file", limits::MAP_BYTES);
     let progress = ReadProgress { line: 1.into(), feature_bytes: 0.into(), failure: None.into() };
-    let mut json = serde_json::Deserializer::from_reader(Counted {
+    let mut json = serde_json::Deserializer::from_reader(CountingReader {
         text: BufReader::new(text),
         progress: &progress,
     });
     loop {
-        if let Err(error) = Features(picker, &progress).deserialize(&mut json) {
+        if let Err(error) = Features(collector, &progress).deserialize(&mut json) {
             let (line, error) =
                 progress.failure.take().unwrap_or_else(|| (error.line() as u64, malformed(&error)));
             return Err(error.at_line(&path, line));
@@ -58,17 +58,17 @@ fn malformed(error: &serde_json::Error) -> Error {
 struct ReadProgress {
     line: Cell<u64>,
     feature_bytes: Cell<u64>,
-    /// Our own error with its line, which serde cannot carry.
+    /// The crate's own error and its line, which serde cannot carry.
     failure: RefCell<Option<(u64, Error)>>,
 }
 
-/// Counts lines, and keeps to the limit on a feature.
-struct Counted<'a> {
+/// The parser's input. It counts lines, and enforces the limit on a feature's size.
+struct CountingReader<'a> {
     text: BufReader<Text>,
     progress: &'a ReadProgress,
 }
 
-impl Read for Counted<'_> {
+impl Read for CountingReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let ReadProgress { line, feature_bytes, failure } = self.progress;
         let error = match self.text.read(buffer) {
@@ -96,7 +96,7 @@ impl Read for Counted<'_> {
 }
 
 /// Reads an object that is or holds features, or a list of such objects.
-struct Features<'a>(&'a mut Picker, &'a ReadProgress);
+struct Features<'a>(&'a mut OutlineCollector, &'a ReadProgress);
 
 impl<'de> DeserializeSeed<'de> for Features<'_> {
     type Value = ();
@@ -119,11 +119,11 @@ impl<'de> Visitor<'de> for Features<'_> {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<(), A::Error> {
-        let (Self(picker, progress), mut feature) = (self, Feature::default());
+        let (Self(collector, progress), mut feature) = (self, Feature::default());
         let mut geometry = Geometry::new(&mut feature.shapes);
         while let Some(key) = entries.next_key_seed(Any(Word))? {
             match key.as_str() {
-                "features" => entries.next_value_seed(Features(picker, progress))?,
+                "features" => entries.next_value_seed(Features(collector, progress))?,
                 "properties" => entries.next_value_seed(Any(Tags(&mut feature.tags)))?,
                 "crs" => entries.next_value_seed(Any(Tags(&mut feature.crs)))?,
                 key => geometry.read_member(key, &mut entries)?,
@@ -131,7 +131,7 @@ impl<'de> Visitor<'de> for Features<'_> {
         }
         geometry.finish();
         progress.feature_bytes.set(0);
-        feature.hand_to(picker).map_err(|error| {
+        feature.hand_to(collector).map_err(|error| {
             progress.failure.replace(Some((progress.line.get(), error)));
             de::Error::custom("")
         })
@@ -148,7 +148,7 @@ struct Feature {
 
 #[derive(Default)]
 struct Shapes {
-    /// Each as its list of rings.
+    /// Each polygon as its list of rings.
     polygons: Vec<Vec<Vec<Point>>>,
     lines: Vec<Vec<Point>>,
     has_misshapen_polygon: bool,
@@ -157,12 +157,12 @@ struct Shapes {
 }
 
 impl Feature {
-    fn hand_to(self, picker: &mut Picker) -> Result<()> {
+    fn hand_to(self, collector: &mut OutlineCollector) -> Result<()> {
         // The GeoJSON of before 2016, which GDAL still writes, may name its projection.
         let digits = |name: &str| name.rsplit(|c: char| !c.is_ascii_digit()).next()?.parse().ok();
         if let Some(code) = value_of(&self.crs, "name").and_then(digits) {
-            picker.is_web_mercator = [3857, 900_913].contains(&code);
-            picker.georeference = Georeference::from_epsg(code);
+            collector.is_web_mercator = [3857, 900_913].contains(&code);
+            collector.georeference = Georeference::from_epsg(code);
         }
         let mut shapes = self.shapes;
         if shapes.is_topology {
@@ -179,15 +179,15 @@ impl Feature {
         if shapes.polygons.is_empty() && shapes.lines.is_empty() && !is_misshapen {
             return Ok(());
         }
-        let Some(pile) = picker.types.pile_for(&main_type, &other_types) else { return Ok(()) };
+        let Some(pile) = collector.types.pile_for(&main_type, &other_types) else { return Ok(()) };
         if is_misshapen {
             let cause = "the feature that ends here has coordinates that do not fit its type";
             return Err(Error::input(cause)
                 .help("write a Polygon's coordinates like [[[0, 0], [10, 0], [10, 10], [0, 0]]]"));
         }
-        shapes.polygons.into_iter().try_for_each(|rings| picker.add_polygon(pile, rings))?;
-        let label = picker.label(pile, &main_type, false);
-        shapes.lines.into_iter().try_for_each(|line| picker.add_line(label, line, true))
+        shapes.polygons.into_iter().try_for_each(|rings| collector.add_polygon(pile, rings))?;
+        let label = collector.label(pile, &main_type, false);
+        shapes.lines.into_iter().try_for_each(|line| collector.add_line(label, line, true))
     }
 }
 
@@ -256,7 +256,7 @@ fn value_of<'a>(tags: &'a [(String, String)], wanted: &str) -> Option<&'a str> {
     tags.iter().find(|(key, _)| key == wanted).map(|(_, value)| value.as_str())
 }
 
-/// The type that says most, and every other that `buildings.types` may name.
+/// A feature's main type, and all other types by which `buildings.types` may name it.
 fn types(tags: &[(String, String)]) -> (String, Vec<String>) {
     let area = AREA_KEYS.iter().find_map(|key| Some(format!("{key}.{}", value_of(tags, key)?)));
     let plain = TYPE_KEYS.iter().filter_map(|key| value_of(tags, key).map(String::from));

@@ -1,7 +1,8 @@
 //! The index of the outlines: square cells, each with the buildings whose rectangles touch it.
 //!
-//! A ray walks from cell to cell (Amanatides and Woo, 1987). It crosses a building's rectangle of
-//! cells in one stretch, so it tests the building only on entering that, and needs no memory.
+//! A ray walks from cell to cell (Amanatides and Woo, 1987). The ray crosses a building's rectangle
+//! of cells in one stretch, so it tests the building only on entering that rectangle, and needs no
+//! memory.
 
 use std::ops::{ControlFlow, Range};
 
@@ -10,10 +11,10 @@ use crate::base::space::{Point, length};
 use crate::road::frame::gap_m;
 use crate::road::mobility::{Corners, NO_CORNERS, including};
 
-/// Two houses across. From 30 to 60 m the speed hardly changes.
+/// The side of a cell: about two houses. From 30 to 60 m the speed hardly changes.
 const CELL_M: f64 = 50.0;
-/// The cells are made larger until there are no more than this many, and this many entries for
-/// each building beyond that number.
+/// The cells are enlarged until there are at most `MAX_CELLS` of them, and at most `MAX_CELLS`
+/// entries plus `ENTRIES_PER_BUILDING` for each building.
 const MAX_CELLS: usize = 1 << 22;
 const ENTRIES_PER_BUILDING: usize = 16;
 /// Two crossings this close are a ray that touches a corner, or a slit that leads to a courtyard.
@@ -37,7 +38,7 @@ pub(super) struct Passage {
 struct LatticeEntry {
     centre_m: Point,
     half_size_m: Point,
-    /// The corners of its rectangle of cells.
+    /// The first and the last cell of the building's bounding rectangle.
     cells: [LatticeCell; 2],
     edges: Range<u32>,
 }
@@ -106,7 +107,8 @@ impl Lattice {
         self.corners_m
     }
 
-    /// The buildings whose rectangles hold this one, numbered in the order of the outlines.
+    /// The indices, among the outlines, of the buildings whose bounding rectangles contain this
+    /// rectangle.
     pub fn numbers_around(&self, corners_m: Corners) -> impl Iterator<Item = usize> {
         let holds = move |entry: &&LatticeEntry| {
             let is_within = |point_m: &Point, axis: usize| {
@@ -123,7 +125,7 @@ impl Lattice {
         &self.edges[self.first_edges[number] as usize..self.first_edges[number + 1] as usize]
     }
 
-    /// Shows `visit` each building that the ray enters, starts in or ends in, with its walls.
+    /// Calls `visit` for each building that the ray enters, starts in or ends in, with its walls.
     #[inline]
     pub fn follow<'a, B>(
         &'a self,
@@ -168,7 +170,8 @@ impl Lattice {
         }
     }
 
-    /// The walls of a building that is in the way, near the ray's start. Both ends are outdoors.
+    /// The walls of a building that is in the way, near the ray's start. Buildings that hold an end
+    /// of the ray are skipped.
     pub fn first_building(&self, from_m: Point, to_m: Point) -> Option<&[[Point; 2]]> {
         let stop = |passage: Passage, walls| {
             if passage.holds_an_end { ControlFlow::Continue(()) } else { ControlFlow::Break(walls) }
@@ -215,7 +218,7 @@ impl Lattice {
         cells_of(cells).flat_map(in_cell).filter(meets).map(|entry| self.edges_of(entry))
     }
 
-    /// The nearest cell, for a point outside the lattice.
+    /// The cell that holds the point, or the nearest cell if the point is outside the lattice.
     #[inline]
     fn cell_of(&self, point_m: Point) -> LatticeCell {
         [0, 1].map(|axis| {
@@ -266,7 +269,7 @@ impl Ray {
         Self { from_m, offset_m, length_m: length(offset_m) }
     }
 
-    /// The ends of the part that is within a rectangle.
+    /// The ends of the part of the ray that is within a rectangle.
     #[inline]
     fn clipped(&self, [low, high]: Corners) -> Option<[Point; 2]> {
         let (mut enters, mut leaves) = (0.0f64, 1.0f64);
@@ -306,7 +309,8 @@ impl Ray {
             .map(|(left, right)| if left.inside_m <= right.inside_m { left } else { right })
     }
 
-    /// The passage of a ray this far to the left, and whether any corner lies on the ray's line.
+    /// The passage of this ray shifted `left_m` to the left, and whether any corner lies on the
+    /// ray's line.
     #[inline]
     fn passage_beside(&self, edges: &[[Point; 2]], left_m: f64) -> (Option<Passage>, bool) {
         let (mut few, mut many, mut count) = ([0.0; 8], Vec::new(), 0);
@@ -334,8 +338,8 @@ impl Ray {
         (self.passage_through(&mut many), is_delicate)
     }
 
-    /// From the distances at which the ray's whole line crosses the outline: it is inside between
-    /// the first and the second, the third and the fourth, and so on.
+    /// The passage, from the distances at which the ray's whole line crosses the outline: the line
+    /// is inside between the first and the second, the third and the fourth, and so on.
     #[inline]
     fn passage_through(&self, crossings_m: &mut [f64]) -> Option<Passage> {
         crossings_m.sort_unstable_by(f64::total_cmp);

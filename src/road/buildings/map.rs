@@ -16,16 +16,17 @@ use crate::{Error, Result};
 
 pub(super) const FORMATS: &str =
     "name a SUMO polygon file, as polyconvert writes it, or GeoJSON with polygons";
-/// No building is this many metres across, and none is more degrees.
+/// The largest plausible size of a building in degrees. In metres, no building is this small.
 const LARGEST_DEG: f64 = 0.05;
 
 /// One building. A point is inside it if it is inside an odd number of rings, which covers
 /// courtyards and rings that cross themselves.
 #[derive(Debug, Clone)]
 pub(super) struct Outline {
-    /// Each has three corners at least, and does not repeat the first at its end.
+    /// Each ring has three corners at least, and does not repeat the first at its end.
     pub rings: Vec<Vec<Point>>,
-    /// The number of its type, if its format has no holes, so that it may be another's courtyard.
+    /// The index of the building's type if the file's format has no holes, in which case the
+    /// outline may be another building's courtyard.
     pub loose_type: Option<u32>,
 }
 
@@ -64,7 +65,8 @@ impl Outline {
         self.is_on_the_globe() && (high[0] - low[0]).max(high[1] - low[1]) < LARGEST_DEG
     }
 
-    /// Its corners, in an order that does not depend on where and which way the rings start.
+    /// The outline's corners, in an order that does not depend on where and which way the rings
+    /// start.
     fn identity(&self) -> impl Hash + Eq + use<> {
         let mut bits: Vec<_> = self.points().map(|point| point.map(f64::to_bits)).collect();
         bits.sort_unstable();
@@ -81,22 +83,23 @@ pub(super) struct Map {
 }
 
 impl Map {
-    /// The inner error says why a sound file has no building.
+    /// Reads the file. The outer error is for a malformed file, and the inner one says why a valid
+    /// file has no building.
     pub fn read(settings: &BuildingsSettings, notes: &mut Vec<String>) -> Result<Result<Self>> {
         let path = &settings.path;
         let mut text = Text::open(path)?;
         text.limit_to_map();
         let first = text.preview()?.trim_start().chars().next();
-        let mut picker = Picker::new(Types::new(&settings.types, first == Some('<')));
+        let mut collector = OutlineCollector::new(Types::new(&settings.types, first == Some('<')));
         match first {
-            Some('<') => polygons::read(text, &mut picker),
-            Some('{' | '[' | '\u{1e}') => geojson::read(text, &mut picker),
+            Some('<') => polygons::read(text, &mut collector),
+            Some('{' | '[' | '\u{1e}') => geojson::read(text, &mut collector),
             _ => Err(Error::input("this file is neither XML nor JSON")
                 .at_line(path, 1)
                 .help(FORMATS)),
         }?;
         let in_file = |error: Error| error.at(path.display());
-        Ok(picker.finish(settings.coordinates, notes).map_err(in_file)?.map_err(in_file))
+        Ok(collector.finish(settings.coordinates, notes).map_err(in_file)?.map_err(in_file))
     }
 }
 
@@ -109,7 +112,7 @@ pub(super) struct Label {
 }
 
 /// Collects the polygons that a reader finds.
-pub(super) struct Picker {
+pub(super) struct OutlineCollector {
     pub types: Types,
     type_numbers: FxHashMap<String, u32>,
     /// By [`Pile`]: each outline, and whether the file marks it as in degrees.
@@ -117,14 +120,14 @@ pub(super) struct Picker {
     /// By [`Pile`]: the open lines that may be pieces of one outline.
     chains: [Vec<(Vec<Point>, Label)>; 2],
     corners: usize,
-    /// By [`Pile`].
+    /// By [`Pile`]: the number of polygons that were dropped for having no area.
     without_area: [u64; 2],
     pub georeference: Option<Georeference>,
     /// Whether the file says that it is in Web Mercator, whose metres are not true ones.
     pub is_web_mercator: bool,
 }
 
-impl Picker {
+impl OutlineCollector {
     fn new(types: Types) -> Self {
         Self {
             types,
@@ -144,15 +147,15 @@ impl Picker {
         Label { pile, type_number, is_marked_degrees }
     }
 
-    /// Takes an outer ring with its holes.
+    /// Adds an outer ring with its holes.
     pub fn add_polygon(&mut self, pile: Pile, rings: Vec<Vec<Point>>) -> Result<()> {
         self.check(&rings)?;
         self.keep(pile, Outline { rings, loose_type: None }, false);
         Ok(())
     }
 
-    /// Takes a ring of a format that has no holes. An open one that `may_go_on` is first joined
-    /// with those that meet it.
+    /// Adds a ring of a format that has no holes. If it is open and `may_go_on`, it is first joined
+    /// with the lines that meet it.
     pub fn add_line(&mut self, label: Label, line: Vec<Point>, may_go_on: bool) -> Result<()> {
         self.check(std::slice::from_ref(&line))?;
         if may_go_on && line.first() != line.last() {
@@ -194,7 +197,8 @@ impl Picker {
         self.keep(label.pile, outline, label.is_marked_degrees);
     }
 
-    /// The rings may be open, and may repeat corners.
+    /// Cleans up the outline and keeps it, unless it has no area. The rings may be open, and may
+    /// repeat corners.
     fn keep(&mut self, pile: Pile, mut outline: Outline, is_marked_degrees: bool) {
         for ring in &mut outline.rings {
             ring.dedup();
@@ -305,7 +309,7 @@ impl Picker {
     }
 }
 
-/// A building that is listed twice would have each wall twice. Returns how many were dropped.
+/// Drops repeated outlines, whose walls would count twice. Returns how many were dropped.
 fn drop_repeats(marked: &mut Vec<(Outline, bool)>) -> usize {
     let mut first_by_hash: FxHashMap<u64, usize> = FxHashMap::default();
     let is_repeat: Vec<bool> = (0..marked.len())

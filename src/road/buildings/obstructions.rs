@@ -3,7 +3,7 @@
 //! A link is traced between its ends' *anchors*. An anchor stays where a vehicle was until the
 //! vehicle has moved a set distance, so most links keep their value from the step before. A long
 //! link changes less with each metre, so it uses anchors that are moved less often. The value
-//! depends on the anchors alone, and they on the traffic alone.
+//! depends only on the anchors, and the anchors only on the traffic.
 
 mod blocks;
 mod retrace;
@@ -19,7 +19,7 @@ use crate::base::bits::set_bits;
 use crate::base::space::{Point, TILE};
 use crate::base::vector::Lanes;
 
-/// Links are short, middling or long.
+/// The levels of link length: short, middling and long.
 const LEVELS: usize = 3;
 /// By level: how far a vehicle may be from its anchor, as a multiple of
 /// `buildings.retrace_m`.
@@ -27,11 +27,11 @@ const SLACK: [f64; LEVELS] = [1.0, 4.0, 16.0];
 /// The lengths from which a link is middling, and long.
 const LENGTHS_M: [f64; 2] = [100.0, 400.0];
 
-/// An antenna, as buildings need to know it.
+/// An antenna's position, and its place in the previous step's tiles.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Site {
     pub position_m: Point,
-    /// Its place at the step before, if it was there.
+    /// `None` if the antenna is new at this step.
     pub place_before: Option<usize>,
 }
 
@@ -40,23 +40,24 @@ pub(crate) struct Site {
 struct Anchors {
     points_m: [Point; LEVELS],
     are_outdoors: [bool; LEVELS],
-    /// How many of them, from the first, were moved at this step.
+    /// How many of the anchors, from the first, were moved at this step.
     moved: usize,
 }
 
-/// The blocks, by the model of buildings.
+/// The stored blocks, whose type depends on the model of buildings.
 #[derive(Debug)]
-enum Kept {
+enum StoredBlocks {
     Blocked(Blocks<u64>),
     Losses(Blocks<Lanes<Obstruction>>),
 }
 
-/// Antennas are named by their places in the tiles of a [`crate::base::space::Index`].
+/// The obstructions between antennas at one step. Antennas are identified by their places in the
+/// tiles of a [`crate::base::space::Index`].
 #[derive(Debug)]
 pub(crate) struct Obstructions {
     pub buildings: Arc<Buildings>,
     anchors: Vec<Anchors>,
-    kept: Kept,
+    stored: StoredBlocks,
 }
 
 impl Obstructions {
@@ -84,34 +85,34 @@ impl Obstructions {
             later.sort_unstable();
             later.dedup();
         }
-        let kept = match (before.map(|before| &before.kept), buildings.settings.model) {
-            (Some(Kept::Blocked(old)), _) => {
-                Kept::Blocked(Blocks::new(buildings, sites, &ends, &partners, Some(old)))
+        let stored = match (before.map(|before| &before.stored), buildings.settings.model) {
+            (Some(StoredBlocks::Blocked(old)), _) => {
+                StoredBlocks::Blocked(Blocks::new(buildings, sites, &ends, &partners, Some(old)))
             }
-            (Some(Kept::Losses(old)), _) => {
-                Kept::Losses(Blocks::new(buildings, sites, &ends, &partners, Some(old)))
+            (Some(StoredBlocks::Losses(old)), _) => {
+                StoredBlocks::Losses(Blocks::new(buildings, sites, &ends, &partners, Some(old)))
             }
             (None, BuildingsModel::Blockage) => {
-                Kept::Blocked(Blocks::new(buildings, sites, &ends, &partners, None))
+                StoredBlocks::Blocked(Blocks::new(buildings, sites, &ends, &partners, None))
             }
             (None, BuildingsModel::Walls) => {
-                Kept::Losses(Blocks::new(buildings, sites, &ends, &partners, None))
+                StoredBlocks::Losses(Blocks::new(buildings, sites, &ends, &partners, None))
             }
         };
-        Self { buildings: Arc::clone(buildings), anchors, kept }
+        Self { buildings: Arc::clone(buildings), anchors, stored }
     }
 
     #[inline]
     pub fn between(&self, a: usize, b: usize) -> Obstruction {
-        let known = match &self.kept {
-            Kept::Blocked(blocks) => blocks.row(a, b / TILE).map(|row| row.at(b % TILE)),
-            Kept::Losses(blocks) => blocks.row(a, b / TILE).map(|row| row.at(b % TILE)),
+        let known = match &self.stored {
+            StoredBlocks::Blocked(blocks) => blocks.row(a, b / TILE).map(|row| row.at(b % TILE)),
+            StoredBlocks::Losses(blocks) => blocks.row(a, b / TILE).map(|row| row.at(b % TILE)),
         };
         known.unwrap_or_else(|| self.trace(a, b))
     }
 
-    /// From one antenna to the first `len` of these places. It is quickest if they are all in one
-    /// near `tile`.
+    /// The obstructions from one antenna to the first `len` of these places. It is quickest if they
+    /// are all in one near `tile`.
     #[inline]
     pub fn to_places(
         &self,
@@ -120,9 +121,9 @@ impl Obstructions {
         len: usize,
         tile: Option<usize>,
     ) -> Lanes<Obstruction> {
-        let picked = |tile: usize| match &self.kept {
-            Kept::Blocked(blocks) => blocks.row(place, tile).map(|row| row.picked(others)),
-            Kept::Losses(blocks) => blocks.row(place, tile).map(|row| row.picked(others)),
+        let picked = |tile: usize| match &self.stored {
+            StoredBlocks::Blocked(blocks) => blocks.row(place, tile).map(|row| row.picked(others)),
+            StoredBlocks::Losses(blocks) => blocks.row(place, tile).map(|row| row.picked(others)),
         };
         tile.and_then(picked).unwrap_or_else(|| {
             let (mut found, mut left) =
@@ -143,9 +144,9 @@ impl Obstructions {
 
     /// One bit for each antenna of the tile that no building hides from this one.
     pub fn clear_lanes(&self, place: usize, tile: usize) -> u64 {
-        let known = match &self.kept {
-            Kept::Blocked(blocks) => blocks.row(place, tile).map(Row::obstructed_lanes),
-            Kept::Losses(blocks) => blocks.row(place, tile).map(Row::obstructed_lanes),
+        let known = match &self.stored {
+            StoredBlocks::Blocked(blocks) => blocks.row(place, tile).map(Row::obstructed_lanes),
+            StoredBlocks::Losses(blocks) => blocks.row(place, tile).map(Row::obstructed_lanes),
         };
         !known.unwrap_or_else(|| {
             let others = tile * TILE..self.anchors.len().min((tile + 1) * TILE);
@@ -153,7 +154,8 @@ impl Obstructions {
         })
     }
 
-    /// Which anchors a link uses. That changes only when the last of them are moved.
+    /// The level of the anchors that a link uses. It changes only when the last level's anchors
+    /// move.
     #[inline]
     fn level(&self, a: usize, b: usize) -> usize {
         let [dx_m, dy_m] =
@@ -170,7 +172,7 @@ impl Obstructions {
 }
 
 impl Anchors {
-    /// Moves each anchor that the antenna has left too far behind, and those before it.
+    /// Moves each anchor that the antenna has left too far behind, and those of all lower levels.
     fn following(buildings: &Buildings, position_m: Point, old: Option<Self>) -> Self {
         let (position_m, is_outdoors) = buildings.standpoint(position_m);
         let is_left = |level: usize| {

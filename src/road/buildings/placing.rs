@@ -7,7 +7,7 @@ use crate::road::frame::{Conversion, Frame, RELATE, Way, describe};
 use crate::road::mobility::{Corners, NO_CORNERS, including};
 use crate::{Error, Result};
 
-/// The first way that puts a building near the vehicles.
+/// The first conversion that puts a building near the vehicles.
 pub(super) fn conversion(map: &Map, frame: &Frame, notes: &mut Vec<String>) -> Result<Conversion> {
     let ways = frame.ways_from(map.is_in_degrees, map.georeference, map.outlines[0].rings[0][0]);
     let fits = |way: &&Way| {

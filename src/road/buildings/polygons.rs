@@ -2,37 +2,37 @@
 
 use std::path::Path;
 
-use super::map::{FORMATS, Picker};
+use super::map::{FORMATS, OutlineCollector};
 use crate::input::Text;
 use crate::input::sumo::{self, Configuration, is_true};
 use crate::input::xml::{self, Element, XmlNode};
 use crate::road::frame::location;
 use crate::{Error, Result};
 
-/// A `.sumocfg` stands for its additional files.
-pub(super) fn read(text: Text, picker: &mut Picker) -> Result<()> {
+/// Reads a polygon file, or the additional files of a `.sumocfg`.
+pub(super) fn read(text: Text, collector: &mut OutlineCollector) -> Result<()> {
     let path = text.path().to_owned();
-    if read_polygons(text, picker)? {
+    if read_polygons(text, collector)? {
         return Ok(());
     }
     for file in Configuration::read(&path)?.additional_files()? {
         let mut text = Text::open(&file)?;
         text.limit_to_map();
-        read_polygons(text, picker)?;
+        read_polygons(text, collector)?;
     }
     Ok(())
 }
 
-/// False if the file is a `.sumocfg`.
-fn read_polygons(text: Text, picker: &mut Picker) -> Result<bool> {
+/// Reads the file's polygons. Returns false if the file is a `.sumocfg` instead.
+fn read_polygons(text: Text, collector: &mut OutlineCollector) -> Result<bool> {
     let (path, mut is_configuration) = (text.path().to_owned(), false);
     xml::read(text, FORMATS, |node| {
         let XmlNode::Element(element) = node else { return Ok(true) };
         match (element.name(), element.depth) {
             (root, 0) if sumo::is_configuration(root) => is_configuration = true,
             (root, 0) => check_root(root, &path)?,
-            ("location", _) => picker.georeference = location::of_element(&element)?.ok(),
-            ("poly", _) => polygon(&element, picker)?,
+            ("location", _) => collector.georeference = location::of_element(&element)?.ok(),
+            ("poly", _) => polygon(&element, collector)?,
             _ => {}
         }
         Ok(!is_configuration)
@@ -57,13 +57,13 @@ fn check_root(root: &str, path: &Path) -> Result<()> {
     Err(Error::input(format!("this XML file holds {what}, not polygons")).help(remedy))
 }
 
-fn polygon(element: &Element<'_>, picker: &mut Picker) -> Result<()> {
+fn polygon(element: &Element<'_>, collector: &mut OutlineCollector) -> Result<()> {
     let [given_type, shape, geo, fill] = element.attributes(["type", "shape", "geo", "fill"])?;
     let given_type = given_type.unwrap_or_default();
-    let Some(pile) = picker.types.pile_for(given_type.trim(), &[]) else { return Ok(()) };
+    let Some(pile) = collector.types.pile_for(given_type.trim(), &[]) else { return Ok(()) };
     let shape = shape.ok_or_else(|| {
         Error::input("this <poly> has no attribute shape").help("give its corners, or delete it")
     })?;
-    let label = picker.label(pile, given_type.trim(), geo.is_some_and(|geo| is_true(&geo)));
-    picker.add_line(label, sumo::points(&shape)?, fill.is_some_and(|fill| !is_true(&fill)))
+    let label = collector.label(pile, given_type.trim(), geo.is_some_and(|geo| is_true(&geo)));
+    collector.add_line(label, sumo::points(&shape)?, fill.is_some_and(|fill| !is_true(&fill)))
 }

@@ -104,7 +104,8 @@ impl BuildingsSettings {
         Some(&*self.path).filter(|path| !is_unset(path))
     }
 
-    /// Checks what the schema cannot. `is_free_space` says whether that is the path loss.
+    /// Checks what the schema cannot. `is_free_space` says whether the path loss is that of free
+    /// space.
     pub fn validate(&self, is_free_space: bool) -> Result<()> {
         if self.model == BuildingsModel::Blockage && is_free_space {
             let cause =

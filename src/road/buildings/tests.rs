@@ -54,7 +54,7 @@ fn shapes(shapes: &[&str]) -> String {
     format!("<additional>\n{lines}</additional>\n")
 }
 
-/// To a hundredth of a dB.
+/// The loss between two points, to a hundredth of a dB.
 fn loss_db(buildings: &Buildings, [a_m, b_m]: [Point; 2]) -> f32 {
     (buildings.between(a_m, b_m).loss_db() * 100.0).round() / 100.0
 }

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use crate::input::quoted;
 use crate::{Error, Result};
 
-/// OpenStreetMap's buildings that have no walls, or are none. They count only if they are named.
+/// OpenStreetMap's values of `building` that mean no walls or no building. They count only if the
+/// config names them.
 const WITHOUT_WALLS: [&str; 4] = ["roof", "carport", "no", "false"];
 /// Plain types that are no kind of building, as `polyconvert` and Geofabrik name them.
 #[rustfmt::skip]
@@ -17,15 +18,15 @@ const OPEN_GROUND: &[&str] = &[
     "reservoir", "river", "riverbank", "road", "scrub", "sidewalk", "sport", "square", "street",
     "tree", "unknown", "vegetation", "vineyard", "water", "waterway", "wetland", "wood",
 ];
-/// How many types that are left out are counted by name, and how many of those a message names.
+/// The most left-out types that are counted by name, and the most that a message names.
 const COUNTED_TYPES: usize = 1000;
 const NAMED_TYPES: usize = 5;
 
-/// Where a polygon goes.
+/// How a polygon is sorted while the file is read.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Pile {
     Chosen,
-    /// It has no type, or one such as `school`. The rest of the file shows whether it is a
+    /// The polygon has no type, or one such as `school`. The rest of the file shows whether it is a
     /// building.
     Doubtful,
 }
@@ -86,8 +87,8 @@ impl Types {
         }
     }
 
-    /// None if a polygon is left out. `main_type` is empty for one with no type, and it may go by
-    /// `other_types` too.
+    /// The pile for a polygon, or `None` if it is left out. `main_type` is empty for a polygon with
+    /// no type, and the config may name it by `other_types` too.
     pub fn pile_for(&mut self, main_type: &str, other_types: &[String]) -> Option<Pile> {
         let (mut is_chosen, mut lacks_walls) = (false, false);
         for given in other_types.iter().map(String::as_str).chain([main_type]) {
@@ -119,8 +120,9 @@ impl Types {
         Some(Pile::Doubtful)
     }
 
-    /// Once all are seen: whether the doubtful polygons are buildings. They are in a file that
-    /// shows nothing but buildings, and in one whose buildings can only be those with no type.
+    /// Decides, once all polygons are read, whether the doubtful ones are buildings. They are if
+    /// the file shows nothing but buildings, or if its buildings can only be the polygons with no
+    /// type.
     pub fn takes_doubtful(&mut self, has_chosen: bool, notes: &mut Vec<String>) -> bool {
         let is_taken = match has_chosen {
             true => !self.has_other_things && !self.is_strict,

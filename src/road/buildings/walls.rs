@@ -5,12 +5,12 @@ use crate::base::space::{Plane, Point};
 
 /// Maps and positions disagree by this much, so an antenna this far inside may be on the facade.
 pub(super) const FACADE_M: f64 = 2.0;
-/// How far outside the wall it is then taken to be.
+/// How far outside the wall such an antenna is taken to be.
 const CLEARANCE_M: f64 = 0.05;
 
 impl Buildings {
-    /// Where an antenna at this position is taken to be, and whether that is outdoors. One that is
-    /// just inside an outer wall would otherwise see through the whole building.
+    /// Where an antenna at this position is taken to be, and whether that is outdoors. An antenna
+    /// that is just inside an outer wall would otherwise see through the whole building.
     pub(super) fn standpoint(&self, position_m: Point) -> (Point, bool) {
         if !self.lattice.holds(position_m) {
             return (position_m, true);
@@ -44,7 +44,7 @@ pub(super) fn nearest_point_m([from_m, to_m]: [Point; 2], point_m: Point) -> Poi
     [0, 1].map(|axis| from_m[axis] + share * along_m[axis])
 }
 
-/// Whether an odd number of walls lie due east.
+/// Whether the point is inside the walls, which it is if an odd number of them lie due east.
 pub(super) fn is_inside([x_m, y_m]: Point, walls: &[[Point; 2]]) -> bool {
     let is_east = |[a, b]: &&[Point; 2]| {
         (a[1] > y_m) != (b[1] > y_m) && x_m < a[0] + (y_m - a[1]) / (b[1] - a[1]) * (b[0] - a[0])

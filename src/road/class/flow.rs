@@ -30,17 +30,18 @@ pub(crate) struct Flow {
 /// Where in the config a class of a run comes from.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Origin {
-    /// The table of its message keys, such as `flow[0]`.
+    /// The config table that has the class's message keys, such as `flow[0]`.
     pub table: String,
-    /// The `[[class]]` of its stations.
+    /// The index of the `[[class]]` that the sending stations belong to.
     pub station_class: usize,
-    /// The classes' own flows come first, one for each, and then the further ones.
+    /// The flow's index. The classes' own flows come first, one for each, and then the further
+    /// ones.
     pub flow: usize,
     pub is_application: bool,
 }
 
 impl Flow {
-    /// `number` is its place among the flows.
+    /// The name of the flow's config table. `number` is its index among the flows.
     fn table(&self, number: usize) -> String {
         self.application.map_or(format!("flow[{number}]"), |place| format!("application[{place}]"))
     }

@@ -122,7 +122,7 @@ pub(crate) enum Feedback {
 }
 
 impl MessageSettings {
-    /// The size of the groups within which its messages go; none if they are for everyone.
+    /// The size of the groups within which messages are addressed; `None` for a broadcast.
     pub fn addressed_group_size(&self) -> Option<usize> {
         match self.cast? {
             Cast::Broadcast => None,

@@ -25,7 +25,7 @@ pub(crate) enum TrafficKind {
 pub(crate) enum Maker {
     TrafficModel,
     Application,
-    /// Its stations only listen.
+    /// The class's stations only listen.
     Nobody,
 }
 
@@ -78,10 +78,10 @@ impl Preset {
 
 #[derive(Debug, Clone)]
 pub(crate) struct Pattern {
-    /// What the schemes expect, and never `None`.
+    /// The kind of traffic that the schemes expect. It is never `TrafficKind::None`.
     pub kind: TrafficKind,
     pub maker: Maker,
-    /// None unless a user's model makes the messages.
+    /// The user's traffic model, if one makes the messages.
     pub own: Option<OwnTraffic>,
     /// The gap between messages, its mean, or the time between a CAM's checks.
     pub period_ns: u64,
@@ -89,7 +89,7 @@ pub(crate) struct Pattern {
     pub jitter_ns: u64,
     pub deadline_ns: u64,
     pub queue_messages: usize,
-    /// Never empty.
+    /// The sizes that a message may have. There is at least one.
     pub sizes_bytes: Vec<u64>,
     pub size_order: SizeOrder,
     pub priority: u8,
@@ -144,7 +144,7 @@ impl Pattern {
         }
     }
 
-    /// That of a class which sends nothing. It asks nothing of a grid with this period.
+    /// The pattern of a class that sends nothing. It needs nothing from a grid with this period.
     pub fn silent(period_ns: u64) -> Self {
         Self {
             kind: TrafficKind::Periodic,
@@ -171,7 +171,7 @@ impl Pattern {
         self.feedback != Feedback::None
     }
 
-    /// Whether its messages come at known points of a period.
+    /// Whether the messages come at known points of a period.
     pub fn is_regular(&self) -> bool {
         self.kind != TrafficKind::Aperiodic && self.jitter_ns == 0
     }
@@ -198,7 +198,7 @@ impl Pattern {
         }
     }
 
-    /// `class` is the one that the pattern was made from.
+    /// Checks the pattern. `class` is the class that it was made from.
     pub fn validate(&self, class: &Class, epsilon_mbps: f64) -> Result<()> {
         if self.largest_bytes() == 0 {
             let cause = format!(

@@ -11,7 +11,8 @@ use crate::base::random::Stream;
 use crate::base::space::Plane;
 use crate::{Error, Result};
 
-/// From one vehicle in one span. A built-in model makes a message a millisecond at most, on average.
+/// The most messages from one vehicle in one span. A built-in model makes a message a millisecond
+/// at most, on average.
 const MOST_MESSAGES: usize = 1000;
 
 /// Says when one vehicle has a message. Each vehicle of a class gets an instance of its own.
@@ -19,7 +20,8 @@ pub trait TrafficModel: Send + Sync {
     /// Adds the messages of a span of time, in order. Spans follow each other, and last 100 ms at most.
     fn run(&mut self, span_ns: Range<u64>, vehicle: &Kinematics, messages: &mut Messages);
 
-    /// Congestion control will pass no message before this time. A model may wait for that.
+    /// Tells the model that congestion control will pass no message before this time. The model may
+    /// wait until then.
     fn learn_gap_end(&mut self, _end_ns: u64) {}
 }
 
@@ -27,11 +29,11 @@ pub trait TrafficModel: Send + Sync {
 #[derive(Debug, Clone, Copy)]
 pub struct Kinematics {
     pub(crate) plane: Plane,
-    /// East and north.
+    /// The position (east, north).
     pub position_m: [f64; 2],
-    /// Along its heading.
+    /// The speed along the heading.
     pub speed_mps: f64,
-    /// A vector of length 1.
+    /// The direction of travel, as a unit vector.
     pub heading: [f64; 2],
 }
 
@@ -41,11 +43,11 @@ pub struct Kinematics {
 pub struct Sender {
     /// A number that stays with the vehicle.
     pub id: u64,
-    /// The start of its first span.
+    /// The start of the model's first span.
     pub start_ns: u64,
     /// `class.period_ms`. The schemes take it for the mean time between messages.
     pub period_ns: u64,
-    /// `class.min_gap_ms`, by default 0. The schemes take it for the least.
+    /// `class.min_gap_ms`, by default 0. The schemes take it for the least time between messages.
     pub min_gap_ns: u64,
     /// The sizes that the class's messages may have.
     pub sizes_bytes: Vec<u64>,
@@ -56,18 +58,18 @@ pub struct Sender {
 /// One vehicle's messages in one span.
 #[derive(Debug, Default)]
 pub struct Messages {
-    /// Each one's time, and its size if the model gives one.
+    /// Each message's time, and its size if the model gives one.
     pub(crate) made: Vec<(u64, Option<u64>)>,
 }
 
 impl Messages {
-    /// A message whose size follows from `class.size_order`.
+    /// Adds a message whose size follows from `class.size_order`.
     #[inline]
     pub fn add(&mut self, time_ns: u64) {
         self.push(time_ns, None);
     }
 
-    /// A message that is padded to the smallest of the class's sizes that holds so many bytes.
+    /// Adds a message that is padded to the smallest of the class's sizes that holds `bytes`.
     pub fn add_bytes(&mut self, time_ns: u64, bytes: u64) {
         self.push(time_ns, Some(bytes));
     }
@@ -79,7 +81,8 @@ impl Messages {
         }
     }
 
-    /// Refuses what a user's model may not make. The words follow the model's name.
+    /// Refuses messages that a user's model may not make. The error is a cause, worded to follow
+    /// the model's name, and a remedy.
     pub(crate) fn check(
         &self,
         span_ns: &Range<u64>,
@@ -120,7 +123,7 @@ impl From<TrafficKind> for TrafficName {
 }
 
 impl TrafficName {
-    /// What the schemes may expect of it.
+    /// The kind of traffic that the schemes expect. A user's model counts as aperiodic.
     pub fn kind(&self) -> TrafficKind {
         match self {
             Self::BuiltIn(kind) => *kind,
@@ -128,7 +131,7 @@ impl TrafficName {
         }
     }
 
-    /// As yet without its code.
+    /// The user's model that this names, if any, still without its factory.
     pub fn own(&self) -> Option<OwnTraffic> {
         match self {
             Self::BuiltIn(_) => None,
@@ -143,7 +146,7 @@ pub(crate) type TrafficFactory = Arc<dyn Fn(Sender) -> Box<dyn TrafficModel> + S
 #[derive(Clone)]
 pub(crate) struct OwnTraffic {
     pub name: String,
-    /// None until the registry has added it.
+    /// The model's factory; `None` until the registry has added it.
     pub make: Option<TrafficFactory>,
 }
 

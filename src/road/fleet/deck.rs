@@ -32,7 +32,7 @@ impl Deck {
         Self { dealer: Box::new(deal(shares)), rng, ready: Vec::new(), is_fresh: true }
     }
 
-    /// The first draw has the exact shares.
+    /// The classes of `count` new vehicles. The first call gives the exact shares.
     pub fn draw(&mut self, count: usize) -> Vec<u8> {
         if self.ready.len() < count {
             let more =

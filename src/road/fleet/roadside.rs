@@ -45,7 +45,7 @@ impl RoadsideSettings {
         source.frame().points_m(Places::in_config("roadside units", &key_of), &points, notes)
     }
 
-    /// Each unit's class, as a place among the classes' `names`.
+    /// Each unit's class, as an index into `classes`.
     pub fn class_numbers(units: &[Self], classes: &[Class]) -> Result<Vec<u8>> {
         let names: Vec<String> = classes.iter().map(Class::name).collect();
         let class_of = |(number, unit): (usize, &Self)| {

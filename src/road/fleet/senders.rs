@@ -13,7 +13,8 @@ const STATION_BITS: u32 = 27;
 const FIRST_UNIT: u32 = 1 << (STATION_BITS - 1);
 const _: () = assert!(limits::FLOWS < 1 << (31 - STATION_BITS));
 
-/// `further_flow` counts from the first that is no class's own.
+/// The id of a station's further sender. `further_flow` counts from the first flow that is not a
+/// class's own.
 pub(crate) fn sender_id(station_id: u32, further_flow: usize) -> u32 {
     let unit = station_id.checked_sub(super::FIRST_UNIT_IN_TRACE);
     FURTHER_BIT
@@ -42,7 +43,7 @@ pub(super) fn further_classes(classes: &[Class]) -> Vec<Vec<Option<u8>>> {
     by_flow
 }
 
-/// What those have in common who may be in one group.
+/// What senders must have in common to be in one group.
 #[derive(PartialEq, Eq, Hash)]
 pub(super) struct GroupKey {
     pub flow: usize,
@@ -53,12 +54,12 @@ pub(super) struct GroupKey {
     pub convoy: Option<u32>,
 }
 
-/// A sender joins a group when it first appears, and stays in it.
+/// The groups of addressees. A sender joins a group when it first appears, and stays in it.
 #[derive(Default)]
 pub(super) struct Groups {
     /// By group: the ids of its stations, in the order in which they joined.
     members: Vec<Vec<u32>>,
-    /// By the sender's id.
+    /// The index of each sender's group, by the sender's id.
     group_of: FxHashMap<u32, usize>,
     newest: FxHashMap<GroupKey, usize>,
 }

@@ -8,7 +8,7 @@ pub(crate) struct Turnover {
 }
 
 impl Turnover {
-    /// Both lists of ids ascend.
+    /// Matches two lists of ids, both in ascending order.
     pub fn between(before: &[u32], now: &[u32]) -> Self {
         let (mut earlier, mut destinations) = (0, vec![None; before.len()]);
         let origin = |(vehicle, id): (u32, &u32)| {
@@ -28,8 +28,8 @@ impl Turnover {
         self.destinations[*vehicle as usize].map(|now| *vehicle = now).is_some()
     }
 
-    /// Reorders a by-vehicle list, with defaults for newcomers. Returns the old list, in which
-    /// only those who have gone are not defaults.
+    /// Reorders a by-vehicle list, with defaults for newcomers. Returns the old list, in which only
+    /// the vehicles that have gone keep their values.
     pub fn apply<T: Default>(&self, values: &mut Vec<T>) -> Vec<T> {
         let carried = |origin: &Option<u32>| {
             origin.map(|before| std::mem::take(&mut values[before as usize])).unwrap_or_default()

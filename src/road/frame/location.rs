@@ -12,7 +12,7 @@ use crate::{Error, Result};
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Relation {
     pub georeference: Georeference,
-    /// Such as a config key, for notes.
+    /// Where the georeference comes from, such as a config key, for notes.
     pub source: &'static str,
 }
 
@@ -40,7 +40,7 @@ impl RelationKeys<'_> {
         }
     }
 
-    /// None if neither key is set.
+    /// The relation that the keys give, or `None` if neither is set.
     pub fn read(self) -> Result<Option<Relation>> {
         let (georeference, source) = match (self.network_path, self.origin_deg) {
             ((key, Some(path)), (origin_key, _)) => (of_network(path, origin_key)?, key),

@@ -30,7 +30,7 @@ pub(crate) struct Georeference {
     scale: f64,
     /// The coordinates of the central meridian at the equator.
     false_origin_m: Point,
-    /// What SUMO adds to those, to bring a network near 0.
+    /// The offset that SUMO adds to the projected coordinates, to bring a network near 0.
     pub offset_m: Point,
 }
 
@@ -49,7 +49,7 @@ impl Georeference {
         Self::utm(((longitude + 180.0).rem_euclid(360.0) / 6.0) as u32 + 1, latitude < 0.0)
     }
 
-    /// True metres from this longitude and latitude.
+    /// A projection whose coordinates are true metres from this longitude and latitude.
     pub fn centred_on(origin_deg: Point) -> Self {
         Self::through(origin_deg, 1.0, [0.0; 2])
     }
@@ -64,7 +64,8 @@ impl Georeference {
         Self { false_origin_m: [origin_m[0], origin_m[1] - bare.to_metres(origin_deg)[1]], ..bare }
     }
 
-    /// The codes of UTM on WGS 84, ETRS89 and NAD83, which differ by about a metre.
+    /// Reads an EPSG code. Only UTM is known, on WGS 84, ETRS89 and NAD83, which differ by about a
+    /// metre.
     pub fn from_epsg(code: u32) -> Option<Self> {
         match code {
             32_601..=32_660 | 25_828..=25_838 | 26_901..=26_923 => Self::utm(code % 100, false),
@@ -73,7 +74,7 @@ impl Georeference {
         }
     }
 
-    /// Reads PROJ's notation. None for any other projection or ellipsoid.
+    /// Reads PROJ's notation. `None` for an unsupported projection or ellipsoid.
     pub fn from_proj(definition: &str, offset_m: Point) -> Option<Self> {
         let definition = definition.to_lowercase();
         let word = |key: &str| {
@@ -138,7 +139,7 @@ impl Georeference {
     }
 }
 
-/// From the sphere to the ellipsoid, or back.
+/// Applies Krüger's series, which leads from the sphere to the ellipsoid, or back.
 fn corrected([east, north]: Point, series: [f64; 3], sign: f64) -> Point {
     (1..).zip(series).fold([east, north], |[x, y], (order, size)| {
         let (e, n) = (2.0 * f64::from(order) * east, 2.0 * f64::from(order) * north);
@@ -146,7 +147,7 @@ fn corrected([east, north]: Point, series: [f64; 3], sign: f64) -> Point {
     })
 }
 
-/// From the coordinates of web maps, EPSG:3857.
+/// Converts the coordinates of web maps, EPSG:3857, to degrees.
 pub(crate) fn web_to_degrees([x, y]: Point) -> Point {
     [x / EQUATOR_RADIUS_M, (y / EQUATOR_RADIUS_M).sinh().atan()].map(f64::to_degrees)
 }

@@ -6,24 +6,25 @@ use crate::base::space::Point;
 use crate::road::mobility::{Corners, NO_CORNERS, including};
 use crate::{Error, Result};
 
-/// A place this far from the vehicles is in other coordinates than it is taken to be.
+/// A place this far from the vehicles must have been given in other coordinates than assumed.
 const ASTRAY_M: f64 = 25_000.0;
-/// A point this far from them is hardly in radio range.
+/// A point this far from the vehicles is hardly in radio range.
 const REMOTE_M: f64 = 2_000.0;
-/// The share of a ring's length by which a place may lie beyond its joint.
+/// The share of a ring's length by which a place may lie beyond its seam.
 const RING_SLACK: f64 = 0.02;
 
 /// How a config or a file gives some places.
 #[derive(Clone, Copy)]
 pub(crate) struct Places<'a> {
-    /// Such as `sites`.
+    /// What the places are called in messages, such as `sites`.
     pub plural: &'a str,
     /// The config key that gives the place with this number.
     pub key_of: &'a dyn Fn(usize) -> String,
-    /// Whether they come from a file, which may cover a whole country. One near place is then
+    /// Whether the places come from a file, which may cover a whole country. One near place is then
     /// enough.
     pub are_listed: bool,
-    /// Whether headings say so. If not, they may be metres or degrees.
+    /// Whether column headings say that the places are in degrees. If not, they may be metres or
+    /// degrees.
     pub are_degrees: bool,
 }
 
@@ -51,7 +52,8 @@ impl Frame {
                 points.len()
             ));
         }
-        // A list's far entries keep their numbers, and stand as far out as anything may.
+        // A file's far entries are kept, so that the numbering holds, but are clamped to the limit
+        // on coordinates.
         let limited = |part: f64| match part.clamp(-limits::COORDINATE_M, limits::COORDINATE_M) {
             part if part.is_nan() => limits::COORDINATE_M,
             part => part,
@@ -59,7 +61,8 @@ impl Frame {
         Ok(placed_m.iter().map(|[point_m, _]| self.plane.wrapped(point_m.map(limited))).collect())
     }
 
-    /// Each rectangle is given by any two opposite corners.
+    /// Converts rectangles to the vehicles' metres. Each rectangle is given by any two opposite
+    /// corners.
     pub fn rectangles_m(
         &self,
         places: Places<'_>,
@@ -115,7 +118,8 @@ impl Frame {
         Ok(placed_m)
     }
 
-    /// The first of the ways that bring most shapes near the vehicles, and how many those are.
+    /// The first conversion that brings the most shapes near the vehicles, and the number of those
+    /// shapes.
     fn best_way(&self, places: Places<'_>, shapes: &[Corners]) -> Option<(usize, Way)> {
         let units: &[bool] = match (places.are_degrees, self.is_on_the_globe()) {
             (true, _) => &[true],
@@ -161,7 +165,7 @@ impl Frame {
         }
     }
 
-    /// Names the likeliest cause of a place that is astray.
+    /// The error for a place that is far from the vehicles, which names the likeliest cause.
     fn refusal(&self, places: Places<'_>, number: usize, shape @ [low, high]: Corners) -> Error {
         let is_unrelated = self.relation.is_none();
         let may_be_degrees = places.are_degrees || look_like_degrees(&[shape]);
@@ -220,7 +224,7 @@ impl Conversion {
     }
 }
 
-/// As metres, these would be given to a millimetre, and would all lie within one metre.
+/// Whether the numbers look like degrees: as metres, they would all lie within one metre.
 fn look_like_degrees(shapes: &[Corners]) -> bool {
     let [low, high] = shapes.iter().flatten().copied().fold(NO_CORNERS, including);
     let is_fine = |part: &f64| (part * 100.0 - (part * 100.0).round()).abs() > 1e-6;

@@ -45,7 +45,7 @@ fn a_place_lands_at_the_same_spot_from_any_coordinates_that_can_be_related() {
         for (number, &point) in forms.iter().enumerate() {
             let (found_m, notes) = place(frame, &[point], false).unwrap();
             assert!(Plane::OPEN.distance_m(found_m[0], expected_m) < 0.01, "{point:?}");
-            // Only the vehicles' own coordinates need no word.
+            // Only the vehicles' own coordinates need no note.
             assert_eq!(notes.is_empty(), number == 0, "{point:?}: {notes}");
         }
     }

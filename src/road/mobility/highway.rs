@@ -25,7 +25,8 @@ pub(super) struct Highway {
     at_start: Traffic,
     /// The time of the last positions.
     time_ms: u64,
-    /// By id: those that have ever been commanded, which are moved step by step from then on.
+    /// By id: the vehicles that have ever been commanded, which are moved step by step from then
+    /// on.
     commanded: BTreeMap<u32, Commanded>,
 }
 
@@ -54,7 +55,7 @@ impl Highway {
         };
         let others = vehicles - Platoons::vehicles(&settings.platoons) as u32;
         let mut drawn: Vec<_> = (0..others).map(draw).collect();
-        // Numbered along the road, neighbours are near each other in memory too.
+        // Number the vehicles along the road, so that neighbours are near each other in memory too.
         drawn.sort_by(|(a_m, ..), (b_m, ..)| a_m[0].total_cmp(&b_m[0]));
 
         // Platoons are spread evenly over the outer lanes.
@@ -128,7 +129,7 @@ impl Mobility for Highway {
                     .clamp(0.5 * width_m, (self.lanes as f64 - 0.5) * width_m)
                     .copysign(*y_m);
             }
-            // There is no other way.
+            // The highway has no other route.
             Command::Reroute { .. } => {}
         }
         Ok(())

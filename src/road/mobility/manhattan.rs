@@ -1,7 +1,7 @@
 //! A grid of two-way streets, after the urban case of 3GPP TR 36.885.
 //!
-//! Vehicles keep to the right, at their own speed, and never turn back. At the grid's edge each
-//! way on is equally likely, which keeps the density the same in every street.
+//! Vehicles keep to the right, at their own speed, and never turn back. At the grid's edge each way
+//! onward is equally likely, which keeps the density the same in every street.
 
 use super::{Mobility, MobilitySettings, Traffic};
 use crate::Result;
@@ -11,7 +11,7 @@ use crate::base::random::Stream;
 type Direction = [i64; 2];
 
 struct Driver {
-    /// The crossing that it passed last.
+    /// The crossing that the vehicle passed last.
     crossing: [i64; 2],
     direction: Direction,
     past_crossing_m: f64,
@@ -30,7 +30,8 @@ impl Manhattan {
     pub fn new(settings: &MobilitySettings, vehicles: u32, mut rng: Stream) -> Self {
         let mut drivers: Vec<Driver> =
             (0..vehicles).map(|_| Driver::anywhere(settings, &mut rng)).collect();
-        // Numbered street by street, neighbours are near each other in memory too.
+        // Number the vehicles street by street, so that neighbours are near each other in memory
+        // too.
         drivers.sort_by_key(|driver| driver.crossing);
         Self { settings: settings.clone(), drivers, time_ms: 0, rng }
     }

@@ -129,7 +129,7 @@ impl Default for MobilitySettings {
 }
 
 impl MobilitySettings {
-    /// None for a trace or a SUMO scenario, whose files decide.
+    /// The number of vehicles; `None` for a trace or a SUMO scenario, whose files decide.
     pub fn vehicles(&self) -> Option<usize> {
         let road_m = match self.model {
             Model::Highway => self.length_m,
@@ -143,7 +143,7 @@ impl MobilitySettings {
         )
     }
 
-    /// All streets along x, and all along y.
+    /// The total length of the streets along x, and of those along y.
     pub(super) fn street_lengths_m(&self) -> [f64; 2] {
         [0, 1].map(|axis| {
             (self.blocks[axis] * (self.blocks[1 - axis] + 1)) as f64 * self.block_m[axis]
@@ -154,7 +154,7 @@ impl MobilitySettings {
         self.speed_spread_kmh.unwrap_or(self.speed_kmh / 10.0)
     }
 
-    /// Normal, but never backwards.
+    /// Draws a speed from a normal distribution, cut off at 0.
     pub(super) fn draw_speed_mps(&self, rng: &mut Stream) -> f64 {
         kmh_to_mps((self.speed_kmh + self.speed_spread_kmh() * rng.normal()).max(0.0))
     }

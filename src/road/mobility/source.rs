@@ -23,7 +23,7 @@ pub(crate) struct Source {
 }
 
 impl Source {
-    /// `trace` is that of the settings, if their model is a trace.
+    /// `trace` is the trace that the settings name, if their model is a trace.
     pub fn new(
         settings: &MobilitySettings,
         duration_ms: u64,
@@ -78,13 +78,13 @@ impl Source {
         self.sumo.as_ref().map_or(of_trace, |sumo| &sumo.vehicle_types)
     }
 
-    /// The names of the run's vehicles; none if the source is live.
+    /// The names of the run's vehicles; `None` if the source is live.
     pub fn names(&self) -> Option<Vec<String>> {
         let numbered = || Some((0..self.settings.vehicles()?).map(|id| id.to_string()).collect());
         self.trace.as_deref().map(Trace::names).or_else(numbered)
     }
 
-    /// See [`Mobility::start_us`]; none if the source is live.
+    /// See [`Mobility::start_us`]; `None` if the source is live.
     pub fn start_us(&self) -> Option<i64> {
         (!self.is_live()).then(|| self.trace.as_deref().map_or(0, Trace::start_us))
     }

@@ -26,7 +26,8 @@ struct LiveSumo {
     replay: StepwiseReplay,
 }
 
-/// The first run has the config's own seed, so that its traffic is easy to make again by hand.
+/// SUMO's seed for a run. The first run has the config's own seed, so that its traffic is easy to
+/// make again by hand.
 fn sumo_seed(seed: u64, run: u64) -> u64 {
     seed.wrapping_add(run.wrapping_mul(SEED_STRIDE)) % (1 << 31)
 }

@@ -97,7 +97,7 @@ impl Trace {
         &self.vehicle_types
     }
 
-    /// Of all who are in it during the run.
+    /// The names of all vehicles that are in the trace during the run.
     pub fn names(&self) -> Vec<String> {
         self.schedule.names.iter().map(|name| name.to_string()).collect()
     }
@@ -112,7 +112,7 @@ impl Trace {
     }
 }
 
-/// Tells the format from the content, and reads the file.
+/// Detects the format from the content, and reads the file.
 fn read(path: &Path, settings: &TraceSettings, tracks: &mut Tracks) -> Result<()> {
     if path.metadata().is_ok_and(|entry| !entry.is_file() && !entry.is_dir()) {
         return Err(Error::input(

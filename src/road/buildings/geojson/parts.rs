@@ -8,10 +8,11 @@ use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess,
 use crate::base::space::Point;
 use crate::input::limits;
 
-/// A feature's further properties are passed over.
+/// A feature's properties beyond this many are ignored.
 const MOST_TAGS: usize = 10_000;
 
-/// Reads the kinds of JSON value that it has a use for. Any other gives the default.
+/// A reader for one part of a GeoJSON object. It handles the kinds of JSON value that it expects,
+/// and any other kind gives the default.
 pub(super) trait Part<'de>: Sized {
     type Value: Default;
 
@@ -85,7 +86,7 @@ impl<'de, P: Part<'de>> Visitor<'de> for Any<P> {
     }
 }
 
-/// Text, a number or a truth value, as text. Empty for anything else.
+/// Reads text, a number or a Boolean as text. Anything else gives an empty string.
 pub(super) struct Word;
 
 impl Part<'_> for Word {
@@ -149,7 +150,8 @@ impl<'de> Part<'de> for Coordinates {
         while let Some(item) = items.next_element_seed(Any(Self))? {
             nest = nest.with(item);
         }
-        // A list has room for four from the start, which adds up over millions of short ones.
+        // A new `Vec` has room for four items, which wastes much memory over millions of short
+        // lists.
         match &mut nest {
             Nest::Number(_) => nest = Nest::Misshapen,
             Nest::Line(points) => points.shrink_to_fit(),
@@ -170,7 +172,7 @@ impl Nest {
         match (self, item) {
             (Self::Empty, Self::Number(x)) => Self::Number(x),
             (Self::Number(x), Self::Number(y)) => Self::Position([x, y]),
-            // A height, or a measure.
+            // A third number is a height or a measure, and is ignored.
             (position @ Self::Position(_), _) => position,
             (Self::Empty, Self::Position(point)) => Self::Line(vec![point]),
             (Self::Line(points), Self::Position(point)) => Self::Line(pushed(points, point)),

@@ -18,7 +18,8 @@ type Block<R> = Box<Lanes<R>>;
 pub(super) struct Blocks<R>(Vec<Vec<(usize, Block<R>)>>);
 
 impl<R: Row> Blocks<R> {
-    /// `partners` has, for each tile, the near ones from itself on, ascending.
+    /// `partners` lists, for each tile, the near tiles with the same or a higher index, in
+    /// ascending order.
     pub fn new(
         buildings: &Buildings,
         sites: &[Site],
@@ -54,15 +55,15 @@ impl<R: Row> Blocks<R> {
         near.binary_search_by_key(&lanes, |&(tile, _)| tile).ok().map(|found| &*near[found].1)
     }
 
-    /// None if the two tiles are not near.
+    /// The links from one antenna to a tile, or `None` if the two tiles are not near.
     #[inline]
     pub fn row(&self, place: usize, tile: usize) -> Option<&R> {
         self.block(place / TILE, tile).map(|block| &block[place % TILE])
     }
 }
 
-/// Traces the links that have changed or are `unknown`, and gives the block from either tile. The
-/// `rows` are those of the `other`.
+/// Traces the links that have changed or are `unknown`, and returns the block as seen from each of
+/// the two tiles. `rows` has a row for each antenna of `other`.
 fn updated<R: Row>(
     buildings: &Buildings,
     [own, other]: [&Ends; 2],
@@ -89,7 +90,7 @@ fn updated<R: Row>(
 struct Carried<'a, R> {
     sites: &'a [Site],
     before: Option<&'a Blocks<R>>,
-    /// Those tiles, each with the lanes that come from it.
+    /// The previous step's tiles that held these antennas, each with the lanes that come from it.
     origins: Vec<(usize, u64)>,
     /// For a tile of the step before: its rows to the present lanes, and the lanes that they cover.
     gathered: Vec<(usize, Block<R>, u64)>,
@@ -123,7 +124,8 @@ impl<'a, R: Row> Carried<'a, R> {
         (rows, unknown)
     }
 
-    /// Rows are cheap to reorder, so lanes are reordered as the rows of the transposed block.
+    /// Adds an entry to `gathered`, and returns its index. Rows are cheap to reorder, so lanes are
+    /// reordered as the rows of the transposed block.
     fn gather(&mut self, before: &Blocks<R>, old_tile: usize) -> usize {
         let (mut rows, mut covered) = ([R::CLEAR; TILE], 0);
         for &(origin, members) in &self.origins {

@@ -8,18 +8,19 @@ use crate::base::space::{Bounds, Point, TILE};
 use crate::base::vector::{Lanes, vectorised};
 use crate::road::buildings::{Buildings, BuildingsModel, Obstruction};
 
-/// For fewer links, or more walls, the test for all costs more than the rays that it spares.
+/// With fewer links, or more walls, testing all links against one building costs more than the rays
+/// that it saves.
 const SHADOW_FROM_LINKS: u32 = 2;
 const SHADOW_WALLS: usize = 24;
 
 /// The anchors of one tile, in parallel arrays.
 pub(super) struct Ends<'a> {
     anchors: &'a [Anchors],
-    /// By level, and then x and y.
+    /// The anchors' coordinates, by level and then by axis.
     points_m: [[Lanes<f64>; 2]; LEVELS],
     /// By level: the lanes that are outside all buildings.
     outdoors: [u64; LEVELS],
-    /// Of the last level.
+    /// The bounds of the last level's anchors.
     bounds: Bounds,
 }
 

@@ -5,7 +5,8 @@ use crate::base::space::TILE;
 use crate::base::vector::{Lanes, bit_at, vectorised};
 use crate::road::buildings::Obstruction;
 
-/// `u64` has a bit for each lane, which is all that the model `blockage` needs.
+/// The obstructions between one antenna and a tile. `u64` has a bit for each lane, which is all
+/// that the model `blockage` needs.
 pub(super) trait Row: Copy + Send + Sync {
     const CLEAR: Self;
 
@@ -46,7 +47,8 @@ impl Row for u64 {
         *self
     }
 
-    /// Swaps two quarters of the square, then two of each quarter, and so on.
+    /// Transposes the bit matrix: swaps two quarters of the square, then two of each quarter, and
+    /// so on.
     fn transposed(rows: &Lanes<Self>) -> Lanes<Self> {
         let (mut rows, mut low) = (*rows, u64::MAX);
         for side in [32, 16, 8, 4, 2, 1] {

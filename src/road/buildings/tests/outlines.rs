@@ -4,7 +4,7 @@ use super::*;
 
 const YARD: &str = "545,2 555,2 555,8 545,8";
 
-/// Each is a type, the attribute `fill` and a shape.
+/// A polygon file in which each polygon has a type, the attribute `fill` and a shape.
 fn polygons(polygons: &[(&str, u8, &str)]) -> String {
     let line = |(name, fill, shape): &(&str, u8, &str)| {
         format!("<poly type=\"{name}\" fill=\"{fill}\" shape=\"{shape}\"/>\n")

@@ -116,7 +116,7 @@ fn links_that_are_carried_over_are_those_that_would_be_traced_afresh() {
         let mut rng = Stream::new(2);
         let town = Arc::new(random_town(settings, &mut rng));
         let starts_m: Vec<Point> = (0..150).map(|_| anywhere(&mut rng)).collect();
-        // One keeps every block, one some, and one none.
+        // Of the three, one keeps every block, one some, and one none.
         let (mut before, mut places_before): ([Option<Obstructions>; 3], Vec<u32>) =
             Default::default();
         for step in 0..12 {

@@ -2,15 +2,16 @@
 
 use std::ops::Range;
 
-/// That of every vehicle, for gaps and lines of sight.
+/// The length of every vehicle, for gaps and lines of sight.
 pub(crate) const VEHICLE_LENGTH_M: f64 = 4.0;
 
-/// Those of one application.
+/// The platoons of one application.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Platoons {
-    /// Its place among the flows that are no class's own. Only the members send that flow.
+    /// The index of the application's flow among those that are not a class's own. Only the members
+    /// send that flow.
     pub further_flow: usize,
-    /// The members' class; none to deal them one as any vehicle gets it.
+    /// The members' class; `None` if they get classes by the shares, as other vehicles do.
     pub class: Option<usize>,
     pub count: u32,
     pub size: u32,
@@ -20,7 +21,7 @@ pub(crate) struct Platoons {
 /// Where a vehicle belongs among the platoons.
 pub(crate) struct Seat<'a> {
     pub platoons: &'a Platoons,
-    /// The ids of its platoon, from the leader back.
+    /// The ids of the vehicle's platoon, from the leader back.
     pub members: Range<u32>,
 }
 
@@ -46,7 +47,7 @@ impl Platoons {
         road_m / f64::from(all.iter().map(|it| it.count).sum::<u32>())
     }
 
-    /// The length of road that each has to itself.
+    /// The length of road that each platoon has to itself.
     pub fn room_m(all: &[Self], road_m: f64) -> f64 {
         Self::spacing_m(all, road_m).min(0.5 * road_m)
     }

@@ -13,10 +13,10 @@ use tempfile::NamedTempFile;
 use crate::base::escape::visible;
 use crate::{Error, Result};
 
-/// How often we look whether SUMO listens, or has ended.
+/// How often to check whether SUMO is listening, or has exited.
 const POLL: Duration = Duration::from_millis(2);
 /// How long a SUMO that has dropped the connection may take to say why.
-const LAST_WORDS: Duration = Duration::from_secs(2);
+const EXIT_GRACE: Duration = Duration::from_secs(2);
 /// How much of the end of SUMO's output an error shows.
 const SHOWN_BYTES: u64 = 4000;
 const SHOWN_LINES: usize = 10;
@@ -24,9 +24,9 @@ const SHOWN_LINES: usize = 10;
 pub(super) struct Process {
     program: PathBuf,
     child: Child,
-    /// Kills SUMO and all that it has started, once told to or once this process has gone.
+    /// A shell that kills SUMO and its children when told to, or when this process exits.
     watchdog: Option<Child>,
-    /// SUMO's standard output and error. A file, unlike a pipe, never makes it wait.
+    /// SUMO's standard output and error. A file, unlike a pipe, never makes SUMO wait.
     output: std::fs::File,
     timeout: Duration,
 }
@@ -81,7 +81,8 @@ impl Process {
         Err(ErrorKind::TimedOut.into())
     }
 
-    /// Ends SUMO after a fault of the connection, and words that with SUMO's own last lines.
+    /// Ends SUMO after a fault of the connection, and returns an error with SUMO's last lines of
+    /// output.
     pub fn failure(&mut self, fault: &io::Error) -> Error {
         let (what, remedy) = match fault.kind() {
             ErrorKind::TimedOut | ErrorKind::WouldBlock => (
@@ -92,7 +93,7 @@ impl Process {
                 (format!("answered wrongly: {fault}"), "use a recent release of SUMO")
             }
             _ => (
-                match self.wait(LAST_WORDS) {
+                match self.wait(EXIT_GRACE) {
                     Some(status) => format!("ended before the run did ({status})"),
                     None => format!("dropped the connection ({fault}), and was killed"),
                 },
@@ -128,7 +129,7 @@ impl Process {
         let _ = self.child.wait();
     }
 
-    /// Each on a new, indented line.
+    /// The last lines of SUMO's output, each on a new, indented line.
     fn last_lines(&mut self) -> io::Result<String> {
         let (length, mut bytes) = (self.output.metadata()?.len(), Vec::new());
         self.output.seek(SeekFrom::Start(length.saturating_sub(SHOWN_BYTES)))?;

@@ -13,7 +13,7 @@ use crate::road::mobility::{MobilitySettings, holds};
 use crate::{Error, Result};
 
 const REMEDY: &str = "correct the file, until sumo takes it";
-/// The types that SUMO has without their being defined, and our words for all of a kind.
+/// The types that SUMO has without their being defined, and `person`, which stands for all persons.
 const BUILT_IN_TYPES: [&str; 6] = [
     "DEFAULT_BIKETYPE",
     "DEFAULT_PEDTYPE",
@@ -30,17 +30,18 @@ pub(crate) struct Scenario {
     pub(super) path: PathBuf,
     pub(super) settings: MobilitySettings,
     pub(super) wanted_types: Vec<String>,
-    /// SUMO does not heed its `end` while a client steps it, so we do.
+    /// The scenario's end. SUMO ignores its `end` while a client steps it, so the session enforces
+    /// it.
     pub(super) end_us: Option<i64>,
     /// The decimals that SUMO would write in a trace.
     pub(super) decimals: usize,
     pub(super) is_left_hand: bool,
     is_allowed: bool,
-    /// Of the lanes in `mobility.area`.
+    /// The overview of the lanes in `mobility.area`.
     pub overview: Overview,
     pub lane_points_m: Vec<Point>,
     pub relation: Option<Relation>,
-    /// Sorted. They are looked for only if a class names any.
+    /// The scenario's vehicle types, sorted. They are read only if a class names a type.
     pub vehicle_types: Vec<String>,
     pub notes: Vec<String>,
 }
@@ -104,7 +105,8 @@ impl Scenario {
         ))
     }
 
-    /// The run starts later than this assumes if the first vehicle comes after `begin_us`.
+    /// Refuses a run that starts after the scenario's end, and notes one that outlasts it. The run
+    /// starts later than this assumes if the first vehicle comes after `begin_us`.
     fn check_span(&mut self, begin_us: i64, duration_ms: u64) -> Result<()> {
         let Some(end_us) = self.end_us else { return Ok(()) };
         let (length_s, start_s) = ((end_us - begin_us) as f64 / 1e6, self.settings.trace.start_s);

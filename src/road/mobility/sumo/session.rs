@@ -17,7 +17,7 @@ use crate::road::mobility::trace::{Kind, TrackSample};
 use crate::{Error, Result};
 
 const MOTION: [u8; 3] = [variable::POSITION, variable::SPEED, variable::ANGLE];
-/// Steps that are skipped with one command. The timeout is for each command.
+/// The most steps that one command skips, since the timeout applies to each command.
 const SKIPPED_AT_ONCE: i64 = 10;
 /// How long a vehicle tries to change lane, and keeps the new one before its model may leave it.
 const LANE_CHANGE_S: f64 = 10.0;
@@ -38,11 +38,11 @@ pub(super) struct Session {
     /// Whether any person may take part.
     has_persons: bool,
     movers: Vec<Mover>,
-    /// For each of the movers.
+    /// One entry for each of `movers`.
     states: Vec<State>,
-    /// The places in `movers` by name: those of vehicles, then those of persons.
+    /// The indices into `movers` by name: one map for vehicles, and one for persons.
     numbers: [FxHashMap<Box<str>, u32>; 2],
-    /// By mover.
+    /// The commanded accelerations, by mover.
     accelerations_mps2: BTreeMap<u32, f64>,
     /// The commands for the next step, each with the mover that it is for.
     commands: (Request, Vec<u32>),
@@ -50,7 +50,7 @@ pub(super) struct Session {
 
 #[derive(Default)]
 struct State {
-    /// What `next_us` was after the last step in which SUMO reported on it.
+    /// What `next_us` was after the last step in which SUMO reported on the mover.
     reported_us: Option<i64>,
     speed_mps: f64,
 }
@@ -80,7 +80,7 @@ impl Session {
         Ok(session)
     }
 
-    /// Ends SUMO if the exchange fails.
+    /// Runs an exchange with SUMO, and ends SUMO if it fails.
     fn guarded<T>(&mut self, exchange: impl FnOnce(&mut Self) -> io::Result<T>) -> Result<T> {
         exchange(self).map_err(|fault| {
             self.is_broken = true;
@@ -103,7 +103,7 @@ impl Session {
         Ok(())
     }
 
-    /// Queues a command for the next step. One for a vehicle that has just left is dropped.
+    /// Queues a command for the next step. A command for a vehicle that has just left is dropped.
     pub fn command(&mut self, mover: u32, command: Command) -> Result<()> {
         let Mover { kind, name, .. } = &self.movers[mover as usize];
         let refusal = match command {
@@ -199,8 +199,8 @@ impl Session {
         Ok(step)
     }
 
-    /// Subscribes to all on the road who were not reported. A name that returns is the same mover,
-    /// as in a trace.
+    /// Subscribes to every mover on the road that was not reported. A name that returns is the same
+    /// mover, as in a trace.
     fn follow_newcomers(&mut self, domain: u8, step: &mut Step) -> io::Result<()> {
         let (mut request, is_person) = (Request::default(), domain == domain::PERSON);
         request.get(domain, "", variable::ID_LIST);
@@ -312,7 +312,7 @@ impl Drop for Session {
     }
 }
 
-/// The number as it is read from a trace with so many decimals.
+/// The number as it is read from a trace with this many decimals.
 pub(super) fn as_written(value: f64, decimals: usize) -> f64 {
     let scale = 10u64.pow(decimals as u32) as f64;
     let (scaled, rounded) = (value * scale, (value * scale).round());

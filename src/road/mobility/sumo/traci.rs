@@ -89,7 +89,8 @@ impl Request {
         self.add(verb::SET + domain, &[&[variable], &*string(object), &*typed(value)].concat());
     }
 
-    /// For as long as the object exists. The present values are delivered at once.
+    /// Subscribes to variables for as long as the object exists. The present values are delivered
+    /// at once.
     pub fn subscribe(&mut self, domain: u8, object: &str, variables: &[u8]) {
         let (unbounded, count) = (UNKNOWN.to_be_bytes(), [variables.len() as u8]);
         let parts: [&[u8]; 5] = [&unbounded, &unbounded, &string(object), &count, variables];
@@ -153,12 +154,12 @@ impl<'a> Answer<'a> {
         Ok(Some(status.string()?).filter(|_| is_refused).map(String::from))
     }
 
-    /// The status of a command that cannot fail.
+    /// Reads the status of a command that SUMO should never refuse.
     pub fn success(&mut self) -> io::Result<()> {
         self.refusal()?.map_or(Ok(()), |reason| Err(wrong(reason)))
     }
 
-    /// The answer to [`Request::get`], up to its value.
+    /// Reads the answer to [`Request::get`], up to its value.
     pub fn got(&mut self) -> io::Result<Self> {
         self.success()?;
         let (_, mut result) = self.command()?;

@@ -11,8 +11,8 @@ use crate::{Error, Result};
 const EQUATOR_RADIUS_M: f64 = 6_378_137.0;
 const ECCENTRICITY_SQUARED: f64 = 6.694_379_990_14e-3;
 const DEGREE_M: f64 = EQUATOR_RADIUS_M * std::f64::consts::PI / 180.0;
-/// A move that would be faster than this in degrees is in metres. One that would not be is
-/// slower than 3 mm/s in metres.
+/// A move that would be faster than this if read as degrees must be in metres. Any other move, if
+/// read as metres, would be slower than 3 mm/s.
 const PLAUSIBLE_MPS: f64 = 300.0;
 /// How many times more moves must speak for one reading than for the other.
 const MAJORITY: u64 = 4;
@@ -24,10 +24,10 @@ const REACH_M: f64 = 500e3;
 /// What a trace shows about its coordinates.
 #[derive(Debug)]
 pub(super) struct Evidence {
-    /// From the names of its columns.
+    /// The unit that the names of the trace's columns state.
     pub stated: Option<Coordinates>,
-    /// From the options that SUMO lists, which count only if the numbers leave a doubt: on a
-    /// network with no projection, SUMO writes metres whatever it is asked.
+    /// The unit implied by the options that SUMO lists. It counts only if the numbers leave a
+    /// doubt: on a network with no projection, SUMO writes metres whatever it is asked.
     pub hinted: Option<Coordinates>,
     low: Point,
     high: Point,
@@ -56,7 +56,7 @@ impl Evidence {
         }
     }
 
-    /// The lowest and the highest coordinates.
+    /// The lowest and the highest coordinates, for a message.
     pub fn extent(&self) -> String {
         let (Self { low, high, .. }, show) = (self, |value: f64| (value * 1e5).round() / 1e5);
         let [left, bottom, right, top] = [low[0], low[1], high[0], high[1]].map(show);
@@ -148,7 +148,7 @@ impl Projection {
         Leg { from: self.point_m(leg.from), to: self.point_m(leg.to), ..leg }
     }
 
-    /// A small offset, in the right direction but to no scale.
+    /// Converts a small offset, keeping its direction but not its length.
     pub fn direction(self, [east, north]: Point) -> Point {
         match self {
             Self::Metres => [east, north],

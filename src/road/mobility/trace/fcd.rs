@@ -67,7 +67,7 @@ impl Document<'_> {
         };
         let (outcome, line) = (self.mover(kind, element, time_us), element.line);
         let locate = |error: Error| (format!("line {line}"), error.at_line(self.path, line));
-        self.tracks.dropped.excuse(outcome, locate)
+        self.tracks.dropped.count_or_fail(outcome, locate)
     }
 
     fn check_root(&self, name: &str) -> Result<()> {

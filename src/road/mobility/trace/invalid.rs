@@ -17,7 +17,8 @@ pub(super) enum Flaw {
     Invalid(Error),
     /// The file is not what it is taken for, so that the rest cannot be trusted either.
     Fatal(Error),
-    /// The sample is earlier than the vehicle's last. That is fatal, unless it repeats one.
+    /// The sample is earlier than the vehicle's last. That is fatal, unless it repeats an earlier
+    /// sample.
     Backwards(Error),
 }
 
@@ -36,7 +37,7 @@ pub(super) fn coordinate(name: &str, text: &str, mark: DecimalMark) -> Result<f6
     within(name, value, limits::COORDINATE_M)
 }
 
-/// A speed or an angle, which can be derived if it is missing.
+/// Parses a speed or an angle. It may be missing, since it can be derived.
 pub(super) fn optional(name: &str, text: &str, mark: DecimalMark) -> Result<Option<f64>, Flaw> {
     if number::is_missing(text) {
         return Ok(None);
@@ -70,13 +71,14 @@ fn within(name: &str, value: f64, limit: f64) -> Result<f64, Flaw> {
 #[derive(Debug, Default)]
 pub(super) struct Dropped {
     count: u64,
-    /// The first one: in words for a note, and as an error with its place.
+    /// The first dropped sample: in words for a note, and as an error with its place.
     first: Option<(String, Error)>,
 }
 
 impl Dropped {
-    /// Passes on a fatal flaw. `locate` gives the entry's place in words, and puts it on an error.
-    pub fn excuse(
+    /// Counts an invalid sample, and returns any other flaw as an error. `locate` gives the entry's
+    /// place in words, and puts it on an error.
+    pub fn count_or_fail(
         &mut self,
         outcome: Result<(), Flaw>,
         locate: impl FnOnce(Error) -> (String, Error),

@@ -22,11 +22,11 @@ impl Kind {
     }
 }
 
-/// One that takes part.
+/// The kind and the type of a mover that takes part.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Role {
     pub kind: Kind,
-    /// Its place in [`Kinds::into_types`].
+    /// The type's index in [`Kinds::into_types`].
     pub type_index: Option<u32>,
 }
 
@@ -37,7 +37,7 @@ impl Role {
 pub(super) struct Kinds {
     wanted_types: Vec<String>,
     types: IndexSet<String, FxBuildHasher>,
-    /// By [`Kind`].
+    /// These three arrays are indexed by [`Kind`].
     is_included: [bool; 3],
     is_left_out: [bool; 3],
     takes_part: [bool; 3],
@@ -54,7 +54,7 @@ impl Kinds {
         }
     }
 
-    /// None for one that is left out. `given_type` is empty if the file has none.
+    /// The mover's role, or `None` if it is left out. `given_type` is empty if the file has none.
     pub fn admit(&mut self, kind: Kind, given_type: &str) -> Result<Option<Role>> {
         let (given, common) = (self.index_of(given_type)?, self.index_of(kind.common_type())?);
         let is_wanted = |name: &str| self.wanted_types.iter().any(|wanted| wanted == name);

@@ -7,11 +7,12 @@ use crate::base::space::{Point, length};
 pub(super) const NO_VEHICLE: u32 = u32::MAX;
 /// Stands for a speed, or a part of a heading, that the trace does not give.
 pub(super) const UNKNOWN: f64 = f64::NAN;
-/// SUMO changes lanes within one step, however short.
+/// A jump this short is no teleport, since SUMO changes lanes within one step, however short the
+/// step.
 const TELEPORT_SLACK_M: f64 = 10.0;
 
-/// A leg holds from its start to its end inclusive, or until the vehicle's next leg starts. The
-/// leg of a vehicle's last sample ends as it starts.
+/// One move of one vehicle. A leg holds from its start to its end inclusive, or until the vehicle's
+/// next leg starts. The leg of a vehicle's last sample ends as it starts.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Leg {
     pub vehicle: u32,
@@ -19,7 +20,7 @@ pub(super) struct Leg {
     pub end_us: i64,
     pub from: Point,
     pub to: Point,
-    /// At the start and at the end.
+    /// The speeds at the start and at the end.
     pub speeds_mps: [f64; 2],
     pub heading: Point,
 }
@@ -39,7 +40,7 @@ impl Leg {
         length(self.offset())
     }
 
-    /// From one sample to the next, where both are legs that end as they start.
+    /// The leg from this sample to the next. Both must be legs of zero duration.
     pub fn until(&self, next: &Self) -> Self {
         let speeds_mps = [self.speeds_mps[0], next.speeds_mps[0]];
         Self { end_us: next.end_us, to: next.to, speeds_mps, ..*self }

@@ -45,8 +45,9 @@ pub(super) fn read(path: &Path, settings: &TraceSettings, tracks: &mut Tracks) -
     follow(path, &census, &meanings, tracks).map_err(|error| error.at(path.display()))
 }
 
-/// A node with positions is on the road from its first to its last, or until it is stopped. One
-/// with destinations remains after its last move.
+/// The second pass, which turns the commands into samples. A node with positions is on the road
+/// from its first to its last, or until it is stopped. A node with destinations remains after its
+/// last move.
 fn follow(path: &Path, census: &Census, meanings: &[Setdest], tracks: &mut Tracks) -> Result<()> {
     let mut drives = census.drives(meanings)?;
     // The first pass has counted the invalid lines.

@@ -24,7 +24,7 @@ impl Default for Overview {
 }
 
 impl Overview {
-    /// Looks every 100 ms, or 1,000 times in a long run.
+    /// Samples the traffic every 100 ms, or 1,000 times in a long run.
     pub(super) fn of(mut replay: impl Mobility, duration_ms: u64) -> Result<Self> {
         let mut overview = Self::default();
         let step_ms = 100 * duration_ms.div_ceil(100_000).max(1);
@@ -39,7 +39,7 @@ impl Overview {
         Ok(overview)
     }
 
-    /// Takes in a place on a road, with the road's direction if that is known.
+    /// Adds a place on a road, with the road's direction if that is known.
     pub fn see(&mut self, position_m: Point, heading: Option<Point>) {
         self.bounds_m = including(self.bounds_m, position_m);
         if let Some([east, north]) = heading {
@@ -48,7 +48,7 @@ impl Overview {
         }
     }
 
-    /// The origin, if the road stays empty.
+    /// The rectangle that holds all vehicles, or the origin if the road stays empty.
     pub fn bounds_m(&self) -> Corners {
         if self.bounds_m == NO_CORNERS { [[0.0; 2]; 2] } else { self.bounds_m }
     }

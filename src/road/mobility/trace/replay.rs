@@ -18,7 +18,7 @@ pub(super) struct TraceReplay {
     schedule: Arc<Schedule>,
     unread: Legs,
     current: Vec<Leg>,
-    /// For each of the schedule's vehicles, its place in `current`.
+    /// For each of the schedule's vehicles, its index in `current`.
     slots: Vec<u32>,
     /// For each of the schedule's vehicles, the id that it got when it was first seen.
     ids: Vec<u32>,

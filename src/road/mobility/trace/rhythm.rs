@@ -1,4 +1,4 @@
-//! How often one vehicle is sampled, so that its gaps are judged by its own habit.
+//! How often one vehicle is sampled, so that its gaps are judged by its own usual rate.
 
 /// Two gaps within this ratio are the same but for jitter.
 const SAME: f32 = 1.1;
@@ -24,8 +24,8 @@ impl Rhythm {
         }
     }
 
-    /// The usual gap, beside the one that is being judged. A vehicle with no steady rate of its
-    /// own is given at least that of the whole trace.
+    /// The vehicle's usual gap, leaving out the one that is being judged. A vehicle with no steady
+    /// rate of its own is given at least that of the whole trace.
     pub fn usual_s(&self, judged_s: f64, whole_trace_s: f64) -> f64 {
         let steady_s = if self.repeated_s > 0.0 { self.repeated_s.into() } else { whole_trace_s };
         if self.gaps < 2 {

@@ -12,13 +12,13 @@ use crate::{Error, Result};
 
 /// All that a replay needs.
 pub(super) struct Schedule {
-    /// Vehicles are numbered in the order of their first legs here.
+    /// The legs. Vehicles are numbered in the order of their first legs.
     pub legs: Spool,
     pub names: Vec<Box<str>>,
-    /// For each vehicle, its place in `types`.
+    /// For each vehicle, the index of its type in `types`.
     pub type_indices: Vec<Option<u32>>,
     pub types: Vec<String>,
-    /// For each vehicle, or empty if the trace has no activity file.
+    /// Each vehicle's lifetimes; empty if the trace has no activity file.
     pub lifetimes: Vec<Option<Lifetimes>>,
     /// The trace's time when the run starts.
     pub start_us: i64,
@@ -241,7 +241,8 @@ impl<'a> Builder<'a> {
     }
 }
 
-/// Newcomers are numbered by name, so that neither the format nor the order of rows changes a result.
+/// The sort key for new vehicles. They are numbered by name, so that neither the format nor the
+/// order of rows changes a result.
 pub(super) fn name_order(name: &str) -> (Option<u64>, &str) {
     (name.parse().ok(), name)
 }

@@ -93,7 +93,7 @@ impl Default for TraceSettings {
 }
 
 impl TraceSettings {
-    /// In the trace's own coordinates.
+    /// The corners of `area`, in the trace's own coordinates.
     pub fn area_corners(&self) -> Option<Corners> {
         self.area.map(|[x_min, y_min, x_max, y_max]| [[x_min, y_min], [x_max, y_max]])
     }

@@ -14,12 +14,13 @@ use tempfile::SpooledTempFile;
 use super::leg::Leg;
 use crate::{Error, Result};
 
-/// Small in tests, so that they merge many batches.
+/// The legs that are sorted in memory at once. It is small in tests, so that they merge many
+/// batches.
 const BATCH_LEGS: usize = if cfg!(test) { 1 << 6 } else { 1 << 17 };
 const BLOCK_BYTES: usize = 256 * Leg::BYTES;
 const IN_MEMORY_BYTES: usize = 8 << 20;
 
-/// Takes legs in any order.
+/// Takes legs in any order, and sorts them into a [`Spool`].
 pub(super) struct Sorter {
     batch: Vec<Leg>,
     file: SpooledTempFile,

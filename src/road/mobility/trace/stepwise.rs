@@ -21,7 +21,8 @@ pub(crate) struct Mover {
     pub given_type: Box<str>,
 }
 
-/// All who are on the road at one time, each with its place in [`StepSource::movers`].
+/// The samples of all movers on the road at one time, each with its index in
+/// [`StepSource::movers`].
 #[derive(Default)]
 pub(crate) struct Step {
     pub time_us: i64,
@@ -29,27 +30,28 @@ pub(crate) struct Step {
 }
 
 pub(crate) trait StepSource {
-    /// None after the last.
+    /// The next step, or `None` after the last.
     fn next_step(&mut self) -> Result<Option<Step>>;
 
-    /// Leaves out steps, so that the next is the last one before this time, if that is to come.
+    /// Skips steps, so that the next one is the last before this time, unless that step has passed.
     fn skip_towards(&mut self, time_us: i64) -> Result<()>;
 
     /// Whether nobody is on the road, and nobody will come.
     fn is_exhausted(&mut self) -> Result<bool>;
 
-    /// All who have been in a step so far.
+    /// All movers that have been in a step so far.
     fn movers(&self) -> &[Mover];
 }
 
 struct Track {
-    /// None for one that is left out.
+    /// `None` for a mover that is left out.
     role: Option<Role>,
     name: Box<str>,
-    /// Its place in the order of first legs, which is the order in which newcomers get their ids.
+    /// The mover's rank in the order of first legs, which is the order in which newcomers get their
+    /// ids.
     rank: Option<u32>,
     id: Option<u32>,
-    /// From its sample in the newest step that has it.
+    /// The mover's newest sample, as a leg of zero duration.
     latest: Option<Leg>,
 }
 
@@ -59,13 +61,13 @@ pub(crate) struct StepwiseReplay {
     teleport_mps: f64,
     /// The simulator's time when the run starts.
     pub start_us: i64,
-    /// For each mover.
+    /// One entry for each mover.
     tracks: Vec<Track>,
     ranked: u32,
     /// For each id, the mover.
     seen: Vec<u32>,
     newest_us: i64,
-    /// Each one's sample in the newest step.
+    /// Each mover's sample in the newest step.
     standing: Vec<Leg>,
     /// The legs that end at the newest step.
     moving: Vec<Leg>,
@@ -141,7 +143,7 @@ impl StepwiseReplay {
         if traffic.len() > limits::VEHICLES { Err(too_crowded()) } else { Ok(traffic) }
     }
 
-    /// False if the steps end before this time.
+    /// Steps the source up to this time. Returns false if the steps end before it.
     fn reach(&mut self, source: &mut dyn StepSource, time_us: i64) -> Result<bool> {
         while self.newest_us < time_us {
             if !self.advance(source)? {
@@ -193,7 +195,7 @@ impl StepwiseReplay {
         }
     }
 
-    /// The place in [`StepSource::movers`] of one that [`Self::at`] has returned.
+    /// The index in [`StepSource::movers`] of a vehicle that [`Self::at`] has returned.
     pub fn mover(&self, id: u32) -> u32 {
         self.seen[id as usize]
     }

@@ -12,23 +12,24 @@ use crate::base::units::kmh_to_mps;
 use crate::{Error, Result};
 
 /// For a vehicle on the common clock, a gap this many times its usual one is an absence.
-const MISSED_STEP: f64 = 1.5;
+const MISSED_STEP_RATIO: f64 = 1.5;
 /// For a vehicle on a clock of its own, a gap this many times its usual one is an absence.
-const UNUSUAL_GAP: f64 = 5.0;
-/// With fewer vehicles than this to a time, on average, each has a clock of its own.
-const SHARED_CLOCK: f64 = 1.5;
+const UNUSUAL_GAP_RATIO: f64 = 5.0;
+/// If a time has fewer vehicles than this on average, each vehicle has a clock of its own.
+const SHARED_CLOCK_VEHICLES: f64 = 1.5;
 /// Times this far apart may well be milliseconds.
 const COARSE_STEP_S: f64 = 15.0;
-/// No logger is this fast, but in days it is over a minute.
+/// No logger samples this often, but read as days this gap is over a minute.
 const FINEST_STEP_S: f64 = 8e-4;
 /// At 10 frames a second, 160 km/h is less than this many metres a frame.
 const CRAWL_MPS: f64 = 4.5;
-/// What speeds in m/s may add up to, as a share of the distance driven.
-const BELIEVABLE: std::ops::Range<f64> = 0.3..1.8;
+/// The plausible range for the distance that the trace's speeds in m/s imply, as a share of the
+/// distance driven.
+const PLAUSIBLE_DISTANCE_RATIO: std::ops::Range<f64> = 0.3..1.8;
 /// Fewer teleports than this prove nothing about the file.
 const MANY_TELEPORTS: u64 = 10;
 
-/// Hands over the projected legs that start at each time, with the time of the next step.
+/// Calls `visit` with the projected legs that start at each time, with the time of the next step.
 pub(super) fn for_each_step(
     recording: &Recording,
     projection: Projection,
@@ -51,11 +52,11 @@ pub(super) fn for_each_step(
     Ok(())
 }
 
-/// A vehicle's legs in the run.
+/// The counts of one vehicle's legs in the run.
 #[derive(Debug, Clone, Copy, Default)]
 struct LegCounts {
     legs: u32,
-    /// Those that pass over a time at which others have a sample.
+    /// The legs that pass over a time at which other vehicles have a sample.
     skipping: u32,
 }
 
@@ -63,7 +64,7 @@ pub(super) struct Survey {
     sampling: Sampling,
     max_gap_us: Option<i64>,
     teleport_mps: f64,
-    /// The geometric mean over all vehicles.
+    /// The usual time between samples: the geometric mean over all vehicles.
     usual_gap_s: f64,
     leg_counts: Vec<LegCounts>,
     has_whole_times: bool,
@@ -73,7 +74,7 @@ pub(super) struct Survey {
     moves: u64,
     teleports: u64,
     driven_m: f64,
-    /// What the trace's speeds add up to, over the same legs.
+    /// The distance that the trace's speeds imply, over the same legs as `driven_m`.
     claimed_m: f64,
 }
 
@@ -141,7 +142,7 @@ impl Survey {
             let teleports = self.is_teleport(leg);
             self.moves += 1;
             self.teleports += u64::from(teleports);
-            if leg.duration_s() <= UNUSUAL_GAP * self.usual_gap_s
+            if leg.duration_s() <= UNUSUAL_GAP_RATIO * self.usual_gap_s
                 && !teleports
                 && !claimed_m.is_nan()
             {
@@ -164,15 +165,15 @@ impl Survey {
         }
         let factor = match self.sampling {
             Sampling::Unknown if track.rhythm.gaps < 2 => return false,
-            Sampling::Unknown if !self.shares_the_clock(leg.vehicle) => UNUSUAL_GAP,
-            _ => MISSED_STEP,
+            Sampling::Unknown if !self.shares_the_clock(leg.vehicle) => UNUSUAL_GAP_RATIO,
+            _ => MISSED_STEP_RATIO,
         };
         leg.duration_s() > factor * track.rhythm.usual_s(leg.duration_s(), self.usual_gap_s)
     }
 
     fn shares_the_clock(&self, vehicle: u32) -> bool {
         let LegCounts { legs, skipping } = self.leg_counts[vehicle as usize];
-        self.samples as f64 >= SHARED_CLOCK * self.steps as f64 && skipping <= legs / 2
+        self.samples as f64 >= SHARED_CLOCK_VEHICLES * self.steps as f64 && skipping <= legs / 2
     }
 
     pub fn is_teleport(&self, leg: &Leg) -> bool {
@@ -200,6 +201,6 @@ impl Survey {
     /// The ratio of the trace's speeds to its movement, if it is far from 1.
     pub fn speed_mismatch(&self) -> Option<f64> {
         let ratio = self.claimed_m / self.driven_m;
-        (self.driven_m > 0.0 && !BELIEVABLE.contains(&ratio)).then_some(ratio)
+        (self.driven_m > 0.0 && !PLAUSIBLE_DISTANCE_RATIO.contains(&ratio)).then_some(ratio)
     }
 }

@@ -42,9 +42,9 @@ pub(super) fn read(path: &Path, settings: &TraceSettings, tracks: &mut Tracks) -
                 overlaps.add(&*rows, number, refusal);
             }
             Err(Flaw::Fatal(_)) if repeats_header(&*rows) => {}
-            outcome => {
-                tracks.dropped.excuse(outcome, |error| (rows.whereabouts(), rows.fault(error)))?
-            }
+            outcome => tracks
+                .dropped
+                .count_or_fail(outcome, |error| (rows.whereabouts(), rows.fault(error)))?,
         }
         if overlaps.is_full() {
             overlaps.settle(table)?;
@@ -163,7 +163,8 @@ impl RowReader {
         })
     }
 
-    /// A satellite receiver with no fix writes zeros, or a place off the globe.
+    /// Marks a sample without a satellite fix as invalid. A receiver with no fix writes zeros, or a
+    /// place off the globe.
     fn check_fix(&mut self, position @ [longitude, latitude]: Point) -> Result<(), Flaw> {
         let is_far = |latest: Point| latest.iter().any(|part| part.abs() > 1.0);
         let is_off_the_globe = longitude.abs() > 360.0 || latitude.abs() > 90.0;
@@ -179,7 +180,7 @@ impl RowReader {
         Ok(())
     }
 
-    /// What the row is about, and the column of its id.
+    /// The kind of mover that the row describes, and the column of its id.
     fn mover(&self, row: &dyn Rows) -> (Kind, usize) {
         let has = |column| !row.text(column).is_empty();
         let is_tagged = |word| row.text(TAG).eq_ignore_ascii_case(word);
@@ -197,7 +198,7 @@ impl RowReader {
     }
 }
 
-/// Files that were joined end to end have their header again in between.
+/// Whether the row repeats the header, as happens in files that were joined end to end.
 fn repeats_header(row: &dyn Rows) -> bool {
     let is_heading = |column| row.name(column).is_some_and(|name| heads(row.text(column), name));
     [TIME, X, Y].into_iter().all(is_heading)
@@ -218,7 +219,8 @@ fn check_ids(table: &dyn Rows, tracks: &Tracks, path: &Path) -> Result<()> {
     Err(Error::input(cause).at(path.display()).help(remedy))
 }
 
-/// SUMO's mesoscopic vehicles have an edge and no lane, as its persons do.
+/// Whether any row has a lane. If none has, a missing lane does not mark a person, since SUMO's
+/// mesoscopic vehicles have none either.
 fn has_lanes(file: TraceTable<'_>) -> Result<bool> {
     let mut table = file.open()?;
     while table.next_row()? {

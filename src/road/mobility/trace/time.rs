@@ -20,7 +20,7 @@ pub(super) fn to_s(microseconds: i64) -> f64 {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct TimeFormat {
     pub mark: DecimalMark,
-    /// What a plain number counts.
+    /// The unit of a plain number.
     pub unit_s: f64,
     pub date_order: DateOrder,
 }

@@ -29,18 +29,18 @@ pub(crate) struct TrackSample {
     pub time_us: i64,
     pub position: Point,
     pub speed_mps: Option<f64>,
-    /// Clockwise from north.
+    /// The heading, clockwise from north.
     pub angle_deg: Option<f64>,
 }
 
 /// What it means that a vehicle has no sample at a time when others have one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Sampling {
-    /// It is off the road, unless it is always sampled that seldom.
+    /// The vehicle is off the road, unless it is always sampled that seldom.
     EveryStep,
-    /// Nothing: samples are only where its motion changes.
+    /// It means nothing: samples mark only where the motion changes.
     Waypoints,
-    /// The trace must show which.
+    /// The meaning must be inferred from the trace.
     Unknown,
 }
 
@@ -49,25 +49,26 @@ pub(super) type Lifetimes = Vec<Range<i64>>;
 
 /// What is known about one vehicle.
 pub(super) struct Track {
-    /// Ends as it starts, at the latest sample.
+    /// The latest sample, as a leg of zero duration.
     latest: Leg,
     /// The first move, which gives the heading of a vehicle that starts at rest.
     pub first_offset: Point,
-    /// The type at the first sample, as a place in [`Recording::types`].
+    /// The type at the first sample, as an index into [`Recording::types`].
     pub type_index: Option<u32>,
     pub rhythm: Rhythm,
-    /// Whether it stays to the end of time, so that its samples are [`Sampling::Waypoints`].
+    /// Whether the vehicle stays to the end of time, so that its samples are
+    /// [`Sampling::Waypoints`].
     pub remains: bool,
 }
 
 /// A whole trace, as far as the run needs it.
 pub(super) struct Recording {
     pub path: PathBuf,
-    /// A leg's vehicle is its index here.
+    /// The vehicles by name. [`Leg::vehicle`] is an index into this map.
     pub vehicles: IndexMap<Box<str>, Track, FxBuildHasher>,
     pub types: Vec<String>,
     pub legs: Spool,
-    /// From the first vehicle to the last sample.
+    /// The time from the first vehicle to the last sample.
     pub span_us: Range<i64>,
     pub run_us: Range<i64>,
     /// The first time step whose legs were not kept.
@@ -82,22 +83,24 @@ pub(super) struct Recording {
 /// A trace that is being read.
 pub(super) struct Tracks {
     pub sampling: Sampling,
-    /// Whether the format guarantees it, so that the first sample is known to be the earliest.
+    /// Whether the format guarantees time order, so that the first sample is known to be the
+    /// earliest.
     pub is_in_time_order: bool,
     pub kinds: Kinds,
     pub dropped: Dropped,
     samples: u64,
-    /// Samples that say what an earlier one did, and are dropped.
+    /// The number of samples that repeat an earlier one, and are dropped.
     pub repeats: u64,
-    /// The heading of a table's time, if it may as well stand above a count of steps.
+    /// The heading of the table's time column, if that heading could also mean a count of steps.
     pub step_heading: Option<&'static str>,
     pub evidence: Evidence,
     pub notes: Vec<String>,
-    /// A vehicle that is not here is on for as long as it has legs.
+    /// The lifetimes from an activity file. A vehicle that is not listed is on for as long as it
+    /// has legs.
     pub lifetimes: FxHashMap<Box<str>, Lifetimes>,
     vehicles: IndexMap<Box<str>, Track, FxBuildHasher>,
     sorter: Sorter,
-    /// Counted from the first vehicle.
+    /// The span of the run, counted from the first vehicle.
     run_us: Range<i64>,
     first_us: i64,
     last_us: i64,
@@ -253,7 +256,8 @@ impl Tracks {
         Ok(())
     }
 
-    /// The first vehicle so far is no earlier than the trace's, so this drops nothing of the run.
+    /// Stores the leg, unless it starts after the run. The earliest sample so far is no earlier
+    /// than the trace's first, so no leg of the run is dropped.
     fn keep(&mut self, leg: Leg) -> Result<()> {
         if leg.start_us > self.first_us + self.run_us.end {
             self.next_step_us = self.next_step_us.min(leg.start_us);
@@ -268,7 +272,7 @@ impl Tracks {
     }
 }
 
-/// SUMO lets a person have the name of a vehicle.
+/// The name with a prefix for its kind, since SUMO lets a person have the name of a vehicle.
 pub(super) fn full_name(role: Role, name: &str) -> Cow<'_, str> {
     match role.kind {
         Kind::Vehicle => name.into(),

@@ -11,7 +11,7 @@ use crate::road::mobility::trace::time::FOREVER_US;
 use crate::road::mobility::trace::tracks::Lifetimes;
 use crate::{Error, Result};
 
-/// Reads the lifetimes of nodes, each of which must be one that `is_node`.
+/// Reads the lifetimes of nodes. `is_node` must accept each of their names.
 pub(super) fn read(
     path: &Path,
     is_node: impl Fn(&str) -> bool,
@@ -40,7 +40,8 @@ pub(super) fn read(
     Ok(switches.into_iter().map(|(node, switches)| (node, lifetimes(switches))).collect())
 }
 
-/// A node that is only ever stopped is on from the beginning.
+/// The spans in which a node is on, from its starts and stops. A node that is only ever stopped is
+/// on from the beginning.
 fn lifetimes(mut switches: Vec<(i64, bool)>) -> Lifetimes {
     switches.sort_by_key(|&(time_us, _)| time_us);
     let mut on_since_us = switches.iter().all(|&(_, is_on)| !is_on).then_some(-FOREVER_US);

@@ -14,9 +14,9 @@ use crate::{Error, Result};
 
 #[derive(Debug, Default)]
 pub(super) struct Ns2Node {
-    /// Where it is from the beginning.
+    /// The node's position from the beginning, if the file gives one.
     start: [Option<f64>; 2],
-    /// Failing that, where and when it is first put.
+    /// Otherwise, where the node is first placed, at `entry_us`.
     entry: [Option<f64>; 2],
     entry_us: i64,
     pub pattern: Option<MovePattern>,
@@ -24,7 +24,7 @@ pub(super) struct Ns2Node {
 }
 
 impl Ns2Node {
-    /// With its time, unless the node is there from the beginning.
+    /// The node's first position, with its time unless the node is there from the beginning.
     fn first_place(&self) -> Option<(Option<i64>, Point)> {
         match (self.start, self.entry) {
             ([Some(x), Some(y)], _) => Some((None, [x, y])),
@@ -82,7 +82,7 @@ impl Census {
         Ok(())
     }
 
-    /// What `setdest` means for each node. One that has none stands where it is put, as in ns-2.
+    /// What `setdest` means for each node. A node without any stands where it is put, as in ns-2.
     pub fn meanings(&self, chosen: Setdest) -> Vec<Setdest> {
         let verdict = |node: &Ns2Node| match (node.pattern, chosen) {
             (None, _) => Verdict::Unknown,
@@ -101,8 +101,9 @@ impl Census {
         self.nodes.values().zip(verdicts).map(meaning).collect()
     }
 
-    /// Each node that has destinations, at its starting place. They are there from time 0, or
-    /// from the first command if others have positions, so that the run starts with those.
+    /// A drive for each node that has destinations, at its starting place. These nodes are there
+    /// from time 0, or from the first command if others have positions, so that the run starts with
+    /// those others.
     pub fn drives(&self, meanings: &[Setdest]) -> Result<Vec<Option<Drive>>> {
         let earliest_us = self.earliest_us.unwrap_or(0);
         let start_us =

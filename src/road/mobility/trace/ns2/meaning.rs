@@ -1,19 +1,19 @@
 //! Tells, for each node, whether its `setdest` points are destinations or positions.
 //!
-//! Positions come on a clock, each within reach of the one before, and the first is where the
-//! node was placed. A node that shows too little to tell by goes with the majority.
+//! Positions come at regular times, each within reach of the one before, and the first is where the
+//! node was placed. A node with too little evidence follows the majority.
 
 use crate::base::space::{Plane, Point};
 use crate::road::mobility::trace::settings::Setdest;
 use crate::road::mobility::trace::time::to_s;
 
-/// How far rounding may part a node's starting place from its first position.
+/// How far rounding may separate a node's starting place from its first position.
 const ROUNDING_M: f64 = 1.0;
 /// The share of moves that must fit positions. The rest may be teleports.
 const FITTING_SHARE: f64 = 0.8;
 /// Commands this close in time are samples, even if they come unevenly.
 const SHORT_STEP_S: f64 = 5.0;
-/// On an even clock, a move at up to this speed fits whatever speed the file gives.
+/// With evenly spaced commands, a move at up to this speed fits whatever speed the file gives.
 const ROAD_SPEED_MPS: f64 = 60.0;
 /// Fewer moves than this may fit by chance.
 const ENOUGH_MOVES: u32 = 3;
@@ -33,15 +33,15 @@ pub(super) struct MovePattern {
     latest: Aim,
     first_step_s: f64,
     latest_step_s: f64,
-    /// Pairs of successive `setdest`s.
+    /// The number of pairs of successive `setdest`s.
     moves: u32,
-    /// Those that could be from one position to the next.
+    /// The number of moves that could be from one position to the next.
     fitting_moves: u32,
     has_moved: bool,
     has_speed: bool,
 }
 
-/// A node's own evidence.
+/// What a node's own commands say about the meaning of `setdest`.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Verdict {
     Clear(Setdest),
@@ -95,7 +95,8 @@ impl MovePattern {
         let gap_m =
             start.map_or(f64::INFINITY, |start| Plane::OPEN.distance_m(start, self.first.point));
         let starts_in_place = gap_m <= ROUNDING_M;
-        // What a literal node would drive before its second command.
+        // The distance that the node would drive before its second command, if the points were
+        // destinations.
         let first_drive_m = self.first.speed_mps * self.first_step_s;
         let arrives_on_time = first_drive_m > 0.0 && (gap_m / first_drive_m - 1.0).abs() < 0.05;
         let fits = f64::from(self.fitting_moves) >= FITTING_SHARE * f64::from(self.moves);

@@ -27,13 +27,13 @@ pub(super) enum Action {
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Statement<'a> {
-    /// From `$ns_ at time "..."`.
+    /// The time from `$ns_ at time "..."`, if the line is scheduled.
     pub time_us: Option<i64>,
     pub node: &'a str,
     pub action: Action,
 }
 
-/// Hands over each statement about a node, and places any error at its line.
+/// Calls `visit` for each statement about a node, and places any error at its line.
 pub(super) fn for_each(
     path: &Path,
     dropped: &mut Dropped,
@@ -42,7 +42,8 @@ pub(super) fn for_each(
     let (mut text, mut line) = (Text::open(path)?, String::new());
     while text.next_line(&mut line)? {
         let outcome = parse(&line).and_then(|statement| Ok(statement.map_or(Ok(()), &mut visit)?));
-        dropped.excuse(outcome, |error| (format!("line {}", text.line()), text.fault(error)))?;
+        dropped
+            .count_or_fail(outcome, |error| (format!("line {}", text.line()), text.fault(error)))?;
     }
     Ok(())
 }
@@ -58,7 +59,7 @@ fn parse(line: &str) -> Result<Option<Statement<'_>>, Flaw> {
     };
     let (time, command) = split_schedule(line).ok_or_else(unknown)?;
     let time_us = time.map(|time| TimeFormat::SECONDS.parse_us(time)).transpose()?;
-    // The oracle of routing studies, which ns-2's own generator addresses too.
+    // Skip ns-2's General Operations Director, which its own generator addresses too.
     if command.starts_with("$god") {
         return Ok(None);
     }

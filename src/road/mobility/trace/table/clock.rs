@@ -10,7 +10,8 @@ use crate::road::mobility::trace::time::TimeFormat;
 use crate::road::mobility::trace::tracks::Tracks;
 use crate::{Error, Result};
 
-/// Timetables count a night's hours on past 24. A larger time holds its own date.
+/// The longest time of day: timetables count a night's hours on past 24. A larger time includes its
+/// own date.
 const LONGEST_DAY_US: i64 = 2 * 86_400_000_000;
 /// Headings of a column that some programs fill with seconds, and others with a count.
 const STEP_NAMES: [&str; 4] = ["timestep", "step", "step_id", "tick"];
@@ -65,14 +66,14 @@ impl Clock {
             known => known,
         };
         let day_us = TimeFormat { date_order: order, ..self.format }.parse_us(&midnight(row))?;
-        // From the first day, so that a trace of one day keeps its own numbers in messages.
+        // Count from the first day, so that a trace of one day keeps its own numbers in messages.
         let later_us = day_us - *self.first_day_us.get_or_insert(day_us);
         self.has_added_other_days |= later_us != 0;
         Ok(time_us + later_us)
     }
 }
 
-/// What a plain number in the column of this name counts.
+/// The unit, in seconds, of a plain number in the column of this name.
 fn time_unit_s(name: &str, settings: &TraceSettings, notes: &mut Vec<String>) -> Result<f64> {
     let stated_s = match name.rsplit_once('_').map_or(name, |(_, unit)| unit) {
         "s" | "sec" | "seconds" => Some(1.0),

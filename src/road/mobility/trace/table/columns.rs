@@ -25,7 +25,8 @@ const fn column(meaning: &'static str, names: &'static [&'static str]) -> Column
     Column { names, meaning }
 }
 
-/// Those that say most come first. Where a table has several, `ids` chooses.
+/// The headings of an id column, with the most specific first. Where a table has several, `ids`
+/// chooses.
 #[rustfmt::skip]
 pub(super) const ID_NAMES: &[&str] = &[
     "vehicle_id", "veh_id", "id_vehicle", "id", "vehicle", "veh", "vid", "node_id", "node",

@@ -9,11 +9,12 @@ use super::columns::{DATE, ID, ID_NAMES, TIME, TraceTable, X, Y};
 use crate::Result;
 use crate::input::{Rows, number};
 
-/// How many ids must come again before a column is believed.
+/// How many ids must recur before a column is accepted.
 const ENOUGH_RETURNS: usize = 2_000;
-/// So many changes of the time with no id twice are enough too.
+/// After this many changes of the time, a column in which no id recurs is judged too.
 const ENOUGH_TIMES: usize = 100_000;
-/// Each of the most vehicles that a trace may have can come twice in this many rows.
+/// The most rows that are examined: enough for every vehicle to appear twice in the largest trace
+/// allowed.
 const MOST_ROWS: usize = 2 * crate::base::limits::VEHICLES;
 
 /// How the values of a column behave.
@@ -68,7 +69,7 @@ pub(super) fn choose<'a>(path: &'a Path, notes: &mut Vec<String>) -> Result<Trac
     Ok(preferred)
 }
 
-/// Judged by the first rows. Texts are compared by their hashes, which saves memory.
+/// Judges the id column by the first rows. Texts are compared by their hashes, which saves memory.
 fn behaviour(rows: &mut dyn Rows) -> Result<Behaviour> {
     let (mut ids, mut seen) = (FxHashSet::default(), FxHashMap::default());
     let (mut count, mut returns, mut clashes) = (0, 0, 0);

@@ -14,12 +14,13 @@ const MOST_WAITING: usize = 1 << 20;
 
 #[derive(Default)]
 pub(super) struct Overlaps {
-    /// By the hash of what a row says: its number, and why it is refused if it repeats none.
+    /// The rows that went back in time, by the hash of their content: each row's number, and the
+    /// error to give if it repeats no earlier row.
     waiting: FxHashMap<u64, (u64, Error)>,
 }
 
 impl Overlaps {
-    /// `number` counts the rows from 0.
+    /// Remembers a row that goes back in time. `number` counts the rows from 0.
     pub fn add(&mut self, row: &dyn Rows, number: u64, refusal: Error) {
         self.waiting.entry(content(row)).or_insert((number, refusal));
     }

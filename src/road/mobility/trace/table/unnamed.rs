@@ -66,7 +66,8 @@ fn groups(rows: &[Numbers], key: usize) -> impl Iterator<Item = Vec<Numbers>> {
     groups.into_values()
 }
 
-/// Beside whole numbers in the first column: Unix times, or fractions that rise in even steps.
+/// Whether the first column has whole numbers, and the second has Unix times or fractions that rise
+/// in even steps.
 fn ids_look_like_times(rows: &[Numbers]) -> bool {
     let is_unix =
         |value: f64| UNIX_TIMES_S.contains(&value) || UNIX_TIMES_S.contains(&(value / 1e3));
