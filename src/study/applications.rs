@@ -12,7 +12,7 @@ use crate::base::error::suggest;
 use crate::report::plan::PlannedApplication;
 use crate::{Error, Result, input};
 
-/// Of two with one name, the first counts.
+/// The known kinds of application. If two have the same name, the first is used.
 #[derive(Clone)]
 pub(crate) struct Kinds(Vec<(Arc<Kind>, Origin)>);
 
@@ -31,7 +31,7 @@ impl Kinds {
         self.0.iter().find(|(kind, _)| kind.name == name)
     }
 
-    /// Gives the world the code of the settings' applications.
+    /// Gives the world the code of each application that the settings name.
     pub fn attach(&self, settings: &Settings, world: &mut World) -> Result<()> {
         let prepare = |(place, application): (usize, &ApplicationSettings)| {
             let (name, key) = (&application.kind, format!("application[{place}].kind"));
@@ -74,7 +74,7 @@ impl Kinds {
         })
     }
 
-    /// One for each kind from outside the program that none of the settings name.
+    /// A note for each kind from embedded code, such as Python, that none of the settings name.
     pub fn notes_on_unused<'a>(
         &self,
         all: impl Iterator<Item = &'a Settings> + Clone,

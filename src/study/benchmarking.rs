@@ -21,7 +21,8 @@ use crate::{Config, Experiment, Result};
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Method {
-    /// With one thread, times are that thread's processor time where the system tells it.
+    /// The number of threads. With one, times are that thread's processor time, where the system
+    /// reports it.
     pub threads: usize,
     /// Whether the scalar reference works out the receptions.
     pub is_reference: bool,
@@ -35,15 +36,15 @@ pub struct Method {
 /// One timed run.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Timed {
-    /// Reading the config's files.
+    /// The time to read the config's files.
     pub load_s: f64,
-    /// From the first event to the record.
+    /// The time from the first event to the finished record.
     pub run_s: f64,
-    /// The same by the wall clock.
+    /// `run_s` by the wall clock.
     pub wall_s: f64,
-    /// All who took part.
+    /// The number of vehicles that took part.
     pub vehicles: u64,
-    /// Links of messages that were worked out one by one, for signal or interference.
+    /// The number of links that were worked out one by one, for signal or interference.
     pub links: u64,
     /// For each distance bin: the pairs that were due, and their PRR.
     pub bins: Vec<(u64, f64)>,
@@ -103,7 +104,7 @@ fn processor_time<T>(work: impl FnOnce() -> T) -> (T, f64) {
         let statistics = std::fs::read_to_string("/proc/thread-self/schedstat").ok()?;
         statistics.split(' ').next()?.parse::<f64>().ok().filter(|&used_ns| used_ns > 0.0)
     };
-    // The system brings the figure up to date when the thread gives way.
+    // The system updates the figure when the thread yields.
     let fresh_ns = || {
         std::thread::yield_now();
         used_ns()
@@ -170,7 +171,7 @@ pub fn instruction_set() -> &'static str {
     "the processor's baseline"
 }
 
-/// The time for one link of the floor: a distance, a two-slope gain, a keyed log-normal draw, a
+/// A lower bound on the time for one link: a distance, a two-slope gain, a keyed log-normal draw, a
 /// sum and a decision, on data that stay in the cache.
 pub fn bare_link_s() -> f64 {
     const MESSAGES: u32 = 1_000_000;

@@ -39,7 +39,7 @@ use crate::{Error, Result};
 /// Only its syntax is checked here; the rest is checked before anything runs.
 #[derive(Debug, Clone)]
 pub struct Config {
-    /// For messages.
+    /// The file's path, for messages and relative paths.
     origin: PathBuf,
     text: String,
     document: Value,
@@ -128,7 +128,7 @@ impl Config {
         self.locate_in_variant(error, scenario, None)
     }
 
-    /// The same, for an error that may have arisen in a variant.
+    /// [`Config::locate`] for an error that may have arisen in a variant.
     pub(crate) fn locate_in_variant(
         &self,
         error: Error,
@@ -149,11 +149,13 @@ impl Config {
         self.locate_among(error.during(format!("variant {name}")), &[layers, in_variant].concat())
     }
 
-    /// Each of the `layers` is a table that overrides those before it.
+    /// Locates the error's key among the `layers`: config tables, each of which overrides those
+    /// before it.
     fn locate_among(&self, error: Error, layers: &[ConfigKey]) -> Error {
         let Some(key) = error.key().map(keys::parse) else { return error };
         let lines = keys::Lines::of(&self.text);
-        // How many of the key's parts are spelt out, and where. Of equals, the last layer wins.
+        // How many of the key's parts the config spells out, and where. On a tie, the last layer
+        // wins.
         let place_of = |key: &ConfigKey| {
             let in_layer = |layer: &ConfigKey| {
                 let whole = [layer.as_slice(), key].concat();
@@ -166,7 +168,8 @@ impl Config {
             };
             layers.iter().filter_map(in_layer).max_by_key(|&(parts, _)| parts)
         };
-        // A key left at its default is at fault only through another that the message names.
+        // A key left at its default can be at fault only because of another key, which the message
+        // names.
         let message = error.to_string();
         let named = message.split([' ', '\n', ',', ':', '(', ')']).take(100);
         let named = named.filter(|word| word.contains(['_', '.'])).map(keys::parse);

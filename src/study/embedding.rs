@@ -22,9 +22,9 @@ use crate::{Error, Experiment, Report, Result};
 pub struct OwnRun {
     /// The config's seed.
     pub seed: u64,
-    /// From 0.
+    /// The run's number, counted from 0.
     pub number: u64,
-    /// For an allocator that starts from a built-in one's answer.
+    /// The built-in allocators, for a user's allocator that starts from the answer of one.
     pub built_ins: BuiltIns,
 }
 
@@ -46,7 +46,7 @@ impl BuiltIns {
         Self { world: Arc::clone(world), made: HashMap::new() }
     }
 
-    /// Those of the environment's scenario.
+    /// The built-in allocators with the settings of the environment's scenario.
     pub fn of(environment: &Environment) -> Self {
         Self::new(&environment.network)
     }
@@ -124,12 +124,13 @@ pub fn redraw(folder: &Path) -> Result<Report> {
     experiment::redraw(folder, true, None)
 }
 
-/// What makes this no answer to the problem, if anything.
+/// Why the allocation is not a valid answer to the problem, or `None` if it is valid.
 pub fn fault(problem: &Problem, allocation: &Allocation) -> Option<String> {
     allocation.fault(problem)
 }
 
-/// What makes these grants no choice for the agent, in words that follow its name.
+/// Why the agent may not choose these grants, worded to follow its name in an error; `None` if it
+/// may.
 pub fn choice_fault(agent: &Observation, grants: &[Grant]) -> Option<String> {
     agent.choice_fault(grants)
 }

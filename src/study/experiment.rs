@@ -92,8 +92,8 @@ impl Experiment {
         self.with(Descriptor::of_own_allocator(name, make))
     }
 
-    /// The same for an allocator that needs to know its run, or calls built-in ones with the config's
-    /// settings.
+    /// Like [`Experiment::allocator`], for an allocator that needs to know its run, or calls
+    /// built-in ones with the config's settings.
     #[must_use]
     pub fn allocator_for_run<A: Allocator + 'static>(
         self,
@@ -104,7 +104,7 @@ impl Experiment {
         self.with(Descriptor::of_code(name, code, Origin::Program))
     }
 
-    /// The same for a policy that picks each vehicle's resources, as in an
+    /// Like [`Experiment::allocator`], for a policy that picks each vehicle's resources, as in an
     /// [`AgentEpisode`](crate::stepping::AgentEpisode). `make` is called for each run.
     #[must_use]
     pub fn agents<P: AgentPolicy + 'static>(
@@ -116,7 +116,8 @@ impl Experiment {
         self.with(Descriptor::of_code(name, code, Origin::Program))
     }
 
-    /// The same for a whole [access scheme](crate::scheme). `make` is called for each run.
+    /// Like [`Experiment::allocator`], for a whole [access scheme](crate::scheme). `make` is called
+    /// for each run.
     #[must_use]
     pub fn scheme<S: AccessScheme>(
         self,
@@ -238,7 +239,7 @@ impl Experiment {
         pool.install(|| crate::report::summarise(&plan, &load))
     }
 
-    /// As [`Environment::new`], with your traffic models.
+    /// Like [`Environment::new`], but with your traffic models.
     ///
     /// # Errors
     /// If the config or an input file is bad, or there is no such scenario on a road.
@@ -260,7 +261,7 @@ impl Experiment {
         Ok(report)
     }
 
-    /// Does a shard's missing runs, or all.
+    /// Simulates the missing runs: all of them, or one shard's.
     pub(crate) fn simulate(
         &self,
         prepared: &Prepared,
@@ -287,7 +288,8 @@ impl Experiment {
         Ok(Simulated { folder, pool, manifest })
     }
 
-    /// Refuses a study that would start another program without leave.
+    /// The thread pool for the runs. It refuses a study that would start another program without
+    /// permission.
     fn pool(&self, prepared: &Prepared) -> Result<ThreadPool> {
         let mut entrants = prepared.entrants.iter().flatten().flatten();
         let external = entrants.find(|entrant| entrant.descriptor.is_built_in("external"));

@@ -23,7 +23,7 @@ const POINTS: std::ops::RangeInclusive<usize> = 8..=2000;
 const MOST_BINS: f64 = 200.0;
 const TABLE_FILE: &str = "path-loss.csv";
 
-/// (distance in m, PRR), by ascending distance.
+/// Points of (distance in m, PRR), by ascending distance.
 type PrrCurve = Vec<(f64, f64)>;
 
 pub(crate) struct Fitting<'a> {
@@ -41,7 +41,8 @@ pub(crate) struct Fit {
     pub allocator: String,
     /// The numbers of distances that were fitted, and held out.
     pub points: [usize; 2],
-    /// The mean absolute errors in PRR at those, with the config's own channel and with the new one.
+    /// The mean absolute errors in PRR at the fitted and the held-out distances, with the config's
+    /// own channel and with the new one.
     pub errors_before: [f64; 2],
     pub errors_after: [f64; 2],
     /// The keys that put the channel into a config.
@@ -76,7 +77,7 @@ impl Fitting<'_> {
         std::fs::create_dir_all(&folder).map_err(|error| Error::writing(&folder, &error))?;
         let table = folder.join(TABLE_FILE);
         atomic::write(&table, self.provenance(&settings, &channel)? + &channel.table(far_m))?;
-        // With other draws than those that the channel was chosen on.
+        // Check with other draws than those on which the channel was chosen.
         let seed = (settings.seed ^ 1).to_string();
         let check = with_channel(&config, &channel, &table)?.set("seed", &seed)?;
         let (curve, warnings) = self.simulate(check, &folder.join("check"))?;
@@ -98,8 +99,8 @@ impl Fitting<'_> {
         })
     }
 
-    /// The config with its first allocator alone, bins that match the curve, and the curve laid over
-    /// its chart; that allocator's settings; and the curve.
+    /// Returns the config with its first allocator alone, bins that match the curve, and the curve
+    /// laid over its chart; that allocator's settings; and the curve.
     fn prepare(&self, config: Config) -> Result<(Config, Settings, PrrCurve)> {
         let scenarios = config.study()?.scenarios;
         let [scenario] = &scenarios[..] else {
@@ -178,7 +179,7 @@ impl Fitting<'_> {
         Ok((curve, report.warnings().into()))
     }
 
-    /// Comment lines, so that the numbers never go without their source.
+    /// Comment lines for the fitted table, so that the numbers never go without their source.
     fn provenance(&self, settings: &Settings, channel: &DualSlope) -> Result<String> {
         let name = self.measured_path.file_name().unwrap_or_default().to_string_lossy();
         let power_dbm = settings.class[0].tx_power_dbm.unwrap_or(settings.radio.tx_power_dbm);

@@ -16,7 +16,7 @@ use crate::road::class::traffic::TrafficFactory;
 use crate::road::class::{Maker, TrafficKind};
 use crate::{Error, Result};
 
-/// Makes an instance for one run, and of an allocator for each of its cells.
+/// A user's code, as a function that makes an instance for each run, or for an allocator each cell.
 pub enum Code {
     /// The network's allocator.
     Allocator(Box<dyn Fn(OwnRun) -> Box<dyn Allocator> + Send + Sync>),
@@ -28,16 +28,16 @@ pub enum Code {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum Origin {
     BuiltIn,
-    /// The file of the running program, which counts by its content.
+    /// The running program, which is identified by the content of its file.
     Program,
-    /// Outside the program's file, such as from Python. It counts by this version.
+    /// Code outside the program's file, such as Python. It is identified by this version.
     Embedded(String),
     /// A config names it, but this program does not have it.
     Absent,
 }
 
 impl Origin {
-    /// Without a version, the code is never taken for earlier code.
+    /// Without a version, the code gets a unique one, so that no stored run is reused.
     pub fn embedded(version: Option<String>) -> Self {
         let unique =
             || format!("unique {}", RandomState::new().hash_one(std::time::SystemTime::now()));
@@ -45,7 +45,7 @@ impl Origin {
     }
 }
 
-/// Makes what decides in the run with this number.
+/// Makes the allocator or the policy for the run with this number.
 type Factory<T> = Box<dyn Fn(&Arc<World>, u64) -> Result<Box<T>> + Send + Sync>;
 
 /// An access scheme, with the code that answers its questions.
@@ -54,7 +54,7 @@ pub(crate) struct Descriptor {
     pub origin: Origin,
     pub scheme: &'static Scheme,
     pub goes_by: GoesBy,
-    /// The keys of `[allocation]` that it reads, beside those of its scheme.
+    /// The keys of `[allocation]` that the allocator reads, beside those of its scheme.
     reads: Vec<&'static str>,
     allocator: Option<Factory<dyn Allocator>>,
     policy: Option<Factory<dyn AgentPolicy>>,
@@ -62,7 +62,7 @@ pub(crate) struct Descriptor {
 }
 
 impl Descriptor {
-    /// As yet without code for any questions that the scheme asks.
+    /// A descriptor that still lacks the code to answer any questions that the scheme asks.
     pub fn new(name: &str, scheme: &'static Scheme, origin: Origin) -> Self {
         let (goes_by, reads) = match scheme.is_network() {
             true => (GoesBy::Unknown, allocators::PROBLEM_KEYS.split(' ').collect()),
@@ -121,12 +121,12 @@ impl Descriptor {
         self.allocator.as_ref().ok_or_else(lacking)?(world, run)
     }
 
-    /// None unless agents choose.
+    /// The agents' policy for one run; `None` unless agents choose.
     pub fn policy(&self, world: &Arc<World>, run: u64) -> Result<Option<Box<dyn AgentPolicy>>> {
         self.policy.as_ref().map(|make| make(world, run)).transpose()
     }
 
-    /// What must hold for it to read the key. None if it never does.
+    /// The conditions under which this scheme or allocator reads the key; `None` if it never does.
     pub fn conditions(&self, key: &[&str]) -> Option<&'static [Condition]> {
         match key {
             ["allocation", name, ..] if self.reads.contains(name) => Some(&[]),
@@ -140,7 +140,7 @@ impl Descriptor {
     }
 }
 
-/// Of two entries with one name, the first counts.
+/// The code that a config can name. If two entries have the same name, the first is used.
 #[derive(Clone)]
 pub(crate) struct Registry {
     descriptors: Vec<Arc<Descriptor>>,
@@ -164,7 +164,7 @@ impl Registry {
         &BUILT_IN
     }
 
-    /// It takes the place of any other of its name.
+    /// Adds the descriptor, which hides any other of its name.
     pub fn add(&mut self, descriptor: Descriptor) {
         self.descriptors.insert(0, Arc::new(descriptor));
     }

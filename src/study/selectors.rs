@@ -16,7 +16,7 @@ struct NamedSelector {
     make: Arc<MakeSelector>,
 }
 
-/// Of two with one name, the first counts.
+/// The registered selectors. If two have the same name, the first is used.
 #[derive(Clone, Default)]
 pub(crate) struct Selectors(Vec<NamedSelector>);
 
@@ -27,7 +27,8 @@ impl Selectors {
 
     /// Gives the world the selector that its scheme or its fallback names.
     pub fn equip(&self, world: &mut World, descriptor: &Descriptor) -> Result<()> {
-        // Only an environment's caller takes the place of mode 4 or 2.
+        // A mode 4 or 2 that is not built in stands for an environment's caller, who makes the
+        // selections.
         if world.scheme.supply == Supply::Reservations && descriptor.origin != Origin::BuiltIn {
             world.selector = Some(SelectorSource::Owner);
             return Ok(());
@@ -49,12 +50,12 @@ impl Selectors {
         Ok(())
     }
 
-    /// That of the selector which runs under these settings, if one does.
+    /// The origin of the selector that runs under these settings, if one does.
     pub fn origin(&self, settings: &Settings, descriptor: &Descriptor) -> Option<&Origin> {
         Some(self.get(name_in(settings, descriptor)?).map_or(&Origin::Absent, |it| &it.origin))
     }
 
-    /// A note for each embedded one that nothing in the scenarios names.
+    /// A note for each embedded selector that nothing in the scenarios names.
     pub fn unused(&self, scenarios: &[Scenario]) -> Vec<String> {
         let mut named = Vec::new();
         for it in scenarios.iter().flat_map(|it| it.contenders.iter().chain(&it.pinned)) {

@@ -21,7 +21,8 @@ pub(crate) struct KeyUse<'a> {
     pub settings: &'a Settings,
     /// The key that is asked about, without its numbers.
     key: &'a [&'a str],
-    /// The class or further flow whose key it is, numbered as flows are; none for any.
+    /// The index of the class or further flow that the key belongs to, numbered as flows are;
+    /// `None` for any.
     flow: Option<usize>,
 }
 
@@ -156,14 +157,14 @@ impl<'a> KeyUse<'a> {
         Self::new(&contender.descriptor, &contender.settings)
     }
 
-    /// None if the key has an effect. Otherwise how many of its conditions come before the first
-    /// that fails, and that one's words.
+    /// Why the key has no effect, or `None` if it has one. The answer is the number of conditions
+    /// that hold before the first that fails, and the words for that failure.
     pub fn why_idle(&self, key: &[String]) -> Option<(usize, String)> {
         let mut names: Vec<&str> =
             key.iter().map(String::as_str).filter(|part| part.parse::<usize>().is_err()).collect();
         let (classes, place) =
             (self.settings.class.len(), key.get(1).and_then(|it| it.parse::<usize>().ok()));
-        // A scenario may have replaced the lists.
+        // A scenario may have replaced the lists, so the index may be out of range.
         let flow = match names[0] {
             "class" => place.filter(|&it| it < classes),
             "flow" => place.filter(|&it| it < self.settings.flow.len()).map(|it| classes + it),
@@ -185,7 +186,8 @@ impl<'a> KeyUse<'a> {
         Some((met, shared[met].1.into()))
     }
 
-    /// The same, by what the descriptor and the network's fallback say that they read.
+    /// [`KeyUse::why_idle`], judged by the keys that the descriptor and the network's fallback
+    /// declare that they read.
     fn why_unread(&self) -> Option<(usize, String)> {
         let (settings, network) = (self.settings, self.settings.network.as_ref());
         let fallback = network.filter(|_| self.is_network()).and_then(|it| it.fallback_scheme());
@@ -250,7 +252,7 @@ impl<'a> KeyUse<'a> {
     }
 }
 
-/// Says which built-in scheme or allocator would read the key. None if none would.
+/// Says which built-in scheme or allocator would read the key. `None` if there is no such reader.
 fn without_reader(key: &[&str]) -> Option<String> {
     let reader = Registry::built_in().iter().find(|it| it.conditions(key).is_some())?;
     Some(match keys::conditions(reader.scheme.reads, key) {

@@ -1,5 +1,5 @@
-//! Finds the keys that have no effect. One that is set all the same is more likely a mistake than
-//! a wish, so it draws a warning.
+//! Finds the keys that have no effect. Setting such a key is probably a mistake, so it draws a
+//! warning.
 
 use indexmap::{IndexMap, IndexSet};
 use toml::Value;
@@ -9,7 +9,7 @@ use super::keys::{self, ConfigKey};
 use super::layers::Layers;
 use super::{Contender, Scenario, variant_key};
 
-/// One note for each reason.
+/// The warnings about keys that are set but have no effect, one for each reason.
 pub(super) fn notes(layers: &Layers, scenarios: &[Scenario]) -> Vec<String> {
     let all: Vec<(&Scenario, &Contender)> = scenarios
         .iter()
@@ -84,7 +84,7 @@ pub(super) fn remove_defaults(document: &mut Value, given: &Value, scenarios: &[
     prune(document, Some(given), &[], &uses);
 }
 
-/// Returns whether anything is left of the value.
+/// Removes the idle defaults within `value`. Returns whether anything is left of it.
 fn prune(value: &mut Value, given: Option<&Value>, key: &[String], uses: &[KeyUse]) -> bool {
     let below = |part: &str| [key, &[part.to_owned()]].concat();
     match value {
@@ -110,8 +110,8 @@ fn prune(value: &mut Value, given: Option<&Value>, key: &[String], uses: &[KeyUs
     }
 }
 
-/// None if the key has an effect on any of the uses. Otherwise the reason is that of the use which
-/// comes nearest to giving it one.
+/// Why the key has no effect on any of the `uses`, or `None` if it has an effect on one. The reason
+/// comes from the use that meets the most conditions.
 fn why_idle(key: &[String], uses: &[KeyUse]) -> Option<String> {
     let reasons: Option<Vec<_>> = uses.iter().map(|one| one.why_idle(key)).collect();
     reasons?.into_iter().max_by_key(|&(met, _)| met).map(|(_, reason)| reason)
@@ -125,8 +125,8 @@ fn overrides(contender: &Contender, key: &ConfigKey) -> bool {
         .any(|(own, _)| keys::covers(own, key))
 }
 
-/// The keys of all plain values in `value`, which is at `key`. Of the lists of tables, only the
-/// classes and the flows differ in what their keys do.
+/// The keys of all plain values in `value`, which is at `key`. Of the lists of tables, only those
+/// of classes, flows and applications are entered, since their keys' effects differ by entry.
 fn leaves(key: ConfigKey, value: &Value) -> Vec<ConfigKey> {
     let below = |part: String, value| leaves([key.as_slice(), &[part]].concat(), value);
     match value {
@@ -143,7 +143,7 @@ fn leaves(key: ConfigKey, value: &Value) -> Vec<ConfigKey> {
     }
 }
 
-/// A class is given its number only where there are several.
+/// The key as a warning shows it. A class gets its index only where there are several.
 fn shown(key: &ConfigKey, uses: &[KeyUse]) -> String {
     match key.as_slice() {
         [table, place, name]

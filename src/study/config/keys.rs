@@ -18,7 +18,7 @@ const ALTERNATIVES: [&[&str]; 3] = [
     &["sites_m", "site_spacing_m", "path"],
 ];
 
-/// Splits at dots and brackets, except inside quotes.
+/// Splits a dotted key at dots and brackets, except inside quotes.
 pub(super) fn parse(dotted: &str) -> ConfigKey {
     let mut parts = vec![String::new()];
     let mut open_quote = None;
@@ -127,7 +127,8 @@ fn release_from_layers(document: &mut Value, key: &[String], value: &Value) -> R
     if let Some(Value::Table(groups)) = document.get_mut("scenario") {
         for group in groups.iter_mut().filter_map(|(_, group)| group.as_table_mut()) {
             let mut kept = leaves_outside(group, key);
-            // Such as a scenario's own list of classes, which replaces the one set below.
+            // The scenario may have its own list, such as of classes, which would replace the one
+            // that is set below.
             if kept.iter().any(|(leaf, _)| overlap(leaf, key)) {
                 kept.push((key.into(), value.clone()));
             }
@@ -154,7 +155,7 @@ fn set_in_swept(
         .map_err(|cause| refusal(&cause))
 }
 
-/// `sweep`, `scenario.NAME` or `variant.NAME`, if the key starts so, and the rest.
+/// Splits a key into its layer, if any (`sweep`, `scenario.NAME` or `variant.NAME`), and the rest.
 pub(super) fn split_layer(key: &[String]) -> (&[String], &[String]) {
     key.split_at(match key[0].as_str() {
         "sweep" => 1,
@@ -175,8 +176,7 @@ fn is_number(part: &str) -> bool {
     part.parse::<usize>().is_ok()
 }
 
-/// Whether one key is the other, or a table above it. Numbers in lists are passed over where only
-/// `key` has them.
+/// Whether `outer` is `key`, or a table above it. List indices that only `key` has are skipped.
 pub(super) fn covers(outer: &[String], key: &[String]) -> bool {
     shared_parts(outer, key).0 == outer.len()
 }
@@ -191,7 +191,7 @@ pub(super) fn overlap(first: &[String], second: &[String]) -> bool {
     }
 }
 
-/// How many parts of each agree from the start, passing over numbers that only `key` has.
+/// How many parts of each key agree from the start, skipping list indices that only `key` has.
 fn shared_parts(outer: &[String], key: &[String]) -> (usize, usize) {
     let (mut in_outer, mut in_key) = (0, 0);
     while let (Some(a), Some(b)) = (outer.get(in_outer), key.get(in_key)) {

@@ -66,7 +66,7 @@ fn count_values(value: &Value) -> usize {
 }
 
 impl Config {
-    /// Every path in the result is absolute.
+    /// Takes the config apart. Every path in the result is absolute.
     pub(super) fn layers(&self) -> Result<Layers> {
         let mut base = self.document.clone();
         let mut take = |name: &str, example: &str| match base
@@ -103,7 +103,7 @@ impl Config {
 
     fn anchor_layers(&self, layers: &mut Layers) {
         let mut anchor = |path: &Path| self.anchored(path);
-        // A label's key is a name of the user's, whatever it looks like.
+        // A label's key is a user's name, even if it looks like the key of a path.
         let tables = layers.base.as_table_mut().into_iter().flatten();
         for (name, value) in tables.filter(|(name, _)| *name != "labels") {
             change_paths(name, value, &mut anchor);
@@ -129,7 +129,8 @@ impl Config {
             .for_each(|(key, value)| change_paths(&key[key.len() - 1], value, &mut anchor));
     }
 
-    /// A path typed on the command line may also start from the working directory.
+    /// Makes a path absolute, starting from the config's folder. A path typed on the command line
+    /// may also start from the working directory.
     pub(super) fn anchored(&self, path: &Path) -> PathBuf {
         let beside_config = self.origin.parent().unwrap_or(Path::new("")).join(path);
         let is_typed =
@@ -185,7 +186,7 @@ fn check_key(layer: &str, key: &ConfigKey) -> Result<()> {
     Ok(())
 }
 
-/// TOML itself lets `a.b` and `"a.b"` stand side by side.
+/// Refuses a key that is given twice, since TOML itself allows both `a.b` and `"a.b"`.
 fn refuse_repeats<T>(layer: &str, entries: &[(ConfigKey, T)]) -> Result<()> {
     let mut seen = BTreeSet::new();
     match entries.iter().find(|(key, _)| !seen.insert(key)) {
@@ -211,7 +212,7 @@ fn swept_values((key, values): (ConfigKey, Value)) -> Result<(ConfigKey, Vec<Val
     }
 }
 
-/// `kind` is `scenario` or `variant`.
+/// Reads one `[scenario.NAME]` or `[variant.NAME]`. `kind` is `scenario` or `variant`.
 fn named(kind: &str, (name, overrides): (String, Value)) -> Result<Named> {
     let layer = format!("{kind}.{name:?}");
     if name.trim().is_empty() {

@@ -11,20 +11,20 @@ use crate::study::registry::{Origin, Registry};
 use crate::{Error, Result};
 
 impl Settings {
-    /// Each name that a class gives, once.
+    /// The distinct names in the classes' `allocator` keys.
     pub(super) fn pinned_names(&self) -> IndexSet<&String> {
         self.class.iter().filter_map(|class| class.allocator.as_ref()).collect()
     }
 
-    /// The same settings beside these `pinned` allocators, for the contender of this name. A class
+    /// These settings with the `pinned` allocators added, for the contender of this name. A class
     /// that names the contender itself is served together with those that name nothing.
     pub(super) fn beside(self, pinned: &[Contender], contender: &str) -> Self {
         let others = pinned.iter().filter(|it| it.name != contender);
         Self { pinned: others.cloned().collect(), ..self }
     }
 
-    /// By [sender class](Self::sender_classes): whether this pinned allocator serves it, or with
-    /// none the one that is being compared.
+    /// By [sender class](Self::sender_classes): whether this pinned allocator serves the class.
+    /// `None` asks about the allocator that is being compared.
     pub fn served_by(&self, pinned: Option<&Contender>) -> Vec<bool> {
         let serving =
             |name: &Option<String>| self.pinned.iter().find(|it| Some(&it.name) == name.as_ref());

@@ -35,8 +35,8 @@ pub(crate) struct Presentation {
 }
 
 impl Config {
-    /// Reads nothing else, so that a whole config can stand for a file of figures even where its
-    /// input files are gone.
+    /// Reads only the presentation tables, so that a whole config can stand for a file of figures
+    /// even where its input files are gone.
     pub(crate) fn presentation(&self) -> Result<Presentation> {
         let mut found = Presentation {
             figures: self.part("figure")?,

@@ -86,7 +86,7 @@ impl Default for SearchSettings {
 }
 
 impl SearchSettings {
-    /// Of the PRR, or of the measure.
+    /// The target value of the PRR, or of the measure.
     pub fn target(&self) -> f64 {
         self.target.unwrap_or(self.prr)
     }
@@ -195,7 +195,7 @@ impl SearchSettings {
 }
 
 impl Settings {
-    /// The runs that `[precision]` may come to.
+    /// The most runs that `[precision]` may ask for.
     pub fn most_runs(&self) -> u64 {
         self.precision.as_ref().map_or(self.runs, |it| it.most_runs.unwrap_or(self.runs.max(100)))
     }

@@ -1,5 +1,5 @@
-//! Writes a config out again with every default that has an effect filled in. Run, it gives the
-//! same results.
+//! Writes a config out again with every default that has an effect filled in. Running that config
+//! gives the same results.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -8,12 +8,12 @@ use toml::{Table, Value};
 
 use super::keys::ConfigKey;
 use super::layers::Layers;
-use super::scenarios::{AUTO_WARMUP, Scenario, TELLING_KEYS};
+use super::scenarios::{AUTO_WARMUP, MODEL_IMPLYING_KEYS, Scenario};
 use super::{Settings, idle};
 use crate::{Error, Result};
 
-/// `derived` are settings that tuning or a search may come to. A default that differs in one of them
-/// is left out.
+/// The resolved config as TOML. `derived` are the settings that tuning or a search may reach, and a
+/// default that differs in any of them is left out.
 pub(super) fn text(
     mut base: Settings,
     layers: &Layers,
@@ -47,17 +47,19 @@ pub(super) fn text(
         document["grid"].as_table_mut().and_then(|grid| grid.remove("subframes"));
     }
 
-    // Where the model was told from the other keys, it must be spelt out now that all are there.
-    // Swept tables may each tell another, so then the telling keys stay as they were given.
+    // Where the model was inferred from other keys, it must be spelt out now that all keys are
+    // present. Swept tables may each imply a different model, so then the keys that imply one stay
+    // as they were given.
     let model_of = |scenario: usize| filled[scenario]["mobility"]["model"].clone();
     let is_given = |key: &str| layers.base.get("mobility").is_some_and(|t| t.get(key).is_some());
     let sweeps_tables = layers.sweep.iter().any(|(key, _)| key[..] == ["mobility"]);
-    let is_telling = |key: &str| key == "model" || TELLING_KEYS.iter().any(|told| told.0 == key);
+    let implies_model =
+        |key: &str| key == "model" || MODEL_IMPLYING_KEYS.iter().any(|told| told.0 == key);
     if !sweeps_tables {
         document["mobility"]["model"] = model_of(0);
     }
     if let Value::Table(mobility) = &mut document["mobility"] {
-        mobility.retain(|key, _| is_given(key) || !(sweeps_tables && is_telling(key)));
+        mobility.retain(|key, _| is_given(key) || !(sweeps_tables && implies_model(key)));
     }
     idle::remove_defaults(&mut document, &layers.base, scenarios);
     let mut text = toml::to_string(&document).map_err(|error| Error::failure(error.to_string()))?;

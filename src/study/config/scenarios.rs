@@ -18,26 +18,26 @@ use crate::study::registry::{Descriptor, Registry};
 use crate::{Error, Result};
 
 /// Keys of `[mobility]` that choose the model where none is named. The first wins.
-pub(super) const TELLING_KEYS: [(&str, &str); 4] =
+pub(super) const MODEL_IMPLYING_KEYS: [(&str, &str); 4] =
     [("sumo", "sumo"), ("path", "trace"), ("positions_m", "static"), ("blocks", "manhattan")];
 
 pub(super) const AUTO_WARMUP: &str = "auto";
 
 pub(crate) struct Scenario {
-    /// Unique in its study.
+    /// The name, which is unique in the study.
     pub name: String,
     /// The name of its `[scenario.NAME]`, if it has one.
     pub group: Option<String>,
-    /// Its value of each swept key, as written.
+    /// The scenario's value of each swept key, as written.
     pub swept: Vec<String>,
     pub settings: Arc<Settings>,
-    /// One for each of its `allocators`.
+    /// One for each name in the scenario's `allocators`.
     pub contenders: Vec<Contender>,
     /// One for each name in a `class.allocator`.
     pub pinned: Vec<Contender>,
-    /// Its keys as they were given, from which a search makes further settings.
+    /// The scenario's keys as they were given, from which a search makes further settings.
     document: Value,
-    /// Each `[variant.NAME]`, also those that `allocators` does not list.
+    /// Each `[variant.NAME]`, including those that `allocators` does not list.
     variants: Vec<(String, Variant)>,
 }
 
@@ -75,10 +75,10 @@ impl Scenario {
 /// A validated config.
 pub(crate) struct Study {
     pub name: String,
-    /// Never empty.
+    /// The scenarios. There is at least one.
     pub scenarios: Vec<Scenario>,
     pub sweep_keys: Vec<String>,
-    /// Keys that were given, but have no effect.
+    /// Warnings about keys that were given but have no effect.
     pub notes: Vec<String>,
     /// The config with every default filled in and every path absolute, as TOML.
     pub resolved: String,
@@ -89,7 +89,7 @@ impl Config {
         self.study_with(Registry::built_in())
     }
 
-    /// The same, with a registry that may have a user's code.
+    /// Validates the config, with a registry that may have a user's code.
     pub(crate) fn study_with(&self, registry: &Registry) -> Result<Study> {
         let in_base = |error| self.locate_among(error, &[Vec::new()]);
         let layers = self.layers().map_err(in_base)?;
@@ -191,7 +191,7 @@ impl Config {
         Ok(settings)
     }
 
-    /// Places an error that arose at one value of a search.
+    /// Blames `search.range` for an error that arose at one value of a search.
     pub(crate) fn locate_in_search(
         &self,
         error: Error,
@@ -203,8 +203,8 @@ impl Config {
         self.locate(Error::setting("search.range", cause), scenario.group.as_deref())
     }
 
-    /// One scenario, as yet without a name. `locate` places an error, given the variant in which it
-    /// arose.
+    /// Builds one scenario, still without its name. `locate` adds the line to an error, given the
+    /// variant in which it arose.
     fn merged(
         &self,
         layers: &Layers,
@@ -293,7 +293,8 @@ impl Config {
         }
         schema::check(&schema::SETTINGS, "", &mut document)?;
         if let Some(Value::Table(mobility)) = document.get_mut("mobility")
-            && let Some((_, model)) = TELLING_KEYS.iter().find(|told| mobility.contains_key(told.0))
+            && let Some((_, model)) =
+                MODEL_IMPLYING_KEYS.iter().find(|told| mobility.contains_key(told.0))
         {
             mobility.entry("model").or_insert((*model).into());
         }
@@ -362,7 +363,7 @@ fn overridden<'a>(
     Ok(document)
 }
 
-/// Every way to pick one place in each of the lists with these lengths; the last varies fastest.
+/// Every way to pick one index into each of the lists with these lengths; the last varies fastest.
 pub(super) fn combinations(lengths: impl Iterator<Item = usize>) -> Vec<Vec<usize>> {
     lengths.fold(vec![Vec::new()], |starts, length| {
         starts
@@ -378,7 +379,8 @@ fn scenario_name(group: Option<&str>, sweep_keys: &[String], swept: &[String]) -
     if parts.is_empty() { "default".into() } else { parts.join(" ") }
 }
 
-/// One chart and one table show the searches of all scenarios.
+/// Checks that all scenarios search the same key, since one chart and one table show them all, and
+/// that the key is not swept.
 fn check_searches(scenarios: &[Scenario], layers: &Layers) -> Result<()> {
     let searches = scenarios.iter().filter_map(|scenario| scenario.settings.search.as_ref());
     let searched: IndexSet<ConfigKey> = searches.map(|search| search.parts()).collect();

@@ -145,7 +145,8 @@ impl Settings {
         seconds_to_ms(self.warmup_s)
     }
 
-    /// Those beside each class's own.
+    /// The flows other than each class's own: those of `[[flow]]`, and then those of the
+    /// applications.
     pub fn further_flows(&self) -> Vec<Flow> {
         let of_applications = self.application.iter().enumerate().map(|(place, it)| it.flow(place));
         self.flow.iter().cloned().chain(of_applications).collect()
@@ -156,7 +157,7 @@ impl Settings {
         class::with_flows(&self.class, &self.further_flows())
     }
 
-    /// The traffic of each of those.
+    /// The traffic of each of the [sender classes](Self::sender_classes).
     pub fn patterns(&self) -> Vec<Pattern> {
         self.sender_classes().iter().map(|class| self.pattern(class)).collect()
     }
@@ -239,7 +240,7 @@ impl Settings {
         files.into_iter().filter_map(|(key, path)| Some((key, path?))).collect()
     }
 
-    /// The part of them that the model sees.
+    /// The part of the settings that the simulation sees.
     pub fn of_world(&self) -> WorldSettings {
         let filled = self.filled();
         let class = filled.sender_classes();

@@ -1,4 +1,4 @@
-//! How long a scheme holds to one choice, and so how long it needs to forget how a run began.
+//! How long a scheme keeps one choice, and so how long it needs to forget how a run began.
 
 use super::Settings;
 use crate::access::{CongestionControl, Scheme, Supply};
@@ -9,7 +9,7 @@ use crate::study::registry::Descriptor;
 /// Vehicles all select at once at the start, with nothing sensed. After this many mean lives of a
 /// reservation, fewer than 2 % still hold that first choice.
 const RESERVATION_LIVES: f64 = 4.0;
-/// An allocator that improves on the standing grants has converged after so many allocations.
+/// An allocator that improves on the standing grants has converged after this many allocations.
 const ALLOCATIONS: f64 = 4.0;
 /// Two time constants of ETSI's linear control on a channel near its target load.
 const ADAPTIVE_S: f64 = 25.0;
@@ -32,7 +32,7 @@ impl Settings {
         self.add_warmup_to_pinned(warmup_s);
     }
 
-    /// In whole seconds.
+    /// How long the scheme needs to settle, rounded up to whole seconds.
     pub fn settling(&self, scheme: &Scheme) -> Settling {
         let mut needs = vec![(SHORTEST_S.max(self.message_gap_s()), None)];
         if let Some(it) = self.reservations(scheme) {
@@ -83,12 +83,12 @@ impl Settings {
         scheme.supply == Supply::Policy || scheme.is_network() && !self.has_dynamic_grants()
     }
 
-    /// Of the slowest class.
+    /// The usual time between messages in the slowest class.
     fn message_gap_s(&self) -> f64 {
         ns_to_s(self.patterns().iter().map(|it| it.usual_gap_ns()).max().unwrap_or(0))
     }
 
-    /// Of the scheme, or of the one that the network falls back on.
+    /// The reservations of the scheme, or of the network's fallback; `None` if it makes none.
     fn reservations(&self, scheme: &Scheme) -> Option<Reservations> {
         let fallback = || self.network.as_ref()?.fallback_scheme();
         let name = if scheme.is_network() { fallback()? } else { scheme.name };

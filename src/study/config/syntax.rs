@@ -1,5 +1,5 @@
-//! The remedy for a config that is not TOML. It goes by the text at the fault, since the parser's
-//! wording may change.
+//! The remedy for a config that is not TOML. The remedy depends on the text at the fault, since the
+//! parser's wording may change.
 
 use std::ops::Range;
 use std::path::Path;
@@ -9,7 +9,8 @@ use toml::Table;
 use super::keys;
 use crate::{Error, input};
 
-/// No config needs this many levels, and the parser takes more.
+/// Nesting deeper than this is blamed for an error. No config needs so many levels, and the
+/// parser's own limit is higher.
 const DEEP: usize = 32;
 
 pub(super) fn refusal(origin: &Path, text: &str, error: &toml::de::Error) -> Error {
@@ -62,7 +63,7 @@ fn open_brackets(text: &str, end: usize) -> usize {
     })
 }
 
-/// Whether the span is a sound key, and another key in its place mends the fault.
+/// Whether the span is a duplicate key: a valid key whose replacement by another mends the fault.
 fn is_taken_key(text: &str, span: &Range<usize>) -> bool {
     const OTHER: &str = "a-key-that-no-config-has";
     let Some(key) = text.get(span.clone()) else { return false };

@@ -1,4 +1,4 @@
-//! `variant.NAME.tune`: the settings among which a variant is put at its best.
+//! `variant.NAME.tune`: the settings from which a variant's best is chosen.
 
 mod lists;
 
@@ -23,17 +23,18 @@ type Lists = Vec<(ConfigKey, Vec<Value>)>;
 pub(super) enum Tune {
     #[default]
     Off,
-    /// The allocator's own list.
+    /// `tune = true`: the allocator's built-in list.
     BuiltIn,
     Given(Lists),
 }
 
-/// One setting that a variant may stand at.
+/// One combination of values that tuning tries.
 #[derive(Clone)]
 pub(crate) struct Candidate {
     pub(super) overrides: Overrides,
     pub settings: Arc<Settings>,
-    /// It is from the allocator's own list, and is left out where it does not suit the scenario.
+    /// Whether it is from the allocator's built-in list, and so is left out if it does not suit the
+    /// scenario.
     pub is_optional: bool,
 }
 
@@ -45,7 +46,7 @@ impl Candidate {
 }
 
 impl Tune {
-    /// Takes in one entry of a variant's table. `key` is what follows `tune`.
+    /// Reads one entry of a variant's table. `key` is what follows `tune`.
     pub fn set(&mut self, variant: &str, key: &[String], value: Value) -> Result<()> {
         let whole = [&[table_key(variant), "tune".into()], key].concat().join(".");
         let fault = |cause: &str, help: &str| Err(Error::setting(&whole, cause).help(help));
@@ -82,8 +83,8 @@ impl Tune {
     }
 }
 
-/// Every combination that the variant is tuned over. `untuned` are its settings without any, and
-/// `apply` gives those with one.
+/// Every combination that the variant is tuned over. `untuned` are its settings without tuning, and
+/// `apply` gives its settings with one combination.
 pub(super) fn candidates(
     name: &str,
     variant: &Variant,
@@ -116,8 +117,8 @@ pub(super) fn candidates(
     Ok(found)
 }
 
-/// Without the keys that the variant or the search sets. The config's own value comes first, and
-/// so wins a tie.
+/// The allocator's built-in lists, without the keys that the variant or the search sets. The
+/// config's own value comes first, and so wins a tie.
 fn built_in_lists(variant: &Variant, untuned: &Settings) -> Lists {
     let document = Value::try_from(untuned.filled()).ok();
     let searched = untuned.search.as_ref().map(|search| search.parts());
@@ -148,7 +149,7 @@ fn check_lists(name: &str, lists: &Lists, untuned: &Settings) -> Result<()> {
     }
 }
 
-/// What is tuned in vain in every scenario that lists its variant.
+/// Warnings about tuning that has no effect in any scenario that lists the variant.
 pub(super) fn notes<'a>(contenders: impl Iterator<Item = &'a Contender>) -> Vec<String> {
     let mut by_name = IndexMap::<&str, Vec<String>>::new();
     for contender in contenders {

@@ -10,7 +10,8 @@ use super::tuning::{Candidate, Overrides, Tune};
 use crate::study::registry::Descriptor;
 use crate::{Error, Result};
 
-/// These decide the vehicles or what is counted, which all allocators of a scenario share.
+/// Keys that a variant may not set. They decide the vehicles or what is counted, which all
+/// allocators of a scenario share.
 pub(super) const COMMON_KEYS: [&str; 11] = [
     "seed",
     "runs",
@@ -31,11 +32,11 @@ pub(crate) struct Contender {
     pub name: String,
     /// The allocator or scheme that does the work.
     pub descriptor: Arc<Descriptor>,
-    /// None unless it is a variant.
+    /// `None` unless the name is that of a variant.
     pub variant: Option<Variant>,
-    /// The scenario's own, unless it is a variant. Those of a tuned variant are without its tuning.
+    /// The scenario's settings, or a variant's own before any tuning.
     pub settings: Arc<Settings>,
-    /// Empty unless it is a variant that is tuned.
+    /// The settings that tuning tries; empty unless this is a tuned variant.
     pub candidates: Vec<Candidate>,
 }
 
@@ -56,13 +57,14 @@ impl Contender {
 pub(crate) struct Variant {
     pub allocator: String,
     pub label: Option<String>,
-    /// In order: a later one wins.
+    /// The variant's keys in order. A later one wins.
     pub(super) overrides: Overrides,
     pub(super) tune: Tune,
 }
 
 impl Variant {
-    /// `entries` are the keys of its table, and then any that a scenario or the sweep gives it.
+    /// `entries` are the keys of the variant's table, and then any that a scenario or the sweep
+    /// gives it.
     pub(super) fn new(name: &str, entries: Vec<(ConfigKey, Value)>) -> Result<Self> {
         let fault =
             |key: &str, cause: String| Error::setting(format!("{}.{key}", table_key(name)), cause);
@@ -118,7 +120,8 @@ pub(crate) fn table_key(name: &str) -> String {
     if is_bare { format!("variant.{name}") } else { format!("variant.{name:?}") }
 }
 
-/// A variant may change what a class sends, but not which vehicles there are or their classes.
+/// Checks the rule that a variant may change what a class sends, but not which vehicles there are
+/// or their classes.
 pub(super) fn check_same_vehicles(scenario: &Settings, variant: &Settings) -> Result<()> {
     let members = |settings: &Settings| {
         settings

@@ -11,7 +11,7 @@ use crate::road::class::{Pattern, TrafficKind};
 use crate::study::config::Settings;
 use crate::study::registry::{Descriptor, Origin};
 
-/// How a message comes by its resource.
+/// How a message gets its resource.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Supply {
     StandingGrant,
@@ -46,7 +46,8 @@ pub(super) fn of(world: &World, settings: &Settings, allocator: &Descriptor) -> 
 
 const QUEUE: &str = "; or let them wait, with a longer class.queue_messages and class.deadline_ms";
 
-/// The advice is for the allocator that is being compared.
+/// In a mixed fleet, says that the advice is for the classes of the allocator that is being
+/// compared.
 fn in_mixed_fleet(world: &World, advice: String) -> String {
     match world.others.is_empty() {
         true => advice,

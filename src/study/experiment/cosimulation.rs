@@ -59,15 +59,15 @@ pub struct Cosimulation {
 pub struct Reception {
     /// The name that you gave the vehicle, or `roadside 0`.
     pub receiver: Arc<str>,
-    /// Named in the same way.
+    /// The sender, named as `receiver` is.
     pub sender: Arc<str>,
     /// The name of the application, or of a class or flow that it `listens` to.
     pub flow: Arc<str>,
     /// When the message was queued.
     pub birth_s: f64,
-    /// The end of the copy that completed it.
+    /// The end of the copy that completed the message.
     pub received_s: f64,
-    /// None unless you sent it.
+    /// The payload; `None` for a message that you did not send.
     pub payload: Option<Arc<[u8]>>,
 }
 
@@ -82,10 +82,10 @@ self_cell::self_cell!(
 /// What passes between the caller and the run.
 #[derive(Default)]
 struct Exchange {
-    /// By id, and the other way round. A vehicle that returns keeps its id.
+    /// The vehicles' names by id, and their ids by name. A vehicle that returns keeps its id.
     names: Vec<Arc<str>>,
     ids: HashMap<Arc<str>, u32>,
-    /// By id: the position, the speed and the heading of those on the road.
+    /// By id: the position, the speed and the heading of each vehicle on the road.
     on_road: BTreeMap<u32, ([f64; 2], f64, [f64; 2])>,
     unsent: Vec<Unsent>,
     arrived: Vec<Reception>,
@@ -234,8 +234,8 @@ impl Cosimulation {
         Ok(())
     }
 
-    /// Queues a message at the present time. On the air it has the least of the application's sizes
-    /// that holds `bytes`, which by default is the payload's length.
+    /// Queues a message at the present time. On the air it has the smallest of the application's
+    /// sizes that holds `bytes`, which by default is the payload's length.
     ///
     /// # Errors
     /// If the sender or the application is unknown, or the message is too large.
@@ -323,7 +323,7 @@ impl Mobility for Shared {
 struct Mailbox {
     name: String,
     exchange: Shared,
-    /// By id: the name of each station that has run it.
+    /// By id: the name of each station that has run the application.
     members: HashMap<u32, Arc<str>>,
     payloads: HashMap<u64, Arc<[u8]>>,
 }

@@ -10,25 +10,27 @@ use crate::report::plan::{PlannedAllocator, PlannedScenario};
 use crate::report::some_of;
 use crate::study::config::Scenario;
 
-/// Two runs agree too often by chance for their interval to end a study.
+/// Two runs agree too often by chance for their interval to end a study, so `[precision]` needs
+/// this many.
 const LEAST_RUNS_FOR_PRECISION: u64 = 3;
-/// No stored run has this fingerprint.
+/// The fingerprint of a variant that is still being tuned. No stored run has it.
 const UNDECIDED: &str = "untuned";
 
 pub(super) struct Decision {
     pub runs: u64,
-    /// False while `[precision]` may add more.
+    /// False while `[precision]` may add more runs.
     pub has_all_runs: bool,
-    /// The allocators that miss its targets at the most runs, each with the runs that it would need.
+    /// The allocators that still miss the targets of `[precision]` at the most runs allowed, each
+    /// with the runs that it would need.
     pub imprecise: Vec<(usize, f64)>,
-    /// By allocator: its place among its entrants; none while it is being tuned.
+    /// By allocator: the index of its chosen entrant; `None` while it is being tuned.
     pub choices: Vec<Option<usize>>,
-    /// By allocator; none until its search is over.
+    /// By allocator: what its search measured; `None` until the search is over.
     pub probes: Vec<Option<Vec<Probe>>>,
 }
 
 impl Decision {
-    /// Before any run, with each allocator at its first setting.
+    /// The decision before any run, with each allocator at its first setting.
     pub fn first(scenario: &Scenario) -> Self {
         let (settings, allocators) = (&scenario.settings, scenario.contenders.len());
         Self {
@@ -40,7 +42,7 @@ impl Decision {
         }
     }
 
-    /// A line for each thing that is still open.
+    /// A line for each decision that is still open.
     fn undecided(&self, scenario: &PlannedScenario) -> Vec<String> {
         let open = |(place, allocator): (usize, &PlannedAllocator)| match self.choices[place] {
             None => Some(format!("the tuning of {}", allocator.name)),

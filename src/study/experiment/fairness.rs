@@ -82,7 +82,8 @@ fn messages(planned: &mut PlannedScenario, entrants: &[&Entrant]) -> Option<Stri
     ))
 }
 
-/// A message is due only at stations of its own technology.
+/// A warning if the allocators' messages are due at different receivers. A message is due only at
+/// stations of its own technology.
 fn audiences(entrants: &[&Entrant]) -> Option<String> {
     let first = &entrants[0].world.channel.is_used_by;
     let others = entrants.iter().filter(|it| it.world.channel.is_used_by != *first);
@@ -97,7 +98,8 @@ fn audiences(entrants: &[&Entrant]) -> Option<String> {
     })
 }
 
-/// Shannon's limit flatters whoever gets it against real frames or real block errors.
+/// A warning if only some allocators are decoded at Shannon's limit, which favours them over those
+/// with real frames or block errors.
 fn link_levels(entrants: &[&Entrant]) -> Option<String> {
     let has_limit = |it: &Entrant| it.given.decoder() == DecoderModel::Shannon;
     let lacks_mcs = |it: &Entrant| it.given.class.iter().any(|class| class.mcs.is_none());

@@ -1,5 +1,5 @@
-//! A hash of all that decides an allocator's results in a scenario, and of nothing else. So runs
-//! of different settings never meet, and adding seeds or an allocator leaves the old runs valid.
+//! A hash of all that decides an allocator's results in a scenario, and of nothing else. So runs of
+//! different settings are never mixed, and adding seeds or an allocator leaves the old runs valid.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -92,7 +92,8 @@ impl Fingerprints {
         for table in tables.iter().map(String::as_str).chain(["network", "congestion"]) {
             remove_idle_table(&mut keys, table, in_use);
         }
-        // Its default follows from whether grid.subframes is given, as it always is once resolved.
+        // The default of `grant_period` follows from whether grid.subframes is given, as it always
+        // is once resolved.
         let grant_period = ["allocation", "grant_period"].map(String::from);
         if in_use.why_idle(&grant_period).is_some() {
             keys["allocation"]["grant_period"] = Value::Null;
@@ -114,7 +115,7 @@ impl Fingerprints {
         Ok(self.input_hashes[&name].clone())
     }
 
-    /// SHA-256 by path.
+    /// The SHA-256 of each input file, by path.
     pub fn input_hashes(&self) -> BTreeMap<String, String> {
         self.input_hashes.clone()
     }

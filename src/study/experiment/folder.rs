@@ -14,9 +14,9 @@ use crate::{Error, Result, report};
 
 const CONFIG: &str = "config.toml";
 const EARLIER: &str = "earlier";
-/// Locked while one process looks the folder over.
+/// The file that is locked while one process inspects the folder.
 const CLAIM_LOCK: &str = ".sidelink-claim";
-/// Locked, shared, by every process that works in the folder.
+/// The file on which every process that works in the folder holds a shared lock.
 const USE_LOCK: &str = ".sidelink-use";
 
 /// A folder whose manifest is this process's plan.
@@ -40,8 +40,8 @@ impl Folder {
         }
     }
 
-    /// `new` is the study as far as the folder's runs decide it. Other results are moved aside if
-    /// `may_move_aside`, and are an error if not.
+    /// Takes the folder for a study. `new` is the study as far as the folder's runs decide it.
+    /// Other results are moved aside if `may_move_aside`, and are an error if not.
     pub(super) fn claim(
         path: &Path,
         prepared: &Prepared,
@@ -125,7 +125,7 @@ fn is_top_file(name: &str) -> bool {
     report::is_output(name) || [manifest::FILE, CONFIG].contains(&name)
 }
 
-/// How the results in the folder differ from the new plan's; none if the new plan has them all.
+/// How the results in the folder differ from the new plan's; `None` if the new plan has them all.
 fn difference(path: &Path, old: Option<&Manifest>, new: &Manifest) -> Option<&'static str> {
     let Some(old) = old else {
         return names_in(path)
@@ -165,7 +165,7 @@ fn runs_by_fingerprint(plan: &Plan) -> BTreeMap<&str, u64> {
     runs
 }
 
-/// The same for every run that the study may come to report.
+/// By fingerprint: the most runs that the study may come to report.
 fn possible_runs(prepared: &Prepared) -> BTreeMap<&str, u64> {
     let mut runs = BTreeMap::new();
     for (scenario, entrants) in prepared.scenarios.iter().zip(&prepared.entrants) {
@@ -182,8 +182,9 @@ fn belongs_to(file_name: &str, runs: &BTreeMap<&str, u64>) -> bool {
         .is_some_and(|(fingerprint, run)| runs.get(fingerprint).is_some_and(|&runs| run < runs))
 }
 
-/// Makes `earlier/N` a whole result folder. Nothing leaves until it is complete there, so a kill
-/// on the way loses nothing; runs that the new study may need stay here too.
+/// Moves the old results into `earlier/N`, as a complete result folder. Nothing is removed until
+/// that folder is complete, so a kill on the way loses nothing; runs that the new study may need
+/// stay here too.
 fn move_aside(path: &Path, old: Option<&Manifest>, new: &Prepared) -> Result<PathBuf> {
     let aside = first_unused(|number| path.join(EARLIER).join(number.to_string()));
     let old_runs = old.map(|old| runs_by_fingerprint(&old.plan)).unwrap_or_default();
@@ -212,7 +213,7 @@ fn move_aside(path: &Path, old: Option<&Manifest>, new: &Prepared) -> Result<Pat
     Ok(aside)
 }
 
-/// The resolved config invites editing, and an edit is the user's work.
+/// Keeps a copy of the folder's resolved config if the user has edited it.
 fn keep_edited_config(
     path: &Path,
     old: Option<&Manifest>,
@@ -231,7 +232,8 @@ fn keep_edited_config(
     Ok(())
 }
 
-/// What a killed process left half written. If it cannot be removed, it does no harm.
+/// Removes the files that a killed process left half written. One that cannot be removed does no
+/// harm.
 fn remove_unfinished_files(path: &Path) {
     for folder in std::iter::once("").chain(run_folders()).map(|subfolder| path.join(subfolder)) {
         for name in
@@ -250,7 +252,7 @@ fn first_unused(numbered: impl Fn(u64) -> PathBuf) -> PathBuf {
     (1..).map(numbered).find(|path| !path.exists()).expect("the numbers never end")
 }
 
-/// Empty if the folder cannot be listed.
+/// The names of the folder's entries; empty if it cannot be listed.
 fn names_in(folder: &Path) -> Vec<String> {
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
     entries.filter_map(|entry| entry.file_name().into_string().ok()).collect()

@@ -20,18 +20,20 @@ use crate::{Error, Result};
 
 /// Follows an experiment, from any thread.
 pub trait Observer: Sync {
-    /// A round of runs begins. `work` is the sum of its calls of [`Observer::advance`]. A study has
-    /// several rounds if it tunes, searches or adds runs for precision.
+    /// Called when a round of runs begins. `work` is the total of the round's calls of
+    /// [`Observer::advance`]. A study has several rounds if it tunes, searches or adds runs for
+    /// precision.
     fn start(&self, _runs_to_do: usize, _runs_stored: usize, _work: u64) {}
-    /// So much more of the work is done.
+    /// Called when this much more of the work is done.
     fn advance(&self, _work: u64) {}
-    /// No run is under way any more.
+    /// Called when no run of the round is under way any more.
     fn finish(&self) {}
     /// Asked at each step of each run. An error ends the experiment, with its finished runs kept.
     fn may_go_on(&self) -> Result<()> {
         Ok(())
     }
-    /// The report is written. Until `claim` is dropped, no other config can replace it.
+    /// Called when the report is written. Until `claim` is dropped, no other config can replace the
+    /// report.
     fn keep(&self, _claim: Box<dyn Send>) {}
     /// Something that the user must be told, however quiet the command.
     fn note(&self, text: &str) {
@@ -39,7 +41,7 @@ pub trait Observer: Sync {
     }
 }
 
-/// Is told the share of a round's work that is done. An error ends the experiment.
+/// A callback that gets the share of a round's work that is done. An error ends the experiment.
 pub(super) type OnProgress = Box<dyn Fn(f64) -> Result<()> + Send + Sync>;
 
 /// The observer of an experiment that is run from Rust.
@@ -115,7 +117,7 @@ pub(super) struct Runner<'a> {
     pub is_adaptive: bool,
 }
 
-/// The runs that earlier rounds have seen to, by their names and logs.
+/// The runs that earlier rounds have dealt with, by their names and logs.
 #[derive(Default)]
 pub(super) struct Done(HashSet<(String, OutputSettings)>);
 
@@ -128,7 +130,8 @@ impl Runner<'_> {
             return Ok(false);
         }
         match self.shard {
-            // Each starts elsewhere, which spares some double work even without locks.
+            // Each shard starts at a different job, which saves some duplicate work even without
+            // locks.
             Some(Shard { index, count }) if self.is_adaptive => {
                 let first = (jobs.len() as u128 * index as u128 / count as u128) as usize;
                 jobs.rotate_left(first);
@@ -146,7 +149,7 @@ impl Runner<'_> {
         observer.start(to_do.len(), jobs.len() - to_do.len(), work);
         let result = match self.shard.filter(|_| self.is_adaptive).and(store.folder()) {
             None => self.share_out(&to_do, |job| job.run(store, observer)),
-            // First the runs that no other shard is at, and then a wait for the others.
+            // First do the runs that no other shard has reserved, and then wait for the rest.
             Some(folder) => [false, true].into_iter().try_for_each(|waits| {
                 self.share_out(&to_do, |job| match job.name().reserve(folder, waits) {
                     Some(_reserved) if job.is_to_do(store, &Silent) => job.run(store, observer),
@@ -158,7 +161,8 @@ impl Runner<'_> {
         result.map(|()| true)
     }
 
-    /// After a failure no further job starts, and those under way are finished and kept.
+    /// Shares the jobs among the threads. After a failure no further job starts, and those under
+    /// way are finished and kept.
     fn share_out(&self, jobs: &[&Job], work: impl Fn(&Job) -> Result<()> + Sync) -> Result<()> {
         let (next, failure) = (AtomicUsize::new(0), OnceLock::<Error>::new());
         // One run on each thread at most, which bounds the memory. Threads left over help inside runs.

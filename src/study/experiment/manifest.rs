@@ -12,7 +12,7 @@ use crate::report::plan::Plan;
 use crate::{Error, Result, input};
 
 pub(super) const FILE: &str = "manifest.json";
-/// Of the manifest and the run files. Every earlier version must stay readable.
+/// The format version of the manifest and the run files. Every earlier version must stay readable.
 pub(super) const FORMAT_VERSION: u64 = 1;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -25,9 +25,9 @@ pub(super) struct Manifest {
     /// grows, and is empty in a folder of the first release.
     #[serde(default)]
     pub study: String,
-    /// SHA-256 by path.
+    /// The SHA-256 of each input file, by path.
     pub input_hashes: BTreeMap<String, String>,
-    /// None until a report has been drawn.
+    /// `None` until a report has been drawn.
     pub timings: Option<Timings>,
     pub plan: Plan,
 }
@@ -35,13 +35,13 @@ pub(super) struct Manifest {
 /// Wall-clock times.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Timings {
-    /// Summed over all runs, whenever they were simulated.
+    /// The time of all runs together, whenever they were simulated.
     pub runs_s: f64,
-    /// Of the command that first drew the report from them.
+    /// The time of the command that first drew the report from those runs.
     pub command_s: f64,
 }
 
-/// What a folder has for a manifest.
+/// What was found when a folder's manifest was read.
 pub(super) enum Found {
     Whole(Box<Manifest>),
     Missing,
@@ -62,7 +62,8 @@ impl Manifest {
         }
     }
 
-    /// Fails only for the manifest of a later format, whose folder must be left alone.
+    /// Reads the folder's manifest. It fails only for the manifest of a later format, whose folder
+    /// must be left alone.
     pub fn read(folder: &Path) -> Result<Found> {
         let path = folder.join(FILE);
         if !path.exists() {

@@ -8,7 +8,7 @@ use crate::radio::grid::Technology;
 use crate::road::class::TrafficKind;
 use crate::road::mobility::Source;
 
-/// That of ETSI's adaptive control.
+/// The shortest gap between messages under ETSI's adaptive control.
 const LEAST_CONTROLLED_GAP_NS: u64 = 25 * NS_PER_MS;
 
 pub(crate) fn of(world: &World, goes_by: GoesBy) -> Vec<String> {
@@ -43,7 +43,7 @@ pub(crate) fn of(world: &World, goes_by: GoesBy) -> Vec<String> {
     notes
 }
 
-/// Settings that no standard allows. Each scheme notes those of its own table.
+/// Notes on settings that no standard allows. Each scheme notes those of its own table.
 fn beyond_standards(world: &World) -> Vec<String> {
     let (settings, mut notes) = (&world.settings, Vec::new());
     if world.has_grid() {
@@ -75,7 +75,8 @@ fn beyond_standards(world: &World) -> Vec<String> {
     notes
 }
 
-/// TS 36.321 clause 5.14.1.3, and TS 38.321 clause 5.22.1.3.1.
+/// A note if a station has more reservations than the standard allows: TS 36.321 clause 5.14.1.3,
+/// and TS 38.321 clause 5.22.1.3.1.
 fn reservations(world: &World) -> Option<String> {
     let (classes, is_lte) = (&world.settings.class, world.grid().technology == Technology::Lte);
     let reserves = world.scheme.supply == access::Supply::Reservations
@@ -218,7 +219,8 @@ fn curves(world: &World) -> impl Iterator<Item = String> {
     })
 }
 
-/// An allocator that sizes grants by rate never grants more than q + ε on purpose.
+/// Notes on classes whose rate window is too low for their messages. An allocator that sizes grants
+/// by rate never grants more than q + ε on purpose.
 fn rates(world: &World) -> impl Iterator<Item = String> {
     let (epsilon_mbps, slot_s) =
         (world.settings.allocation.epsilon_mbps, ns_to_s(world.grid().slot_ns));

@@ -19,12 +19,12 @@ use crate::study::registry::{Descriptor, Origin};
 use crate::{Error, Result, input};
 
 pub(crate) struct Prepared {
-    /// Before any run: each tuned variant stands at its first setting.
+    /// The manifest before any run, with each tuned variant at its first setting.
     pub(super) manifest: Manifest,
     pub(super) scenarios: Vec<Scenario>,
-    /// By scenario and allocator: one for each setting that it is tuned over, or else one.
+    /// By scenario and allocator: an entrant for each setting that tuning tries, or else just one.
     pub(super) entrants: Vec<Vec<Vec<Arc<Entrant>>>>,
-    /// Those that hold whatever is decided.
+    /// The notes that hold whatever tuning and searches decide.
     pub(super) config_notes: Vec<String>,
     inputs: Mutex<Inputs>,
 }
@@ -32,7 +32,7 @@ pub(crate) struct Prepared {
 /// An allocator at one setting, ready to run.
 pub(super) struct Entrant {
     pub planned: PlannedAllocator,
-    /// Makes its allocator or policy.
+    /// Makes the entrant's allocator or policy.
     pub descriptor: Arc<Descriptor>,
     pub world: Arc<World>,
     /// The world's settings, without the defaults filled in.
@@ -60,7 +60,7 @@ impl Prepared {
         (entrant.planned.kind(), &entrant.world)
     }
 
-    /// Where the results go unless the user says.
+    /// Where the results go unless the user names a folder.
     pub fn default_folder(&self) -> PathBuf {
         Path::new("output").join(file_name(&self.plan().name))
     }
@@ -129,7 +129,8 @@ impl Experiment {
         Ok(prepared)
     }
 
-    /// A Rust program may register more than one config needs, but embedded code is given to be run.
+    /// Notes on embedded code that the config does not list. A Rust program may register more than
+    /// one config needs, but embedded code is given in order to be run.
     fn unlisted_code(&self, scenarios: &[Scenario]) -> impl Iterator<Item = String> {
         let contenders = scenarios.iter().flat_map(|scenario| &scenario.contenders);
         let embedded = self.registry.iter().filter(|it| matches!(it.origin, Origin::Embedded(_)));
@@ -159,7 +160,8 @@ impl Experiment {
         Ok(())
     }
 
-    /// Those of each allocator. Both ends of a search are tried, so that a mistake shows now.
+    /// The entrants of each allocator. Both ends of a search are tried, so that a mistake shows
+    /// now.
     fn entrants(
         &self,
         scenario: &Scenario,
@@ -229,7 +231,7 @@ impl Experiment {
             .map_err(|error| self.config.locate_in_search(error, scenario, contender, value))
     }
 
-    /// `world` is that of these settings, if it has been made already.
+    /// Makes one entrant. `world` is the world of these settings, if it has been made already.
     fn entrant(
         &self,
         scenario: &Scenario,
@@ -308,7 +310,7 @@ fn planned_allocator(
     }
 }
 
-/// Without its allocators.
+/// The scenario's plan, still without its allocators.
 fn planned_scenario(scenario: &Scenario) -> PlannedScenario {
     let settings = &scenario.settings;
     let seconds = |time_ms: u64| time_ms as f64 / 1000.0;

@@ -6,7 +6,8 @@ use crate::report::plan::Plan;
 use crate::study::config::{Presentation, Settings};
 use crate::{Config, Result, report};
 
-/// Completes a plan whose scenarios are known. Returns what the user should know.
+/// Adds the config's overlays, published rates, labels, figures and tables to a plan whose
+/// scenarios are known. Returns notes for the user.
 pub(super) fn add_to(plan: &mut Plan, settings: &Settings) -> Result<Vec<String>> {
     plan.overlays = overlay::read_all(&settings.overlay)?;
     plan.published = settings.published.clone();

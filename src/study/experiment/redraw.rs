@@ -12,8 +12,8 @@ use super::{folder, presentation};
 use crate::report::plan::Plan;
 use crate::{Config, Error, Report, Result, report};
 
-/// With `is_partial`, runs that are missing or damaged are left out with a warning. The file
-/// `figures` adds to the stored figures, for this report alone.
+/// Draws a folder's report again. With `is_partial`, runs that are missing or damaged are left out
+/// with a warning. The file `figures` adds to the stored figures, for this report alone.
 pub(crate) fn redraw(folder: &Path, is_partial: bool, figures: Option<&Config>) -> Result<Report> {
     let start = Instant::now();
     let _in_use = folder::share(folder);
@@ -48,7 +48,7 @@ pub(super) fn whole_manifest(folder: &Path) -> Result<Manifest> {
     }
 }
 
-/// `gaps` names the runs that are known to be absent.
+/// Draws the report of the manifest's plan. `gaps` names the runs that are known to be absent.
 pub(super) fn draw(
     folder: &Path,
     manifest: Manifest,
@@ -59,7 +59,7 @@ pub(super) fn draw(
     draw_plan(folder, manifest, plan, gaps, start)
 }
 
-/// `plan` is the manifest's, with any further figures.
+/// Draws the report of `plan`, which is the manifest's plan with any further figures.
 fn draw_plan(
     folder: &Path,
     mut manifest: Manifest,
@@ -127,7 +127,7 @@ fn gaps(folder: &Path, plan: &Plan) -> Vec<String> {
     lines
 }
 
-/// `0-3, 7`
+/// Writes ascending numbers as ranges, such as `0-3, 7`.
 fn ranges(ascending: &[u64]) -> String {
     let spell = |run: &[u64]| match run {
         [first, .., last] => format!("{first}-{last}"),

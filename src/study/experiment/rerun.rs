@@ -22,14 +22,14 @@ const RUN_AFRESH: &str = "`sidelink run` the folder's config.toml with another -
 /// Names a run of a result folder.
 pub(crate) struct StoredRun<'a> {
     pub folder: &'a Path,
-    /// May be left out if there is only one.
+    /// The scenario's name, which may be left out if there is only one.
     pub scenario: Option<&'a str>,
-    /// Its name or its label.
+    /// The allocator's name or label.
     pub allocator: &'a str,
     pub run: u64,
 }
 
-/// A run that came out as it was stored.
+/// A run that was simulated again, with the same counts as the stored one.
 pub(crate) struct Rerun {
     pub scenario: String,
     pub allocator: PlannedAllocator,
@@ -123,7 +123,7 @@ impl StoredRun<'_> {
         Ok((scenario, allocator))
     }
 
-    /// Opens only the files that this allocator needs in this scenario.
+    /// Builds the run's world. It opens only the files that this allocator needs in this scenario.
     fn rebuild_world(
         &self,
         manifest: &Manifest,
@@ -189,7 +189,8 @@ impl StoredRun<'_> {
         sources.world(settings, descriptor, Registry::built_in())
     }
 
-    /// Passes a path that was no input of the experiment.
+    /// Refuses an input file that is missing or has changed. A path that was not an input of the
+    /// experiment passes.
     fn check_input(&self, manifest: &Manifest, path: &Path) -> Result<()> {
         let name = path.display().to_string();
         let fault = match manifest.input_hashes.get(&name) {

@@ -1,8 +1,9 @@
 //! Decides which runs a study needs, from those that its folder holds.
 //!
-//! Tuning, `[precision]` and `[search]` each go by earlier results. Every round works all decisions
-//! out afresh from the stored runs, and asks for the runs that the next ones lack. So nothing but
-//! runs is kept between rounds, and threads, shards and interruptions cannot change the outcome.
+//! Tuning, `[precision]` and `[search]` each depend on earlier results. Every round works all
+//! decisions out afresh from the stored runs, and asks for the runs that the next ones lack. So
+//! nothing but runs is kept between rounds, and threads, shards and interruptions cannot change the
+//! outcome.
 
 mod precision;
 mod search;
@@ -26,7 +27,7 @@ use crate::study::config::{Scenario, Settings};
 
 /// Tuning uses the runs from this number on, which no reported run can have.
 const FIRST_TUNING_RUN: u64 = limits::RUNS;
-/// So many settings go on from the first third of the tuning runs to the rest.
+/// This many settings go on from the first third of the tuning runs to the rest.
 const FINALISTS: usize = 3;
 /// How often the bracket is halved to find where a searched variant should be tuned.
 const ROUGH_HALVINGS: usize = 2;
@@ -37,7 +38,7 @@ pub(super) struct Round<'a> {
     pub jobs: Vec<Job<'a>>,
 }
 
-/// What decisions need of a run.
+/// The figures of one run on which decisions are based.
 #[derive(Clone, Copy)]
 struct Reading {
     in_range: Outcomes,
@@ -46,9 +47,9 @@ struct Reading {
     score: Option<f64>,
 }
 
-/// An allocator in a scenario, by their places in the study.
+/// An allocator in a scenario, by their indices in the study.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Place {
+struct AllocatorIndex {
     scenario: usize,
     allocator: usize,
 }
@@ -57,10 +58,11 @@ pub(super) struct Rounds<'a> {
     experiment: &'a Experiment,
     prepared: &'a Prepared,
     store: &'a Store<'a>,
-    /// By the place, the choice among its entrants, and the bits of the searched value.
-    searched: HashMap<(Place, usize, u64), Arc<Entrant>>,
-    /// By the place, the fingerprint and the run.
-    readings: HashMap<(Place, String, u64), Reading>,
+    /// The entrants made for searches, by allocator, chosen entrant, and the bits of the searched
+    /// value.
+    searched: HashMap<(AllocatorIndex, usize, u64), Arc<Entrant>>,
+    /// The cached readings, by allocator, fingerprint and run.
+    readings: HashMap<(AllocatorIndex, String, u64), Reading>,
     jobs: Vec<Job<'a>>,
 }
 
@@ -70,7 +72,7 @@ impl<'a> Rounds<'a> {
         Self { experiment, prepared, store, searched, readings, jobs }
     }
 
-    /// Writes nothing.
+    /// Works out the next round from the stored runs. It writes nothing.
     pub fn next(&mut self) -> Result<Round<'a>> {
         let scenarios = 0..self.prepared.scenarios.len();
         let decisions = scenarios.map(|it| self.decide(it)).collect::<Result<Vec<_>>>()?;
@@ -82,11 +84,11 @@ impl<'a> Rounds<'a> {
 
     fn decide(&mut self, index: usize) -> Result<Decision> {
         let scenario = &self.prepared.scenarios[index];
-        let places =
-            (0..scenario.contenders.len()).map(|it| Place { scenario: index, allocator: it });
+        let places = (0..scenario.contenders.len())
+            .map(|it| AllocatorIndex { scenario: index, allocator: it });
         let mut decision = Decision::first(scenario);
         decision.choices = places.clone().map(|place| self.tune(place)).collect::<Result<_>>()?;
-        let chosen: Vec<(Place, usize)> =
+        let chosen: Vec<(AllocatorIndex, usize)> =
             places.zip(&decision.choices).filter_map(|(place, it)| Some((place, (*it)?))).collect();
         if scenario.settings.precision.is_some() {
             self.add_runs(scenario, &chosen, &mut decision);
@@ -108,13 +110,14 @@ impl<'a> Rounds<'a> {
         Ok(decision)
     }
 
-    fn entrant(&self, place: Place, choice: usize) -> &'a Arc<Entrant> {
+    fn entrant(&self, place: AllocatorIndex, choice: usize) -> &'a Arc<Entrant> {
         &self.prepared.entrants[place.scenario][place.allocator][choice]
     }
 
-    /// The best of the allocator's entrants; none until its runs are there. With a search they are
-    /// compared near the crossing, since that is where the setting decides the answer.
-    fn tune(&mut self, place: Place) -> Result<Option<usize>> {
+    /// The index of the allocator's best entrant; `None` until the tuning runs are stored. With a
+    /// search they are compared near the crossing, since that is where the setting decides the
+    /// answer.
+    fn tune(&mut self, place: AllocatorIndex) -> Result<Option<usize>> {
         let count = self.prepared.entrants[place.scenario][place.allocator].len();
         if count == 1 {
             return Ok(Some(0));
@@ -167,18 +170,18 @@ impl<'a> Rounds<'a> {
         Ok(Some(choices[0]))
     }
 
-    /// Raises the scenario's runs for as far as the stored ones show that it is needed.
+    /// Raises the scenario's runs as far as the stored runs show the need.
     fn add_runs(
         &mut self,
         scenario: &Scenario,
-        chosen: &[(Place, usize)],
+        chosen: &[(AllocatorIndex, usize)],
         decision: &mut Decision,
     ) {
         let most_runs = scenario.settings.most_runs();
         let Some(targets) = &scenario.settings.precision else { return };
         while chosen.len() == scenario.contenders.len() {
             let runs = decision.runs;
-            let needed = |&(place, choice): &(Place, usize)| {
+            let needed = |&(place, choice): &(AllocatorIndex, usize)| {
                 let entrant = self.entrant(place, choice);
                 let readings = (0..runs).map(|run| self.reading(place, entrant, run));
                 Some(precision::runs_needed(targets, &readings.collect::<Option<Vec<_>>>()?))
@@ -196,10 +199,10 @@ impl<'a> Rounds<'a> {
         }
     }
 
-    /// All that the search measures; none until its runs are there.
+    /// Everything that the search measures; `None` until its runs are stored.
     fn search(
         &mut self,
-        place: Place,
+        place: AllocatorIndex,
         choice: usize,
         runs: Range<u64>,
         most_halvings: usize,
@@ -213,7 +216,12 @@ impl<'a> Rounds<'a> {
         })
     }
 
-    fn at_value(&mut self, place: Place, choice: usize, value: f64) -> Result<Arc<Entrant>> {
+    fn at_value(
+        &mut self,
+        place: AllocatorIndex,
+        choice: usize,
+        value: f64,
+    ) -> Result<Arc<Entrant>> {
         let key = (place, choice, value.to_bits());
         if !self.searched.contains_key(&key) {
             let scenario = &self.prepared.scenarios[place.scenario];
@@ -232,7 +240,7 @@ impl<'a> Rounds<'a> {
     /// Asks for runs that no table reports, and gives their readings if all are stored.
     fn read(
         &mut self,
-        place: Place,
+        place: AllocatorIndex,
         entrant: &Arc<Entrant>,
         runs: Range<u64>,
     ) -> Option<Vec<Reading>> {
@@ -241,7 +249,7 @@ impl<'a> Rounds<'a> {
         runs.map(|run| self.reading(place, entrant, run)).collect()
     }
 
-    fn reading(&mut self, place: Place, entrant: &Entrant, run: u64) -> Option<Reading> {
+    fn reading(&mut self, place: AllocatorIndex, entrant: &Entrant, run: u64) -> Option<Reading> {
         let key = (place, entrant.planned.fingerprint.clone(), run);
         if let Some(&reading) = self.readings.get(&key) {
             return Some(reading);

@@ -20,10 +20,11 @@ use crate::study::registry::{Descriptor, Registry};
 pub(crate) struct Sources {
     /// Whether runs may start SUMO.
     pub allows_external: bool,
-    /// By the settings, the run's duration in ms, and the types that the classes name.
+    /// The traces, by their settings, the run's duration in ms, and the types that the classes
+    /// name.
     traces: Memo<(TraceSettings, u64, Vec<String>), Trace>,
     mobility: Memo<SourceKey, Source>,
-    /// By the path, and `radio.gains_hold_s`.
+    /// The files of gains, by path and `radio.gains_hold_s`.
     gains: Memo<(PathBuf, Option<f64>), PairGains>,
     atlas: Atlas,
     pub kinds: crate::study::applications::Kinds,
@@ -39,7 +40,7 @@ struct SourceKey {
     relation: Option<Relation>,
 }
 
-/// None in a snapshot experiment.
+/// The scenario's mobility source; `None` in a snapshot experiment.
 pub(super) fn source(settings: &Settings, sources: &mut Sources) -> Result<Option<Arc<Source>>> {
     if settings.snapshot.is_some() {
         return Ok(None);
@@ -68,7 +69,7 @@ pub(super) fn source(settings: &Settings, sources: &mut Sources) -> Result<Optio
     sources.mobility.get_or_make(key, open).map(Some)
 }
 
-/// A map is placed for the vehicles of one source, which is one of these `sources`.
+/// The scenario's buildings, placed for the vehicles of `source`, which must be one of `sources`.
 fn buildings(
     settings: &Settings,
     source: Option<&Arc<Source>>,
@@ -83,7 +84,7 @@ fn buildings(
 }
 
 impl Sources {
-    /// Opens what the settings name, unless it is open.
+    /// Builds the world of the settings, and opens the files that are not open yet.
     pub fn world(
         &mut self,
         settings: &Settings,
@@ -121,8 +122,9 @@ impl Sources {
         Ok(world)
     }
 
-    /// The world of a `class.allocator`, on the road of the `compared` one. If that or an `earlier`
-    /// one has its technology, it takes that one's radio, and keeps only its transmit power.
+    /// The world of a `class.allocator`, on the road of the `compared` world. If that or an
+    /// `earlier` world has the same technology, the new world takes its radio, and keeps only its
+    /// own transmit power.
     fn pinned_world(
         &mut self,
         settings: &Settings,

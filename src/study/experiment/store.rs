@@ -23,7 +23,7 @@ struct RunHeader {
     format_version: u64,
     fingerprint: String,
     run: u64,
-    /// Of the record's line.
+    /// The hash of the record's line.
     sha256: String,
 }
 
@@ -54,7 +54,8 @@ impl Drop for Reservation {
 }
 
 impl RunName<'_> {
-    /// `mikp-0123456789abcdef-7`. The names of a run's logs end with this too.
+    /// The file's stem, such as `mikp-0123456789abcdef-7`. The names of a run's logs end with this
+    /// too.
     pub fn stem(self) -> String {
         format!(
             "{}-{}-{}",
@@ -68,8 +69,8 @@ impl RunName<'_> {
         folder.join(FOLDER).join(self.stem() + ".json")
     }
 
-    /// None if another process has the run, unless this one `waits` for it. Where locks fail, two
-    /// may do the same run, and store the same result.
+    /// Reserves the run. Returns `None` if another process has it, unless this one `waits`. Where
+    /// locks fail, two processes may do the same run, and store the same result.
     pub fn reserve(self, folder: &Path, waits: bool) -> Option<Reservation> {
         let name = format!("{}{}.lock", atomic::UNFINISHED_PREFIX, self.stem());
         let path = folder.join(FOLDER).join(name);
@@ -113,7 +114,7 @@ impl RunName<'_> {
 /// Where an experiment keeps its runs.
 pub(super) enum Store<'a> {
     Folder(&'a Path),
-    /// By the stems of their names.
+    /// The records, by the stems of their names.
     Memory(Mutex<HashMap<String, RunRecord>>),
 }
 

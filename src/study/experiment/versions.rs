@@ -1,4 +1,4 @@
-//! The model's version. Runs that were stored by another are never taken for this one's.
+//! The model's version. Runs that another version stored are never reused.
 
 use std::sync::LazyLock;
 

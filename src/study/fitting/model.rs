@@ -8,9 +8,11 @@ use crate::base::random::Stream;
 use crate::base::units::LIGHT_SPEED_MPS;
 use crate::study::config::Settings;
 
-/// From a street that guides the waves to one that is hidden at once.
+/// The bounds of the exponent before the breakpoint: from a street that guides the waves to one
+/// that is hidden at once.
 const NEAR_EXPONENTS: [f64; 2] = [1.6, 6.0];
-/// What the exponent may gain at the breakpoint. A crest that hides the road gives much.
+/// The bounds of what the exponent gains at the breakpoint. A crest that hides the road gives a
+/// large gain.
 const STEEPENINGS: [f64; 2] = [0.0, 14.0];
 const SHADOWINGS_DB: [f64; 2] = [1.0, 20.0];
 
@@ -28,7 +30,7 @@ pub(crate) struct DualSlope {
 }
 
 impl DualSlope {
-    /// `curve` is (distance in m, PRR) by ascending distance.
+    /// The channel that best explains `curve`, which is (distance in m, PRR) by ascending distance.
     pub(super) fn fitted(carrier_ghz: f64, response: &Response, curve: &[(f64, f64)]) -> Self {
         let at_1_m_db = 20.0 * (4.0 * PI * carrier_ghz * 1e9 / LIGHT_SPEED_MPS).log10();
         let channel = |[near_exponent, breakpoint_m, steepening, shadowing_db]: [f64; 4]| Self {
@@ -40,7 +42,7 @@ impl DualSlope {
         };
         let breakpoints_m = [curve[0].0.max(2.0), curve[curve.len() - 1].0.max(2.0)];
         let bounds = [NEAR_EXPONENTS, breakpoints_m, STEEPENINGS, SHADOWINGS_DB];
-        channel(least(bounds, |it| response.squared_error(&channel(it), curve)))
+        channel(minimise(bounds, |it| response.squared_error(&channel(it), curve)))
     }
 
     fn loss_db(&self, distance_m: f64) -> f64 {
@@ -50,7 +52,8 @@ impl DualSlope {
             + 10.0 * (self.far_exponent - self.near_exponent) * beyond
     }
 
-    /// As `radio.path_loss_table`, out to well beyond `far_m`. Three rows give it exactly.
+    /// The channel as a `radio.path_loss_table`, out to well beyond `far_m`. Three rows give it
+    /// exactly.
     pub(super) fn table(&self, far_m: f64) -> String {
         let row = |distance_m: f64| format!("{distance_m:.1},{:.2}\n", self.loss_db(distance_m));
         let last_m = (2.0 * far_m).max(2.0 * self.breakpoint_m).max(1000.0);
@@ -63,14 +66,14 @@ impl DualSlope {
 pub(super) struct Response {
     /// The PRR of a strong link.
     ceiling: f64,
-    /// The loss at which it is half of that.
+    /// The loss at which the PRR is half of `ceiling`.
     tolerated_db: f64,
     /// What fading, interference and the decoder add to the shadowing's standard deviation.
     spread_db: f64,
 }
 
 impl Response {
-    /// As if only the sensitivity counted.
+    /// A first guess, as if only the sensitivity counted.
     pub fn guessed(settings: &Settings) -> Self {
         let radio = &settings.radio;
         let power_dbm = settings.class[0].tx_power_dbm.unwrap_or(radio.tx_power_dbm);
@@ -79,7 +82,7 @@ impl Response {
         Self { ceiling: 1.0, tolerated_db, spread_db: 0.0 }
     }
 
-    /// The one that explains a curve which was simulated with this channel.
+    /// The response that explains a curve which was simulated with this channel.
     pub fn refitted(&self, channel: &DualSlope, curve: &[(f64, f64)]) -> Self {
         let response = |[ceiling, tolerated_db, spread_db]: [f64; 3]| Self {
             ceiling,
@@ -88,7 +91,7 @@ impl Response {
         };
         let bounds =
             [[0.5, 1.0], [self.tolerated_db - 30.0, self.tolerated_db + 30.0], [0.0, 15.0]];
-        response(least(bounds, |it| response(it).squared_error(channel, curve)))
+        response(minimise(bounds, |it| response(it).squared_error(channel, curve)))
     }
 
     fn squared_error(&self, channel: &DualSlope, curve: &[(f64, f64)]) -> f64 {
@@ -102,7 +105,7 @@ impl Response {
 }
 
 /// The point within the bounds that costs least, by differential evolution (Storn and Price, 1997).
-fn least<const N: usize>(bounds: [[f64; 2]; N], cost: impl Fn([f64; N]) -> f64) -> [f64; N] {
+fn minimise<const N: usize>(bounds: [[f64; 2]; N], cost: impl Fn([f64; N]) -> f64) -> [f64; N] {
     const POPULATION: usize = 60;
     const GENERATIONS: usize = 300;
     const STRIDE: f64 = 0.6;

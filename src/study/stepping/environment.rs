@@ -23,14 +23,15 @@ use crate::{Config, Error, Result};
 pub struct Environment {
     pub(crate) network: Arc<World>,
     agents: Arc<World>,
-    /// Mode 4 or 2, as suits the grid.
+    /// The world of mode 4 or 2, whichever suits the grid.
     selections: Arc<World>,
     source: Arc<Source>,
     notes: Vec<String>,
 }
 
 impl Environment {
-    /// `scenario` is a name as in the tables' first column, and is needed if there are several.
+    /// Reads the config's files for one scenario. `scenario` is a name as in the tables' first
+    /// column, and is needed if there are several.
     ///
     /// # Errors
     /// If the config or an input file is bad, or there is no such scenario on a road.
@@ -55,7 +56,7 @@ impl Environment {
         Ok(Self { network, agents, selections, source, notes: notes.into_iter().collect() })
     }
 
-    /// Run number `run`, from 0, of an experiment with this seed, with you as the allocator.
+    /// Starts run number `run`, from 0, of an experiment with this seed, with you as the allocator.
     ///
     /// # Errors
     /// If the run fails before its first allocation.
@@ -63,7 +64,7 @@ impl Environment {
         Episode::start(&self.network, seed, run)
     }
 
-    /// The same run, with each vehicle as an agent.
+    /// Like [`Environment::start`], but with each vehicle as an agent.
     ///
     /// # Errors
     /// If the run fails before its first choice.
@@ -71,7 +72,8 @@ impl Environment {
         AgentEpisode::start(&self.agents, seed, run)
     }
 
-    /// The same run under mode 4 on an LTE grid or mode 2 on an NR grid, with you as the selector.
+    /// Like [`Environment::start`], but under mode 4 on an LTE grid or mode 2 on an NR grid, with
+    /// you as the selector.
     ///
     /// # Errors
     /// If the run fails before its first selection.
@@ -114,8 +116,8 @@ impl Environment {
         longest.map_or(periods[periods.len() - 1] as usize, |slots| slots.min(limits::SUBFRAMES))
     }
 
-    /// The most vehicles of a problem that stand for one: its copies, each as often as its standing
-    /// grant repeats within the longest period.
+    /// The most entries that one vehicle has in a problem: its copies, each as often as its
+    /// standing grant repeats within the longest period.
     pub fn most_entries(&self) -> usize {
         let (world, longest_slots) = (&self.network, self.most_subframes() as u64);
         if world.settings.has_dynamic_grants() {
@@ -139,7 +141,7 @@ impl Environment {
         self.network.patterns.iter().map(|pattern| pattern.copies).max().unwrap_or(1)
     }
 
-    /// The highest power of any class. A grant may set its own class's at most.
+    /// The highest power of any class. A grant may not exceed the power of its own class.
     pub fn most_tx_power_dbm(&self) -> f64 {
         let formats = self.network.formats.iter().flatten();
         formats.map(|format| format.budget.tx_power_dbm).fold(f64::MIN, f64::max)
@@ -159,7 +161,7 @@ impl Environment {
         self.stays(&self.agents, agents::choice_period_ns(&self.agents) / NS_PER_MS)
     }
 
-    /// The same for everyone who can select in a [`SelectionEpisode`].
+    /// Like [`Environment::agent_ids`], for everyone who can select in a [`SelectionEpisode`].
     ///
     /// # Errors
     /// If a trace cannot be read again.
@@ -167,7 +169,7 @@ impl Environment {
         self.stays(&self.selections, self.selections.settings.mobility.step_ms)
     }
 
-    /// Those that a look at the road once in each period finds.
+    /// The ids found by looking at the road once in each period, once for each stay on it.
     fn stays(&self, world: &World, period_ms: u64) -> Result<Vec<u64>> {
         let mut settings = world.settings.clone();
         settings.mobility.equipped_share = 1.0;

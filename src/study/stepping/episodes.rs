@@ -49,7 +49,8 @@ impl SteppedRun {
         ns_to_s(self.simulation.with_dependent(|_, simulation| simulation.now_ns()))
     }
 
-    /// Gives the answer, if a question was open, and runs up to the next. None at the end.
+    /// Gives the answer, if a question was open, and runs up to the next. Returns `None` at the
+    /// run's end.
     pub fn next_question(&mut self, answer: Option<Answer>) -> Result<Option<Question>> {
         self.simulation.with_dependent_mut(|_, simulation| {
             answer.into_iter().for_each(|answer| simulation.answer(answer));
@@ -78,7 +79,7 @@ pub(super) fn episode_is_over() -> Error {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Turn {
-    /// As [`Allocator::allocate`](crate::allocator::Allocator::allocate) would get it.
+    /// The problem, as [`Allocator::allocate`](crate::allocator::Allocator::allocate) would get it.
     pub problem: Problem,
     /// The allocator's stream. Draw from it to repeat what an allocator does in an experiment.
     pub rng: Stream,
@@ -86,12 +87,12 @@ pub struct Turn {
     pub cell: usize,
 }
 
-/// One run, in which you make each allocation. Vehicles that arrive between two are placed as
-/// [`Allocator::admit`](crate::allocator::Allocator::admit) places them by default.
+/// One run, in which you make each allocation. Vehicles that arrive between two allocations are
+/// placed as [`Allocator::admit`](crate::allocator::Allocator::admit) places them by default.
 pub struct Episode {
     run: SteppedRun,
     seed_and_number: (u64, u64),
-    /// By cell, except that of the present turn.
+    /// Each cell's stream, except the one that the present turn holds.
     streams: BTreeMap<usize, Stream>,
     /// The problems of the open question that come after the present turn, and the answers so far.
     unanswered: VecDeque<CellProblem>,
@@ -113,7 +114,7 @@ impl Episode {
         Ok(episode)
     }
 
-    /// The allocation to make next; none when the run is over.
+    /// The allocation to make next; `None` when the run is over.
     pub fn turn(&mut self) -> Option<&mut Turn> {
         self.turn.as_mut()
     }
@@ -171,7 +172,7 @@ impl AgentEpisode {
         Ok(episode)
     }
 
-    /// One for each vehicle on the road, by ascending id; none when the run is over.
+    /// An observation for each vehicle on the road, by ascending id; `None` when the run is over.
     pub fn observations(&self) -> Option<&[Observation]> {
         self.observations.as_deref()
     }

@@ -13,26 +13,26 @@ use crate::metrics::record::Outcomes;
 pub struct Tally {
     /// The message arrived.
     pub received: u64,
-    /// It was never sent.
+    /// The message was never sent.
     pub unserved: u64,
     /// The receiver was sending.
     pub half_duplex: u64,
-    /// It would have failed without any interference.
+    /// The message would have failed without any interference.
     pub weak_signal: u64,
-    /// It was lost to an interferer that the sender could hear.
+    /// The message was lost to an interferer that the sender could hear.
     pub collision: u64,
-    /// It was lost to one that the sender could not hear.
+    /// The message was lost to an interferer that the sender could not hear.
     pub hidden_node: u64,
 }
 
 impl Tally {
-    /// All pairs.
+    /// The number of all pairs.
     pub fn due(&self) -> u64 {
         let interfered = self.collision + self.hidden_node;
         self.received + self.unserved + self.half_duplex + self.weak_signal + interfered
     }
 
-    /// The packet reception ratio; none if nothing was due.
+    /// The packet reception ratio; `None` if nothing was due.
     pub fn prr(&self) -> Option<f64> {
         (self.due() > 0).then(|| self.received as f64 / self.due() as f64)
     }
@@ -59,11 +59,12 @@ impl AddAssign for Tally {
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Period {
-    /// All of them.
+    /// The tally of all these messages.
     pub all: Tally,
-    /// Those that were due after the warm-up. Over an episode, they add up to an experiment's counts.
+    /// The tally of the messages that were due after the warm-up. Over an episode, they add up to
+    /// an experiment's counts.
     pub after_warmup: Tally,
-    /// All of them, by the sender's id.
+    /// The tally of each sender's messages, by its id.
     pub by_sender: BTreeMap<u64, Tally>,
 }
 

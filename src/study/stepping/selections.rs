@@ -11,7 +11,7 @@ use crate::{Error, Result};
 /// One run of mode 4 or 2, in which you are the [selector](crate::selector).
 pub struct SelectionEpisode {
     run: SteppedRun,
-    /// With the ids of all senders.
+    /// The open selections, with the ids of all senders.
     turn: Option<(Vec<Selection>, Arc<[u32]>)>,
 }
 
@@ -22,7 +22,7 @@ impl SelectionEpisode {
         Ok(episode)
     }
 
-    /// Those of the vehicles that select at this moment; none when the run is over.
+    /// The selections of the vehicles that select at this moment; `None` when the run is over.
     pub fn selections(&self) -> Option<&[Selection]> {
         self.turn.as_ref().map(|(selections, _)| &selections[..])
     }
@@ -37,7 +37,8 @@ impl SelectionEpisode {
         self.run.time_s()
     }
 
-    /// Takes a choice for each selection, and simulates up to the next moment with any.
+    /// Takes a choice for each selection, and simulates up to the next moment at which a vehicle
+    /// selects.
     ///
     /// # Errors
     /// If the run is over or fails; or if a choice does not fit, in which case the turn stands.

@@ -9,13 +9,13 @@ const LAYERS: [&str; 3] = ["sweep", "scenario", "variant"];
 /// These tables draw the results. Their keys, such as `allocator` and `path`, only refer to
 /// settings, so nobody who sets one elsewhere means them.
 const PRESENTATION: [&str; 4] = ["overlay", "published", "figure", "table"];
-/// The likeness from which a key of another table is offered.
-const MISSPELT: f64 = 0.93;
+/// The similarity above which a key of another table is suggested.
+const LEAST_SIMILARITY: f64 = 0.93;
 
 /// A known key, and the header of its table: empty at the top of the file.
 type Home = (String, &'static str);
 
-/// `table` is the schema of the table at `table_key`.
+/// The help for the unknown key `name`. `table` is the schema of the table at `table_key`.
 pub(in crate::study::config) fn for_unknown(table: &Json, table_key: &str, name: &str) -> String {
     if !table_key.is_empty() && LAYERS.contains(&name) {
         return format!("{name} is a table of its own");
@@ -34,11 +34,11 @@ pub(in crate::study::config) fn for_unknown(table: &Json, table_key: &str, name:
     let likeness = |home: &&Home| strsim::jaro_winkler(&name.to_lowercase(), home.1);
     let nearest = homes.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
     // A stray `label` is a class's name or the like, and not the table of all labels.
-    match nearest.filter(|home| likeness(home) > MISSPELT && home.1 != "labels") {
+    match nearest.filter(|home| likeness(home) > LEAST_SIMILARITY && home.1 != "labels") {
         _ if !exact.is_empty() && is_misspelt => {
             format!("{nearest_own} If not, it belongs {}", places(&exact))
         }
-        // More often than a class's own allocator, this means those to compare.
+        // This more often means the allocators to compare than a class's own allocator.
         _ if name == "allocator" && !exact.is_empty() => {
             format!(
                 "did you mean allocators? That belongs {}. If not, it belongs {}",

@@ -1,7 +1,7 @@
 //! What `tune = true` tries for each built-in allocator.
 //!
-//! A list has the allocator's own settings, and leaves the messages and the radio alone. Those that
-//! have no setting of their own try how often they allocate.
+//! A list has the allocator's own settings, and leaves the messages and the radio alone. Allocators
+//! that have no setting of their own try how often they allocate.
 
 const MIKP_FAMILY: &str = "exact mikp mikp-literal mikp-ordered mikp-greedy mikp-matching";
 

@@ -14,7 +14,7 @@ struct OverlayRow {
     line: u64,
     distance_m: f64,
     prr: f64,
-    /// Its scenario and allocator; empty where the table has no such column.
+    /// The point's scenario and allocator; empty where the table has no such column.
     curve: [String; 2],
 }
 
@@ -71,7 +71,7 @@ fn plain_rows(path: &Path, prr: Column) -> Result<Vec<OverlayRow>> {
         .collect())
 }
 
-/// The middles of the bins that have a PRR; none if the table has no bins of distance.
+/// The middles of the bins that have a PRR; `None` if the table has no bins of distance.
 fn binned_rows(path: &Path, prr: Column) -> Result<Option<Vec<OverlayRow>>> {
     let column = |names, meaning| Column { names, meaning };
     let columns = [
@@ -132,7 +132,7 @@ fn keep_one(
             Error::setting(key, "is missing, and the table has several").help(choices("", names))
         );
     };
-    // Our tables guard a name that looks like a formula.
+    // The crate's own tables escape a name that looks like a spreadsheet formula.
     let is_wanted = |name: &str| name == wanted || name == inert(wanted);
     if !names.iter().any(|name| is_wanted(name)) {
         let help = match names[0] {

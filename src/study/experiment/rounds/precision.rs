@@ -1,11 +1,11 @@
-//! How many runs `[precision]` needs, judged by those that there are.
+//! How many runs `[precision]` needs, judged by the runs so far.
 
 use super::Reading;
 use crate::metrics::statistics::losses::Losses;
 use crate::study::config::PrecisionSettings;
 
 /// The runs with which one allocator would meet the easiest of the targets. It is at most the runs
-/// so far if they meet it, and infinite if they give nothing to go by.
+/// so far if those meet the target, and infinite if they give no estimate.
 pub(super) fn runs_needed(targets: &PrecisionSettings, readings: &[Reading]) -> f64 {
     let mut losses = Losses::default();
     readings.iter().for_each(|reading| losses.add(reading.in_range));
@@ -28,8 +28,9 @@ pub(super) fn runs_needed(targets: &PrecisionSettings, readings: &[Reading]) -> 
     readings.len() as f64 * factors.into_iter().flatten().fold(f64::INFINITY, f64::min)
 }
 
-/// A few runs misjudge the spread, so their number at most doubles. It grows by a tenth at least,
-/// since each look at the interval is one more chance of stopping on a lucky one.
+/// The number of runs for the next round. A few runs misjudge the spread, so their number at most
+/// doubles. It grows by a tenth at least, since each look at the interval is one more chance of
+/// stopping on a lucky one.
 pub(super) fn next_runs(runs: u64, needed: f64) -> u64 {
     (needed.ceil() as u64).clamp(runs + runs.div_ceil(10), 2 * runs)
 }

@@ -14,20 +14,21 @@ const WIDE_FACTOR: f64 = 8.0;
 /// Even noisy runs get a bracket that is narrow enough for the curve to be nearly straight.
 const LEAST_HALVINGS: usize = 2;
 
-/// A single run has no spread that would end the halving.
+/// How often the bracket may be halved. The limit is lower for a single run, which has no spread
+/// that would end the halving.
 pub(super) fn most_halvings(runs: u64) -> usize {
     if runs > 1 { 8 } else { 4 }
 }
 
-/// `measure` gives the PRR of each run at a value, or none if those runs are still to be done. The
-/// result is none until it has given all.
+/// Carries out the search. `measure` gives the PRR of each run at a value, or `None` if those runs
+/// are still to be done. The result is `None` until all are done.
 pub(super) fn probe(
     search: &SearchSettings,
     most_halvings: usize,
     mut measure: impl FnMut(f64) -> Result<Option<Vec<Option<f64>>>>,
 ) -> Result<Option<Vec<Probe>>> {
     let mut probes = Vec::new();
-    // It asks for all of the values before it gives up, so that they are simulated together.
+    // Ask for all the values before giving up, so that they are simulated together.
     let mut add = |probes: &mut Vec<Probe>, values: Vec<f64>| -> Result<bool> {
         let wanted = probes.len() + values.len();
         for value in values {
@@ -74,7 +75,7 @@ fn middles(search: &SearchSettings, ascending: &[f64]) -> Vec<f64> {
         let exact = if is_logarithmic { (a * b).sqrt() } else { 0.5 * (a + b) };
         let power = ((exact - a) / 4.0).log10().floor() as i32;
         let power = if search.is_whole() { power.max(0) } else { power };
-        // Through text, so that the value is the one that a user would type.
+        // Round through text, so that the value is the one that a user would type.
         let round: f64 = format!("{}e{power}", (exact / 10f64.powi(power)).round()).parse().ok()?;
         (a < round && round < b).then_some(round + 0.0)
     };
@@ -87,8 +88,8 @@ pub(super) fn nearest_to_target(curve: &PrrCurve, target: f64) -> Option<f64> {
     misses.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(value, _)| value)
 }
 
-/// The PRR between the middles of the two bins around a distance. Where only the distance's own bin
-/// has one, it is that bin's.
+/// The PRR at a distance, interpolated between the middles of the two bins around it. If the
+/// neighbouring bin has no PRR, it is that of the distance's own bin.
 pub(super) fn prr_at(bins: &[Outcomes], metrics: &MetricsSettings, at_m: f64) -> Option<f64> {
     let edge_m = |bin: usize| (bin as f64 * metrics.bin_m).min(metrics.max_distance_m());
     let middle_m = |bin: usize| 0.5 * (edge_m(bin) + edge_m(bin + 1));
