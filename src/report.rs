@@ -84,19 +84,19 @@ pub struct SummaryRow {
     pub due: u64,
     /// Those pairs in which the message arrived.
     pub received: u64,
-    /// `received / due`; none if nothing was due.
+    /// The packet reception ratio, `received / due`; `None` if nothing was due.
     pub prr: Option<f64>,
-    /// The half-width of the PRR's 95 % interval; none for a single run.
+    /// The half-width of the PRR's 95 % interval; `None` for a single run.
     pub prr_ci95: Option<f64>,
     /// The sum of all vehicles' granted rates, as a mean over the allocations.
     pub sum_rate_mbps: Option<f64>,
-    /// The allocations made, skipped ones too.
+    /// The number of allocations made, including skipped ones.
     pub allocations: u64,
-    /// The allocations proved to have no solution at the configured ε.
+    /// The number of allocations proved to have no solution at the configured ε.
     pub infeasible: u64,
     /// Violations of Types I to IV.
     pub violations: Violations,
-    /// A one-sided 95 % bound on 1 − PRR, also if nothing was lost; none if nothing was due.
+    /// A one-sided 95 % bound on 1 − PRR, even if nothing was lost; `None` if nothing was due.
     pub loss_upper95: Option<f64>,
 }
 
@@ -128,7 +128,7 @@ pub(crate) fn summarise(plan: &Plan, load: &Load) -> Result<Report> {
 }
 
 /// Writes every table, chart and the page into `folder`, and removes those of an earlier report
-/// that no longer apply. `load` gives the record of a (scenario, allocator, run), or none if that
+/// that no longer apply. `load` gives the record of a (scenario, allocator, run), or `None` if that
 /// run is missing.
 pub(crate) fn write(folder: &Path, plan: &Plan, load: &Load) -> Result<Report> {
     let results = Results::fold(plan, load)?;

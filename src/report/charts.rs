@@ -28,14 +28,14 @@ use crate::{Error, Result};
 
 /// One kind of chart.
 pub(super) struct ChartKind {
-    /// Its files' name, and the value of `figure.chart`.
+    /// The stem of the chart's file names, and the value of `figure.chart`.
     pub name: &'static str,
     pub heading: &'static str,
     pub caption: &'static str,
-    /// Gives none if the results have nothing of the kind.
+    /// Makes the figure, or gives `None` if the results have no data for it.
     pub make: fn(&View) -> Option<Figure>,
     pub shape: ChartShape,
-    /// Whether it is about messages, of which a snapshot sends none.
+    /// Whether the chart is about messages, of which a snapshot sends none.
     pub needs_messages: bool,
 }
 
@@ -44,13 +44,13 @@ pub(super) struct ChartKind {
 pub(super) enum ChartShape {
     /// Each is a series or a panel.
     Series,
-    /// The same, but one swept key is the x axis.
+    /// Each is a series or a panel, except one swept key, which is the x axis.
     AcrossSweep,
     /// Each is a panel.
     Panels,
 }
 
-/// Drawn for every experiment that they apply to, in the order of the page.
+/// The charts drawn for every experiment that they apply to, in the order of the page.
 pub(super) const STANDARD: [ChartKind; 34] = [
     rows::SEARCH,
     search::PRR,
@@ -88,7 +88,7 @@ pub(super) const STANDARD: [ChartKind; 34] = [
     map::MAP,
 ];
 
-/// Drawn only as a `[[figure]]`.
+/// The charts that are drawn only as a `[[figure]]`.
 const ON_REQUEST: [ChartKind; 6] = [
     distributions::LATENCY_CCDF,
     sweep::CONFLICT_LOSS,
@@ -108,14 +108,14 @@ pub(super) fn kinds() -> impl Iterator<Item = &'static ChartKind> + Clone {
 
 /// A finished chart.
 pub(super) struct Chart {
-    /// Its files' name, without the extension.
+    /// The name of the chart's files, without the extension.
     pub stem: String,
     pub heading: String,
     pub caption: &'static str,
     pub images: Images,
-    /// The points drawn, for the page.
+    /// The points drawn, as CSV for the page.
     pub points_csv: Vec<u8>,
-    /// The points drawn, for a user's figure.
+    /// The points drawn, as a file of their own for a user's figure.
     pub table: Option<ReportFile>,
 }
 
@@ -150,7 +150,7 @@ impl Chart {
     }
 }
 
-/// The standard charts that apply to these results, but for those whose name a figure has taken.
+/// The standard charts that apply to these results, except those whose name a figure has taken.
 pub(super) fn standard(results: &Results) -> Result<Vec<Chart>> {
     let settings = FigureSettings::default();
     let view = View::new(results, &settings, Picks::all(results.plan));

@@ -17,7 +17,7 @@ pub(super) struct RankingColumn {
     pub heading: String,
     /// Figures are set flush right, words flush left.
     pub is_figure: bool,
-    /// One for each allocator, best first.
+    /// One cell for each allocator, best first.
     pub cells: Vec<String>,
 }
 
@@ -112,7 +112,8 @@ pub(super) fn application_columns(scenario: &ScenarioTotals) -> Vec<RankingColum
     names.iter().map(column).collect()
 }
 
-/// Replaces the figures that rest on no loss at all, where an interval of 0 would mislead.
+/// Puts a bound in place of each figure that rests on no loss at all, since an interval of 0 would
+/// mislead.
 fn put_bounds(
     column: &mut RankingColumn,
     ranking: &[&Totals],
@@ -139,7 +140,7 @@ fn conflict_column(ranking: &[&Totals]) -> Option<RankingColumn> {
     Some(column)
 }
 
-/// All that stands under a ranking, a line each.
+/// The notes under a ranking, a line each.
 pub(super) fn notes(scenario: &ScenarioTotals) -> Vec<String> {
     let tuned = |it: &Totals| Some(format!("{} is tuned to {}", it.label(), it.tuning_words()?));
     let all = || scenario.ranking().into_iter();
@@ -151,7 +152,8 @@ pub(super) fn notes(scenario: &ScenarioTotals) -> Vec<String> {
     own.map(|note| text::visible(&note)).chain(proof_notes(scenario)).chain(parting).collect()
 }
 
-/// Whether the loss is under the limit asked about, where that was asked or the loss seen is.
+/// A note on whether the loss is under a limit: the one that the user asked about, or else
+/// `RELIABLE_LOSS` if the observed loss is below that.
 fn loss_note(totals: &Totals) -> Option<String> {
     let (losses, upper95) = (&totals.in_range.losses.all, totals.loss_upper95()?);
     let (loss, asked) = (losses.share()?, totals.scenario.loss_below);

@@ -40,7 +40,8 @@ pub(super) fn holes(sample: &Sample, area: &MapArea) -> Vec<Vec<Xy>> {
     holes_m.filter_map(|hole_m| cut(outline(hole_m), area)).collect()
 }
 
-/// What lies within the area, and on a strip below the clusters' bars, after Sutherland and Hodgman.
+/// Clips a polygon to the area (Sutherland and Hodgman). On a strip, the area ends below the
+/// clusters' bars.
 fn cut(mut outline: Vec<Xy>, area: &MapArea) -> Option<Vec<Xy>> {
     let depths: [&dyn Fn(Xy) -> f64; 4] = [
         &|(x, _)| x - area.x_m.start,
@@ -62,8 +63,8 @@ fn cut(mut outline: Vec<Xy>, area: &MapArea) -> Option<Vec<Xy>> {
     (outline.len() >= 3).then_some(outline)
 }
 
-/// `4 sites reach 375 m each. Vehicles are out of coverage for 50.1 % of the time.` None unless
-/// sites served the allocator.
+/// The coverage in words, such as `4 sites reach 375 m each. Vehicles are out of coverage for 50.1
+/// % of the time.` `None` unless sites served the allocator.
 pub(super) fn statement(totals: &Totals) -> Option<String> {
     let (sample, uncovered) = (&totals.sample, text::percent(totals.uncovered_share()?));
     let sites = text::counted(totals.network.as_ref()?.cells.len() as u64, "site");

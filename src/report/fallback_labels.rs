@@ -5,8 +5,8 @@ use super::results::Results;
 use super::text;
 use crate::metrics::statistics::share;
 
-/// The plan with a remark in the label of each allocator that fell back; none if none did. A curve
-/// may span scenarios, so an allocator has the same remark in all.
+/// The plan with a remark in the label of each allocator that fell back; `None` if none did. A
+/// curve may span scenarios, so an allocator has the same remark in all.
 pub(super) fn remarked(results: &Results) -> Option<Plan> {
     results.totals().find(|totals| totals.allocations.fell_back > 0)?;
     let mut plan = results.plan.clone();

@@ -24,7 +24,8 @@ use crate::report::settings::LegendPlace;
 pub(super) type Xy = (f64, f64);
 
 pub(super) struct Figure {
-    /// Stands above everything. Most figures have none, since a paper gives them a caption.
+    /// The title above the whole figure. Most figures have none, since a paper gives them a
+    /// caption.
     pub title: String,
     /// Groups of keys. Unless all fit on one line, each group begins a line.
     pub legend: Vec<Vec<LegendKey>>,
@@ -33,14 +34,14 @@ pub(super) struct Figure {
     pub arrangement: Arrangement,
     /// A line under the panels, to say what was left out.
     pub footnote: String,
-    /// Without it, the figure is as large as its arrangement asks.
+    /// If `None`, the figure is as large as its arrangement asks.
     pub print_size: Option<PrintSize>,
 }
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct PrintSize {
     pub width_mm: f64,
-    /// Without it, the height follows from the width.
+    /// If `None`, the height follows from the width.
     pub height_mm: Option<f64>,
     pub font_pt: f64,
 }
@@ -75,9 +76,9 @@ pub(super) struct Panel {
 #[derive(Default)]
 pub(super) struct Plot {
     pub title: String,
-    /// Later ones cover earlier ones. A panel without any says that it has no data.
+    /// Later marks cover earlier ones. A panel without marks says that it has no data.
     pub marks: Vec<Mark>,
-    /// The figures that the marks stand for.
+    /// The data that the marks stand for.
     pub data: Vec<Datum>,
 }
 
@@ -86,11 +87,11 @@ pub(super) struct Plot {
 pub(super) struct Datum {
     pub curve: String,
     pub at: Xy,
-    /// Takes the place of the coordinate on an axis of names.
+    /// The name that replaces the coordinate on an axis of names.
     pub category: Option<String>,
-    /// The ends of its band or error bar.
+    /// The ends of the point's band or error bar.
     pub interval: Option<(f64, f64)>,
-    /// What its colour stands for.
+    /// The value that the point's colour stands for.
     pub value: Option<f64>,
 }
 
@@ -132,7 +133,7 @@ impl Figure {
         formats::convert(layout::draw(self)?)
     }
 
-    /// All text but for the numbers.
+    /// The figure's title, legend, panel titles, axis labels and ticks.
     pub fn texts(&self) -> impl Iterator<Item = &str> {
         let keys = self.legend.iter().flatten().map(|key| &key.label);
         let panels = self.panels.iter().flat_map(|Panel { x, y, plot }| {
@@ -144,7 +145,7 @@ impl Figure {
 }
 
 impl Arrangement {
-    /// Nearly as many columns as rows.
+    /// An arrangement with nearly as many columns as rows.
     pub fn square(panels: usize) -> Self {
         let columns = if panels <= 3 { panels } else { (panels as f64).sqrt().ceil() as usize };
         let plot_px = if panels <= 1 { (440.0, 280.0) } else { (320.0, 220.0) };

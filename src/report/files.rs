@@ -12,7 +12,8 @@ use crate::{Error, Result};
 
 pub(super) const PAGE: &str = "report.html";
 
-/// Lists what the last report wrote, so that a user's own `map.png` is never taken for stale.
+/// The file that lists what the last report wrote, so that a user's own `map.png` is never taken
+/// for stale.
 const LIST: &str = ".report-files";
 
 const TABLES: [&str; 22] = [

@@ -1,6 +1,6 @@
 //! Swept config keys and their values in words and units, for axes, legends and titles.
 
-/// The end of a key, and its unit. A longer end comes before one that it ends in.
+/// A key's suffix, and its unit. A suffix is listed before any shorter one that it ends in.
 const UNITS: [(&str, &str); 19] = [
     ("_db_per_m", "dB/m"),
     ("_per_km", "vehicles/km"),
@@ -42,8 +42,8 @@ const PHRASES: [(&str, &str); 15] = [
     ("network.coverage", "Cell radius"),
 ];
 
-/// Tables whose name adds nothing, unless it is followed by one of [`VAGUE`].
-const SILENT: [&str; 9] = [
+/// Tables whose name adds nothing to a label, unless it is followed by one of [`VAGUE_WORDS`].
+const OMITTED_TABLES: [&str; 9] = [
     "mobility",
     "radio",
     "grid",
@@ -54,7 +54,7 @@ const SILENT: [&str; 9] = [
     "variant",
     "application",
 ];
-const VAGUE: [&str; 6] = ["model", "path", "period", "step", "delay", "name"];
+const VAGUE_WORDS: [&str; 6] = ["model", "path", "period", "step", "delay", "name"];
 
 const SPELLINGS: [(&str, &str); 18] = [
     ("aifsn", "AIFSN"),
@@ -77,7 +77,7 @@ const SPELLINGS: [(&str, &str); 18] = [
     ("tx", "transmit"),
 ];
 
-/// `Transmit power (dBm)`
+/// A key as the label of an axis, such as `Transmit power (dBm)`.
 pub(super) fn axis_label(key: &str) -> String {
     match words_and_unit(key) {
         (words, Some(unit)) => format!("{words} ({unit})"),
@@ -85,7 +85,8 @@ pub(super) fn axis_label(key: &str) -> String {
     }
 }
 
-/// `Transmit power: 23 dBm`, or `100 vehicles/km` where the unit says it all.
+/// A key's value in words: `Transmit power: 23 dBm`, or `100 vehicles/km` where the unit says it
+/// all.
 pub(super) fn value_label(key: &str, value: &str) -> String {
     let number = value.parse::<f64>().is_ok().then(|| value.replace('-', "−"));
     match (words_and_unit(key), number) {
@@ -103,10 +104,12 @@ fn words_and_unit(key: &str) -> (String, Option<&'static str>) {
     if let Some(&(_, phrase)) = PHRASES.iter().find(|&&(known, _)| known == name) {
         return (phrase.to_owned(), unit);
     }
-    let is_clear =
-        |rest: &str| !VAGUE.contains(&rest) && !rest.starts_with(|c: char| c.is_ascii_digit());
-    let telling =
-        name.split_once('.').filter(|&(table, rest)| SILENT.contains(&table) && is_clear(rest));
+    let is_clear = |rest: &str| {
+        !VAGUE_WORDS.contains(&rest) && !rest.starts_with(|c: char| c.is_ascii_digit())
+    };
+    let telling = name
+        .split_once('.')
+        .filter(|&(table, rest)| OMITTED_TABLES.contains(&table) && is_clear(rest));
     let spelt = |word| SPELLINGS.iter().find(|&&(known, _)| known == word).map_or(word, |it| it.1);
     let words: Vec<&str> =
         telling.map_or(name, |(_, rest)| rest).split(['.', '_']).map(spelt).collect();

@@ -20,7 +20,7 @@ const BUILT_IN: [(&str, u32, Marker, usize); 12] = [
     ("external", 0x8c510a, Marker::Hourglass, 5),
     ("fixed", 0x44aa99, Marker::BowTie, 2),
 ];
-/// The same for the forms of `mikp`, whose markers are hollow.
+/// The looks of the forms of `mikp`, whose markers are hollow.
 const MIKP_FORMS: [(&str, u32, Marker, usize); 4] = [
     ("mikp-ordered", 0xb8860b, Marker::Left, 2),
     ("mikp-greedy", 0x2a9d8f, Marker::Right, 3),
@@ -32,13 +32,14 @@ const OTHERS_RGB: [u32; 9] =
     [0x7b3fbf, 0xe3242b, 0x00a5b5, 0x5b8c00, 0x1c2f5e, 0xe83e9c, 0xa6761d, 0x0b5d3b, 0x7a8cff];
 
 pub(super) struct Looks {
-    /// The place of each allocator that is not built in.
+    /// The index of the look of each allocator that is not built in.
     places: HashMap<String, usize>,
 }
 
 impl Looks {
-    /// Variants follow the order in which the config defines them, listed or not. An allocator of
-    /// the user's own goes by its name, and gives way only if that place is taken.
+    /// Assigns the looks. Variants follow the order in which the config defines them, listed or
+    /// not. An allocator of the user's own gets a look from its name, and another only if that look
+    /// is taken.
     pub fn of(plan: &Plan) -> Self {
         let config = plan.config.parse::<toml::Table>().unwrap_or_default();
         let variants = config.get("variant").and_then(toml::Value::as_table);

@@ -36,7 +36,7 @@ fn positions(frame: &Frame) -> impl Iterator<Item = Xy> {
     (0..frame.vehicles.len()).filter_map(|vehicle| position(frame, vehicle))
 }
 
-/// `200 vehicles`, or `400 of 3000 vehicles`.
+/// The number of vehicles in words: `200 vehicles`, or `400 of 3000 vehicles`.
 pub(super) fn headcount(frame: &Frame) -> String {
     match frame.vehicles.len() {
         shown if shown < frame.on_road => format!("{shown} of {} vehicles", frame.on_road),
@@ -57,8 +57,8 @@ pub(super) fn conflicting_resources(frame: &Frame, kind: Conflict) -> BTreeSet<(
 }
 
 impl MapArea {
-    /// Covers the vehicles of some of a sample's frames; none if they have no positions. Above a
-    /// strip it has room for the clusters' bars.
+    /// The area that covers the vehicles of some of a sample's frames; `None` if they have no
+    /// positions. Above a strip it has room for the clusters' bars.
     pub fn around<'a>(
         sample: &Sample,
         frames: impl IntoIterator<Item = &'a Frame>,
@@ -71,7 +71,7 @@ impl MapArea {
         Some(area)
     }
 
-    /// Covers the points, and the sites near them.
+    /// The area that covers the points, and the sites near them.
     pub fn covering(mut points: Vec<Xy>, sites_m: &[[f32; 2]]) -> Option<Self> {
         let sides = |points: &[Xy]| {
             extent(points.iter().map(|it| it.0)).zip(extent(points.iter().map(|it| it.1)))
@@ -94,12 +94,12 @@ impl MapArea {
         Some(Self { road_top_m: y_m.end, x_m, y_m, is_strip })
     }
 
-    /// Its width over its height.
+    /// The area's width over its height.
     pub fn aspect(&self) -> f64 {
         (self.x_m.end - self.x_m.start) / (self.y_m.end - self.y_m.start)
     }
 
-    /// Grown in one direction to this aspect, unless it is a strip.
+    /// The area grown in one direction to this aspect, unless it is a strip.
     pub fn with_aspect(&self, aspect: f64) -> Self {
         if self.is_strip {
             return self.clone();

@@ -1,4 +1,4 @@
-//! Measures that go by name: those of applications, and the two that every run has.
+//! Named measures: those of applications, and the two that every run has.
 
 use super::key_words;
 use super::plan::Plan;
@@ -41,7 +41,8 @@ pub(super) fn of_applications<'a>(totals: impl Iterator<Item = &'a Totals<'a>>) 
     text::distinct(totals.flat_map(Totals::application_measures))
 }
 
-/// `Least gap (m)`, after the application's name if `among` has those of several.
+/// A measure's label, such as `Least gap (m)`. The application's name comes first if `among` has
+/// measures of several applications.
 pub(super) fn label(measure: &str, among: &[&str]) -> String {
     let Some((application, own)) = measure.rsplit_once('.') else {
         return key_words::axis_label(measure);

@@ -17,7 +17,8 @@ use super::text;
 use super::view::View;
 use crate::report::settings::FigureSettings;
 
-/// The page may load nothing, whatever it holds. To save a chart as PNG, it shows itself the SVG.
+/// The page's content security policy, which lets it load nothing from outside. `data:` images are
+/// allowed because the page turns an SVG into a PNG through one.
 const POLICY: &str =
     "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
 const SCRIPT: &str =
@@ -64,7 +65,7 @@ pub(super) fn file(results: &Results, charts: &[Chart], warnings: &[String]) -> 
     ReportFile { name: files::PAGE.to_owned(), bytes: html.into_bytes() }
 }
 
-/// Text that stays text, in an element or an attribute.
+/// Escapes text for an HTML element or attribute.
 fn escape(text: &str) -> String {
     quick_xml::escape::escape(text::visible(text)).into_owned()
 }

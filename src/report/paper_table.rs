@@ -82,7 +82,7 @@ fn resolve<'a, 't>(
     let fault = |cause: String| Error::setting(format!("{at}.columns"), cause);
     let declared = measures::declared(plan);
     let column = |name: &'t String| {
-        // The search's figure goes by its column in search.csv too.
+        // The search's figure may also be named as its column in search.csv is.
         let known =
             COLUMNS.iter().find(|it| it.name == if name == "value" { "search" } else { name });
         match known {
@@ -155,7 +155,7 @@ fn grid(view: &View, columns: &[Column]) -> Grid {
             row.push(Cell::words(view.allocator_label(totals) + mark));
         }
         for column in columns {
-            // A lead with other messages is no lead.
+            // No leader is marked if the allocators send different messages.
             let best = column.leader(group).filter(|_| is_alike);
             for (place, cell) in column.cells(group).into_iter().enumerate() {
                 rows[place].push(Cell { is_best: best == Some(place), ..cell });

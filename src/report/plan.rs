@@ -9,7 +9,7 @@ use crate::metrics::record::{AWARENESS, TRACKING_ERROR, names_measure};
 use crate::metrics::statistics::crossing::Probe;
 use crate::report::settings::{FigureSettings, PublishedRates};
 
-/// Every string in here may be the user's text.
+/// An experiment's plan. Every string in it may be the user's text.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Plan {
     pub name: String,
@@ -61,18 +61,18 @@ pub(crate) struct PlannedScenario {
     pub warmup_s: f64,
     pub duration_s: f64,
     pub time_bin_s: f64,
-    /// Its vehicles come from a trace, whose traffic may change with time.
+    /// Whether the vehicles come from a trace, whose traffic may change with time.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_traced: bool,
-    /// `[precision]` has decided its runs.
+    /// Whether `[precision]` has decided the number of runs.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_precision: bool,
-    /// The loss that the user wants to know its allocators under or over.
+    /// The loss that the runs should show each allocator to be under or over.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub loss_below: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub search: Option<PlannedSearch>,
-    /// The keys in which its allocators' messages differ.
+    /// The keys in which the scenario's allocators' messages differ.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub differing_keys: Vec<String>,
 }
@@ -86,7 +86,7 @@ pub(crate) struct PlannedSearch {
     #[serde(rename = "prr")]
     pub target: f64,
     pub at_m: Option<f64>,
-    /// What is to reach the target, if not the PRR.
+    /// The measure that is to reach the target, if not the PRR.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub measure: Option<String>,
 }
@@ -99,13 +99,13 @@ pub(crate) struct PlannedAllocator {
     /// For a variant: the allocator that it is a variant of.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub variant_of: Option<String>,
-    /// What charts and rankings call it, if not by its name.
+    /// What charts and rankings call the allocator, if not by its name.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub label: Option<String>,
-    /// Its slots in a period and its subchannels, if they are not the scenario's.
+    /// The allocator's slots in a period and its subchannels, if they are not the scenario's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub grid: Option<[usize; 2]>,
-    /// Its classes, if they are not the scenario's.
+    /// The allocator's classes, if they are not the scenario's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub classes: Option<Vec<PlannedClass>>,
     /// The names of its `[[flow]]`s and `[[application]]`s, whose flows follow those of the classes.
@@ -113,22 +113,23 @@ pub(crate) struct PlannedAllocator {
     pub further_flows: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub applications: Vec<PlannedApplication>,
-    /// It sends frames at any moment, as 802.11p does, and so has no grants, rates or clusters.
+    /// Whether the scheme sends frames at any moment, as 802.11p does, and so has no grants, rates
+    /// or clusters.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_gridless: bool,
-    /// It is a user's policy with which the vehicles pick their own resources.
+    /// Whether this is a user's policy with which the vehicles pick their own resources.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_agents: bool,
     /// Allocators of a scenario that have the same number send the same messages.
     #[serde(default)]
     pub message_set: usize,
-    /// None in a folder of the first release.
+    /// `None` in a folder of the first release.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub conduct: Option<Conduct>,
     /// Each key that was tuned, with the value chosen.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub tuned: Vec<(String, String)>,
-    /// What its scenario's search has measured.
+    /// What the scenario's search has measured for this allocator.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub probes: Vec<Probe>,
 }
@@ -136,7 +137,7 @@ pub(crate) struct PlannedAllocator {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct PlannedApplication {
     pub name: String,
-    /// The full names of the measures that it declares. With none, it may report any.
+    /// The full names of the measures that the application declares. With none, it may report any.
     pub measures: Vec<(String, Option<Better>)>,
 }
 
@@ -158,7 +159,7 @@ pub(crate) struct Conduct {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Settling {
     pub time_s: f64,
-    /// Given if a short run may look steady while it is still far from settled.
+    /// Why a short run may look steady while it is still far from settled, if it may.
     pub slow_cause: Option<SlowCause>,
 }
 
@@ -208,7 +209,7 @@ impl PlannedAllocator {
         all.find(|(name, _)| names_measure(measure, name))?.1
     }
 
-    /// What charts and rankings call it.
+    /// What charts and rankings call the allocator.
     pub fn label(&self) -> &str {
         self.label.as_deref().unwrap_or(&self.name)
     }

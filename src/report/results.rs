@@ -12,10 +12,10 @@ use crate::metrics::record::RunRecord;
 use crate::metrics::statistics::{Estimate, Spread};
 use crate::report::plan::{Plan, PlannedScenario};
 
-/// Bounds the memory that the samples of a large sweep take.
+/// The most sampled frames that are kept in all, which bounds the memory of a large sweep.
 const KEPT_FRAMES: usize = 1000;
 
-/// Gives the record of a (scenario, allocator, run), or none if that run is missing.
+/// Gives the record of a (scenario, allocator, run), or `None` if that run is missing.
 pub(crate) type Load<'a> = dyn Fn(usize, usize, u64) -> Result<Option<RunRecord>> + Sync + 'a;
 
 pub(super) struct Results<'a> {
@@ -28,12 +28,13 @@ pub(super) struct Results<'a> {
 
 pub(super) struct ScenarioTotals<'a> {
     pub plan: &'a PlannedScenario,
-    /// In the config's order.
+    /// The totals of each allocator, in the config's order.
     pub allocators: Vec<Totals<'a>>,
 }
 
 impl<'a> Results<'a> {
-    /// Each allocator's runs are added in order, so no sum depends on the threads.
+    /// Adds up all stored runs. Each allocator's are added in order, so no sum depends on the
+    /// threads.
     pub fn fold(plan: &'a Plan, load: &Load) -> Result<Self> {
         let names = plan.scenarios.iter().flat_map(|it| &it.allocators).map(|it| it.name.as_str());
         let frames_each = KEPT_FRAMES / names.clone().count().max(1);
@@ -59,7 +60,7 @@ impl<'a> Results<'a> {
         self.scenarios.iter().flat_map(|scenario| &scenario.allocators)
     }
 
-    /// What to call a scenario. A lone one that the user has not named goes by the experiment.
+    /// What to call a scenario. A lone one that the user has not named gets the experiment's name.
     pub fn title_of(&self, scenario: &'a PlannedScenario) -> &'a str {
         let is_unnamed = self.scenarios.len() == 1 && scenario.name == "default";
         if is_unnamed { &self.plan.name } else { &scenario.name }
@@ -78,7 +79,7 @@ pub(super) fn thinned<T>(items: Vec<T>, most: usize) -> Vec<T> {
     items.into_iter().skip(first).step_by(step).collect()
 }
 
-/// Of several errors, this gives the first in the items' order.
+/// Maps the items in parallel. Of several errors, it gives the first in the items' order.
 fn in_parallel<'a, T: Sync, U: Send>(
     items: &'a [T],
     work: impl Fn((usize, &'a T)) -> Result<U> + Sync + Send,

@@ -17,7 +17,7 @@ pub(super) enum Finding {
     /// it clearly approaches the target.
     Stays {
         is_above: bool,
-        /// Whether that is the better side.
+        /// Whether the side on which the PRR stays is the better one.
         meets_target: bool,
         nearest_end: Option<RangeEnd>,
     },
@@ -31,7 +31,7 @@ pub(super) struct RangeEnd {
 }
 
 impl Totals<'_> {
-    /// None without a search, or before it is over.
+    /// What the search measured; `None` without a search, or before it is over.
     pub fn searched_curve(&self) -> Option<PrrCurve<'_>> {
         let search = self.scenario.search.as_ref().filter(|_| !self.allocator.probes.is_empty())?;
         Some(PrrCurve::new(&self.allocator.probes, search.target))
@@ -119,7 +119,8 @@ impl Finding {
     }
 }
 
-/// `PRR within 300 m` or `PRR at 200 m`, or less if the scenarios differ in it.
+/// The searched figure's label, such as `PRR within 300 m` or `PRR at 200 m`; just `PRR` if the
+/// scenarios differ in it.
 pub(super) fn measure_label<'a>(totals: impl Iterator<Item = &'a Totals<'a>>) -> String {
     let label = |totals: &Totals| match totals.scenario.search.as_ref()? {
         PlannedSearch { measure: Some(measure), .. } => Some(measure.clone()),
@@ -129,7 +130,7 @@ pub(super) fn measure_label<'a>(totals: impl Iterator<Item = &'a Totals<'a>>) ->
     only(totals.filter_map(label)).unwrap_or_else(|| "PRR".into())
 }
 
-/// `at PRR 0.9`, or less if the scenarios differ in it.
+/// The target's label, such as `at PRR 0.9`; `at the target` if the scenarios differ in it.
 pub(super) fn target_label<'a>(totals: impl Iterator<Item = &'a Totals<'a>>) -> String {
     let label = |search: &PlannedSearch| {
         format!("at {} {}", search.measure.as_deref().unwrap_or("PRR"), text::number(search.target))
@@ -138,7 +139,7 @@ pub(super) fn target_label<'a>(totals: impl Iterator<Item = &'a Totals<'a>>) -> 
     only(labels).unwrap_or_else(|| "at the target".into())
 }
 
-/// The value that all items have.
+/// The value that all items share, if they do.
 fn only<T: PartialEq>(mut items: impl Iterator<Item = T>) -> Option<T> {
     let first = items.next()?;
     items.all(|item| item == first).then_some(first)

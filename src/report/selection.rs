@@ -15,7 +15,7 @@ use crate::{Error, Result};
 pub(super) enum Dimension {
     /// The `[scenario.NAME]`.
     Scenario,
-    /// A swept key, by its place in the plan.
+    /// A swept key, by its index in the plan.
     Swept(usize),
     Allocator,
 }
@@ -46,7 +46,7 @@ impl Dimension {
         }
     }
 
-    /// Each once, in the config's order.
+    /// The dimension's distinct values, in the config's order.
     pub fn values(self, plan: &Plan) -> Vec<&str> {
         distinct(pairs(plan).map(|(scenario, allocator)| self.value(scenario, allocator)))
     }
@@ -71,7 +71,7 @@ pub(super) struct Picks<'a> {
 }
 
 impl<'a> Picks<'a> {
-    /// Everything, in the config's order.
+    /// Picks everything, in the config's order.
     pub fn all(plan: &'a Plan) -> Self {
         let shown =
             Dimension::all(plan).map(|it| (it, it.values(plan).into_iter().zip(0..).collect()));
@@ -85,7 +85,7 @@ impl<'a> Picks<'a> {
         }
     }
 
-    /// `at` is the figure's key, such as `figure[2]`.
+    /// What a figure picks. `at` is its key, such as `figure[2]`.
     pub fn of(plan: &'a Plan, figure: &FigureSettings, at: &str) -> Result<Self> {
         let mut picks = Self::all(plan);
         let dimensions = |key: &str, names: &[String]| -> Result<Vec<Dimension>> {
@@ -156,7 +156,7 @@ impl<'a> Picks<'a> {
         }
     }
 
-    /// An empty list keeps all.
+    /// Keeps only the `wanted` values of a dimension. An empty list keeps all.
     fn keep(&mut self, dimension: Dimension, wanted: &[String], key: &str) -> Result<()> {
         let known = dimension.values(self.plan);
         let find = |name: &String| {
@@ -173,7 +173,7 @@ impl<'a> Picks<'a> {
         Ok(())
     }
 
-    /// Where a value comes among those shown; none if it is left out.
+    /// A value's index among those shown; `None` if it is left out.
     pub fn place(&self, dimension: Dimension, value: &str) -> Option<usize> {
         self.shown.get(&dimension)?.get(value).copied()
     }
@@ -182,7 +182,7 @@ impl<'a> Picks<'a> {
         self.shown.get(&dimension).map_or(0, HashMap::len)
     }
 
-    /// Its place in every dimension, by which it is sorted; none if it is left out.
+    /// A result's index in every dimension, by which results are sorted; `None` if it is left out.
     pub fn places(
         &self,
         scenario: &PlannedScenario,
@@ -329,7 +329,7 @@ fn known_labels(plan: &Plan, table: &Table) -> HashMap<String, String> {
     leaves(table).into_iter().filter_map(entry).collect()
 }
 
-/// The labels that name nothing, each with help. One that is not text is an error at `key`.
+/// The labels that name nothing, each with help. A label that is not text is an error at `key`.
 fn unknown_labels(plan: &Plan, table: &Table, key: &str) -> Result<Vec<(String, String)>> {
     let (known, mut unknown) = (labelled_names(plan), Vec::new());
     for (name, text) in leaves(table) {
@@ -348,8 +348,8 @@ fn unknown_labels(plan: &Plan, table: &Table, key: &str) -> Result<Vec<(String, 
     Ok(unknown)
 }
 
-/// Checks the labels of a whole study. One that names nothing draws only a note, so that a run with
-/// fewer allocators needs no other change.
+/// Checks the labels of a whole study. A label that names nothing draws only a note, so that a run
+/// with fewer allocators needs no other change.
 pub(crate) fn check_labels(plan: &Plan, labels: &Table) -> Result<Vec<String>> {
     let note = |(name, help)| {
         format!("labels has {name:?}, which names nothing in this experiment; {help}")

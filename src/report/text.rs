@@ -18,7 +18,8 @@ pub(super) fn outcome(outcome: Outcome) -> String {
     outcome.name().replace('_', " ")
 }
 
-/// Ten significant digits: more than any figure has, and too few to show rounding errors.
+/// Writes a number to ten significant digits: more than any figure has, and too few to show
+/// rounding errors.
 pub(super) fn number(value: f64) -> String {
     let rounded: f64 = format!("{value:.9e}").parse().unwrap_or(value);
     // Adding zero turns −0 into 0.
@@ -63,7 +64,8 @@ pub(super) fn estimates(
     column.iter().map(cell).collect()
 }
 
-/// A positive share rounded up to two digits, so that a bound stays one, and the decimals that takes.
+/// A positive share rounded up to two digits, so that an upper bound still holds, and the number of
+/// decimals needed to show it.
 pub(super) fn rounded_up(share: f64) -> (f64, usize) {
     let decimals = (1.0 - share.log10().floor()).clamp(2.0, 15.0);
     let scale = 10f64.powf(decimals);
@@ -94,7 +96,7 @@ pub(crate) fn choices<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) 
     format!("{}the choices are: {listed}{more}", nearest.map_or(String::new(), |it| it + " "))
 }
 
-/// `1 run`, `2 runs`.
+/// A count with its noun: `1 run`, `2 runs`.
 pub(super) fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

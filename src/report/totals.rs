@@ -38,10 +38,11 @@ pub(super) struct Totals<'a> {
     sender_prr_square_sum: f64,
     rates: Vec<ClassRates>,
     pub allocations: AllocationCounts,
-    /// None if the runs did not follow each message: snapshots, and those of the first format.
+    /// `None` if the runs did not follow each message, as in snapshots and in runs of the first
+    /// format.
     pub messages: Option<MessageTotals>,
     pub network: Option<NetworkTotals>,
-    /// Pictures of the first run.
+    /// The sampled periods of the first run, for charts and the replay.
     pub sample: Sample,
 }
 
@@ -56,10 +57,10 @@ pub(super) struct RunFigures {
     pub run: u64,
     pub vehicles: u64,
     pub vehicle_s: f64,
-    /// Without the classes that have their own allocator.
+    /// `vehicle_s` without the classes that have their own allocator.
     pub served_vehicle_s: f64,
     pub in_range: Outcomes,
-    /// The same in the first quarter and in the second half of the counted time.
+    /// The outcomes in range in the first quarter and in the second half of the counted time.
     pub early_and_late: Option<[Outcomes; 2]>,
     room_for_bursts: f64,
     pub information_age_mean_ms: Option<f64>,
@@ -68,7 +69,7 @@ pub(super) struct RunFigures {
     pub busy_ratio: Option<f64>,
     pub latency_mean_ms: Option<f64>,
     pub goodput_kbps: Option<f64>,
-    /// By their full names.
+    /// The named measures, by their full names.
     measures: Vec<(String, f64)>,
     pub reassignments: u64,
     pub solve_s: f64,
@@ -93,7 +94,7 @@ pub(super) struct Bin<'a> {
 /// How far the PRR stays at 90 % or more.
 pub(super) struct Reach {
     pub distance_m: Estimate,
-    /// The data end, or break off, before the PRR has fallen.
+    /// Whether the data end, or break off, before the PRR has fallen.
     pub is_lower_bound: bool,
 }
 
@@ -226,18 +227,18 @@ impl<'a> Totals<'a> {
         self.allocator.label()
     }
 
-    /// Its slots in a period, and its subchannels; none for a scheme without a grid.
+    /// The slots in a period, and the subchannels; `None` for a scheme without a grid.
     pub fn grid(&self) -> Option<[usize; 2]> {
         let shared = [self.scenario.subframes, self.scenario.subchannels];
         self.if_gridded(self.allocator.grid.unwrap_or(shared))
     }
 
-    /// The mean over the allocations that have one.
+    /// The mean proved gap, over the allocations that have one.
     pub fn proved_gap(&self) -> Option<f64> {
         ratio(self.allocations.proved_gap_sum, self.allocations.bounded as f64)
     }
 
-    /// Keeps a figure about grants from a scheme that has none.
+    /// A figure about grants, or `None` for a scheme without a grid, which has no grants.
     pub fn if_gridded<T>(&self, figure: T) -> Option<T> {
         (!self.allocator.is_gridless).then_some(figure)
     }
@@ -264,7 +265,7 @@ impl<'a> Totals<'a> {
         self.runs.iter().filter_map(figure).collect()
     }
 
-    /// This one's figure minus the other's, in each run for which both have it.
+    /// This allocator's figure minus the other's, in each run for which both have it.
     pub fn minus(&self, other: &Totals, figure: impl Fn(&RunFigures) -> Option<f64>) -> Spread {
         self.spread(|run| {
             let twin = other.runs.binary_search_by_key(&run.run, |twin| twin.run).ok()?;
@@ -272,12 +273,13 @@ impl<'a> Totals<'a> {
         })
     }
 
-    /// Whether it sends the same messages as another allocator of its scenario.
+    /// Whether this allocator sends the same messages as another allocator of its scenario.
     pub fn has_messages_of(&self, other: &Totals) -> bool {
         self.allocator.message_set == other.allocator.message_set
     }
 
-    /// `class.mcs = 7, grid.subchannels = 2`; none unless it was tuned.
+    /// The tuned keys, such as `class.mcs = 7, grid.subchannels = 2`; `None` unless the allocator
+    /// was tuned.
     pub fn tuning_words(&self) -> Option<String> {
         let entries = self.allocator.tuned.iter().map(|(key, value)| format!("{key} = {value}"));
         Some(entries.collect::<Vec<_>>().join(", ")).filter(|words| !words.is_empty())
@@ -377,7 +379,8 @@ pub(super) fn conflict_share(outcomes: Outcomes) -> Option<f64> {
     ratio(outcomes.lost_to_conflicts() as f64, outcomes.due() as f64)
 }
 
-/// The first quarter and the second half of the bins of time; none if they are too few to compare.
+/// The first quarter and the second half of the bins of time; `None` if they are too few to
+/// compare.
 pub(super) fn early_and_late(bins: &[Outcomes]) -> Option<[&[Outcomes]; 2]> {
     (bins.len() >= 8).then(|| [&bins[..bins.len() / 4], &bins[bins.len() / 2..]])
 }
@@ -388,7 +391,7 @@ pub(super) fn total(bins: &[Outcomes]) -> Outcomes {
     sum
 }
 
-/// Over all cells: a cell's allocation counts as its share of a whole one.
+/// The mean sum rate of all cells together. A cell's allocation counts as its share of a whole one.
 fn mean_sum_rate_mbps(counts: &AllocationCounts) -> Option<f64> {
     let whole = counts.total.saturating_sub(counts.skipped) as f64 - counts.other_cells_share_sum;
     ratio(counts.sum_rate_sum_mbps, whole)

@@ -16,7 +16,7 @@ pub(super) struct View<'a> {
     pub results: &'a Results<'a>,
     pub figure: &'a FigureSettings,
     pub picks: Picks<'a>,
-    /// In the order in which they are shown.
+    /// The results, in the order in which they are shown.
     pub totals: Vec<&'a Totals<'a>>,
 }
 
@@ -42,12 +42,12 @@ pub(super) struct Facet<'a> {
 }
 
 pub(super) struct Series<'a> {
-    /// All that sets it apart in its panel.
+    /// Everything that sets the series apart in its panel.
     pub label: String,
-    /// The same, without the allocator.
+    /// The label without the allocator.
     pub setting: String,
     pub style: Style,
-    /// One, unless it runs across a swept key.
+    /// The results in the series: one, unless it runs across a swept key.
     pub members: Vec<&'a Totals<'a>>,
 }
 
@@ -55,7 +55,7 @@ pub(super) struct Series<'a> {
 pub(super) struct Facets<'a> {
     pub panels: Vec<Facet<'a>>,
     pub legend: Vec<Vec<LegendKey>>,
-    /// Given if the panels make a table.
+    /// The number of columns, if the panels form a table.
     pub columns: Option<usize>,
 }
 
@@ -89,7 +89,7 @@ impl<'a> View<'a> {
         }
     }
 
-    /// Deals out the results that `has_data` accepts.
+    /// Sorts the results that `has_data` accepts into panels and series.
     pub fn facets(&self, form: Form, has_data: impl Fn(&Totals) -> bool) -> Facets<'a> {
         let totals: Vec<&Totals> = self.totals.iter().copied().filter(|it| has_data(it)).collect();
         let varying = Dimension::all(self.results.plan).filter(|&dimension| {
@@ -180,7 +180,7 @@ struct SeriesStyles<'v, 'a> {
     curves: &'v [Dimension],
     /// The dimensions of the series other than the allocator.
     settings: &'v [Dimension],
-    /// What occurs of the dimensions that `coding` counts through.
+    /// The combinations of values that occur, in the dimensions that `coding` tells apart.
     combinations: IndexSet<Vec<usize>>,
 }
 

@@ -16,14 +16,14 @@ use crate::metrics::statistics::share;
 const ENOUGH_RUNS: u64 = 3;
 
 /// Something that can happen to an allocation, and what follows from it.
-struct Mishap {
+struct AllocationIssue {
     count: fn(&Totals) -> u64,
     what: &'static str,
     advice: &'static str,
 }
 
-const MISHAPS: [Mishap; 7] = [
-    Mishap {
+const ALLOCATION_ISSUES: [AllocationIssue; 7] = [
+    AllocationIssue {
         count: |totals| {
             // The warning on the nearest problem says the same.
             let is_said = totals.allocations.nearest > 0;
@@ -36,32 +36,32 @@ const MISHAPS: [Mishap; 7] = [
         what: "a cluster had more vehicles than the period has subframes",
         advice: "the rest shared a subframe or stayed silent, as allocation.overflow says",
     },
-    Mishap {
+    AllocationIssue {
         count: |totals| totals.allocations.relaxed,
         what: "ε was widened",
         advice: "rates there may lie outside the rate window of allocation.epsilon_mbps",
     },
-    Mishap {
+    AllocationIssue {
         count: |totals| totals.allocations.nearest,
         what: "not all vehicles fitted, so the exact search served the most that it could without a conflict",
         advice: "the rest were placed as allocation.overflow says, and proved_gap leaves their rates out",
     },
-    Mishap {
+    AllocationIssue {
         count: |totals| totals.allocations.clipped,
         what: "nearly every subframe carried more than q + ε, where rates are clipped,",
         advice: "the sum rate then leaves the exact search nothing to optimise but conflicts, unless class.rate_mbps is higher",
     },
-    Mishap {
+    AllocationIssue {
         count: |totals| totals.allocations.fell_back,
         what: "the exact search fell back on mikp",
         advice: "those grants are a heuristic's",
     },
-    Mishap {
+    AllocationIssue {
         count: |totals| totals.allocations.unproved,
         what: "the search budget ran out before a proof",
         advice: "those grants may not be the best; a larger allocation.exact.budget_msteps searches longer",
     },
-    Mishap {
+    AllocationIssue {
         count: |totals| totals.allocations.skipped,
         what: "the problem was skipped",
         advice: "rates and violations leave those out, but other allocators' figures include them",
@@ -72,34 +72,34 @@ const MISHAPS: [Mishap; 7] = [
 const NOTABLE_SHARE: f64 = 0.01;
 
 /// A reason for which a message is never sent, and what the user can do about it.
-struct Obstacle {
+struct UnsentReason {
     count: fn(&Unsent) -> u64,
     what: &'static str,
     advice: fn(&Conduct) -> &str,
 }
 
-const OBSTACLES: [Obstacle; 5] = [
-    Obstacle {
+const UNSENT_REASONS: [UnsentReason; 5] = [
+    UnsentReason {
         count: |unsent| unsent.expired - unsent.overtaken,
         what: "expired before they could be sent",
         advice: |conduct| &conduct.if_expired,
     },
-    Obstacle {
+    UnsentReason {
         count: |unsent| unsent.overtaken,
         what: "were overtaken by a newer one while they waited for their turn",
         advice: |conduct| &conduct.if_overtaken,
     },
-    Obstacle {
+    UnsentReason {
         count: |unsent| unsent.oversized,
         what: "did not fit their grant",
         advice: |conduct| &conduct.if_oversized,
     },
-    Obstacle {
+    UnsentReason {
         count: |unsent| unsent.throttled,
         what: "were held back by congestion control",
         advice: |_| "judge such a scheme by its information age too",
     },
-    Obstacle {
+    UnsentReason {
         count: |unsent| unsent.uncovered,
         what: "were made outside every cell",
         advice: |conduct| &conduct.if_uncovered,
@@ -113,8 +113,8 @@ pub(super) fn all(results: &Results) -> Vec<String> {
         .chain(missing_runs(results))
         .chain(nothing_in_range(results))
         .chain(unknown_fields(results))
-        .chain(MISHAPS.iter().filter_map(|mishap| mishap_warning(results, mishap)))
-        .chain(OBSTACLES.iter().flat_map(|obstacle| obstacle_warnings(results, obstacle)))
+        .chain(ALLOCATION_ISSUES.iter().filter_map(|issue| issue_warning(results, issue)))
+        .chain(UNSENT_REASONS.iter().flat_map(|reason| unsent_warnings(results, reason)))
         .chain(steadiness::all(results))
         .chain(search::warnings(results))
         .chain(measures::warnings(results))
@@ -149,40 +149,37 @@ fn unknown_fields(results: &Results) -> Option<String> {
     Some(unknown_fields_warning(fields, &place))
 }
 
-fn mishap_warning(results: &Results, mishap: &Mishap) -> Option<String> {
-    let count = mishap.count;
+fn issue_warning(results: &Results, issue: &AllocationIssue) -> Option<String> {
+    let count = issue.count;
     let place = place(results, |totals| count(totals) > 0)?;
     let touched = results.totals().filter(|totals| count(totals) > 0);
     let all = text::counted(touched.clone().map(|it| it.allocations.total).sum(), "allocation");
     let times: u64 = touched.map(count).sum();
-    Some(format!("{} in {times} of {all}{place}; {}", mishap.what, mishap.advice))
+    Some(format!("{} in {times} of {all}{place}; {}", issue.what, issue.advice))
 }
 
-/// One for each cause, since that depends on the allocator and its settings.
-fn obstacle_warnings(results: &Results, obstacle: &Obstacle) -> Vec<String> {
-    fn advice<'a>(totals: &Totals<'a>, obstacle: &Obstacle) -> &'a str {
-        totals.allocator.conduct.as_ref().map_or("", obstacle.advice)
+/// One warning for each distinct advice, since the cause depends on the allocator and its settings.
+fn unsent_warnings(results: &Results, reason: &UnsentReason) -> Vec<String> {
+    fn advice<'a>(totals: &Totals<'a>, reason: &UnsentReason) -> &'a str {
+        totals.allocator.conduct.as_ref().map_or("", reason.advice)
     }
     let notable_share = |totals: &Totals| {
-        let count = (obstacle.count)(&totals.messages.as_ref()?.unsent);
+        let count = (reason.count)(&totals.messages.as_ref()?.unsent);
         share(count, totals.in_range.outcomes.due()).filter(|&share| share >= NOTABLE_SHARE)
     };
     let warning = |own: &str| {
-        let own_share = |it: &Totals| notable_share(it).filter(|_| advice(it, obstacle) == own);
+        let own_share = |it: &Totals| notable_share(it).filter(|_| advice(it, reason) == own);
         let place = place(results, |totals| own_share(totals).is_some())?;
         let shares: Vec<f64> = results.totals().filter_map(own_share).collect();
         let up_to = if shares.len() > 1 { "up to " } else { "" };
         let most = text::percent(shares.into_iter().fold(0.0, f64::max));
-        let (what, end) = (obstacle.what, if own.is_empty() { "" } else { "; " });
+        let (what, end) = (reason.what, if own.is_empty() { "" } else { "; " });
         Some(format!(
             "{up_to}{most} of the messages due {what}{place}, and count as lost{end}{own}"
         ))
     };
     let concerned = results.totals().filter(|totals| notable_share(totals).is_some());
-    text::distinct(concerned.map(|it| advice(it, obstacle)))
-        .into_iter()
-        .filter_map(warning)
-        .collect()
+    text::distinct(concerned.map(|it| advice(it, reason))).into_iter().filter_map(warning).collect()
 }
 
 fn too_few_runs(results: &Results) -> Option<String> {
@@ -198,8 +195,8 @@ fn too_few_runs(results: &Results) -> Option<String> {
     Some(format!("{cause}{place}; use {key} = 5 or more to compare allocators"))
 }
 
-/// Names the allocators and scenarios concerned, as ` (exact; in city)`, leaving out either list
-/// if it would be complete. None if nothing is concerned.
+/// Names the allocators and scenarios concerned, as ` (exact; in city)`, leaving out either list if
+/// it would be complete. `None` if nothing is concerned.
 pub(super) fn place(results: &Results, is_concerned: impl Fn(&Totals) -> bool) -> Option<String> {
     let concerned: Vec<&Totals> = results.totals().filter(|totals| is_concerned(totals)).collect();
     let list = |name: for<'a> fn(&'a Totals) -> &'a str| {

@@ -24,7 +24,7 @@ pub(in crate::report) const LOSS_LEVELS: [(u32, u32, &str); 3] = [
     (50, 0x5c0a0a, "50 or more"),
 ];
 
-/// A conflict's name, its marker, and how far above the middle of a resource that stands.
+/// A conflict's name, its marker, and how far above the middle of a resource the marker stands.
 const VIOLATION_SIGNS: [(Conflict, &str, Marker, f64); 2] = [
     (Conflict::SameSubframe, "Type II: one subframe in a cluster", Marker::Cross, 0.2),
     (Conflict::HiddenOverlap, "Type IV: hidden partners overlap", Marker::Diamond, -0.2),

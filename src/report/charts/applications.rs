@@ -38,7 +38,8 @@ pub(super) const DIFFERENCES: ChartKind = ChartKind {
     needs_messages: true,
 };
 
-/// `part` draws one measure, given its name and its label.
+/// Joins a figure for each measure into one. `part` draws one measure, given its name and its
+/// label.
 fn for_each_measure(
     view: &View,
     part: fn(&View, &str, String) -> Option<Figure>,
@@ -62,7 +63,7 @@ fn for_each_measure(
     joined(names.iter().filter(has_data).filter_map(draw).collect())
 }
 
-/// An interval is cut at 0 unless some run's value is below it.
+/// Whether any run's value is negative. If none is, intervals are cut at 0.
 fn is_signed(view: &View, measure: &str) -> bool {
     let runs = view.totals.iter().flat_map(|totals| &totals.runs);
     runs.filter_map(|run| run.measure(measure)).any(|value| value < 0.0)

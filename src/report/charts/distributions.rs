@@ -7,7 +7,7 @@ use crate::report::figure::{Axis, Figure, Mark, Plot, Xy};
 use crate::report::totals::Totals;
 use crate::report::view::{Form, Series, View};
 
-/// A CCDF's axis ends here, since anything rarer is a handful of events.
+/// The lowest share on a CCDF's axis, since anything rarer is a handful of events.
 const RAREST_SHARE: f64 = 1e-6;
 
 pub(super) const LATENCY: ChartKind = ChartKind {
@@ -132,8 +132,8 @@ fn ccdf(view: &View, label: &str, counts: TimeCounts) -> Option<Figure> {
     plots.on(Axis::logarithmic_within(label, start..end), y)
 }
 
-/// Each step is a value and the share from there on. `level` is the share before the first, and is
-/// drawn from `start` if that comes earlier.
+/// Draws a staircase curve. Each step is a value and the share from there on. `level` is the share
+/// before the first, and is drawn from `start` if that comes earlier.
 fn add_staircase(plot: &mut Plot, series: &Series, start: Option<f64>, level: f64, steps: Vec<Xy>) {
     let Some(&(first, _)) = steps.first() else { return };
     steps.iter().for_each(|&step| plot.record(&series.label, step, None));

@@ -60,7 +60,7 @@ pub(super) const SWEEP_FLOWS: ChartKind = ChartKind {
     needs_messages: true,
 };
 
-/// A figure for each class or flow, with its name.
+/// Gives an estimate for each class or flow, with its name.
 type ByGroup = for<'a> fn(&'a Totals) -> Vec<(&'a str, Option<Estimate>)>;
 
 fn class_prr<'a>(totals: &'a Totals) -> Vec<(&'a str, Option<Estimate>)> {
@@ -77,7 +77,7 @@ fn flow_latency_ms<'a>(totals: &'a Totals) -> Vec<(&'a str, Option<Estimate>)> {
     sending.map(|(name, flow)| (name, flow.latency_mean_ms())).collect()
 }
 
-/// None if the flows are just those of the classes, which have their own charts.
+/// The view, or `None` if its only flows are those of the classes, which have their own charts.
 fn with_flows<'v, 'a>(view: &'v View<'a>) -> Option<&'v View<'a>> {
     view.totals.iter().any(|it| !it.allocator.further_flows.is_empty()).then_some(view)
 }

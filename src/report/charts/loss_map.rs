@@ -11,7 +11,8 @@ use crate::report::text;
 use crate::report::view::{Form, View};
 
 const MOST_MAPS: usize = 24;
-/// From light to dark, so that they read in grey too. The first still stands out from white.
+/// The shades, from light to dark, so that they read in grey too. The first still stands out from
+/// white.
 const SHADES_RGB: [u32; 6] = [0xf6ea9c, 0xfdc65f, 0xfb953f, 0xf2572b, 0xc50f22, 0x70001f];
 /// The loss ratios at which the shade may change. Five in a row, or every other one, are used.
 const EDGES: [f64; 17] = [
@@ -84,7 +85,7 @@ fn edges(mut ratios: Vec<f64>) -> Vec<f64> {
 }
 
 fn draw_squares(plot: &mut Plot, map: &LossMap, edges: &[f64]) {
-    // They overlap a little, so that no seam shows between them.
+    // The squares overlap a little, so that no seam shows between them.
     let half_m = 0.51 * map.side_m;
     for ((x, y), ratio) in squares(map) {
         let shade = colour(SHADES_RGB[edges.partition_point(|&edge| edge <= ratio)]);

@@ -100,14 +100,14 @@ fn looks_the_same(a: &Totals, b: &Totals) -> bool {
     picture(a) == picture(b)
 }
 
-/// The shape of a chart's panels, which must all have the same: that of the maps, within bounds.
+/// The aspect ratio that all panels of a chart share: that of the narrowest map, within bounds.
 pub(super) fn common_aspect(areas: impl Iterator<Item = MapArea>) -> f64 {
     let aspects = areas.filter(|area| !area.is_strip).map(|area| area.aspect());
     aspects.reduce(f64::min).unwrap_or(1.0).clamp(0.75, 2.0)
 }
 
-/// Panels as large as a square of this side if any area is no strip, and else strips under each
-/// other.
+/// Sizes the panels: each as large as a square of this side, or if all areas are strips, as strips
+/// under each other.
 pub(super) fn arrange(figure: &mut Figure, areas: &[MapArea], side_px: f64) {
     figure.arrangement = match areas.iter().find(|area| !area.is_strip) {
         Some(area) => Arrangement {
@@ -193,7 +193,8 @@ impl MapFeatures {
         }
     }
 
-    /// In a town clusters overlap so much that all their outlines would hide the map.
+    /// Draws the clusters. In a town clusters overlap so much that all their outlines would hide
+    /// the map.
     fn draw_clusters(&mut self, plot: &mut Plot, frame: &Frame, area: &MapArea) {
         let outlines = area.cluster_outlines(frame).into_iter();
         if area.is_strip {
@@ -218,7 +219,7 @@ impl MapFeatures {
     }
 }
 
-/// `class` gives the label and the look of a vehicle's class.
+/// Draws the vehicles. `class` gives the label and the look of a vehicle's class.
 fn draw_vehicles(plot: &mut Plot, frame: &Frame, class: impl Fn(usize) -> (String, Style)) {
     for vehicle in (0..frame.vehicles.len()).filter(|&it| !frame.vehicles[it].is_roadside) {
         if let (Some(at), (label, style)) = (map_area::position(frame, vehicle), class(vehicle)) {

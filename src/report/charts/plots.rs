@@ -20,7 +20,7 @@ pub(super) const MOST_PANELS: usize = 64;
 pub(super) struct Plots {
     pub plots: Vec<Plot>,
     pub legend: Vec<Vec<LegendKey>>,
-    /// With those that were left out.
+    /// The number of panels, including those that were left out.
     pub wanted: usize,
     pub columns: Option<usize>,
 }
@@ -74,12 +74,13 @@ impl Plots {
         self
     }
 
-    /// All panels on the same axes; none if there are no panels.
+    /// The figure with all panels on the same axes; `None` if there are no panels.
     pub fn on(self, x: Axis, y: Axis) -> Option<Figure> {
         self.on_each(|_| (x.clone(), y.clone()))
     }
 
-    /// `axes` gives the x and y axis of a panel by its place.
+    /// The figure with separate axes for each panel. `axes` gives a panel's x and y axis by its
+    /// index.
     pub fn on_each(self, axes: impl Fn(usize) -> (Axis, Axis)) -> Option<Figure> {
         let shown = self.plots.len();
         let panel = |(index, plot)| {
@@ -127,7 +128,7 @@ pub(super) fn joined(parts: Vec<Figure>) -> Option<Figure> {
     Some(figure)
 }
 
-/// A footnote; empty if all are shown.
+/// A footnote on what was left out; empty if all are shown.
 pub(super) fn left_out(shown: usize, wanted: usize, what: &str) -> String {
     match shown < wanted {
         true => {
@@ -160,7 +161,7 @@ impl Plot {
                 ends if ends.len() == 2 => Mark::Whisker(ends[0], ends[1], style.colour),
                 outline => Mark::Band(outline, style.colour.mix(0.16)),
             };
-            // Under every curve.
+            // Bands go under every curve.
             self.marks.insert(0, band);
         }
     }
@@ -173,7 +174,7 @@ impl Plot {
         self.record(&series.label, at, interval);
     }
 
-    /// The upper bound on a loss of which none was seen.
+    /// Draws the upper bound on the loss, where no loss was seen.
     pub(super) fn bound(&mut self, series: &Series, at: Xy) {
         self.marks.push(Mark::Point(at, bound_style(series.style)));
         self.record(&format!("{}{BOUND}", series.label), at, Some((0.0, at.1)));
@@ -192,12 +193,12 @@ impl Plot {
     }
 }
 
-/// The ends of an estimate's interval, within what the figure can be.
+/// The ends of an estimate's interval, kept between 0 and `highest`.
 pub(super) fn interval(estimate: Estimate, highest: f64) -> Option<(f64, f64)> {
     estimate.ci95.map(|_| (estimate.low().max(0.0), estimate.high().min(highest)))
 }
 
-/// The same for a figure that may have any sign.
+/// The ends of the interval of an estimate that may have any sign.
 pub(super) fn unbounded_interval(estimate: Estimate) -> Option<(f64, f64)> {
     estimate.ci95.map(|_| (estimate.low(), estimate.high()))
 }
@@ -228,7 +229,7 @@ pub(in crate::report) fn prr_label<'a>(totals: impl Iterator<Item = &'a Totals<'
     }
 }
 
-/// 1 − PRR, if a logarithmic axis has a place for it.
+/// 1 − PRR, unless that is 0, which a logarithmic axis cannot show.
 pub(super) fn lost_share(prr: Estimate) -> Option<Estimate> {
     (prr.value < 1.0).then_some(Estimate { value: 1.0 - prr.value, ..prr })
 }
@@ -236,7 +237,7 @@ pub(super) fn lost_share(prr: Estimate) -> Option<Estimate> {
 /// Picks all losses, or those to conflicts.
 pub(super) type LossesOf = fn(&Pooled) -> &RunLosses;
 
-/// Their share, if a logarithmic axis has a place for it.
+/// The share of these losses, unless it is 0, which a logarithmic axis cannot show.
 pub(super) fn positive_share(losses: &RunLosses) -> Option<Estimate> {
     losses.share().filter(|share| share.value > 0.0)
 }
@@ -251,7 +252,7 @@ fn bound_style(style: Style) -> Style {
     Style { marker: Marker::Down, is_hollow: true, radius_px: 3.0, ..style }
 }
 
-/// Ends the name of a bound's curve in a figure's points.
+/// The suffix of a bound's curve name in a figure's points.
 const BOUND: &str = ", upper bound";
 
 /// The share of a category's width that its marks take.
@@ -262,7 +263,7 @@ pub(super) fn slot(category: usize, index: usize, count: usize) -> f64 {
     category as f64 + FILLED * ((index as f64 + 0.5) / count as f64 - 0.5)
 }
 
-/// Widens the panels until each of so many slots has `each_px`. Wide ones get fewer columns.
+/// Widens the panels until each of the `slots` has `each_px`. Wide ones get fewer columns.
 pub(super) fn with_room(mut figure: Figure, slots: usize, each_px: f64) -> Figure {
     let Arrangement { columns, plot_px: (width_px, _), .. } = &mut figure.arrangement;
     *width_px = width_px.max((slots as f64 * each_px / FILLED).min(1100.0));

@@ -61,7 +61,8 @@ fn with_windows(view: &View) -> Option<Figure> {
             for class in series.totals().classes() {
                 let category = names.iter().position(|&name| name == class.name).unwrap_or(0);
                 let x = slot(category, index, facet.series.len());
-                // A variant may have a target of its own, so each series has its piece of window.
+                // A variant may have a target of its own, so each series has its own piece of the
+                // rate window.
                 let ((low, high), (left, right)) = (
                     window_mbps(series.totals(), class),
                     (x - 1.02 * half_slot, x + 1.02 * half_slot),
@@ -129,7 +130,7 @@ fn by_class(view: &View) -> Option<Figure> {
         plots.plots.push(class_plot(format!("{name}: admissible {low} to {high} Mbps"), &all));
         most_bars = most_bars.max(all.len());
     }
-    // The figures stand on the bars.
+    // Leave room for the numbers above the bars.
     let y = Axis::linear("Rate (Mbps)", 0.0..1.25 * plots.ys().fold(0.0, f64::max));
     let mut figure = plots.on(Axis::categories("", STATISTICS.map(String::from)), y)?;
     figure.arrangement.plot_px.1 = 170.0;

@@ -158,7 +158,8 @@ fn prr_by_value(view: &View) -> Option<Figure> {
     prr(&View::new(view.results, view.figure, picks))
 }
 
-/// What `shown` makes of the allocators' and the overlays' PRR, and the axis of distance.
+/// The curves of the allocators' and the overlays' PRR, each transformed by `shown`, and the axis
+/// of distance.
 fn against_distance(
     view: &View,
     facets: &Facets,

@@ -1,4 +1,4 @@
-//! One figure for each allocator and scenario, with its interval, in rows under each other.
+//! One value for each allocator and scenario, with its interval, in rows under each other.
 
 use std::collections::HashMap;
 use std::ops::RangeInclusive;
@@ -20,7 +20,7 @@ const MOST_ROWS: usize = 120;
 /// The height of a row that has a name of its own, and of one in a group.
 const NAMED_ROW_PX: f64 = 22.0;
 const GROUPED_ROW_PX: f64 = 13.5;
-/// The rows between two groups.
+/// The gap between two groups, in rows.
 const GROUP_GAP: f64 = 0.8;
 
 pub(super) const DIFFERENCES: ChartKind = ChartKind {
@@ -74,7 +74,7 @@ pub(super) enum RowValue {
     AtLeast(Estimate),
     /// The allocator that the others are compared with.
     Best,
-    /// The same, where it is not known which is best.
+    /// The allocator that the others are compared with, where it is not known which is best.
     Baseline,
     Found(Finding),
 }
@@ -238,7 +238,8 @@ fn part_groups(plot: &mut Plot, facet: &Facet, x: &Axis) {
     }
 }
 
-/// One poor allocator sets the scale, on which the rest look alike, so the figures are printed too.
+/// Draws the rows, and prints their values too, since one poor allocator may set a scale on which
+/// the rest look alike.
 fn add_rows(
     plot: &mut Plot,
     facet: &Facet,
@@ -285,8 +286,8 @@ fn row_name<'a>(series: &'a Series) -> &'a str {
     if series.setting.is_empty() { &series.label } else { &series.setting }
 }
 
-/// An interval that is open runs to the end of the range. A crossing beyond the range is an arrow
-/// at that end, and no datum.
+/// Draws what a search found. An interval that is open runs to the end of the range. A crossing
+/// beyond the range is an arrow at that end, and no datum.
 fn add_finding(plot: &mut Plot, series: &Series, y: f64, finding: Finding) {
     plot.marks.push(Mark::Aside(y, finding.text()));
     let scenario = series.totals().scenario;

@@ -1,4 +1,4 @@
-//! One figure of each allocator against each swept key.
+//! One quantity of each allocator against each swept key.
 
 use super::plots::{LossesOf, MOST_PANELS, Plots, loss_axis, positive_share, prr_label, sends};
 use super::{ChartKind, ChartShape};
@@ -106,7 +106,7 @@ pub(super) const BUSY_RATIO: ChartKind = ChartKind {
     needs_messages: true,
 };
 
-/// A figure of one allocator in one scenario.
+/// Reads a quantity of one allocator in one scenario.
 type Reading = fn(&Totals) -> Option<Estimate>;
 
 /// What a chart shows of each result.
@@ -205,7 +205,7 @@ impl<'a> SweptAxis<'a> {
         Self { key, axis, places: values.into_iter().zip(places).collect() }
     }
 
-    /// A value that has no reading leaves a gap.
+    /// Draws one series. A value that has no reading leaves a gap.
     fn add_curve(&self, plot: &mut Plot, series: &Series, quantity: &Quantity) {
         let Quantity { reading, range: [least, most], bound } = *quantity;
         let point = |&(value, x): &(&str, f64)| {

@@ -20,7 +20,7 @@ enum Spacing {
 #[derive(Debug, Clone, PartialEq)]
 pub(in crate::report) struct Axis {
     pub label: String,
-    /// From left to right, or from bottom to top.
+    /// The range, from left to right, or from bottom to top.
     pub range: Range<f64>,
     pub ticks: Vec<(f64, String)>,
     pub has_grid: bool,
@@ -28,14 +28,14 @@ pub(in crate::report) struct Axis {
 }
 
 impl Axis {
-    /// Spans exactly this range.
+    /// A linear axis that spans exactly this range.
     pub fn linear(label: impl Into<String>, range: Range<f64>) -> Self {
         let range = widened(range);
         let ticks = ticks(&range, round_step(range.end - range.start));
         Self { label: label.into(), range, ticks, has_grid: true, spacing: Spacing::Linear }
     }
 
-    /// Spans the values, out to the next ticks.
+    /// A linear axis that spans the values, out to the next ticks.
     pub fn covering(label: impl Into<String>, values: impl IntoIterator<Item = f64>) -> Self {
         let range = widened(extent(values).unwrap_or(0.0..1.0));
         let step = round_step(range.end - range.start);
@@ -44,14 +44,14 @@ impl Axis {
         Self { ticks: ticks(&range, step), ..Self::linear(label, range) }
     }
 
-    /// For shares, which it never takes beyond 0 or 1. It zooms in on values that are all high.
+    /// An axis for shares, which ends at 1. It zooms in if the values are all high.
     pub fn shares(label: impl Into<String>, values: impl IntoIterator<Item = f64>) -> Self {
         let least = extent(values).map_or(0.0, |range| range.start);
         let start = if least < 0.3 { 0.0 } else { least.min(0.995) };
         Self::covering(label, [start, 1.0]).padded(0.02)
     }
 
-    /// Spans the positive values, out to whole powers of ten.
+    /// A logarithmic axis that spans the positive values, out to whole powers of ten.
     pub fn logarithmic(label: impl Into<String>, values: impl IntoIterator<Item = f64>) -> Self {
         let logs = values.into_iter().filter(|&value| value > 0.0).map(f64::log10);
         let logs = extent(logs).unwrap_or(0.0..1.0);
@@ -69,7 +69,7 @@ impl Axis {
         Self { label: label.into(), range, ticks, has_grid: true, spacing: Spacing::Logarithmic }
     }
 
-    /// Spans exactly this range of positive values.
+    /// A logarithmic axis that spans exactly this range of positive values.
     pub fn logarithmic_within(label: impl Into<String>, range: Range<f64>) -> Self {
         let mut axis =
             Self { range: range.clone(), ..Self::logarithmic(label, [range.start, range.end]) };
@@ -81,7 +81,7 @@ impl Axis {
         axis
     }
 
-    /// Name i stands at i.
+    /// An axis of names, on which name i stands at i.
     pub fn categories(label: impl Into<String>, names: impl IntoIterator<Item = String>) -> Self {
         let ticks: Vec<_> = (0..).map(f64::from).zip(names).collect();
         Self::named(label, -0.5..ticks.len().max(1) as f64 - 0.5, ticks)
@@ -99,13 +99,13 @@ impl Axis {
         self.spacing == Spacing::Logarithmic
     }
 
-    /// For things counted from 0, each one unit wide.
+    /// An axis for things counted from 0, each one unit wide.
     pub fn indices(label: impl Into<String>, count: usize) -> Self {
         let axis = Self::linear(label, -0.5..count.max(1) as f64 - 0.5);
         Self { has_grid: false, ..axis.with_whole_ticks() }
     }
 
-    /// For a linear axis of something that has no fractions.
+    /// The linear axis with ticks at whole numbers only.
     pub fn with_whole_ticks(self) -> Self {
         Self {
             ticks: ticks(&self.range, round_step(self.range.end - self.range.start).max(1.0)),
@@ -167,7 +167,7 @@ impl Axis {
         (-1e-9..=1.0 + 1e-9).contains(&self.fraction(value))
     }
 
-    /// From 0 at the start to 1 at the end.
+    /// A value's position along the axis, from 0 at the start to 1 at the end.
     pub(super) fn fraction(&self, value: f64) -> f64 {
         let scaled = |value: f64| if self.is_logarithmic() { value.max(0.0).ln() } else { value };
         let (start, end) = (scaled(self.range.start), scaled(self.range.end));
@@ -193,7 +193,7 @@ impl Ranged for &Axis {
     }
 }
 
-/// From the least to the greatest of the finite values.
+/// The range from the least to the greatest of the finite values.
 pub(in crate::report) fn extent(values: impl IntoIterator<Item = f64>) -> Option<Range<f64>> {
     let points = values.into_iter().filter(|value| value.is_finite()).map(|value| value..value);
     points.reduce(|all, one| all.start.min(one.start)..all.end.max(one.end))

@@ -68,7 +68,7 @@ impl PlotArea {
     }
 }
 
-/// Exact at both ends.
+/// Interpolates between two points, in a form that is exact at both ends.
 pub(super) fn between(from: Xy, to: Xy, part: f64) -> Xy {
     (from.0 * (1.0 - part) + to.0 * part, from.1 * (1.0 - part) + to.1 * part)
 }

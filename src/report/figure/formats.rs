@@ -18,7 +18,7 @@ const CSS_DPI: f64 = 96.0;
 
 /// The resolution of a PNG, and the number of dots above which it gets a lower one.
 const ON_SCREEN: (f64, f64) = (192.0, 1.5e6);
-/// Journals ask for 600 dpi in line art.
+/// The resolution and the limit on dots in print. Journals ask for 600 dpi in line art.
 const IN_PRINT: (f64, f64) = (600.0, 3e7);
 
 static FONTS: LazyLock<Arc<fontdb::Database>> = LazyLock::new(|| {
@@ -31,7 +31,7 @@ static FONTS: LazyLock<Arc<fontdb::Database>> = LazyLock::new(|| {
 pub(in crate::report) struct Drawing {
     pub svg: String,
     pub width_px: f64,
-    /// With the height, and the font size, that it got.
+    /// The size in print, with the height and the font size that the layout settled on.
     pub print_size: Option<PrintSize>,
 }
 
@@ -49,7 +49,6 @@ pub(super) fn convert(drawing: Drawing) -> io::Result<Images> {
     Ok(Images { drawing, png, pdf: is_for_print.then(|| pdf(&tree)).transpose()? })
 }
 
-/// The width and the height.
 fn size_inches(tree: &Tree) -> [f64; 2] {
     [tree.size().width(), tree.size().height()].map(|px| f64::from(px) / CSS_DPI)
 }

@@ -15,14 +15,15 @@ use super::pen::{Pen, UNITS_PER_PX, units};
 use super::{Axis, Figure, Panel, PrintSize, Resizing, Xy, colour};
 use crate::report::settings::LegendPlace;
 
-/// Around the whole figure.
+/// The margin around the whole figure.
 const EDGE_PX: f64 = 3.0;
 const TICK_PX: f64 = 4.0;
 /// Text is made smaller than asked before a plotting area gets smaller than this.
 const SMALLEST_PLOT_PX: Xy = (60.0, 36.0);
 /// Unless the height is given, a narrow plotting area keeps this much of it.
 const LOWEST_PLOT_PX: f64 = 140.0;
-/// Margins and plotting areas depend on each other through wrapped text, and settle in these rounds.
+/// Margins and plotting areas depend on each other through wrapped text, and settle in this many
+/// rounds.
 const ROUNDS: usize = 4;
 
 /// Where everything lies.
@@ -66,7 +67,7 @@ pub(super) fn draw(figure: &Figure) -> io::Result<Drawing> {
 }
 
 impl Composition {
-    /// The plotting areas have the size that the arrangement asks for.
+    /// The layout in which the plotting areas have the size that the arrangement asks for.
     fn natural(figure: &Figure) -> Self {
         let plot_px = figure.arrangement.plot_px;
         let around = |width_px: f64| {
@@ -79,7 +80,8 @@ impl Composition {
         (1..ROUNDS).fold(around(plot_px.0), |last, _| around(last.size_px.0))
     }
 
-    /// The size is kept whatever happens, so a figure that is too full gets smaller text.
+    /// The layout at a size in print. That size is always kept, so a figure that is too full gets
+    /// smaller text.
     fn in_print(figure: &Figure, mut size: PrintSize) -> (Self, PrintSize) {
         loop {
             let px_per_mm = size.px_per_mm();
@@ -150,7 +152,7 @@ impl Composition {
         PlotArea { top_left: (x, y), bottom_right: (x + width, y + height) }
     }
 
-    /// From the first plot to the end of the last row.
+    /// The rectangle from the first plot to the end of the last row.
     fn all_plots(&self) -> PlotArea {
         let last = self.plot_area(self.margins.rows * self.margins.columns - 1);
         PlotArea { top_left: self.plot_area(0).top_left, ..last }
@@ -311,13 +313,14 @@ impl PrintSize {
     }
 }
 
-/// Empty on an axis of names, since those are wrapped, which `plotters` cannot do.
+/// The label of the tick at this value. It is empty on an axis of names, since names are wrapped,
+/// which `plotters` cannot do.
 fn number_at(axis: &Axis, value: f64) -> String {
     let tick = axis.ticks.iter().find(|&&(at, _)| at == value && !axis.has_names());
     tick.map(|(_, label)| label.clone()).unwrap_or_default()
 }
 
-/// Centred lines, downwards from `top`.
+/// Draws centred lines, downwards from `top`.
 fn draw_lines(pen: &Pen, lines: &[String], (x, top): Xy, size_px: f64) -> io::Result<()> {
     lines.iter().enumerate().try_for_each(|(row, line)| {
         pen.text(line, (x, top + (row as f64 + 0.5) * LINE_PX), size_px, HPos::Center)

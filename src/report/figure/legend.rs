@@ -16,13 +16,13 @@ const BETWEEN_KEYS_PX: f64 = 14.0;
 
 #[derive(Default)]
 pub(super) struct Legend {
-    /// Each with the middle of its left edge, from the legend's top left corner.
+    /// Each key with the middle of its left edge, from the legend's top left corner.
     keys: Vec<(Xy, LegendKey)>,
     pub size_px: (f64, f64),
 }
 
 impl Legend {
-    /// In as few lines as the room allows.
+    /// Lays the keys out in as few lines as the room allows.
     pub fn in_rows(groups: &[Vec<LegendKey>], room_px: f64) -> Self {
         let all = groups.concat();
         let one_line = Self::grid(&all, all.len(), room_px);
@@ -50,7 +50,8 @@ impl Legend {
         Self::grid(&groups.concat(), 1, room_px)
     }
 
-    /// A label is shortened only if its key alone is wider than the room.
+    /// Lays the keys out in columns. A label is shortened only if its key alone is wider than the
+    /// room.
     fn grid(keys: &[LegendKey], columns: usize, room_px: f64) -> Self {
         let mut legend = Self::default();
         for column in 0..columns.min(keys.len()) {

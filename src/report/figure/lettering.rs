@@ -13,7 +13,7 @@ use crate::report::text::visible;
 pub(super) const TITLE_PX: f64 = 14.0;
 pub(super) const TEXT_PX: f64 = 13.0;
 pub(super) const SMALL_PX: f64 = 11.0;
-/// From one line of text to the next.
+/// The distance from one line of text to the next.
 pub(super) const LINE_PX: f64 = 17.0;
 
 /// `plotters` takes a font's size to be this many em.
@@ -47,7 +47,8 @@ pub(super) fn width_px(text: &str, size_px: f64) -> f64 {
     text.chars().map(advance_em).sum::<f64>() * size_px
 }
 
-/// The text on one line. If it is too long its middle goes, since names often differ at the end.
+/// The text on one line. If it is too long its middle is cut out, since names often differ at the
+/// end.
 pub(super) fn fitted(text: &str, size_px: f64, room_px: f64) -> String {
     let text = visible(text);
     if width_px(&text, size_px) <= room_px {

@@ -23,11 +23,12 @@ const MARKER_SPACING_PX: f64 = 55.0;
 /// Points of a curve that are closer than this to the one before cannot be seen.
 const DETAIL_PX: f64 = 0.5;
 
-/// Takes places in pixels from the figure's top left corner.
+/// Draws at places given in pixels from the figure's top left corner.
 pub(super) struct Pen<'a>(pub DrawingArea<SVGBackend<'a>, Shift>);
 
 impl Pen<'_> {
-    /// `place` turns the units of the mark's axes into pixels. What lies outside `area` is cut off.
+    /// Draws a mark. `place` turns the units of the mark's axes into pixels. What lies outside
+    /// `area` is cut off.
     pub fn mark(&self, mark: &Mark, place: impl Fn(Xy) -> Xy, area: &PlotArea) -> io::Result<()> {
         let points: Vec<Xy> = mark.points().into_iter().map(place).collect();
         match mark {
@@ -81,7 +82,7 @@ impl Pen<'_> {
         self.line(&corners, style.colour, 1.25)
     }
 
-    /// An end that is cut off gets no bar.
+    /// Draws an error bar. An end that is cut off gets no crossbar.
     fn whisker(&self, from: Xy, to: Xy, colour: RGBAColor, area: &PlotArea) -> io::Result<()> {
         let length = distance(from, to);
         let Some(shown) = area.segment(from, to).filter(|_| length >= DETAIL_PX) else {

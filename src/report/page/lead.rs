@@ -9,12 +9,12 @@ use crate::report::totals::Totals;
 pub(super) struct Lead<'a> {
     measure: Measure<'static>,
     leader: &'a Totals<'a>,
-    /// Best first, each with how far it is behind, run by run.
+    /// The other allocators, best first, each with how far it is behind, run by run.
     others: Vec<(&'a Totals<'a>, Estimate)>,
 }
 
 impl<'a> Lead<'a> {
-    /// None unless two allocators have a figure from the same run.
+    /// The scenario's lead, or `None` unless two allocators have a figure from the same run.
     pub fn of(scenario: &'a ScenarioTotals<'a>) -> Option<Self> {
         let (measure, ranking) = (scenario.criterion(), scenario.ranking());
         let (&leader, others) = ranking.split_first()?;
@@ -28,7 +28,7 @@ impl<'a> Lead<'a> {
         self.rivals().is_empty().then(|| self.leader.name())
     }
 
-    /// Those that the runs do not tell from the leader.
+    /// The allocators that the runs do not tell apart from the leader.
     fn rivals(&self) -> Vec<&'a str> {
         let is_beaten = |behind: &Estimate| behind.ci95.is_some() && behind.low() > 0.0;
         self.others.iter().filter(|(_, it)| !is_beaten(it)).map(|(it, _)| it.label()).collect()
@@ -63,7 +63,7 @@ impl<'a> Lead<'a> {
     }
 }
 
-/// A label of several words may hold a comma, and would run into the sentence.
+/// Quotes a label of several words, which may hold a comma, and would run into the sentence.
 fn quoted(label: &str) -> String {
     if label.contains(' ') { format!("“{label}”") } else { label.to_owned() }
 }

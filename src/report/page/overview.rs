@@ -12,7 +12,7 @@ use crate::report::totals::Totals;
 /// With more scenarios than this, they are the rows.
 const MOST_COLUMNS: usize = 6;
 
-/// One allocator's figure in each scenario, and its places where it has one.
+/// One allocator's figure in each scenario, and its rank in each scenario that gives it one.
 struct Standing<'a> {
     name: &'a str,
     label: &'a str,
@@ -26,7 +26,7 @@ impl Standing<'_> {
     }
 }
 
-/// `titles` are the scenarios'.
+/// The overview table. `titles` has each scenario's title.
 pub(super) fn table(results: &Results, titles: &[String]) -> String {
     let headings = titles.iter().map(String::as_str).chain(["mean place"]);
     let is_turned = results.scenarios.len() > MOST_COLUMNS;
@@ -45,7 +45,7 @@ pub(super) fn table(results: &Results, titles: &[String]) -> String {
     format!("<p class=\"note\">{}</p>\n{}", caption(results), table::html("overview", &rows))
 }
 
-/// The allocators by their mean place over the scenarios. Equal figures share a place.
+/// The allocators by their mean rank over the scenarios. Equal figures share a rank.
 fn standings<'a>(results: &'a Results) -> Vec<Standing<'a>> {
     let standing = |&name: &&'a str| {
         let label = results.totals().find(|it| it.name() == name).map_or(name, Totals::label);
@@ -72,7 +72,7 @@ fn standings<'a>(results: &'a Results) -> Vec<Standing<'a>> {
     standings
 }
 
-/// Counts from 1.
+/// The allocator's rank in the scenario, counted from 1.
 fn place(scenario: &ScenarioTotals, totals: &Totals) -> Option<usize> {
     let score = |totals| scenario.criterion().of(totals).map(|score| score.value);
     let own = score(totals)?;

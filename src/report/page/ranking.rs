@@ -10,10 +10,10 @@ use crate::report::{coverage, text};
 
 /// With more scenarios than this, their tables start folded.
 const MOST_OPEN: usize = 6;
-/// With more than this, so does the list of them.
+/// With more scenarios than this, the list of them starts folded too.
 const MOST_LISTED: usize = 12;
 
-/// `titles` are the scenarios'.
+/// The section with the rankings. `titles` has each scenario's title.
 pub(super) fn section(results: &Results, titles: &[String]) -> String {
     let open = if results.scenarios.len() <= MOST_OPEN { " open" } else { "" };
     let details = |(number, (scenario, title)): (usize, (&ScenarioTotals, &String))| {
@@ -59,7 +59,7 @@ fn coverage_notes(scenario: &ScenarioTotals) -> Vec<String> {
     }
 }
 
-/// What the terminal has no room for.
+/// The columns that the terminal has no room for.
 fn further_columns(scenario: &ScenarioTotals) -> Vec<RankingColumn> {
     let (ranking, measure) = (&scenario.ranking(), scenario.criterion());
     let behind = ranking

@@ -41,7 +41,7 @@ struct ReplayFrame<'a> {
     time_ms: u64,
     headcount: String,
     vehicles: Vec<ReplayVehicle>,
-    /// The name and the position of each interferer that is not among them.
+    /// The name and the position of each interferer that is not among `vehicles`.
     outsiders: Vec<(String, Xy)>,
     sendings: Vec<Sending>,
     sites_down: &'a [usize],
@@ -51,7 +51,7 @@ struct ReplayFrame<'a> {
     /// In a snapshot, the resources in a conflict, as (slot, subchannel).
     type2: Vec<(usize, usize)>,
     type4: Vec<(usize, usize)>,
-    /// (sender, receiver, outcome).
+    /// Each loss as (sender, receiver, outcome).
     losses: Vec<(usize, usize, u8)>,
     loss_details: &'a [LossDetail],
     lost: usize,
@@ -62,7 +62,7 @@ struct ReplayFrame<'a> {
 #[derive(Serialize)]
 struct ReplayVehicle(String, usize, Option<Xy>, u8);
 
-/// The controls, the data and the script; none if no run has a sample.
+/// The controls, the data and the script; `None` if no run has a sample.
 pub(super) fn section(results: &Results, titles: &[String]) -> Option<String> {
     let numbered = results.scenarios.iter().enumerate();
     let all = numbered.flat_map(|(number, it)| it.allocators.iter().map(move |it| (number, it)));
@@ -149,7 +149,7 @@ fn rounded((x, y): Xy) -> Xy {
     ((x * 10.0).round() / 10.0, (y * 10.0).round() / 10.0)
 }
 
-/// `scenario` is a place in the plan.
+/// The clip of one allocator. `scenario` is an index into the plan's scenarios.
 fn clip(scenario: usize, totals: &Totals) -> Clip {
     let (plan, area) = (totals.scenario, MapArea::around(&totals.sample, &totals.sample.frames));
     let classes = totals.classes().iter().enumerate().map(|(index, class)| {

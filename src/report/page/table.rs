@@ -40,14 +40,15 @@ impl Cell {
         format!("<{tag}{class}>{}{padding}</{tag}>", escape(bare))
     }
 
-    /// In characters, once it is broken at every space where it may be.
+    /// The cell's width in characters, once its text is broken at every space where it may be.
     fn least_width(&self, is_heading: bool) -> usize {
         let longest_word = || self.text.split(' ').map(str::width).max().unwrap_or(0);
         if self.is_figure && !is_heading { self.text.width() } else { longest_word() }
     }
 }
 
-/// The first row holds the headings. `name` is the table's id, and the name of its CSV file.
+/// A table as HTML. The first row holds the headings. `name` is the table's id, and the name of its
+/// CSV file.
 pub(super) fn html(name: &str, rows: &[Vec<Cell>]) -> String {
     let Some((headings, body)) = rows.split_first() else { return String::new() };
     let column_ems = |column: usize| {

@@ -13,12 +13,12 @@ use crate::report::text;
 use crate::report::totals::{InRun, Totals, conflict_share};
 use crate::report::view::View;
 
-/// Every table begins with these.
+/// The columns with which every table begins.
 pub(super) const ROW_NAMES: [&str; 2] = ["scenario", "allocator"];
 
 #[derive(Clone)]
 pub(super) struct Column<'a> {
-    /// As in the CSV files, where they have it.
+    /// The column's name, as in the CSV files if they have it.
     pub name: &'a str,
     heading: &'static str,
     content: Content,
@@ -29,7 +29,8 @@ enum Content {
     Figure {
         of: fn(&Totals) -> Option<Estimate>,
         decimals: RangeInclusive<usize>,
-        /// Given if more or less is better, and each run has the figure.
+        /// Which way is better, and how to read the figure from one run; `None` if allocators are
+        /// not ranked by it.
         contest: Option<(Better, InRun)>,
     },
     /// The measure that has the column's name.
@@ -42,10 +43,10 @@ enum Content {
 #[derive(Clone, Default, PartialEq)]
 pub(super) struct Cell {
     pub text: String,
-    /// `± 0.01` or `[1, 2]`; empty if there is none.
+    /// The interval, such as `± 0.01` or `[1, 2]`; empty if there is none.
     pub interval: String,
     pub is_best: bool,
-    /// It is a bound on a loss of which none was seen.
+    /// Whether the cell gives a bound, because no loss was seen.
     pub is_bound: bool,
 }
 
@@ -142,7 +143,7 @@ impl<'a> Column<'a> {
         }
     }
 
-    /// One for each allocator of a scenario.
+    /// The column's cell for each allocator of a scenario.
     pub fn cells(&self, group: &[&Totals]) -> Vec<Cell> {
         let each = |cell: fn(&Totals) -> Option<Cell>| {
             group.iter().map(|totals| cell(totals).unwrap_or_else(Cell::missing)).collect()
@@ -167,7 +168,7 @@ impl<'a> Column<'a> {
         }
     }
 
-    /// `text` is its estimate, which a bound may have to replace.
+    /// The cell of one figure. `text` is its estimate, which a bound may have to replace.
     fn figure(&self, totals: &Totals, text: &str) -> Cell {
         let (value, interval) = text.split_at(text.find('±').unwrap_or(text.len()));
         let pooled = &totals.in_range;
@@ -194,7 +195,7 @@ impl<'a> Column<'a> {
         }
     }
 
-    /// The place of the allocator that beats each of the others beyond chance, if one does.
+    /// The index of the allocator that beats each of the others beyond chance, if one does.
     pub fn leader(&self, group: &[&Totals]) -> Option<usize> {
         let beats = |one: &Totals, other: &Totals| match &self.content {
             Content::Figure { contest: Some((better, in_run)), .. } => {

@@ -6,7 +6,7 @@ use crate::report::text::visible;
 #[derive(Default)]
 pub(super) struct Grid {
     pub headings: Vec<String>,
-    /// By column. Figures are set flush right.
+    /// Whether each column has figures, which are set flush right.
     pub is_figure: Vec<bool>,
     /// Rows of cells, with a rule between groups.
     pub groups: Vec<Vec<Vec<Cell>>>,
@@ -105,13 +105,13 @@ fn markdown(text: &str) -> String {
         let next = text[at + c.len_utf8()..].chars().next();
         let is_markup = match c {
             '\\' | '`' | '*' | '|' | '~' | '$' | '&' | '[' | ']' | '@' | '^' => true,
-            // Inside a word it is plain, and keys are full of it.
+            // An underscore inside a word is not markup, and keys are full of them.
             '_' => {
                 !(escaped.ends_with(char::is_alphanumeric)
                     && next.is_some_and(char::is_alphanumeric))
             }
             '<' => next != Some(' '),
-            // These would make a link of an address.
+            // These would turn an address into a link.
             ':' => next == Some('/'),
             '.' => escaped.ends_with("www"),
             _ => false,

@@ -87,7 +87,7 @@ pub(super) fn resolve<'a>(
     }
 }
 
-/// `kind` is `figure` or `table`.
+/// Checks the name of a figure or a table. `kind` is `figure` or `table`.
 pub(in crate::report) fn check_name<'a>(
     key: &str,
     name: &str,

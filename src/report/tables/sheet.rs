@@ -16,12 +16,13 @@ pub(super) struct Sheet {
 pub(super) struct SheetRow(Vec<String>);
 
 impl Sheet {
-    /// `columns` are those after `scenario,allocator`, with commas between them.
+    /// Starts a sheet. `columns` are the headings after `scenario,allocator`, with commas between
+    /// them.
     pub fn new(stem: &'static str, columns: &str) -> Self {
         Self::with_more(stem, columns, &[])
     }
 
-    /// Ends the header with columns whose names may hold commas.
+    /// Like [`Sheet::new`], with `more` columns at the end, whose names may hold commas.
     pub fn with_more(stem: &'static str, columns: &str, more: &[String]) -> Self {
         let mut sheet = Self { stem, writer: csv::Writer::from_writer(Vec::new()) };
         let names = ["scenario", "allocator"].into_iter().chain(columns.split(','));

@@ -34,7 +34,7 @@ pub fn plan(allocators: &[&str], runs: u64) -> Plan {
     Plan { name: "test".into(), seed: 1, scenarios: vec![scenario], ..Plan::default() }
 }
 
-/// What is not received is lost to collisions.
+/// Outcomes in which what is not received is lost to collisions.
 pub fn outcomes(received: u64, due: u64) -> Outcomes {
     Outcomes([received, 0, 0, 0, due - received, 0])
 }

@@ -12,7 +12,8 @@ impl RunFigures {
 }
 
 impl Totals<'_> {
-    /// An application's measure is the mean over the runs. The two others are pooled, as the PRR is.
+    /// The estimate of a named measure. An application's is the mean over the runs. The two others
+    /// are pooled, as the PRR is.
     pub fn measure(&self, word: &str) -> Option<Estimate> {
         let spread = self.spread(|run| run.measure(word));
         match word {
@@ -22,7 +23,7 @@ impl Totals<'_> {
         }
     }
 
-    /// The full names of all that its applications declare or have reported.
+    /// The full names of all measures that the applications declare or have reported.
     pub fn application_measures(&self) -> impl Iterator<Item = &str> {
         let declared = self.allocator.applications.iter().flat_map(|it| &it.measures);
         let reported = self.runs.iter().flat_map(|run| &run.measures).map(|it| it.0.as_str());

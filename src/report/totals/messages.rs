@@ -88,7 +88,7 @@ impl Totals<'_> {
         Some(self.messages.as_ref()?.latency_us.quantile(0.99)? as f64 / 1e3)
     }
 
-    /// What one vehicle receives from those in range.
+    /// The rate at which one vehicle receives from the senders in range.
     pub fn goodput_kbps(&self) -> Option<Estimate> {
         let pooled = kbps(self.messages.as_ref()?.received_bytes, self.sum(|run| run.vehicle_s));
         self.spread(|run| run.goodput_kbps).around(pooled)
@@ -103,7 +103,7 @@ impl Totals<'_> {
         self.if_gridded(share(messages.subchannel_sum?, messages.sent)?)
     }
 
-    /// Of the messages that were sent.
+    /// The mean number of copies of the messages that were sent.
     pub fn copies_per_message(&self) -> Option<f64> {
         let messages = self.messages.as_ref().filter(|it| it.copies_sent > 0)?;
         share(messages.copies_sent, messages.sent)

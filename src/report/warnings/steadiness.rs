@@ -13,7 +13,7 @@ const CONFIDENCE: f64 = 0.995;
 /// A drift matters if it moves the whole run's loss by this share of itself, within these bounds.
 const NOTABLE_PART: f64 = 0.1;
 const NOTABLE_LOSS: [f64; 2] = [0.001, 0.01];
-/// Fewer than three runs are judged by so many parts of their second half. Neighbouring parts are
+/// Fewer than three runs are judged by this many parts of their second half. Neighbouring parts are
 /// alike, so the start must lie this many of their standard deviations away.
 const PARTS: usize = 5;
 const DEVIATIONS: f64 = 6.0;
@@ -23,7 +23,7 @@ const UNSETTLED_SHARE: f64 = 0.45;
 const CONTROLLED_BUSY_RATIO: f64 = 0.6;
 /// A pair is cut off if it hears nothing for this share of the counted time.
 const CUT_OFF_SHARE: f64 = 0.9;
-/// Ages are counted up to here.
+/// The greatest age that is counted.
 const OLDEST_AGE_MS: f64 = 60_000.0;
 
 pub(super) fn all(results: &Results) -> Vec<String> {
@@ -61,7 +61,7 @@ fn drift(totals: &Totals) -> Option<[f64; 2]> {
     (matters && (early - late).abs() > chance).then_some([early, late])
 }
 
-/// What is known to make it slow, if its warm-up is far too short for that.
+/// Why the allocator settles slowly, if a cause is known and the warm-up is far too short for it.
 fn slow_cause(totals: &Totals) -> Option<SlowCause> {
     let Settling { time_s, slow_cause } = settling(totals);
     let has_effect = |cause: &SlowCause| match cause {

@@ -10,7 +10,7 @@ use crate::report::settings::LegendPlace;
 /// A name on the y axis, or a legend at the side, takes at most this share of the width.
 const WIDEST_SHARE: f64 = 0.45;
 const WRAPPED_NAME_PX: f64 = 170.0;
-/// Between two panels, and between a legend and the panels.
+/// The gap between two panels, and between a legend and the panels.
 pub(super) const GAP_PX: f64 = 8.0;
 /// The most lines of a title, and of a footnote.
 const MOST_LINES: usize = 3;
@@ -21,7 +21,7 @@ pub(super) struct Margins {
     pub rows: usize,
     /// Whether all panels have the same x axis, which is then labelled once.
     pub shares_x: bool,
-    /// The same for y. Only the first column then has tick labels.
+    /// Whether all panels have the same y axis. Only the first column then has tick labels.
     pub shares_y: bool,
     pub title: Vec<String>,
     pub footnote: Vec<String>,
@@ -31,11 +31,11 @@ pub(super) struct Margins {
     pub panel_title_lines: usize,
     pub x_label_lines: usize,
     pub y_label_lines: usize,
-    /// Left of a plot, for the ticks and their labels.
+    /// The room left of a plot, for the ticks and their labels.
     pub y_ticks_px: f64,
-    /// Below a plot, for the same.
+    /// The room below a plot, for the ticks and their labels.
     pub x_ticks_px: f64,
-    /// Right of a plot, for the last tick label or for figures at the side.
+    /// The room right of a plot, for the last tick label or for figures at the side.
     pub right_px: f64,
     /// How far the first tick label of the x axis reaches beyond the left edge of a plot.
     first_tick_px: f64,
@@ -46,7 +46,7 @@ pub(super) struct Margins {
 }
 
 impl Margins {
-    /// For plotting areas of this size, in a figure of about this width.
+    /// The margins for plotting areas of this size, in a figure of about this width.
     pub fn around(figure: &Figure, plot_px: Xy, width_px: f64) -> Self {
         let (panels, room_px) = (&figure.panels, width_px - 2.0 * EDGE_PX);
         let columns = figure.arrangement.columns.clamp(1, panels.len().max(1));
@@ -140,17 +140,17 @@ impl Margins {
         names.map(|(_, name)| wrapped(name, TEXT_PX, room_px, lines.clamp(1, MOST_LINES))).collect()
     }
 
-    /// Left of a plot that shows its y axis in full.
+    /// The margin left of a plot that shows its y axis in full.
     pub fn left_px(&self) -> f64 {
         self.y_ticks_px + self.y_label_lines as f64 * LINE_PX + 2.0
     }
 
-    /// Above a plot. Without a title, half of the top tick label stands there.
+    /// The margin above a plot. Without a title, half of the top tick label stands there.
     pub fn above_px(&self) -> f64 {
         (self.panel_title_lines as f64 * LINE_PX + 3.0).max(0.5 * TEXT_PX)
     }
 
-    /// Below a plot that shows its x axis in full.
+    /// The margin below a plot that shows its x axis in full.
     pub fn below_px(&self) -> f64 {
         self.x_ticks_px + self.x_label_lines as f64 * LINE_PX
     }
@@ -161,7 +161,7 @@ impl Margins {
         (EDGE_PX + self.left_px(), EDGE_PX + title_px + self.legend_px[0] + self.above_px())
     }
 
-    /// Between neighbouring plots, across and down.
+    /// The gaps between neighbouring plots, across and down.
     pub fn gaps_px(&self) -> Xy {
         let left_px = if self.shares_y { self.first_tick_px } else { self.left_px() };
         let below_px = if self.shares_x { self.x_ticks_px } else { self.below_px() };
