@@ -103,7 +103,7 @@ fn check(path: &Path, overrides: &Overrides) -> Result<()> {
     print(format_args!("# This config is valid, and means {runs}{more}.\n{}", plan.config))
 }
 
-/// `12 runs: 2 scenarios × 3 allocators × 2 replications`
+/// The number of runs in words, such as `12 runs: 2 scenarios × 3 allocators × 2 replications`
 fn run_count(plan: &Plan) -> String {
     let shapes: Vec<(u64, u64)> = plan
         .scenarios

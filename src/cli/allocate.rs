@@ -33,7 +33,7 @@ struct PrintedAnswer<'a> {
     bound_mbps: Option<f64>,
     solve_s: f64,
     grants: &'a [Option<Grant>],
-    /// Of the problem as posed.
+    /// The violations of the problem as posed.
     violations: Option<Violations>,
     #[serde(skip_serializing_if = "Option::is_none")]
     relaxed_epsilon_mbps: Option<f64>,
@@ -47,7 +47,7 @@ struct PrintedAnswer<'a> {
 struct ProblemDefaults {
     config: Config,
     world: World,
-    /// For a problem that does not give its own.
+    /// The subchannel bandwidth for a problem that does not give its own.
     default_subchannel_mhz: f64,
 }
 
@@ -61,7 +61,7 @@ impl ProblemDefaults {
         Ok(Self { config, default_subchannel_mhz: world.grid().subchannel_mhz, world })
     }
 
-    /// A problem keeps its own terms, unless the user has set others.
+    /// Applies the keys that the user has set to a problem, which otherwise keeps its own terms.
     fn impose(&self, problem: &mut Problem) {
         let settings = &self.world.settings.allocation;
         if self.config.overrides("allocation.surplus") {
@@ -107,7 +107,7 @@ impl ProblemDefaults {
         Ok(())
     }
 
-    /// The settings, on the problem's subchannels.
+    /// The world of the settings, with the problem's subchannels.
     fn world_for(&mut self, problem: &Problem) -> Result<&World> {
         let (grid, subchannels) = (self.world.grid(), problem.subchannels());
         let subchannel_mhz = problem.subchannel_mhz().unwrap_or(self.default_subchannel_mhz);
@@ -124,7 +124,8 @@ impl ProblemDefaults {
 
 type Task = (u64, PosedProblem, SyncSender<Result<String>>);
 
-/// Answers come in the problems' order, each as soon as it can, so a program can hold a dialogue.
+/// Solves each problem of the file. Answers are printed in the problems' order, each as soon as it
+/// is ready, so a program can hold a dialogue.
 pub(super) fn allocate(arguments: &AllocateArguments) -> Result<()> {
     let mut defaults = ProblemDefaults::new(&arguments.overrides)?;
     let is_external = arguments.allocator == "external";

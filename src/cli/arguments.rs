@@ -233,7 +233,7 @@ pub(super) struct Threads {
 }
 
 impl Threads {
-    /// 0 if the choice is left to the machine.
+    /// The number of threads, or 0 for one on each core.
     pub fn count(&self) -> usize {
         self.threads.unwrap_or(0) as usize
     }

@@ -7,7 +7,7 @@ macro_rules! configs {
     ($($name:literal),+) => { [$(($name, include_str!(concat!("../../configs/", $name, ".toml")))),+] };
 }
 
-/// The first line of each says what it is.
+/// Each config's name and text. The text's first line describes it.
 const CONFIGS: &[(&str, &str)] = &configs![
     "highway",
     "urban",

@@ -36,7 +36,7 @@ pub(super) fn explain(arguments: &ExplainArguments) -> Result<()> {
     print(sections.map(|lines| indented(&lines)).join("\n"))
 }
 
-/// A section's first line is its heading.
+/// Indents a section's lines, except the first, which is its heading.
 fn indented(lines: &[String]) -> String {
     let line = |(nth, line): (usize, &String)| {
         format!("{}{}", if nth == 0 { "" } else { "  " }, visible(line)).trim_end().to_owned()
@@ -92,12 +92,13 @@ fn birth(
     lines
 }
 
-/// To the microsecond.
+/// Writes a time in ms, to the microsecond.
 fn time(time_ns: u64) -> String {
     format!("{} ms", (ns_to_ms(time_ns) * 1e3).round() / 1e3)
 }
 
-/// `subframe 7, subchannels 0+1`. The slot is counted from the start of the run or of a period.
+/// A resource in words, such as `subframe 7, subchannels 0+1`. The slot is counted from the start
+/// of the run or of a period.
 fn resource(world: &World, slot: u64, mask: u32) -> String {
     let grid = world.grid();
     let subchannels: Vec<String> = set_bits(mask).map(|it| it.to_string()).collect();
@@ -110,7 +111,8 @@ fn resource(world: &World, slot: u64, mask: u32) -> String {
     )
 }
 
-/// `at 1207 ms in subframe 7, subchannel 0`, or without a grid only the time.
+/// A transmission's time and place, such as `at 1207 ms in subframe 7, subchannel 0`, or without a
+/// grid only the time.
 fn when_and_where(world: &World, start_ns: u64, mask: u32) -> String {
     let place = || format!(" in {}", resource(world, start_ns / world.grid().slot_ns, mask));
     format!("at {}{}", time(start_ns), world.has_grid().then(place).unwrap_or_default())

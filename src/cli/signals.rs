@@ -32,7 +32,8 @@ pub(super) fn on_interrupt(advice: String) {
 #[cfg(not(unix))]
 pub(super) fn on_interrupt(_advice: String) {}
 
-/// Known only on Linux, which lists the ignored signals as a mask.
+/// Whether the process ignores the signal. This is known only on Linux, which lists the ignored
+/// signals as a mask.
 #[cfg(unix)]
 fn ignores(signal: i32) -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();

@@ -53,11 +53,11 @@ pub(crate) enum DateOrder {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct CalendarTime {
     year: u32,
-    /// The day and the month, in the order below.
+    /// The day and the month, in the order that `order` gives.
     parts: [u32; 2],
-    /// `Auto` if the text does not show it.
+    /// `Auto` if the text does not show which comes first.
     pub order: DateOrder,
-    /// From midnight in Greenwich. A time with no zone is taken to be in that one.
+    /// The time from midnight UTC. A time with no zone is taken to be in UTC.
     of_day_us: i64,
 }
 
@@ -74,8 +74,8 @@ impl CalendarTime {
         Some(Self { year, parts, order, of_day_us: with_suffixes(of_day_us, after)? })
     }
 
-    /// Microseconds since 1970. `order` counts if the text shows none. None for a day that the
-    /// calendar lacks.
+    /// Microseconds since 1970. `order` is used if the text shows no order. `None` for a day that
+    /// the calendar lacks.
     pub fn unix_us(self, order: DateOrder) -> Option<i64> {
         let order = if self.order == DateOrder::Auto { order } else { self.order };
         let [first, second] = self.parts.map(|part| i8::try_from(part).unwrap_or(0));
@@ -98,7 +98,7 @@ pub(crate) fn plain_iso_us(text: &str) -> Option<i64> {
     (&text[17..19] != "60").then(|| (elapsed.as_nanos() + 500).div_euclid(1000) as i64)
 }
 
-/// ISO 8601's basic form, 20210304T100000, in its extended one.
+/// Rewrites ISO 8601's basic form, 20210304T100000, in the extended form.
 fn spread_out(text: &str) -> Option<String> {
     let digits = |part: &&str| part.bytes().all(|byte| byte.is_ascii_digit());
     let date = text.get(..8).filter(digits)?;

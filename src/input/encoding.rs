@@ -15,7 +15,7 @@ pub(super) fn without_utf16(mut bytes: Bytes) -> io::Result<Bytes> {
     Ok(Box::new(builder.encoding(unmarked).utf8_passthru(true).strip_bom(true).build(bytes)))
 }
 
-/// ASCII in UTF-16 has a zero in every other byte.
+/// Detects UTF-16 without a byte-order mark: ASCII in UTF-16 has a zero in every other byte.
 fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
     let zeros = |first| start.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
     match (zeros(0), zeros(1)) {
@@ -75,8 +75,8 @@ impl TextDecoder {
     }
 }
 
-/// Western words have an accent here and there. Another script, read as Windows-1252, gives
-/// runs of them.
+/// Whether the text seems to be in another script, misread as Windows-1252. That gives runs of
+/// accented letters, where Western words have only single ones.
 pub(super) fn looks_garbled(text: &str) -> bool {
     text.split(|letter: char| letter.is_ascii()).any(|run| run.chars().count() >= 3)
 }

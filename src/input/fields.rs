@@ -53,7 +53,7 @@ impl Fields {
     pub fn split_at_blanks(&mut self, row: &str, width: usize) -> bool {
         let is_whole = self.split(row, BLANKS);
         if self.len() > width && row.contains(':') {
-            // The second turn takes in AM, PM or a zone.
+            // The second pass joins AM, PM or a zone.
             for _ in 0..2 {
                 let joined = |index: usize| format!("{} {}", self.get(index - 1), self.get(index));
                 let is_moment = |&index: &usize| CalendarTime::parse(&joined(index)).is_some();
@@ -90,7 +90,7 @@ impl Fields {
         (0..self.len()).rfind(|&index| !self.get(index).is_empty()).map_or(0, |last| last + 1)
     }
 
-    /// Empty past the last field.
+    /// The field at this index; empty past the last field.
     pub fn get(&self, index: usize) -> &str {
         self.spans.get(index).map_or("", |span| self.text[span.clone()].trim())
     }

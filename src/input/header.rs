@@ -27,11 +27,11 @@ pub(crate) struct Column<'a> {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Layout<'a> {
     pub columns: &'a [Column<'a>],
-    /// This many, from the first, must be there.
+    /// How many columns, from the first, must be there.
     pub required: usize,
-    /// A table with no header may have this many.
+    /// The most columns that a table with no header may have.
     pub unnamed: usize,
-    /// Those that hold text, where the others hold numbers.
+    /// The indices of the columns that hold text. The others hold numbers.
     pub textual: &'a [usize],
 }
 
@@ -39,7 +39,7 @@ pub(crate) struct Layout<'a> {
 #[derive(Debug, Clone)]
 pub(super) struct Place {
     pub field: usize,
-    /// The one of the column's names that it goes by.
+    /// Which of the column's names its heading matched.
     pub name: String,
     pub is_percent: bool,
 }
@@ -48,14 +48,14 @@ pub(super) struct Place {
 #[derive(Debug)]
 pub(super) struct Header {
     pub separator: char,
-    /// Whether the separator is a tab, and blanks would part the first rows just as well.
+    /// Whether the separator is a tab, and blanks would split the first rows just as well.
     pub takes_blanks: bool,
-    /// The lines above the first row.
+    /// The number of lines above the first row.
     pub lines: usize,
     pub is_named: bool,
-    /// The fields in a row.
+    /// The number of fields in a row.
     pub width: usize,
-    /// The same, with the columns at the end that have no heading.
+    /// `width` plus the columns at the end that have no heading.
     pub full_width: usize,
     /// One for each column of the layout.
     pub places: Vec<Option<Place>>,
@@ -84,7 +84,7 @@ impl Header {
         Ok(header)
     }
 
-    /// False if the row ends inside quotes.
+    /// Splits a row into `fields`. Returns false if the row ends inside quotes.
     pub fn split(&self, row: &str, fields: &mut Fields) -> bool {
         if self.separator == BLANKS {
             return fields.split_at_blanks(row, self.width);
@@ -93,7 +93,7 @@ impl Header {
             || fields.split(row, self.separator)
     }
 
-    /// Whether each row of the preview has the header's width, when it is split so.
+    /// Whether each row of the preview has the header's width, when it is split at this separator.
     fn fits(&self, preview: &str, separator: char) -> bool {
         let rows = preview.lines().skip(self.lines);
         let mut fields = Fields::default();
@@ -113,7 +113,7 @@ impl Header {
         let at = |index: usize| move |error: Error| error.at_line(path, index as u64 + 1);
         let is_row = |line: &&str| !is_comment(line) && row_shape(line, layout).is_some();
         let top = lines.iter().position(is_row).unwrap_or(lines.len());
-        // A header in a comment gives way to a plain one.
+        // A plain header is preferred to one in a comment.
         for commented in [false, true] {
             for index in (0..top).filter(|&index| is_comment(lines[index]) == commented) {
                 if let Some(mut header) = Self::named(lines[index], layout).map_err(at(index))? {
@@ -127,7 +127,7 @@ impl Header {
         Self::unnamed(&lines, layout).map_err(|(index, error)| at(index)(error))
     }
 
-    /// The header that this line is, if it names every required column.
+    /// Reads this line as a header, if it names every required column.
     fn named(line: &str, layout: Layout<'_>) -> Result<Option<Self>> {
         let line = if is_comment(line) { line.trim_start_matches(['#', '%', '/']) } else { line };
         for separator in SEPARATORS {
@@ -152,7 +152,7 @@ impl Header {
         Ok(None)
     }
 
-    /// Takes in a row of units below the header, if this line is one.
+    /// Reads a row of units below the header, if this line is one.
     fn take_units(&mut self, line: &str, layout: Layout<'_>) -> Result<()> {
         let units = Fields::of(line, self.separator);
         let is_value = |unit: &str| is_number(unit) || unit.contains(|c: char| c.is_ascii_digit());
@@ -236,7 +236,7 @@ pub(super) fn places_among(headings: &[String], layout: Layout<'_>) -> Result<Ve
 
 /// The separator and the width, if the line is a row of values.
 fn row_shape(line: &str, layout: Layout<'_>) -> Option<(char, usize)> {
-    // Blanks go before commas, which may be decimal commas.
+    // Blanks are tried before commas, which may be decimal commas.
     ['\t', ';', '|', BLANKS, ','].into_iter().find_map(|separator| {
         let mut fields = Fields::of(line, separator);
         if separator == BLANKS {
@@ -253,7 +253,7 @@ fn row_shape(line: &str, layout: Layout<'_>) -> Option<(char, usize)> {
     })
 }
 
-/// Between blanks, a unit in brackets belongs to the heading before it.
+/// Splits a header line. Between blanks, a unit in brackets belongs to the heading before it.
 fn headings(line: &str, separator: char) -> Vec<String> {
     let mut headings: Vec<String> = Vec::new();
     for field in Fields::of(line, separator).iter() {

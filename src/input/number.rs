@@ -8,7 +8,8 @@ use crate::{Error, Result};
 pub(crate) enum DecimalMark {
     Point,
     Comma,
-    /// No number has shown it. A point is then a decimal point, and `1,234` is refused.
+    /// No number has shown which mark is used. A point is then a decimal point, and `1,234` is
+    /// refused.
     Unknown,
 }
 

@@ -44,7 +44,7 @@ pub(super) struct ParquetTable {
     unread_in_group: usize,
     batch_rows: usize,
     row_in_batch: usize,
-    /// Counted from 1.
+    /// The current row, counted from 1.
     row: u64,
 }
 
@@ -104,7 +104,7 @@ impl ParquetTable {
         })
     }
 
-    /// False at the end of the file.
+    /// Reads the next batch of rows. Returns false at the end of the file.
     fn read_batch(&mut self) -> ParquetResult<bool> {
         while self.unread_in_group == 0 {
             if self.next_group == self.file.num_row_groups() {
@@ -245,7 +245,8 @@ fn seekable(path: &Path) -> io::Result<(File, u64)> {
     Ok((file, bytes))
 }
 
-/// A few bytes of Parquet can stand for any number of rows.
+/// Refuses a table that is too large, since a few bytes of Parquet can stand for any number of
+/// rows.
 fn check_size(file: &SerializedFileReader<File>, stored_bytes: u64) -> Result<()> {
     let limit =
         (limits::SMALL_FILE_BYTES + limits::EXPANSION * stored_bytes).min(limits::FILE_BYTES);
@@ -263,7 +264,8 @@ fn check_size(file: &SerializedFileReader<File>, stored_bytes: u64) -> Result<()
     Err(Error::input(cause).help("keep only the rows and the columns that you need"))
 }
 
-/// Words the crate's failures, which for some damaged files are panics.
+/// Runs a read of the `parquet` crate, and turns its errors, and its panics on some damaged files,
+/// into the user's error.
 fn guarded<T>(read: impl FnOnce() -> ParquetResult<T>) -> Result<T> {
     let cause = match catch_unwind(AssertUnwindSafe(read)) {
         Ok(Ok(value)) => return Ok(value),

@@ -7,14 +7,14 @@ use super::parquet::ParquetTable;
 use super::{Layout, Table, Text};
 use crate::{Error, Result};
 
-/// A table that stands at one row. Columns are asked for by their index in the [`Layout`].
+/// A cursor over a table's rows. Columns are asked for by their index in the [`Layout`].
 pub(crate) trait Rows {
-    /// Moves on, past empty rows and comments. False at the end of the file.
+    /// Moves to the next row, past empty rows and comments. Returns false at the end of the file.
     fn next_row(&mut self) -> Result<bool>;
 
     fn has_header(&self) -> bool;
 
-    /// The one of its names that the column goes by, if the table has it.
+    /// Which of the column's names its heading matched, if the table has the column.
     fn name(&self, column: usize) -> Option<&str>;
 
     /// The row's text in this column; empty if the table lacks the column.

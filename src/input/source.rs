@@ -1,4 +1,4 @@
-//! Opens a file and undoes its compression, both told from the content.
+//! Opens a file and undoes its compression, which is detected from the content.
 
 use std::fs::File;
 use std::io::{self, BufReader, Cursor, ErrorKind, Read};
@@ -46,7 +46,7 @@ pub(super) fn unreadable(path: &Path, error: &io::Error) -> Error {
     fault.at(path.display())
 }
 
-/// Words a failure of any reader in this layer.
+/// Turns an I/O error of any reader in this layer into a message for the user.
 pub(super) fn explain(error: &io::Error) -> Error {
     if let Some(worded) = error.get_ref().and_then(|inner| inner.downcast_ref::<Error>()) {
         return worded.clone();
@@ -92,7 +92,7 @@ pub(super) fn beginning(bytes: &mut Bytes) -> io::Result<Vec<u8>> {
     Ok(start)
 }
 
-/// A gzip decoder that stops once the data grows as no real file does.
+/// A gzip decoder that stops once the data grows more than any real file does.
 struct Gunzip {
     /// `Take` serves to count the compressed bytes.
     decoder: MultiGzDecoder<BufReader<io::Take<Bytes>>>,

@@ -58,7 +58,7 @@ impl Table {
         Self { skips_summaries: !self.has_summary_names, ..self }
     }
 
-    /// The file, which stands at the current row.
+    /// The file, positioned at the current row.
     pub fn source(&self) -> &Text {
         &self.text
     }
@@ -75,7 +75,8 @@ impl Table {
         self.header.places[column].as_ref()
     }
 
-    /// Such as one that begins with the name `#12`, or with a spreadsheet's `#N/A`.
+    /// Whether the line is a row that only looks like a comment, such as one that begins with the
+    /// name `#12`, or with a spreadsheet's `#N/A`.
     fn is_row_that_starts_like_a_comment(&self) -> bool {
         let fields = Fields::of(&self.line, self.header.separator);
         let first = fields.get(0).trim_start_matches(['#', '%', '/']);
@@ -179,7 +180,7 @@ fn has_summary_names(preview: &str, header: &Header, has_names: bool) -> bool {
     surplus > 1
 }
 
-/// The mark of the first number that can be read in one way only.
+/// The decimal mark of the first number that can be read in one way only.
 fn decimal_mark(preview: &str, header: &Header, layout: Layout<'_>) -> DecimalMark {
     let numeric = |(index, _): &(usize, _)| !layout.textual.contains(index);
     let mut rows = preview.lines().skip(header.lines).filter(|line| !is_comment(line));

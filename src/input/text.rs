@@ -93,7 +93,7 @@ impl Text {
         error.at_line(&self.path, self.line())
     }
 
-    /// Words and places an error that came through [`BufRead`].
+    /// Turns an error that came through [`BufRead`] into a message with its line.
     pub fn explain(&self, error: &io::Error) -> Error {
         self.fault(source::explain(error))
     }

@@ -8,7 +8,7 @@ use quick_xml::{Reader, XmlVersion};
 use super::{Text, limits};
 use crate::{Error, Result};
 
-/// What a reader of XML is shown.
+/// A node that is handed to a reader of XML.
 pub(crate) enum XmlNode<'a> {
     Element(Element<'a>),
     Comment(&'a str),
@@ -17,7 +17,7 @@ pub(crate) enum XmlNode<'a> {
 /// An opening tag.
 pub(crate) struct Element<'a> {
     tag: &'a BytesStart<'a>,
-    /// 0 for the root.
+    /// The depth of nesting; 0 for the root.
     pub depth: usize,
     pub line: u64,
     remedy: &'static str,
@@ -54,8 +54,8 @@ impl<'a> Element<'a> {
     }
 }
 
-/// Shows each node to `visit` until that returns false, and places any error at its line.
-/// `remedy` says how a sound file is made.
+/// Calls `visit` for each node until it returns false, and places any error at its line. `remedy`
+/// says how a valid file is made.
 pub(crate) fn read(
     text: Text,
     remedy: &'static str,

@@ -63,7 +63,7 @@ fn relevant(all: &[DecisionEntry], number: u32) -> impl Iterator<Item = &Decisio
     origin.flatten().into_iter().chain(all.iter().filter(is_own))
 }
 
-/// `is_again` says that the message already had a reservation.
+/// A decision in words. `is_again` says that the message already had a reservation.
 fn describe(
     world: &World,
     allocator: &str,

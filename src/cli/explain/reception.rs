@@ -199,7 +199,7 @@ fn verdict(world: &World, copy: &CopyReception) -> String {
     }
 }
 
-/// To a hundredth of a dB. Adding zero turns −0 into 0.
+/// Writes a level to a hundredth of a dB. Adding zero turns −0 into 0.
 fn level(db: f32) -> String {
     format!("{:.2}", (db * 100.0).round() / 100.0 + 0.0)
 }

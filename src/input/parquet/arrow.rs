@@ -17,7 +17,7 @@ const MILLISECONDS: u8 = 1;
 pub(super) struct ArrowSchema(Vec<u8>);
 
 impl ArrowSchema {
-    /// Empty if the file has none.
+    /// The file's Arrow schema; empty if it has none.
     pub fn of(file: &FileMetaData) -> Self {
         let entry = file.key_value_metadata().into_iter().flatten();
         let text = entry.filter(|it| it.key == "ARROW:schema").find_map(|it| it.value.as_deref());
@@ -59,7 +59,7 @@ impl ArrowSchema {
         at.checked_add(self.length(at)?)
     }
 
-    /// Where a table has the field with this number. None if the field has its default.
+    /// Where a table has the field with this number. `None` if the field has its default.
     fn field(&self, table: usize, number: usize) -> Option<usize> {
         let short = |at| Some(usize::from(u16::from_le_bytes(self.bytes(at)?)));
         let index = table.checked_add_signed(-(i32::from_le_bytes(self.bytes(table)?) as isize))?;

@@ -12,15 +12,16 @@ use super::arrow::ArrowSchema;
 
 const EPOCH: DateTime = Date::constant(1970, 1, 1).at(0, 0, 0, 0);
 
-/// Each `decimals` says how many digits are after the point. A time is then in seconds.
+/// What a column's integers count. `decimals` is the number of digits after the point, and a time
+/// is then in seconds.
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Count {
     Number {
         decimals: i32,
     },
-    /// Since 1970.
+    /// Days since 1970.
     Days,
-    /// Since 1970.
+    /// A time since 1970.
     Moment {
         decimals: u32,
     },

@@ -55,7 +55,7 @@ impl Configuration {
         Ok(configuration)
     }
 
-    /// Of the option with one of these names.
+    /// The value of the option with one of these names.
     pub fn value(&self, names: &[&str]) -> Option<&str> {
         self.named(names).next().map(|option| &*option.value)
     }
@@ -74,7 +74,7 @@ impl Configuration {
         self.files(ROUTES)
     }
 
-    /// With the files that they include.
+    /// The additional files, with the files that they include.
     pub fn additional_files(&self) -> Result<Vec<PathBuf>> {
         let (mut files, mut next) = (self.files(ADDITIONAL)?, 0);
         while let Some(file) = files.get(next).cloned() {
@@ -83,7 +83,7 @@ impl Configuration {
                     && element.name() == "include"
                     && let [Some(name)] = element.attributes(["href"])?
                 {
-                    // Its own name for each file, so that a circle of includes ends.
+                    // Use each file's canonical path, so that a circle of includes ends.
                     let included = beside(&file, &name)?;
                     let included = included.canonicalize().unwrap_or(included);
                     if !files.contains(&included) {
@@ -97,7 +97,7 @@ impl Configuration {
         Ok(files)
     }
 
-    /// All that decide the traffic, but for the configuration itself.
+    /// All files that decide the traffic, except the configuration itself.
     pub fn input_files(&self) -> Result<Vec<PathBuf>> {
         let (network, routes) = (self.network_files()?, self.route_files()?);
         Ok([network, routes, self.additional_files()?, self.files(OTHER_INPUTS)?].concat())
