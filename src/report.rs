@@ -82,7 +82,7 @@ pub struct SummaryRow {
     pub runs: u64,
     /// Pairs of a message and another vehicle in range.
     pub due: u64,
-    /// Those pairs in which the message arrived.
+    /// The number of those pairs in which the message arrived.
     pub received: u64,
     /// The packet reception ratio, `received / due`; `None` if nothing was due.
     pub prr: Option<f64>,

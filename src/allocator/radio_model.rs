@@ -22,7 +22,7 @@ pub struct RadioModel {
     /// (distance in m, gain in dB) along an open street, with both antennas' gains, by ascending
     /// distance. Between two points the gain is linear in the logarithm of the distance.
     pub mean_gain_db: Vec<(f64, f64)>,
-    /// One for each kind of message.
+    /// A link budget for each kind of message.
     pub link_budgets: Vec<MessageBudget>,
 }
 

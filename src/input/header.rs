@@ -57,7 +57,7 @@ pub(super) struct Header {
     pub width: usize,
     /// `width` plus the columns at the end that have no heading.
     pub full_width: usize,
-    /// One for each column of the layout.
+    /// Where each column of the layout is, if the table has it.
     pub places: Vec<Option<Place>>,
 }
 

@@ -38,7 +38,7 @@ pub(crate) fn is_parquet(path: &Path) -> bool {
 pub(super) struct ParquetTable {
     path: PathBuf,
     file: SerializedFileReader<File>,
-    /// One for each column of the layout.
+    /// The cells of each column of the layout, if the table has it.
     columns: Vec<Option<Cells>>,
     next_group: usize,
     unread_in_group: usize,

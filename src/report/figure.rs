@@ -58,11 +58,11 @@ pub(super) struct Arrangement {
 /// What a plotting area keeps when the figure is given a size.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Resizing {
-    /// Its proportions, unless a height is given.
+    /// Keeps its proportions, unless a height is given.
     Proportional,
-    /// Its height, unless one is given: it has rows of text or of resources.
+    /// Keeps its height, unless one is given: it has rows of text or of resources.
     SameHeight,
-    /// Its proportions, always: a metre is as long in x as in y.
+    /// Always keeps its proportions: a metre is as long in x as in y.
     TrueToScale,
 }
 

@@ -45,7 +45,7 @@ pub struct Message {
     pub number: u64,
     /// When the message was made. On a grid, this is the start of a slot.
     pub birth_ns: u64,
-    /// Each copy must end by then.
+    /// The time by which each copy must end.
     pub deadline_ns: u64,
     /// The usual time between the vehicle's messages.
     pub interval_ns: u64,

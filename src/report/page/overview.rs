@@ -9,7 +9,7 @@ use crate::report::results::{Measure, Results, ScenarioTotals};
 use crate::report::text;
 use crate::report::totals::Totals;
 
-/// With more scenarios than this, they are the rows.
+/// With more scenarios than this, the scenarios are the table's rows.
 const MOST_COLUMNS: usize = 6;
 
 /// One allocator's figure in each scenario, and its rank in each scenario that gives it one.

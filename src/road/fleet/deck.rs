@@ -27,7 +27,7 @@ impl Deck {
     /// Later arrivals draw from a batch of at least this many.
     const BATCH: usize = 32;
 
-    /// With no `rng`, nothing is shuffled.
+    /// With no `rng`, the classes are not shuffled.
     pub fn new(shares: Vec<f64>, rng: Option<Stream>) -> Self {
         Self { dealer: Box::new(deal(shares)), rng, ready: Vec::new(), is_fresh: true }
     }

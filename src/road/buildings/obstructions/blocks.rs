@@ -92,7 +92,8 @@ struct Carried<'a, R> {
     before: Option<&'a Blocks<R>>,
     /// The previous step's tiles that held these antennas, each with the lanes that come from it.
     origins: Vec<(usize, u64)>,
-    /// For a tile of the step before: its rows to the present lanes, and the lanes that they cover.
+    /// For a tile of the previous step: its index, its rows of links to the present lanes, and the
+    /// lanes that those rows cover.
     gathered: Vec<(usize, Block<R>, u64)>,
 }
 
