@@ -15,7 +15,7 @@ cargo() {
     case "$*" in
         "run --release -- "*) "$0/sidelink" "${@:4}" ;;
         "install --locked --path .") PATH=$0:$PATH ;;
-        test) ;;
+        "test --release") ;;
         *) return 1 ;;
     esac
 }

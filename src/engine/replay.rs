@@ -65,8 +65,14 @@ impl Replay {
                 sites_m: sites_m.map(|site_m| site_m.map(|part| part as f32)).collect(),
                 loss_map: LossMap { side_m, squares: Vec::new() },
                 ring_m: Some(source.plane().ring_m).filter(|ring_m| ring_m.is_finite()),
-                coverage: network
-                    .map(|it| Coverage { reach_m: it.coverage_m, holes_m: it.holes_m.clone() }),
+                coverage: world.sites.as_ref().map(|sites| Coverage {
+                    reach_m: sites.settings.coverage_m,
+                    holes_m: sites
+                        .holes_m
+                        .iter()
+                        .map(|&[[x0, y0], [x1, y1]]| [x0, y0, x1, y1])
+                        .collect(),
+                }),
                 ..Sample::default()
             },
             squares: BTreeMap::new(),

@@ -44,7 +44,12 @@ fn assert_paths_agree(sets: &str, outcomes: &[Outcome], tolerance: f64) {
 
 /// Compares these outcomes in every bin. It allows for a few links that rounding tips over an edge.
 #[track_caller]
-fn assert_bins_agree(sets: &str, [fast, plain]: [Vec<Outcomes>; 2], outcomes: &[Outcome], tolerance: f64) {
+fn assert_bins_agree(
+    sets: &str,
+    [fast, plain]: [Vec<Outcomes>; 2],
+    outcomes: &[Outcome],
+    tolerance: f64,
+) {
     assert!(plain.iter().map(Outcomes::due).sum::<u64>() > 20_000, "{sets}");
     assert!(plain.iter().any(|bin| bin.of(Outcome::Collision) > 0), "{sets}");
     for (fast, plain) in fast.iter().zip(&plain) {
@@ -96,7 +101,8 @@ fn every_scheme_and_decoder_gives_the_outcomes_of_the_plain_formulas() {
 /// Nobody is lumped on so short a road. One other choice would move hundreds of outcomes.
 #[test]
 fn vehicles_that_sense_by_the_plain_formulas_make_the_same_choices() {
-    let road = "mobility.length_m=1200; mobility.ring=false; grid.subframes=100; grid.subchannels=2";
+    let road =
+        "mobility.length_m=1200; mobility.ring=false; grid.subframes=100; grid.subchannels=2";
     for sets in [
         "allocators=mode4; duration_s=1.6; radio.fading=rayleigh; radio.in_band_emission=true",
         "allocators=mode2; duration_s=1.6; grid.technology=nr; allocation.retransmission=true",

@@ -111,9 +111,10 @@ fn feedback_that_cannot_work_is_refused_with_its_remedy() {
 
 #[test]
 fn mode_2_leaves_room_for_all_copies_that_fit_between_feedback() {
-    // Three copies need 19 of the 24 slots on offer.
-    let sets = ["class.period_ms=25", "grid.nr.psfch_sinr_db=200", "duration_s=20"];
-    assert_near(outcomes(&study(PAIR, &sets))[0][1], 3.0, 0.05);
+    // Three copies need 19 of the 24 slots on offer. Without reservations, sensing rules none out.
+    let unreserved = "allocation.mode2.scheduling=dynamic";
+    let sets = ["class.period_ms=25", "grid.nr.psfch_sinr_db=200", "duration_s=20", unreserved];
+    assert_near(outcomes(&study(PAIR, &sets))[0][1], 3.0, 0.005);
 }
 
 #[test]

@@ -16,7 +16,8 @@ pub(crate) struct Sites {
     pub positions_m: Vec<Point>,
     /// What the user should know about how the sites and the holes were placed.
     pub notes: Vec<String>,
-    holes_m: Vec<Corners>,
+    /// The coverage holes, in the vehicles' metres.
+    pub holes_m: Vec<Corners>,
     index: Index,
     /// The `[network]` table, as the config gives it.
     pub settings: NetworkSettings,

@@ -11,7 +11,7 @@ use super::LogFormat;
 pub(crate) struct OutputSettings {
     /// Whether to write each periodic problem under `problems`, as `sidelink allocate` reads it.
     pub save_problems: bool,
-    /// Whether to write a row under `logs` for each message after the warm-up.
+    /// Whether to write a row under `logs` for each copy of a message after the warm-up.
     pub log_transmissions: bool,
     /// Whether to write a row under `logs` for each pair of such a message and a vehicle near it.
     pub log_receptions: bool,
