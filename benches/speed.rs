@@ -14,6 +14,7 @@ mod peer;
 use case::{Case, fastest};
 use clap::{Parser, ValueEnum};
 use sidelink::benchmarking::{Timed, bare_link_s, instruction_set};
+use statrs::statistics::Statistics;
 
 /// The length of the largest runs, of which half is warm-up.
 const LARGE_RUN_S: f64 = 4.0;
@@ -54,6 +55,7 @@ enum Part {
     RealTime,
     Serial,
     Error,
+    SensingError,
     /// Needs g++ and libns3-dev, and is skipped without them.
     Peer,
 }
@@ -76,9 +78,10 @@ fn main() -> sidelink::Result<()> {
                 Part::Buildings => buildings(short, &options.town),
                 Part::City => city_growth(long),
                 Part::Road => road_growth(long),
-                Part::RealTime => real_time(),
+                Part::RealTime => real_time(long, options.against.as_deref()),
                 Part::Serial => serial(long),
                 Part::Error => errors(),
+                Part::SensingError => sensing_errors(4 * short),
                 Part::Peer => peer::compare(short),
             }
         }
@@ -132,14 +135,8 @@ fn schemes(repeats: usize, other_program: Option<&str>) {
     row("csma / mode4", csma.run_s / mode4.run_s);
     let Some(program) = other_program else { return };
     for allocator in ["random", "mikp", "min-interference", "mode4", "mode2", "csma"] {
-        let (case, mut best_s) = (highway(allocator, 2000), [f64::INFINITY; 2]);
-        for _ in 0..repeats {
-            best_s = [
-                best_s[0].min(case.measure().run.wall_s),
-                best_s[1].min(case.wall_s_with(program)),
-            ];
-        }
-        row(&format!("{allocator}: this build / the other"), best_s[0] / best_s[1]);
+        let ratio = highway(allocator, 2000).wall_ratio_to(program, repeats);
+        row(&format!("{allocator}: this build / the other"), ratio);
     }
 }
 
@@ -222,18 +219,24 @@ fn road_growth(repeats: usize) {
     }
 }
 
-fn real_time() {
+fn real_time(repeats: usize, other_program: Option<&str>) {
     println!("Two threads: simulated time / wall-clock time");
     let (map, _) = houses::map(15);
-    for allocator in ["mikp", "mode4"] {
-        for (name, case) in [
-            ("a highway", highway(allocator, 100_000)),
-            ("among buildings", among(&city(allocator, 15), &map, "blockage")),
-        ] {
-            let it = shortened(&case).by(|it| it.threads = 2).measure();
+    let on_two_threads = |case: Case| shortened(&case).by(|it| it.threads = 2);
+    for allocator in ["mikp", "mode4", "csma"] {
+        let road = on_two_threads(highway(allocator, 100_000));
+        let town = on_two_threads(among(&city(allocator, 15), &map, "blockage"));
+        let measured = fastest(repeats, [road.clone(), town]);
+        for (name, it) in ["a highway", "among buildings"].into_iter().zip(measured) {
             let name =
                 format!("{allocator}, {name}, {} vehicles, {:.0} MB", it.run.vehicles, it.peak_mb);
             row(&name, LARGE_RUN_S / it.run.wall_s);
+        }
+        if let Some(program) = other_program {
+            row(
+                "  the highway: this build's time / the other's",
+                road.wall_ratio_to(program, repeats),
+            );
         }
     }
 }
@@ -276,6 +279,32 @@ fn errors() {
     for path_loss in PATH_LOSSES {
         let case = city("mode4", 8).set("radio.path_loss", path_loss);
         compare(&format!("city, {path_loss}, mode4"), case, 0.2);
+    }
+}
+
+/// One other choice changes all later ones, so only the mean over many seeds shows a bias. Without
+/// lumps, vehicles choose as under the scalar reference, which a test checks.
+fn sensing_errors(seeds: usize) {
+    println!(
+        "Sensing with lumps against none, over {seeds} seeds: the largest difference in PRR in a bin of 125 m"
+    );
+    let roads = ["mode4", "mode2", "csma"].map(|it| (format!("highway, {it}"), highway(it, 1000)));
+    let town = city("mode4", 5).set("duration_s", 6).set("warmup_s", 3);
+    for (name, case) in roads.into_iter().chain([("city, mode4".into(), town)]) {
+        let gaps_of = |seed: usize| -> Vec<f64> {
+            let lumped = case.set("metrics.bin_m", 125).set("seed", seed).by(|it| it.threads = 2);
+            let exact = lumped.set("radio.lump_below_noise_db", 200);
+            let [lumped, exact] = [lumped, exact].map(|it| it.measure().run.bins);
+            lumped.iter().zip(exact).map(|(a, b)| a.1 - b.1).collect()
+        };
+        let gaps: Vec<Vec<f64>> = (0..seeds).map(gaps_of).collect();
+        let in_bin = |bin: usize| {
+            let of_seeds = || gaps.iter().map(|gaps| gaps[bin]);
+            (of_seeds().mean().abs(), of_seeds().std_dev() / (seeds as f64).sqrt())
+        };
+        let largest = (0..gaps[0].len()).map(in_bin).max_by(|a, b| a.0.total_cmp(&b.0));
+        let (gap, standard_error) = largest.expect("there are bins");
+        row(&format!("{name} (standard error {standard_error:.4})"), gap);
     }
 }
 

@@ -40,6 +40,7 @@ pub(crate) use self::world::{World, WorldSettings};
 use crate::Result;
 use crate::allocator::registry::{self, GoesBy};
 use crate::base::random::{Key, Purpose, Stream};
+use crate::radio::Medium;
 use crate::radio::link::Framing;
 use crate::road::fleet::Turnover;
 
@@ -57,6 +58,10 @@ pub(crate) trait Access: Send {
     /// These messages will be due in the step, each with its vehicle, and neighbours follow each
     /// other. This is only for doing work early: no vehicle may act on it.
     fn foresee(&mut self, _now: &mut Now, _messages: &[(u32, Message)]) {}
+
+    /// These vehicles will soon have a message, and their state can be fetched into the
+    /// [cache](crate::base::cache). Only schemes without a grid are told, as their messages come singly.
+    fn preload(&self, _medium: &Medium, _vehicles: &[u32]) {}
 
     /// When the application hands over a message that is due now; later if it keeps to the
     /// scheme's timing.

@@ -59,10 +59,19 @@ impl Case {
             .unwrap_or_else(|_| panic!("{case}: {}", String::from_utf8_lossy(&output.stderr)))
     }
 
+    /// This build's wall-clock time over that of another, each the fastest of repeats taken in turns.
+    pub fn wall_ratio_to(&self, program: &str, repeats: usize) -> f64 {
+        let pair_s = |_| [self.measure().run.wall_s, self.wall_s_with(program)];
+        let least = |a: [f64; 2], b: [f64; 2]| [a[0].min(b[0]), a[1].min(b[1])];
+        let [own_s, other_s] = (0..repeats).map(pair_s).fold([f64::INFINITY; 2], least);
+        own_s / other_s
+    }
+
     /// The wall-clock time that another build of `sidelink` stores for this run.
-    pub fn wall_s_with(&self, program: &str) -> f64 {
+    fn wall_s_with(&self, program: &str) -> f64 {
         let (folder, mut command) = (tempfile::tempdir().expect("a folder"), Command::new(program));
-        command.args(["run", &self.config, "--threads", "1", "--out"]).arg(folder.path());
+        let threads = self.method.threads.to_string();
+        command.args(["run", &self.config, "--threads", &threads, "--out"]).arg(folder.path());
         for (key, value) in &self.set("runs", 1).sets {
             command.args(["--set", &format!("{key}={value}")]);
         }

@@ -247,6 +247,10 @@ impl<C: VehicleControl> Access for Gate<'_, C> {
         self.scheme.foresee(now, messages);
     }
 
+    fn preload(&self, medium: &crate::radio::Medium, vehicles: &[u32]) {
+        self.scheme.preload(medium, vehicles);
+    }
+
     fn birth_ns(&self, now_ns: u64, vehicle: usize) -> u64 {
         self.scheme.birth_ns(now_ns, vehicle)
     }

@@ -20,10 +20,11 @@ use super::outbox::Waiting;
 use super::{Access, Cause, CongestionControl, Now, Scheme, Supply, draws, feedback};
 use crate::access::World;
 use crate::access::WorldSettings;
+use crate::base::cache::preload;
 use crate::base::random::Key;
 use crate::base::units::NS_PER_MS;
 use crate::radio::link::{FrameRate, Framing};
-use crate::radio::{CarrierSense, Control, HeardFrame, Listener, MessageId, decode_heard};
+use crate::radio::{CarrierSense, Control, HeardFrame, Listener, Medium, MessageId, decode_heard};
 use crate::road::fleet::Turnover;
 use crate::{Error, Result};
 
@@ -329,6 +330,12 @@ impl Access for Csma {
         let mut turns = std::mem::take(&mut self.turns).into_vec();
         turns.retain_mut(|Reverse((.., vehicle))| turnover.renumber(vehicle));
         self.turns = turns.into();
+    }
+
+    fn preload(&self, medium: &Medium, vehicles: &[u32]) {
+        preload(vehicles.iter().map(|&vehicle| self.stations[vehicle as usize]));
+        let listener = |&vehicle: &u32| Listener::since(medium, vehicle as usize, 0).next();
+        Listener::preload(&vehicles.iter().filter_map(listener).collect::<Vec<_>>());
     }
 
     /// A message that replaces another inherits its back-off.

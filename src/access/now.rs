@@ -54,7 +54,8 @@ impl<'a> Now<'a> {
         let (scene, vehicles) = (self.medium.scene(), entries.iter().map(|entry| entry.vehicle));
         self.outbox.preload(vehicles.clone());
         preload(vehicles.clone().map(|it| (scene.place_of(it as usize), scene.ids[it as usize])));
-        self.outbox.preload_fates(vehicles);
+        let waiting = vehicles.filter_map(|vehicle| self.outbox.waiting(vehicle as usize));
+        self.outbox.preload_fates(waiting.map(|waiting| waiting.message.id));
     }
 
     /// Whether the sender's station is on the air, with this flow or another.

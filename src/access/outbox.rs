@@ -146,11 +146,10 @@ impl Outbox {
         preload(vehicles.map(|vehicle| self.waiting[vehicle as usize]));
     }
 
-    /// The same for the accounts of those messages.
+    /// The same for the accounts of these messages.
     #[inline]
-    pub(super) fn preload_fates(&self, vehicles: impl Iterator<Item = u32>) {
-        preload(vehicles.map(|vehicle| {
-            let id = self.waiting(vehicle as usize)?.message.id;
+    pub fn preload_fates(&self, messages: impl Iterator<Item = MessageId>) {
+        preload(messages.map(|id| {
             let batch = self.batches.get(self.place_of_batch(id)?)?;
             Some(batch.fates[id.index as usize])
         }));

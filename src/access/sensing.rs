@@ -48,8 +48,8 @@ use crate::road::fleet::Turnover;
 
 /// A reservation that has gone unused for this long is released.
 const UNUSED_NS: u64 = 1000 * NS_PER_MS;
-/// With fewer selections in one slot, other threads would cost more than they save.
-const PARALLEL_FROM: usize = 8;
+/// A thread takes at least so many of a slot's selections, or it would cost more than it saves.
+const LEAST_SHARE: usize = 4;
 
 pub(crate) const MODE4: Scheme = Scheme {
     name: "mode4",
@@ -199,8 +199,8 @@ struct Sensing {
     transmissions: Agenda,
     /// Re-evaluations and checks for pre-emption.
     checks: Agenda,
-    /// Working memory.
-    workspace: (Survey, Heard),
+    /// Working memory, for each thread.
+    workspaces: Vec<(Survey, Heard)>,
     /// None where the standard selects.
     asking: Option<Asking>,
     foresight: Foresight,
@@ -215,7 +215,7 @@ impl Sensing {
             stations: Vec::new(),
             transmissions: Agenda::new(rules.slot_ns),
             checks: Agenda::new(rules.slot_ns),
-            workspace: Default::default(),
+            workspaces: Vec::new(),
             asking,
             foresight: Foresight::default(),
             scoring: None,
@@ -325,21 +325,24 @@ impl Sensing {
         searches: &[Search],
         conclude: impl Fn(&SensingStation, &mut Survey, &Search, Key) -> T + Sync,
     ) -> Vec<T> {
-        let tasks: Vec<_> =
-            searches.iter().map(|search| (search, self.foresight.take(search))).collect();
         let (medium, ids, slot_key) = (&*now.medium, &now.fleet.ids, self.key.with(now.slot()));
         let rules = &self.rules;
-        let survey = |(survey, heard): &mut (Survey, Heard), (search, foreseen): (&Search, _)| {
+        let survey = |(survey, heard): &mut (Survey, Heard), search: &Search| {
+            let foreseen = self.foresight.outlook(search);
             let key = |draw: SensingDraw| slot_key.with(ids[search.vehicle]).with(draw as u32);
             survey.make(rules, medium, search, foreseen, key(SensingDraw::Ties), heard);
             conclude(&self.stations[search.vehicle], survey, search, key(SensingDraw::Choice))
         };
-        if searches.len() < PARALLEL_FROM {
-            tasks.into_iter().map(|task| survey(&mut self.workspace, task)).collect()
-        } else {
-            let tasks = tasks.into_par_iter().with_min_len(PARALLEL_FROM / 2);
-            tasks.map_init(Default::default, survey).collect()
+        let threads = (searches.len() / LEAST_SHARE).clamp(1, rayon::current_num_threads());
+        self.workspaces.resize_with(self.workspaces.len().max(threads), Default::default);
+        let survey_share = |(share, workspace): (&[Search], &mut _)| -> Vec<T> {
+            share.iter().map(|search| survey(workspace, search)).collect()
+        };
+        if threads == 1 {
+            return survey_share((searches, &mut self.workspaces[0]));
         }
+        let shares = searches.par_chunks(searches.len().div_ceil(threads));
+        shares.zip(&mut self.workspaces).flat_map_iter(survey_share).collect()
     }
 
     /// Gives resources to those of the searches that need them.
@@ -522,8 +525,8 @@ impl Access for Sensing {
             (!self.rules.intervals.is_empty() && self.is_running_out(now, vehicle))
                 .then(|| self.search_in(slot, now.world, vehicle, (message, 0), gap))?
         };
-        let searches = messages.iter().filter_map(search);
-        self.foresight = Foresight::new(&self.rules, now.medium, searches);
+        let searches = messages.iter().filter_map(search).collect();
+        self.foresight.sense(&self.rules, now.medium, searches);
         if now.is_counted() {
             now.accounts.solve_s += start.elapsed().as_secs_f64();
         }

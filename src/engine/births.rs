@@ -13,7 +13,7 @@ use crate::application::reaction::Outgoing;
 use crate::application::traffic::{Applications, Birth};
 use crate::base::cache::PRELOADED;
 use crate::base::random::Key;
-use crate::radio::{DueMessage, MessageId, Scene};
+use crate::radio::{DueMessage, Medium, MessageId, Scene};
 use crate::road::class::Maker;
 use crate::road::fleet::{Fleet, Turnover};
 
@@ -28,6 +28,8 @@ pub(super) struct Births<'a> {
     /// Those still to come, the next one last: the time from the step's start in the upper half,
     /// and the place in `messages` in the lower.
     order: Vec<u64>,
+    /// The place in `order` from which on they are in the cache.
+    preloaded_from: usize,
     start_ns: u64,
     /// By their births: messages that applications have made, or hand over later than they were due.
     /// A sender without one is ready for the next in its queue.
@@ -48,6 +50,7 @@ impl<'a> Births<'a> {
             steps: 0,
             messages: Vec::new(),
             order: Vec::new(),
+            preloaded_from: 0,
             start_ns: 0,
             later: BTreeMap::new(),
             made: FxHashMap::default(),
@@ -88,6 +91,7 @@ impl<'a> Births<'a> {
         self.order.extend((0..).zip(&self.messages).map(in_order));
         self.order.sort_unstable_by(|a, b| b.cmp(a));
         (self.steps, self.start_ns) = (step + 1, span_ns.start);
+        self.preloaded_from = self.order.len();
         if self.keeps_all_batches || self.world.settings.counted_part_ns(span_ns.clone()) > 0 {
             let mut batch = Batch::new(step, span_ns, Arc::clone(scene), self.messages.len());
             for &(sender, message) in &self.messages {
@@ -165,6 +169,21 @@ impl<'a> Births<'a> {
     pub fn next_ns(&self) -> Option<u64> {
         let due_ns = self.order.last().map(|next| self.start_ns + (next >> 32));
         due_ns.into_iter().chain(self.later.keys().next().copied()).min()
+    }
+
+    /// After every so many births, fetches what the next ones need into the [cache](crate::base::cache).
+    /// On a grid they come in groups, which are fetched as they are handed over.
+    pub fn preload_next(&mut self, router: &Router, medium: &Medium, outbox: &Outbox) {
+        if self.world.has_grid() || self.order.len() > self.preloaded_from {
+            return;
+        }
+        self.preloaded_from = self.order.len().saturating_sub(PRELOADED);
+        let next =
+            self.order[self.preloaded_from..].iter().map(|&it| self.messages[it as u32 as usize]);
+        let (senders, messages): (Vec<u32>, Vec<Message>) = next.unzip();
+        outbox.preload(senders.iter().copied());
+        outbox.preload_fates(messages.iter().map(|message| message.id));
+        router.preload(medium, &senders);
     }
 
     /// Puts the messages of this moment in the outbox. It lists the senders that have a new one to

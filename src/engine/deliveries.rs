@@ -42,6 +42,8 @@ pub(super) struct Deliveries<'a> {
     ending: BTreeMap<u64, Vec<SentCopy>>,
     /// By the step of the messages, and then by a message's index and a tile.
     held: BTreeMap<u32, FxHashMap<(usize, usize), Held>>,
+    /// By the step of the messages: the air in which their last copies were decoded.
+    airs: BTreeMap<u32, Air>,
     receivers: Receivers,
 }
 
@@ -52,8 +54,8 @@ impl<'a> Deliveries<'a> {
             world.settings.class.iter().map(|it| listens_to(it.origin.flow)).collect();
         let is_needed =
             is_listened_to.contains(&true) || world.patterns.iter().any(|it| it.has_feedback());
-        let (ending, held, receivers) = Default::default();
-        is_needed.then_some(Self { world, is_listened_to, ending, held, receivers })
+        let (ending, held, airs, receivers) = Default::default();
+        is_needed.then_some(Self { world, is_listened_to, ending, held, airs, receivers })
     }
 
     pub fn note_sent(&mut self, copy: &SentCopy) {
@@ -74,6 +76,7 @@ impl<'a> Deliveries<'a> {
     /// No further copy of the step's messages will be sent.
     pub fn forget(&mut self, step: u32) {
         self.held.remove(&step);
+        self.airs.remove(&step);
     }
 
     /// Decodes what has ended by now.
@@ -111,7 +114,8 @@ impl<'a> Deliveries<'a> {
         let spans_ns = copies.iter().map(|it| it.copy.sent.start_ns..it.copy.sent.end_ns());
         let span_ns =
             spans_ns.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0);
-        let air = Air::new(&batch.scene, 0.0, span_ns, medium.logs());
+        let mut air = Air::new(&batch.scene, 0.0, span_ns, medium.logs());
+        self.airs.remove(&batch.step).into_iter().for_each(|earlier| air.reuse(earlier));
         let wanted = Wanted::new(batch.messages(), WantedBy::Stations, copies.iter().map(index_of));
         let addressees: Option<Vec<_>> =
             copies.iter().map(|it| batch.due[index_of(it)].addressee_places.as_deref()).collect();
@@ -130,6 +134,7 @@ impl<'a> Deliveries<'a> {
             }
         }
         self.receivers = receivers;
+        self.airs.insert(batch.step, air);
     }
 
     /// Adds a copy to what one tile holds.

@@ -152,6 +152,7 @@ impl<'a> EventLoop<'a> {
             }
         }
         let Self { queue, systems, reactions, now_ns, .. } = self;
+        systems.iter_mut().for_each(|system| system.medium.fill_blocks());
         let mut schedule = |event, next_ns: fn(&System<'a>) -> Option<u64>| {
             queue.schedule(event, systems.iter().filter_map(next_ns).min());
         };

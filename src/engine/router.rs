@@ -89,6 +89,10 @@ impl<'a> Router<'a> {
         self.deal(shared, messages, |it| it.0, |access, now, own| access.foresee(now, own));
     }
 
+    pub fn preload(&self, medium: &Medium, senders: &[u32]) {
+        self.schemes.iter().for_each(|scheme| scheme.access.preload(medium, senders));
+    }
+
     pub fn offer(&mut self, shared: &mut Shared, senders: &[u32]) {
         self.deal(shared, senders, |&it| it, |access, now, own| access.offer(now, own));
     }

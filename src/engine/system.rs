@@ -127,6 +127,7 @@ impl<'a> System<'a> {
     pub fn offer_due(&mut self, time_ns: u64, fleet: &Fleet) {
         let Self { births, outbox, medium, router, offered, .. } = self;
         if births.next_ns() == Some(time_ns) {
+            births.preload_next(router, medium, outbox);
             births.hand_over(time_ns, router, outbox, offered);
             router.offer(&mut Shared { time_ns, fleet, medium, outbox }, offered);
         }

@@ -12,14 +12,16 @@ use crate::access::{Batch, Cause};
 
 /// Senders farther from a border share the last bin.
 const BORDER_BINS: usize = 200;
+const SENDERS_PER_RUN: usize = 32;
 
 pub(crate) struct Counts<'a> {
     world: &'a World,
     pub reception: Reception,
     messages: MessageCounts,
     latency_us: FxHashMap<u64, u64>,
-    /// By id: its messages' pairs in range, and those of them that were received.
-    senders: FxHashMap<u32, (u64, u64)>,
+    /// For each sender: its messages' pairs in range, and those of them that were received. Senders
+    /// are kept in runs of successive ids, which often are neighbours and so are counted together.
+    senders: FxHashMap<usize, [(u64, u64); SENDERS_PER_RUN]>,
     time_bins_ns: (u64, u64),
 }
 
@@ -82,7 +84,8 @@ impl<'a> Counts<'a> {
                 outcomes,
             );
         }
-        let sums = self.senders.entry(sender).or_default();
+        let (run, in_run) = (sender as usize / SENDERS_PER_RUN, sender as usize % SENDERS_PER_RUN);
+        let sums = &mut self.senders.entry(run).or_default()[in_run];
         *sums = (sums.0 + due, sums.1 + received);
         messages.line_of_sight.iter_mut().for_each(|sum| *sum += u64::from(in_range.line_of_sight));
         messages.made += 1;
@@ -133,7 +136,7 @@ impl<'a> Counts<'a> {
         let Self { mut reception, mut messages, latency_us, senders, .. } = self;
         let mut senders: Vec<_> = senders.into_iter().collect();
         senders.sort_unstable();
-        for (_, (due, received)) in senders.into_iter().filter(|(_, (due, _))| *due > 0) {
+        for (due, received) in senders.into_iter().flat_map(|it| it.1).filter(|&(due, _)| due > 0) {
             let prr = received as f64 / due as f64;
             reception.sender_prr[(received * (SENDER_PRR_BINS as u64 - 1) / due) as usize] += 1;
             reception.sender_prr_sum += prr;

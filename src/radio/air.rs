@@ -4,7 +4,7 @@
 //! itself is that of the scene in which the transmission was sent.
 
 use std::ops::{Deref, Range};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::emission::PowerSpread;
 use super::lumps::LumpedPowers;
@@ -45,12 +45,15 @@ struct SendingScene {
     scene: Arc<Scene>,
     /// The square of the distance that a vehicle can drive between it and the air's own scene.
     most_m2: f64,
+    /// The air's own tiles as they were in this scene, each made when it is first needed.
+    moved_tiles: Vec<OnceLock<Box<Tile>>>,
 }
 
 impl SendingScene {
     fn new(scene: &Arc<Scene>, own: &Scene) -> Self {
         let most_m = FASTEST_MPS * ns_to_s(scene.moved_ns.abs_diff(own.moved_ns));
-        Self { scene: Arc::clone(scene), most_m2: most_m * most_m }
+        let moved_tiles = own.tiles.iter().map(|_| OnceLock::new()).collect();
+        Self { scene: Arc::clone(scene), most_m2: most_m * most_m, moved_tiles }
     }
 
     /// Whether the vehicle can have driven from here to this place.
@@ -114,6 +117,17 @@ impl Air {
             air.add_load(tile, load)
         });
         air
+    }
+
+    /// Takes over the moved tiles that an earlier air of the same scene has worked out.
+    pub fn reuse(&mut self, earlier: Self) {
+        debug_assert!(Arc::ptr_eq(&self.scene, &earlier.scene));
+        for known in earlier.sending_scenes {
+            let mut own = self.sending_scenes.iter_mut();
+            if let Some(same) = own.find(|it| Arc::ptr_eq(&it.scene, &known.scene)) {
+                *same = known;
+            }
+        }
     }
 
     /// A counting sort by tile.
@@ -260,8 +274,17 @@ impl Air {
         place.map_or_else(|| stranger_in(&then.scene, here), |place| then.scene.antennas[place])
     }
 
-    /// The same for a whole tile. Those that stay have the buildings of a neighbour in their way.
-    pub(super) fn tile_when_sent(&self, sent: &AirEntry, tile: usize) -> Tile {
+    /// A whole tile of the air's own scene, as it was when the transmission was sent.
+    #[inline]
+    pub(super) fn tile_when_sent(&self, sent: &AirEntry, tile: usize) -> &Tile {
+        match &self.sending_scenes[sent.scene as usize].moved_tiles[tile] {
+            _ if sent.scene == 0 => &self.scene.tiles[tile],
+            moved => moved.get_or_init(|| Box::new(self.move_tile(sent, tile))),
+        }
+    }
+
+    /// Vehicles that stay where they are have the buildings of a neighbour in their way.
+    fn move_tile(&self, sent: &AirEntry, tile: usize) -> Tile {
         let (index, places) = (&self.scene.index, self.sender(sent).0.antennas.len() as u32);
         let members = self.scene.antennas_of(tile).iter().map(|it| self.when_sent(sent, it));
         let mut moved = Tile::new(index.plane, index.bounds(tile).centre_m, members);

@@ -12,7 +12,8 @@ use super::{Channel, Outcome, Waveform};
 use crate::base::space::TILE;
 use crate::base::units::db_to_ratio;
 use crate::base::vector::{
-    Lanes, OCTAVES_PER_DB, exp2, lanes_from, log2, max, min, normals, scramble, uniform, vectorised,
+    Lanes, OCTAVES_PER_DB, exp2, lanes_from, log2, max, min, normals, scramble, uniform,
+    vectorised, whole_part,
 };
 use crate::radio::grid::{Grid, Technology, set_bits};
 use crate::{Error, Result};
@@ -204,7 +205,10 @@ fn from_table(
 fn draw_of_part(bits: u32, share: f32) -> u32 {
     let elsewhere = min(uniform(scramble(bits)) / max(1.0 - share, 1e-9), 1.0);
     let draw = uniform(bits) * exp2(log2(elsewhere) / max(share, 1e-6));
-    (((draw * 16_777_216.0) as i32).min(0xff_ffff) as u32) << 8
+    // Twelve bits at a time, since a cast with `as` would keep the loop from being vectorised.
+    let high = whole_part(4096.0 * draw);
+    let low = whole_part(4096.0 * (4096.0 * draw - high as i32 as f32));
+    (high << 12 | low).min(0xff_ffff) << 8
 }
 
 vectorised! {

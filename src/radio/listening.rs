@@ -8,6 +8,7 @@ use super::fading::Fading;
 use super::links::Links;
 use super::scene::{Antenna, Tile, lanes_in_street};
 use super::{Control, Medium, Scene, StepLog, Transmission};
+use crate::base::cache::preload;
 use crate::base::space::TILE;
 use crate::base::vector::{Lanes, bit_at, lanes_from, vectorised};
 use crate::radio::grid::{Resource, set_bits};
@@ -25,7 +26,7 @@ pub(super) struct SenderBlock {
 
 #[derive(Debug, Clone, Copy)]
 struct SentDetails {
-    start_ns: u64,
+    slot: u64,
     mask: u32,
     control: Control,
 }
@@ -72,7 +73,7 @@ impl SenderBlock {
         self.keys[lane] = sent.key;
         self.announcing |=
             u64::from(control.interval_slots != 0 || control.other_copies[0].1 != 0) << lane;
-        self.details.push(SentDetails { start_ns, mask, control });
+        self.details.push(SentDetails { slot: start_ns / grid.slot_ns, mask, control });
         let slot = (start_ns / grid.slot_ns - first_slot) as usize;
         for (nth, subchannel) in set_bits(spread.reach(mask)).enumerate() {
             if nth == self.layers.len() {
@@ -96,9 +97,8 @@ impl SenderBlock {
 
     #[cfg(any(test, feature = "internals"))]
     pub fn control_of(&self, sent: &Transmission) -> Option<Control> {
-        let is_it = |&lane: &usize| {
-            (self.antennas.places[lane], self.details[lane].start_ns) == (sent.place, sent.start_ns)
-        };
+        let is_it =
+            |&lane: &usize| (self.antennas.places[lane], self.keys[lane]) == (sent.place, sent.key);
         (0..self.details.len()).find(is_it).map(|lane| self.details[lane].control)
     }
 
@@ -119,7 +119,7 @@ impl SenderBlock {
 pub(crate) struct Listener<'a> {
     pub log: &'a StepLog,
     place: usize,
-    antenna: Antenna,
+    antenna: &'a Antenna,
 }
 
 /// An 802.11p frame, as it arrived.
@@ -149,8 +149,16 @@ impl<'a> Listener<'a> {
         let logs = medium.logs().rev().take_while(move |log| log.span_ns.end > since_ns);
         logs.filter_map(move |log| {
             let place = log.scene.place_of_id(id, vehicle)?;
-            Some(Self { log, place, antenna: log.scene.antennas[place] })
+            Some(Self { log, place, antenna: &log.scene.antennas[place] })
         })
+    }
+
+    /// Fetches into the [cache](crate::base::cache) what these listeners will read first.
+    pub fn preload(listeners: &[Self]) {
+        preload(listeners.iter().map(|it| *it.antenna));
+        let near_tiles = |it: &Self| it.log.scene.surroundings[it.place / TILE].near_tiles[0];
+        preload(listeners.iter().map(near_tiles));
+        preload(listeners.iter().map(|it| it.log.lumped.at(it.place / TILE).first().copied()));
     }
 
     /// Visits the tiles that are worked out link by link, with a bit for each sender that counts.
@@ -166,7 +174,7 @@ impl<'a> Listener<'a> {
             let (tile, bounds) = (&scene.tiles[far], scene.index.bounds(far));
             let offset_m = scene.index.plane.offset_m(self.antenna.position_m, bounds.centre_m);
             if (0..2).any(|axis| offset_m[axis].abs() <= bounds.half_size_m[axis] + width_m)
-                && lanes_in_street(tile, &tile.spot(&self.antenna), width_m as f32) & senders != 0
+                && lanes_in_street(tile, &tile.spot(self.antenna), width_m as f32) & senders != 0
             {
                 visit(far, senders);
             }
@@ -183,7 +191,7 @@ impl<'a> Listener<'a> {
     /// Those that are not among `senders` are lumped, and get no power here.
     fn link(&self, block: &SenderBlock, senders: u64, links: &mut Links) {
         self.log.scene.link_inwards(
-            &self.antenna,
+            self.antenna,
             self.antenna.key,
             &block.antennas,
             &block.keys,
@@ -207,7 +215,7 @@ impl<'a> Listener<'a> {
         for vehicles in vehicles.chunks(TILE) {
             let antennas = vehicles.iter().map(|&it| scene.antennas[scene.place_of(it)]);
             let tile = Tile::new(scene.index.plane, self.antenna.position_m, antennas);
-            scene.link_inwards(&self.antenna, self.link_key(key), &tile, &tile.keys, &mut links);
+            scene.link_inwards(self.antenna, self.link_key(key), &tile, &tile.keys, &mut links);
             let fading = |lane: usize| scene.channel.fading.gain(links.keys[lane], subchannel);
             powers.extend((0..tile.len).map(|lane| links.powers[lane] * fading(lane)));
         }
@@ -219,7 +227,7 @@ impl<'a> Listener<'a> {
         let (log, scene) = (self.log, &*self.log.scene);
         #[cfg(any(test, feature = "internals"))]
         if scene.channel.is_sensed_plainly {
-            return frames.extend(super::reference::sensing::frames(log, &self.antenna, since_ns));
+            return frames.extend(super::reference::sensing::frames(log, self.antenna, since_ns));
         }
         let started_ns = since_ns.saturating_sub(log.longest_airtime_ns.into());
         let mut near: Vec<&Transmission> = Vec::with_capacity(TILE);
@@ -239,7 +247,7 @@ impl<'a> Listener<'a> {
                 senders.push(&scene.antennas[sent.place as usize]);
                 *key = sent.key;
             }
-            scene.link_inwards(&self.antenna, self.antenna.key, &senders, &keys, &mut links);
+            scene.link_inwards(self.antenna, self.antenna.key, &senders, &keys, &mut links);
             frames.extend(near.iter().zip(links.powers).zip(links.keys).map(
                 |((sent, power), link_key)| {
                     let power = scene.channel.fading.gain(link_key, 0) * (power * sent.power);
@@ -292,9 +300,10 @@ impl Heard {
         let (log, channel) = (listener.log, &*listener.log.scene.channel);
         #[cfg(any(test, feature = "internals"))]
         if channel.is_sensed_plainly {
-            return *self = super::reference::sensing::listen(log, &listener.antenna, control_sinr);
+            return *self = super::reference::sensing::listen(log, listener.antenna, control_sinr);
         }
-        let (slot_ns, resources) = (channel.grid.slot_ns, log.resources());
+        let (slots, subchannels) = (log.slots(), channel.grid.subchannels);
+        let resources = slots.clone().count() * subchannels;
         let lumped = [Some(listener), before]
             .into_iter()
             .flatten()
@@ -306,8 +315,10 @@ impl Heard {
         self.own_slots.clear();
         for block in &log.blocks[listener.place / TILE] {
             let lanes = lanes_of(listener.place as u32, &block.antennas.places);
-            let own = set_bits(lanes).filter_map(|lane| block.details.get(lane));
-            self.own_slots.extend(own.map(|details| details.start_ns / slot_ns));
+            // The layer is about to be read anyway, and the details are not.
+            let own = set_bits(lanes).take_while(|&lane| lane < block.details.len());
+            let slot = |lane: usize| block.layers[0].resources[lane] / subchannels as u16;
+            self.own_slots.extend(own.map(|lane| slots.start + u64::from(slot(lane))));
         }
         self.announcements.clear();
         let mut links = Links::EMPTY;
@@ -324,8 +335,8 @@ impl Heard {
             );
             if let Some(signals) = &signals {
                 for lane in set_bits(block.announcing & lanes_from(signals, channel.sensitivity)) {
-                    let SentDetails { start_ns, mask, control, .. } = block.details[lane];
-                    let resource = Resource::new(start_ns / slot_ns, mask);
+                    let SentDetails { slot, mask, control } = block.details[lane];
+                    let resource = Resource::new(slot, mask);
                     let power = signals[lane] / resource.width() as f32;
                     self.announcements.push(Announcement { resource, control, power });
                 }
@@ -333,7 +344,7 @@ impl Heard {
         });
         self.powers.truncate(resources);
         if let Some(sinr) = control_sinr {
-            self.drop_undecoded(log.slots().start, channel.grid.subchannels, sinr);
+            self.drop_undecoded(slots.start, subchannels, sinr);
         }
     }
 

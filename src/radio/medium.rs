@@ -4,6 +4,8 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::Scene;
 use super::Waveform;
 use super::emission::PowerSpread;
@@ -14,6 +16,8 @@ use crate::base::space::TILE;
 
 /// The weight of the last step in the running mean of the load.
 const LOAD_SMOOTHING: f32 = 0.2;
+/// A thread puts at least so many transmissions into blocks.
+const LEAST_SHARE: usize = 128;
 
 /// Names a message: the step in which it was born, and its place among that step's messages.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -139,6 +143,8 @@ pub(crate) struct Medium {
     closed: VecDeque<Arc<StepLog>>,
     open: StepLog,
     is_sensed: bool,
+    /// What the latest transmissions announce, for those that are in no block yet.
+    pending: Vec<Control>,
     spread: PowerSpread,
     load: f32,
 }
@@ -155,7 +161,7 @@ impl Medium {
             lumped: LumpedPowers::default(),
             longest_airtime_ns: 0,
         };
-        Self { closed: VecDeque::new(), open, is_sensed, spread, load }
+        Self { closed: VecDeque::new(), open, is_sensed, pending: Vec::new(), spread, load }
     }
 
     /// Where the vehicles are now.
@@ -171,6 +177,7 @@ impl Medium {
 
     /// Closes the step that has ended, and opens the next.
     pub fn begin_step(&mut self, scene: Arc<Scene>, span_ns: Range<u64>) {
+        self.fill_blocks();
         let (mut blocks, mut chains) = (Vec::new(), TileChains::default());
         match scene.channel.waveform {
             _ if !self.is_sensed => {}
@@ -216,19 +223,41 @@ impl Medium {
         if let Some(latest) = chains.latest.get_mut(tile) {
             chains.earlier.push(latest.replace(chains.earlier.len() as u32));
         }
-        if self.open.blocks.is_empty() {
+        if !self.open.blocks.is_empty() {
+            self.spread.learn(&sent);
+            self.pending.push(control);
+        }
+    }
+
+    /// Puts the latest transmissions where they can be sensed. It must follow each slot's sending.
+    pub fn fill_blocks(&mut self) {
+        if self.pending.is_empty() {
             return;
         }
-        let (first_slot, resources) = (self.open.slots().start, self.open.resources());
-        let scene = &self.open.scene;
-        let blocks = &mut self.open.blocks[tile];
-        if blocks.last().is_none_or(SenderBlock::is_full) {
-            blocks.reserve_exact(1);
-            blocks.push(SenderBlock::new(scene, tile));
+        let step = (self.open.slots().start, self.open.resources());
+        let StepLog { scene, sent, blocks, .. } = &mut self.open;
+        let latest = || sent[sent.len() - self.pending.len()..].iter().zip(&self.pending);
+        let regions = (self.pending.len() / LEAST_SHARE).clamp(1, rayon::current_num_threads());
+        let region_tiles = blocks.len().div_ceil(regions);
+        let fill = |(region, blocks): (usize, &mut [Vec<SenderBlock>])| {
+            for (sent, &control) in latest() {
+                let tile = sent.place as usize / TILE;
+                let Some(blocks) = blocks.get_mut(tile.wrapping_sub(region * region_tiles)) else {
+                    continue;
+                };
+                if blocks.last().is_none_or(SenderBlock::is_full) {
+                    blocks.reserve_exact(1);
+                    blocks.push(SenderBlock::new(scene, tile));
+                }
+                let block = blocks.last_mut().expect("there is one with room");
+                block.push(scene, &self.spread, sent, control, step);
+            }
+        };
+        match regions {
+            1 => fill((0, blocks)),
+            _ => blocks.par_chunks_mut(region_tiles).enumerate().for_each(fill),
         }
-        self.spread.learn(&sent);
-        let block = blocks.last_mut().expect("there is one with room");
-        block.push(scene, &self.spread, &sent, control, (first_slot, resources));
+        self.pending.clear();
     }
 
     /// Of all transmissions so far.

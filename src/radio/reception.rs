@@ -14,7 +14,6 @@ use super::decoder::Decoded;
 use super::delivery::lanes_with;
 use super::inspection::{Comparison, Inspection};
 use super::links::Links;
-use super::scene::Tile;
 use super::{Air, Channel, Delivery, Outcome, Transmission, Wanted, WantedBy, Waveform};
 use crate::base::space::{Bounds, TILE};
 use crate::base::vector::{Lanes, max, vectorised};
@@ -51,8 +50,6 @@ pub(crate) struct Receivers {
     source_tiles: Vec<usize>,
     /// When any copies are combined: for each delivery, the sum of their margins so far, if its are.
     margins: Vec<Option<Lanes<f32>>>,
-    /// By sending scene: the tile as it was then, once that is needed.
-    moved_tiles: Vec<Option<Box<Tile>>>,
     /// By slot: the entries of the air that matter here, and the subchannels on which they do.
     entries: Vec<Vec<u32>>,
     wanted_subchannels: Vec<u32>,
@@ -70,7 +67,6 @@ impl Receivers {
         if self.deliveries.is_empty() {
             return;
         }
-        self.moved_tiles.clear();
         match air.scene.channel.waveform {
             Waveform::Slots => self.receive_slots(air, tile),
             Waveform::Frames(_) => self.receive_frames(air, tile),
@@ -126,15 +122,7 @@ impl Receivers {
     /// Works out the `nth` links: those of a transmission to the tile, as both were when it was sent.
     #[inline]
     fn link(&mut self, air: &Air, sent: &AirEntry, tile: usize, nth: usize) {
-        let ((scene, sender), moved) = (air.sender(sent), sent.scene as usize);
-        let lanes = if moved == 0 {
-            &scene.tiles[tile]
-        } else {
-            if self.moved_tiles.len() < moved {
-                self.moved_tiles.resize(moved, None);
-            }
-            self.moved_tiles[moved - 1].get_or_insert_with(|| air.tile_when_sent(sent, tile).into())
-        };
+        let ((scene, sender), lanes) = (air.sender(sent), air.tile_when_sent(sent, tile));
         scene.link(sender, sent.key, lanes, &lanes.keys, &mut self.links[nth]);
         self.links_evaluated += lanes.len as u64;
     }
@@ -189,12 +177,9 @@ impl Receivers {
 /// A slot's subchannel is busy above `threshold_dbm`, and a channel of frames by carrier sense.
 pub(crate) fn busy_ratios(air: &Air, threshold_dbm: f64) -> Vec<f32> {
     let (scene, channel) = (&air.scene, &air.scene.channel);
-    let of_tile = |receivers: &mut Receivers, tile: usize| {
-        receivers.moved_tiles.clear();
-        match channel.waveform {
-            Waveform::Slots => receivers.busy_slots(air, tile, channel.over_noise(threshold_dbm)),
-            Waveform::Frames(sense) => receivers.busy_time(air, tile, &sense),
-        }
+    let of_tile = |receivers: &mut Receivers, tile: usize| match channel.waveform {
+        Waveform::Slots => receivers.busy_slots(air, tile, channel.over_noise(threshold_dbm)),
+        Waveform::Frames(sense) => receivers.busy_time(air, tile, &sense),
     };
     let tiles = (0..scene.tiles.len()).into_par_iter().with_min_len(4);
     let mut ratios =

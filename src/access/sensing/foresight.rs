@@ -18,36 +18,37 @@ const AVERAGING_SLOTS: usize = 100;
 /// A thread takes at least so many neighbours.
 const LEAST_BATCH: usize = 32;
 
-/// By vehicle.
 #[derive(Default)]
-pub(super) struct Foresight(FxHashMap<usize, (Search, Outlook)>);
+pub(super) struct Foresight {
+    /// By vehicle: the search that is expected of it, and its place in `outlooks`.
+    expected: FxHashMap<usize, (Search, usize)>,
+    /// Their memory is reused from step to step.
+    outlooks: Vec<Outlook>,
+}
 
 impl Foresight {
-    /// Neighbours should follow each other in `searches`.
-    pub fn new(rules: &Rules, medium: &Medium, searches: impl Iterator<Item = Search>) -> Self {
+    /// Replaces all that was expected. Neighbours should follow each other in `searches`.
+    pub fn sense(&mut self, rules: &Rules, medium: &Medium, mut searches: Vec<Search>) {
         let mut resources = 0;
-        let fits = |search: &Search| {
+        searches.retain(|search| {
             resources += search.window.clone().count().max(AVERAGING_SLOTS) * rules.subchannels;
             resources <= MOST_RESOURCES
+        });
+        self.outlooks.truncate(2 * searches.len());
+        self.outlooks.resize_with(self.outlooks.len().max(searches.len()), Outlook::default);
+        let sense = |heard: &mut Heard, (search, outlook): (&Search, &mut Outlook)| {
+            outlook.sense_closed_steps(rules, medium, search, heard);
         };
-        let searches: Vec<Search> = searches.take_while(fits).collect();
-        let sense = |heard: &mut Heard, search: Search| {
-            let outlook = Outlook::of_closed_steps(rules, medium, &search, heard);
-            (search.vehicle, (search, outlook))
-        };
-        Self(
-            searches
-                .into_par_iter()
-                .with_min_len(LEAST_BATCH)
-                .map_init(Heard::default, sense)
-                .collect(),
-        )
+        let tasks = searches.par_iter().zip(&mut self.outlooks).with_min_len(LEAST_BATCH);
+        tasks.for_each_init(Heard::default, sense);
+        self.expected.clear();
+        self.expected.extend(searches.into_iter().zip(0..).map(|it| (it.0.vehicle, it)));
     }
 
     /// The outlook from the closed steps, if just this search was expected.
-    pub fn take(&mut self, search: &Search) -> Option<Outlook> {
-        let (expected, outlook) = self.0.remove(&search.vehicle)?;
-        (expected == *search).then_some(outlook)
+    pub fn outlook(&self, search: &Search) -> Option<&Outlook> {
+        let (expected, place) = self.expected.get(&search.vehicle)?;
+        (expected == search).then(|| &self.outlooks[*place])
     }
 }
 

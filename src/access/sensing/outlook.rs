@@ -74,7 +74,7 @@ impl Search {
 pub(super) struct Outlook {
     /// By resource: the strongest reservation against it, as a multiple of its threshold.
     pub reserved: Vec<f32>,
-    /// The same, of the reservations for more urgent messages.
+    /// The same, of the reservations for more urgent messages. Empty in mode 4, where nobody pre-empts.
     pub outranked: Vec<f32>,
     /// By slot: whether a reservation for it may have been missed, as the vehicle was sending.
     pub is_unmonitored: Vec<bool>,
@@ -89,37 +89,34 @@ pub(super) struct Outlook {
 }
 
 impl Outlook {
-    /// From the steps that have ended. It is the same whenever in the open step it is worked out.
-    pub fn of_closed_steps(
+    /// Starts afresh, from the steps that have ended. The result is the same whenever in the open step
+    /// it is worked out.
+    pub fn sense_closed_steps(
+        &mut self,
         rules: &Rules,
         medium: &Medium,
         search: &Search,
         heard: &mut Heard,
-    ) -> Self {
+    ) {
         let step = match (&rules.release, search.interval) {
             (Release::Nr { .. }, _) if !rules.is_detailed => 0,
             (_, 0) => rules.step() as usize,
             (_, interval) => interval.min(rules.step()) as usize,
         };
         let slots = search.window.clone().count();
-        let mut outlook = Self {
-            reserved: vec![0.0; slots * rules.subchannels],
-            outranked: vec![0.0; slots * rules.subchannels],
-            is_unmonitored: vec![false; slots],
-            strongest: vec![
-                (0.0, 0);
-                if rules.is_detailed { slots * rules.subchannels } else { 0 }
-            ],
-            busy_counts: [0; 2],
-            power_sums: vec![0.0; step * rules.subchannels],
-            samples: vec![0.0; step],
-        };
-        // Collected, so that the processor waits for all their memory at once.
+        let resources_if = |is_kept: bool| usize::from(is_kept) * slots * rules.subchannels;
+        reset(&mut self.reserved, resources_if(true));
+        reset(&mut self.outranked, resources_if(matches!(rules.release, Release::Nr { .. })));
+        reset(&mut self.is_unmonitored, slots);
+        reset(&mut self.strongest, resources_if(rules.is_detailed));
+        self.busy_counts = [0; 2];
+        reset(&mut self.power_sums, step * rules.subchannels);
+        reset(&mut self.samples, step);
         let listeners: Vec<Listener> = search.listeners(rules, medium).skip(1).collect();
+        Listener::preload(&listeners);
         for listener in &listeners {
-            outlook.add_step(rules, search, listener, None, heard);
+            self.add_step(rules, search, listener, None, heard);
         }
-        outlook
     }
 
     /// Adds what was heard in the open step, up to the time of the search.
@@ -137,6 +134,26 @@ impl Outlook {
                 listeners.next().filter(|it| it.log.slots().end > search.needed_from(rules));
             self.add_step(rules, search, &listener, before.as_ref(), heard);
         }
+    }
+
+    /// Like `clone_from`, but keeps its memory.
+    pub fn copy_from(&mut self, other: &Self) {
+        let Self {
+            reserved,
+            outranked,
+            is_unmonitored,
+            strongest,
+            busy_counts,
+            power_sums,
+            samples,
+        } = other;
+        self.reserved.clone_from(reserved);
+        self.outranked.clone_from(outranked);
+        self.is_unmonitored.clone_from(is_unmonitored);
+        self.strongest.clone_from(strongest);
+        self.busy_counts = *busy_counts;
+        self.power_sums.clone_from(power_sums);
+        self.samples.clone_from(samples);
     }
 
     pub fn busy_ratio(&self) -> f64 {
@@ -227,7 +244,9 @@ impl Outlook {
                         set_bits(mask).map(|subchannel| nth * rules.subchannels + subchannel)
                     {
                         self.reserved[resource] = max(self.reserved[resource], level);
-                        self.outranked[resource] = max(self.outranked[resource], urgent_level);
+                        if let Some(outranked) = self.outranked.get_mut(resource) {
+                            *outranked = max(*outranked, urgent_level);
+                        }
                         if let Some(weaker) =
                             self.strongest.get_mut(resource).filter(|it| it.0 < heard.power)
                         {
@@ -266,6 +285,11 @@ impl Outlook {
             slot += count as u64;
         }
     }
+}
+
+fn reset<T: Clone + Default>(values: &mut Vec<T>, len: usize) {
+    values.clear();
+    values.resize(len, T::default());
 }
 
 /// Visits each slot of the window, counted from its start, in which a candidate or one of its own

@@ -24,7 +24,8 @@ pub(super) struct Survey {
     /// How far the thresholds were raised, as a factor.
     pub raised: f32,
     tie_key: u32,
-    mean_powers: Vec<f32>,
+    /// Working memory, with a value for each resource.
+    by_resource: Vec<f32>,
     ranked: Vec<(u64, u32)>,
 }
 
@@ -36,12 +37,14 @@ impl Survey {
         rules: &Rules,
         medium: &Medium,
         search: &Search,
-        foreseen: Option<Outlook>,
+        foreseen: Option<&Outlook>,
         key: Key,
         heard: &mut Heard,
     ) {
-        self.outlook =
-            foreseen.unwrap_or_else(|| Outlook::of_closed_steps(rules, medium, search, heard));
+        match foreseen {
+            Some(foreseen) => self.outlook.copy_from(foreseen),
+            None => self.outlook.sense_closed_steps(rules, medium, search, heard),
+        }
         self.outlook.add_open_step(rules, medium, search, heard);
         self.tie_key = key.halves().0;
         self.narrow_down(rules, search);
@@ -106,11 +109,14 @@ impl Survey {
 
     /// Steps 8 and 9 of mode 4.
     fn keep_quietest(&mut self, rules: &Rules, search: &Search) {
-        self.outlook.fill_mean_powers(rules, search, &mut self.mean_powers);
-        let powers = &self.mean_powers;
+        self.outlook.fill_mean_powers(rules, search, &mut self.by_resource);
+        let powers = &self.by_resource;
         // The power comes first, and below that a random number that breaks ties.
         let rank = |&candidate: &u32| {
-            let first = candidate.checked_rem(powers.len() as u32).unwrap_or(0) as usize;
+            let first = match candidate as usize {
+                first if first < powers.len() => first,
+                later => later.checked_rem(powers.len()).unwrap_or(0),
+            };
             // The measurement includes the noise, which is 1.
             let power = 1.0 + powers[first..].iter().take(search.width).sum::<f32>();
             let tie = scramble(self.tie_key.wrapping_add(candidate));
@@ -135,17 +141,22 @@ impl Survey {
         let trusts_all = monitored == 0
             || is_nr
                 && (monitored as f64) < rules.settings.candidate_share * slots().count() as f64;
-        self.candidates.clear();
-        self.levels.clear();
-        self.candidates.reserve(reserved.len());
-        self.levels.reserve(reserved.len());
-        for (nth, _) in slots() {
-            let floor = if is_unmonitored[nth] && !trusts_all { f32::INFINITY } else { 0.0 };
-            for resource in (nth * subchannels..).take(subchannels - width + 1) {
-                self.candidates.push(resource as u32);
-                self.levels.push(reserved[resource..][..width].iter().copied().fold(floor, max));
-            }
+        // Each run of subchannels takes its strongest reservation. Runs that cross a slot go unread.
+        self.by_resource.clone_from(reserved);
+        for shift in 1..width {
+            let pairs = self.by_resource.iter_mut().zip(&reserved[shift..]);
+            pairs.for_each(|(level, &next)| *level = max(*level, next));
         }
+        self.candidates.clear();
+        for (nth, _) in slots() {
+            let firsts = nth * subchannels..(nth + 1) * subchannels + 1 - width;
+            if is_unmonitored[nth] && !trusts_all {
+                self.by_resource[firsts.clone()].fill(f32::INFINITY);
+            }
+            self.candidates.extend(firsts.map(|resource| resource as u32));
+        }
+        self.levels.clear();
+        self.levels.extend(self.candidates.iter().map(|&it| self.by_resource[it as usize]));
     }
 
     /// The number of candidates that must be left.

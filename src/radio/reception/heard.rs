@@ -75,13 +75,12 @@ fn interference(frames: &[HeardFrame], nth: usize) -> (f32, f32) {
     let overlaps = |&(place, other): &(usize, &HeardFrame)| {
         place != nth && other.end_ns > start_ns && !other.is_own()
     };
-    let others: Vec<&HeardFrame> =
-        started.iter().enumerate().filter(overlaps).map(|it| it.1).collect();
+    let others = |until: usize| started[..until].iter().enumerate().filter(overlaps);
     let (mut worst, mut energy) = (0.0f32, 0.0);
-    for (place, other) in others.iter().enumerate() {
+    for (place, other) in others(started.len()) {
         // The total power only rises when a frame starts.
         let from_ns = other.start_ns.max(start_ns);
-        let on_air = others[..=place].iter().filter(|earlier| earlier.end_ns > from_ns);
+        let on_air = others(place + 1).map(|it| it.1).filter(|earlier| earlier.end_ns > from_ns);
         worst = worst.max(on_air.map(|earlier| earlier.power).sum());
         energy += other.power * (other.end_ns.min(end_ns) - from_ns) as f32;
     }
