@@ -92,6 +92,19 @@ fn places_far_from_the_vehicles_are_refused_with_the_likely_cause() {
 }
 
 #[test]
+fn a_hole_in_degrees_is_drawn_in_metres() {
+    let hole = "--set network.holes_m=[[-1.8985,52.479,-1.897,52.481]]";
+    let (folder, _) = run_input(0, "sites-lon-lat", &format!("--set runs=1 {hole}"));
+    let file = std::fs::read_dir(folder.path().join("runs")).unwrap().next().unwrap().unwrap();
+    let text = std::fs::read_to_string(file.path()).unwrap();
+    let record: serde_json::Value = serde_json::from_str(text.lines().last().unwrap()).unwrap();
+    let corner_m = |it: usize| record["sample"]["coverage"]["holes_m"][0][it].as_f64().unwrap();
+    // At this latitude a degree is 67.9 km to the east, and 111.3 km to the north.
+    assert_near(corner_m(2) - corner_m(0), 101.9, 5.0);
+    assert_near(corner_m(3) - corner_m(1), 222.6, 5.0);
+}
+
+#[test]
 fn a_hole_reaches_across_the_joint_of_a_ring() {
     let config = "duration_s = 2\nallocators = ['random']\n\
         mobility = { length_m = 1000, density_per_km = 20, speed_kmh = 0 }\n\

@@ -122,6 +122,11 @@ pub(super) fn assessment_ns(channel_mhz: f64) -> u64 {
     EdcaTiming::new(channel_mhz, 0, 0).assessment_ns
 }
 
+/// The short interframe space.
+pub(super) fn sifs_ns(channel_mhz: f64) -> u64 {
+    EdcaTiming::new(channel_mhz, 0, 0).sifs_ns
+}
+
 fn notes(world: &World) -> Vec<String> {
     let (settings, mut notes) = (&world.settings.allocation.csma, Vec::new());
     for (class, pattern) in world.settings.class.iter().zip(&world.patterns) {

@@ -10,7 +10,7 @@ use super::platoon::{self, PlatoonKeys};
 use super::warning::{self, WarningKeys};
 use crate::base::error::suggest;
 use crate::road::class::{Cast, Class, Flow, MessageSettings, TrafficKind};
-use crate::road::mobility::{MobilitySettings, Platoons};
+use crate::road::mobility::{MobilitySettings, Platoons, Source};
 use crate::{Error, Result};
 
 /// The default queue length for messages that are not periodic, since they may come in a burst.
@@ -159,16 +159,33 @@ impl ApplicationSettings {
             return Err(fault("traffic", cause).help("remove it"));
         }
         let checked = match self.kind.as_str() {
-            warning::KIND => self.typed_keys::<WarningKeys>().validate(mobility),
+            warning::KIND => Ok(()),
             platoon::KIND => self.typed_keys::<PlatoonKeys>().validate(&self.messages, mobility),
             _ => perception::validate(&self.flow(place).messages),
         };
         checked.map_err(|KeyFault { key, cause, help }| fault(key, cause).help(help))
     }
 
+    /// Checks the stations that its keys name, unless the vehicles come from a live SUMO.
+    pub fn check_stations(&self, place: usize, source: &Source, units: usize) -> Result<()> {
+        let Some(mut names) = (self.kind == warning::KIND).then(|| source.names()).flatten() else {
+            return Ok(());
+        };
+        let vehicles = names.len();
+        names.extend((0..units).map(|unit| format!("roadside {unit}")));
+        let checked = self.typed_keys::<WarningKeys>().check_source(&names, vehicles);
+        checked.map_err(|KeyFault { key, cause, help }| {
+            Error::setting(format!("application[{place}].{key}"), cause).help(help)
+        })
+    }
+
     /// A note for the user about this application, if one applies.
-    pub fn note(&self, mobility: &MobilitySettings) -> Option<String> {
-        platoon::note(mobility).filter(|_| self.kind == platoon::KIND)
+    pub fn note(&self, mobility: &MobilitySettings, counted_ms: f64) -> Option<String> {
+        match self.kind.as_str() {
+            platoon::KIND => platoon::note(mobility),
+            warning::KIND => self.typed_keys::<WarningKeys>().note(counted_ms),
+            _ => None,
+        }
     }
 }
 

@@ -12,10 +12,10 @@ use serde::{Deserialize, Serialize};
 use super::settings::KeyFault;
 use super::{Application, Measure, Received, Station, Truth};
 use crate::Result;
+use crate::base::error::suggest;
 use crate::base::limits;
 use crate::base::space::{Point, length};
 use crate::road::class::MessageSettings;
-use crate::road::mobility::MobilitySettings;
 
 pub(super) const KIND: &str = "warning";
 
@@ -71,16 +71,33 @@ impl Default for WarningKeys {
 }
 
 impl WarningKeys {
-    pub fn validate(&self, mobility: &MobilitySettings) -> Result<(), KeyFault> {
-        match mobility.vehicles().filter(|&count| self.source as usize >= count) {
-            Some(count) if self.source_name.is_none() => Err(KeyFault {
+    /// `names` are those of the run's `vehicles` and then of its roadside units.
+    pub fn check_source(&self, names: &[String], vehicles: usize) -> Result<(), KeyFault> {
+        match &self.source_name {
+            Some(name) if !names.contains(name) => Err(KeyFault {
+                key: "source_name",
+                cause: format!("= {name:?} is no station that is on the road during the run"),
+                help: suggest(name, names.iter().map(String::as_str)),
+            }),
+            None if self.source as usize >= vehicles => Err(KeyFault {
                 key: "source",
-                cause: format!("= {} is not one of the {count} vehicles", self.source),
+                cause: format!("= {} is not one of the {vehicles} vehicles", self.source),
                 help: "count from 0, or name a roadside unit as source_name = \"roadside 0\""
                     .into(),
             }),
             _ => Ok(()),
         }
+    }
+
+    /// A note if no event can end within the counted time.
+    pub fn note(&self, counted_ms: f64) -> Option<String> {
+        (counted_ms <= self.validity_ms).then(|| {
+            format!(
+                "a warning is measured once its validity_ms = {} are over, and only {counted_ms} ms are \
+                 counted; raise duration_s",
+                self.validity_ms
+            )
+        })
     }
 }
 

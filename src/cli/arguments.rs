@@ -149,7 +149,7 @@ pub(super) struct ExplainArguments {
     /// The run, counted from 0
     #[arg(long, value_name = "N")]
     pub run: u64,
-    /// The sender's name, as in the logs
+    /// The sender's name, as in the logs; for a further flow, VEHICLE/FLOW
     #[arg(long, value_name = "NAME", allow_negative_numbers = true)]
     pub sender: String,
     /// The number of the sender's message, as in the logs

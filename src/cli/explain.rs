@@ -69,8 +69,9 @@ fn birth(
         "Birth".to_owned(),
         format!("Born at {}, at x = {x_m:.1} m, y = {y_m:.1} m.", time(message.birth_ns)),
         format!(
-            "{} bytes of class {}, to be sent by {}.",
+            "{} bytes of {} {}, to be sent by {}.",
             world.format_of(message).message_bytes,
+            if class.origin.flow < world.settings.station_classes() { "class" } else { "flow" },
             class.name(),
             time(
                 message.birth_ns

@@ -149,7 +149,11 @@ pub(super) fn notes(scenario: &ScenarioTotals) -> Vec<String> {
     let parting = (reacting > 1).then(|| {
         "applications react to what arrives: paired runs share their start and draws, and then part".into()
     });
-    own.map(|note| text::visible(&note)).chain(proof_notes(scenario)).chain(parting).collect()
+    let replayed = (scenario.plan.is_replayed && scenario.plan.runs > 1).then(|| {
+        "all runs replay the same traffic, so the intervals hold for that stretch alone; sweep mobility.start_s to vary it".into()
+    });
+    let own = own.map(|note| text::visible(&note));
+    own.chain(proof_notes(scenario)).chain(parting).chain(replayed).collect()
 }
 
 /// A note on whether the loss is under a limit: the one that the user asked about, or else

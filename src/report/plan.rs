@@ -64,6 +64,9 @@ pub(crate) struct PlannedScenario {
     /// Whether the vehicles come from a trace, whose traffic may change with time.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_traced: bool,
+    /// Whether every run has the same traffic, from a file.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_replayed: bool,
     /// Whether `[precision]` has decided the number of runs.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_precision: bool,

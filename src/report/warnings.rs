@@ -34,7 +34,7 @@ const ALLOCATION_ISSUES: [AllocationIssue; 7] = [
             }
         },
         what: "a cluster had more vehicles than the period has subframes",
-        advice: "the rest shared a subframe or stayed silent, as allocation.overflow says",
+        advice: "some vehicles must then share a subframe or stay silent, which allocation.overflow decides for the built-in allocators",
     },
     AllocationIssue {
         count: |totals| totals.allocations.relaxed,

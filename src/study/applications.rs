@@ -40,7 +40,11 @@ impl Kinds {
                     Err(Error::setting(key, format!("= {name:?} is both built in and your own"))
                         .help("give yours another name"))
                 }
-                Some((kind, _)) => kind.prepare(application, place),
+                Some((kind, _)) => {
+                    let check = |source| application.check_stations(place, source, settings.roadside.len());
+                    world.source.as_deref().map_or(Ok(()), check)?;
+                    kind.prepare(application, place)
+                }
                 None => {
                     let known = suggest(name, self.0.iter().map(|(kind, _)| kind.name.as_str()));
                     Err(Error::setting(key, format!("= {name:?} is not known"))
@@ -49,7 +53,8 @@ impl Kinds {
             }
         };
         let prepared = settings.application.iter().enumerate().map(prepare);
-        host::attach(world, prepared.collect::<Result<_>>()?);
+        let prepared = prepared.collect::<Result<_>>()?;
+        host::attach(world, prepared);
         Ok(())
     }
 

@@ -12,6 +12,7 @@ use crate::radio::FrameReport;
 #[derive(Clone, Copy)]
 pub(super) struct EdcaTiming {
     slot_ns: u64,
+    pub sifs_ns: u64,
     aifs_ns: u64,
     /// EIFS less DIFS: a SIFS, and an acknowledgement at the lowest rate.
     error_wait_ns: u64,
@@ -30,6 +31,7 @@ impl EdcaTiming {
         };
         Self {
             slot_ns: 1000 * slot_us,
+            sifs_ns: 1000 * sifs_us,
             aifs_ns: 1000 * (sifs_us + aifsn * slot_us),
             error_wait_ns: 1000 * (sifs_us + acknowledgement_us),
             assessment_ns: 1000 * assessment_us,

@@ -4,15 +4,13 @@
 use std::collections::BTreeMap;
 
 use super::{FeedbackChannel, Responder, succeed};
-use crate::access::{Now, SentCopy, World};
+use crate::access::{Now, SentCopy, World, csma};
 use crate::radio::link::FrameRate;
 use crate::radio::{Control, FrameReport, Listener, MessageId, Transmission, decode_heard};
 
 const ACK_BYTES: u64 = 14;
 /// The indices of the rates that every station must support: 3, 6 and 12 Mbps in 10 MHz.
 const BASIC_RATES: [usize; 3] = [0, 2, 4];
-/// The short interframe space in a 10 MHz channel.
-const SIFS_NS: f64 = 32_000.0;
 
 /// The SIFS, and the airtime of an ACK at the highest basic rate that is not above the data's.
 fn times_ns(world: &World) -> [u64; 2] {
@@ -20,7 +18,7 @@ fn times_ns(world: &World) -> [u64; 2] {
         (world.grid().channel_mhz, world.settings.allocation.csma.rate_mbps);
     let rates = FrameRate::all(channel_mhz).expect("the scheme has checked the channel");
     let rate = BASIC_RATES.map(|it| rates[it]).into_iter().rfind(|it| it.mbps() <= data_mbps);
-    [(SIFS_NS * 10.0 / channel_mhz) as u64, rate.unwrap_or(rates[0]).airtime_ns(ACK_BYTES)]
+    [csma::sifs_ns(channel_mhz), rate.unwrap_or(rates[0]).airtime_ns(ACK_BYTES)]
 }
 
 /// The time from the end of a frame to the end of its ACK.

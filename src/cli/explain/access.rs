@@ -12,7 +12,7 @@ use crate::study::experiment::Rerun;
 pub(super) fn section(rerun: &Rerun, FoundMessage { fate, .. }: &FoundMessage) -> Vec<String> {
     let (world, mut lines) = (rerun.world.serving(fate.message.class), vec!["Access".to_owned()]);
     let pinned = world.settings.class[usize::from(fate.message.class)].allocator.as_deref();
-    let allocator = pinned.unwrap_or(rerun.allocator.kind());
+    let allocator = pinned.unwrap_or(rerun.allocator.label());
     let (mut has_reservation, mut is_confirmed) = (false, false);
     let is_whole = world.format_of(&fate.message).parts == 1;
     for entry in relevant(&rerun.story.decisions, fate.message.number) {

@@ -150,8 +150,8 @@ fn growing_age(results: &Results) -> Option<String> {
     let up_to = if shares.len() > 1 { "up to" } else { "about" };
     Some(format!(
         "{up_to} {} of the pairs in range got no message through in nearly all of the counted \
-         time{place}, so the information age grows with duration_s; compare it only between runs of \
-         one length",
+         time{place}, so the information age grows with duration_s; the PRR is not affected, but \
+         compare ages only between runs of one length",
         text::percent(shares.into_iter().fold(0.0, f64::max))
     ))
 }

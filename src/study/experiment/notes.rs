@@ -6,7 +6,7 @@ use crate::allocator::registry::GoesBy;
 use crate::base::units::{NS_PER_MS, ns_to_ms, ns_to_s};
 use crate::radio::grid::Technology;
 use crate::road::class::TrafficKind;
-use crate::road::mobility::Source;
+use crate::road::mobility::{Model, Source};
 
 /// The shortest gap between messages under ETSI's adaptive control.
 const LEAST_CONTROLLED_GAP_NS: u64 = 25 * NS_PER_MS;
@@ -34,6 +34,7 @@ pub(crate) fn of(world: &World, goes_by: GoesBy) -> Vec<String> {
     notes.extend(access::feedback::notes(world));
     notes.extend(requests_in_turn(world));
     notes.extend(mixed_fleet(world));
+    notes.extend(scattered_groups(world));
     notes.extend(streets(world, source));
     notes.extend(types(world, source));
     notes.extend(curves(world));
@@ -173,6 +174,19 @@ fn mixed_fleet(world: &World) -> Vec<String> {
         );
     }
     notes
+}
+
+/// Only the built-in highway makes its groups of neighbours, and fixed positions are the user's own.
+fn scattered_groups(world: &World) -> Option<String> {
+    let class = world.settings.class.iter().find(|it| it.addressed_group_size().is_some())?;
+    (!matches!(world.settings.mobility.model, Model::Highway | Model::Static)).then(|| {
+        format!(
+            "the groups of {:?} are formed in the order in which vehicles appear, so on this road many \
+             members are out of each other's range; they are not counted, but with feedback = \"ack\" \
+             their silence makes senders use all copies",
+            class.name()
+        )
+    })
 }
 
 fn streets(world: &World, source: &Source) -> Option<String> {

@@ -86,7 +86,7 @@ impl Experiment {
         let all = study.scenarios.iter().map(|it| &*it.settings);
         notes.extend(self.kinds.notes_on_unused(all.clone()));
         notes.extend(
-            all.flat_map(|it| it.application.iter().filter_map(|one| one.note(&it.mobility))),
+            all.flat_map(|it| it.application.iter().filter_map(|one| one.note(&it.mobility, it.counted_ms()))),
         );
         for scenario in &study.scenarios {
             let locate = |error| self.config.locate(error, scenario.group.as_deref());
@@ -331,6 +331,7 @@ fn planned_scenario(scenario: &Scenario) -> PlannedScenario {
         duration_s: settings.duration_s,
         time_bin_s: seconds(settings.of_world().time_bin_ms()),
         is_traced: settings.mobility.model.is_imported(),
+        is_replayed: settings.mobility.model == crate::road::mobility::Model::Trace,
         has_precision: settings.precision.is_some(),
         loss_below: settings.precision.as_ref().and_then(|precision| precision.loss_below),
         search: settings.search.as_ref().map(|search| PlannedSearch {
