@@ -25,18 +25,18 @@ pub(super) struct Births<'a> {
     steps: u32,
     /// The traffic models' messages of this step, each with its sender.
     messages: Vec<(u32, Message)>,
-    /// Those still to come, the next one last: the time from the step's start in the upper half,
-    /// and the place in `messages` in the lower.
+    /// The messages still to be born, the next one last. Each entry has the time from the step's
+    /// start in its upper 32 bits, and the index into `messages` in its lower.
     order: Vec<u64>,
-    /// The place in `order` from which on they are in the cache.
+    /// The index in `order` from which the messages have been preloaded into the cache.
     preloaded_from: usize,
     start_ns: u64,
-    /// By their births: messages that applications have made, or hand over later than they were due.
-    /// A sender without one is ready for the next in its queue.
+    /// By time of birth: messages that applications have made, or hand over later than they were
+    /// due. An entry without a message says that the sender is ready for the next in its queue.
     later: BTreeMap<u64, Vec<(u32, Option<Message>)>>,
     /// By the sender's id: how many messages its application has made.
     made: FxHashMap<u32, u32>,
-    /// By step, and then by the index of a message's first part.
+    /// The applications' payloads, by step and then by the index of a message's first part.
     payloads: BTreeMap<u32, BTreeMap<u32, u64>>,
 }
 
@@ -152,12 +152,12 @@ impl<'a> Births<'a> {
         self.payloads.remove(&step).unwrap_or_default().into_values()
     }
 
-    /// Each with its sender. Neighbours follow each other.
+    /// This step's messages, each with its sender. Neighbouring senders follow each other.
     pub fn of_step(&self) -> &[(u32, Message)] {
         &self.messages
     }
 
-    /// A sender that has just finished a message gets the next in its queue, from the next slot on.
+    /// Plans for each sender that has just finished a message to get its next, in the next slot.
     #[inline]
     pub fn follow_queues(&mut self, now_ns: u64, outbox: &mut Outbox) {
         for sender in outbox.freed.drain(..) {
@@ -171,8 +171,8 @@ impl<'a> Births<'a> {
         due_ns.into_iter().chain(self.later.keys().next().copied()).min()
     }
 
-    /// After every so many births, fetches what the next ones need into the [cache](crate::base::cache).
-    /// On a grid they come in groups, which are fetched as they are handed over.
+    /// Every `PRELOADED` births, fetches what the next ones need into the
+    /// [cache](crate::base::cache). On a grid, births come in groups, which `hand_over` fetches.
     pub fn preload_next(&mut self, router: &Router, medium: &Medium, outbox: &Outbox) {
         if self.world.has_grid() || self.order.len() > self.preloaded_from {
             return;
@@ -186,8 +186,8 @@ impl<'a> Births<'a> {
         router.preload(medium, &senders);
     }
 
-    /// Puts the messages of this moment in the outbox. It lists the senders that have a new one to
-    /// send now, each once.
+    /// Puts the messages of this moment in the outbox, and fills `senders` with those that have a
+    /// new message to send now, each once.
     pub fn hand_over(
         &mut self,
         now_ns: u64,
@@ -251,7 +251,7 @@ fn parts(
     })
 }
 
-/// The `fleet` must be that of the batch's scene.
+/// Opens the message's account in the batch. The `fleet` must be that of the batch's scene.
 #[inline]
 fn add_to(batch: &mut Batch, world: &World, fleet: &Fleet, sender: usize, message: Message) {
     let (scene, class) = (&batch.scene, usize::from(message.class));

@@ -12,7 +12,7 @@ pub(crate) type Factory<'a> = dyn Fn() -> Result<Box<dyn Allocator>> + Sync + 'a
 
 pub(crate) struct Deciders<'a> {
     make_allocator: Box<dyn Fn() -> Result<Box<dyn Allocator>> + Send + Sync + 'a>,
-    /// By cell. Each is made when its cell first asks.
+    /// Each cell's allocator and random stream, made when the cell first asks.
     cells: Vec<Option<(Box<dyn Allocator>, Stream)>>,
     seed: u64,
     run: u64,
@@ -42,7 +42,7 @@ impl<'a> Deciders<'a> {
         }
     }
 
-    /// The cells work in parallel. Of several errors, this gives the first cell's.
+    /// Solves the cells' problems in parallel. Of several errors, this returns the first cell's.
     fn allocate(&mut self, problems: &[CellProblem]) -> Result<Vec<Timed<Allocation>>> {
         let Self { make_allocator, cells, seed, run, .. } = self;
         let needed = problems.last().map_or(0, |last| last.cell + 1);

@@ -16,17 +16,17 @@ use crate::base::vector::Lanes;
 use crate::radio::{Air, CopyHeard, Delivery, Medium, Receivers, Wanted, WantedBy};
 use crate::road::fleet::Fleet;
 
-/// What one copy has brought about.
+/// The result of decoding one copy.
 pub(super) struct Delivered {
     pub copy: SentCopy,
-    /// The stations at which it has completed the message, as indices into the fleet. Empty unless an
-    /// application listens.
+    /// The stations at which this copy completed the message, as indices into the fleet. Empty
+    /// unless an application listens.
     pub receivers: Vec<u32>,
-    /// Empty unless the message has feedback.
+    /// The addressees that noticed the copy. Empty unless the message has feedback.
     pub responders: Vec<Responder>,
 }
 
-/// What a tile has of a message, or of one part of it.
+/// What a tile has received so far of a message, or of one part of a message.
 #[derive(Default)]
 struct Held {
     lanes: u64,
@@ -38,9 +38,9 @@ pub(super) struct Deliveries<'a> {
     world: &'a World,
     /// By class: whether an application listens to it.
     is_listened_to: Vec<bool>,
-    /// By the time at which they are decoded.
+    /// The copies still to be decoded, by the time of their decoding.
     ending: BTreeMap<u64, Vec<SentCopy>>,
-    /// By the step of the messages, and then by a message's index and a tile.
+    /// What has been received so far, by the message's step and then by its index and a tile.
     held: BTreeMap<u32, FxHashMap<(usize, usize), Held>>,
     /// By the step of the messages: the air in which their last copies were decoded.
     airs: BTreeMap<u32, Air>,
@@ -48,7 +48,7 @@ pub(super) struct Deliveries<'a> {
 }
 
 impl<'a> Deliveries<'a> {
-    /// None if nobody reacts to any of the world's messages.
+    /// Returns `None` if nobody reacts to any of the world's messages.
     pub fn new(world: &'a World, listens_to: impl Fn(usize) -> bool) -> Option<Self> {
         let is_listened_to: Vec<bool> =
             world.settings.class.iter().map(|it| listens_to(it.origin.flow)).collect();
@@ -62,7 +62,8 @@ impl<'a> Deliveries<'a> {
         let (class, end_ns) = (usize::from(copy.message.class), copy.sent.end_ns());
         let has_feedback = self.world.patterns[class].has_feedback();
         if has_feedback || self.is_listened_to[class] {
-            // Frames end at any moment, and decoding each on its own would work out its neighbours anew.
+            // Frames end at any moment. Decoding them together, once a millisecond, saves working
+            // out each one's neighbours anew.
             let may_wait = !has_feedback && !self.world.has_grid();
             let time_ns = if may_wait { end_ns.next_multiple_of(NS_PER_MS) } else { end_ns };
             self.ending.entry(time_ns).or_default().push(*copy);
@@ -73,13 +74,13 @@ impl<'a> Deliveries<'a> {
         self.ending.keys().next().copied()
     }
 
-    /// No further copy of the step's messages will be sent.
+    /// Drops what is kept for the step's messages, once no further copy of them will be sent.
     pub fn forget(&mut self, step: u32) {
         self.held.remove(&step);
         self.airs.remove(&step);
     }
 
-    /// Decodes what has ended by now.
+    /// Decodes the copies that are due for decoding at `now_ns`.
     pub fn decode(
         &mut self,
         now_ns: u64,
@@ -102,7 +103,7 @@ impl<'a> Deliveries<'a> {
         all
     }
 
-    /// `copies` ascend by their messages' indices.
+    /// Decodes copies from one batch. They must ascend by their messages' indices.
     fn decode_of_batch(
         &mut self,
         batch: &Batch,
@@ -137,7 +138,7 @@ impl<'a> Deliveries<'a> {
         self.airs.insert(batch.step, air);
     }
 
-    /// Adds a copy to what one tile holds.
+    /// Adds a copy to what one tile holds, and notes the new receivers and the responders.
     fn take_in(
         &mut self,
         batch: &Batch,

@@ -68,7 +68,7 @@ impl<'a> EventLoop<'a> {
         Ok(span_ns)
     }
 
-    /// One for each system.
+    /// Takes what has finished since the last step, with one entry for each system.
     pub fn take_finished(&mut self) -> Vec<Finished> {
         let Self { systems, reactions, now_ns, .. } = self;
         let of_system = |system: &mut System| {
@@ -140,7 +140,8 @@ impl<'a> EventLoop<'a> {
         }
     }
 
-    /// Takes up what the last event has sent or freed, and plans the next event of each kind.
+    /// Passes on the transmissions and freed senders of the last event, and plans the next event of
+    /// each kind.
     fn schedule(&mut self, fleet: &Fleet) {
         for number in 0..self.systems.len() {
             let system = &mut self.systems[number];

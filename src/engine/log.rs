@@ -1,4 +1,5 @@
-//! A run's optional files: its problems, transmissions and receptions. It may follow a message too.
+//! A run's optional files: its problems, transmissions and receptions. The logs can also follow one
+//! message, for `sidelink explain`.
 
 mod receptions;
 mod settings;
@@ -22,7 +23,7 @@ use crate::radio::{Air, Delivery};
 use crate::road::fleet::Fleet;
 use crate::{Error, Result};
 
-/// The files appear under their names only when the run has finished.
+/// A run's logs. The files appear under their names only when the run has finished.
 #[derive(Default)]
 pub(crate) struct Logs {
     problems: ProblemLog,
@@ -36,7 +37,7 @@ pub(super) struct ProblemLog(Option<Draft>);
 pub(super) struct MessageLogs {
     transmissions: Option<LogTable>,
     receptions: Option<LogTable>,
-    /// Those that may yet turn out to have met a counted message.
+    /// Copies of uncounted messages that may yet turn out to overlap a counted one.
     uncounted: Vec<UncountedCopy>,
     story: Option<Story>,
     format: LogFormat,
@@ -95,7 +96,7 @@ impl Logs {
         tables.into_iter().flatten().try_for_each(LogTable::publish)
     }
 
-    /// The two are written by different threads.
+    /// Borrows the problem log and the message logs separately.
     pub(super) fn parts(&mut self) -> (&mut ProblemLog, &mut MessageLogs) {
         (&mut self.problems, &mut self.messages)
     }
@@ -119,7 +120,7 @@ impl MessageLogs {
         self.receptions.is_some()
     }
 
-    /// Tells the journal what to keep, and takes what it has. Call it before each step.
+    /// Tells the journal what to keep, and takes its entries. Call this before each step.
     pub fn drain(&mut self, journal: &mut Journal) {
         journal.keeps_uncounted = self.transmissions.is_some();
         self.uncounted.append(&mut journal.uncounted);
@@ -129,7 +130,7 @@ impl MessageLogs {
         }
     }
 
-    /// The batch's messages were received in `air`, with these `deliveries`.
+    /// Logs a batch, whose messages were received in `air` with these `deliveries`.
     pub fn add(
         &mut self,
         world: &World,
@@ -163,14 +164,14 @@ struct BatchRows<'a> {
     batch: &'a Batch,
     fleet: &'a Fleet<'a>,
     format: LogFormat,
-    /// By place.
+    /// The stations' names, by place in the scene.
     names: Vec<String>,
     /// By class: its name, which for a further flow is the flow's.
     flows: Vec<String>,
 }
 
 impl BatchRows<'_> {
-    /// As it goes into a cell.
+    /// The station's name, escaped for a cell of the table.
     fn name_of(&self, id: u32) -> String {
         self.format.text(&self.fleet.name(id))
     }

@@ -34,7 +34,7 @@ pub(super) struct Queue {
 }
 
 impl Queue {
-    /// Sets when the event next happens, in place of any time that it had.
+    /// Sets when the event next happens, replacing its earlier time. `None` cancels the event.
     pub fn schedule(&mut self, event: Event, time_ns: Option<u64>) {
         let Some(time_ns) = time_ns else {
             self.events.remove(&event);

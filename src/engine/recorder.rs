@@ -1,5 +1,5 @@
-//! The one accountant of a run: it works out what became of each message, and counts that. Nothing
-//! in a run depends on what it finds.
+//! Works out what became of each message, and counts the outcomes. Nothing in a run depends on what
+//! the recorder finds.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -29,9 +29,9 @@ const BUSY_EVERY_STEPS: u32 = 7;
 /// What has come to an end in one technology since the last step began.
 pub(super) struct Finished {
     pub batches: Vec<Batch>,
-    /// They reach from the first batch's step to the end of the last transmission.
+    /// The medium's logs, from the first batch's step to the end of the last transmission.
     pub logs: Vec<Arc<StepLog>>,
-    /// Those of its first scheme.
+    /// The periodic problems of the technology's first scheme.
     pub problems: Vec<PeriodicProblem>,
 }
 
@@ -42,13 +42,14 @@ pub(crate) struct CountedMessage {
     pub outcomes: Outcomes,
 }
 
-/// For an owner who learns as the run goes, and so cannot wait for all messages of a step.
+/// The outcomes for an owner who learns as the run goes, and so cannot wait for all messages of a
+/// step.
 #[derive(Default)]
 struct Learner {
-    /// Since it last took them.
+    /// The messages counted since the owner last took them.
     counted: Vec<CountedMessage>,
-    /// By the step and the index of each message of an unfinished batch that has been counted, with
-    /// its class, which tells the technologies apart.
+    /// The messages of unfinished batches that are already counted, by step. Each is given by its
+    /// index and its class, which tells the technologies apart.
     early: BTreeMap<u32, FxHashSet<(usize, u8)>>,
 }
 
@@ -60,9 +61,10 @@ pub(crate) struct Recorder<'a> {
     /// A sender is timed if its draw from this key is below `timed_share`.
     timed_key: Key,
     timed_share: f64,
-    /// Whether that share goes by the vehicles at the end of the warm-up, as their peak is unknown.
+    /// Whether the source is live. Its peak number of vehicles is then unknown, so `timed_share` is
+    /// set from the number at the end of the warm-up.
     is_live: bool,
-    /// By class: whether its messages are timed, which are those of a station's first flow.
+    /// By class: whether its messages are timed. Only a station's first flow is.
     is_class_timed: Vec<bool>,
     first_step: Option<u32>,
     vehicle_s: f64,
@@ -114,7 +116,7 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    /// One that keeps each message's outcomes to be [taken](Self::take_counted), and nothing else.
+    /// A recorder that keeps only each message's outcomes, to be [taken](Self::take_counted).
     pub fn for_learning(world: &'a World, source: &Source) -> Self {
         let recorder = Self::new(world, source, 1, LinkPath::Vector, Logs::default());
         Self { learner: Some(Learner::default()), timed_share: 0.0, is_live: false, ..recorder }
@@ -124,12 +126,12 @@ impl<'a> Recorder<'a> {
         self.learner.as_mut().map_or(Vec::new(), |it| std::mem::take(&mut it.counted))
     }
 
-    /// Says what the journal is to keep, and takes what it has.
+    /// Tells the journal what to keep, and takes its entries.
     pub(super) fn read(&mut self, journal: &mut Journal) {
         self.files.parts().1.drain(journal);
     }
 
-    /// `finished` has an entry for each technology.
+    /// Counts and logs what has finished. `finished` has an entry for each technology.
     pub(super) fn add(&mut self, finished: Vec<Finished>, fleet: &Fleet) -> Result<()> {
         let settings = &self.world.settings;
         if self.is_live && self.vehicle_s == 0.0 {
@@ -162,7 +164,7 @@ impl<'a> Recorder<'a> {
         Ok(())
     }
 
-    /// Counts those of the batch's messages that are over by now, each once.
+    /// Counts each of the batch's messages that is over by now, unless it is already counted.
     pub(super) fn count_early(&mut self, batch: &Batch, logs: &[&StepLog], now_ns: u64) {
         let (world, Some(learner)) = (self.world, &mut self.learner) else { return };
         let span_ns = |fate: &Fate| {
@@ -198,7 +200,7 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    /// Decodes these of the batch's messages, whose copies the air must hold, and counts them.
+    /// Decodes and counts these messages of the batch. The air must hold their copies.
     fn count(
         &mut self,
         batch: &Batch,
@@ -223,8 +225,8 @@ impl<'a> Recorder<'a> {
         measured
     }
 
-    /// `logs` must reach from the batch's step to the end of its last transmission. The replay shows
-    /// only the technology that is being compared.
+    /// Counts and logs a finished batch. `logs` must reach from the batch's step to the end of its
+    /// last transmission. The replay shows only the technology that is being compared.
     fn record(
         &mut self,
         batch: &Batch,
@@ -295,7 +297,7 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    /// Takes all deliveries of one message into the inter-reception times and ages.
+    /// Adds all deliveries of one message to the inter-reception times and information ages.
     fn time(&mut self, batch: &Batch, deliveries: &[Delivery]) {
         let (fate, range_m) = (
             batch.deciding_fate(deliveries[0].message),
@@ -320,7 +322,7 @@ impl<'a> Recorder<'a> {
         self.timing.add(sender, message.number, message.birth_ns, &arrivals);
     }
 
-    /// Completes the record, and gives the number of links that were worked out, and the logs.
+    /// Returns the completed record, the number of links that were worked out, and the logs.
     pub(super) fn finish(self, record: RunRecord) -> (RunRecord, u64, Logs) {
         let reception = Some(self.timing.finish(self.counts.finish()));
         let sample = self.replay.map(Replay::finish);

@@ -1,4 +1,4 @@
-//! Takes the pictures of a sample run.
+//! Records the frames of a sample run, for the replay.
 
 mod messages;
 
@@ -32,7 +32,7 @@ const SHOWN_BUILDINGS: usize = 5000;
 const BUILDINGS_MARGIN_M: f64 = 150.0;
 
 pub(super) struct Replay {
-    /// With the rectangle that the vehicles are in.
+    /// The buildings, and the rectangle that the vehicles are in.
     buildings: Option<(Arc<Buildings>, Corners)>,
     /// None for a scheme without a grid.
     grid: Option<Grid>,
@@ -42,7 +42,7 @@ pub(super) struct Replay {
     next_frame_ns: u64,
     focus_m: Option<Point>,
     sample: Sample,
-    /// By square: the pairs in range, and those lost.
+    /// By square of the loss map: the number of pairs in range, and how many of them were lost.
     squares: BTreeMap<(i64, i64), (u64, u64)>,
 }
 
@@ -79,7 +79,7 @@ impl Replay {
         }
     }
 
-    /// If this step is to be a frame: the places of its vehicles, ascending.
+    /// The places of the vehicles to show, ascending, or `None` if this step gets no frame.
     pub fn places_to_show(&mut self, batch: &Batch) -> Option<Vec<usize>> {
         let scene = &batch.scene;
         if batch.span_ns.start < self.next_frame_ns || scene.present() == 0 {
@@ -113,7 +113,7 @@ impl Replay {
         }
     }
 
-    /// The batch's messages were received in `air`.
+    /// Adds a frame that shows the batch, whose messages were received in `air`.
     pub fn add_frame(
         &mut self,
         batch: &Batch,
@@ -192,7 +192,8 @@ impl Replay {
     }
 }
 
-/// `place` finds a vehicle of the problem in the frame.
+/// Adds the problem's clusters and conflicts to the frame. `place` maps a vehicle of the problem to
+/// its index in the frame.
 pub(super) fn add_clusters_and_conflicts(
     frame: &mut Frame,
     problem: &Problem,
@@ -217,7 +218,8 @@ pub(super) fn add_clusters_and_conflicts(
     });
 }
 
-/// The middle of a ring, which keeps the picture off its seam; elsewhere the densest full tile.
+/// Where to centre the frames: the middle of a ring road, away from its seam, or else the densest
+/// full tile.
 fn busiest_place(scene: &Scene) -> Point {
     let index = &scene.index;
     if index.plane.ring_m.is_finite() {

@@ -19,13 +19,14 @@ struct Routed<'a> {
     world: &'a World,
     access: Box<dyn Access + 'a>,
     accounts: Accounts,
-    /// Those of a network that a class names for itself. Any other's questions go to the run's owner.
+    /// The allocators of a network that a class names for itself. Without them, the scheme's
+    /// questions go to the run's owner.
     deciders: Option<Deciders<'a>>,
 }
 
 pub(super) struct Router<'a> {
     schemes: Vec<Routed<'a>>,
-    /// By class. Those of another technology make no messages here.
+    /// By class: the index into `schemes`. A class of another technology makes no messages here.
     scheme_of: Vec<usize>,
 }
 
@@ -97,7 +98,7 @@ impl<'a> Router<'a> {
         self.deal(shared, senders, |&it| it, |access, now, own| access.offer(now, own));
     }
 
-    /// Hands each scheme those of the items whose senders it serves.
+    /// Hands each scheme the items whose senders it serves.
     fn deal<T: Copy>(
         &mut self,
         shared: &mut Shared,

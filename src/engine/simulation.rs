@@ -21,7 +21,7 @@ const LONGEST_LINGER_NS: u64 = 2000 * NS_PER_MS;
 /// Why a simulation has stopped advancing.
 pub(crate) enum Halt {
     Time,
-    /// It goes on once it has [the answer](Simulation::answer).
+    /// The run goes on once it has [the answer](Simulation::answer).
     Question(Question),
     /// Every counted message has been sent or dropped. For that, a run goes on past its duration
     /// with the vehicles standing still.
@@ -50,7 +50,7 @@ impl<'a> Simulation<'a> {
         Ok(Self { events: EventLoop::new(world, run, &fleet, reactions), fleet, recorder })
     }
 
-    /// Has the vehicles come from elsewhere than the source. It must not have advanced yet.
+    /// Takes the vehicles from `mobility` instead of the source. Call this before advancing.
     pub fn moved_by(mut self, mobility: Box<dyn Mobility>) -> Self {
         self.fleet.set_mobility(mobility);
         self
@@ -91,7 +91,7 @@ impl<'a> Simulation<'a> {
         }
     }
 
-    /// Answers the question at which it has halted.
+    /// Answers the question at which the run has halted.
     pub fn answer(&mut self, answer: Answer) {
         let (router, mut shared) = self.events.systems[0].schemes(self.events.now_ns, &self.fleet);
         let (access, mut now) = router.first(&mut shared);

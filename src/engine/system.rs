@@ -16,11 +16,11 @@ use crate::base::units::NS_PER_MS;
 use crate::radio::{Control, Medium, Scene, Transmission};
 use crate::road::fleet::{Fleet, Turnover};
 
-/// More than the longest frame, which a later one may have to know of.
+/// Longer than the longest frame, since a later frame's reception may depend on an earlier one.
 const FRAME_MARGIN_NS: u64 = 25 * NS_PER_MS;
 
 pub(super) struct System<'a> {
-    /// That of its first scheme.
+    /// The world of the system's first scheme.
     pub world: &'a World,
     channel_key: Key,
     pub births: Births<'a>,
@@ -36,7 +36,7 @@ pub(super) struct System<'a> {
 }
 
 impl<'a> System<'a> {
-    /// `worlds` are those of its schemes. `listens_to` says which flows applications are told of.
+    /// `worlds` has one world for each scheme. `listens_to` says which flows applications receive.
     pub fn new(
         worlds: &[&'a World],
         run: u64,
@@ -64,7 +64,7 @@ impl<'a> System<'a> {
         }
     }
 
-    /// Whether it ever has deliveries or feedback to attend to.
+    /// Whether the system ever has deliveries or feedback to handle.
     pub fn reacts(&self) -> bool {
         self.deliveries.is_some()
     }
@@ -160,8 +160,8 @@ impl<'a> System<'a> {
         feedback.iter_mut().for_each(|feedback| feedback.wake(&mut router.first(&mut shared).1));
     }
 
-    /// Takes note of what its stations have just put on the air, and returns that, each with the id
-    /// of its station.
+    /// Notes what the system's stations have just sent, for the deliveries. Returns those
+    /// transmissions, each with the id of its station.
     pub fn take_sent(&mut self) -> Vec<(u32, Transmission)> {
         let copies: Vec<SentCopy> = std::mem::take(&mut self.outbox.just_sent);
         if let Some(deliveries) = &mut self.deliveries {
@@ -170,7 +170,7 @@ impl<'a> System<'a> {
         std::mem::take(&mut self.outbox.just_on_air)
     }
 
-    /// A station of the `other` system has just begun this transmission.
+    /// Adds, as interference, a transmission that a station of the `other` system has just begun.
     pub fn suffer(
         &mut self,
         (station_id, sent): &(u32, Transmission),

@@ -24,7 +24,7 @@ pub(super) const COLUMNS: [(&str, ColumnType); 12] = [
     ("flow", Text),
 ];
 
-/// What the log keeps of a pair. The figures are those of its deciding copy.
+/// What the log keeps of a message at one receiver. The figures are those of the deciding copy.
 struct ReceptionRow {
     message: usize,
     receiver_place: usize,

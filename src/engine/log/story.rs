@@ -15,11 +15,11 @@ use crate::road::fleet::Fleet;
 pub(crate) struct Story {
     pub sender: String,
     pub number: u32,
-    /// The names of all that made a counted message.
+    /// The names of all senders that made a counted message.
     pub senders: BTreeSet<String>,
     /// The numbers of the sender's counted messages.
     pub counted: Option<RangeInclusive<u32>>,
-    /// The sender's, for all its messages and in order of time.
+    /// The decisions about all the sender's messages, in order of time.
     pub decisions: Vec<DecisionEntry>,
     pub found: Option<FoundMessage>,
 }
@@ -27,11 +27,10 @@ pub(crate) struct Story {
 pub(crate) struct FoundMessage {
     pub fate: Fate,
     pub position_m: Point,
-    /// Each with the receiver's name, nearest first.
+    /// The message's receptions, each with the receiver's name, nearest first.
     pub receptions: Vec<(String, PairReception)>,
-    /// By name, for all vehicles on the road at its birth: the distance from the sender.
+    /// The distance from the sender to each vehicle on the road at the message's birth, by name.
     pub distances_m: BTreeMap<String, f64>,
-    /// By id.
     pub interferer_names: BTreeMap<u32, String>,
 }
 

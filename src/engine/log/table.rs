@@ -38,7 +38,7 @@ impl LogFormat {
         }
     }
 
-    /// A user's text as it goes into a cell. Only CSV is opened by spreadsheets.
+    /// Escapes a user's text for a cell. Only CSV needs that, since spreadsheets open it.
     pub(super) fn text(self, text: &str) -> String {
         if self == Self::Csv { inert(text) } else { text.into() }
     }
@@ -49,7 +49,7 @@ pub(super) enum LogValue<'a> {
     Empty,
     Whole(u64),
     Real(f64),
-    /// CSV gives it to the centimetre.
+    /// A coordinate in metres, which CSV rounds to the centimetre.
     Coordinate(f64),
     Single(f32),
     Text(&'a str),
@@ -127,10 +127,11 @@ struct ParquetWriter {
     columns: Vec<LogColumn>,
 }
 
-/// One column of the group of rows that is not yet written. Only the list of its type is used.
+/// One column of the group of rows that is not yet written. Only the list for the column's type is
+/// used.
 struct LogColumn {
     column_type: ColumnType,
-    /// By row: 1 if it has a value.
+    /// Parquet's definition levels: 1 for each row that has a value, and 0 for an empty one.
     levels: Vec<i16>,
     wholes: Vec<i64>,
     reals: Vec<f64>,

@@ -41,7 +41,8 @@ struct TransmissionRow<'a> {
     is_counted: bool,
 }
 
-/// Takes from `uncounted` the copies that it writes, and those that no later batch can meet.
+/// Writes the batch's rows. Removes from `uncounted` the copies that it writes, and those that no
+/// later batch can overlap.
 pub(super) fn write(
     table: &mut LogTable,
     rows: &BatchRows,

@@ -12,9 +12,9 @@ use crate::radio::inspection::{OnAir, PairReception, Pairs, inspect};
 use crate::radio::{Air, Outcome};
 use crate::road::fleet::Fleet;
 
-/// A frame keeps at most this many losses to conflicts, and other losses make up the number.
+/// A frame keeps at most this many losses to conflicts. Other losses fill any room that is left.
 const SHOWN_LOSSES: usize = 300;
-/// So many of those others are kept in any case.
+/// A frame always has room for this many losses with other causes.
 const LEAST_OTHER_LOSSES: usize = 100;
 
 pub(super) struct StepMessages<'a> {
@@ -53,8 +53,8 @@ impl StepMessages<'_> {
         self.ids.binary_search(&self.batch.scene.id_at(place)).ok()
     }
 
-    /// Every copy of the shown vehicles' messages, and their other messages that share a resource
-    /// with one. A vehicle's grant is where it sent the first.
+    /// Adds every copy of the shown vehicles' messages of this step, and their other transmissions
+    /// that share a resource with one. A vehicle's grant is the resource of its first copy.
     fn add_sendings(&self, on_air: &[OnAir], frame: &mut Frame, places: &mut SendingPlaces) {
         let (mut masks_by_start, mut messages) = (BTreeMap::<u64, u32>::new(), BTreeSet::new());
         for sent in on_air.iter().filter(|sent| sent.message.step == self.batch.step) {
@@ -79,7 +79,8 @@ impl StepMessages<'_> {
         }
     }
 
-    /// Adds the transmission to the frame if it is new there, and its sender if that is not shown.
+    /// The transmission's index in the frame. A new transmission is added, and so is its sender if
+    /// that is not shown.
     fn place_of(&self, sent: &OnAir, frame: &mut Frame, places: &mut SendingPlaces) -> usize {
         *places.entry((sent.sender_id, sent.start_ns)).or_insert_with(|| {
             let vehicle = self.ids.binary_search(&sent.sender_id).unwrap_or_else(|_| {
@@ -100,8 +101,8 @@ impl StepMessages<'_> {
         })
     }
 
-    /// Counts the losses in range among the shown vehicles. It selects from the conflicts and from
-    /// the rest apart, since in a town weak signals would crowd the conflicts out.
+    /// Counts the losses in range among the shown vehicles, and selects some to show. Conflicts are
+    /// selected separately, since in a town weak signals would crowd them out.
     fn select_losses(&self, frame: &mut Frame) -> impl Iterator<Item = Pairs> + use<> {
         let (mut conflicts, mut others) = (Vec::new(), Vec::new());
         frame.lost_by_cause = vec![0; Outcome::ALL.len()];
