@@ -15,19 +15,19 @@ use crate::base::space::TILE;
 use crate::base::units::ns_to_s;
 use crate::radio::grid::set_bits;
 
-/// A frame may be lost because its receiver was locked on an earlier one, which it took because it
-/// had missed one before that. Such a chain is followed back for so many of the longest frames.
+/// A frame may be lost because its receiver was locked on an earlier one, and that lock may depend
+/// on a frame before it. Such a chain is followed back for this many of the longest airtimes.
 const CHAINED_FRAMES: u64 = 4;
-/// A vehicle that seems faster has been put elsewhere, as from one end of a road to the other.
+/// A vehicle that seems faster than this has jumped, as from one end of a road to the other.
 pub(super) const FASTEST_MPS: f64 = 200.0;
 
-/// A transmission, whose `place` is that in the air's scene.
+/// A transmission, with its `place` renumbered for the air's scene.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct AirEntry {
     sent: Transmission,
-    /// The scene in which it was sent, as a place in [`Air::sending_scenes`].
+    /// The scene in which the transmission was sent, as an index into [`Air::sending_scenes`].
     pub scene: u32,
-    /// Its sender's place in that scene. Past the last one, it counts on through [`Air::displaced`].
+    /// The sender's place in that scene. Places past the scene's last index [`Air::displaced`].
     place_then: u32,
 }
 
@@ -43,7 +43,7 @@ impl Deref for AirEntry {
 #[derive(Debug)]
 struct SendingScene {
     scene: Arc<Scene>,
-    /// The square of the distance that a vehicle can drive between it and the air's own scene.
+    /// The squared distance that a vehicle can drive between this scene and the air's own.
     most_m2: f64,
     /// The air's own tiles as they were in this scene, each made when it is first needed.
     moved_tiles: Vec<OnceLock<Box<Tile>>>,
@@ -56,7 +56,7 @@ impl SendingScene {
         Self { scene: Arc::clone(scene), most_m2: most_m * most_m, moved_tiles }
     }
 
-    /// Whether the vehicle can have driven from here to this place.
+    /// Whether a vehicle can have driven between `here` and `place` in this scene.
     #[inline]
     fn has_driven(&self, here: &Antenna, place: usize) -> bool {
         let [dx_m, dy_m] =
@@ -73,13 +73,14 @@ pub(crate) struct Air {
     pub(super) horizon_m: f64,
     pub(super) surroundings: Arc<[Surroundings]>,
     pub(super) spread: PowerSpread,
-    /// The first is `scene` itself.
+    /// The scenes in which the transmissions were sent. The first is `scene` itself.
     sending_scenes: Vec<SendingScene>,
-    /// Senders that were put elsewhere before they sent, where they are in the air's own scene.
+    /// Senders that jumped before they sent, at their positions in the air's own scene.
     displaced: Vec<Antenna>,
-    /// Tile by tile, and in each by time.
+    /// The transmissions, sorted by their sender's tile and then by time.
     pub(super) sent: Vec<AirEntry>,
-    /// For each of them, the slot from the span's start, and the subchannels that it disturbs.
+    /// For each entry of `sent`: its slot from the span's start, and the subchannels that it
+    /// disturbs.
     pub(super) resources: Vec<(u32, u32)>,
     tile_starts: Vec<usize>,
     /// Senders that this scene lacks. Their places follow those of the scene.
@@ -119,7 +120,7 @@ impl Air {
         air
     }
 
-    /// Takes over the moved tiles that an earlier air of the same scene has worked out.
+    /// Reuses the moved tiles that an earlier air of the same scene has worked out.
     pub fn reuse(&mut self, earlier: Self) {
         debug_assert!(Arc::ptr_eq(&self.scene, &earlier.scene));
         for known in earlier.sending_scenes {
@@ -130,7 +131,7 @@ impl Air {
         }
     }
 
-    /// A counting sort by tile.
+    /// Collects the span's transmissions from the logs, with a counting sort by tile.
     fn gather<'a>(&mut self, logs: impl Iterator<Item = &'a StepLog>) {
         let (scene, span_ns) = (Arc::clone(&self.scene), self.span_ns.clone());
         let mut found: Vec<(&Transmission, u32, u32, u32)> = Vec::new();
@@ -191,7 +192,7 @@ impl Air {
         }
     }
 
-    /// The place and tile, in this scene, of a sender in another.
+    /// The place and tile, in the air's scene, of a sender at `place_then` in the scene `then`.
     #[inline]
     fn locate(&mut self, then: &Arc<Scene>, place_then: usize) -> Option<(usize, usize)> {
         let place = if Arc::ptr_eq(then, &self.scene) {
@@ -209,7 +210,8 @@ impl Air {
         })
     }
 
-    /// A frame counts in the slot in which it starts, for its share of a slot's length.
+    /// Adds the power that the tile sends on each resource to `load`. A frame counts in the slot in
+    /// which it starts, weighted by its airtime over the slot's length.
     fn add_load(&self, tile: usize, load: &mut [f32]) {
         let grid = &self.scene.channel.grid;
         for entry in self.entries_of(tile) {
@@ -232,7 +234,7 @@ impl Air {
         self.tile_starts[tile]..self.tile_starts[tile + 1]
     }
 
-    /// Shows `visit` each entry whose links to this tile are worked out one by one.
+    /// Calls `visit` for each entry whose links to this tile are worked out one by one.
     #[inline]
     pub(super) fn for_each_near_entry(&self, tile: usize, mut visit: impl FnMut(usize)) {
         let around = &self.surroundings[tile];
@@ -259,8 +261,8 @@ impl Air {
         (then, then.antennas.get(place).unwrap_or_else(|| &self.displaced[place - then.stations()]))
     }
 
-    /// A vehicle of the air's own scene, as it was when the transmission was sent. One that was not
-    /// on the road then, or has been put elsewhere, stays where it is.
+    /// A vehicle of the air's own scene, as it was when the transmission was sent. A vehicle that
+    /// was not on the road then, or has jumped since, keeps its position in the air's scene.
     #[inline]
     pub(super) fn when_sent(&self, sent: &AirEntry, here: &Antenna) -> Antenna {
         if sent.scene == 0 {
@@ -283,7 +285,8 @@ impl Air {
         }
     }
 
-    /// Vehicles that stay where they are have the buildings of a neighbour in their way.
+    /// Builds the tile for `tile_when_sent`. A vehicle without a place in the sending scene borrows
+    /// a neighbour's place, by which the buildings in its way are looked up.
     fn move_tile(&self, sent: &AirEntry, tile: usize) -> Tile {
         let (index, places) = (&self.scene.index, self.sender(sent).0.antennas.len() as u32);
         let members = self.scene.antennas_of(tile).iter().map(|it| self.when_sent(sent, it));
@@ -295,7 +298,7 @@ impl Air {
         moved
     }
 
-    /// Whether the sender of one transmission could hear the other's, by its mean power.
+    /// Whether the sender of `at` could hear the transmission `other`, by its mean power.
     #[inline]
     pub(super) fn is_audible(&self, other: &AirEntry, at: &AirEntry) -> bool {
         let (scene, from) = self.sender(other);

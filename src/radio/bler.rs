@@ -5,14 +5,14 @@ use std::path::Path;
 use crate::input::{Column, read_curve};
 use crate::{Error, Result};
 
-/// A measured curve may wobble upwards by this much; more means that it is no error rate.
+/// A measured curve may rise by this much. One that rises more is not an error rate.
 const LARGEST_RISE: f64 = 0.05;
 
-/// Linear between its rows. Below the first every block is lost, and above the last the last
-/// rate holds.
+/// A curve that is linear between its rows. Below the first row every block is lost, and above the
+/// last row that row's rate holds.
 #[derive(Debug, Clone)]
 pub(super) struct BlerTable {
-    /// (SINR in dB, error rate): the first ascends, and the second never does.
+    /// (SINR in dB, error rate), with the SINR ascending and the error rate never rising.
     pub rows: Vec<(f64, f64)>,
 }
 

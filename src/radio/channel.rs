@@ -27,8 +27,8 @@ use crate::road::fleet::{ALONG_X, ALONG_Y};
 /// may tolerate more, but sensing tells weaker powers apart.
 const MOST_TOLERATED_POWER: f32 = 4.0;
 
-/// Interference counts for this share of itself in what may be lumped, and so does the power that a
-/// receiver locks on. Calibrated: with more, free space in a city comes near 0.002 of error in PRR.
+/// A safety factor on the interference and on the lock threshold, when deciding what may be lumped.
+/// With a larger factor, the error in PRR nears 0.002 for free space in a city.
 const LUMPING_MARGIN: f32 = 0.4;
 
 /// The independent draws that one key yields.
@@ -38,7 +38,7 @@ pub(super) enum Draw {
     Decoding,
     Blockage,
     BlockageDepth,
-    /// One for each subchannel, from here on.
+    /// The first of the fading draws, of which there is one for each subchannel.
     Fading,
 }
 
@@ -62,24 +62,25 @@ impl Draw {
 /// How transmissions lie in time.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Waveform {
-    /// Each fills one slot of the grid.
+    /// Each transmission fills one slot of the grid.
     Slots,
-    /// Each fills the channel from any moment on, and a receiver locks on one at a time.
+    /// Each transmission fills the channel and may start at any moment. A receiver locks on one at
+    /// a time.
     Frames(CarrierSense),
 }
 
 /// When an 802.11p receiver finds the channel busy.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct CarrierSense {
-    /// For a frame whose preamble it hears. Never above `energy_dbm`.
+    /// The threshold for a frame whose preamble the receiver hears. Never above `energy_dbm`.
     pub detect_dbm: f64,
-    /// For frames whose preamble it missed.
+    /// The threshold for frames whose preamble the receiver missed.
     pub energy_dbm: f64,
     /// How long a frame has been on the air before it is noticed.
     pub assessment_ns: u64,
 }
 
-/// Who sends and listens, as far as their powers and antennas go.
+/// The classes and roadside units, from which the channel takes powers and antenna heights.
 #[derive(Clone, Copy)]
 pub(crate) struct Stations<'a> {
     pub classes: &'a [Class],
@@ -94,16 +95,16 @@ pub(crate) struct Channel {
     pub waveform: Waveform,
     pub sensitivity: f32,
     pub buildings: Option<Arc<Buildings>>,
-    /// Those of `radio.gains_path`.
+    /// The gains that `radio.gains_path` lists.
     pub pair_gains: Option<Arc<PairGains>>,
     /// Whether a link is blocked unless it follows a street along an axis. Buildings replace that.
     pub(super) has_streets: bool,
     pub(super) path_loss: PathLoss,
     /// `radio.tx_power_dbm` and the antenna gains, over one subchannel's noise.
     pub(super) budget_db: f32,
-    /// The height terms of two antennas of `radio.antenna_height_m`.
+    /// The summed height terms of two antennas at `radio.antenna_height_m`.
     pub(super) usual_heights: f32,
-    /// Those of the highest two.
+    /// Twice the height term of the highest antenna.
     highest_heights: f32,
     /// The height term of each class.
     pub(super) class_heights: Vec<f32>,
@@ -111,7 +112,7 @@ pub(crate) struct Channel {
     pub(super) fading: Fading,
     pub(super) emission: Option<Emission>,
     pub(super) decoder: Decoder,
-    /// Nobody this near a receiver is lumped, as its messages are counted there.
+    /// No sender this near a receiver is lumped, since its messages are counted there.
     pub(super) horizon_m: f64,
     /// The highest transmit power, as a multiple of `radio.tx_power_dbm`.
     pub(super) strongest_power: f32,
@@ -119,7 +120,7 @@ pub(crate) struct Channel {
     pub(super) offered_load: f32,
     /// The noise and interference that every message above the sensitivity survives.
     tolerated_power: f32,
-    /// See [`Channel::faint_power`].
+    /// The factor from a tolerated power to [`Channel::faint_power`].
     faint_share: f32,
     /// A sender whose mean power reaches this is no hidden node, in any technology.
     pub(super) audible: f32,
@@ -137,7 +138,7 @@ pub(crate) struct Channel {
 }
 
 impl Channel {
-    /// For frames, the whole channel becomes one subchannel.
+    /// Builds the channel. For frames, the whole channel becomes one subchannel.
     pub fn new(
         radio: &RadioSettings,
         grid: Grid,
@@ -202,7 +203,7 @@ impl Channel {
         })
     }
 
-    /// Takes note of what the classes send, which decides how much can be lumped.
+    /// Sets how much can be lumped, from what the classes send.
     pub fn fit_lumping_to(&mut self, patterns: &[Pattern], formats: &[Vec<MessageFormat>]) {
         let (subchannels, mut most_needed) = (self.grid.subchannels, 0.0f32);
         // A class with its own allocator may be louder than the first world knew.
@@ -228,8 +229,8 @@ impl Channel {
             (self.sensitivity / (most_needed * unlucky)).clamp(1.0, MOST_TOLERATED_POWER);
     }
 
-    /// A sender may be lumped if its [best power](Channel::best_power) is at most this, where there
-    /// is so much interference anyway. A receiver must not be able to lock on a lumped frame.
+    /// The highest [best power](Channel::best_power) at which a sender may be lumped, where there
+    /// is this much interference anyway. A receiver must not be able to lock on a lumped frame.
     pub(super) fn faint_power(&self, interference: f32) -> f32 {
         self.faint_share
             * match self.waveform {
@@ -277,7 +278,7 @@ impl Channel {
         exp2(OCTAVES_PER_DB * (self.budget_db - loss_db))
     }
 
-    /// The most mean power from this far or farther: in line of sight, or else round a corner.
+    /// The highest mean power from this distance or farther, in line of sight or round a corner.
     pub(super) fn best_power(&self, distance_m: f64, is_round_corner: bool) -> f32 {
         if let Some(table) = self.path_loss.table() {
             return self.power_after(table.least_loss_from_db(log2_square(distance_m as f32, 0.0)));
@@ -286,7 +287,7 @@ impl Channel {
         self.mean_power_with([distance_m, 0.0], self.highest_heights, streets, Obstruction::CLEAR)
     }
 
-    /// The mean power over this offset, if all that can block the link does.
+    /// The mean power over this offset, if the link is blocked in every possible way.
     pub(super) fn worst_power(&self, offset_m: Point) -> f32 {
         self.mean_power_with(offset_m, self.usual_heights, 0, Obstruction::OPAQUE)
     }
@@ -307,7 +308,7 @@ impl Channel {
         self.settings.noise_dbm(self.grid.subchannel_mhz)
     }
 
-    /// A power in dBm, in this module's unit.
+    /// Converts a power in dBm to a multiple of one subchannel's noise.
     pub fn over_noise(&self, power_dbm: f64) -> f32 {
         db_to_ratio(power_dbm - self.noise_dbm()) as f32
     }

@@ -60,7 +60,7 @@ impl MetricsSettings {
         self.max_distance_m.unwrap_or(self.range_m.max(500.0))
     }
 
-    /// Nothing is counted from here on.
+    /// The distance from which nothing is counted.
     pub fn horizon_m(&self) -> f64 {
         self.max_distance_m().max(self.range_m)
     }

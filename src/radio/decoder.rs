@@ -20,7 +20,7 @@ use crate::{Error, Result};
 
 /// The standard normal distribution exceeds this one time in ten.
 pub(crate) const TEN_PER_CENT_DEVIATIONS: f64 = 1.281_551_565_5;
-/// NIST's curve for the control channel without fading.
+/// The median SINR of NIST's curve for the control channel without fading.
 const CONTROL_MEDIAN_DB: f64 = -3.2;
 /// LTE-V2X sends its control channel with more power than the data. NR does not.
 const LTE_CONTROL_BOOST_DB: f64 = 3.0;
@@ -41,8 +41,8 @@ pub(super) enum Rule {
     /// The SINR needed is drawn for each link from the user's table, so that one draw serves with
     /// and without interference.
     Table(Quantiles),
-    /// The same, from a normal distribution in dB. On a grid, the control channel in the first
-    /// subchannel must be decoded too. It shares the draw, as it meets the same channel.
+    /// The SINR needed is drawn from a normal distribution in dB. On a grid, the control channel in
+    /// the first subchannel must be decoded too. It shares the draw, as it meets the same channel.
     Mcs {
         control: Option<ControlCurve>,
     },
@@ -82,7 +82,7 @@ impl Decoder {
         })
     }
 
-    /// The spreads are those of the public curves that `docs/radio.md` lists.
+    /// The `mcs` decoder. Its spreads are those of the public curves that `docs/radio.md` lists.
     fn for_mcs(radio: &RadioSettings, grid: &Grid, waveform: Waveform) -> Self {
         let is_slotted = waveform == Waveform::Slots;
         // On the highway, the control channel is assumed to suffer as QPSK data does.
@@ -109,7 +109,7 @@ impl Decoder {
 pub(super) struct Arrival<'a> {
     pub mask: u32,
     pub needed_sinr: f32,
-    /// By subchannel. A total includes the signal.
+    /// The message's power by subchannel. `totals` has the same layout, and includes the signal.
     pub signals: &'a [Lanes<f32>],
     pub totals: &'a [Lanes<f32>],
     pub link_keys: &'a Lanes<u32>,
@@ -118,15 +118,16 @@ pub(super) struct Arrival<'a> {
 /// How one copy of a message fared at a tile.
 pub(super) struct Decoded {
     pub outcomes: Lanes<Outcome>,
-    /// If asked for: its SINR over the SINR needed, or 0 where the receiver could not use it.
+    /// If asked for: the copy's SINR over the SINR needed, or 0 where the receiver could not use
+    /// it.
     pub margins: Option<Lanes<f32>>,
-    /// If an inspection asks for it.
+    /// The figures that the decoder compared, if they are asked for.
     pub comparison: Option<Box<Comparison>>,
 }
 
 impl Decoded {
-    /// The lanes that can read the control message of a copy on these subchannels. A decoder with no
-    /// curve for that takes the median of the `mcs` decoder's. It needs the comparison.
+    /// The lanes that can read the control message of a copy on these subchannels. A decoder with
+    /// no control curve uses the `mcs` decoder's median. Without `comparison`, no lane is set.
     pub fn control_lanes(&self, channel: &Channel, mask: u32) -> u64 {
         let Some(compared) = &self.comparison else { return 0 };
         let least_sinr = match channel.decoder.rule {
@@ -138,7 +139,7 @@ impl Decoded {
     }
 }
 
-/// The SINR of the sums over some subchannels, with and without the interference, and the power.
+/// The SINRs, the SNRs and the signal powers, from sums over the subchannels of `mask`.
 #[inline(always)]
 #[allow(clippy::needless_range_loop)]
 pub(super) fn summed(arrival: &Arrival, mask: u32) -> [Lanes<f32>; 3] {
@@ -158,7 +159,7 @@ pub(super) fn summed(arrival: &Arrival, mask: u32) -> [Lanes<f32>; 3] {
     [sinrs, snrs, powers]
 }
 
-/// Replaces the SINRs by those which, on every subchannel alike, would give the same capacity.
+/// Replaces the SINRs and SNRs by the flat values that would give the same capacity.
 #[inline(always)]
 #[allow(clippy::needless_range_loop)]
 fn by_capacity(arrival: &Arrival, sinrs: &mut Lanes<f32>, snrs: &mut Lanes<f32>) {
@@ -178,7 +179,7 @@ fn by_capacity(arrival: &Arrival, sinrs: &mut Lanes<f32>, snrs: &mut Lanes<f32>)
     }
 }
 
-/// A drawn SINR of the user's table, for a message whose code rate may differ from the table's.
+/// Draws the SINRs needed from the user's table, scaled to the message's code rate.
 #[inline(always)]
 fn from_table(
     table: &Quantiles,
@@ -198,9 +199,10 @@ fn from_table(
     needed
 }
 
-/// From the draw of a whole frame, that of a part of it. A low draw helps. The frame's draw stands
-/// for its weakest moment, which lies in the part with the chance `share`. Otherwise the part does
-/// better, so that its draw lies below p with the chance p to the power of `share`.
+/// Derives the draw for a part of a frame from the whole frame's draw. A low draw helps.
+///
+/// The frame's draw stands for its weakest moment, which lies in the part with probability `share`.
+/// Otherwise the part does better, so that its draw is below p with probability p^`share`.
 #[inline(always)]
 fn draw_of_part(bits: u32, share: f32) -> u32 {
     let elsewhere = min(uniform(scramble(bits)) / max(1.0 - share, 1e-9), 1.0);

@@ -38,15 +38,16 @@ impl Outcome {
 #[derive(Debug, Clone)]
 #[repr(C, align(64))]
 pub(crate) struct Delivery {
-    /// Infinite for the sender itself, and for lanes without a receiver.
+    /// The distance from the sender. Infinite for the sender itself and for lanes without a
+    /// receiver.
     pub distances_m: Lanes<f32>,
-    /// If every copy of a message is lost, the cause is that of the first.
+    /// The outcome at each lane. If every copy is lost, the first copy gives the cause.
     pub outcomes: Lanes<Outcome>,
-    /// Where it was received: the copy that brought it, counted from 0.
+    /// For each lane that received the message: the copy that brought it, counted from 0.
     pub copies: Lanes<u8>,
     /// One bit for each lane with no building between; none without buildings.
     pub clear_lanes: u64,
-    /// The message's place among those that are due.
+    /// The message's index among those that are due.
     pub message: usize,
     pub tile: usize,
 }
@@ -68,7 +69,7 @@ impl Delivery {
         lanes_with(&self.outcomes, Outcome::Received)
     }
 
-    /// Takes in the outcomes of the message's next copy.
+    /// Merges in the outcomes of the message's next copy.
     #[inline]
     pub(super) fn add_copy(&mut self, copy: u8, outcomes: &Lanes<Outcome>) {
         if copy == 0 {

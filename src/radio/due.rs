@@ -12,16 +12,16 @@ pub(crate) struct DueMessage {
     pub sender_place: u32,
     /// False in the warm-up, and after the run's end.
     pub is_counted: bool,
-    /// Counted from 0. A message's parts follow each other.
+    /// The number of this part, from 0. A message's parts follow each other.
     pub part: u8,
     /// Whether a receiver adds up the SINRs of its copies.
     pub is_combined: bool,
-    /// None if it is for everyone.
+    /// The places of the addressees, or `None` for a broadcast.
     pub addressee_places: Option<Arc<[u32]>>,
 }
 
 impl DueMessage {
-    /// One bit for each vehicle of the tile that it is for.
+    /// One bit for each vehicle of the tile that the message is addressed to.
     #[inline]
     pub(super) fn addressed_lanes(&self, tile: usize) -> u64 {
         let bit = |place: u32| u64::from(place as usize / TILE == tile) << (place as usize % TILE);
@@ -32,22 +32,22 @@ impl DueMessage {
     }
 }
 
-/// Who is to know of a reception.
+/// Who wants the receptions.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum WantedBy {
-    /// They take whole messages, at the receivers that count, up to their horizon.
+    /// The metrics take whole messages, at the receivers that count, up to the horizon.
     Metrics,
-    /// Each takes in every part that reaches it, whatever is counted.
+    /// The stations take every part that reaches them, whatever the metrics count.
     Stations,
 }
 
-/// Some of the messages that were born in one step.
+/// The messages to decode, out of those that were born in one step.
 pub(crate) struct Wanted<'a> {
     pub step: u32,
-    /// All of them, by the index of a [`MessageId`](super::MessageId).
+    /// All the step's messages, by the index of a [`MessageId`](super::MessageId).
     pub due: &'a [DueMessage],
     pub by: WantedBy,
-    /// The sender's place and the index of those that are wanted, ascending.
+    /// The wanted messages, as (sender's place, index) in ascending order.
     chosen: Vec<(u32, u32)>,
     pub(super) has_parts: bool,
     pub(super) needs_margins: bool,
@@ -75,7 +75,7 @@ impl<'a> Wanted<'a> {
         Self { step, due, by, chosen, has_parts, needs_margins }
     }
 
-    /// The indices of those that were sent from this tile.
+    /// The indices of the wanted messages that were sent from this tile.
     #[inline]
     pub(super) fn sent_from(&self, tile: usize) -> impl Iterator<Item = usize> {
         let first = self.chosen.partition_point(|&(place, _)| (place as usize) < tile * TILE);
@@ -83,8 +83,8 @@ impl<'a> Wanted<'a> {
         here.map(|&(_, index)| index as usize)
     }
 
-    /// Folds each message's parts into its first. It is received where all of them are, and
-    /// unserved if any is.
+    /// Folds each message's parts into its first. A message is received where all its parts are,
+    /// and unserved if any part is.
     pub(super) fn join_parts(&self, deliveries: &mut Vec<Delivery>) {
         deliveries.dedup_by(|part, whole| {
             if self.due[part.message].part == 0 {
@@ -102,7 +102,7 @@ impl<'a> Wanted<'a> {
     }
 }
 
-/// The indices of the parts of the message whose first part this is.
+/// The indices of all parts of the message that starts at `first`.
 #[inline]
 pub(crate) fn parts_from(due: &[DueMessage], first: usize) -> Range<usize> {
     first..first + 1 + due[first + 1..].iter().take_while(|it| it.part > 0).count()

@@ -20,11 +20,11 @@ const FLOOR_DB: f64 = -36.0;
 /// By how much a real transmitter is taken to beat each term of the limit.
 #[derive(Debug, Clone, Copy)]
 struct Offsets {
-    /// W.
+    /// The offset W of TR 36.885.
     slope_db: f64,
-    /// X.
+    /// The offset X.
     level_db: f64,
-    /// Y and Z.
+    /// The offsets Y and Z.
     image_and_carrier_db: f64,
 }
 
@@ -116,7 +116,7 @@ impl PowerSpread {
         Self { emission, shares: FxHashMap::default() }
     }
 
-    /// Must come before [`Self::share`] is asked about this transmission.
+    /// Works out the transmission's shares. Call this before [`Self::share`].
     #[inline]
     pub fn learn(&mut self, &Transmission { mask, modulation, .. }: &Transmission) {
         if let Some(emission) = self.emission {
@@ -132,7 +132,7 @@ impl PowerSpread {
         self.emission.as_ref().map_or(mask, |emission| low_bits(emission.subchannels))
     }
 
-    /// The share of the transmit power on one of those.
+    /// The share of the transmit power on one subchannel within `reach`.
     #[inline]
     pub fn share(&self, sent: &Transmission, subchannel: usize) -> f32 {
         let mask = sent.mask;

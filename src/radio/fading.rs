@@ -63,7 +63,8 @@ fn rayleigh(bits: u32) -> f32 {
     -std::f32::consts::LN_2 * log2(uniform(bits))
 }
 
-/// By bisection on a log scale, as the deep fades matter most.
+/// A quantile of the gamma distribution of mean 1. The bisection is on a log scale, as the deep
+/// fades matter most.
 pub(super) fn gamma_quantile(shape: f64, probability: f64) -> f64 {
     let (mut low, mut high) = (1e-24f64, 100.0);
     for _ in 0..24 {

@@ -1,5 +1,5 @@
-//! A transmission of another technology, which a receiver cannot decode. To it, that is energy in
-//! the time and the band that the two have in common. Both channels have the same centre.
+//! Transmissions of another technology. A receiver cannot decode them, and sees only energy in the
+//! time and the band that the two share. Both channels have the same centre frequency.
 
 use std::ops::Range;
 
@@ -15,7 +15,7 @@ const FRAME_BAND_SHARE: f64 = 52.0 / 64.0;
 const SLOT_TIME_SHARE: f64 = 13.0 / 14.0;
 
 impl Channel {
-    /// From the centre of the channel.
+    /// The subchannel's band, relative to the centre of the channel.
     fn band_mhz(&self, subchannel: usize) -> Range<f64> {
         let grid = &self.grid;
         if self.waveform != Waveform::Slots {
@@ -29,8 +29,8 @@ impl Channel {
         low_mhz..low_mhz + grid.subchannel_mhz
     }
 
-    /// What this channel's receivers get of a transmission on the `other`. On a grid that is one
-    /// piece for each slot that it touches, with its energy spread over the slot.
+    /// What this channel's receivers get of a transmission on the `other` channel. On a grid that
+    /// is one piece for each slot that it touches, with its energy spread over the slot.
     pub fn as_energy(&self, sent: &Transmission, other: &Self) -> Vec<Transmission> {
         let share_in = |subchannel: usize| {
             let own = self.band_mhz(subchannel);

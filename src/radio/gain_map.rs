@@ -10,20 +10,22 @@ use crate::road::fleet::{ALONG_X, ALONG_Y};
 
 /// The mean gain between any two places, buildings included.
 pub(crate) trait GainMap: std::fmt::Debug + Send + Sync {
-    /// With both antennas' gains. It is the same in both directions.
+    /// The mean gain, including both antennas' gains. It is the same in both directions.
     fn mean_gain_db(&self, from_m: Point, to_m: Point) -> f32;
 
-    /// The same for two stations whose gain is listed, which then counts in place of their places'.
+    /// The gain between two stations if a file lists it. It overrides the gain between their
+    /// places.
     fn listed_gain_db(&self, _ids: [u32; 2]) -> Option<f32> {
         None
     }
 }
 
-/// Between antennas of the usual height. In a grid of streets, both count as standing at crossings.
+/// The channel's mean gains between antennas of the usual height. In a grid of streets, both
+/// antennas count as standing at crossings.
 #[derive(Debug)]
 pub(crate) struct MeanGains {
     scene: Arc<Scene>,
-    /// From a power in this module's unit to a gain.
+    /// Added to a power in dB over the noise, this gives a gain.
     offset_db: f32,
 }
 

@@ -18,7 +18,7 @@ pub(crate) struct Grid {
     pub technology: Technology,
     pub subcarrier_khz: u32,
     pub slot_ns: u64,
-    /// In one period. In LTE a slot is a subframe.
+    /// The number of slots in one period. In LTE a slot is a subframe.
     pub slots: usize,
     pub subchannels: usize,
     pub subchannel_mhz: f64,
@@ -70,7 +70,7 @@ pub(crate) struct Resource {
 }
 
 impl Resource {
-    /// With the power and the MCS of the sender's class.
+    /// A resource with the power and the MCS of the sender's class.
     pub fn new(slot: u64, mask: u32) -> Self {
         Self { slot, mask, tx: TxParameters::default() }
     }
@@ -79,7 +79,7 @@ impl Resource {
         self.mask.count_ones() as usize
     }
 
-    /// Its place in the period.
+    /// The resource as a grant, with its slot counted from the period's start.
     pub fn in_period(self, grid: &Grid) -> Grant {
         Grant::from_mask((self.slot % grid.slots as u64) as usize, self.mask).with_tx(self.tx)
     }
@@ -111,7 +111,8 @@ impl Grant {
         Self::from_mask(subframe, mask)
     }
 
-    /// The same grant at this power, to 0.01 dB. The most is the power of the vehicle's class.
+    /// The same grant at this power, rounded to 0.01 dB. The power of the vehicle's class is the
+    /// limit.
     #[must_use]
     pub fn with_tx_power_dbm(self, tx_power_dbm: f64) -> Self {
         self.with_tx(self.tx.with_power_dbm(tx_power_dbm))
@@ -167,7 +168,7 @@ impl Grant {
         Self { tx, ..self }
     }
 
-    /// Its subchannels, power and MCS in this slot.
+    /// The grant's subchannels, power and MCS as a resource in this slot.
     pub(crate) fn in_slot(self, slot: u64) -> Resource {
         Resource { slot, mask: self.mask, tx: self.tx }
     }

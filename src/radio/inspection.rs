@@ -21,7 +21,7 @@ use crate::radio::grid::set_bits;
 /// One message at some vehicles of a tile.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Pairs {
-    /// Its place among the messages that are due.
+    /// The message's index among those that are due.
     pub message: usize,
     pub tile: usize,
     /// One bit for each receiver.
@@ -31,7 +31,7 @@ pub(crate) struct Pairs {
 /// One message at one receiver.
 #[derive(Debug, Clone)]
 pub(crate) struct PairReception {
-    /// Its place among the messages that are due.
+    /// The message's index among those that are due.
     pub message: usize,
     pub receiver_place: usize,
     pub distance_m: f32,
@@ -40,39 +40,41 @@ pub(crate) struct PairReception {
     pub outcome: Outcome,
     /// The copy that brought the message, or else the first, which names the cause of the loss.
     pub deciding_copy: usize,
-    /// In order of time, and those of the first part if it is split. Empty if it was never sent.
+    /// The copies in order of time, of the first part if the message is split. Empty if it was
+    /// never sent.
     pub copies: Vec<CopyReception>,
 }
 
 /// One copy at one receiver. Powers are summed over the copy's subchannels.
 #[derive(Debug, Clone)]
 pub(crate) struct CopyReception {
-    /// On its own, whether or not copies are combined.
+    /// The outcome of this copy alone, even if copies are combined.
     pub outcome: Outcome,
     pub tx_power_dbm: f32,
-    /// The mean over the distance, with the buildings in the way and without the antennas' gains.
+    /// The mean path loss, with the buildings in the way and without the antennas' gains.
     pub path_loss_db: f32,
     /// What shadowing and any blocking vehicles add to the power.
     pub shadowing_db: f32,
     pub fading_db: f32,
     pub power_dbm: f32,
-    /// The least power that the receiver takes in.
+    /// The least power that the receiver can decode.
     pub sensitivity_dbm: f32,
     pub noise_dbm: f32,
-    /// For a frame, at its worst moment. None without any.
+    /// The interference, if there is any. For a frame, this is taken at its worst moment.
     pub interference_dbm: Option<f32>,
-    /// The part of that from far senders, which count in groups.
+    /// The part of the interference that comes from far senders, which are lumped.
     pub lumped_dbm: Option<f32>,
     pub snr_db: f32,
     pub sinr_db: f32,
-    /// As drawn for this reception. Infinite below the floor of a table of block errors.
+    /// The SINR needed, as drawn for this reception. Infinite if the draw is below the floor of a
+    /// BLER table.
     pub needed_sinr_db: f32,
     /// The SINR at which half of such messages are decoded.
     pub median_needed_sinr_db: f32,
     pub is_control_lost: bool,
-    /// Whether the receiver was locked on it. On a grid it need not lock, and this is true.
+    /// Whether the receiver was locked on this copy. Always true on a grid, which needs no lock.
     pub is_locked: bool,
-    /// Strongest first, and without the receiver's own transmissions.
+    /// The interferers, strongest first, without the receiver's own transmissions.
     pub interferers: Vec<Interferer>,
 }
 
@@ -90,17 +92,17 @@ pub(crate) struct OnAir {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Interferer {
     pub sent: OnAir,
-    /// From the receiver.
+    /// The interferer's distance from the receiver.
     pub distance_m: f32,
-    /// At the receiver, on the subchannels of the copy that it disturbs.
+    /// The interferer's power at the receiver, on the subchannels of the copy that it disturbs.
     pub power_dbm: f32,
-    /// The share of that copy's airtime in which it was on the air too.
+    /// The share of the disturbed copy's airtime that the interferer overlaps.
     pub overlap: f32,
-    /// Whether it is on other subchannels, and only its in-band emission arrives.
+    /// Whether the interferer is on other subchannels, so that only its in-band emission arrives.
     pub is_leak: bool,
-    /// Whether that copy's sender cannot hear it.
+    /// Whether the disturbed copy's sender cannot hear the interferer.
     pub is_hidden: bool,
-    /// Whether the receiver was locked on it.
+    /// Whether the receiver was locked on the interferer.
     pub is_locked: bool,
 }
 
@@ -115,8 +117,8 @@ impl PairReception {
     }
 }
 
-/// Gives what `keep` makes of each pair, by message and then by the receiver's place. It leaves out
-/// the sender itself, vehicles that have left, and tiles beyond the air's horizon.
+/// Returns what `keep` makes of each pair, by message and then by the receiver's place. The sender
+/// itself, vehicles that have left, and tiles beyond the air's horizon are left out.
 pub(crate) fn inspect<T: Send>(
     air: &Air,
     due: (u32, &[DueMessage]),
@@ -184,7 +186,7 @@ fn is_round_corner(scene: &Scene, from: &Antenna, to: &Antenna) -> bool {
 }
 
 impl Air {
-    /// Every transmission that it holds.
+    /// Every transmission in the air.
     pub fn on_air(&self) -> impl Iterator<Item = OnAir> {
         self.sent.iter().map(|sent| OnAir::new(self, sent))
     }
@@ -208,7 +210,7 @@ pub(super) struct Comparison {
 impl Comparison {
     pub const BLANK: Self = Self { sinrs: [0.0; _], snrs: [0.0; _], needed: [0.0; _] };
 
-    /// The collisions among the `outcomes` are about to be compared with `needed` instead.
+    /// Replaces the SINR needed at the lanes with a collision, which are about to be judged again.
     pub fn judge_again(&mut self, outcomes: &Lanes<Outcome>, needed: &Lanes<f32>) {
         for lane in (0..TILE).filter(|&lane| outcomes[lane] == Outcome::Collision) {
             self.needed[lane] = needed[lane];
@@ -223,25 +225,25 @@ pub(super) struct Judged<'a> {
     pub link_powers: &'a Lanes<f32>,
     pub arrival: &'a Arrival<'a>,
     pub decoded: &'a Decoded,
-    /// The lanes that locked on it.
+    /// The lanes that locked on the copy.
     pub locked: u64,
 }
 
-/// A transmission that was on the air with it.
+/// A transmission that overlaps the judged copy in time.
 pub(super) struct Overlapping<'a> {
     pub sent: &'a AirEntry,
-    /// By subchannel.
+    /// The transmission's power, by subchannel.
     pub signals: &'a [Lanes<f32>],
-    /// The lanes that locked on it.
+    /// The lanes that locked on this transmission.
     pub locked: u64,
 }
 
-/// Takes down the figures of the pairs that are asked for at one tile.
+/// Records the figures of the pairs that are asked for at one tile.
 pub(super) struct Inspection {
     tile: usize,
-    /// By message.
+    /// The lanes that are asked for, by message.
     lanes: BTreeMap<usize, u64>,
-    /// By message, and then for each of its lanes.
+    /// The copies recorded so far, by message and then for each of its lanes.
     copies: BTreeMap<usize, Vec<Vec<CopyReception>>>,
 }
 
@@ -288,7 +290,7 @@ impl Inspection {
 struct CopyView<'a> {
     air: &'a Air,
     judged: &'a Judged<'a>,
-    /// Each with whether it is hidden from the copy's sender.
+    /// The overlapping transmissions, each with whether it is hidden from the copy's sender.
     others: Vec<(bool, Overlapping<'a>)>,
     /// The SINRs, the SNRs and the powers of the data, whatever became of the control channel.
     sums: [Lanes<f32>; 3],

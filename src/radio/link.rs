@@ -28,7 +28,7 @@ use crate::radio::{
 use crate::road::class::Class;
 use crate::road::class::Pattern;
 
-/// Ascending by the bits in a symbol.
+/// The modulations, in ascending order of bits per symbol.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Modulation {
     Qpsk,
@@ -37,15 +37,15 @@ pub(crate) enum Modulation {
     Qam256,
 }
 
-/// What one MCS makes of one width.
+/// The capacity and code rate of one MCS on one width.
 #[derive(Debug, Clone, Copy)]
 struct Coding {
     capacity_bits: u64,
     /// Information bits in each resource element that carries data.
     bits_per_element: f64,
-    /// From Shannon's bound to the SINR at which one block in ten is lost.
+    /// The gap from Shannon's bound to the SINR at which one block in ten is lost.
     gap_db: f64,
-    /// The public curves stray from the formula here.
+    /// Whether the code rate is one at which the public curves stray from the formula.
     is_beyond_fit: bool,
 }
 
@@ -60,7 +60,7 @@ impl Coding {
 pub(crate) enum Framing<'a> {
     /// In slots of the channel's grid.
     Slots(&'a NrSettings),
-    /// As 802.11p frames, with so many bytes of headers.
+    /// As 802.11p frames, each with `overhead_bytes` of headers.
     Frames { rate: FrameRate, overhead_bytes: u64, sense: CarrierSense },
 }
 
@@ -76,19 +76,19 @@ impl Framing<'_> {
 /// How one size of message of one class is sent.
 #[derive(Debug, Clone)]
 pub(crate) struct MessageFormat {
-    /// Of one transmission.
+    /// The bytes in one transmission.
     pub bytes: u64,
     /// More than 1 if the message is too large for one transmission, and is split evenly.
     pub parts: usize,
     pub message_bytes: u64,
-    /// In subchannels, unless a grant says otherwise.
+    /// The width in subchannels, unless a grant says otherwise.
     pub width: usize,
     pub airtime_ns: u64,
     /// The transmit power, as a multiple of `radio.tx_power_dbm`.
     pub power: f32,
-    /// By width, from 1.
+    /// The SINR needed on 1, 2, … subchannels, or `None` where the message does not fit.
     needed_sinr: Vec<Option<f32>>,
-    /// By width, from 1.
+    /// The modulation on 1, 2, … subchannels.
     modulations: Vec<Modulation>,
     /// For each MCS that a grant may set: its modulation, and the needed SINR by width.
     by_mcs: Vec<(Modulation, Vec<Option<f32>>)>,
@@ -100,14 +100,14 @@ pub(crate) struct MessageFormat {
 /// How one copy of a message is sent.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Signal {
-    /// As a multiple of `radio.tx_power_dbm`.
+    /// The transmit power, as a multiple of `radio.tx_power_dbm`.
     pub power: f32,
     pub needed_sinr: f32,
     pub modulation: Modulation,
 }
 
 impl MessageFormat {
-    /// None if the message does not fit this width at the chosen MCS.
+    /// How a copy is sent on this width, or `None` if the message does not fit at the chosen MCS.
     #[inline]
     pub fn signal(&self, width: usize, tx: TxParameters) -> Option<Signal> {
         let (modulation, needed_sinr) = match tx.mcs() {
@@ -124,7 +124,7 @@ impl MessageFormat {
         *self.needed_sinr.get(width - 1)?
     }
 
-    /// It decides the in-band emission.
+    /// The modulation on this width, which decides the in-band emission.
     #[inline]
     pub fn modulation(&self, width: usize) -> Modulation {
         self.modulations[width - 1]
@@ -141,7 +141,7 @@ pub(crate) struct ClassLink<'a> {
 }
 
 impl ClassLink<'_> {
-    /// One for each of the pattern's sizes.
+    /// The class's formats, one for each of the pattern's sizes.
     pub fn formats(&self) -> Result<Vec<MessageFormat>> {
         if self.pattern.is_silent() {
             return Ok(vec![self.format(1, 1, (1, 1))]);
@@ -158,7 +158,8 @@ impl ClassLink<'_> {
         self.pattern.sizes_bytes.iter().map(format).collect()
     }
 
-    /// The fewest equal parts that each fit a transmission, and the bytes and the width of one.
+    /// Splits a message into the fewest equal parts that each fit a transmission. Returns their
+    /// number, and the bytes and the width of one part.
     fn split(&self, bytes: u64) -> Result<(usize, (u64, usize))> {
         let in_parts = |parts: usize| {
             let part_bytes = bytes.div_ceil(parts as u64);
@@ -170,7 +171,8 @@ impl ClassLink<'_> {
             .unwrap_or_else(|| in_parts(limits::PARTS))
     }
 
-    /// `reference` is the size and width that a threshold or a user's table stands for.
+    /// The format of `bytes` on `width` subchannels. `reference` is the size and width for which a
+    /// threshold or a user's table holds.
     pub fn format(&self, bytes: u64, width: usize, reference: (u64, usize)) -> MessageFormat {
         let widths = 1..=self.channel.grid.subchannels;
         let usual_sinr = |granted: usize| {
@@ -181,7 +183,8 @@ impl ClassLink<'_> {
         let chosen_sinr = |mcs: usize, granted: usize| {
             let coding = self.coding(mcs, granted, bytes)?;
             let sinr = self.needed_sinr(bytes, granted, Some(coding), reference);
-            // The other decoders know only the usual code rate, from which this one differs.
+            // The other decoders know only the usual code rate, so their SINR is scaled to this
+            // one.
             let usual = self.coding_on(bytes, width, granted).unwrap_or(coding);
             let code_rate = coding.bits_per_element / usual.bits_per_element;
             let is_by_mcs = self.channel.settings.decoder() == DecoderModel::Mcs;
@@ -323,8 +326,8 @@ impl ClassLink<'_> {
         }
     }
 
-    /// On its own width a message has the class's MCS. Otherwise it has the lowest that fits, or the
-    /// highest if none does.
+    /// The MCS on `granted` subchannels. On the message's own width that is the class's MCS. On any
+    /// other it is the lowest that fits, or the highest if none does.
     fn mcs_on(&self, bytes: u64, own_width: usize, granted: usize) -> usize {
         let fits = |&mcs: &usize| self.coding(mcs, granted, bytes).is_some();
         (self.class.mcs.filter(|_| granted == own_width))
@@ -339,7 +342,7 @@ impl ClassLink<'_> {
         }
     }
 
-    /// None unless the transport block holds the bytes.
+    /// The coding at this MCS and width, or `None` if the transport block cannot hold the bytes.
     fn coding(&self, mcs: usize, width: usize, bytes: u64) -> Option<Coding> {
         let (grid, curve) = (&self.channel.grid, self.channel.settings.bler_curve);
         let rbs = width * grid.subchannel_rbs;

@@ -13,7 +13,7 @@ use crate::base::vector::{Lanes, OCTAVES_PER_DB, exp2, normals, vectorised};
 use crate::radio::grid::set_bits;
 use crate::road::buildings::{BuildingsModel, Obstruction};
 
-/// With no more clear links than this, they are gathered and only they are worked out.
+/// Up to this many clear links are gathered, so that the clear formula runs only on them.
 const FEW_CLEAR: u32 = 32;
 /// Gathered links are padded to a multiple of this, the lanes of a register.
 const REGISTER_LANES: usize = 8;
@@ -24,7 +24,7 @@ const REGISTER_LANES: usize = 8;
 pub(super) struct Links {
     /// `radio.tx_power_dbm` as it arrives, before fading.
     pub powers: Lanes<f32>,
-    /// The sum of the transmission's key and the receiver's.
+    /// The key of each link's draws: the sum of the transmission's key and the receiver's.
     pub keys: Lanes<u32>,
 }
 
@@ -57,7 +57,7 @@ vectorised! {
     }
 }
 
-/// Leaves a standard normal value in each of the powers.
+/// Writes each link's standard normal shadowing draw into `powers`.
 #[inline(always)]
 fn draw_shadowing(channel: &Channel, spot: &Spot, tile: &Tile, Links { powers, keys }: &mut Links) {
     let pair_key = |lane: usize| spot.key.wrapping_add(tile.keys[lane]);
@@ -94,7 +94,8 @@ impl Paths<'_> {
         self.spot.key.wrapping_add(self.tile.keys[lane])
     }
 
-    /// In a town most links are blocked, and the formula for the others costs the most.
+    /// Fills in each lane's loss, and whether it is blocked. In a town most links are blocked, so
+    /// the costlier formula for clear links is run on as few lanes as possible.
     #[inline(always)]
     fn fill_losses(
         &self,
@@ -175,7 +176,8 @@ impl Paths<'_> {
             (dx_m[nth], dy_m[nth], logs[nth]) = (path.dx_m, path.dy_m, path.log2_square);
             (heights[nth], keys[nth]) = (path.heights, self.pair_key(lane));
         }
-        // Hidden from the compiler, which would otherwise unroll the loop and not vectorise it.
+        // The length is hidden from the compiler, which would otherwise unroll the loop and not
+        // vectorise it.
         let padded =
             std::hint::black_box((lanes.count_ones() as usize).next_multiple_of(REGISTER_LANES));
         for nth in 0..padded.min(FEW) {

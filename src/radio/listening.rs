@@ -34,12 +34,12 @@ struct SentDetails {
 /// The n-th subchannel on which each transmission of a block puts power.
 #[derive(Debug, Clone)]
 struct Layer {
-    /// As a multiple of `radio.tx_power_dbm`; 0 for a lane that has no n-th subchannel.
+    /// The power, as a multiple of `radio.tx_power_dbm`; 0 for a lane with no n-th subchannel.
     powers: Lanes<f32>,
     subchannels: Lanes<u8>,
-    /// Counted through the step.
+    /// The resource's index within the step, slot by slot and subchannel by subchannel.
     resources: Lanes<u16>,
-    /// Whether it is granted, and not only leaked into.
+    /// Whether the subchannel is granted, and not only leaked into.
     is_granted: Lanes<bool>,
 }
 
@@ -58,7 +58,7 @@ impl SenderBlock {
         self.details.len() == TILE
     }
 
-    /// The step begins with `first_slot`, and has so many resources.
+    /// Adds a transmission. The step begins with `first_slot`, and has `resources` resources.
     pub fn push(
         &mut self,
         scene: &Scene,
@@ -77,7 +77,8 @@ impl SenderBlock {
         let slot = (start_ns / grid.slot_ns - first_slot) as usize;
         for (nth, subchannel) in set_bits(spread.reach(mask)).enumerate() {
             if nth == self.layers.len() {
-                // Each idle lane has a resource of its own past the step, so none waits for another.
+                // Each idle lane gets a dummy resource of its own past the step's last, so that the
+                // additions do not wait for each other.
                 let resources = std::array::from_fn(|lane| (resources + lane) as u16);
                 self.layers.reserve_exact(1);
                 self.layers.push(Layer {
@@ -127,11 +128,11 @@ pub(crate) struct Listener<'a> {
 pub(crate) struct HeardFrame {
     pub start_ns: u64,
     pub end_ns: u64,
-    /// Infinite for the listener's own.
+    /// The received power, which is infinite for the listener's own frame.
     pub power: f32,
     /// The key of the link's draws.
     pub link_key: u32,
-    /// Of another technology, and so without a preamble.
+    /// Whether this is another technology's energy, which has no preamble.
     pub is_foreign: bool,
 }
 
@@ -188,7 +189,8 @@ impl<'a> Listener<'a> {
         });
     }
 
-    /// Those that are not among `senders` are lumped, and get no power here.
+    /// Works out the links from a block. Those not among `senders` are lumped, and get no power
+    /// here.
     fn link(&self, block: &SenderBlock, senders: u64, links: &mut Links) {
         self.log.scene.link_inwards(
             self.antenna,
@@ -202,7 +204,7 @@ impl<'a> Listener<'a> {
         }
     }
 
-    /// The key of the draws of its link from the transmission with this key.
+    /// The key of the draws for the link from this transmission to the listener.
     pub fn link_key(&self, transmission_key: u32) -> u32 {
         transmission_key.wrapping_add(self.antenna.key)
     }
@@ -271,10 +273,10 @@ impl<'a> Listener<'a> {
 /// A control message that was decoded.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Announcement {
-    /// Where it was sent.
+    /// The resource on which the control message was sent.
     pub resource: Resource,
     pub control: Control,
-    /// The received power on each of its subchannels, on average.
+    /// The mean received power per subchannel.
     pub power: f32,
 }
 
@@ -289,8 +291,11 @@ pub(crate) struct Heard {
 }
 
 impl Heard {
-    /// With a `control_sinr`, it also decodes the control messages that reach that SINR and the
-    /// sensitivity. The far senders of a step that is still open are taken from the one `before`.
+    /// Works out what the listener heard in its step. With a `control_sinr`, this also decodes the
+    /// control messages that reach that SINR and the sensitivity.
+    ///
+    /// A step that is still open has no lumped powers yet, so they are taken from the step
+    /// `before`.
     pub fn listen(
         &mut self,
         listener: &Listener,
@@ -315,7 +320,7 @@ impl Heard {
         self.own_slots.clear();
         for block in &log.blocks[listener.place / TILE] {
             let lanes = lanes_of(listener.place as u32, &block.antennas.places);
-            // The layer is about to be read anyway, and the details are not.
+            // The slot comes from the layer, which is about to be read anyway, unlike the details.
             let own = set_bits(lanes).take_while(|&lane| lane < block.details.len());
             let slot = |lane: usize| block.layers[0].resources[lane] / subchannels as u16;
             self.own_slots.extend(own.map(|lane| slots.start + u64::from(slot(lane))));

@@ -11,9 +11,9 @@ use crate::base::space::{Index, Node, Plane, TILE};
 use crate::base::vector::{Lanes, scramble, vectorised};
 use crate::road::buildings::Obstruction;
 
-/// The links from which a lump's mean power is taken.
+/// The number of sampled links from which a lump's mean power is taken.
 const SAMPLED_LINKS: usize = 16;
-/// A group is in open view if so many of those links are clear of buildings.
+/// A group is in open view if at least this many sampled links are clear of buildings.
 const OPEN_LINKS: usize = SAMPLED_LINKS / 4;
 
 /// Samples of the links between one tile and groups of senders. They are real links, with their
@@ -29,7 +29,8 @@ impl<'a> Samples<'a> {
         Self { scene, receivers: scene.antennas_of(tile), key: key.halves().0 }
     }
 
-    /// Senders that are spread evenly over the node, each with a receiver and a key.
+    /// The sampled links, with senders spread evenly over the node. Each is a sender, a receiver
+    /// and a key.
     fn links(&self, node: &Node) -> impl Iterator<Item = (&'a Antenna, &'a Antenna, u32)> {
         let (senders, receivers) =
             (&self.scene.antennas[self.scene.places_of(node)], self.receivers);
@@ -133,7 +134,8 @@ impl LumpedPowers {
         Self(surroundings.par_iter().with_min_len(8).map(at_tile).collect())
     }
 
-    /// Slot by slot, subchannel by subchannel; empty if nobody is lumped.
+    /// The lumped powers at a tile, slot by slot and subchannel by subchannel. Empty if nobody is
+    /// lumped.
     #[inline]
     pub fn at(&self, tile: usize) -> &[f32] {
         self.0.get(tile).map_or(&[], Vec::as_slice)

@@ -16,7 +16,7 @@ use crate::base::space::TILE;
 
 /// The weight of the last step in the running mean of the load.
 const LOAD_SMOOTHING: f32 = 0.2;
-/// A thread puts at least so many transmissions into blocks.
+/// Each thread of `fill_blocks` gets at least this many transmissions, on average.
 const LEAST_SHARE: usize = 128;
 
 /// Names a message: the step in which it was born, and its place among that step's messages.
@@ -27,9 +27,9 @@ pub(crate) struct MessageId {
 }
 
 impl MessageId {
-    /// In place of a message: the energy of another technology.
+    /// The id of another technology's energy, which carries no message.
     pub const FOREIGN: Self = Self { step: u32::MAX, index: 0 };
-    /// In place of a message: a frame that acknowledges one.
+    /// The id of an acknowledgement frame.
     pub const ACKNOWLEDGEMENT: Self = Self { step: u32::MAX, index: 1 };
 }
 
@@ -44,12 +44,12 @@ pub(crate) struct Transmission {
     pub place: u32,
     /// See [`Scene::transmission_key`].
     pub key: u32,
-    /// As a multiple of `radio.tx_power_dbm`.
+    /// The transmit power, as a multiple of `radio.tx_power_dbm`.
     pub power: f32,
     pub needed_sinr: f32,
     pub modulation: Modulation,
     pub message: MessageId,
-    /// Counted from 0.
+    /// Which copy of the message this is, counted from 0.
     pub copy: u8,
 }
 
@@ -59,13 +59,13 @@ impl Transmission {
         self.start_ns + u64::from(self.airtime_ns)
     }
 
-    /// Whether it is only energy to this medium's receivers, so that none locks on it.
+    /// Whether this is another technology's energy, on which no receiver locks.
     #[inline]
     pub fn is_foreign(&self) -> bool {
         self.message == MessageId::FOREIGN
     }
 
-    /// The share of its airtime in which the other is on the air too.
+    /// The share of this transmission's airtime that `other` overlaps.
     #[inline]
     pub fn share_overlapped_by(&self, other: &Self) -> f32 {
         let end_ns = self.end_ns().min(other.end_ns());
@@ -79,16 +79,17 @@ pub(crate) struct Control {
     /// The reservation interval; 0 if nothing is reserved for the next message.
     pub interval_slots: u32,
     pub priority: u8,
-    /// Other copies of the message: their distance in slots, and their subchannels. No subchannels
+    /// Other copies of the message: their distance in slots, and their subchannels. An empty mask
     /// means no copy.
     pub other_copies: [(i16, u32); 2],
 }
 
-/// Leads from each tile back through its transmissions, which are places in [`StepLog::sent`]. Carrier
-/// sense looks back only a few frames, and the end of that list is still in the processor's cache.
+/// For each tile, a linked list of its transmissions, the latest first, as indices into
+/// [`StepLog::sent`]. Carrier sense looks back only a few frames, and the end of `sent` is still in
+/// the processor's cache.
 #[derive(Debug, Default)]
 pub(super) struct TileChains {
-    /// By tile.
+    /// By tile: its latest transmission.
     latest: Vec<Option<u32>>,
     /// By transmission: the one before it from the same tile.
     earlier: Vec<Option<u32>>,
@@ -108,15 +109,15 @@ impl TileChains {
 pub(crate) struct StepLog {
     pub scene: Arc<Scene>,
     pub span_ns: Range<u64>,
-    /// In order of time.
+    /// The transmissions, in order of time.
     pub(super) sent: Vec<Transmission>,
     /// The transmissions by their senders' tiles, if a scheme senses slots.
     pub(super) blocks: Vec<Vec<SenderBlock>>,
     /// The transmissions chained by their senders' tiles, if a scheme senses frames.
     pub(super) chains: TileChains,
-    /// Worked out when the step ends, if a scheme senses slots.
+    /// The powers of the lumped senders. Worked out when the step ends, if a scheme senses slots.
     pub(super) lumped: LumpedPowers,
-    /// Of all transmissions up to its last.
+    /// The longest airtime in this step and all earlier ones.
     pub(super) longest_airtime_ns: u32,
 }
 
@@ -126,7 +127,7 @@ impl StepLog {
         self.span_ns.start / slot_ns..self.span_ns.end / slot_ns
     }
 
-    /// What a transmission of this step announced. A scheme must sense its slots.
+    /// What a transmission of this step announced. This is kept only if a scheme senses slots.
     #[cfg(any(test, feature = "internals"))]
     pub(super) fn control_of(&self, sent: &Transmission) -> Control {
         let mut blocks = self.blocks[sent.place as usize / TILE].iter();
@@ -139,11 +140,11 @@ impl StepLog {
 }
 
 pub(crate) struct Medium {
-    /// Oldest first, without a gap up to the open one.
+    /// The steps that have ended, oldest first and without a gap up to the open one.
     closed: VecDeque<Arc<StepLog>>,
     open: StepLog,
     is_sensed: bool,
-    /// What the latest transmissions announce, for those that are in no block yet.
+    /// The control messages of the latest transmissions, which are in no block yet.
     pending: Vec<Control>,
     spread: PowerSpread,
     load: f32,
@@ -212,7 +213,7 @@ impl Medium {
         while self.closed.pop_front_if(|log| log.span_ns.end < time_ns).is_some() {}
     }
 
-    /// The transmission must start in the open step, and no earlier than the last one.
+    /// Logs a transmission. It must start in the open step, and no earlier than the last one.
     #[inline]
     pub fn send(&mut self, sent: Transmission, control: Control) {
         debug_assert!(self.open.span_ns.contains(&sent.start_ns));
@@ -229,7 +230,8 @@ impl Medium {
         }
     }
 
-    /// Puts the latest transmissions where they can be sensed. It must follow each slot's sending.
+    /// Puts the latest transmissions into blocks, where they can be sensed. Call this after each
+    /// slot's sending.
     pub fn fill_blocks(&mut self) {
         if self.pending.is_empty() {
             return;
@@ -260,7 +262,7 @@ impl Medium {
         self.pending.clear();
     }
 
-    /// Of all transmissions so far.
+    /// The longest airtime of all transmissions so far.
     pub fn longest_airtime_ns(&self) -> u64 {
         self.open.longest_airtime_ns.into()
     }

@@ -22,15 +22,15 @@ const NAMES_SHOWN: usize = 5;
 
 #[derive(Debug)]
 pub(crate) struct PairGains {
-    /// A station's *number* is its place here.
+    /// The stations' names. A station's *number* is its index here.
     names: IndexSet<Box<str>, FxBuildHasher>,
     /// Whether every name is like `3.0`, as whole numbers are after a table of floats.
     has_float_names: bool,
-    /// By the number of the lower of two stations.
+    /// The listed pairs, by the lower of their two station numbers.
     pairs: Vec<Vec<Pair>>,
-    /// Those of each link lie together, in order of time.
+    /// The time of each row. The rows of one link lie together, in order of time.
     times_us: Vec<i64>,
-    /// NaN from when a link is no longer listed.
+    /// The gain of each row. NaN marks the time from which a link is no longer listed.
     gains_db: Vec<f32>,
     /// The first and the last time in the file.
     span_us: [i64; 2],
@@ -43,9 +43,9 @@ pub(crate) struct PairGains {
 
 #[derive(Debug)]
 struct Pair {
-    /// The higher of the two numbers.
+    /// The higher of the two station numbers.
     other: u32,
-    /// The rows from the lower to the higher, and those back.
+    /// The rows from the lower-numbered station to the higher, and the rows for the way back.
     rows: [Range<u32>; 2],
 }
 
@@ -55,7 +55,8 @@ impl PairGains {
         self.names.get_index_of(name).or_else(|| self.has_float_names.then(as_float)?)
     }
 
-    /// The gain of one direction at this time, and whether it has one within `margin_us` of then.
+    /// The gain of one direction at this time, and whether it has a gain within `margin_us` of
+    /// then.
     fn at(&self, rows: &Range<u32>, time_us: i64, margin_us: i64) -> (Option<f32>, bool) {
         let rows = rows.start as usize..rows.end as usize;
         let (times_us, gains_db) = (&self.times_us[rows.clone()], &self.gains_db[rows]);

@@ -13,16 +13,17 @@ use crate::Result;
 use crate::base::vector::{log2, max};
 use crate::road::fleet::{ALONG_X, ALONG_Y};
 
-/// Every model takes shorter distances as this one.
+/// Every model treats a shorter distance as this one.
 const MIN_DISTANCE_M: f32 = 3.0;
 
 /// What lies between two antennas.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Path {
-    /// The offset, without sign.
+    /// The absolute offset between the antennas.
     pub dx_m: f32,
     pub dy_m: f32,
-    /// See [`log2_square`]. A loop of its own works it out faster than a model's long one would.
+    /// See [`log2_square`]. It is stored since a separate loop works it out faster than a model's
+    /// long loop would.
     pub log2_square: f32,
     /// The sum of the two antennas' [`Propagation::height_term`].
     pub heights: f32,
@@ -59,13 +60,14 @@ pub(super) trait Propagation: Copy {
         0.0
     }
 
-    /// For a model that takes the streets to run along the axes.
+    /// The street width, if the model takes the streets to run along the axes.
     #[inline(always)]
     fn street_width_m(&self) -> Option<f32> {
         None
     }
 
-    /// `streets` are the [`crate::road::fleet::Streets`] that either vehicle is in.
+    /// Describes a link. `streets` are the [`crate::road::fleet::Streets`] that either vehicle is
+    /// in.
     #[inline(always)]
     fn path(&self, (dx_m, dy_m): (f32, f32), heights: f32, streets: u32) -> Path {
         let is_blocked = self.street_width_m().is_some_and(|width_m| {
@@ -142,7 +144,7 @@ impl Slope {
         Self { at_1_m_db: at_1_m_db as f32, per_doubled_square_db }
     }
 
-    /// Takes the result of [`log2_square`].
+    /// The loss at a distance, which is given as its [`log2_square`].
     #[inline(always)]
     fn at(self, log2_square: f32) -> f32 {
         self.at_1_m_db + self.per_doubled_square_db * log2_square

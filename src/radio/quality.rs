@@ -17,7 +17,7 @@ use crate::radio::grid::set_bits;
 #[derive(Debug)]
 pub(crate) struct Background {
     air: Air,
-    /// By tile, made when first needed.
+    /// A timetable for each tile, made when first needed.
     timetables: Vec<OnceLock<Timetable>>,
 }
 
@@ -29,7 +29,7 @@ struct Timetable {
 }
 
 impl Timetable {
-    /// A counting sort.
+    /// Sorts the tile's near entries by slot, with a counting sort.
     fn new(air: &Air, tile: usize) -> Self {
         let slot_of = |entry: usize| air.resources[entry].0 as usize;
         let mut starts = vec![0; air.slots() + 2];
@@ -46,7 +46,7 @@ impl Timetable {
 }
 
 impl Background {
-    /// None in the run's first period.
+    /// The period before `now_ns`, or `None` in the run's first period.
     pub fn before(now_ns: u64, medium: &Medium) -> Option<Arc<Self>> {
         let (scene, grid) = (medium.scene(), &medium.scene().channel.grid);
         let end_ns = now_ns / grid.slot_ns * grid.slot_ns;
@@ -58,7 +58,8 @@ impl Background {
         }))
     }
 
-    /// Adds the mean power of those who sent in this slot of the period, from beyond the mates.
+    /// Adds the mean power of those who sent in this slot of the period, from farther away than the
+    /// vehicle's cluster mates.
     fn add_interference(&self, quality: &Quality, slot: usize, powers: &mut [f64]) {
         let (air, scene, tile) = (&self.air, &self.air.scene, quality.tile);
         let grid = &scene.channel.grid;
@@ -83,7 +84,7 @@ impl Background {
     }
 }
 
-/// A vehicle's links to its cluster mates, summed up.
+/// A summary of a vehicle's links to its cluster mates.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct WeakestLink {
     /// The bits of the power, which order as positive floats do, and [`UNHEARD`].
@@ -91,7 +92,7 @@ pub(crate) struct WeakestLink {
     farthest_m: f32,
 }
 
-/// Puts a link below the sensitivity after all that are heard.
+/// Ranks a link below the sensitivity after all links that are heard.
 const UNHEARD: u32 = 1 << 31;
 
 /// The weakest link of each of `vehicles`, with its shadowing; `clusters` holds places in that
@@ -175,7 +176,7 @@ vectorised! {
 #[derive(Debug, Clone)]
 pub(crate) struct Quality {
     signal: f32,
-    /// Senders beyond this are interference.
+    /// Senders beyond this distance count as interference.
     mates_within_m: f32,
     antenna: Antenna,
     tile: usize,
@@ -209,8 +210,8 @@ impl Quality {
         }
     }
 
-    /// For a slot of the period. Cluster mates are no interference: the allocation that follows
-    /// keeps them apart.
+    /// Fills in each subchannel's SINR for a slot of the period. Cluster mates are no interference,
+    /// since the allocation that follows keeps them apart.
     pub fn fill_sinr(&self, channel: &Channel, slot: usize, sinr: &mut [f64]) {
         sinr.fill(1.0);
         if let Some(background) = &self.background {

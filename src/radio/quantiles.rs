@@ -26,7 +26,8 @@ impl Quantiles {
         self.0[cell(bits) as usize % CELLS]
     }
 
-    /// In two loops, or the look-ups would keep the hashing from being vectorised.
+    /// A draw for each lane. There are two loops, or the look-ups would keep the hashing from being
+    /// vectorised.
     #[inline(always)]
     pub fn draws(&self, bits_of_lane: impl Fn(usize) -> u32) -> Lanes<f32> {
         let (mut cells, mut values) = ([0; TILE], [0.0; TILE]);

@@ -24,44 +24,45 @@ const NOT_DELIVERED: u32 = u32::MAX;
 /// What a tile made of one copy of a message, beside its outcomes.
 #[derive(Debug, Clone)]
 pub(crate) struct CopyHeard {
-    /// The lanes that decoded it, or on a grid at least its control message.
+    /// The lanes that decoded the copy, or on a grid at least its control message.
     pub noticed_lanes: u64,
-    /// Its SINR over the SINR needed. Combined copies are received once theirs add up to 1.
+    /// The copy's SINR over the SINR needed. Combined copies are received once these add up to 1.
     pub margins: Lanes<f32>,
 }
 
-/// The working memory for one tile after another.
+/// Works out the receptions of one tile after another, and reuses its memory.
 #[derive(Default)]
 pub(crate) struct Receivers {
     /// Every wanted message that is due at the tile.
     pub deliveries: Vec<Delivery>,
     /// When [stations](WantedBy::Stations) want them: for each delivery, its last copy.
     pub last_copies: Vec<CopyHeard>,
-    /// Links worked out one by one, since this was made.
+    /// The number of links worked out one by one so far.
     pub links_evaluated: u64,
-    /// Is shown each copy, once that has been judged.
+    /// If set, this is shown each copy once that has been judged.
     pub(super) inspection: Option<Inspection>,
     /// The step whose messages are delivered, and each one's place in `deliveries`.
     step: u32,
     delivery_of: Vec<u32>,
-    /// A copy that ends later is not delivered yet.
+    /// A copy that ends after this time is not delivered yet.
     until_ns: u64,
-    /// The tiles that those messages come from.
+    /// The tiles that the delivered messages come from.
     source_tiles: Vec<usize>,
-    /// When any copies are combined: for each delivery, the sum of their margins so far, if its are.
+    /// For each delivery whose copies are combined: the sum of their margins so far. Empty if no
+    /// copies are combined.
     margins: Vec<Option<Lanes<f32>>>,
     /// By slot: the entries of the air that matter here, and the subchannels on which they do.
     entries: Vec<Vec<u32>>,
     wanted_subchannels: Vec<u32>,
-    /// For each transmission on the air, and then for each of its subchannels.
+    /// The links of each transmission on the air. `signals` has its power on each subchannel.
     links: Vec<Links>,
     signals: Vec<Lanes<f32>>,
-    /// By subchannel.
+    /// The total power on each subchannel.
     totals: Vec<Lanes<f32>>,
 }
 
 impl Receivers {
-    /// The air must hold all copies that are to count.
+    /// Fills `deliveries` for one tile. The air must hold all copies that are to count.
     pub fn receive(&mut self, air: &Air, wanted: &Wanted, tile: usize) {
         self.open_deliveries(air, wanted, tile);
         if self.deliveries.is_empty() {
@@ -119,7 +120,7 @@ impl Receivers {
         }
     }
 
-    /// Works out the `nth` links: those of a transmission to the tile, as both were when it was sent.
+    /// Fills `links[nth]` with a transmission's links to the tile, as both were when it was sent.
     #[inline]
     fn link(&mut self, air: &Air, sent: &AirEntry, tile: usize, nth: usize) {
         let ((scene, sender), lanes) = (air.sender(sent), air.tile_when_sent(sent, tile));
@@ -144,7 +145,8 @@ impl Receivers {
         }
     }
 
-    /// Adds one copy's outcomes to its delivery. The lanes in `missed` could not take it in.
+    /// Adds one copy's outcomes to its delivery. The lanes in `missed` were not listening to the
+    /// copy.
     fn add_copy(
         &mut self,
         channel: &Channel,
@@ -197,7 +199,7 @@ struct Blame {
 impl Blame {
     const NOBODY: Self = Self { heard: [0.0; TILE], hidden: [0.0; TILE] };
 
-    /// `signals` are the interferer's, by subchannel.
+    /// Adds an interferer, whose power by subchannel is in `signals`.
     #[inline]
     fn add(&mut self, is_audible: bool, signals: &[Lanes<f32>], overlap: u32) {
         keep_strongest(
@@ -229,7 +231,8 @@ vectorised! {
         }
     }
 
-    /// With no interferer near, the blame goes to the lumped ones, which are hidden.
+    /// Marks each collision whose strongest interferer is hidden. With no interferer near, the
+    /// blame goes to the lumped ones, which are hidden.
     fn name_hidden_nodes(blame: &Blame, outcomes: &mut Lanes<Outcome>) {
         for lane in 0..TILE {
             let is_hidden = (outcomes[lane] == Outcome::Collision) & (blame.hidden[lane] >= blame.heard[lane]);

@@ -29,9 +29,9 @@ const LOCKS_FROM_NS: u64 = 20_000_000;
 /// A transmission as it arrives at one receiver.
 struct Arriving<'a> {
     sent: &'a Logged<'a>,
-    /// By subchannel.
+    /// The received power, by subchannel.
     powers_mw: Vec<f64>,
-    /// Whether the receiver listens to it. On a grid it listens to all.
+    /// Whether the receiver listens to this transmission. On a grid it listens to all.
     is_followed: bool,
 }
 
@@ -55,8 +55,9 @@ fn on_air<'a>(scene: &Scene, logs: &[&'a StepLog], step: u32) -> Vec<Logged<'a>>
     logs.iter().flat_map(|log| Logged::of_step(log, scene, matters)).collect()
 }
 
-/// Every wanted message, at every tile with a vehicle within the horizon. Of the `air` it takes only
-/// the scene and that horizon, so it also checks which transmissions the air has gathered.
+/// Delivers every wanted message, at every tile with a vehicle within the horizon. This takes only
+/// the scene and the horizon from `air`, so it also checks which transmissions the air has
+/// gathered.
 pub(crate) fn deliveries(air: &Air, logs: &[&StepLog], wanted: &Wanted) -> Vec<Delivery> {
     let (step, messages) = (wanted.step, wanted.due);
     let (scene, radio) = (&air.scene, &air.scene.channel.settings);
@@ -120,13 +121,13 @@ pub(crate) fn deliveries(air: &Air, logs: &[&StepLog], wanted: &Wanted) -> Vec<D
 }
 
 struct Receiver<'a> {
-    /// That of the messages' births.
+    /// The scene in which the messages were born.
     scene: &'a Scene,
     table: Option<&'a BlerTable>,
     antenna: &'a Antenna,
     noise_mw: f64,
     longest_ns: u64,
-    /// In order of time.
+    /// The transmissions as they arrive here, in order of time.
     arriving: Vec<Arriving<'a>>,
 }
 

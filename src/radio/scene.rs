@@ -39,10 +39,10 @@ impl SceneDraw {
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Antenna {
     pub position_m: Point,
-    /// Past the last place for a sender that is from another scene.
+    /// The place in the scene. A sender from another scene has one past the last.
     pub place: u32,
     pub id: u32,
-    /// Random, and the same all run long.
+    /// The vehicle's random key, which is the same all run long.
     pub key: u32,
     /// See [`super::shadowing`].
     pub progress: u32,
@@ -51,7 +51,7 @@ pub(super) struct Antenna {
     pub streets: u8,
     /// False for one that has left the road and only finishes sending, or is of another technology.
     pub is_present: bool,
-    /// Whether it counts as a receiver: it is on the road, and within `metrics.area`.
+    /// Whether the vehicle counts as a receiver: it is on the road, and within `metrics.area`.
     pub is_counted: bool,
 }
 
@@ -78,7 +78,7 @@ pub(super) struct Tile {
     pub heights: Lanes<f32>,
     pub streets: Lanes<u32>,
     pub places: Lanes<u32>,
-    /// The scene's tile that all its antennas are from, if there is one.
+    /// The scene's tile from which all these antennas come, if there is just one.
     home: Option<usize>,
     origin_m: Point,
     plane: Plane,
@@ -86,7 +86,7 @@ pub(super) struct Tile {
     pub len: usize,
     /// One bit for each lane whose vehicle is on the road.
     pub present: u64,
-    /// The same for those that count as receivers.
+    /// One bit for each lane whose vehicle counts as a receiver.
     pub counted: u64,
 }
 
@@ -126,7 +126,7 @@ impl Tile {
         self.len += 1;
     }
 
-    /// Its places have been changed.
+    /// Call this after changing `places`, which may then lie in several of the scene's tiles.
     pub fn forget_home(&mut self) {
         self.home = None;
     }
@@ -143,14 +143,15 @@ impl Tile {
         Spot { x_m, y_m, key, progress, height, streets: streets.into() }
     }
 
-    /// Without sign, and the short way round a ring.
+    /// The absolute offset between the spot and a lane, the short way round a ring.
     #[inline(always)]
     pub fn offset_m(&self, spot: &Spot, lane: usize) -> (f32, f32) {
         let dx_m = (self.x_m[lane] - spot.x_m).abs();
         (min(dx_m, self.ring_m - dx_m), (self.y_m[lane] - spot.y_m).abs())
     }
 
-    /// Infinite for lanes without a vehicle on the road.
+    /// Writes the antenna's distance to each lane, or infinity if the lane has no vehicle on the
+    /// road.
     #[inline]
     pub fn fill_distances_m(&self, antenna: &Antenna, distances_m: &mut Lanes<f32>) {
         fill_distances_m(self, &self.spot(antenna), distances_m);
@@ -184,7 +185,7 @@ vectorised! {
 #[derive(Debug)]
 pub(crate) struct Scene {
     pub channel: Arc<Channel>,
-    /// By vehicle. Scenes with the same vehicles share this list.
+    /// The id of each vehicle. Scenes with the same vehicles share this list.
     pub ids: Arc<[u32]>,
     pub index: Index,
     pub(super) key: Key,
@@ -197,14 +198,15 @@ pub(crate) struct Scene {
     pub(super) antennas: Vec<Antenna>,
     pub(super) tiles: Vec<Tile>,
     pub(super) surroundings: Arc<[Surroundings]>,
-    /// None without buildings.
+    /// What the buildings put in the way of each link, if there are buildings.
     obstructions: Option<Obstructions>,
-    /// None without `radio.gains_path`.
+    /// The gains from `radio.gains_path`, if that is set.
     pub(super) listed: Option<ListedLinks>,
 }
 
 impl Scene {
-    /// `key` is the root of all the run's channel draws. The `medium` holds the scene before.
+    /// Takes the fleet's present positions. `key` is the root of all the run's channel draws, and
+    /// the `medium` holds the previous scene.
     pub fn new(channel: &Arc<Channel>, key: Key, fleet: &Fleet, medium: Option<&Medium>) -> Self {
         let (plane, positions_m) = (fleet.plane, &fleet.traffic.positions_m[..fleet.stations()]);
         let index = Index::new(plane, positions_m);
@@ -302,7 +304,7 @@ impl Scene {
         }
     }
 
-    /// The same from the tile to the antenna. Only listed gains can differ by direction.
+    /// Like `link`, but from the tile to the antenna. Only listed gains can differ by direction.
     #[inline]
     pub(super) fn link_inwards(
         &self,
@@ -380,7 +382,7 @@ impl Scene {
         Some(self.channel.power_after(-gain_db))
     }
 
-    /// Whether that is at least `least`. It spares the ray where the distance alone decides.
+    /// Whether the mean power is at least `least`. No ray is traced if the distance alone decides.
     #[inline]
     pub(super) fn reaches(&self, from: &Antenna, to: &Antenna, least: f32) -> bool {
         if let Some(power) = self.listed_power(from, to) {
@@ -412,7 +414,8 @@ impl Scene {
         self.places[vehicle] as usize
     }
 
-    /// None if no vehicle has this id here. `likely_vehicle` spares the search when it is right.
+    /// The place of the vehicle with this id, if it is here. A right `likely_vehicle` spares the
+    /// search.
     #[inline]
     pub fn place_of_id(&self, id: u32, likely_vehicle: usize) -> Option<usize> {
         let vehicle = if self.ids.get(likely_vehicle) == Some(&id) {
@@ -449,7 +452,7 @@ impl Scene {
         self.antennas[place].is_counted
     }
 
-    /// The vehicles on the road.
+    /// The number of vehicles on the road.
     pub fn present(&self) -> usize {
         self.tiles.iter().map(|tile| tile.present.count_ones() as usize).sum()
     }

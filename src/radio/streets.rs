@@ -5,7 +5,7 @@ use super::scene::Antenna;
 use crate::base::space::{Bounds, Plane, Point};
 use crate::road::fleet::{ALONG_X, ALONG_Y};
 
-/// By the axis on which a street's place is measured.
+/// For each axis, the direction of the streets that cross it.
 const STREET_ACROSS: [u32; 2] = [ALONG_Y, ALONG_X];
 const STRIPS: f64 = 64.0;
 
@@ -41,7 +41,7 @@ impl StreetsThrough {
         streets
     }
 
-    /// False if nobody within these bounds is a member.
+    /// Whether anybody within these bounds may share a street with the tile.
     pub fn may_reach(&self, bounds: &Bounds) -> bool {
         let offset_m = self.plane.offset_m(self.centre_m, bounds.centre_m);
         (0..2).any(|axis| offset_m[axis].abs() <= self.half_size_m[axis] + bounds.half_size_m[axis])

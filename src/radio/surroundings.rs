@@ -34,8 +34,8 @@ pub(super) struct Surroundings {
 }
 
 impl Surroundings {
-    /// For each tile. Nobody within `horizon_m` is lumped. Those that the scene has already are kept
-    /// where that holds.
+    /// The surroundings of each tile, with nobody lumped within `horizon_m`. The scene's own are
+    /// reused where they meet that condition.
     pub fn of_tiles(scene: &Scene, horizon_m: f64) -> Arc<[Self]> {
         let holds = |known: &Self| known.lumped_from_m > horizon_m;
         let (known, tiles) = (&scene.surroundings, scene.tiles.len());
@@ -112,8 +112,8 @@ fn is_compact(node: &Node, gap_m: f64) -> bool {
     node.tiles == 1 || 2.0 * length(node.bounds.half_size_m) <= LUMP_ANGLE * gap_m
 }
 
-/// The mean interference on a resource from all but the nearest senders. Those are as many as could
-/// have a resource each, so no allocator can spare the tile much of this.
+/// The mean interference on a resource from all but the nearest senders. As many are left out as
+/// could have a resource each, so no allocator can spare the tile much of the rest.
 fn unavoidable_interference(scene: &Scene, tile: usize) -> f32 {
     let (index, here) = (&scene.index, scene.index.bounds(tile));
     let mut avoidable = scene.channel.strongest_power / scene.load;

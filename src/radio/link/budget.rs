@@ -6,7 +6,7 @@ use super::TxParameters;
 use crate::base::units::db_to_ratio;
 use crate::radio::grid::Grant;
 
-/// As for `class.tx_power_dbm`.
+/// The lowest power that a grant may set, which is also the limit of `class.tx_power_dbm`.
 const LEAST_POWER_DBM: f64 = -50.0;
 
 /// What one kind of message is sent with, and what it needs.
@@ -14,14 +14,14 @@ const LEAST_POWER_DBM: f64 = -50.0;
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct MessageBudget {
-    /// Split evenly over the subchannels of its grant. A grant may set less, but not more.
+    /// The transmit power, split evenly over a grant's subchannels. A grant may set less, not more.
     pub tx_power_dbm: f64,
     /// The SINR at which half of such messages are decoded, on 1, 2, … subchannels, if the grant
-    /// sets no MCS. None where it does not fit.
+    /// sets no MCS. `None` where the message does not fit.
     pub needed_sinr_db: Vec<Option<f64>>,
     /// The standard deviation of the SINR that one such message needs.
     pub decoder_spread_db: f64,
-    /// The MCS of its class.
+    /// The MCS of the message's class.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub mcs: Option<usize>,
     /// `needed_sinr_db` for each MCS that a grant may set, from 0. Empty if the class has no MCS.

@@ -11,7 +11,7 @@ const HEADER_NS: u64 = 40_000;
 /// The SERVICE field and the tail.
 const EXTRA_BITS: u64 = 22;
 
-/// What the SIGNAL field can count.
+/// The most bytes that the SIGNAL field can count.
 pub(super) const LONGEST_FRAME_BYTES: u64 = 4095;
 
 /// One of the eight data rates.
@@ -22,7 +22,7 @@ pub(crate) struct FrameRate {
 }
 
 impl FrameRate {
-    /// Ascending; none for a width that the standard lacks.
+    /// The rates in a channel of this width, ascending, or `None` if the standard lacks the width.
     pub fn all(channel_mhz: f64) -> Option<[Self; 8]> {
         let channel_mhz = [5, 10, 20].into_iter().find(|&mhz| mhz as f64 == channel_mhz)?;
         Some(BITS_PER_SYMBOL.map(|bits_per_symbol| Self { bits_per_symbol, channel_mhz }))

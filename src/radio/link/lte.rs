@@ -6,13 +6,15 @@ pub(super) const HIGHEST_MCS: usize = 20;
 const HIGHEST_QPSK_MCS: usize = 10;
 pub(in crate::radio) const CONTROL_RBS: usize = 2;
 const CRC_BITS: f64 = 24.0;
-/// Data symbols of a block on the road: 14, less 4 of DMRS, a guard, and one lost to gain control.
+/// The data elements of a resource block on the road. Of its 14 symbols, 4 are DMRS, one is a
+/// guard, and one is lost to gain control.
 const ROAD_ELEMENTS: f64 = 8.0 * 12.0;
-/// The same in NIST's curves, which are for device-to-device subframes with 2 of DMRS.
+/// The data elements of a block in NIST's curves, which are for device-to-device subframes with 2
+/// DMRS symbols.
 const NIST_ELEMENTS: f64 = 12.0 * 12.0;
 /// From this code rate on, the symbol lost to gain control takes bits that the code cannot spare.
 const CRITICAL_CODE_RATE: f64 = 0.8;
-/// The mean of the four highway curves at such rates, which cost 2.7 to 5.9 dB.
+/// The penalty at such code rates: the mean of four highway curves, which lose 2.7 to 5.9 dB.
 const CRITICAL_PENALTY_DB: f64 = 4.3;
 
 /// TS 36.213, table 7.1.7.2.1-1: bits by I_TBS, for each number of blocks that the data may take.

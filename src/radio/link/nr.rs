@@ -3,10 +3,10 @@
 use super::{Coding, CurvePreset, Modulation};
 use crate::radio::grid::{McsTable, NrSettings};
 
-/// Of a slot's 14 symbols, one is for gain control and one is a guard.
+/// The usable symbols of a slot. Of its 14, one is for gain control and one is a guard.
 const SYMBOLS: usize = 12;
-/// The feedback channel takes one, with its own gain control and guard. A block keeps its size from
-/// copy to copy, so it is taken to leave them free in every slot.
+/// The feedback channel takes one symbol, plus its own gain control and guard. A transport block
+/// keeps its size from copy to copy, so it is taken to leave these free in every slot.
 const FEEDBACK_SYMBOLS: usize = 3;
 /// The second-stage control message (format 2-A) with its CRC, and the least offset β.
 const SCI2_BITS: f64 = 35.0 + 24.0;
@@ -74,7 +74,7 @@ pub(super) fn data_share(slot: &NrSettings) -> f64 {
     symbols(slot) as f64 / SYMBOLS as f64
 }
 
-/// In an allocation of `rbs` blocks; none if the control messages leave no room.
+/// The coding in an allocation of `rbs` blocks, or `None` if the control messages leave no room.
 pub(super) fn coding(
     mcs: usize,
     rbs: usize,

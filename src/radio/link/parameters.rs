@@ -4,13 +4,13 @@ use std::fmt;
 
 /// Powers are kept in hundredths of a dB, so that they can be compared and hashed.
 const STEPS_PER_DB: f64 = 100.0;
-/// A power beyond this is kept as this. No radio has either.
+/// Powers are clamped to plus or minus this, which is far beyond any radio.
 const FARTHEST_DBM: f64 = 300.0;
 const NO_POWER: i16 = i16::MIN;
 const NOT_A_NUMBER: i16 = i16::MAX;
 const NO_MCS: u16 = u16::MAX;
 
-/// By default, both are left to the sender's class.
+/// A transmission's power and MCS. By default, both are left to the sender's class.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct TxParameters {
     power_steps: i16,
@@ -24,7 +24,7 @@ impl Default for TxParameters {
 }
 
 impl TxParameters {
-    /// A power this close to another may be that one, rounded.
+    /// Two powers this close may differ only by rounding.
     pub const ROUNDING_DB: f64 = 0.501 / STEPS_PER_DB;
 
     pub fn with_power_dbm(self, power_dbm: f64) -> Self {

@@ -11,8 +11,9 @@ const DISTANCES: usize = 12;
 /// One more subchannel must reach this share of the listeners, since it crowds everyone else.
 const WORTH_A_SUBCHANNEL: f64 = 0.02;
 
-/// A threshold or a user's table stands for one subchannel. Under the `shannon` decoder, this is
-/// the width that reaches the most listeners through noise alone, less the cost of its subchannels.
+/// Chooses the width. A threshold or a user's table holds for one subchannel. Under the `shannon`
+/// decoder, the width is that which reaches the most listeners through noise alone, less the cost
+/// of its subchannels.
 pub(super) fn without_mcs(link: &ClassLink, bytes: u64) -> usize {
     let channel = link.channel;
     if channel.settings.decoder() != DecoderModel::Shannon {

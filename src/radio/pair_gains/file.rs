@@ -38,22 +38,22 @@ const LAYOUT: Layout<'static> =
 /// Stands for a link with no path at all, and for any gain below it.
 const NO_PATH_DB: f64 = -400.0;
 /// The file is a series of snapshots if this share of the gaps between two rows of a link are
-/// within a tenth of their median, and there are so many gaps at least.
+/// within a tenth of their median, and there are at least `LEAST_STEADY_GAPS` gaps.
 const STEADY_SHARE: f64 = 0.8;
 const LEAST_STEADY_GAPS: usize = 4;
 
 #[derive(Clone, Copy)]
 struct GainRow {
-    /// The lower and the higher number, and whether the higher one sends.
+    /// The lower and the higher station number, and whether the higher one sends.
     link: (u32, u32, bool),
     time_us: i64,
     gain_db: f32,
-    /// From 0, among the table's rows.
+    /// The row's index in the table, from 0.
     index: u32,
 }
 
 impl PairGains {
-    /// `hold_s` is `radio.gains_hold_s`.
+    /// Reads the file. `hold_s` is `radio.gains_hold_s`.
     pub fn read(path: &Path, hold_s: Option<f64>) -> Result<Self> {
         let mut gains = Self {
             names: IndexSet::default(),
@@ -93,7 +93,8 @@ impl PairGains {
         Ok(gains)
     }
 
-    /// None for a station's link to itself, which a whole matrix has.
+    /// Parses the current row. Returns `None` for a station's link to itself, which a full matrix
+    /// has.
     fn row(&mut self, table: &dyn Rows, index: u32) -> Result<Option<GainRow>> {
         if index as usize == limits::GAIN_ROWS {
             return Err(Error::input(format!("the table passes the limit of {index} rows"))
@@ -111,7 +112,7 @@ impl PairGains {
         Ok(Some(GainRow { link, time_us, gain_db: gain_db(table)? as f32, index }))
     }
 
-    /// The number of the station in this column.
+    /// The number of the station in this column. A new name gets the next number.
     fn enter(&mut self, table: &dyn Rows, column: usize) -> Result<u32> {
         let name = table.text(column).trim();
         if let Some(number) = self.names.get_index_of(name) {
@@ -132,7 +133,7 @@ impl PairGains {
         Err(Error::input(cause).help(remedy))
     }
 
-    /// Takes the sorted rows, and ends each gain that is not renewed in time.
+    /// Stores the sorted rows, and ends each gain that is not renewed in time.
     fn lay_out(&mut self, rows: &[GainRow], hold_us: Option<i64>) {
         self.pairs.resize_with(self.names.len(), Vec::new);
         let mut absences = 0u64;
@@ -176,7 +177,7 @@ impl PairGains {
     }
 }
 
-/// NaN if the cell has no value.
+/// The current row's gain, or NaN if the cell has no value.
 fn gain_db(table: &dyn Rows) -> Result<f64> {
     let (name, text) = (table.name(GAIN).unwrap_or_default(), table.text(GAIN).trim());
     if number::is_missing(text) {
@@ -210,7 +211,7 @@ fn rhythm_us(rows: &[GainRow]) -> Option<i64> {
     (steady.count() as f64 >= STEADY_SHARE * gaps_us.len() as f64).then_some(median_us)
 }
 
-/// Reads the file again, to say where the two rows are.
+/// Refuses two rows for one link and time. It reads the file again, to say where they are.
 fn refuse_repeat<T>(path: &Path, first: u32, second: u32) -> Result<T> {
     let (mut table, mut earlier) = (open_rows(path, LAYOUT)?, String::new());
     for index in 0..=second {

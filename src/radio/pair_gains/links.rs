@@ -14,20 +14,21 @@ const NEVER_LUMPED_WITHIN_US: i64 = 1_000_000;
 #[derive(Debug, Clone, Copy)]
 struct Partner {
     place: u32,
-    /// To the partner, and from it. None while the pair is not listed.
+    /// The gains to the partner and from it. `None` while the pair is not listed.
     gains_db: Option<[f32; 2]>,
 }
 
 #[derive(Debug)]
 pub(crate) struct ListedLinks {
-    /// By place, and each in order of place.
+    /// Each station's partners, by the station's place. Each list ascends by place.
     partners: Vec<Vec<Partner>>,
-    /// By place. They tell a station of this scene from a stranger that borrows its place.
+    /// Each station's key, by place. It tells a station of this scene from one of another scene
+    /// that borrows its place.
     keys: Vec<u32>,
 }
 
 impl ListedLinks {
-    /// `antennas` are by place.
+    /// Looks up the gains at the fleet's present time. `antennas` are by place.
     pub(in crate::radio) fn new(gains: &PairGains, fleet: &Fleet, antennas: &[Antenna]) -> Self {
         let number =
             |antenna: &Antenna| Some((gains.number_of(&fleet.name(antenna.id))?, antenna.place));
@@ -41,7 +42,7 @@ impl ListedLinks {
                 let [(there, is_there_near), (back, is_back_near)] =
                     pair.rows.each_ref().map(|it| gains.at(it, time_us, NEVER_LUMPED_WITHIN_US));
                 if is_there_near || is_back_near {
-                    // A direction that is not listed is as the other one.
+                    // A direction that is not listed takes the gain of the other direction.
                     let both = there.or(back).zip(back.or(there));
                     let gains_db = both.map(|(there, back)| [there, back]);
                     partners[place as usize].push(Partner { place: other, gains_db });
@@ -54,7 +55,7 @@ impl ListedLinks {
         Self { partners, keys: antennas.iter().map(|antenna| antenna.key).collect() }
     }
 
-    /// From the first to the second, and back.
+    /// The listed gains from `from` to `to`, and back.
     pub(in crate::radio) fn gains_db(&self, from: &Antenna, to: &Antenna) -> Option<[f32; 2]> {
         self.among(self.partners_of(from), to.place, to.key)
     }

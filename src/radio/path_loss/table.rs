@@ -9,7 +9,8 @@ use crate::base::vector::{log2, max};
 use crate::road::buildings::BuildingsModel;
 use crate::{Error, Result};
 
-/// For finding a row: the cells to each doubling of the squared distance, and all of them.
+/// A row is found through cells: this many for each doubling of the squared distance, and `CELLS`
+/// in all.
 const CELLS_PER_DOUBLING: f32 = 32.0;
 const CELLS: usize = 2048;
 /// The loss grows at least as in free space beyond the last row.
@@ -39,7 +40,7 @@ impl LossTable {
         Ok(())
     }
 
-    /// `horizon_m` is the longest distance at which receptions are counted.
+    /// What the user should know about the table. Receptions are counted up to `horizon_m`.
     pub fn notes(&self, buildings: Option<BuildingsModel>, horizon_m: f64) -> Vec<String> {
         let mut notes = Vec::from_iter(self.rows.note.clone());
         let blocks = buildings == Some(BuildingsModel::Blockage);
@@ -82,7 +83,7 @@ impl Propagation for &LossTable {
     }
 }
 
-/// From one row to the next, over the logarithm of the squared distance.
+/// The line from one row to the next, over the logarithm of the squared distance.
 #[derive(Debug, Clone, Copy)]
 struct Piece {
     start: f32,
@@ -94,7 +95,7 @@ struct Piece {
 
 #[derive(Debug)]
 struct Curve {
-    /// The first is level, and the last has no end.
+    /// The first piece is level, and the last has no end.
     pieces: Vec<Piece>,
     /// For each cell, the piece in which it starts.
     first_pieces: Box<[u32; CELLS]>,
@@ -111,7 +112,8 @@ impl Curve {
         };
         let mut pieces = vec![level(f32::MIN, rows[0].1 as f32)];
         for &(distance_m, loss_db) in rows {
-            // The links' own logarithm, so that a link as long as a row's distance has its loss.
+            // This is the logarithm that links use, so a link at a row's distance gets that row's
+            // loss.
             let start = log2((distance_m as f32).powi(2));
             let last = pieces.last_mut().expect("there is a first");
             last.end = start;
@@ -153,8 +155,8 @@ impl Curve {
     }
 }
 
-/// The slope beyond the last row: that from the last row at half its distance or less, which the
-/// scatter of measurements sways little.
+/// The slope beyond the last row. It is measured from the last row at half that distance or less,
+/// so that scatter in the measurements sways it little.
 fn far_db_per_decade(rows: &[(f64, f64)]) -> f64 {
     let (last_m, last_db) = rows[rows.len() - 1];
     let (near_m, near_db) = *rows.iter().rfind(|row| row.0 <= 0.5 * last_m).unwrap_or(&rows[0]);

@@ -14,7 +14,7 @@ const DB_PER_DOUBLED_HEIGHT: f32 = 17.3 * std::f32::consts::LOG10_2;
 /// Two slopes that meet near a breakpoint, and never less than free space.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct LineOfSight {
-    /// Both are for effective heights of 1 m.
+    /// The breakpoint and the far slope are for effective heights of 1 m.
     breakpoint_log2_square: f32,
     far: Slope,
     near: Slope,
@@ -42,7 +42,8 @@ impl LineOfSight {
         max(if is_near { near_db } else { far_db }, self.floor.at(log2_square))
     }
 
-    /// `first_m` to the corner, and then round it.
+    /// The loss over `first_m` to a corner and then round it. `first` and `second` are the
+    /// `log2_square` of the two legs.
     #[inline(always)]
     fn round_corner_db(&self, first_m: f32, [first, second]: [f32; 2], heights: f32) -> f32 {
         let exponent = max(2.8 - 0.0024 * first_m, 1.84);

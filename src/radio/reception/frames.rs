@@ -30,7 +30,7 @@ struct NearFrame<'a> {
     sent: &'a AirEntry,
     /// The sender's bit, if it is in the tile.
     sender: u64,
-    /// The lanes that lock on it.
+    /// The lanes that lock on the frame.
     locked: u64,
     /// The lanes that detect its preamble, and so would not leave it for a stronger frame.
     detected: u64,
@@ -61,7 +61,8 @@ impl Receivers {
         for (frame, powers) in self.arriving_frames(air, tile).iter().zip(&self.signals) {
             let start_ns = frame.sent.start_ns;
             let times = [start_ns, start_ns + sense.assessment_ns, frame.sent.end_ns()].map(share);
-            // A vehicle's own frame keeps its receiver from others, but is no received signal.
+            // A vehicle's own frame keeps its receiver from other frames, but does not count as
+            // busy time.
             let own = set_bits(frame.sender).next().map(|lane| (lane, busy[lane]));
             let thresholds = [if frame.sent.is_foreign() { energy } else { detect }, energy];
             add_busy_time(powers, thresholds, times, &mut busy_until, &mut busy);
@@ -72,7 +73,7 @@ impl Receivers {
         busy
     }
 
-    /// The near frames in order of time, with their links and their powers in `signals`.
+    /// The near frames in order of time. This also fills `links` and `signals` for them.
     fn arriving_frames<'a>(&mut self, air: &'a Air, tile: usize) -> Vec<NearFrame<'a>> {
         let scene = &air.scene;
         let mut sent: Vec<&AirEntry> = Vec::new();
@@ -165,7 +166,8 @@ impl Receivers {
         );
         let others = || frame.earlier.iter().copied().chain(during.clone().skip(1));
         if has_collision(&decoded.outcomes) {
-            // The worst interference is taken to last as long as gives the frame the same energy.
+            // The worst interference is taken to last just long enough to carry all the interfering
+            // energy.
             let mut shares = [far; TILE];
             for other in others() {
                 add_scaled(
@@ -239,15 +241,16 @@ vectorised! {
         }
     }
 
-    /// The quotients are at most 1.
+    /// Divides each power by the lane's interference, and caps the quotient at 1.
     fn divide_by_interference(powers: &mut Lanes<f32>, totals: &Lanes<f32>, signals: &Lanes<f32>) {
         for lane in 0..TILE {
             powers[lane] /= max(totals[lane] - signals[lane], max(powers[lane], f32::MIN_POSITIVE));
         }
     }
 
-    /// Adds the time from when a frame is noticed to its end, as far as that is between 0 and 1 and
-    /// not busy already. A frame that starts on a busy channel is noticed only by its energy.
+    /// Adds the time from when a frame is noticed to its end, unless it is busy already. Times are
+    /// shares of the span, and only 0 to 1 counts. A frame that starts on a busy channel is noticed
+    /// only by its energy.
     fn add_busy_time(powers: &Lanes<f32>, thresholds: [f32; 2], times: [f32; 3], busy_until: &mut Lanes<f32>, busy: &mut Lanes<f32>) {
         let ([detect, energy], [start, noticed, end]) = (thresholds, times);
         for lane in 0..TILE {

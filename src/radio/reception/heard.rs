@@ -16,13 +16,14 @@ const HEADER_SINR: f32 = 2.512;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum FrameReport {
     Decoded,
-    /// It read the header, and lost the rest.
+    /// The receiver read the header, and lost the rest.
     Damaged,
-    /// It could not read the header, and so reports only a busy channel.
+    /// The receiver could not read the header, and so reports only a busy channel.
     Unread,
 }
 
-/// For each of the `locked` frames, which are places in `frames`. Those are in order of their start.
+/// A report for each of the `locked` frames, which are indices into `frames`. The `frames` must be
+/// in order of their start.
 pub(crate) fn decode_heard(
     channel: &Channel,
     needed_sinr: f32,

@@ -56,7 +56,8 @@ impl Receivers {
         busy.map(|count| count as f32 / (air.slots() * subchannels) as f32)
     }
 
-    /// The near transmissions that disturb a wanted subchannel. The caller puts the lists back.
+    /// By slot: the near transmissions that disturb a wanted subchannel. The caller puts the lists
+    /// back into `self.entries`.
     fn entries_by_slot(&mut self, air: &Air, tile: usize) -> Vec<Vec<u32>> {
         let mut entries = std::mem::take(&mut self.entries);
         entries.iter_mut().for_each(Vec::clear);
@@ -97,7 +98,8 @@ impl Receivers {
         }
     }
 
-    /// Decides the fate of the slot's `nth` transmission at every lane. Those in `sending` are deaf.
+    /// Decides the outcome of the slot's `nth` transmission at every lane. The lanes in `sending`
+    /// cannot receive.
     fn deliver(&mut self, air: &Air, on_air: &[u32], nth: usize, delivery: usize, sending: u64) {
         let (channel, sent) = (&air.scene.channel, &air.sent[on_air[nth] as usize]);
         let width = channel.grid.subchannels;

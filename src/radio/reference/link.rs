@@ -44,7 +44,7 @@ impl Geometry {
     }
 }
 
-/// By subchannel. The receiver is as it was when the transmission was sent.
+/// The received power by subchannel. `to` is the receiver as it was when the transmission was sent.
 pub(super) fn powers_mw(sent: &Logged, to: &Antenna) -> Vec<f64> {
     let (channel, from) = (&sent.scene.channel, &sent.sender);
     let (radio, geometry) = (&channel.settings, Geometry::new(sent.scene, from, to));
@@ -91,12 +91,12 @@ fn listed_gain_db(sent: &Logged, to: &Antenna) -> Option<f64> {
     Some(sent.scene.listed.as_ref()?.gains_db(&sent.sender, to)?[0].into())
 }
 
-/// With both antennas' gains.
+/// The transmit power, including both antennas' gains.
 fn sent_mw(radio: &RadioSettings, sent: &Transmission) -> f64 {
     f64::from(sent.power) * db_to_ratio(radio.tx_power_dbm + 2.0 * radio.antenna_gain_dbi)
 }
 
-/// The mean loss if there is no `pair_key`.
+/// The path loss of the pair with `pair_key`, or the mean loss without a key.
 fn loss_db(channel: &Channel, geometry: &Geometry, pair_key: Option<u32>) -> f64 {
     let radio = &channel.settings;
     let Geometry { dx, dy, heights, is_blocked, buildings } = *geometry;
@@ -166,7 +166,8 @@ fn winner_db(f: f64, height_product: f64, d: f64) -> f64 {
     loss_db.max(20.0 * log_d + 46.4 + 20.0 * (log_f - 5f64.log10()))
 }
 
-/// `heights` is 2 if both antennas are above the blocker, and -2 if both are below it.
+/// The loss from blocking vehicles. `heights` is 2 if both antennas are above the blocker, and -2
+/// if both are below it.
 fn blockage_db(d: f64, heights: f64, clear: f64, pair_key: Option<u32>) -> f64 {
     let (base_db, sigma_db) = match heights as i8 {
         2 => return 0.0,

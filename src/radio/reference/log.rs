@@ -11,10 +11,10 @@ use crate::radio::{Scene, StepLog, Transmission};
 
 pub(super) struct Logged<'a> {
     sent: &'a Transmission,
-    /// The scene in which it was sent.
+    /// The scene in which the transmission was sent.
     pub scene: &'a Scene,
     pub sender: Antenna,
-    /// Each subchannel on which it puts power, with its share of that power.
+    /// Each subchannel on which the transmission puts power, with its share of that power.
     pub shares: Vec<(usize, f64)>,
 }
 

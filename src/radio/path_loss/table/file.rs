@@ -26,15 +26,15 @@ const COLUMNS: [Column<'static>; 3] = [
 ];
 const FARTHEST_M: f64 = 1e8;
 const MOST_LOSS_DB: f64 = 1000.0;
-/// No scale of logarithms has 0 m, so such a row stands here.
+/// A logarithmic scale has no 0 m, so a row at 0 m is moved here.
 const ZERO_STANDS_AT_M: f64 = 1.0;
 
 /// Each curve is (distance in m, loss in dB), by strictly ascending distance above 0.
 #[derive(Debug)]
 pub(crate) struct LossRows {
-    /// Two rows at least.
+    /// The curve in line of sight, with at least two rows.
     pub clear: Vec<(f64, f64)>,
-    /// Empty, or two rows at least.
+    /// The curve behind buildings: empty, or with at least two rows.
     pub blocked: Vec<(f64, f64)>,
     pub note: Option<String>,
 }
@@ -92,7 +92,8 @@ fn row(table: &dyn Rows) -> Result<(f64, [Option<f64>; 2])> {
     Ok((distance_m, [loss_db(CLEAR)?, loss_db(BLOCKED)?]))
 }
 
-/// Sorts the rows, each of which says where it is.
+/// Sorts the rows, and refuses two losses at one distance. Each row's text says where it is in the
+/// file.
 fn curve(mut rows: Vec<(f64, f64, String)>) -> Result<Vec<(f64, f64)>> {
     rows.sort_by(|a, b| a.0.total_cmp(&b.0));
     rows.dedup_by(|a, b| (a.0, a.1) == (b.0, b.1));
