@@ -46,7 +46,7 @@ use crate::road::fleet::Turnover;
 
 /// An access scheme, for all vehicles of one run. Vehicles are indices into the fleet.
 pub(crate) trait Access: Send {
-    /// How far back it senses the medium; none if it never does.
+    /// How far back the scheme senses the medium; `None` if it never does.
     fn memory_ns(&self) -> Option<u64>;
 
     /// Vehicles have come or gone, and indices have changed.
@@ -77,11 +77,11 @@ pub(crate) trait Access: Send {
     /// Each of these vehicles has a new message, in place of any that it had.
     fn offer(&mut self, now: &mut Now, vehicles: &[u32]);
 
-    /// When it next has something to do. At that time, new messages are offered first.
+    /// When the scheme next has something to do. At that time, new messages are offered first.
     fn next_wake_ns(&self) -> Option<u64>;
 
-    /// What it must ask the run's owner before it can be woken now. It is asked again after each
-    /// answer, and until then [`Access::next_wake_ns`] stays now.
+    /// What the scheme must ask the run's owner before it can be woken now. This is called again
+    /// after each answer, and until then [`Access::next_wake_ns`] stays now.
     fn question(&mut self, _now: &mut Now) -> Option<Question> {
         None
     }
@@ -97,13 +97,13 @@ pub(crate) struct Scheme {
     pub supply: Supply,
     /// False where frames may start at any moment, as in 802.11p.
     pub has_grid: bool,
-    /// The keys that it reads, beside those that every scheme does.
+    /// The keys that the scheme reads, beside those that every scheme does.
     pub reads: &'static [keys::Keys],
-    /// How its messages go on the air. It refuses settings with which it cannot work.
+    /// How the scheme's messages go on the air. This refuses settings that it cannot work with.
     pub framing: fn(&WorldSettings) -> Result<Framing<'_>>,
     /// Warnings about settings that it simulates, but that its standard does not allow.
     pub notes: fn(&World) -> Vec<String>,
-    /// For the run with this number.
+    /// Starts the scheme for the run with this number.
     start: fn(&World, u64) -> Box<dyn Access + '_>,
 }
 

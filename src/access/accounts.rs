@@ -11,14 +11,14 @@ use serde::{Deserialize, Serialize};
 use crate::allocator::{Problem, Violations};
 
 pub(crate) struct Accounts {
-    /// By class.
+    /// The rates granted to each class.
     pub rates: Vec<ClassRates>,
     pub allocations: AllocationCounts,
     /// None unless a network with `[network]` sites serves the run.
     pub network: Option<NetworkCounts>,
     /// Wall-clock time spent on the decisions that are counted.
     pub solve_s: f64,
-    /// Those that the engine has not collected yet.
+    /// The periodic problems that the engine has not collected yet.
     pub problems: Vec<PeriodicProblem>,
 }
 
@@ -43,7 +43,7 @@ pub(crate) struct PeriodicProblem {
 /// The signalling after the warm-up.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct NetworkCounts {
-    /// In the order of the sites.
+    /// The counts of each cell, in the order of the sites.
     pub cells: Vec<CellCounts>,
     /// Time without a usable grant in which vehicles chose for themselves, summed over them.
     pub fallback_vehicle_s: f64,
@@ -60,9 +60,9 @@ pub(crate) struct CellCounts {
     pub handovers: u64,
     /// Reports and scheduling requests that reached the cell.
     pub reports: u64,
-    /// Grants that it sent. A standing grant that stays the same is not sent again.
+    /// Grants that the cell sent. A standing grant that stays the same is not sent again.
     pub grants: u64,
-    /// Those of them that never arrived.
+    /// Grants that were sent and never arrived.
     pub grants_lost: u64,
 }
 
@@ -85,30 +85,30 @@ pub(crate) struct ClassRates {
 /// Counts over the periodic allocations.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct AllocationCounts {
-    /// All, skipped ones too.
+    /// All allocations, including skipped ones.
     pub total: u64,
-    /// Proved to have no solution at the configured ε.
+    /// Problems proved to have no solution at the configured ε.
     pub infeasible: u64,
-    /// Solved at a wider ε.
+    /// Problems solved at a wider ε.
     pub relaxed: u64,
-    /// The budget ran out before a proof.
+    /// Problems whose budget ran out before a proof.
     pub unproved: u64,
-    /// Handed to `mikp`.
+    /// Problems handed to `mikp`.
     pub fell_back: u64,
-    /// Not all vehicles fitted, so `exact` served the most that it could.
+    /// Problems in which not all vehicles fitted, so `exact` served the most that it could.
     #[serde(default)]
     pub nearest: u64,
-    /// Nearly all rates were at the most that counts.
+    /// Problems in which nearly all rates were at the highest that counts.
     #[serde(default)]
     pub clipped: u64,
-    /// Those with a proved gap, and the sum of their gaps.
+    /// Problems with a proved gap. `proved_gap_sum` adds up those gaps.
     #[serde(default)]
     pub bounded: u64,
     #[serde(default)]
     pub proved_gap_sum: f64,
-    /// Dropped. They add nothing to rates or violations.
+    /// Allocations that were dropped. They add nothing to rates or violations.
     pub skipped: u64,
-    /// A cluster had more vehicles than the window has subframes.
+    /// Problems in which a cluster had more vehicles than the window has subframes.
     pub overflowed: u64,
     pub violations: Violations,
     /// The sum rate, summed over the allocations that were not skipped.
@@ -118,7 +118,7 @@ pub(crate) struct AllocationCounts {
     pub other_cells_share_sum: f64,
     /// Times that a vehicle's grant was replaced by a different one.
     pub reassignments: u64,
-    /// In any answer of an external program.
+    /// The unknown fields in any answer of an external program.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub unknown_fields: BTreeSet<String>,
 }

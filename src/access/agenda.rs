@@ -6,7 +6,7 @@ use crate::radio::grid::Copies;
 use crate::radio::link::TxParameters;
 use crate::road::fleet::Turnover;
 
-/// Something to do for one vehicle's message. It lapses if that gets another ticket.
+/// Something to do for one vehicle's message. The entry lapses if the message gets another ticket.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Entry {
     pub ticket: u64,
@@ -21,7 +21,7 @@ pub(super) struct Agenda {
     /// The slot of the first bucket, which is never empty.
     first_slot: u64,
     buckets: VecDeque<Vec<Entry>>,
-    /// The size of the last bucket that was taken, which new ones will come near.
+    /// The size of the last bucket that was taken, as a guess at the size of new ones.
     usual_len: usize,
 }
 
@@ -49,8 +49,8 @@ impl Agenda {
         bucket.push(entry);
     }
 
-    /// One radio sends one thing at a time, so of two copies in one slot only the first goes out.
-    /// Returns how many do.
+    /// Plans a message's copies, and returns how many. A radio sends one thing at a time, so of two
+    /// copies in one slot only the first is planned.
     #[inline]
     pub fn add_copies(&mut self, vehicle: usize, ticket: u64, resources: &Copies) -> usize {
         let mut added = 0;

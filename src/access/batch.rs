@@ -1,4 +1,4 @@
-//! The account of what became of each message of a step. None leaves it uncounted.
+//! The account of what became of each message of a step, so that no message goes uncounted.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -25,9 +25,9 @@ pub(crate) enum Cause {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Fate {
     pub message: Message,
-    /// When it was due. Its birth is later if the application keeps to the network's timing.
+    /// When the message was due. It is born later if the application keeps to the network's timing.
     pub due_ns: u64,
-    /// Counts only if no copy was sent.
+    /// Why the message was not sent. This matters only if no copy was.
     pub cause: Cause,
     /// Whether no further copy will be sent.
     pub is_closed: bool,
@@ -48,17 +48,17 @@ pub(crate) struct Batch {
     pub step: u32,
     pub span_ns: Range<u64>,
     pub scene: Arc<Scene>,
-    /// These two are by the index of a [`MessageId`](crate::radio::MessageId).
+    /// `due` and `fates` both go by the index of a [`MessageId`](crate::radio::MessageId).
     pub due: Vec<DueMessage>,
     pub fates: Vec<Fate>,
-    /// From the start of its first transmission to the end of its last.
+    /// The time from the start of the batch's first transmission to the end of its last.
     pub on_air_ns: Option<Range<u64>>,
-    /// The messages that may still be sent.
+    /// The number of messages that may still be sent.
     open: usize,
 }
 
 impl Batch {
-    /// It has room for so many `messages`, and may get more.
+    /// An empty batch, with memory reserved for this many `messages`.
     pub fn new(step: u32, span_ns: Range<u64>, scene: Arc<Scene>, messages: usize) -> Self {
         let (due, fates) = (Vec::with_capacity(messages), Vec::with_capacity(messages));
         Self { step, span_ns, scene, due, fates, on_air_ns: None, open: 0 }
@@ -72,7 +72,7 @@ impl Batch {
         self.open += 1;
     }
 
-    /// Its messages, as reception takes them.
+    /// The batch's step and messages, as reception takes them.
     pub fn messages(&self) -> (u32, &[DueMessage]) {
         (self.step, &self.due)
     }
@@ -82,13 +82,13 @@ impl Batch {
         (0..self.due.len()).filter(|&index| self.due[index].is_counted && self.due[index].part == 0)
     }
 
-    /// The fates of all parts of the message whose first part this is.
+    /// The fates of all parts of the message that starts at `first`.
     #[inline]
     pub fn parts(&self, first: usize) -> &[Fate] {
         &self.fates[parts_from(&self.due, first)]
     }
 
-    /// That of the part which decides: one that was never sent, or else the last.
+    /// The fate of the part that decides the message's: one that was never sent, or else the last.
     #[inline]
     pub fn deciding_fate(&self, first: usize) -> &Fate {
         let parts = self.parts(first);
@@ -103,7 +103,7 @@ impl Batch {
         further.map_or(station_id, |further| sender_id(station_id, further))
     }
 
-    /// Whether its step and all its transmissions have ended.
+    /// Whether the step, its messages and all their transmissions have ended.
     pub(super) fn is_finished(&self, now_ns: u64) -> bool {
         self.open == 0
             && self.span_ns.end <= now_ns

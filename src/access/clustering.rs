@@ -90,15 +90,15 @@ impl ClusteringSettings {
         -2.0 * self.threshold.ln() + 1e-12
     }
 
-    /// Clusters of places in `traffic`.
+    /// Groups the vehicles into clusters, as lists of indices into `traffic`.
     pub fn cluster(&self, traffic: &Traffic, plane: Plane) -> Vec<Vec<usize>> {
         let Some(fixed) = &self.fixed else { return self.by_affinity(traffic, plane) };
         let place_of = |&id: &usize| traffic.ids.binary_search(&(id as u32)).ok();
         fixed.iter().map(|members| members.iter().filter_map(place_of).collect()).collect()
     }
 
-    /// A ring is cut open, and its start repeated past its end. Clusters on the seam would
-    /// otherwise reach both ways, and be twice as large as all others.
+    /// Clusters by the kernel. A ring is cut open, and its start repeated past its end. Clusters on
+    /// the seam would otherwise reach both ways, and be twice as large as all others.
     fn by_affinity(&self, traffic: &Traffic, plane: Plane) -> Vec<Vec<usize>> {
         let is_repeated =
             |&(_, [x_m, _]): &(usize, Point)| plane.ring_m.is_finite() && x_m <= self.reach_m();
@@ -149,7 +149,7 @@ impl ClusteringSettings {
                     .collect();
                 members.sort_unstable();
                 members.dedup();
-                // One that lies inside an earlier cluster would add nothing.
+                // A cluster that lies inside an earlier one would add nothing.
                 let earlier = last_cluster[members[0]];
                 if earlier == usize::MAX
                     || members.iter().any(|&vehicle| last_cluster[vehicle] != earlier)
@@ -163,7 +163,7 @@ impl ClusteringSettings {
     }
 }
 
-/// Vehicles are by their slot in the index.
+/// The state of the sweep. Vehicles are numbered by their slot in the index.
 struct Sweep {
     kernel: Kernel,
     largest_gap: f64,

@@ -28,7 +28,7 @@ use crate::radio::{CarrierSense, Control, HeardFrame, Listener, Medium, MessageI
 use crate::road::fleet::Turnover;
 use crate::{Error, Result};
 
-/// Longer than any frame with any back-off after it.
+/// How far back carrier sense looks: longer than any frame with any back-off after it.
 const MEMORY_NS: u64 = 60 * NS_PER_MS;
 /// The back-off after a vehicle's own frame is taken to be over within this time.
 const OWN_BACKOFF_NS: u64 = 30 * NS_PER_MS;
@@ -156,11 +156,11 @@ fn notes(world: &World) -> Vec<String> {
 enum CsmaStation {
     #[default]
     Idle,
-    /// It has a frame to send, and a turn in the queue.
+    /// The station has a frame to send, and a turn in the queue.
     Contending(Backoff),
-    /// It has sent a frame, and drawn the back-off that follows it.
+    /// The station has sent a frame, and drawn the back-off that follows it.
     HasSent(Backoff),
-    /// It has a turn in the queue at the end of the ACK for a frame of this message.
+    /// The station has sent a frame of this message, and has a turn at the end of the ACK.
     AwaitingAck(MessageId),
 }
 
@@ -171,7 +171,8 @@ struct Csma {
     key: Key,
     /// By vehicle.
     stations: Vec<CsmaStation>,
-    /// When each contending vehicle next looks at the channel, with its place among a station's flows.
+    /// When each contending vehicle next looks at the channel, as (time, rank, vehicle). The rank
+    /// is the priority, which orders a station's flows.
     turns: BinaryHeap<Reverse<(u64, u8, u32)>>,
     /// All frames are taken to need the same SINR.
     needed_sinr: f32,
@@ -237,7 +238,7 @@ impl Csma {
         self.stations[vehicle] = state;
     }
 
-    /// Takes all that the vehicle has heard since its last look into its back-off.
+    /// Updates the back-off with all that the vehicle has heard since its last look.
     fn listen(&mut self, now: &Now, vehicle: usize, backoff: &mut Backoff, key: Key) {
         let since_ns = backoff.listening_from_ns;
         let started_ns = since_ns.saturating_sub(now.medium.longest_airtime_ns());

@@ -26,7 +26,7 @@ use crate::road::fleet::Turnover;
 /// the shortest selection window of mode 4.
 const FALLBACK_WINDOW_NS: u64 = 20 * NS_PER_MS;
 
-/// A config names it by its allocator.
+/// The network's scheme. A config selects it by naming an allocator.
 pub(crate) const NETWORK: Scheme = Scheme {
     name: "network",
     supply: Supply::Grants,
@@ -57,12 +57,12 @@ struct Granted<'a> {
     world: &'a World,
     network: Network<'a>,
     is_dynamic: bool,
-    /// With dynamic grants it holds none, and only sends what is planned.
+    /// The standing grants. With dynamic grants this holds none, and only sends what is planned.
     grants: StandingGrants,
     fallback: Option<Box<dyn Access + 'a>>,
     /// By vehicle: whether the fallback has its present message. Empty without a fallback.
     is_falling_back: Vec<bool>,
-    /// Those whose message is about to be offered to the fallback.
+    /// The vehicles whose message is about to be offered to the fallback.
     falling_back: Vec<u32>,
 }
 
@@ -122,7 +122,7 @@ impl<'a> Granted<'a> {
         }
     }
 
-    /// The same for a message whose grant is gone, unless the fallback has it already.
+    /// Plans anew for a message whose grant is gone, unless the fallback has the message already.
     fn replan(&mut self, now: &mut Now, vehicle: usize) {
         if self.is_falling_back.get(vehicle) != Some(&true) {
             self.plan(now, vehicle);
@@ -176,7 +176,7 @@ impl<'a> Granted<'a> {
         }
     }
 
-    /// Without `grants`, the time for an answer has passed in vain.
+    /// Handles the answer to a request. Empty `grants` mean that none came in time.
     fn receive_answer(&mut self, now: &mut Now, vehicle: usize, ticket: u64, grants: &Copies) {
         let Some(&waiting) = now.outbox.with_ticket(vehicle, ticket) else { return };
         now.note(vehicle, || Decision::Answered { grants: *grants });
@@ -338,7 +338,7 @@ fn notes(world: &World) -> Vec<String> {
     notes
 }
 
-/// Classes that send at different rates, but whose grants all repeat at the fastest one's.
+/// A note if classes send at different rates, but all their grants repeat at the fastest one's.
 fn shared_period_note(world: &World) -> Option<String> {
     let period_ns = world.grid().period_ns();
     let gaps_ns = world.patterns.iter().map(|pattern| pattern.usual_gap_ns());

@@ -7,7 +7,7 @@ use crate::base::space::Point;
 use crate::radio::Transmission;
 use crate::radio::grid::Copies;
 
-/// By default it keeps nothing.
+/// A run's journal, which by default keeps nothing.
 #[derive(Default)]
 pub(crate) struct Journal {
     /// The name of the vehicle whose decisions are kept.
@@ -29,19 +29,20 @@ pub(crate) struct DecisionEntry {
 pub(crate) enum Decision {
     /// Congestion control lets a message pass from this time on, or not at all.
     Gated { open_ns: Option<u64> },
-    /// Its standing grants change. Their slots are counted within the period.
+    /// The vehicle's standing grants change. Their slots are counted within the period.
     Granted { grants: Copies, period_ns: u64 },
-    /// Its new standing grant comes too late for the waiting message, which gets these instead.
+    /// The new standing grant comes too late for the waiting message, which gets these instead.
     Bridged { grants: Copies },
-    /// The time for the answer to its request has come, with these dynamic grants or none.
+    /// The answer to the vehicle's request is due, with these dynamic grants or none.
     Answered { grants: Copies },
-    /// It stops asking for a dynamic grant, and chooses for itself.
+    /// The vehicle stops asking for a dynamic grant, and chooses for itself.
     FellBack,
     /// How a vehicle of the network means to send its message.
     Planned { is_served: bool, is_covered: bool, is_standing: bool, has_fallback: bool },
-    /// Mode 4 or 2 selected these resources, for so many messages.
+    /// Mode 4 or 2 selected these resources, for this many `messages`.
     Selected { window_slots: Range<u64>, tally: SelectionTally, resources: Copies, messages: u32 },
-    /// Mode 4 or 2 keeps its reservation, which lasts for so many messages, this one included.
+    /// Mode 4 or 2 keeps its reservation, which lasts for this many `messages`, the present one
+    /// included.
     Kept { messages: u32 },
     /// Feedback says that the message has arrived, so its further copies are not sent.
     Confirmed,
@@ -53,9 +54,9 @@ pub(crate) enum Decision {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct SelectionTally {
     pub candidates: usize,
-    /// Excluded, since the vehicle was sending when they could have been reserved.
+    /// Candidates excluded since the vehicle was sending when they could have been reserved.
     pub unmonitored: usize,
-    /// Excluded, since others have reserved them.
+    /// Candidates excluded since others have reserved them.
     pub reserved: usize,
     /// How far the RSRP threshold was raised to leave enough.
     pub raised_db: f64,

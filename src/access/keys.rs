@@ -17,7 +17,7 @@ pub(crate) struct Given<'a> {
     pub is_snapshot: bool,
     pub allocation: &'a AllocationSettings,
     pub network: Option<&'a NetworkSettings>,
-    /// Of the class whose key is asked about, or else of all.
+    /// The patterns of the class whose key is asked about, or else of all classes.
     pub patterns: &'a [Pattern],
 }
 
@@ -28,7 +28,7 @@ pub(super) const PERIODIC: Condition = (
     "without periodic traffic",
 );
 
-/// The conditions of a key, which has no numbers in it. None if the list does not have the key.
+/// The conditions of a key, given as its path without indices. `None` if the list lacks the key.
 pub(crate) fn conditions<C>(list: &[Keys<C>], key: &[&str]) -> Option<&'static [C]> {
     (1..=key.len()).rev().find_map(|parts| {
         let (table, name) = (key[..parts - 1].join("."), key[parts - 1]);

@@ -90,10 +90,11 @@ impl<'a> Now<'a> {
         }
     }
 
-    /// Sends the next copy of the vehicle's message on these subchannels, starting now. Returns
-    /// when it ends. A message that does not fit them, or would end too late, is dropped instead.
-    /// A station sends one thing at a time, so one that is sending already leaves the resource unused,
-    /// as does one whose slot is not in the sidelink's part of a time split.
+    /// Sends the next copy of the vehicle's message on these subchannels, starting now, and returns
+    /// when the copy ends. A message that does not fit them, or would end too late, is dropped.
+    ///
+    /// The resource stays unused if the station is sending already, or if a time split keeps the
+    /// slot for 802.11p.
     #[inline]
     pub(super) fn transmit(
         &mut self,

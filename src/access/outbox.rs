@@ -20,19 +20,20 @@ use crate::road::fleet::Turnover;
 pub(crate) struct Message {
     pub id: MessageId,
     pub birth_ns: u64,
-    /// A copy must end by then.
+    /// The time by which a copy must have ended.
     pub deadline_ns: u64,
-    /// Counts the sender's messages.
+    /// The message's sequence number among its sender's.
     pub number: u32,
     pub class: u8,
-    /// The place of its size in its class.
+    /// The index of the message's size among the sizes of its class.
     pub size: u8,
-    /// Counted from 0.
+    /// Which part of a split message this is, counted from 0.
     pub part: u8,
 }
 
 impl Message {
-    /// By when it must have been sent: its deadline, or when it will be pushed out if that is known.
+    /// The time by which the message must have been sent: its deadline, or the time at which a
+    /// later message will push it out, if that is known.
     #[inline]
     pub(super) fn last_ns(&self, world: &World) -> u64 {
         self.deadline_ns.min(self.birth_ns + world.patterns[usize::from(self.class)].lifetime_ns())
@@ -40,7 +41,7 @@ impl Message {
 }
 
 impl Cause {
-    /// What is blamed in its place when a newer message pushes this one out.
+    /// The cause to record instead when a newer message pushes this one out.
     fn when_pushed_out(self, message: &Message, now_ns: u64) -> Self {
         if self == Self::Expired && now_ns < message.deadline_ns { Self::Overtaken } else { self }
     }
@@ -61,32 +62,33 @@ pub(super) struct Waiting {
     /// Identifies the message's current schedule. Entries with an older number are stale.
     pub ticket: u64,
     pub copies_sent: u8,
-    /// The turns that its schedule still has, after the last of which it is finished; 0 if not known.
+    /// The turns left in the message's schedule, or 0 if unknown. The last one finishes the
+    /// message.
     pub turns_left: u8,
-    /// How long it waited behind other messages before a scheme saw it.
+    /// How long the message waited behind others before a scheme saw it.
     pub queued_slots: u32,
-    /// What will be blamed if it is never sent.
+    /// The cause to record if the message is never sent.
     pub cause: Cause,
 }
 
 #[derive(Default)]
 pub(crate) struct Outbox {
-    /// By sender.
+    /// By sender: the message that it is trying to send.
     waiting: Vec<Option<Waiting>>,
-    /// By sender, for those that have any: the messages behind that one.
+    /// The messages queued behind the waiting one, for each sender that has any.
     queued: FxHashMap<u32, VecDeque<Message>>,
     /// The senders that have just finished a message, and have more in their queues.
     pub freed: Vec<u32>,
-    /// 0 without a grid.
+    /// The length of a slot, or 0 without a grid.
     slot_ns: u64,
-    /// Of successive steps. Steps in which nothing is counted or reacted to have none.
+    /// The batches of successive steps. A step in which nothing is counted or reacted to has none.
     batches: VecDeque<Batch>,
     tickets: u64,
-    /// Whether the next three are kept. Plain broadcast has no use for them.
+    /// Whether the next three fields are kept up to date. Plain broadcast has no use for them.
     pub(super) is_watched: bool,
-    /// The copies of messages since the engine last looked.
+    /// The copies of messages sent since the engine last looked.
     pub just_sent: Vec<SentCopy>,
-    /// The same for all transmissions, each with the id of its station.
+    /// All transmissions since the engine last looked, each with the id of its station.
     pub just_on_air: Vec<(u32, Transmission)>,
     /// By station: the end of its last transmission.
     pub(super) sending_until_ns: Vec<u64>,
@@ -94,7 +96,7 @@ pub(crate) struct Outbox {
 }
 
 impl World {
-    /// Whether anything in it needs to know of each transmission as it starts.
+    /// Whether anything in this world needs to know of each transmission as it starts.
     pub fn is_watched(&self) -> bool {
         self.settings.class.len() > self.settings.station_classes()
             || self.settings.is_served.contains(&false)
@@ -126,7 +128,7 @@ impl Outbox {
         self.batches.push_back(batch);
     }
 
-    /// Those that are not finished, oldest first.
+    /// The batches that are not finished, oldest first.
     pub fn batches(&self) -> impl Iterator<Item = &Batch> {
         self.batches.iter()
     }
@@ -146,7 +148,7 @@ impl Outbox {
         preload(vehicles.map(|vehicle| self.waiting[vehicle as usize]));
     }
 
-    /// The same for the accounts of these messages.
+    /// Fetches the fates of these messages into the cache.
     #[inline]
     pub fn preload_fates(&self, messages: impl Iterator<Item = MessageId>) {
         preload(messages.map(|id| {
@@ -155,7 +157,7 @@ impl Outbox {
         }));
     }
 
-    /// Takes a message that is born now. Returns whether the sender has a new one to send.
+    /// Takes a message that is born now. Returns whether the sender has a new message to send.
     #[inline]
     pub fn put(&mut self, sender: usize, message: Message, world: &World) -> bool {
         let room = world.patterns[usize::from(message.class)].queue_messages;
@@ -202,7 +204,7 @@ impl Outbox {
     /// Drops the messages whose deadline has come.
     pub fn expire(&mut self, now_ns: u64) {
         for vehicle in 0..self.waiting.len() {
-            // One whose deadline is now may still be renewed now.
+            // A message whose deadline is now may still be renewed now.
             if self.waiting[vehicle].as_ref().is_some_and(|it| it.message.deadline_ns < now_ns) {
                 self.finish(vehicle);
             }
@@ -220,7 +222,8 @@ impl Outbox {
         self.waiting(vehicle).filter(|waiting| waiting.ticket == ticket)
     }
 
-    /// Makes all plans for the vehicle's message lapse, and says what to blame if no other follows.
+    /// Cancels all plans for the vehicle's message, by giving it a new ticket. `cause` is recorded
+    /// if the message is never sent.
     #[inline]
     pub(super) fn replan(&mut self, vehicle: usize, cause: Cause) -> Option<Waiting> {
         let waiting = self.waiting[vehicle].as_mut()?;
@@ -229,13 +232,13 @@ impl Outbox {
         Some(*waiting)
     }
 
-    /// The present schedule of the sender's message has so many turns.
+    /// Notes how many turns the present schedule of the sender's message has.
     #[inline]
     pub(super) fn expect_turns(&mut self, sender: usize, turns: usize) {
         self.waiting[sender].iter_mut().for_each(|waiting| waiting.turns_left = turns as u8);
     }
 
-    /// One of those turns has come, used or not.
+    /// Counts off one turn, used or not, and finishes the message after its last.
     #[inline]
     pub(super) fn end_turn(&mut self, sender: usize) {
         match &mut self.waiting[sender] {
@@ -245,7 +248,7 @@ impl Outbox {
         }
     }
 
-    /// The application makes its unsent message afresh.
+    /// Has the application make its unsent message afresh, with a new birth and deadline.
     pub(super) fn renew(&mut self, vehicle: usize, now_ns: u64) {
         let unsent = self.waiting[vehicle]
             .as_mut()
@@ -262,7 +265,7 @@ impl Outbox {
         self.batch_of(sent.message).into_iter().for_each(|batch| batch.note_sent(sent));
     }
 
-    /// No further copy of the vehicle's message will be sent.
+    /// Closes the vehicle's message: no further copy of it will be sent.
     #[inline]
     pub(super) fn finish(&mut self, vehicle: usize) {
         if let Some(waiting) = self.waiting[vehicle].take() {

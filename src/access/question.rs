@@ -7,22 +7,22 @@ use super::sensing::selector::{Choice, Selection};
 use crate::allocator::{Allocation, Grant, Problem};
 
 pub(crate) enum Question {
-    /// At most one from each cell, in the cells' order. None depends on another's answer.
+    /// At most one problem from each cell, in the cells' order. None depends on another's answer.
     Problems(Vec<CellProblem>),
-    /// One for each agent.
+    /// One observation for each agent.
     Choices(Vec<Observation>),
-    /// Of the vehicles that select now in mode 4 or 2, with the ids of the whole fleet.
+    /// The selections that vehicles make now in mode 4 or 2, with the ids of the whole fleet.
     Selections { selections: Vec<Selection>, sender_ids: Arc<[u32]> },
 }
 
 pub(crate) struct CellProblem {
     pub cell: usize,
     pub problem: Arc<Problem>,
-    /// The vehicles to [admit](crate::allocator::Allocator::admit); none if all are allocated.
+    /// The vehicles to [admit](crate::allocator::Allocator::admit), or `None` to allocate all.
     pub arrivals: Option<Vec<usize>>,
 }
 
-/// In the order of the question. Each part must fit what was asked.
+/// The answer to a question, in the question's order. Each part must fit what was asked.
 pub(crate) enum Answer {
     Allocations(Vec<Timed<Allocation>>),
     Choices(Timed<Vec<Vec<Grant>>>),

@@ -48,7 +48,7 @@ use crate::road::fleet::Turnover;
 
 /// A reservation that has gone unused for this long is released.
 const UNUSED_NS: u64 = 1000 * NS_PER_MS;
-/// A thread takes at least so many of a slot's selections, or it would cost more than it saves.
+/// A thread takes at least this many of a slot's selections, or it would cost more than it saves.
 const LEAST_SHARE: usize = 4;
 
 pub(crate) const MODE4: Scheme = Scheme {
@@ -140,11 +140,11 @@ pub(crate) fn most_candidates(world: &World) -> usize {
 /// Why a vehicle surveys its candidates.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Trigger {
-    /// Its message has no resources.
+    /// The vehicle's message has no resources.
     Need,
     /// A re-evaluation, or a check for pre-emption.
     Check,
-    /// Its selector asked to be called at this message.
+    /// The selector asked to be called at this message.
     Reminder,
 }
 
@@ -159,14 +159,15 @@ enum SensingDraw {
 
 #[derive(Debug, Clone, Copy, Default)]
 struct SensingStation {
-    /// The resources of its present or last message, in order of time.
+    /// The resources of the vehicle's present or last message, in order of time.
     resources: Copies,
-    /// The messages that it will still send on them and their repeats. At 0 it has let them go.
+    /// The reselection counter: how many more messages will use these resources and their repeats.
+    /// At 0 they are released.
     counter: u32,
-    /// Whether it has sent on them, and so announced them.
+    /// Whether the vehicle has sent on the resources, and so announced them.
     is_announced: bool,
     last_used_slot: u64,
-    /// The interval at which they repeat, in slots; 0 if they do not.
+    /// The interval at which the resources repeat, in slots; 0 if they do not.
     interval: u64,
     gap: MessageGap,
 }
@@ -201,10 +202,10 @@ struct Sensing {
     checks: Agenda,
     /// Working memory, for each thread.
     workspaces: Vec<(Survey, Heard)>,
-    /// None where the standard selects.
+    /// The user's selector, or `None` where the standard selects.
     asking: Option<Asking>,
     foresight: Foresight,
-    /// None in a fallback, and where nothing is reserved.
+    /// Scores the reservations as allocations. `None` in a fallback, and where nothing is reserved.
     scoring: Option<Scoring>,
 }
 
@@ -227,7 +228,7 @@ impl Sensing {
         Self { scoring: (!self.rules.intervals.is_empty()).then(|| Scoring::new(world)), ..self }
     }
 
-    /// The search for a waiting message, now. None if its time is up.
+    /// The search for a waiting message in the present slot, or `None` if its time is up.
     fn search(&self, now: &Now, vehicle: usize, waiting: &Waiting) -> Option<Search> {
         let gap = self.stations[vehicle].gap;
         let search = self.search_in(
@@ -240,7 +241,8 @@ impl Sensing {
         Some(Search { copies: search.copies - usize::from(waiting.copies_sent), ..search })
     }
 
-    /// The same in any slot, for all copies of a message. T2 counts from when that left its queue.
+    /// The search for all copies of a message in any slot. T2 counts from when the message left its
+    /// queue.
     fn search_in(
         &self,
         slot: u64,
@@ -270,9 +272,10 @@ impl Sensing {
         })
     }
 
-    /// Moves the reservation on to its next turn. Returns whether the message can take that: it
-    /// must fit, be sent in time, and hold up no others. A vehicle that has skipped a turn has lost its announcement,
-    /// so it also selects anew if its messages now ask for another interval.
+    /// Moves the reservation on to its next turn, and returns whether the message can take that
+    /// turn: it must fit, be sent in time, and hold up no others. A vehicle that has skipped a turn
+    /// has lost its announcement, so it also selects anew if its messages now ask for another
+    /// interval.
     fn can_keep(&mut self, now: &Now, vehicle: usize, waiting: &Waiting) -> bool {
         let (station, slot_ns) = (&mut self.stations[vehicle], self.rules.slot_ns);
         let interval = station.interval;
@@ -298,8 +301,8 @@ impl Sensing {
                 || self.asking.as_ref().is_some_and(|asking| asking.has_set_interval(vehicle)))
     }
 
-    /// Whether a vehicle whose counter runs out in this slot keeps its resources, and a key for
-    /// its new counter if so.
+    /// Draws whether a vehicle whose counter runs out in this slot keeps its resources. If it does,
+    /// this returns the key for its new counter.
     fn kept(&self, slot: u64, id: u32) -> Option<Key> {
         let key = self.key.with(slot).with(id).with(SensingDraw::Keep as u32);
         (key.uniform() < self.rules.settings.keep_probability).then(|| key.with(0u32))
@@ -317,8 +320,8 @@ impl Sensing {
         })
     }
 
-    /// Surveys the candidates of each search, and returns what `conclude` makes of them. It also gets
-    /// the key for the standard's draw.
+    /// Surveys the candidates of each search, and returns what `conclude` makes of them. `conclude`
+    /// also gets the key for the standard's draw.
     fn survey_each<T: Send>(
         &mut self,
         now: &Now,
@@ -345,7 +348,7 @@ impl Sensing {
         shares.zip(&mut self.workspaces).flat_map_iter(survey_share).collect()
     }
 
-    /// Gives resources to those of the searches that need them.
+    /// Selects resources for those searches that need new ones.
     fn select(&mut self, now: &mut Now, searches: &[Search], trigger: Trigger) {
         if searches.is_empty() {
             return;
@@ -393,7 +396,8 @@ impl Sensing {
         let interval = terms.interval.unwrap_or(search.interval);
         let drawn = || self.rules.draw_counter(interval, key(SensingDraw::Counter));
         let mut counter = terms.counter.unwrap_or_else(drawn);
-        // Those on the road from the start are part-way through, or all would select in step.
+        // Vehicles on the road from the start begin part-way through their counters, or all would
+        // select in step.
         if search.now < interval {
             counter = 1 + key(SensingDraw::CounterUsed).below(counter as usize) as u32;
         }
@@ -414,7 +418,8 @@ impl Sensing {
         self.plan(now, search.vehicle);
     }
 
-    /// Puts the vehicle's resources on the agenda, for its present message. Returns an entry for that.
+    /// Puts the vehicle's resources on the agenda for its present message. Returns an entry with
+    /// the message's new ticket.
     fn plan_transmissions(&mut self, now: &mut Now, vehicle: usize) -> Option<Entry> {
         let ticket = now.outbox.replan(vehicle, Cause::Expired)?.ticket;
         let entry = Entry { ticket, vehicle: vehicle as u32, mask: 0, tx: TxParameters::default() };
@@ -426,7 +431,7 @@ impl Sensing {
         Some(entry)
     }
 
-    /// The same, with the check that comes before them.
+    /// Plans the transmissions, and any re-evaluation or check for pre-emption before them.
     fn plan(&mut self, now: &mut Now, vehicle: usize) {
         let Some(entry) = self.plan_transmissions(now, vehicle) else { return };
         let station = &self.stations[vehicle];
@@ -439,14 +444,15 @@ impl Sensing {
         let may_be_preempted =
             || *preempts && patterns.iter().any(|other| other.priority < patterns[class].priority);
         let is_checked = if station.is_announced { may_be_preempted() } else { *reevaluates };
-        // What was selected this late has seen all that a check could.
+        // A selection this late has already seen all that a check could.
         let check_slot = first.slot.saturating_sub(*lead);
         if is_checked && (check_slot > now.slot() || station.is_announced) {
             self.checks.add(check_slot.max(now.slot()), entry);
         }
     }
 
-    /// A more urgent flow of the same station has taken the slot, and would take its repeats too.
+    /// Gives up the resources, and selects anew if the message is unsent. A more urgent flow of the
+    /// same station has taken the slot, and would take its repeats too.
     fn give_way(&mut self, now: &mut Now, vehicle: usize, waiting: Waiting) {
         self.stations[vehicle].counter = 0;
         let later = |search: Search| {

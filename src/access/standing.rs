@@ -23,12 +23,12 @@ use crate::road::fleet::Turnover;
 /// One vehicle's grants, and the rhythm of its messages.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Holder {
-    /// By their slot in the period.
+    /// The grants, with their slots counted within the period.
     pub grants: Copies,
     pub last_birth_ns: Option<u64>,
-    /// The time between its last two messages; 0 until it has made two.
+    /// The time between the vehicle's last two messages; 0 until it has made two.
     pub last_gap_ns: u64,
-    /// Of the last message that was planned here. Another scheme may have taken it over since.
+    /// The ticket of the last message planned here. Another scheme may have taken it over since.
     ticket: u64,
     has_been_answered: bool,
 }
@@ -36,9 +36,9 @@ pub(crate) struct Holder {
 /// New standing grants for one vehicle.
 pub(super) struct Change {
     pub grants: Copies,
-    /// For the waiting message alone, by their slot in the run.
+    /// Grants for the waiting message alone, with their slots counted from the run's start.
     pub bridging: Copies,
-    /// Whether all vehicles around it change at this moment.
+    /// Whether all vehicles around this one change their grants at this moment.
     pub is_changeover: bool,
 }
 
@@ -46,16 +46,17 @@ pub(crate) struct StandingGrants {
     pub periods: GrantPeriods,
     /// How long after the start of a period grants change.
     changeover_delay_ns: u64,
-    /// By class.
+    /// The control message of each class.
     controls: Vec<Control>,
     holders: Vec<Holder>,
-    /// By vehicle. It is apart from the holders, as every birth asks for it alone.
+    /// By vehicle: the period to which its messages are synchronised, or 0. This is kept apart from
+    /// the holders, as every birth reads it alone.
     synchronised_periods_ns: Vec<u32>,
     agenda: Agenda,
 }
 
 impl StandingGrants {
-    /// If they are `announced`, a control message reserves the next turn, so that those who sense
+    /// With `is_announced`, a control message reserves the next turn, so that vehicles that sense
     /// can avoid it.
     pub fn new(
         world: &World,
@@ -113,7 +114,7 @@ impl StandingGrants {
         }
     }
 
-    /// Returns whether this is the vehicle's first message.
+    /// Notes a message's birth, and returns whether it is the vehicle's first.
     #[inline]
     pub(super) fn note_birth(&mut self, vehicle: usize, birth_ns: u64) -> bool {
         let holder = &mut self.holders[vehicle];
@@ -127,7 +128,7 @@ impl StandingGrants {
         self.holders[vehicle].grants = grants;
     }
 
-    /// Plans the vehicle's message for its next turns. `cause` is blamed if it is never sent.
+    /// Plans the vehicle's message for its next turns. `cause` is recorded if it is never sent.
     #[inline]
     pub(super) fn plan(&mut self, now: &mut Now, vehicle: usize, cause: Cause) {
         let Some(waiting) = now.outbox.waiting(vehicle) else { return };
@@ -211,7 +212,7 @@ impl StandingGrants {
     }
 }
 
-/// Each grant's first turn from `slot` on, in a period of so many `slots`.
+/// Each grant's first turn from `slot` on, in a period that is `slots` long.
 #[inline]
 pub(super) fn next_turns(grants: &Copies, slot: u64, slots: u64) -> Copies {
     let period_start = slot - slot % slots;
@@ -225,9 +226,11 @@ pub(super) fn next_turns(grants: &Copies, slot: u64, slots: u64) -> Copies {
     grants.map(|grant| grant.map(next))
 }
 
+/// Keeps a message's copies within `span_slots` of each other.
+///
 /// A message that is born between its copies' turns would have them nearly a period apart. It waits
 /// for the next whole set if that ends before `end_slot`, and otherwise takes what is left of this
-/// one. Turns that lie beyond the span however they are taken stay as they are.
+/// set. Turns that cannot fit the span in any order stay as they are.
 fn kept_together(turns: Copies, period_slots: u64, span_slots: u64, end_slot: u64) -> Copies {
     let mut sorted: Vec<Resource> = turns.into_iter().flatten().collect();
     sorted.sort_unstable();
@@ -243,7 +246,7 @@ fn kept_together(turns: Copies, period_slots: u64, span_slots: u64, end_slot: u6
 }
 
 /// A warning for each class whose messages cannot all have a turn in time. With `knows_births`,
-/// grants are placed after the births, where those are steady. `remedy` ends each.
+/// grants are placed after the births, where those are steady. Each warning ends with `remedy`.
 pub(super) fn notes(
     world: &World,
     periods: &GrantPeriods,

@@ -29,20 +29,20 @@ pub(crate) struct World {
     /// Who selects for mode 4 or 2 in place of the standard, which the registry adds too.
     pub selector: Option<super::sensing::SelectorSource>,
     pub settings: WorldSettings,
-    /// The code of its applications, whose type only the layer above knows.
+    /// The code of the world's applications, whose type only the layer above knows.
     pub applications: Option<Arc<dyn std::any::Any + Send + Sync>>,
     pub channel: Arc<Channel>,
-    /// By class.
+    /// The pattern of each class's messages.
     pub patterns: Vec<Pattern>,
-    /// By class, and then by size. Empty in a snapshot experiment.
+    /// How messages are sent, by class and then by size. Empty in a snapshot experiment.
     pub formats: Vec<Vec<MessageFormat>>,
-    /// None in a snapshot experiment.
+    /// Where the vehicles come from. `None` in a snapshot experiment.
     pub source: Option<Arc<Source>>,
-    /// None without a `[network]`.
+    /// The network's sites. `None` without a `[network]`.
     pub sites: Option<Sites>,
-    /// The worlds of the classes that name their own allocator, which have none in turn.
+    /// The worlds of the classes that name their own allocator. Their own `others` are empty.
     pub others: Vec<World>,
-    /// In one of those: what makes the allocator of a cell, given the number of the run.
+    /// In one of the `others`: what makes the allocator of a cell, given the number of the run.
     pub own_allocator: Option<Arc<MakeAllocator>>,
 }
 
@@ -110,7 +110,7 @@ impl World {
         &self.channel.grid
     }
 
-    /// False where frames may start at any moment, as in 802.11p.
+    /// Whether transmissions keep to slots. In 802.11p they may start at any moment.
     pub fn has_grid(&self) -> bool {
         self.channel.waveform == Waveform::Slots
     }
@@ -120,7 +120,7 @@ impl World {
         if self.has_grid() { self.grid().slot_ns } else { 1 }
     }
 
-    /// The place of the class's largest size, for which a standing grant is made.
+    /// The index of the class's largest size, for which a standing grant is made.
     pub fn largest_size(&self, class: usize) -> usize {
         let sizes_bytes = &self.patterns[class].sizes_bytes;
         (0..sizes_bytes.len()).max_by_key(|&size| sizes_bytes[size]).unwrap_or(0)
@@ -138,7 +138,7 @@ impl World {
         self.radio_model_of(&messages.iter().map(format).collect::<Vec<_>>())
     }
 
-    /// The same, with a link budget for each of these formats.
+    /// What allocators are told of the radio, with a link budget for each of these formats.
     pub fn radio_model_of<'a>(
         &self,
         formats: impl IntoIterator<Item = &'a MessageFormat>,

@@ -8,7 +8,7 @@ use crate::allocator::exact::OPTIMAL_GAP;
 use crate::allocator::{Allocation, Problem, Status};
 
 impl Accounts {
-    /// `classes` has the class of each vehicle of the problem.
+    /// Counts one allocation. `classes` has the class of each vehicle of the problem.
     pub fn add_allocation(&mut self, problem: &Problem, allocation: &Allocation, classes: &[u8]) {
         let (counts, verdict) = (&mut self.allocations, allocation.verdict);
         counts.total += 1;

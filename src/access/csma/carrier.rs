@@ -5,11 +5,11 @@ use std::ops::Range;
 
 use crate::radio::{CAPTURE_NS, HeardFrame};
 
-/// Powers are in units of the noise.
+/// The thresholds of carrier sense. Powers are in units of the noise.
 pub(super) struct CarrierSensor {
     /// One frame makes the channel busy from this power on, if the receiver is free when it starts.
     pub detect: f32,
-    /// Any frames together do so from this power on.
+    /// Any frames together make the channel busy from this power on.
     pub energy: f32,
     /// How long a frame has been on the air before others notice it.
     pub assessment_ns: u64,
@@ -18,15 +18,15 @@ pub(super) struct CarrierSensor {
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct BusySpan {
     pub span_ns: Range<u64>,
-    /// The place in the list of the frame that the receiver locked on; none for energy alone, and for
-    /// the vehicle's own frame.
+    /// The index of the frame that the receiver locked on. `None` for energy alone, and for the
+    /// vehicle's own frame.
     pub locked_frame: Option<usize>,
 }
 
 impl CarrierSensor {
-    /// The busy spans by their start, as far as a vehicle can tell at the end of `listening_ns`. Its
-    /// receiver is free at the start of that time. The frames are sorted, and those that are too
-    /// recent to be noticed are dropped.
+    /// The busy spans in order of their start, as far as a vehicle can tell at the end of
+    /// `listening_ns`. Its receiver is free at the start of that time. This also sorts `frames`,
+    /// and drops those that are too recent to be noticed.
     pub fn busy_spans(
         &self,
         frames: &mut Vec<HeardFrame>,
@@ -58,8 +58,8 @@ impl CarrierSensor {
         (0..frames.len()).filter_map(span).collect()
     }
 
-    /// The sum of the frames that have started falls as they end. It keeps the channel busy until the
-    /// latest end at which it is still enough.
+    /// Until when the summed power of the started frames keeps the channel busy. The sum falls as
+    /// frames end, so this is the latest end up to which it still reaches the threshold.
     fn energy_end_ns(&self, started: &[HeardFrame], now_ns: u64) -> Option<u64> {
         let on_air = || started.iter().filter(|frame| frame.end_ns > now_ns);
         let is_enough = |&end_ns: &u64| {

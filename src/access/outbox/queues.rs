@@ -31,8 +31,8 @@ impl Outbox {
         usize::from(message.part) + 1 == parts && self.promote(sender, now_ns)
     }
 
-    /// Makes the next message that is still in time the sender's, unless it has one. Returns
-    /// whether it did.
+    /// Moves up the next queued message that is still in time, unless the sender has one waiting.
+    /// Returns whether a message moved up.
     pub fn promote(&mut self, sender: usize, now_ns: u64) -> bool {
         while self.waiting[sender].is_none() {
             let Some(queue) = self.queued.get_mut(&(sender as u32)) else { break };
@@ -45,7 +45,8 @@ impl Outbox {
                 self.close(&message, Cause::Expired);
                 continue;
             }
-            // On a grid a part may be put anywhere before its deadline, so it must leave the others time.
+            // On a grid a part may be sent at any time before its deadline, so the deadline is
+            // brought forward to leave time for the later parts.
             if let Some(slots) = (message.deadline_ns - now_ns).checked_div(self.slot_ns) {
                 let own_slots = (slots / (later_parts as u64 + 1)).max(1);
                 message.deadline_ns -= slots.saturating_sub(own_slots) * self.slot_ns;
@@ -58,8 +59,8 @@ impl Outbox {
         false
     }
 
-    /// The sender's unsent message is too late for a resource, which goes to the next in its queue.
-    /// Returns whether there is one.
+    /// Drops the sender's unsent message, which is too late for a resource, and gives the resource
+    /// to the next in its queue. Returns whether there is a next one.
     pub(in crate::access) fn pass_on_resource(&mut self, sender: usize, now_ns: u64) -> bool {
         let unsent =
             self.waiting(sender).filter(|it| it.copies_sent == 0 && self.has_queued(sender));
@@ -72,7 +73,8 @@ impl Outbox {
         true
     }
 
-    /// If a part has ended unsent, nobody can complete its message from the later ones.
+    /// Drops the later parts of a message if one part has ended unsent, since nobody can complete
+    /// it.
     pub(super) fn drop_useless_parts(&mut self, sender: usize, ended: &Waiting) {
         let is_useless =
             |it: &mut Message| ended.copies_sent == 0 && it.number == ended.message.number;

@@ -15,7 +15,7 @@ use crate::{Error, Result};
 /// Who selects in a world, in place of the standard.
 #[derive(Clone)]
 pub(crate) enum SelectorSource {
-    /// Makes an instance, given the seed and the number of the run.
+    /// A factory that makes a selector, given the seed and the number of the run.
     Code(Arc<MakeSelector>),
     /// The run's owner, who is asked [questions](Question::Selections).
     Owner,
@@ -27,18 +27,18 @@ pub(crate) type MakeSelector = dyn Fn(u64, u64) -> Box<dyn Selector> + Send + Sy
 #[derive(Debug, Clone, Default)]
 struct Arrangement {
     terms: Terms,
-    /// The messages until it is asked again; 0 if it will not be.
+    /// The number of messages until the selector is asked again; 0 if it will not be.
     reminder_in: u32,
     /// The reservation that stands while one message is sent without it.
     set_aside: Option<Box<(SensingStation, Terms)>>,
 }
 
 pub(super) struct Asking {
-    /// None if the run's owner answers.
+    /// The selector and its random stream, or `None` if the run's owner answers.
     selector: Option<(Box<dyn Selector>, Stream)>,
-    /// By vehicle.
+    /// What the selector has set, by vehicle.
     arrangements: Vec<Arrangement>,
-    /// For the owner, each with the ticket of its message.
+    /// The selections that wait for the owner's answer, each with the ticket of its message.
     unanswered: Vec<(Selection, u64)>,
     failure: Option<Error>,
     /// The time of the last selection.
@@ -46,7 +46,7 @@ pub(super) struct Asking {
 }
 
 impl Asking {
-    /// None where the standard selects.
+    /// Returns `None` where the standard selects.
     pub fn new(world: &World, run: u64) -> Option<Self> {
         let seed = world.settings.seed;
         let selector = match world.selector.as_ref()? {
@@ -67,7 +67,8 @@ impl Asking {
         turnover.apply(&mut self.arrangements);
     }
 
-    /// The vehicle has a new message. Returns whether the selector wants to be asked at it.
+    /// Notes that the vehicle has a new message. Returns whether the selector wants to be asked
+    /// now.
     pub fn note_message(&mut self, vehicle: usize, station: &mut SensingStation) -> bool {
         let own = &mut self.arrangements[vehicle];
         if let Some((standing, terms)) = own.set_aside.take().map(|it| *it) {
@@ -82,7 +83,7 @@ impl Asking {
         self.arrangements[vehicle].terms.interval.is_some()
     }
 
-    /// Now, if there is a question for the owner or a failure to report.
+    /// The present time, if there is a question for the owner or a failure to report.
     pub fn next_wake_ns(&self) -> Option<u64> {
         (self.failure.is_some() || self.awaits_owner()).then_some(self.asked_ns)
     }
@@ -113,7 +114,7 @@ impl Asking {
         if trigger == Trigger::Need && !terms.is_once { Terms::default() } else { terms }
     }
 
-    /// The search for the width of the MCS that the selector has set.
+    /// Adapts the search to the width of the MCS that the selector has set.
     fn at_own_mcs(&self, now: &Now, search: &Search, trigger: Trigger) -> Search {
         let mcs =
             self.terms(search.vehicle, trigger).tx.mcs().filter(|_| trigger != Trigger::Check);
@@ -159,7 +160,7 @@ impl Sensing {
         }
     }
 
-    /// One for each selection of the last question.
+    /// Carries out the owner's choices, one for each selection of the last question.
     pub(super) fn take_choices(&mut self, now: &mut Now, choices: &[Choice]) {
         for ((selection, _), choice) in
             std::mem::take(&mut self.asking().unanswered).iter().zip(choices)
@@ -214,13 +215,14 @@ impl Sensing {
             station.resources.iter_mut().flatten().for_each(|resource| resource.tx = terms.tx);
             match selection.occasion {
                 Occasion::Reminder => self.plan(now, vehicle),
-                // Their check has just been made.
+                // The resources have just been checked, so no further check is planned.
                 _ => drop(self.plan_transmissions(now, vehicle)),
             }
         }
     }
 
-    /// From now on everyone reckons with this interval, as with those that the resource pool lists.
+    /// Adds an interval to those that everyone allows for when sensing, as if the resource pool
+    /// listed it.
     fn allow_interval(&mut self, interval: u64) {
         if let (1.., Err(place)) = (interval, self.rules.intervals.binary_search(&interval)) {
             Arc::make_mut(&mut self.rules).intervals.insert(place, interval);
@@ -229,7 +231,8 @@ impl Sensing {
     }
 }
 
-/// None at a check that the selector does not want to see.
+/// What the vehicle holds when the selector is asked. `None` at a check that the selector does not
+/// want to see.
 fn held(station: &SensingStation, terms: Terms, trigger: Trigger, is_kept: bool) -> Option<Held> {
     let occasion = match trigger {
         Trigger::Need => Occasion::Selection,

@@ -1,8 +1,8 @@
 //! Sensing that is done at the start of a step, for the selections that are expected in it.
 //!
 //! Vehicles select at random times, so each would fetch a second of its neighbours' transmissions
-//! from memory anew. Here neighbours take their turns together, and find them in the processor's
-//! cache. A wrong or missing guess costs time, and never changes a result.
+//! from memory anew. Here neighbours sense one after another, and find those transmissions in the
+//! processor's cache. A wrong or missing guess costs time, and never changes a result.
 
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -11,23 +11,25 @@ use super::outlook::{Outlook, Search};
 use super::rules::Rules;
 use crate::radio::{Heard, Medium};
 
-/// The outlooks together hold at most so many resources, which bounds their memory to 100 MB.
+/// The outlooks together hold at most this many resources, which bounds their memory to about 100
+/// MB.
 const MOST_RESOURCES: usize = 8_000_000;
-/// Mode 4 also keeps the mean power of so many slots.
+/// Mode 4 also keeps the mean power of this many slots.
 const AVERAGING_SLOTS: usize = 100;
-/// A thread takes at least so many neighbours.
+/// A thread takes at least this many neighbouring searches.
 const LEAST_BATCH: usize = 32;
 
 #[derive(Default)]
 pub(super) struct Foresight {
     /// By vehicle: the search that is expected of it, and its place in `outlooks`.
     expected: FxHashMap<usize, (Search, usize)>,
-    /// Their memory is reused from step to step.
+    /// The outlooks, whose memory is reused from step to step.
     outlooks: Vec<Outlook>,
 }
 
 impl Foresight {
-    /// Replaces all that was expected. Neighbours should follow each other in `searches`.
+    /// Senses for these searches, and forgets all earlier ones. Neighbours should follow each other
+    /// in `searches`.
     pub fn sense(&mut self, rules: &Rules, medium: &Medium, mut searches: Vec<Search>) {
         let mut resources = 0;
         searches.retain(|search| {
@@ -45,7 +47,7 @@ impl Foresight {
         self.expected.extend(searches.into_iter().zip(0..).map(|it| (it.0.vehicle, it)));
     }
 
-    /// The outlook from the closed steps, if just this search was expected.
+    /// The outlook from the closed steps, if exactly this search was expected.
     pub fn outlook(&self, search: &Search) -> Option<&Outlook> {
         let (expected, place) = self.expected.get(&search.vehicle)?;
         (expected == search).then(|| &self.outlooks[*place])

@@ -61,8 +61,8 @@ impl IntervalRule {
         Self { usual_ns: 0, follows_gaps: false, ..self }
     }
 
-    /// Only gaps from 100 ms on are followed, since each possible interval rules out slots for
-    /// everyone who senses.
+    /// The interval after this gap. Only gaps of 100 ms or more are followed, since each possible
+    /// interval rules out slots for everyone who senses.
     pub fn pick_ns(&self, gap: MessageGap) -> u64 {
         match self.follows_gaps && gap.gap_ns >= LONG_MS.start() * NS_PER_MS {
             true => allowed_interval_ns(self.technology, gap.gap_ns).max(self.usual_ns),
@@ -70,7 +70,7 @@ impl IntervalRule {
         }
     }
 
-    /// All that [`Self::pick_ns`] may give, with repeats.
+    /// Every interval that [`Self::pick_ns`] may give, some more than once.
     pub fn possible_ns(self) -> impl Iterator<Item = u64> {
         let gap = |gap_ms| MessageGap { last_ns: None, gap_ns: gap_ms * NS_PER_MS };
         let gaps_ms = LONG_MS.step_by(*LONG_MS.start() as usize);
@@ -82,7 +82,7 @@ impl IntervalRule {
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct MessageGap {
     last_ns: Option<u64>,
-    /// 0 until its second message.
+    /// The gap, which is 0 until the second message.
     gap_ns: u64,
 }
 

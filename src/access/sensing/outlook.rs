@@ -19,7 +19,7 @@ pub(super) struct Search {
     /// The least distance between two copies.
     pub least_gap: u64,
     pub priority: u8,
-    /// Its own reservation interval, or 0.
+    /// The vehicle's own reservation interval, or 0.
     pub interval: u64,
 }
 
@@ -52,13 +52,13 @@ impl Search {
         }
     }
 
-    /// The start of the last 100 ms that it senses.
+    /// The start of the last 100 ms of the sensing window.
     fn lately_from(&self, rules: &Rules) -> u64 {
         let sensed = self.sensed(rules);
         sensed.end.saturating_sub(rules.step()).max(sensed.start)
     }
 
-    /// The vehicle in each step that can tell it anything, from the open one back.
+    /// The vehicle as a listener in each step that matters to the search, from the open one back.
     fn listeners<'a>(
         &self,
         rules: &Rules,
@@ -69,18 +69,20 @@ impl Search {
     }
 }
 
-/// Resources and slots are counted from the start of the selection window.
+/// What a vehicle has sensed about its selection window, from whose start resources and slots are
+/// counted.
 #[derive(Clone, Default)]
 pub(super) struct Outlook {
     /// By resource: the strongest reservation against it, as a multiple of its threshold.
     pub reserved: Vec<f32>,
-    /// The same, of the reservations for more urgent messages. Empty in mode 4, where nobody pre-empts.
+    /// Like `reserved`, but only of reservations for more urgent messages. Empty in mode 4, where
+    /// nobody pre-empts.
     pub outranked: Vec<f32>,
     /// By slot: whether a reservation for it may have been missed, as the vehicle was sending.
     pub is_unmonitored: Vec<bool>,
     /// For a selector, by resource: the power and the priority of the strongest reservation.
     pub strongest: Vec<(f32, u8)>,
-    /// For a selector: the resources that were lately busy, and all that were lately sensed.
+    /// For a selector: how many resources were busy in the last 100 ms, and how many were sensed.
     busy_counts: [usize; 2],
     /// By slot of the averaging step: the power heard on each subchannel, summed, and
     /// how many slots went into that.
@@ -89,8 +91,8 @@ pub(super) struct Outlook {
 }
 
 impl Outlook {
-    /// Starts afresh, from the steps that have ended. The result is the same whenever in the open step
-    /// it is worked out.
+    /// Starts afresh, and senses the steps that have ended. The result is the same at any time in
+    /// the open step.
     pub fn sense_closed_steps(
         &mut self,
         rules: &Rules,
@@ -136,7 +138,7 @@ impl Outlook {
         }
     }
 
-    /// Like `clone_from`, but keeps its memory.
+    /// Like `clone_from`, but reuses the lists' memory, which the derived one would not.
     pub fn copy_from(&mut self, other: &Self) {
         let Self {
             reserved,
@@ -197,7 +199,7 @@ impl Outlook {
         self.add_powers(rules.subchannels, heard, in_step.start, from(search.averaged_from(rules)));
     }
 
-    /// Counts the monitored ones of `slots`, from a step that begins with `first_slot`.
+    /// Adds the monitored ones of `slots` to `busy_counts`. Their step begins with `first_slot`.
     fn count_busy(&mut self, rules: &Rules, heard: &Heard, first_slot: u64, slots: Range<u64>) {
         let counts = |slots: Range<u64>| {
             let [from, to] =
@@ -258,7 +260,7 @@ impl Outlook {
         }
     }
 
-    /// Adds the monitored ones of `slots`, from a step that begins with `first_slot`.
+    /// Adds the powers in the monitored ones of `slots`. Their step begins with `first_slot`.
     fn add_powers(
         &mut self,
         subchannels: usize,
@@ -293,7 +295,8 @@ fn reset<T: Clone + Default>(values: &mut Vec<T>, len: usize) {
 }
 
 /// Visits each slot of the window, counted from its start, in which a candidate or one of its own
-/// repeats would meet an announced slot or that slot's repeats. The announcement came in `heard_in`.
+/// repeats would meet an announced slot or that slot's repeats. The announcement was heard in the
+/// slot `heard_in`.
 #[inline]
 fn for_each_clash(
     rules: &Rules,

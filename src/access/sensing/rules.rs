@@ -14,7 +14,7 @@ const NR_COPY_GAP_SLOTS: u64 = 31;
 /// A subchannel is busy above this power (ETSI TS 103 574).
 const BUSY_DBM: f64 = -94.0;
 
-/// All times are in slots.
+/// The parameters of the selection procedure. All times are in slots.
 #[derive(Clone)]
 pub(super) struct Rules {
     pub settings: SensingSettings,
@@ -29,7 +29,7 @@ pub(super) struct Rules {
     pub has_copies: bool,
     /// How many other copies one control message announces.
     pub announced_copies: usize,
-    /// By class.
+    /// How each class picks its interval.
     interval_rules: Vec<IntervalRule>,
     /// The intervals that anyone on the air may announce, ascending. Empty if nothing is reserved.
     pub intervals: Vec<u64>,
@@ -41,10 +41,10 @@ pub(super) struct Rules {
     pub release: Release,
     /// Whether a selector is told more of what was sensed than the standard needs.
     pub is_detailed: bool,
-    /// On one subchannel, and on one subcarrier.
+    /// The noise on one subchannel, and on one subcarrier.
     pub noise_dbm: f32,
     pub subcarrier_noise_dbm: f32,
-    /// With the noise.
+    /// The power, noise included, above which a subchannel is busy.
     pub busy_power: f32,
 }
 
@@ -167,14 +167,14 @@ impl Rules {
     }
 }
 
-/// By class.
+/// How each class picks its interval.
 pub(super) fn interval_rules(world: &World, settings: &SensingSettings) -> Vec<IntervalRule> {
     let (technology, congestion) = (world.grid().technology, &world.settings.congestion);
     let rule = |pattern| IntervalRule::new(technology, settings, congestion, pattern);
     world.patterns.iter().map(rule).collect()
 }
 
-/// RSRP is a power on one subcarrier.
+/// Converts an RSRP, which is a power on one subcarrier, to the power on a subchannel.
 fn on_subchannel(world: &World, rsrp_dbm: f64) -> f32 {
     world.channel.over_noise(rsrp_dbm + subcarriers_db(world))
 }

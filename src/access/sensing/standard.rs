@@ -10,7 +10,8 @@ use crate::radio::grid::Technology;
 use crate::road::class::TrafficKind;
 use crate::{Error, Result};
 
-/// `key` is the setting that names the scheme.
+/// Refuses mode 4 on an NR grid, and mode 2 on an LTE grid. `key` is the setting that names the
+/// scheme.
 pub(in crate::access) fn check_technology(
     scheme: &str,
     settings: &WorldSettings,

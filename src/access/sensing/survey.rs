@@ -16,10 +16,10 @@ use crate::radio::{Heard, Medium};
 #[derive(Clone, Default)]
 pub(super) struct Survey {
     pub outlook: Outlook,
-    /// Those that the standard's steps leave.
+    /// The candidates that the standard's steps leave.
     pub candidates: Vec<u32>,
-    /// For each candidate before any is excluded: as in [`Outlook::reserved`], and infinite in a
-    /// slot that was not monitored.
+    /// The reservation level of each candidate before any is excluded, as in [`Outlook::reserved`].
+    /// It is infinite in a slot that was not monitored.
     levels: Vec<f32>,
     /// How far the thresholds were raised, as a factor.
     pub raised: f32,
@@ -30,8 +30,8 @@ pub(super) struct Survey {
 }
 
 impl Survey {
-    /// Senses, and narrows the candidates down. `foreseen` spares it the steps that have ended, and
-    /// `heard` is working memory.
+    /// Senses, and narrows the candidates down. A `foreseen` outlook saves sensing the steps that
+    /// have ended. `heard` is working memory.
     pub fn make(
         &mut self,
         rules: &Rules,
@@ -107,11 +107,11 @@ impl Survey {
         chosen
     }
 
-    /// Steps 8 and 9 of mode 4.
+    /// Keeps the candidates with the least mean power: steps 8 and 9 of mode 4.
     fn keep_quietest(&mut self, rules: &Rules, search: &Search) {
         self.outlook.fill_mean_powers(rules, search, &mut self.by_resource);
         let powers = &self.by_resource;
-        // The power comes first, and below that a random number that breaks ties.
+        // Candidates rank by power, and a random number in the lower bits breaks ties.
         let rank = |&candidate: &u32| {
             let first = match candidate as usize {
                 first if first < powers.len() => first,
@@ -141,7 +141,8 @@ impl Survey {
         let trusts_all = monitored == 0
             || is_nr
                 && (monitored as f64) < rules.settings.candidate_share * slots().count() as f64;
-        // Each run of subchannels takes its strongest reservation. Runs that cross a slot go unread.
+        // Each run of subchannels takes its strongest reservation. Runs that cross into the next
+        // slot are never read.
         self.by_resource.clone_from(reserved);
         for shift in 1..width {
             let pairs = self.by_resource.iter_mut().zip(&reserved[shift..]);
@@ -178,7 +179,7 @@ impl Survey {
             raised *= step;
         }
         self.raised = raised;
-        // `retain` would branch on what is as good as a coin toss.
+        // `retain` would branch on an unpredictable condition.
         let mut kept = 0;
         for (place, &level) in self.levels.iter().enumerate() {
             self.candidates[kept] = self.candidates[place];

@@ -9,8 +9,8 @@ use crate::road::class::{Maker, Pattern, TrafficKind};
 /// A message waits no longer for a grant than it may in mode 4, however seldom it comes.
 const LONGEST_WAIT_NS: u64 = 100 * NS_PER_MS;
 
-/// Each period is a multiple of all shorter ones. Otherwise grants would drift across each other,
-/// and no allocation could keep them apart.
+/// The period of each class's grants. Each is a multiple of all shorter ones, or grants would drift
+/// across each other, and no allocation could keep them apart.
 #[derive(Debug, Clone)]
 pub(crate) struct GrantPeriods {
     classes: Vec<ClassPeriod>,
@@ -24,14 +24,14 @@ pub(crate) struct ClassPeriod {
     pub period_ns: u64,
     /// How long after its birth a message should have had its turn.
     pub longest_wait_ns: u64,
-    /// Whether its messages are all born at the same point of the period.
+    /// Whether the class's messages are all born at the same point of the period.
     pub has_steady_phase: bool,
     /// Whether the application may move its messages to the moment at which grants change.
     pub may_synchronise: bool,
 }
 
 impl GrantPeriods {
-    /// Those of the network's grants.
+    /// The periods of the network's grants.
     pub fn new(world: &World) -> Self {
         let (grid, patterns) = (world.grid(), &world.patterns);
         let mut periods_ns = vec![grid.period_ns(); patterns.len()];
@@ -93,7 +93,7 @@ impl GrantPeriods {
         &self.classes[usize::from(class)]
     }
 
-    /// By class.
+    /// The period of each class.
     pub fn iter(&self) -> impl Iterator<Item = &ClassPeriod> {
         self.classes.iter()
     }

@@ -7,7 +7,7 @@ use crate::radio::grid::Grid;
 use crate::road::fleet::Fleet;
 
 impl World {
-    /// Adds the worlds of the classes that name their own allocator. Those of one technology then
+    /// Adds the worlds of the classes that name their own allocator. Worlds of one technology then
     /// share the first one's channel, and know of each other's traffic.
     pub fn join(&mut self, others: Vec<World>) {
         let mut worlds: Vec<World> = [self.clone()].into_iter().chain(others).collect();
@@ -33,7 +33,7 @@ impl World {
         self.others = worlds;
     }
 
-    /// Whether the stations of the two can decode each other.
+    /// Whether the stations of the two worlds can decode each other.
     pub fn has_technology_of(&self, other: &Self) -> bool {
         let layout = |it: &Self| Grid { slots: 0, ..*it.grid() };
         match (self.has_grid(), other.has_grid()) {
@@ -43,7 +43,7 @@ impl World {
         }
     }
 
-    /// Changes keys that all its worlds must agree on.
+    /// Changes keys on which this world and its `others` must agree.
     pub fn change_settings(&mut self, change: impl Fn(&mut WorldSettings)) {
         change(&mut self.settings);
         self.others.iter_mut().for_each(|other| change(&mut other.settings));
@@ -53,7 +53,7 @@ impl World {
         [self].into_iter().chain(&self.others)
     }
 
-    /// Those, in groups that share a medium. This world comes first.
+    /// This world and its `others`, in groups that share a medium. This world comes first.
     pub fn by_technology(&self) -> Vec<Vec<&Self>> {
         let mut groups: Vec<Vec<&Self>> = Vec::new();
         for world in self.with_others() {
@@ -70,7 +70,7 @@ impl World {
         self.others.iter().find(|it| it.settings.is_served[usize::from(class)]).unwrap_or(self)
     }
 
-    /// Whether the sender is on the road, and is this scheme's.
+    /// Whether the sender is on the road, and this world's scheme serves it.
     #[inline]
     pub fn serves(&self, fleet: &Fleet, sender: usize) -> bool {
         fleet.is_present(sender) && self.settings.is_served[usize::from(fleet.classes[sender])]

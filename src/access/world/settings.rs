@@ -21,7 +21,7 @@ const SHORTEST_TIME_BIN_MS: u64 = 100;
 #[derive(Debug, Clone)]
 pub(crate) struct WorldSettings {
     pub seed: u64,
-    /// The warm-up is part of it.
+    /// The run's length, including the warm-up.
     pub duration_ms: u64,
     pub warmup_ms: u64,
     pub target_range_m: f64,
@@ -29,7 +29,7 @@ pub(crate) struct WorldSettings {
     pub mobility: MobilitySettings,
     pub roadside: Vec<RoadsideSettings>,
     pub grid: GridSettings,
-    /// [With the flows](class::with_flows).
+    /// The classes, [with the flows](class::with_flows).
     pub class: Vec<Class>,
     /// By class: false for one that another scheme serves.
     pub is_served: Vec<bool>,

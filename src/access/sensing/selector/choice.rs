@@ -7,7 +7,7 @@ use crate::radio::link::TxParameters;
 
 /// The longest interval of either standard.
 const LONGEST_RESERVATION_MS: f64 = 1000.0;
-/// As for the config's `counter`.
+/// The highest counter, which is also the limit of the config's `counter`.
 const HIGHEST_COUNTER: u32 = 10_000;
 
 /// A selector's answer. Get one from the [`Selection`], and add what is to differ from the standard.
@@ -17,9 +17,9 @@ const HIGHEST_COUNTER: u32 = 10_000;
 #[derive(Debug, Clone, PartialEq)]
 #[must_use]
 pub struct Choice {
-    /// None keeps the current resources.
+    /// The chosen candidates, or `None` to keep the current resources.
     candidates: Option<Vec<usize>>,
-    /// The width of the candidates that those numbers count.
+    /// The candidates' width in the selection from which their numbers come.
     listed_width: usize,
     tx: TxParameters,
     reservation_ms: Option<f64>,
@@ -33,7 +33,7 @@ pub struct Choice {
 #[derive(Debug, Clone, Copy, Default)]
 pub(in crate::access::sensing) struct Terms {
     pub tx: TxParameters,
-    /// In slots.
+    /// The reservation interval, in slots.
     pub interval: Option<u64>,
     pub counter: Option<u32>,
     pub is_once: bool,
@@ -42,7 +42,7 @@ pub(in crate::access::sensing) struct Terms {
 
 /// A choice that fits its selection.
 pub(in crate::access::sensing) struct Pick {
-    /// In order of time; none to keep the current ones.
+    /// The new resources in order of time, or `None` to keep the current ones.
     pub resources: Option<Copies>,
     pub terms: Terms,
     pub sets_counter: bool,
@@ -63,12 +63,12 @@ impl Choice {
         }
     }
 
-    /// One for each copy; none if it keeps the current resources.
+    /// The chosen candidates, one for each copy, or `None` if the current resources are kept.
     pub fn candidates(&self) -> Option<&[usize]> {
         self.candidates.as_deref()
     }
 
-    /// Sends at this power, which may be the class's at most.
+    /// Sends at this power, which must not exceed that of the vehicle's class.
     pub fn with_tx_power_dbm(self, tx_power_dbm: f64) -> Self {
         Self { tx: self.tx.with_power_dbm(tx_power_dbm), ..self }
     }
@@ -85,19 +85,19 @@ impl Choice {
         Self { reservation_ms: Some(reservation_ms), ..self }
     }
 
-    /// Keeps the resources for so many messages, this one included.
+    /// Keeps the resources for this many messages, the present one included.
     pub fn with_counter(self, counter: u32) -> Self {
         Self { counter: Some(counter), ..self }
     }
 
-    /// Sends only this message there, and announces no reservation. A reservation that the vehicle
-    /// holds stands, with its counter, and its turn stays empty.
+    /// Sends only this message on the chosen resources, and announces no reservation. Any
+    /// reservation that the vehicle holds stands, with its counter, and its turn stays empty.
     pub fn once(self) -> Self {
         Self { is_once: true, ..self }
     }
 
-    /// Has the selector asked again so many messages later, even if the reservation stands then; 1 is
-    /// the next message. A selection in between cancels that.
+    /// Has the selector asked again this many messages later, even if the reservation stands then;
+    /// 1 is the next message. A selection in between cancels that.
     pub fn ask_after(self, messages: u32) -> Self {
         Self { ask_after: Some(messages), ..self }
     }
@@ -108,7 +108,8 @@ impl Choice {
         Self { asks_at_every_check: true, ..self }
     }
 
-    /// An error gives the cause, in words that follow "the choice".
+    /// Checks the choice against its selection. An error gives the cause, in words that follow "the
+    /// choice".
     pub(in crate::access::sensing) fn resolve(
         &self,
         selection: &Selection,

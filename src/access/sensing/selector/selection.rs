@@ -33,7 +33,7 @@ pub(in crate::access::sensing) struct Held {
     pub resources: Copies,
     pub counter: u32,
     pub terms: Terms,
-    /// Whether the standard would stay on them.
+    /// Whether the standard would keep these resources.
     pub is_kept: bool,
 }
 
@@ -45,29 +45,29 @@ pub(in crate::access::sensing) struct Held {
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Selection {
-    /// Why it is asked.
+    /// Why the selector is asked.
     pub occasion: Occasion,
     /// A number that stays with the vehicle. Each of its further flows has one of its own.
     pub id: u64,
-    /// The same for all flows of a vehicle.
+    /// The vehicle's id, which all its flows share.
     pub station_id: u64,
     /// The name of the message's class or flow.
     pub class: String,
-    /// East and north.
+    /// The vehicle's position, east and north.
     pub position_m: [f64; 2],
-    /// East and north.
+    /// The vehicle's velocity, east and north.
     pub velocity_mps: [f64; 2],
     /// When the message was made.
     pub birth_ms: f64,
-    /// How long after its birth it must have been sent.
+    /// How long after its birth the message must have been sent.
     pub deadline_ms: f64,
-    /// Its size.
+    /// The message's size.
     pub packet_bytes: u64,
-    /// The power and the MCS that it may be sent with, and what each needs.
+    /// The power and the MCS that the message may be sent with, and the SINR that each needs.
     pub link_budget: Arc<MessageBudget>,
     /// The resources that the message has, each with its slot as the subframe.
     pub current: Vec<Grant>,
-    /// How many more messages those are reserved for, this one included.
+    /// How many more messages the current resources are reserved for, this one included.
     pub counter: u32,
     pub(in crate::access::sensing) search: Search,
     pub(super) rules: Arc<Rules>,
@@ -125,7 +125,7 @@ impl Selection {
         self.search.priority
     }
 
-    /// The subchannels of a candidate.
+    /// The number of subchannels in a candidate.
     pub fn width(&self) -> usize {
         self.search.width
     }
@@ -193,7 +193,7 @@ impl Selection {
         self.by_candidate(|nth, _| !self.survey.outlook.is_unmonitored[nth])
     }
 
-    /// The share of the resources above −94 dBm, in the last 100 ms in which it listened.
+    /// The share of the resources above −94 dBm, in the last 100 ms in which the vehicle listened.
     pub fn busy_ratio(&self) -> f64 {
         self.survey.outlook.busy_ratio()
     }
@@ -241,7 +241,7 @@ impl Selection {
         self.choose(drawn.iter().flatten().filter_map(candidate))
     }
 
-    /// A candidate for each copy; any may be taken. With none, the message is not sent.
+    /// Chooses a candidate for each copy; any may be taken. With none, the message is not sent.
     pub fn choose(&self, candidates: impl IntoIterator<Item = usize>) -> Choice {
         Choice::new(self, Some(candidates.into_iter().collect()))
     }
@@ -251,7 +251,7 @@ impl Selection {
         Choice::new(self, None)
     }
 
-    /// What makes this no answer here, in words that follow "the choice".
+    /// Why the choice is no valid answer to this selection, in words that follow "the choice".
     pub fn fault(&self, choice: &Choice) -> Option<String> {
         choice.resolve(self).err()
     }
@@ -277,7 +277,8 @@ impl Selection {
         self.rules.subchannels - self.width() + 1
     }
 
-    /// `value` gets a candidate's slot, counted from the window's start, and its first subchannel.
+    /// A value for each candidate. `value` gets the candidate's slot, counted from the window's
+    /// start, and its first subchannel.
     fn by_candidate<T>(&self, value: impl Fn(usize, usize) -> T) -> Vec<T> {
         let mut values = Vec::with_capacity(self.survey.outlook.reserved.len());
         for nth in self.open_slots().map(|slot| (slot - self.search.window.start) as usize) {
