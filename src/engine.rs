@@ -35,11 +35,11 @@ use crate::road::mobility::Source;
 /// One run of a scenario, from start to end, with the code that decides in it.
 pub(crate) struct Run<'a> {
     pub world: &'a World,
-    /// From 0. With the seed, it decides every random draw.
+    /// The run's number, from 0. With the seed, it decides every random draw.
     pub number: u64,
-    /// Called for each cell, where the network allocates.
+    /// Makes each cell's allocator, where the network allocates.
     pub make_allocator: &'a Factory<'a>,
-    /// Where agents choose.
+    /// The agents' policy, where agents choose.
     pub policy: Option<Box<dyn AgentPolicy>>,
     pub logs: &'a mut Logs,
     pub link_path: LinkPath,
@@ -48,7 +48,7 @@ pub(crate) struct Run<'a> {
 }
 
 impl Run<'_> {
-    /// The record, and the number of links that were worked out for it.
+    /// Runs to the end. Returns the record, and the number of links that were worked out for it.
     pub fn execute(self) -> Result<(RunRecord, u64)> {
         let start = Instant::now();
         let (mut record, links) = match &self.world.source {

@@ -39,7 +39,7 @@ impl Draft {
         write(self.file.as_file_mut()).map_err(|source| Error::writing(&self.path, &source))
     }
 
-    /// For a writer that must own its file.
+    /// A second handle to the file, for a writer that must own it.
     pub fn handle(&self) -> io::Result<File> {
         self.file.as_file().try_clone()
     }

@@ -4,7 +4,7 @@
 //! vehicles, a handler would wait for each state in turn. A short loop that only reads lets the
 //! processor wait for many at once.
 
-/// So many vehicles are read ahead. Their states stay in the fastest cache until they are used.
+/// This many vehicles are read ahead. Their states stay in the fastest cache until they are used.
 pub(crate) const PRELOADED: usize = 64;
 
 /// Reads the values, and does nothing with them.

@@ -23,7 +23,7 @@ pub(crate) const GROUP_SIZE: usize = 256;
 pub(crate) const DISTANCE_BINS: usize = 2_000;
 /// Vehicles × resources, where every capacity is held in memory at once.
 pub(crate) const CAPACITIES: u64 = 100_000_000;
-/// Vehicles × resources otherwise.
+/// Vehicles × resources, where capacities are not all held in memory.
 pub(crate) const VEHICLE_RESOURCES: u64 = 2_000_000_000;
 /// Copies of one message, the first included.
 pub(crate) const COPIES: usize = 4;

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::Result;
 
-/// A list, since keys hold floats and so can be neither hashed nor sorted. It suits a few
-/// thousand entries.
+/// The values are in a list, since keys hold floats and so can be neither hashed nor sorted. That
+/// suits a few thousand entries.
 pub(crate) struct Memo<K, V>(Vec<(K, Arc<V>)>);
 
 impl<K, V> Default for Memo<K, V> {

@@ -65,7 +65,8 @@ impl Stream {
         Self(ChaCha8Rng::from_seed(bytes))
     }
 
-    /// What it was derived from, for a program that makes its own draws.
+    /// The seed and the run from which the stream was derived, for a program that makes its own
+    /// draws.
     pub(crate) fn seed_and_run(&self) -> (u64, u64) {
         let bytes = self.0.get_seed();
         let (words, _) = bytes.as_chunks();

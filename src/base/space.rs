@@ -20,7 +20,7 @@ pub(crate) struct Plane {
 impl Plane {
     pub const OPEN: Self = Self { ring_m: f64::INFINITY };
 
-    /// The shortest way from one point to another. They must be within 1.5 turns.
+    /// The shortest offset from one point to another. On a ring they must be within 1.5 turns.
     #[inline]
     pub fn offset_m(self, from: Point, to: Point) -> Point {
         let dx = to[0] - from[0];

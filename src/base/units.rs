@@ -17,12 +17,12 @@ pub(crate) fn ns_to_s(time_ns: u64) -> f64 {
     time_ns as f64 / 1e9
 }
 
-/// Also turns mW into dBm.
+/// Converts a power ratio to dB, or mW to dBm.
 pub(crate) fn ratio_to_db(ratio: f64) -> f64 {
     10.0 * ratio.log10()
 }
 
-/// Also turns dBm into mW.
+/// Converts dB to a power ratio, or dBm to mW.
 pub(crate) fn db_to_ratio(db: f64) -> f64 {
     10f64.powf(db / 10.0)
 }

@@ -28,7 +28,7 @@ pub(crate) use vectorised;
 /// Doublings of power in a decibel.
 pub(crate) const OCTAVES_PER_DB: f32 = std::f32::consts::LOG2_10 / 10.0;
 
-/// One instruction, where `f32::max` spends more on NaN.
+/// The larger value in one instruction, where `f32::max` spends more on handling NaN.
 #[inline(always)]
 pub(crate) fn max(a: f32, b: f32) -> f32 {
     if a > b { a } else { b }
@@ -46,7 +46,8 @@ pub(crate) fn whole_part(x: f32) -> u32 {
     (shifted.to_bits() & 0x007f_ffff) - u32::from(shifted - 8_388_608.0 > x)
 }
 
-/// Bit `place % 64`, by shifts of 32 bits, which vector registers have twice as many of.
+/// Bit `place % 64` of `bits`. This uses 32-bit shifts, since a vector register has twice as many
+/// lanes for those.
 #[inline(always)]
 pub(crate) fn bit_at(bits: u64, place: u32) -> u32 {
     let (low, high) = (bits as u32, (bits >> 32) as u32);
@@ -64,7 +65,8 @@ vectorised! {
     }
 }
 
-/// The lowest power comes first. Horner's rule on pairs of terms halves the chain of steps.
+/// Evaluates a polynomial, whose lowest power comes first. Horner's rule on pairs of terms halves
+/// the chain of dependent steps.
 #[inline(always)]
 fn polynomial<const N: usize>(x: f32, coefficients: [f32; N]) -> f32 {
     let pair = |power: usize| {
@@ -83,7 +85,8 @@ fn polynomial<const N: usize>(x: f32, coefficients: [f32; N]) -> f32 {
     sum
 }
 
-/// For positive numbers, within 2e-5. The polynomials here are least-squares fits.
+/// The base-2 logarithm of a positive number, within 2e-5. The polynomials in this file are
+/// least-squares fits.
 #[inline(always)]
 pub(crate) fn log2(x: f32) -> f32 {
     let exponent = (x.to_bits() as i32 - std::f32::consts::FRAC_1_SQRT_2.to_bits() as i32) >> 23;
@@ -92,7 +95,7 @@ pub(crate) fn log2(x: f32) -> f32 {
         + t * polynomial(t, [1.442_539_3, -0.720_405_4, 0.487_862_9, -0.392_409_24, 0.243_915_53])
 }
 
-/// Within a relative 1e-5, for exponents that are first limited to -80 to 80.
+/// 2 to the power of `x`, within a relative 1e-5. `x` is first clamped to -80 to 80.
 #[inline(always)]
 pub(crate) fn exp2(x: f32) -> f32 {
     /// Adding this leaves the nearest whole number in the lowest bits.

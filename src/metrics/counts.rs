@@ -10,7 +10,7 @@ use super::record::{
 use crate::access::World;
 use crate::access::{Batch, Cause};
 
-/// Senders farther from a border share the last bin.
+/// The most bins of distance from a border. Senders that are farther share the last bin.
 const BORDER_BINS: usize = 200;
 const SENDERS_PER_RUN: usize = 32;
 
@@ -19,7 +19,7 @@ pub(crate) struct Counts<'a> {
     pub reception: Reception,
     messages: MessageCounts,
     latency_us: FxHashMap<u64, u64>,
-    /// For each sender: its messages' pairs in range, and those of them that were received. Senders
+    /// For each sender: its messages' pairs in range, and how many of them were received. Senders
     /// are kept in runs of successive ids, which often are neighbours and so are counted together.
     senders: FxHashMap<usize, [(u64, u64); SENDERS_PER_RUN]>,
     time_bins_ns: (u64, u64),
@@ -55,7 +55,7 @@ impl<'a> Counts<'a> {
         }
     }
 
-    /// `index` is that of the message's first part.
+    /// Counts one message. `index` is that of its first part.
     pub fn add_message(&mut self, batch: &Batch, index: usize, in_range: &InRange) {
         let (fate, place) = (batch.deciding_fate(index), batch.due[index].sender_place as usize);
         let (sender, position_m) = (batch.scene.id_at(place), batch.scene.position_at(place));
@@ -126,7 +126,8 @@ impl<'a> Counts<'a> {
     }
 
     pub fn add_busy_ratio(&mut self, ratio: f32) {
-        // Ratios of whole resources should land on their per cent, whatever single precision made of them.
+        // Rounding undoes the error of single precision, so that an exact per cent lands in its own
+        // bin.
         let ratio = (f64::from(ratio) * 1e6).round() / 1e6;
         self.reception.busy_ratio[((ratio * 100.0 + 1e-6) as usize).min(BUSY_RATIO_BINS - 1)] += 1;
         self.reception.busy_ratio_sum += ratio;

@@ -14,9 +14,9 @@ const PER_BIN: usize = 8;
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct InRange {
     counts: [u32; 6],
-    /// Of those who received it, how many did so only by its second copy, its third and so on.
+    /// How many receivers got the message only by its second copy, by its third, and so on.
     by_later_copy: [u32; COPIES - 1],
-    /// Of all of them, those with no building between.
+    /// How many receivers in range have no building between them and the sender.
     pub line_of_sight: u32,
 }
 
@@ -25,7 +25,7 @@ impl InRange {
         Outcomes(self.counts.map(u64::from))
     }
 
-    /// How many received it by each copy.
+    /// How many receivers got the message by each copy.
     pub fn by_copy(&self) -> impl Iterator<Item = u64> {
         let first =
             self.counts[Outcome::Received as usize] - self.by_later_copy.iter().sum::<u32>();
@@ -45,8 +45,8 @@ struct Edges {
 pub(super) struct DistanceCounter {
     edges: Edges,
     has_copies: bool,
-    /// The bins, and then one for each lane past the last bin. With a single one, every far lane
-    /// would wait for the one before it.
+    /// The bins, and then a spare bin for each lane, for receivers past the last bin. With a single
+    /// spare bin, each far lane's addition would wait for the one before.
     counts: Vec<u64>,
 }
 

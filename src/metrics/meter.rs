@@ -32,7 +32,8 @@ struct Counter {
 }
 
 impl Counter {
-    /// All threads add to the same `by_message`, so its memory does not grow with their number.
+    /// Counts the deliveries. All threads add to the same `by_message`, so its memory does not grow
+    /// with their number.
     fn count(
         &mut self,
         deliveries: &[Delivery],
@@ -66,7 +67,8 @@ pub(crate) struct Measured {
 }
 
 impl Meter {
-    /// `has_copies` says whether any message is sent more than once.
+    /// A meter with a worker for each thread. `has_copies` says whether any message is sent more
+    /// than once.
     pub fn new(settings: &MetricsSettings, path: LinkPath, has_copies: bool) -> Self {
         let worker = |_| {
             let by_distance = DistanceCounter::new(settings, has_copies);

@@ -12,9 +12,9 @@ pub(crate) use crate::access::accounts::{AllocationCounts, ClassRates, NetworkCo
 use crate::application::measure::MeasureValue;
 pub(crate) use crate::radio::Outcome;
 
-/// The most classes of rate in [`Reception::sender_prr`]: shares of 0.1 %, and PRR 1.
+/// The bins of [`Reception::sender_prr`]: one for each 0.1 %, and one for a PRR of 1.
 pub(crate) const SENDER_PRR_BINS: usize = 1001;
-/// Shares of 1 % in [`Reception::busy_ratio`], and a channel that is always busy.
+/// The bins of [`Reception::busy_ratio`]: one for each 1 %, and one for a channel always busy.
 pub(crate) const BUSY_RATIO_BINS: usize = 101;
 
 /// The width of a bin of [`MessageCounts::by_border`].
@@ -65,12 +65,12 @@ pub(crate) struct RunRecord {
     pub vehicles: u64,
     /// Measured time, summed over the vehicles.
     pub vehicle_s: f64,
-    /// The part of that in classes with their own allocator.
+    /// The part of `vehicle_s` in classes with their own allocator.
     #[serde(default)]
     pub pinned_vehicle_s: f64,
     /// None in a snapshot experiment, which sends nothing.
     pub reception: Option<Reception>,
-    /// One for each class, in the config's order.
+    /// The rates granted to each class, in the config's order.
     pub rates: Vec<ClassRates>,
     pub allocations: AllocationCounts,
     /// None unless a network with `[network]` sites served the run.
@@ -79,7 +79,7 @@ pub(crate) struct RunRecord {
     /// What the applications measured. A measure without a sample in this run is left out.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub measures: Vec<MeasureValue>,
-    /// Only the first run of each scenario and allocator has one.
+    /// Frames for the replay. Only the first run of each scenario and allocator has them.
     pub sample: Option<Sample>,
     /// Wall-clock time in the allocator, for the allocations counted. Differs between repeats.
     pub solve_s: f64,
@@ -130,9 +130,10 @@ impl From<Accounts> for RunRecord {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Reception {
     pub in_range: Outcomes,
-    /// Bin i is from i·`bin_m`, up to but without the next, or `max_distance_m` if that is less.
+    /// The outcomes by distance. Bin i reaches from i·`bin_m` up to the next bin, or up to
+    /// `max_distance_m` if that is less.
     pub by_distance: Vec<Outcomes>,
-    /// In range. Bin i is from `warmup_s` + i·`time_bin_s`.
+    /// The outcomes in range, by time. Bin i starts at `warmup_s` + i·`time_bin_s`.
     pub by_time: Vec<Outcomes>,
     /// Times between two receptions from one sender, in range: (ms, count), ascending.
     pub inter_reception_ms: Vec<(u64, u64)>,
@@ -149,7 +150,7 @@ pub(crate) struct Reception {
     /// The sum of those PRRs and of their squares, unrounded, for Jain's index.
     pub sender_prr_sum: f64,
     pub sender_prr_square_sum: f64,
-    /// None in runs that were stored before messages were followed one by one.
+    /// The counts of messages. `None` in runs stored before messages were followed one by one.
     #[serde(default)]
     pub messages: Option<MessageCounts>,
     #[serde(default)]
@@ -168,7 +169,7 @@ pub(crate) fn p95_m(errors_cm: &Histogram) -> Option<f64> {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Awareness {
     pub followed_us: u64,
-    /// The part in which the receiver had heard the sender within the last second.
+    /// The part of that time in which the receiver had heard the sender within the last second.
     pub aware_us: u64,
 }
 
@@ -181,31 +182,31 @@ impl Awareness {
 /// The messages that were born after the warm-up.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct MessageCounts {
-    /// All of them, sent or not.
+    /// All messages, sent or not.
     pub made: u64,
-    /// Those of which a copy went on the air.
+    /// The messages of which a copy went on the air.
     pub sent: u64,
     /// The subchannels of each first copy, summed; none for a scheme without a grid.
     pub subchannel_sum: Option<u64>,
     /// The bytes of each reception in range, summed.
     pub received_bytes: u64,
     pub unsent: Unsent,
-    /// From birth to the end of the first copy received, in range: (µs, count), ascending. Times
-    /// are rounded up, to 10 µs below 10 ms and to 250 µs from there on.
+    /// The latencies in range, from birth to the end of the first copy received: (µs, count),
+    /// ascending. They are rounded up, to 10 µs below 10 ms and to 250 µs from there on.
     pub latency_us: Vec<(u64, u64)>,
     /// The sum of those times, unrounded.
     pub latency_sum_us: u64,
-    /// In range, by the sender's class.
+    /// The outcomes in range, by the sender's class.
     pub by_class: Vec<Outcomes>,
-    /// In range, by the sender's distance from the nearest border between two cells, in bins of
-    /// [`BORDER_BIN_M`]. Empty with fewer than two sites.
+    /// The outcomes in range, by the sender's distance from the nearest border between two cells,
+    /// in bins of [`BORDER_BIN_M`]. Empty with fewer than two sites.
     pub by_border: Vec<Outcomes>,
     /// Of the pairs in range, those with no building between; none without `[buildings]`.
     pub line_of_sight: Option<u64>,
     /// The transmissions of all messages. It is 0 in runs that were stored without it.
     #[serde(default)]
     pub copies_sent: u64,
-    /// Each class's own flow, and then each `[[flow]]` and each `[[application]]`.
+    /// The counts of each class's own flow, and then of each `[[flow]]` and each `[[application]]`.
     #[serde(default)]
     pub by_flow: Vec<FlowCounts>,
 }
@@ -213,26 +214,26 @@ pub(crate) struct MessageCounts {
 /// The part of [`MessageCounts`] that belongs to one flow.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct FlowCounts {
-    /// In range.
+    /// The outcomes in range.
     pub outcomes: Outcomes,
     pub made: u64,
     pub sent: u64,
     pub copies_sent: u64,
-    /// Over the receptions of `outcomes`.
+    /// The latency, summed over the receptions in `outcomes`.
     pub latency_sum_us: u64,
 }
 
 /// Why the `unserved` pairs in range were never sent. The rest had no grant to wait for.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Unsent {
-    /// The deadline passed, or a newer message took its place.
+    /// The deadline passed, or a newer message replaced this one.
     pub expired: u64,
-    /// Congestion control held it back.
+    /// Congestion control held the message back.
     pub throttled: u64,
     /// No cell served the sender, and it had no fallback.
     pub uncovered: u64,
-    /// Those of `expired` whose place a newer message took before their deadline.
+    /// The part of `expired` that a newer message replaced before the deadline.
     pub overtaken: u64,
-    /// It did not fit its grant.
+    /// The message did not fit its grant.
     pub oversized: u64,
 }

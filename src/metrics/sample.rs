@@ -24,16 +24,16 @@ pub(crate) struct Sample {
     /// The length of a ring road.
     #[serde(default)]
     pub ring_m: Option<f64>,
-    /// None without sites, and in older runs.
+    /// Where the sites reach. `None` without sites, and in older runs.
     #[serde(default)]
     pub coverage: Option<Coverage>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Coverage {
-    /// None if the sites reach without limit.
+    /// How far each site reaches, or `None` if there is no limit.
     pub reach_m: Option<f64>,
-    /// Each as `[x0, y0, x1, y1]`.
+    /// The holes in the coverage, each as `[x0, y0, x1, y1]`.
     pub holes_m: Vec<[f64; 4]>,
 }
 
@@ -60,7 +60,7 @@ pub(crate) struct Frame {
     pub losses: Vec<(usize, usize, Outcome)>,
     /// All losses in range among the shown vehicles, selected or not.
     pub lost: usize,
-    /// The same by outcome. Older runs lack this and all that follows.
+    /// The losses of `lost`, by outcome. Older runs lack this field and all that follow.
     #[serde(default)]
     pub lost_by_cause: Vec<usize>,
     /// One for each of `losses`.
@@ -81,33 +81,34 @@ pub(crate) struct Frame {
 /// One transmission. It is written as a list of its fields, since a frame has hundreds.
 #[derive(Debug, Clone, Copy, Deserialize)]
 pub(crate) struct Sending {
-    /// A place in the frame's `vehicles`, followed by its `outsiders`.
+    /// The sender, as an index into the frame's `vehicles` followed by its `outsiders`.
     pub vehicle: usize,
-    /// From the frame's time. None where only a grant is known.
+    /// The start, from the frame's time. `None` where only a grant is known.
     pub start_us: Option<i64>,
-    /// In the period.
+    /// The slot, counted within the period.
     pub slot: usize,
     /// Bit k is set for subchannel k. It is 0 without a grid.
     pub mask: u32,
-    /// For the first copy of a message of the window: the receivers in range that so lost it.
+    /// For the first copy of a message of the window: how many receivers in range lost the message
+    /// to a conflict.
     pub lost_to_conflicts: u32,
 }
 
 /// How a message was lost at one receiver. It is written as a list of its fields too.
 #[derive(Debug, Clone, Deserialize)]
 pub(crate) struct LossDetail {
-    /// Counts the sender's messages.
+    /// The message's sequence number among its sender's.
     pub message: u32,
     pub distance_m: u32,
     pub has_line_of_sight: bool,
-    /// The place of its first copy in the frame's `sendings`. None if it was never sent.
+    /// The index of the message's first copy in the frame's `sendings`, if it was sent.
     pub sending: Option<usize>,
     pub power_dbm: Option<f32>,
     pub sinr_db: Option<f32>,
-    /// The place of the strongest in `sendings`, and its distance from the receiver in m. In half
-    /// duplex it is the receiver's own transmission.
+    /// The strongest interferer's index in `sendings`, and its distance from the receiver in m. For
+    /// a half-duplex loss it is the receiver's own transmission.
     pub interferer: Option<(usize, u32)>,
-    /// Why it was never sent.
+    /// Why the message was never sent.
     pub reason: Option<String>,
 }
 
@@ -130,7 +131,7 @@ impl Serialize for LossDetail {
 /// What happened on one subchannel of one slot of the period.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct ResourceUse {
-    /// The most that sent on it at once.
+    /// The most vehicles that sent on the resource at once.
     pub senders: u32,
     pub lost_to_conflicts: u32,
 }
@@ -147,7 +148,8 @@ impl Frame {
         vehicles.map(|(it, count)| it.lost_to_conflicts.unwrap_or(count)).collect()
     }
 
-    /// In a snapshot and in older runs, each vehicle's grant stands for its transmissions.
+    /// The frame's transmissions. In a snapshot and in older runs, each vehicle's grant stands for
+    /// them.
     pub fn sendings_or_grants(&self) -> Vec<Sending> {
         if !self.sendings.is_empty() {
             return self.sendings.clone();
@@ -160,7 +162,7 @@ impl Frame {
         self.vehicles.iter().enumerate().filter_map(sending).collect()
     }
 
-    /// By slot of the period and subchannel, for the resources in use.
+    /// What happened on each resource in use, by slot of the period and subchannel.
     pub fn resources(&self) -> BTreeMap<(usize, usize), ResourceUse> {
         let mut resources = BTreeMap::<_, ResourceUse>::new();
         let mut at_once = BTreeMap::<_, u32>::new();
@@ -179,18 +181,17 @@ impl Frame {
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct ShownVehicle {
-    /// The user's text.
+    /// The vehicle's name, which is the user's text and not yet escaped.
     pub name: String,
     pub class: usize,
-    /// None in a snapshot.
+    /// The position, or `None` in a snapshot.
     pub position_m: Option<[f32; 2]>,
-    /// Where it sent its first message of the window.
+    /// The resource on which the vehicle sent its first message of the window.
     pub grant: Option<Grant>,
-    /// The receivers in range that lost its messages to half duplex or interference. None in a
-    /// snapshot, and in format 1.
+    /// The receivers in range that lost the vehicle's messages to half duplex or interference.
+    /// `None` in a snapshot, and in format 1.
     #[serde(default)]
     pub lost_to_conflicts: Option<u32>,
-    /// Whether it is a roadside unit.
     #[serde(default)]
     pub is_roadside: bool,
 }

@@ -26,40 +26,42 @@ pub(crate) struct TimedArrival {
 struct Pair {
     receiver: u32,
     received_ns: Option<u64>,
-    /// When the newest message received was born. Until there is one, when the first was.
+    /// When the newest message received was born. Until one is received, when the pair's first
+    /// message was born.
     newest_birth_ns: u64,
     /// The age has been counted up to this time.
     counted_ns: u64,
-    /// Awareness counts from here: before, it would depend on what arrived before the two met.
+    /// When awareness starts to count. Earlier, it would depend on what arrived before the two met.
     settled_ns: u64,
 }
 
 #[derive(Default)]
 struct TimedSender {
     next_number: u32,
-    /// With those who were in range of its last message, by ascending receiver.
+    /// A pair for each receiver that was in range of the sender's last message, by ascending id.
     pairs: Vec<Pair>,
 }
 
 #[derive(Default)]
 pub(crate) struct Timing {
     senders: FxHashMap<u32, TimedSender>,
-    /// By the nearest ms.
+    /// The counts of inter-reception times, by the nearest ms.
     inter_reception: Vec<u64>,
     ages: AgeHistogram,
     awareness: Awareness,
     tracking: Tracking,
-    /// What the receivers held until the message at hand, each with their number.
+    /// What the receivers held until the message at hand, each with the number of receivers.
     holdings: Vec<(Holding, u64)>,
 }
 
 impl Timing {
-    /// To be called at each step, with the start of the counted time and a test of senders' ids.
+    /// Notes where the timed senders are. Call this at each step, with the start of the counted
+    /// time and a test of senders' ids.
     pub fn note_motion(&mut self, fleet: &Fleet, first_ns: u64, is_timed: impl Fn(u32) -> bool) {
         self.tracking.note(fleet, first_ns, is_timed);
     }
 
-    /// Takes in a message with its arrivals. A sender's messages must come in order of `number`.
+    /// Adds a message with its arrivals. A sender's messages must come in order of `number`.
     pub fn add(&mut self, sender: u32, number: u32, birth_ns: u64, arrivals: &[TimedArrival]) {
         let before = self.senders.remove(&sender).filter(|it| it.next_number == number);
         let mut known = before.iter().flat_map(|it| &it.pairs).peekable();
@@ -119,7 +121,7 @@ impl Timing {
         pair
     }
 
-    /// Adds what it has measured to the other counts of a run.
+    /// Adds these measurements to the other counts of a run.
     pub fn finish(self, counts: Reception) -> Reception {
         let [inter_reception_ms, information_age_ms] = [self.inter_reception, self.ages.finish()]
             .map(|bins| (0..).zip(bins).filter(|&(_, count)| count > 0).collect());

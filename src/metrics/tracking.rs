@@ -12,7 +12,7 @@ use crate::base::space::{Plane, Point};
 use crate::base::units::{NS_PER_MS, ns_to_s};
 use crate::road::fleet::Fleet;
 
-/// Bounds the memory for a station that seldom sends.
+/// The most fixes kept for a station, which bounds the memory if it seldom sends.
 const MOST_FIXES: usize = 2000;
 /// No message is still open this long after its sender has left the road.
 const KEPT_NS: u64 = 10_000 * NS_PER_MS;
@@ -35,12 +35,12 @@ impl Fix {
     }
 }
 
-/// Both lists are by ascending time.
+/// One sender's true and reported motion. Both lists ascend by time.
 #[derive(Default)]
 struct Track {
-    /// One for each step of the mobility.
+    /// The true motion at each step of the mobility.
     fixes: VecDeque<Fix>,
-    /// What the messages said that receivers may still hold.
+    /// The motion reported in the messages that receivers may still hold.
     reports: VecDeque<Fix>,
 }
 
@@ -53,7 +53,7 @@ pub(super) struct Holding {
 
 pub(super) struct Tracking {
     plane: Plane,
-    /// By the sender's id.
+    /// The tracks, by the sender's id.
     tracks: FxHashMap<u32, Track>,
     noted_ns: Option<u64>,
     errors_cm: BTreeMap<u64, u64>,
@@ -89,7 +89,8 @@ impl Tracking {
         }
     }
 
-    /// Takes in a message, and what the receivers held until it came, each with their number.
+    /// Adds a message, and counts the errors in what the receivers held until it came. Each holding
+    /// comes with its number of receivers.
     pub fn add(&mut self, sender: u32, birth_ns: u64, holdings: &[(Holding, u64)]) {
         let Some(Track { fixes, reports }) = self.tracks.get_mut(&sender) else { return };
         for (holding, receivers) in holdings {
@@ -115,7 +116,7 @@ impl Tracking {
         }
     }
 
-    /// (cm, count), ascending.
+    /// The errors as (cm, count), ascending.
     pub fn finish(self) -> Vec<(u64, u64)> {
         self.errors_cm.into_iter().collect()
     }

@@ -35,7 +35,7 @@ impl Bounds {
         Self { centre_m, half_size_m: [0.0; 2] }
     }
 
-    /// The shortest distance between a point of each.
+    /// The shortest distance between the two rectangles.
     #[inline]
     pub fn gap_m(&self, other: &Self, plane: Plane) -> f64 {
         let offset = plane.offset_m(self.centre_m, other.centre_m);

@@ -12,14 +12,14 @@ use super::{Estimate, Spread};
 const RESOLVED_HALF_WIDTHS: f64 = 3.0;
 /// A smaller change of the PRR is not called a rise or a fall.
 const LEAST_CHANGE: f64 = 1e-3;
-/// The same for a single run, which has no interval to go by.
+/// The least change for a single run, which has no interval to go by.
 const LEAST_CHANGE_OF_ONE_RUN: f64 = 0.05;
 
 /// The runs at one value. It is part of the result store's format.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Probe {
     pub value: f64,
-    /// By run; none where nothing was due.
+    /// The PRR of each run, or `None` where nothing was due.
     pub prr: Vec<Option<f64>>,
 }
 
@@ -54,7 +54,7 @@ impl<'a> PrrCurve<'a> {
         self.points.iter().map(|&(probe, prr)| (probe.value, prr))
     }
 
-    /// The place of the lowest point whose next lies on the other side of the target.
+    /// The index of the first point whose successor lies on the other side of the target.
     fn first_change(&self) -> Option<usize> {
         let meets = |point: &(&Probe, Estimate)| point.1.value >= self.target;
         self.points.windows(2).position(|pair| meets(&pair[0]) != meets(&pair[1]))
@@ -121,7 +121,8 @@ impl<'a> PrrCurve<'a> {
     /// The ends of the stretches between this point and the next in which the PRR may be the target.
     fn plausible_ends(&self, place: usize) -> Vec<f64> {
         let (from, to) = (self.points[place].0, self.points[place + 1].0);
-        // At most 0 where the test passes, and a parabola in `part`.
+        // This is at most 0 where the t-test cannot tell the PRR from the target, and is a parabola
+        // in `part`.
         let excess = |part: f64| {
             let between = |(&a, &b): (&Option<f64>, &Option<f64>)| Some(a? + part * (b? - a?));
             let prr =

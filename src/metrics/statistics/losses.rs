@@ -31,8 +31,8 @@ impl Losses {
         Some(self.all.upper95(bursts)?.max(self.conflicts.upper95(bursts)?))
     }
 
-    /// About how many times as many such runs would bring that bound down to `limit`; none if the
-    /// loss is no less.
+    /// About how many times as many such runs would bring `upper95` down to `limit`. `None` if the
+    /// loss itself is not below the limit.
     pub fn factor_to_show_under(&self, limit: f64, bursts: f64) -> Option<f64> {
         let factor = |losses: &RunLosses| {
             let (loss, upper95) = (losses.share()?.value, losses.upper95(bursts)?);
