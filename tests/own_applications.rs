@@ -54,6 +54,32 @@ fn a_listener_hears_what_the_metrics_count_and_changes_nothing() {
     }
 }
 
+struct Stopwatch;
+
+impl Application for Stopwatch {
+    type Payload = ();
+    const MEASURES: &[Measure] = &[Measure::mean("latency_ms")];
+
+    fn receive(&mut self, station: &mut Station<()>, message: &Received<()>) -> Result<()> {
+        station.measure("latency_ms", 1e3 * (message.received_s - message.birth_s));
+        Ok(())
+    }
+}
+
+#[test]
+fn a_listener_gets_a_message_with_the_copy_that_brought_it() {
+    // Three in ten frames are lost, and the next copy ends half a millisecond later.
+    let table = crate::common::in_project("tests/cases/three-in-ten.csv");
+    let config = format!(
+        "duration_s = 50\nwarmup_s = 0\nallocators = ['csma']\nclass = [{{ copies = 3 }}]\n\
+        mobility.positions_m = [[0, 0], [20, 0]]\nradio = {{ decoder = 'bler', bler_table = {table:?} }}\n\
+        application = [{{ kind = 'mine', traffic = 'none', listens = ['vehicles'] }}]"
+    );
+    let folder = run(&config, 0, |_| Ok(Stopwatch)).unwrap();
+    let counted_ms = number(&rows(&folder, "metrics.csv")[0], "latency_mean_ms");
+    assert_near(measured(&folder, "latency_ms")[0], counted_ms, 0.005);
+}
+
 /// Brakes at 1 s to the speed of its own key, and moves to the outer lane.
 struct Braker {
     speed_mps: f64,

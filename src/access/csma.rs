@@ -280,16 +280,18 @@ impl Csma {
 
     fn take_turn(&mut self, now: &mut Now, vehicle: usize) {
         let key = self.key.with(now.time_ns).with(now.fleet.ids[vehicle]);
-        let (mut backoff, message) =
-            match (std::mem::take(&mut self.stations[vehicle]), passed(now, vehicle)) {
-                (CsmaStation::Contending(backoff), Some(waiting)) => (backoff, waiting.message),
-                (CsmaStation::AwaitingAck(id), waiting) => {
-                    let failures =
-                        waiting.filter(|it| it.message.id == id).map_or(0, |it| it.copies_sent);
-                    return self.back_off(now, vehicle, now.time_ns, failures, key);
-                }
-                _ => return,
-            };
+        let (mut backoff, message) = match (
+            std::mem::take(&mut self.stations[vehicle]),
+            unthrottled_message(now, vehicle),
+        ) {
+            (CsmaStation::Contending(backoff), Some(waiting)) => (backoff, waiting.message),
+            (CsmaStation::AwaitingAck(id), waiting) => {
+                let failures =
+                    waiting.filter(|it| it.message.id == id).map_or(0, |it| it.copies_sent);
+                return self.back_off(now, vehicle, now.time_ns, failures, key);
+            }
+            _ => return,
+        };
         self.listen(now, vehicle, &mut backoff, key);
         let turn_ns = backoff.turn_ns(self.timing(now, vehicle));
         now.note(vehicle, || Decision::Listened { turn_ns });
@@ -315,14 +317,14 @@ impl Csma {
         let timing = self.timing(now, vehicle).after_failures(failures);
         self.stations[vehicle] =
             CsmaStation::HasSent(Backoff::after_own_frame(end_ns, &timing, key.with(0u32)));
-        if passed(now, vehicle).is_some() {
+        if unthrottled_message(now, vehicle).is_some() {
             self.contend(now, vehicle);
         }
     }
 }
 
 /// The vehicle's message, unless congestion control holds it.
-fn passed(now: &Now, vehicle: usize) -> Option<Waiting> {
+fn unthrottled_message(now: &Now, vehicle: usize) -> Option<Waiting> {
     now.outbox.waiting(vehicle).filter(|it| it.cause != Cause::Throttled).copied()
 }
 

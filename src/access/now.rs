@@ -61,7 +61,7 @@ impl<'a> Now<'a> {
     /// Whether the sender's station is on the air, with this flow or another.
     #[inline]
     pub(super) fn is_sending(&self, sender: usize) -> bool {
-        self.outbox.is_watched && self.sending_until_ns(sender) > self.time_ns
+        self.outbox.tracks_transmissions && self.sending_until_ns(sender) > self.time_ns
     }
 
     pub(super) fn sending_until_ns(&self, sender: usize) -> u64 {
@@ -83,7 +83,7 @@ impl<'a> Now<'a> {
     #[inline]
     pub(super) fn put_on_air(&mut self, sender: usize, sent: Transmission, control: Control) {
         self.medium.send(sent, control);
-        if self.outbox.is_watched {
+        if self.outbox.tracks_transmissions {
             let station = self.fleet.station_of(sender);
             self.outbox.sending_until_ns[station] = sent.end_ns();
             self.outbox.just_on_air.push((self.fleet.ids[station], sent));
@@ -139,7 +139,7 @@ impl<'a> Now<'a> {
         };
         self.put_on_air(vehicle, sent, control);
         self.outbox.note_sent(vehicle, &sent);
-        if self.outbox.is_watched {
+        if self.outbox.tracks_transmissions {
             let [sender_id, station_id] =
                 [vehicle, self.fleet.station_of(vehicle)].map(|it| self.fleet.ids[it]);
             self.outbox.just_sent.push(SentCopy { sender_id, station_id, message, sent });

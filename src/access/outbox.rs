@@ -85,7 +85,7 @@ pub(crate) struct Outbox {
     batches: VecDeque<Batch>,
     tickets: u64,
     /// Whether the next three fields are kept up to date. Plain broadcast has no use for them.
-    pub(super) is_watched: bool,
+    pub(super) tracks_transmissions: bool,
     /// The copies of messages sent since the engine last looked.
     pub just_sent: Vec<SentCopy>,
     /// All transmissions since the engine last looked, each with the id of its station.
@@ -97,7 +97,7 @@ pub(crate) struct Outbox {
 
 impl World {
     /// Whether anything in this world needs to know of each transmission as it starts.
-    pub fn is_watched(&self) -> bool {
+    pub fn tracks_transmissions(&self) -> bool {
         self.settings.class.len() > self.settings.station_classes()
             || self.settings.is_served.contains(&false)
             || self.settings.congestion.control != CongestionControl::None
@@ -105,9 +105,9 @@ impl World {
 }
 
 impl Outbox {
-    pub fn new(world: &World, is_watched: bool) -> Self {
+    pub fn new(world: &World, tracks_transmissions: bool) -> Self {
         let slot_ns = if world.has_grid() { world.grid().slot_ns } else { 0 };
-        Self { slot_ns, is_watched, ..Self::default() }
+        Self { slot_ns, tracks_transmissions, ..Self::default() }
     }
 
     pub fn follow(&mut self, turnover: &Turnover) {

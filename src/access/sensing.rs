@@ -303,7 +303,7 @@ impl Sensing {
 
     /// Draws whether a vehicle whose counter runs out in this slot keeps its resources. If it does,
     /// this returns the key for its new counter.
-    fn kept(&self, slot: u64, id: u32) -> Option<Key> {
+    fn draw_keep(&self, slot: u64, id: u32) -> Option<Key> {
         let key = self.key.with(slot).with(id).with(SensingDraw::Keep as u32);
         (key.uniform() < self.rules.settings.keep_probability).then(|| key.with(0u32))
     }
@@ -313,7 +313,7 @@ impl Sensing {
         let station = &self.stations[vehicle];
         let is_last_turn = |first: Resource| {
             now.outbox.waiting(vehicle).is_some_and(|waiting| waiting.copies_sent == 0)
-                && self.kept(first.slot, now.fleet.ids[vehicle]).is_none()
+                && self.draw_keep(first.slot, now.fleet.ids[vehicle]).is_none()
         };
         station.resources[0].is_some_and(|first| {
             station.counter == 0 || station.counter == 1 && is_last_turn(first)
@@ -475,7 +475,7 @@ impl Sensing {
         let interval = self.stations[vehicle].interval;
         if waiting.copies_sent == 0 {
             let counter = match self.stations[vehicle].counter {
-                0 | 1 => (self.kept(slot, now.fleet.ids[vehicle]))
+                0 | 1 => (self.draw_keep(slot, now.fleet.ids[vehicle]))
                     .map_or(0, |key| self.rules.draw_counter(interval, key)),
                 counter => counter - 1,
             };

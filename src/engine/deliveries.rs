@@ -92,7 +92,9 @@ impl<'a> Deliveries<'a> {
         let mut all: Vec<Delivered> = copies
             .map(|copy| Delivered { copy, receivers: Vec::new(), responders: Vec::new() })
             .collect();
-        all.sort_by_key(|it| (it.copy.message.id.step, it.copy.message.id.index));
+        all.sort_by_key(|it| {
+            (it.copy.message.id.step, it.copy.sent.copy, it.copy.message.id.index)
+        });
         for of_step in all.chunk_by_mut(|a, b| a.copy.message.id.step == b.copy.message.id.step) {
             if let Some(batch) =
                 outbox.batches().find(|it| it.step == of_step[0].copy.message.id.step)
@@ -103,7 +105,7 @@ impl<'a> Deliveries<'a> {
         all
     }
 
-    /// Decodes copies from one batch. They must ascend by their messages' indices.
+    /// Decodes copies from one batch. They must ascend by their numbers, and then by their messages' indices.
     fn decode_of_batch(
         &mut self,
         batch: &Batch,
@@ -111,13 +113,22 @@ impl<'a> Deliveries<'a> {
         fleet: &Fleet,
         medium: &Medium,
     ) {
-        let index_of = |it: &Delivered| it.copy.message.id.index as usize;
         let spans_ns = copies.iter().map(|it| it.copy.sent.start_ns..it.copy.sent.end_ns());
         let span_ns =
             spans_ns.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0);
         let mut air = Air::new(&batch.scene, 0.0, span_ns, medium.logs());
         self.airs.remove(&batch.step).into_iter().for_each(|earlier| air.reuse(earlier));
-        let wanted = Wanted::new(batch.messages(), WantedBy::Stations, copies.iter().map(index_of));
+        for of_number in copies.chunk_by_mut(|a, b| a.copy.sent.copy == b.copy.sent.copy) {
+            self.decode_in(&air, batch, of_number, fleet);
+        }
+        self.airs.insert(batch.step, air);
+    }
+
+    /// Decodes copies that have the same number, and so are of different messages.
+    fn decode_in(&mut self, air: &Air, batch: &Batch, copies: &mut [Delivered], fleet: &Fleet) {
+        let index_of = |it: &Delivered| it.copy.message.id.index as usize;
+        let by = WantedBy::Stations { copy: copies[0].copy.sent.copy };
+        let wanted = Wanted::new(batch.messages(), by, copies.iter().map(index_of));
         let addressees: Option<Vec<_>> =
             copies.iter().map(|it| batch.due[index_of(it)].addressee_places.as_deref()).collect();
         let tiles: BTreeSet<usize> = match addressees {
@@ -128,14 +139,13 @@ impl<'a> Deliveries<'a> {
         };
         let mut receivers = std::mem::take(&mut self.receivers);
         for tile in tiles {
-            receivers.receive(&air, &wanted, tile);
+            receivers.receive(air, &wanted, tile);
             for (delivery, heard) in receivers.deliveries.iter().zip(&receivers.last_copies) {
                 let copy = copies.partition_point(|it| index_of(it) < delivery.message);
                 self.take_in(batch, fleet, (delivery, heard), &mut copies[copy]);
             }
         }
         self.receivers = receivers;
-        self.airs.insert(batch.step, air);
     }
 
     /// Adds a copy to what one tile holds, and notes the new receivers and the responders.

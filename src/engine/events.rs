@@ -149,7 +149,7 @@ impl<'a> EventLoop<'a> {
             let world = system.world;
             for sent in system.take_sent() {
                 let others = self.systems.iter_mut().enumerate().filter(|it| it.0 != number);
-                others.for_each(|(_, other)| other.suffer(&sent, world, fleet));
+                others.for_each(|(_, other)| other.add_interference(&sent, world, fleet));
             }
         }
         let Self { queue, systems, reactions, now_ns, .. } = self;

@@ -127,7 +127,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// Tells the journal what to keep, and takes its entries.
-    pub(super) fn read(&mut self, journal: &mut Journal) {
+    pub(super) fn drain_journal(&mut self, journal: &mut Journal) {
         self.files.parts().1.drain(journal);
     }
 
@@ -273,7 +273,7 @@ impl<'a> Recorder<'a> {
         let Measured { by_message, watched } = &measured;
         for deliveries in watched.chunk_by(|a, b| a.message == b.message) {
             if is_timed[deliveries[0].message] {
-                self.time(batch, deliveries);
+                self.add_timing(batch, deliveries);
             }
         }
         if let Some(replay) = &mut self.replay {
@@ -298,7 +298,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// Adds all deliveries of one message to the inter-reception times and information ages.
-    fn time(&mut self, batch: &Batch, deliveries: &[Delivery]) {
+    fn add_timing(&mut self, batch: &Batch, deliveries: &[Delivery]) {
         let (fate, range_m) = (
             batch.deciding_fate(deliveries[0].message),
             self.world.settings.metrics.range_m as f32,

@@ -87,7 +87,7 @@ impl<'a> Router<'a> {
     }
 
     pub fn foresee(&mut self, shared: &mut Shared, messages: &[(u32, Message)]) {
-        self.deal(shared, messages, |it| it.0, |access, now, own| access.foresee(now, own));
+        self.distribute(shared, messages, |it| it.0, |access, now, own| access.foresee(now, own));
     }
 
     pub fn preload(&self, medium: &Medium, senders: &[u32]) {
@@ -95,11 +95,11 @@ impl<'a> Router<'a> {
     }
 
     pub fn offer(&mut self, shared: &mut Shared, senders: &[u32]) {
-        self.deal(shared, senders, |&it| it, |access, now, own| access.offer(now, own));
+        self.distribute(shared, senders, |&it| it, |access, now, own| access.offer(now, own));
     }
 
     /// Hands each scheme the items whose senders it serves.
-    fn deal<T: Copy>(
+    fn distribute<T: Copy>(
         &mut self,
         shared: &mut Shared,
         items: &[T],

@@ -72,7 +72,10 @@ impl<'a> Simulation<'a> {
             } else {
                 let span_ns = events.move_vehicles(fleet)?;
                 let finished = events.take_finished();
-                events.systems.iter_mut().for_each(|it| recorder.read(&mut it.outbox.journal));
+                events
+                    .systems
+                    .iter_mut()
+                    .for_each(|it| recorder.drain_journal(&mut it.outbox.journal));
                 if events.is_over() {
                     return recorder.add(finished, fleet).map(|()| Halt::End);
                 }

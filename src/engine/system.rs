@@ -53,7 +53,7 @@ impl<'a> System<'a> {
             births: Births::new(world, key(Purpose::Traffic), deliveries.is_some()),
             outbox: Outbox::new(
                 world,
-                deliveries.is_some() || worlds.iter().any(|it| it.is_watched()),
+                deliveries.is_some() || worlds.iter().any(|it| it.tracks_transmissions()),
             ),
             medium: Medium::new(scene, router.memory_ns().is_some()),
             router,
@@ -171,7 +171,7 @@ impl<'a> System<'a> {
     }
 
     /// Adds, as interference, a transmission that a station of the `other` system has just begun.
-    pub fn suffer(
+    pub fn add_interference(
         &mut self,
         (station_id, sent): &(u32, Transmission),
         other: &World,

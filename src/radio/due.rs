@@ -37,8 +37,9 @@ impl DueMessage {
 pub(crate) enum WantedBy {
     /// The metrics take whole messages, at the receivers that count, up to the horizon.
     Metrics,
-    /// The stations take every part that reaches them, whatever the metrics count.
-    Stations,
+    /// The stations take every part that reaches them, whatever the metrics count. They get only
+    /// the copy with this number, as they have had the earlier ones.
+    Stations { copy: u8 },
 }
 
 /// The messages to decode, out of those that were born in one step.
@@ -62,7 +63,7 @@ impl<'a> Wanted<'a> {
     ) -> Self {
         let parts = |index: usize| match by {
             WantedBy::Metrics => parts_from(due, index),
-            WantedBy::Stations => index..index + 1,
+            WantedBy::Stations { .. } => index..index + 1,
         };
         let keyed = |index: usize| (due[index].sender_place, index as u32);
         let mut chosen: Vec<_> = indices.into_iter().flat_map(parts).map(keyed).collect();

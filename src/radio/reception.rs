@@ -44,8 +44,8 @@ pub(crate) struct Receivers {
     /// The step whose messages are delivered, and each one's place in `deliveries`.
     step: u32,
     delivery_of: Vec<u32>,
-    /// A copy that ends after this time is not delivered yet.
-    until_ns: u64,
+    /// The number of the one copy that is delivered; `None` if all are.
+    only_copy: Option<u8>,
     /// The tiles that the delivered messages come from.
     source_tiles: Vec<usize>,
     /// For each delivery whose copies are combined: the sum of their margins so far. Empty if no
@@ -82,11 +82,11 @@ impl Receivers {
     fn open_deliveries(&mut self, air: &Air, wanted: &Wanted, tile: usize) {
         let (scene, around) = (&air.scene, &air.surroundings[tile]);
         let (lanes, here) = (&scene.tiles[tile], scene.index.bounds(tile));
-        let (receiving, horizon_m) = match wanted.by {
-            WantedBy::Metrics => (lanes.counted, air.horizon_m),
-            WantedBy::Stations => (lanes.present, f64::INFINITY),
+        let (receiving, horizon_m, only_copy) = match wanted.by {
+            WantedBy::Metrics => (lanes.counted, air.horizon_m, None),
+            WantedBy::Stations { copy } => (lanes.present, f64::INFINITY, Some(copy)),
         };
-        (self.step, self.until_ns) = (wanted.step, air.span_ns.end);
+        (self.step, self.only_copy) = (wanted.step, only_copy);
         self.deliveries.clear();
         self.delivery_of.resize(wanted.due.len(), NOT_DELIVERED);
         // The margin covers the rounding of positions.
@@ -114,7 +114,7 @@ impl Receivers {
             self.margins.extend(self.deliveries.iter().map(sums));
         }
         self.last_copies.clear();
-        if wanted.by == WantedBy::Stations {
+        if only_copy.is_some() {
             let unheard = CopyHeard { noticed_lanes: 0, margins: [0.0; TILE] };
             self.last_copies.resize(self.deliveries.len(), unheard);
         }
@@ -131,7 +131,8 @@ impl Receivers {
     /// The place in `deliveries` of the message that a transmission carries.
     #[inline]
     fn delivery_for(&self, sent: &Transmission) -> Option<usize> {
-        let delivery = (sent.message.step == self.step && sent.end_ns() <= self.until_ns)
+        let is_wanted_copy = self.only_copy.is_none_or(|copy| copy == sent.copy);
+        let delivery = (sent.message.step == self.step && is_wanted_copy)
             .then(|| self.delivery_of[sent.message.index as usize])?;
         (delivery != NOT_DELIVERED).then_some(delivery as usize)
     }

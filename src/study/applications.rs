@@ -41,7 +41,8 @@ impl Kinds {
                         .help("give yours another name"))
                 }
                 Some((kind, _)) => {
-                    let check = |source| application.check_stations(place, source, settings.roadside.len());
+                    let check =
+                        |source| application.check_stations(place, source, settings.roadside.len());
                     world.source.as_deref().map_or(Ok(()), check)?;
                     kind.prepare(application, place)
                 }

@@ -85,9 +85,11 @@ impl Experiment {
         inputs.sources.kinds = self.kinds.clone();
         let all = study.scenarios.iter().map(|it| &*it.settings);
         notes.extend(self.kinds.notes_on_unused(all.clone()));
-        notes.extend(
-            all.flat_map(|it| it.application.iter().filter_map(|one| one.note(&it.mobility, it.counted_ms()))),
-        );
+        notes.extend(all.flat_map(|it| {
+            it.application.iter().filter_map(|one| {
+                one.note(&it.mobility, it.duration_ms().saturating_sub(it.warmup_ms()) as f64)
+            })
+        }));
         for scenario in &study.scenarios {
             let locate = |error| self.config.locate(error, scenario.group.as_deref());
             self.check_allocators(scenario).map_err(locate)?;
