@@ -135,7 +135,7 @@ fn schemes(repeats: usize, other_program: Option<&str>) {
     row("csma / mode4", csma.run_s / mode4.run_s);
     let Some(program) = other_program else { return };
     for allocator in ["random", "mikp", "min-interference", "mode4", "mode2", "csma"] {
-        let ratio = highway(allocator, 2000).wall_ratio_to(program, repeats);
+        let ratio = highway(allocator, 2000).wall_ratio_to(program, 3 * repeats);
         row(&format!("{allocator}: this build / the other"), ratio);
     }
 }

@@ -6,6 +6,7 @@ use std::process::Command;
 use serde::{Deserialize, Serialize};
 use sidelink::Config;
 use sidelink::benchmarking::{Method, Timed, time_run};
+use statrs::statistics::{Data, Median};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Case {
@@ -59,12 +60,10 @@ impl Case {
             .unwrap_or_else(|_| panic!("{case}: {}", String::from_utf8_lossy(&output.stderr)))
     }
 
-    /// This build's wall-clock time over that of another, each the fastest of repeats taken in turns.
+    /// This build's wall-clock time over that of another: the median of pairs that run in turn.
     pub fn wall_ratio_to(&self, program: &str, repeats: usize) -> f64 {
-        let pair_s = |_| [self.measure().run.wall_s, self.wall_s_with(program)];
-        let least = |a: [f64; 2], b: [f64; 2]| [a[0].min(b[0]), a[1].min(b[1])];
-        let [own_s, other_s] = (0..repeats).map(pair_s).fold([f64::INFINITY; 2], least);
-        own_s / other_s
+        let ratio = |_| self.measure().run.wall_s / self.wall_s_with(program);
+        Data::new((0..repeats).map(ratio).collect::<Vec<_>>()).median()
     }
 
     /// The wall-clock time that another build of `sidelink` stores for this run.

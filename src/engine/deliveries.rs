@@ -177,13 +177,15 @@ impl<'a> Deliveries<'a> {
             let has_part = |part: usize| of_step.get(&(part, tile)).map_or(0, |it| it.lanes);
             fresh = (first..first + parts).map(has_part).fold(fresh, |all, lanes| all & lanes);
         }
-        if self.is_listened_to[class] {
+        if self.is_listened_to[class] && fresh != 0 {
             let is_same_fleet = Arc::ptr_eq(&scene.ids, &fleet.ids);
             let station = |lane: usize| match is_same_fleet {
                 true => Some(scene.vehicle_at(tile * TILE + lane)),
                 false => fleet.index_of(scene.id_at(tile * TILE + lane)),
             };
             let present = set_bits(fresh).filter_map(station).filter(|&it| fleet.is_present(it));
+            // Room for the tiles that usually follow, too.
+            delivered.receivers.reserve(if delivered.receivers.is_empty() { 3 * TILE } else { 0 });
             delivered.receivers.extend(present.map(|station| station as u32));
         }
         if pattern.has_feedback() {

@@ -90,7 +90,9 @@ impl Receivers {
         self.deliveries.clear();
         self.delivery_of.resize(wanted.due.len(), NOT_DELIVERED);
         // The margin covers the rounding of positions.
-        let reaches = |other: &Bounds| other.gap_m(here, scene.index.plane) <= horizon_m + 0.01;
+        let reaches = |other: &Bounds| {
+            horizon_m.is_infinite() || other.gap_m(here, scene.index.plane) <= horizon_m + 0.01
+        };
         let sources = around.near_tiles.iter().chain(around.street_senders.iter().map(|it| &it.0));
         self.source_tiles.clear();
         self.source_tiles.extend(sources.filter(|&&source| reaches(scene.index.bounds(source))));
@@ -135,6 +137,13 @@ impl Receivers {
         let delivery = (sent.message.step == self.step && is_wanted_copy)
             .then(|| self.delivery_of[sent.message.index as usize])?;
         (delivery != NOT_DELIVERED).then_some(delivery as usize)
+    }
+
+    /// Whether this copy's collisions are told from hidden nodes. The metrics give a lost message the
+    /// cause of its first copy, and stations have no use for a cause.
+    #[inline]
+    fn names_causes(&self, sent: &Transmission) -> bool {
+        sent.copy == 0 && self.only_copy.is_none()
     }
 
     fn blank(&self) -> Decoded {

@@ -188,7 +188,7 @@ impl Receivers {
         }
         let sending = others().fold(0, |lanes, other| lanes | frames[other].sender);
         set_bits(sending).for_each(|lane| decoded.outcomes[lane] = Outcome::HalfDuplex);
-        if frame.sent.copy == 0 && has_collision(&decoded.outcomes) {
+        if self.names_causes(frame.sent) && has_collision(&decoded.outcomes) {
             let mut blame = Blame::NOBODY;
             for other in others() {
                 blame.add(

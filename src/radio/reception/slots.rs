@@ -113,7 +113,7 @@ impl Receivers {
         let mut decoded = self.blank();
         decode(&channel.decoder, &arrival, channel.sensitivity, &mut decoded);
         set_bits(sending).for_each(|lane| decoded.outcomes[lane] = Outcome::HalfDuplex);
-        if sent.copy == 0 && has_collision(&decoded.outcomes) {
+        if self.names_causes(sent) && has_collision(&decoded.outcomes) {
             let mut blame = Blame::NOBODY;
             for (other_nth, other) in
                 on_air.iter().map(|&entry| &air.sent[entry as usize]).enumerate()
