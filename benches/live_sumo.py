@@ -63,7 +63,9 @@ def main() -> None:
         replay_s = cpu_s(folder, sidelink, f"run replay.toml {options}")
         live_s = cpu_s(folder, sidelink, f"run live.toml {options}")
     print(f"SUMO {alone_s:.2f} s, or {tracing_s:.2f} s with its trace; replay {replay_s:.2f} s")
-    print(f"live {live_s:.2f} s: {live_s / (alone_s + replay_s):.2f} times SUMO and the replay")
+    ratios = [live_s / (sumo_s + replay_s) for sumo_s in (tracing_s, alone_s)]
+    print(f"live {live_s:.2f} s: {ratios[0]:.2f} times SUMO with its trace and the replay")
+    print(f"or {ratios[1]:.2f} times, if SUMO writes no trace")
 
 
 if __name__ == "__main__":
