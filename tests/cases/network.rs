@@ -98,3 +98,13 @@ fn a_vehicle_whose_grants_are_all_lost_never_sends() {
         only(&study(ROAD, &["duration_s=4", "network.grant_loss_probability=1"]), "summary.csv");
     assert_eq!(share(&row, "unserved"), 1.0);
 }
+
+#[test]
+fn congestion_control_leaves_a_networks_fallback_alone() {
+    let uncovered = "duration_s = 3\nruns = 2\nallocators = ['mikp']\ngrid.technology = 'nr'\n\
+        mobility.length_m = 300\nclass = [{ period_ms = 20 }]\n\
+        network = { fallback = 'mode2', holes_m = [[-1e4, -1e4, 1e4, 1e4]] }";
+    let [without, with] =
+        [&[][..], &["congestion.control=adaptive"]].map(|it| study(uncovered, it));
+    assert_eq!(main_tables(with), main_tables(without));
+}

@@ -3,7 +3,6 @@
 use std::ops::RangeInclusive;
 
 use super::settings::SensingSettings;
-use crate::access::CongestionSettings;
 use crate::base::units::{NS_PER_MS, ms_to_ns};
 use crate::radio::grid::Technology;
 use crate::road::class::{Pattern, TrafficKind};
@@ -34,19 +33,18 @@ pub(super) struct IntervalRule {
 }
 
 impl IntervalRule {
+    /// `is_gap_controlled` says whether congestion control sets the gaps between messages.
     pub fn new(
         technology: Technology,
         settings: &SensingSettings,
-        congestion: &CongestionSettings,
+        is_gap_controlled: bool,
         pattern: &Pattern,
     ) -> Self {
         let follows_gaps = match pattern.kind {
             TrafficKind::Cam => true,
             // A control changes many vehicles' gaps at once. In mode 4 they would all select at
             // once too, from the same quietest resources.
-            TrafficKind::Periodic => {
-                congestion.control.keeps_a_gap() && technology == Technology::Nr
-            }
+            TrafficKind::Periodic => is_gap_controlled && technology == Technology::Nr,
             TrafficKind::Aperiodic | TrafficKind::None => false,
         };
         let allowed_ns = allowed_interval_ns(technology, pattern.usual_gap_ns());

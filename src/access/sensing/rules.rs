@@ -169,8 +169,11 @@ impl Rules {
 
 /// How each class picks its interval.
 pub(super) fn interval_rules(world: &World, settings: &SensingSettings) -> Vec<IntervalRule> {
-    let (technology, congestion) = (world.grid().technology, &world.settings.congestion);
-    let rule = |pattern| IntervalRule::new(technology, settings, congestion, pattern);
+    // A network's fallback has no congestion control.
+    let is_gap_controlled =
+        !world.scheme.is_network() && world.settings.congestion.control.keeps_a_gap();
+    let rule =
+        |pattern| IntervalRule::new(world.grid().technology, settings, is_gap_controlled, pattern);
     world.patterns.iter().map(rule).collect()
 }
 
