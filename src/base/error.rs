@@ -102,12 +102,16 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
-/// Help for a word that is not among the `known`: the nearest one, or else all of them.
+/// Help for a word that is not among the `known`: the nearest one, or else a list of them.
 pub(crate) fn suggest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    const MOST_LISTED: usize = 100;
     let (word, known): (String, Vec<&str>) = (word.to_lowercase(), known.into_iter().collect());
     let likeness = |candidate: &&str| strsim::jaro_winkler(&word, candidate);
     match known.iter().copied().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
         Some(nearest) if likeness(&nearest) > 0.85 => format!("did you mean {nearest}?"),
+        _ if known.len() > MOST_LISTED => {
+            format!("use one of: {}, …", known[..MOST_LISTED].join(", "))
+        }
         _ => format!("use one of: {}", known.join(", ")),
     }
 }

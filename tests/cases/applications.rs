@@ -144,7 +144,10 @@ fn a_mistake_in_an_application_names_its_key_and_the_remedy() {
         ("kind = 'warning', gap_m = 3", ["gap_m is not a key of the kind warning", "area_m"]),
         ("kind = 'warning', aera_m = 3", ["application[0].aera_m", "area_m"]),
         ("kind = 'warning', source = 500", ["not one of the 500 vehicles", "count from 0"]),
-        ("kind = 'warning', source_name = 'car'", ["application[0].source_name", "no station"]),
+        (
+            "kind = 'warning', source_name = 'car'",
+            ["source_name = \"car\" is no station", "98, 99, …"],
+        ),
         ("kind = 'platoon', count = 100", ["each has 50 m of road", "mobility.length_m"]),
         ("kind = 'platoon', gap_m = -1", ["out of range", "0.1 to 200"]),
         ("kind = 'perception', packet_bytes = 100", ["no room for an object", "156 bytes"]),
