@@ -72,12 +72,17 @@ def steps_per_s() -> tuple[float, float]:
     return steps / (time.perf_counter() - start_s), steps / (time.process_time() - used_s)
 
 
+def medians(pairs_s: list[tuple[float, float]]) -> tuple[float, float, float]:
+    """The medians of Python's times, of Rust's, and of their ratios."""
+    python_s, rust_s = (statistics.median(times_s) for times_s in zip(*pairs_s))
+    return python_s, rust_s, statistics.median(python / rust for python, rust in pairs_s)
+
+
 def main() -> None:
     is_met = True
     for period_ms in 500, 100:
         pairs = [(run_s(period_ms, "allocator"), run_s(period_ms, "idle")) for _ in range(REPEATS)]
-        python_s, rust_s = (statistics.median(times_s) for times_s in zip(*pairs))
-        ratio = statistics.median(python_s / rust_s for python_s, rust_s in pairs)
+        python_s, rust_s, ratio = medians(pairs)
         is_met &= ratio <= MOST_RATIO
         print(
             f"500 vehicles, an allocation every {period_ms} ms: Python {python_s:.3f} s, "
@@ -85,8 +90,7 @@ def main() -> None:
         )
     for scheme in "mode4", "mode2":
         pairs = [(selecting_s(scheme, True), selecting_s(scheme, False)) for _ in range(REPEATS)]
-        python_s, rust_s = (statistics.median(times_s) for times_s in zip(*pairs))
-        ratio = statistics.median(python_s / rust_s for python_s, rust_s in pairs)
+        python_s, rust_s, ratio = medians(pairs)
         is_met &= ratio <= MOST_SELECTOR_RATIO
         print(
             f"500 vehicles, {scheme} with a selector that defers: Python {python_s:.3f} s, "

@@ -1,7 +1,7 @@
 """Agents' names, observations and actions, the same in `ParallelEnv` and in `run`."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,13 @@ HIGHEST_DB = 200.0
 def agent_name(vehicle_id: int, stay: int) -> str:
     """PettingZoo lets no agent come back, so a vehicle has a new name for each further stay."""
     return f"vehicle_{vehicle_id}" if stay == 1 else f"vehicle_{vehicle_id}_stay_{stay}"
+
+
+def agent_names(ids: Iterable[int]) -> list[str]:
+    """The agents of a run. `ids` has a vehicle once for each of its stays on the road."""
+    return [
+        agent_name(it, stay) for it, count in Counter(ids).items() for stay in range(1, count + 1)
+    ]
 
 
 class Roster:

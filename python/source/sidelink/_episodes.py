@@ -2,8 +2,11 @@
 
 import operator
 import warnings
+import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+from gymnasium import spaces
 
 from . import _config, _native
 from ._errors import InputError, Note
@@ -77,3 +80,12 @@ def _whole(name: str, value: Any) -> int:
     if not hasattr(value, "__index__") or not 0 <= value < 2**64:
         raise InputError(f"{name} = {value!r} is out of range\n  help: give a whole number from 0")
     return operator.index(value)
+
+
+def choice_space(agent: str, choices: int, copies: int) -> spaces.Space[Any]:
+    """One of so many choices for each copy."""
+    # Its samples repeat even if the agent enters after the others' spaces were seeded.
+    seed = zlib.crc32(agent.encode())
+    if copies > 1:
+        return spaces.MultiDiscrete([choices] * copies, seed=seed)
+    return spaces.Discrete(choices, seed=seed)

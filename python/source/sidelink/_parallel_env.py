@@ -1,7 +1,5 @@
 """Each vehicle as an agent that picks its own resources, in PettingZoo's parallel API."""
 
-import zlib
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +9,7 @@ from gymnasium import spaces
 from gymnasium.utils import EzPickle
 
 from . import _config, _episodes, _native
-from ._agents import HIGHEST_DB, Observation, Roster, agent_name
+from ._agents import HIGHEST_DB, Observation, Roster, agent_names
 from ._episodes import FARTHEST_M, FASTEST_MPS, OUTCOMES, Episodes
 
 Infos = dict[str, dict[str, Any]]
@@ -40,10 +38,7 @@ class ParallelEnv(Episodes, pettingzoo.ParallelEnv, EzPickle):
         Episodes.__init__(self, config, set, scenario)
         self.metadata = {"name": "sidelink_v0", "render_modes": []}
         self.render_mode = None
-        stays = Counter(self._environment.agent_ids())
-        self.possible_agents = [
-            agent_name(it, stay) for it, count in stays.items() for stay in range(1, count + 1)
-        ]
+        self.possible_agents = agent_names(self._environment.agent_ids())
         self.agents: list[str] = []
         self._observation_space = _observation_space(*self._environment.grid())
         # Each agent has its own, since a space holds the seed of its samples.
@@ -60,13 +55,7 @@ class ParallelEnv(Episodes, pettingzoo.ParallelEnv, EzPickle):
         if agent not in self._action_spaces:
             subframes, subchannels = self._environment.grid()
             resources, copies = subframes * subchannels, self._environment.limits()[1]
-            # Its samples repeat even if the agent enters after the others' spaces were seeded.
-            seed = zlib.crc32(agent.encode())
-            self._action_spaces[agent] = (
-                spaces.MultiDiscrete([resources] * copies, seed=seed)
-                if copies > 1
-                else spaces.Discrete(resources, seed=seed)
-            )
+            self._action_spaces[agent] = _episodes.choice_space(agent, resources, copies)
         return self._action_spaces[agent]
 
     def reset(

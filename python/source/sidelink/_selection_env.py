@@ -1,7 +1,5 @@
 """The form of `ParallelEnv` in which each vehicle acts at its own selections of mode 4 or 2."""
 
-import zlib
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +9,7 @@ from gymnasium import spaces
 from gymnasium.utils import EzPickle
 
 from . import _config, _episodes, _native
-from ._agents import Observation, Roster, agent_name
+from ._agents import Observation, Roster, agent_names
 from ._episodes import FARTHEST_M, FASTEST_MPS, OUTCOMES, Episodes
 from ._errors import AnswerError
 
@@ -46,10 +44,7 @@ class SelectionEnv(Episodes, pettingzoo.ParallelEnv, EzPickle):
         Episodes.__init__(self, config, set, scenario)
         self.metadata = {"name": "sidelink_selections_v0", "render_modes": []}
         self.render_mode = None
-        stays = Counter(self._environment.selecting_ids())
-        self.possible_agents = [
-            agent_name(it, stay) for it, count in stays.items() for stay in range(1, count + 1)
-        ]
+        self.possible_agents = agent_names(self._environment.selecting_ids())
         self.agents: list[str] = []
         self.selections: dict[str, _native.Selection] = {}
         """All that a selector would be given now, for each agent that is to act."""
@@ -75,12 +70,8 @@ class SelectionEnv(Episodes, pettingzoo.ParallelEnv, EzPickle):
     def action_space(self, agent: str) -> spaces.Space[Any]:
         """A candidate's index; with copies, one for each."""
         if agent not in self._action_spaces:
-            copies, seed = self._environment.limits()[1], zlib.crc32(agent.encode())
-            self._action_spaces[agent] = (
-                spaces.MultiDiscrete([self._rows] * copies, seed=seed)
-                if copies > 1
-                else spaces.Discrete(self._rows, seed=seed)
-            )
+            copies = self._environment.limits()[1]
+            self._action_spaces[agent] = _episodes.choice_space(agent, self._rows, copies)
         return self._action_spaces[agent]
 
     def reset(
